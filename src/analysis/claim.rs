@@ -1,0 +1,279 @@
+//! `[[claim]]` tables, checked against a sweep's cells before any run is needed.
+
+use super::bootstrap::Interval;
+use super::curve::{self, Curve};
+use super::quantity::{Quantity, Subject};
+use crate::error::Result;
+use crate::input::document::{Mistake, Node, parse_toml};
+use crate::settings::{Settings, format_number};
+use crate::sweep::file::{Source, TOP_LEVEL_KEYS, choose};
+use crate::sweep::layout::Layout;
+use crate::sweep::selector::{Selector, counterparts};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ClaimKind {
+    Speedup,
+    /// The share of instances solved, less the baseline's.
+    Convergence,
+    /// Any quantity, cell by cell.
+    Value,
+    /// The log-log slope along an axis.
+    Exponent,
+    /// The greatest value along an axis over the least.
+    Spread,
+    /// How much better the best inner point of an axis is than the better end.
+    Optimum,
+}
+
+const KINDS: [(&str, ClaimKind); 6] = [
+    ("speedup", ClaimKind::Speedup),
+    ("convergence", ClaimKind::Convergence),
+    ("value", ClaimKind::Value),
+    ("exponent", ClaimKind::Exponent),
+    ("spread", ClaimKind::Spread),
+    ("optimum", ClaimKind::Optimum),
+];
+
+/// `above` and `below` leave out their bound; `between` includes both.
+#[derive(Clone, Copy, Debug)]
+pub struct Range {
+    low: f64,
+    high: f64,
+    inclusive: bool,
+}
+
+/// One cell or curve that a claim is about.
+pub struct Group {
+    pub axes: Settings,
+    pub xs: Vec<f64>,
+    pub subjects: Vec<Subject>,
+}
+
+pub struct Claim {
+    pub name: String,
+    pub kind: ClaimKind,
+    pub quantity: Quantity,
+    pub range: Range,
+    /// The claim in symbols, such as `speedup above 1`.
+    pub statement: String,
+    pub groups: Vec<Group>,
+}
+
+pub fn parse_claims(source: &Source, layout: &Layout) -> Result<Vec<Claim>> {
+    let parse = || {
+        let root = parse_toml(&source.text)?;
+        root.check_keys("the sweep file", &TOP_LEVEL_KEYS)?;
+        root.get("claim")
+            .map_or(&[][..], Node::items)
+            .iter()
+            .map(|table| parse_claim(table, layout))
+            .collect()
+    };
+    let claims: Result<Vec<Claim>, Mistake> = parse();
+    claims.map_err(|mistake| source.error(mistake))
+}
+
+fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
+    let (kind_name, kind) =
+        KINDS[choose(table, "[[claim]]", "kind", &KINDS.map(|(name, _)| name))?];
+    let own_keys: &[&str] = match kind {
+        ClaimKind::Speedup | ClaimKind::Convergence => &[],
+        ClaimKind::Value => &["of"],
+        _ => &["of", "along"],
+    };
+    let keys =
+        [&["name", "kind", "where", "against", "above", "below", "between"], own_keys].concat();
+    table.check_keys(&format!("[[claim]] with kind = {kind_name:?}"), &keys)?;
+
+    let quantities = Quantity::named();
+    let (of, quantity) = match kind {
+        ClaimKind::Speedup => ("speedup", Quantity::Speedup),
+        ClaimKind::Convergence => ("gain in the share converged", Quantity::ConvergenceGain),
+        _ if table.get("of").is_none() => quantities[0],
+        _ => {
+            quantities[choose(
+                table,
+                "[[claim]]",
+                "of",
+                &quantities.iter().map(|(name, _)| *name).collect::<Vec<_>>(),
+            )?]
+        }
+    };
+    let range = Range::parse(table, kind)?;
+    let subjects = select(table, layout, quantity)?;
+    let (groups, mut statement) = if own_keys.contains(&"along") {
+        let names: Vec<&str> = layout.columns.iter().map(|column| &*column.name).collect();
+        let along = names[choose(table, "[[claim]]", "along", &names)?];
+        let measure =
+            if kind == ClaimKind::Optimum { "gain at the best inner point" } else { kind_name };
+        (
+            along_axis(table, layout, kind, along, &subjects)?,
+            format!("{measure} of {of} along {along}"),
+        )
+    } else {
+        let group = |&subject: &Subject| Group {
+            axes: layout.axes(subject.cell),
+            xs: Vec::new(),
+            subjects: vec![subject],
+        };
+        (subjects.iter().map(group).collect(), of.to_owned())
+    };
+    if let (true, Some(baseline)) = (quantity.needs_baseline(), subjects[0].baseline) {
+        statement += &format!(" against {}", layout.cells[baseline].solver.text("method"));
+    }
+    let statement = format!("{statement} {range}");
+    let name = table.get("name").map_or(Ok(statement.clone()), |name| name.text("name"))?;
+    Ok(Claim { name, kind, quantity, range, statement, groups })
+}
+
+/// The cells that `where` picks; never none.
+fn select(table: &Node, layout: &Layout, quantity: Quantity) -> Result<Vec<Subject>, Mistake> {
+    let selector = |key| {
+        table.get(key).map(|node| Selector::parse(node, &format!("`{key}`"), layout)).transpose()
+    };
+    let (chosen, against) = (selector("where")?.unwrap_or_default(), selector("against")?);
+    let nothing = |key, reason: String| {
+        let name = table.get("name").map_or(String::new(), |name| format!(" {}", name.describe()));
+        table
+            .get(key)
+            .unwrap_or(table)
+            .mistake(format!("the claim{name} selects nothing: {reason}"))
+    };
+    let baselines = match &against {
+        Some(_) if !quantity.needs_baseline() => {
+            return Err(
+                table.mistake("`against` only applies to speed-ups and convergence; remove it")
+            );
+        }
+        Some(against) if !(0..layout.cells.len()).any(|cell| against.matches(layout, cell)) => {
+            return Err(nothing("against", against.explain_no_match(layout)));
+        }
+        Some(against) => counterparts(layout, against),
+        None => layout.cells.iter().map(|cell| cell.baseline).collect(),
+    };
+    let cells = (0..layout.cells.len()).filter(|&cell| chosen.matches(layout, cell));
+    let mut subjects: Vec<Subject> =
+        cells.map(|cell| Subject { cell, baseline: baselines[cell] }).collect();
+    if subjects.is_empty() {
+        return Err(nothing("where", chosen.explain_no_match(layout)));
+    }
+    if quantity.needs_baseline() {
+        subjects.retain(|subject| subject.baseline != Some(subject.cell));
+        if subjects.is_empty() {
+            return Err(nothing(
+                "where",
+                "it picks only the baseline itself; pick the solver to compare with it".into(),
+            ));
+        } else if subjects.iter().any(|subject| subject.baseline.is_none()) {
+            return Err(table.mistake(
+                "the claim needs one baseline for each cell; name a single solver with `against`",
+            ));
+        }
+    }
+    Ok(subjects)
+}
+
+fn along_axis(
+    table: &Node,
+    layout: &Layout,
+    kind: ClaimKind,
+    along: &str,
+    subjects: &[Subject],
+) -> Result<Vec<Group>, Mistake> {
+    let mistake = |message: String| table.get("along").unwrap_or(table).mistake(message);
+    let curves = curve::curves(layout, subjects.iter().map(|subject| subject.cell), along);
+    let needed = if kind == ClaimKind::Optimum { 3 } else { 2 };
+    if curves.is_empty() || curves.iter().any(|curve| curve::distinct(&curve.xs).len() < needed) {
+        return Err(mistake(format!(
+            "the claim selects nothing to follow: each curve needs at least {needed} numeric values of `{along}`; sweep more of them, or change `where`"
+        )));
+    }
+    if kind == ClaimKind::Exponent && curves.iter().any(|curve| curve.xs[0] <= 0.0) {
+        return Err(mistake(format!(
+            "an exponent needs values of `{along}` above 0; list those in `where`"
+        )));
+    }
+    let subject = |cell: usize| subjects[subjects.partition_point(|subject| subject.cell < cell)];
+    let group = |Curve { axes, xs, cells }| Group {
+        axes,
+        xs,
+        subjects: cells.into_iter().map(subject).collect(),
+    };
+    Ok(curves.into_iter().map(group).collect())
+}
+
+impl Range {
+    fn parse(table: &Node, kind: ClaimKind) -> Result<Self, Mistake> {
+        let bound = |node: &Node| {
+            let number = node.as_number().filter(|number| !number.is_nan());
+            number.ok_or_else(|| {
+                node.mistake(format!(
+                    "a claim's bound cannot be {}; give a number, or inf",
+                    node.describe()
+                ))
+            })
+        };
+        let range = match ["above", "below", "between"].map(|key| table.get(key)) {
+            [None, None, None] if kind == ClaimKind::Optimum => {
+                Self { low: 1.0, high: f64::INFINITY, inclusive: false }
+            }
+            [None, None, None] => {
+                return Err(
+                    table.mistake("the claim has no bound; add `above`, `below` or `between`")
+                );
+            }
+            [None, None, Some(node)] => match node.items() {
+                [low, high] => Self { low: bound(low)?, high: bound(high)?, inclusive: true },
+                _ => return Err(node.mistake("`between` takes two numbers, as in [0.8, 1.2]")),
+            },
+            [_, _, Some(node)] => {
+                return Err(node.mistake("`between` cannot stand with `above` or `below`; keep one"));
+            }
+            [above, below, None] => Self {
+                low: above.map_or(Ok(f64::NEG_INFINITY), bound)?,
+                high: below.map_or(Ok(f64::INFINITY), bound)?,
+                inclusive: false,
+            },
+        };
+        if range.low > range.high || (range.low == range.high && !range.inclusive) {
+            return Err(table
+                .get("between")
+                .unwrap_or(table)
+                .mistake(format!("no value is {range}; put the lower bound first")));
+        }
+        Ok(range)
+    }
+
+    fn is_past_low(&self, value: f64) -> bool {
+        value > self.low || (value == self.low && (self.inclusive || value.is_infinite()))
+    }
+
+    fn is_short_of_high(&self, value: f64) -> bool {
+        value < self.high || (value == self.high && (self.inclusive || value.is_infinite()))
+    }
+
+    /// Whether the whole interval is inside, or the whole of it outside; `None` if neither.
+    pub fn holds_over(&self, interval: Interval) -> Option<bool> {
+        if interval.low.is_nan() || interval.high.is_nan() {
+            None
+        } else if self.is_past_low(interval.low) && self.is_short_of_high(interval.high) {
+            Some(true)
+        } else {
+            (!self.is_past_low(interval.high) || !self.is_short_of_high(interval.low))
+                .then_some(false)
+        }
+    }
+}
+
+impl std::fmt::Display for Range {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let (low, high) = (format_number(self.low), format_number(self.high));
+        match (self.low.is_finite(), self.high.is_finite(), self.inclusive) {
+            (true, false, false) => write!(f, "above {low}"),
+            (true, false, true) => write!(f, "at least {low}"),
+            (false, true, false) => write!(f, "below {high}"),
+            (false, true, true) => write!(f, "at most {high}"),
+            _ => write!(f, "between {low} and {high}"),
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Two result folders, run by run.
+
+use super::bootstrap::{Interval, Resampler};
+use crate::solver::outcome::{Outcome, Status};
+use crate::sweep::runs::Runs;
+use rayon::prelude::*;
+use std::collections::{BTreeMap, HashMap};
+
+const RUNS_LISTED: usize = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    Identical,
+    /// Some value differs, but the counts are within the threshold.
+    Equivalent,
+    Improved,
+    Regressed,
+}
+
+impl Change {
+    pub const ALL: [Self; 4] = [Self::Identical, Self::Equivalent, Self::Improved, Self::Regressed];
+
+    pub fn name(self) -> &'static str {
+        ["identical", "equivalent", "improved", "regressed"][self as usize]
+    }
+}
+
+/// A run that differs. Its number is in the base's layout.
+pub struct RunChange {
+    pub run: usize,
+    pub before: (Status, f64),
+    pub after: (Status, f64),
+}
+
+/// A cell of the base.
+pub struct CellChange {
+    pub cell: usize,
+    pub change: Change,
+    pub paired: usize,
+    pub differing: usize,
+    pub missing: usize,
+    /// Geometric mean of new / base evaluations, where both converged.
+    pub ratio: Interval,
+    /// Counts by status before and after.
+    pub status_changes: BTreeMap<(&'static str, &'static str), usize>,
+    most_changed: Vec<RunChange>,
+}
+
+pub struct Comparison {
+    pub cells: Vec<CellChange>,
+    pub most_changed: Vec<RunChange>,
+    pub paired: usize,
+    /// Runs that only the new folder has.
+    pub added: usize,
+}
+
+impl Comparison {
+    pub fn passes(&self, exact: bool) -> bool {
+        let worst_allowed = if exact { Change::Identical } else { Change::Improved };
+        self.cells.iter().all(|cell| cell.change <= worst_allowed) && !(exact && self.added > 0)
+    }
+}
+
+/// `threshold` is the share by which a cell's evaluations may grow.
+pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
+    let new_cells: HashMap<u64, usize> =
+        new.layout.cells.iter().map(|cell| cell.id).zip(0..).collect();
+    let resampler = Resampler::new(base.layout.instances);
+    let compare_cell = |cell: usize| {
+        let after =
+            new_cells.get(&base.layout.cells[cell].id).map_or(&[][..], |&cell| new.of_cell(cell));
+        compare_cell(cell, base.of_cell(cell), after, &resampler, threshold)
+    };
+    let mut cells: Vec<CellChange> =
+        (0..base.layout.cells.len()).into_par_iter().map(compare_cell).collect();
+    cells.retain(|cell| cell.paired + cell.missing > 0);
+    let paired = cells.iter().map(|cell| cell.paired).sum();
+    let most_changed =
+        largest(cells.iter_mut().flat_map(|cell| std::mem::take(&mut cell.most_changed)).collect());
+    Comparison { cells, most_changed, paired, added: new.rows.len() - new.missing() - paired }
+}
+
+fn compare_cell(
+    cell: usize,
+    base: &[Option<Outcome>],
+    new: &[Option<Outcome>],
+    resampler: &Resampler,
+    threshold: f64,
+) -> CellChange {
+    let pair = |instance: usize| Some((base[instance].as_ref()?, new.get(instance)?.as_ref()?));
+    let log_ratio = |instance| {
+        let (before, after) =
+            pair(instance).filter(|(before, after)| before.converged() && after.converged())?;
+        Some((libm::log(after.evaluations().max(1.0) / before.evaluations().max(1.0)), 1.0))
+    };
+    let ratio = resampler.ratio(log_ratio).interval(1).exp();
+    let (mut paired, mut lost, mut gained) = (0, false, false);
+    let (mut status_changes, mut changed) = (BTreeMap::new(), Vec::new());
+    for (instance, (before, after)) in
+        (0..base.len()).filter_map(|instance| Some((instance, pair(instance)?)))
+    {
+        paired += 1;
+        if before.status != after.status {
+            *status_changes.entry((before.status.name(), after.status.name())).or_default() += 1;
+            lost |= before.converged() || after.status == Status::Error;
+            gained |= after.converged();
+        }
+        if !before.same_row(after) {
+            let [before, after] = [before, after].map(|run| (run.status, run.evaluations()));
+            changed.push(RunChange { run: cell * base.len() + instance, before, after });
+        }
+    }
+    let (missing, differing) = (base.iter().flatten().count() - paired, changed.len());
+    // Counts carry no noise, so the threshold applies to the ratio itself and not to its interval.
+    let change = if lost || missing > 0 || ratio.estimate > 1.0 + threshold {
+        Change::Regressed
+    } else if gained || ratio.estimate < 1.0 / (1.0 + threshold) {
+        Change::Improved
+    } else if differing > 0 {
+        Change::Equivalent
+    } else {
+        Change::Identical
+    };
+    CellChange {
+        cell,
+        change,
+        paired,
+        differing,
+        missing,
+        ratio,
+        status_changes,
+        most_changed: largest(changed),
+    }
+}
+
+/// Changes of status first, then by the factor between the counts.
+fn largest(mut changes: Vec<RunChange>) -> Vec<RunChange> {
+    let size = |change: &RunChange| {
+        let (before, after) = (change.before.1.max(1.0), change.after.1.max(1.0));
+        (change.before.0 != change.after.0, (before / after).max(after / before).to_bits())
+    };
+    changes.sort_by_key(|change| std::cmp::Reverse(size(change)));
+    changes.truncate(RUNS_LISTED);
+    changes
+}

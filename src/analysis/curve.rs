@@ -1,0 +1,148 @@
+//! Cells that differ along one axis, their log-log slope, and whether it is a power law.
+
+use super::bootstrap::{Estimate, Interval};
+use crate::settings::Settings;
+use crate::sweep::layout::Layout;
+use std::collections::HashMap;
+
+/// Local slopes smaller than this count as flat, and differences below four times it as none.
+const FLAT_SLOPE: f64 = 0.05;
+
+#[derive(Clone, Debug)]
+pub struct Curve {
+    /// The values that its cells share.
+    pub axes: Settings,
+    /// Ascending. A value recurs where different sizes give one dimension.
+    pub xs: Vec<f64>,
+    pub cells: Vec<usize>,
+}
+
+/// The axes of a cell, less `along` and the keys that move with it.
+pub fn other_axes(layout: &Layout, cell: usize, along: &[&str]) -> Settings {
+    let is_size = |key: &str| layout.column(key).is_some_and(|column| column.is_size);
+    let follows = |key: &str, along: &str| match along {
+        "dimension" => is_size(key) || ["file", "time", "dt"].contains(&key),
+        _ => key == "dimension" && is_size(along),
+    };
+    layout
+        .axes(cell)
+        .filtered(|key| !along.iter().any(|&along| key == along || follows(key, along)))
+}
+
+/// Groups those of `cells` that have a number for `along`.
+pub fn curves(layout: &Layout, cells: impl Iterator<Item = usize>, along: &str) -> Vec<Curve> {
+    let (mut curves, mut places) = (Vec::<Curve>::new(), HashMap::new());
+    for (cell, x) in cells.filter_map(|cell| Some((cell, layout.number(cell, along)?))) {
+        let axes = other_axes(layout, cell, &[along]);
+        let place = *places.entry(axes.canonical()).or_insert_with(|| {
+            curves.push(Curve { axes, xs: Vec::new(), cells: Vec::new() });
+            curves.len() - 1
+        });
+        let curve = &mut curves[place];
+        let at = curve.xs.partition_point(|&earlier| earlier <= x);
+        curve.xs.insert(at, x);
+        curve.cells.insert(at, cell);
+    }
+    curves
+}
+
+pub fn distinct(xs: &[f64]) -> Vec<f64> {
+    let mut distinct = xs.to_vec();
+    distinct.sort_by(f64::total_cmp);
+    distinct.dedup();
+    distinct
+}
+
+/// Weights that turn values at `xs` into their least-squares slope against ln x, using only the
+/// points from `from` to `to`.
+pub fn slope_weights(xs: &[f64], from: f64, to: f64) -> Vec<f64> {
+    let log = |&x: &f64| (from..=to).contains(&x).then(|| libm::log(x));
+    let logs = || xs.iter().filter_map(log);
+    let mean = logs().sum::<f64>() / logs().count() as f64;
+    let spread: f64 = logs().map(|log| (log - mean) * (log - mean)).sum();
+    xs.iter().map(|x| log(x).map_or(0.0, |log| (log - mean) / spread)).collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Shape {
+    /// Two points always lie on a line.
+    TwoPoints,
+    PowerLaw,
+    Bends,
+    LevelsOff,
+    Turns,
+}
+
+impl Shape {
+    pub fn name(self) -> &'static str {
+        ["two points only", "power law", "bends", "levels off", "turns"][self as usize]
+    }
+
+    pub fn is_flagged(self) -> bool {
+        !matches!(self, Self::TwoPoints | Self::PowerLaw)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct LocalSlope {
+    pub from: f64,
+    pub to: f64,
+    pub slope: Interval,
+}
+
+pub struct Fit {
+    pub slope: Interval,
+    pub local: Vec<LocalSlope>,
+    pub shape: Shape,
+}
+
+/// Fits logarithms at positive `xs`, of which at least two differ.
+pub fn fit(xs: &[f64], logs: &[&Estimate], comparisons: usize) -> Fit {
+    let slope_between = |from, to| {
+        Estimate::combine(slope_weights(xs, from, to).into_iter().zip(logs.iter().copied()))
+    };
+    let steps = distinct(xs);
+    let slopes: Vec<Estimate> =
+        steps.windows(2).map(|pair| slope_between(pair[0], pair[1])).collect();
+    let local = steps.windows(2).zip(&slopes).map(|(pair, slope)| LocalSlope {
+        from: pair[0],
+        to: pair[1],
+        slope: slope.interval(comparisons * slopes.len()),
+    });
+    let local: Vec<LocalSlope> = local.collect();
+    Fit {
+        slope: slope_between(0.0, f64::INFINITY).interval(comparisons),
+        shape: shape(&slopes, &local),
+        local,
+    }
+}
+
+/// A departure from a power law must be both statistically clear and large enough to matter.
+fn shape(slopes: &[Estimate], local: &[LocalSlope]) -> Shape {
+    let [.., _, last] = slopes else { return Shape::TwoPoints };
+    let goes = |sign: f64| {
+        local
+            .iter()
+            .any(|step| step.slope.excludes_zero() && sign * step.slope.estimate > FLAT_SLOPE)
+    };
+    let differ = |a: &Estimate, b: &Estimate, margin: f64| {
+        let pairs = slopes.len() * (slopes.len() - 1) / 2;
+        (a.value - b.value).abs() > margin
+            && Estimate::combine([(1.0, a), (-1.0, b)].into_iter()).interval(pairs).excludes_zero()
+    };
+    if goes(1.0) && goes(-1.0) {
+        Shape::Turns
+    } else if slopes.iter().any(|slope| {
+        last.value.abs() < 0.5 * slope.value.abs() && differ(slope, last, 2.0 * FLAT_SLOPE)
+    }) {
+        Shape::LevelsOff
+    } else if slopes
+        .iter()
+        .enumerate()
+        .any(|(i, a)| slopes[..i].iter().any(|b| differ(a, b, 4.0 * FLAT_SLOPE)))
+    {
+        Shape::Bends
+    } else {
+        Shape::PowerLaw
+    }
+}

@@ -1,0 +1,302 @@
+//! What can be estimated of a cell, and how far its failed runs could move it.
+
+use super::bootstrap::{Estimate, Interval, Resampler};
+use crate::solver::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
+use crate::sweep::runs::Runs;
+
+/// A failed run is taken to need between what it spent and this many budgets.
+pub const FAILURE_PRICE: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Quantity {
+    /// Geometric mean of baseline / solver, where both converged.
+    Speedup,
+    /// Geometric mean over converged runs.
+    Evaluations,
+    /// Mean of another count column over converged runs; it may be zero in some.
+    Count(usize),
+    /// All evaluations over the number of converged runs.
+    Ert,
+    /// Reduction of ln(f - f*) for each evaluation spent in the regime.
+    ProgressModelBased,
+    ProgressModelFree,
+    /// Model-based steps for each exit from that regime.
+    StayLength,
+    /// The share of steps that are model-based.
+    ModelBasedShare,
+    /// The share of instances solved, less the baseline's. The only one that is not a logarithm.
+    ConvergenceGain,
+}
+
+const NAMED: [(&str, Quantity); 7] = [
+    ("evaluations", Quantity::Evaluations),
+    ("speedup", Quantity::Speedup),
+    ("ert", Quantity::Ert),
+    ("progress_rate_model_based", Quantity::ProgressModelBased),
+    ("progress_rate_model_free", Quantity::ProgressModelFree),
+    ("stay_length", Quantity::StayLength),
+    ("model_based_share", Quantity::ModelBasedShare),
+];
+
+impl Quantity {
+    /// Those that `of` can name.
+    pub fn named() -> Vec<(&'static str, Self)> {
+        let counts = COUNT_COLUMNS
+            .into_iter()
+            .enumerate()
+            .skip(1)
+            .map(|(index, name)| (name, Self::Count(index)));
+        NAMED.into_iter().chain(counts).collect()
+    }
+
+    pub fn needs_baseline(self) -> bool {
+        matches!(self, Self::Speedup | Self::ConvergenceGain)
+    }
+
+    /// Whether it is defined on converged runs only.
+    fn leaves_out_failures(self) -> bool {
+        matches!(self, Self::Speedup | Self::Evaluations | Self::Count(_))
+    }
+}
+
+/// A cell, with the one that it is measured against.
+#[derive(Clone, Copy, Debug)]
+pub struct Subject {
+    pub cell: usize,
+    pub baseline: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Failures {
+    LeftOut,
+    PricedLow,
+    PricedHigh,
+}
+
+/// A quantity as observed, and with the failed runs priced to make it least and greatest.
+pub struct Bracket {
+    pub observed: Estimate,
+    extremes: Option<[Estimate; 2]>,
+}
+
+/// An interval as observed, and the widest that the failed runs could make it.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    pub observed: Interval,
+    pub widest: Interval,
+}
+
+pub struct Estimator<'a> {
+    pub runs: &'a Runs,
+    resampler: Resampler,
+}
+
+impl<'a> Estimator<'a> {
+    pub fn new(runs: &'a Runs) -> Self {
+        Self { runs, resampler: Resampler::new(runs.layout.instances) }
+    }
+
+    pub fn with_default_baseline(&self, cell: usize) -> Subject {
+        Subject { cell, baseline: self.runs.layout.cells[cell].baseline }
+    }
+
+    /// The logarithm of the quantity, from the runs on which it is defined.
+    pub fn observe(&self, quantity: Quantity, subject: Subject) -> Estimate {
+        self.estimate(quantity, subject, Failures::LeftOut, &[])
+    }
+
+    /// The quantity at each of `subjects`, which are to be compared with each other.
+    pub fn brackets(&self, quantity: Quantity, subjects: &[Subject]) -> Vec<Bracket> {
+        let cells = cells_involved(quantity, subjects);
+        // Where every solver compared has stalled, no budget would give any of them an advantage.
+        let all_stalled = |instance: usize| {
+            cells.len() > 1
+                && cells.iter().all(|&cell| has_stalled(self.runs.of_cell(cell)[instance].as_ref()))
+        };
+        let ties: Vec<bool> = (0..self.runs.layout.instances).map(all_stalled).collect();
+        let bracket = |&subject: &Subject| {
+            let has_failures = quantity.leaves_out_failures()
+                && self.failures(&cells_involved(quantity, &[subject])) > 0;
+            let extremes = || {
+                [Failures::PricedLow, Failures::PricedHigh]
+                    .map(|failures| self.estimate(quantity, subject, failures, &ties))
+            };
+            Bracket {
+                observed: self.observe(quantity, subject),
+                extremes: has_failures.then(extremes),
+            }
+        };
+        subjects.iter().map(bracket).collect()
+    }
+
+    /// Runs that failed on a usable instance.
+    pub fn failures(&self, cells: &[usize]) -> usize {
+        cells
+            .iter()
+            .flat_map(|&cell| self.runs.finished(cell))
+            .filter(|run| !run.converged() && !run.is_void())
+            .count()
+    }
+
+    fn estimate(
+        &self,
+        quantity: Quantity,
+        subject: Subject,
+        failures: Failures,
+        ties: &[bool],
+    ) -> Estimate {
+        let (own, baseline) =
+            (self.runs.of_cell(subject.cell), subject.baseline.map(|cell| self.runs.of_cell(cell)));
+        let terms = |instance: usize| {
+            let run = own[instance].as_ref().filter(|_| ties.get(instance) != Some(&true))?;
+            self.terms(
+                quantity,
+                run,
+                baseline.and_then(|baseline| baseline[instance].as_ref()),
+                failures,
+            )
+        };
+        let mut estimate = self.resampler.ratio(terms);
+        if self.runs.layout.problem_of(subject.cell).is_fixed {
+            estimate.samples = estimate.samples.min(1);
+        }
+        match quantity {
+            Quantity::Speedup | Quantity::Evaluations | Quantity::ConvergenceGain => estimate,
+            _ => estimate.ln(),
+        }
+    }
+
+    /// What one instance adds to the numerator and the denominator.
+    fn terms(
+        &self,
+        quantity: Quantity,
+        run: &Outcome,
+        baseline: Option<&Outcome>,
+        failures: Failures,
+    ) -> Option<(f64, f64)> {
+        let count = |column| run[column] as f64;
+        let solved = |run: &Outcome| f64::from(u8::from(run.converged()));
+        let progress = |measure| Some(run[measure]).filter(|progress: &f64| progress.is_finite());
+        match quantity {
+            Quantity::Ert => Some((run.evaluations(), solved(run))),
+            _ if run.is_void() => None,
+            Quantity::Speedup => {
+                if has_stalled(Some(run)) && has_stalled(baseline) {
+                    return None;
+                }
+                Some((
+                    libm::log(
+                        self.needed(baseline?, failures)?
+                            / self.needed(run, failures.opposite())?,
+                    ),
+                    1.0,
+                ))
+            }
+            Quantity::Evaluations => Some((libm::log(self.needed(run, failures)?), 1.0)),
+            Quantity::Count(index) => {
+                let scale = self.needed(run, failures)? / run.evaluations().max(1.0);
+                Some((run.counts[index] as f64 * scale, 1.0))
+            }
+            Quantity::ProgressModelBased => {
+                Some((progress(Measure::ProgressModelBased)?, count(Count::SearchModelBased)))
+            }
+            Quantity::ProgressModelFree => Some((
+                progress(Measure::ProgressModelFree)?,
+                count(Count::EvaluationsGradient) + count(Count::SearchModelFree),
+            )),
+            Quantity::StayLength => {
+                let exits = count(Count::ExitsLineSearch)
+                    + count(Count::ExitsErrorBound)
+                    + count(Count::ExitsModelUndefined);
+                Some((count(Count::StepsModelBased), exits.max(1.0)))
+            }
+            Quantity::ModelBasedShare => Some((
+                count(Count::StepsModelBased),
+                count(Count::StepsModelBased) + count(Count::StepsModelFree),
+            )),
+            Quantity::ConvergenceGain => Some((solved(run) - solved(baseline?), 1.0)),
+        }
+    }
+
+    /// The evaluations that a run needed; `None` if it is left out, or began at the optimum.
+    fn needed(&self, run: &Outcome, failures: Failures) -> Option<f64> {
+        match failures {
+            _ if run.converged() => {
+                Some(run.evaluations()).filter(|&evaluations| evaluations > 0.0)
+            }
+            Failures::LeftOut => None,
+            Failures::PricedLow => Some(run.evaluations().max(1.0)),
+            Failures::PricedHigh => {
+                Some(FAILURE_PRICE * self.runs.layout.stop.max_evaluations as f64)
+            }
+        }
+    }
+}
+
+fn has_stalled(run: Option<&Outcome>) -> bool {
+    run.is_some_and(|run| run.status == Status::Stalled)
+}
+
+pub fn cells_involved(quantity: Quantity, subjects: &[Subject]) -> Vec<usize> {
+    let baselines = subjects
+        .iter()
+        .filter_map(|subject| subject.baseline)
+        .filter(|_| quantity.needs_baseline());
+    let mut cells: Vec<usize> =
+        subjects.iter().map(|subject| subject.cell).chain(baselines).collect();
+    cells.sort_unstable();
+    cells.dedup();
+    cells
+}
+
+impl Failures {
+    fn opposite(self) -> Self {
+        match self {
+            Self::LeftOut => Self::LeftOut,
+            Self::PricedLow => Self::PricedHigh,
+            Self::PricedHigh => Self::PricedLow,
+        }
+    }
+}
+
+impl Bracket {
+    /// Bounds on Σ weights[i] × brackets[i].
+    pub fn contrast(brackets: &[Self], weights: &[f64], comparisons: usize) -> Bounds {
+        let terms = || weights.iter().copied().zip(brackets);
+        let observed =
+            Estimate::combine(terms().map(|(weight, bracket)| (weight, &bracket.observed)))
+                .interval(comparisons);
+        if brackets.iter().all(|bracket| bracket.extremes.is_none()) {
+            return Bounds { observed, widest: observed };
+        }
+        let [least, greatest] = [false, true].map(|upward| {
+            let picked = terms().map(|(weight, bracket)| match &bracket.extremes {
+                Some(extremes) => (weight, &extremes[usize::from(upward == (weight > 0.0))]),
+                None => (weight, &bracket.observed),
+            });
+            Estimate::combine(picked).interval(comparisons)
+        });
+        Bounds {
+            observed,
+            widest: Interval {
+                low: least.low.min(observed.low),
+                high: greatest.high.max(observed.high),
+                ..observed
+            },
+        }
+    }
+}
+
+impl Bounds {
+    pub fn map(self, change: impl Fn(Interval) -> Interval) -> Self {
+        Self { observed: change(self.observed), widest: change(self.widest) }
+    }
+
+    pub fn max(self, other: Self) -> Self {
+        Self { observed: self.observed.max(other.observed), widest: self.widest.max(other.widest) }
+    }
+
+    pub fn min(self, other: Self) -> Self {
+        Self { observed: self.observed.min(other.observed), widest: self.widest.min(other.widest) }
+    }
+}

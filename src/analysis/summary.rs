@@ -1,0 +1,120 @@
+//! One row of statistics for each cell.
+
+use super::bootstrap::Interval;
+use super::quantity::{Estimator, Quantity};
+use crate::solver::outcome::{Outcome, Status};
+use crate::store::table::Table;
+use crate::sweep::layout::Layout;
+use crate::sweep::runs::Runs;
+use rayon::prelude::*;
+
+#[derive(Clone, Debug)]
+pub struct CellSummary {
+    pub runs: usize,
+    pub missing: usize,
+    /// In the order of [`Status::ALL`].
+    pub statuses: [usize; Status::ALL.len()],
+    /// With failed runs ranked last, so infinite if half of them failed.
+    pub median_evaluations: f64,
+    pub ert: Interval,
+    pub pairs: usize,
+    pub speedup: Interval,
+    pub win_rate: f64,
+}
+
+impl CellSummary {
+    pub fn converged(&self) -> usize {
+        self.statuses[Status::Converged as usize]
+    }
+}
+
+pub fn summarise(runs: &Runs) -> Vec<CellSummary> {
+    let estimator = Estimator::new(runs);
+    (0..runs.layout.cells.len())
+        .into_par_iter()
+        .map(|cell| summarise_cell(&estimator, cell))
+        .collect()
+}
+
+fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
+    let (runs, subject) = (estimator.runs, estimator.with_default_baseline(cell));
+    let (mut statuses, mut spent) = ([0; Status::ALL.len()], 0.0);
+    for run in runs.finished(cell) {
+        statuses[run.status as usize] += 1;
+        spent += run.evaluations();
+    }
+    let (finished, converged) =
+        (statuses.iter().sum::<usize>(), statuses[Status::Converged as usize]);
+    let baseline = subject.baseline.map_or(&[][..], |baseline| runs.of_cell(baseline));
+    let pairs = runs
+        .of_cell(cell)
+        .iter()
+        .zip(baseline)
+        .filter_map(|(own, baseline)| Some((paid(own)?, paid(baseline)?)));
+    let (pairs, wins) = pairs.fold((0, 0), |(pairs, wins), (own, baseline)| {
+        (pairs + 1, wins + usize::from(own < baseline))
+    });
+    // The quotient itself, since a logarithm and back would cost its last digit.
+    let ert = match (finished, converged) {
+        (0, _) => f64::NAN,
+        (_, 0) => f64::INFINITY,
+        _ => spent / converged as f64,
+    };
+    let bounds = estimator.observe(Quantity::Ert, subject).interval(1).exp();
+    let keep_order = |bound: f64, pick: fn(f64, f64) -> f64| {
+        if bound.is_nan() { bound } else { pick(bound, ert) }
+    };
+    CellSummary {
+        runs: finished,
+        missing: runs.layout.instances - finished,
+        statuses,
+        median_evaluations: median(runs.finished(cell)),
+        ert: Interval {
+            estimate: ert,
+            low: keep_order(bounds.low, f64::min),
+            high: keep_order(bounds.high, f64::max),
+        },
+        pairs,
+        speedup: estimator.observe(Quantity::Speedup, subject).interval(1).exp(),
+        win_rate: wins as f64 / pairs as f64,
+    }
+}
+
+/// The count of a run that converged at some cost.
+pub fn paid(run: &Option<Outcome>) -> Option<f64> {
+    run.as_ref()
+        .filter(|run| run.converged())
+        .map(Outcome::evaluations)
+        .filter(|&count| count > 0.0)
+}
+
+fn median<'a>(runs: impl Iterator<Item = &'a Outcome>) -> f64 {
+    let needed = |run: &Outcome| if run.converged() { run.evaluations() } else { f64::INFINITY };
+    let mut counts: Vec<f64> = runs.filter(|run| !run.is_void()).map(needed).collect();
+    let n = counts.len();
+    let mut at = |rank| *counts.select_nth_unstable_by(rank, f64::total_cmp).1;
+    if n == 0 { f64::NAN } else { 0.5 * (at((n - 1) / 2) + at(n / 2)) }
+}
+
+/// The rows of `summary.parquet`.
+pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
+    let mut table = Table::new(cells.len());
+    table.axes(layout, |cell| cell, |_| f64::NAN);
+    table.integer("runs", |cell| cells[cell].runs as u64);
+    for status in Status::ALL {
+        table.integer(&status.name().replace('-', "_"), move |cell| {
+            cells[cell].statuses[status as usize] as u64
+        });
+    }
+    table.integer("missing", |cell| cells[cell].missing as u64);
+    table.float("median_evaluations", |cell| cells[cell].median_evaluations);
+    table.float("ert", |cell| cells[cell].ert.estimate);
+    table.float("ert_low", |cell| cells[cell].ert.low);
+    table.float("ert_high", |cell| cells[cell].ert.high);
+    table.integer("pairs", |cell| cells[cell].pairs as u64);
+    table.float("speedup", |cell| cells[cell].speedup.estimate);
+    table.float("speedup_low", |cell| cells[cell].speedup.low);
+    table.float("speedup_high", |cell| cells[cell].speedup.high);
+    table.float("win_rate", |cell| cells[cell].win_rate);
+    table
+}

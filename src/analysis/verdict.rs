@@ -1,0 +1,161 @@
+//! Judging claims.
+
+use super::bootstrap::Interval;
+use super::claim::{Claim, ClaimKind, Group};
+use super::curve::{self, Fit, Shape};
+use super::quantity::{Bounds, Bracket, Estimator, Quantity, cells_involved};
+use crate::settings::{Settings, format_number};
+use rayon::prelude::*;
+
+/// With fewer usable instances than this, a bootstrap interval is not trusted with a verdict.
+pub const MIN_INSTANCES: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    Supported,
+    Inconclusive,
+    Refuted,
+}
+
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        ["supported", "inconclusive", "refuted"][self as usize]
+    }
+}
+
+pub struct GroupVerdict {
+    pub axes: Settings,
+    pub interval: Interval,
+    pub verdict: Verdict,
+    /// Why it is inconclusive.
+    pub reason: Option<String>,
+    pub instances: usize,
+    pub failed_runs: usize,
+    pub missing_runs: usize,
+    pub fit: Option<Fit>,
+}
+
+pub struct Judgement<'a> {
+    pub claim: &'a Claim,
+    /// A claim is about all of its groups, so one refuted group refutes it.
+    pub verdict: Verdict,
+    pub groups: Vec<GroupVerdict>,
+}
+
+pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
+    let groups: Vec<_> =
+        claim.groups.par_iter().map(|group| judge_group(claim, group, estimator)).collect();
+    let verdict = groups.iter().map(|group| group.verdict).max().unwrap_or(Verdict::Inconclusive);
+    Judgement { claim, verdict, groups }
+}
+
+fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerdict {
+    let (brackets, comparisons) =
+        (estimator.brackets(claim.quantity, &group.subjects), claim.groups.len());
+    let observed: Vec<_> = brackets.iter().map(|bracket| &bracket.observed).collect();
+    let cells = cells_involved(claim.quantity, &group.subjects);
+    let bounds = statistic(claim, &group.xs, &brackets, comparisons);
+    let mut result = GroupVerdict {
+        axes: group.axes.clone(),
+        interval: bounds.observed,
+        verdict: Verdict::Inconclusive,
+        reason: None,
+        instances: observed.iter().map(|estimate| estimate.samples).min().unwrap_or(0),
+        failed_runs: estimator.failures(&cells),
+        missing_runs: cells
+            .iter()
+            .flat_map(|&cell| estimator.runs.of_cell(cell))
+            .filter(|run| run.is_none())
+            .count(),
+        fit: (claim.kind == ClaimKind::Exponent)
+            .then(|| curve::fit(&group.xs, &observed, comparisons)),
+    };
+    match decide(claim, bounds, &result) {
+        Ok(holds) => result.verdict = if holds { Verdict::Supported } else { Verdict::Refuted },
+        Err(reason) => result.reason = Some(reason),
+    }
+    result
+}
+
+/// Whether the claim holds in this group, or the reason why that cannot be said.
+fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, String> {
+    let GroupVerdict { instances, failed_runs, missing_runs, .. } = *group;
+    if missing_runs > 0 {
+        return Err(format!("{missing_runs} runs are missing"));
+    }
+    if instances < MIN_INSTANCES {
+        let failed =
+            if failed_runs > 0 { format!("; {failed_runs} runs failed") } else { String::new() };
+        return Err(format!(
+            "too few instances: {instances} usable, {MIN_INSTANCES} needed{failed}"
+        ));
+    }
+    let is_slope_or_ratio = !matches!(claim.kind, ClaimKind::Value);
+    if bounds.observed.estimate.is_nan()
+        || (is_slope_or_ratio && bounds.observed.estimate.is_infinite())
+    {
+        return Err("the quantity is zero, infinite or undefined in some cell".into());
+    }
+    let holds = claim.range.holds_over(bounds.observed).ok_or("the interval includes the bound")?;
+    if claim.range.holds_over(bounds.widest) != Some(holds) {
+        let Interval { low, high, .. } = bounds.widest;
+        return Err(format!(
+            "{failed_runs} failed runs could overturn it: with them, {low:.2} to {high:.2}"
+        ));
+    }
+    if let Some(fit) = group
+        .fit
+        .as_ref()
+        .filter(|fit| holds && matches!(fit.shape, Shape::Turns | Shape::LevelsOff))
+        && let Some(step) =
+            fit.local.iter().find(|step| claim.range.holds_over(step.slope) == Some(false))
+    {
+        let (from, to) = (format_number(step.from), format_number(step.to));
+        return Err(format!(
+            "not a power law: from {from} to {to} the slope is {:.2}",
+            step.slope.estimate
+        ));
+    }
+    Ok(holds)
+}
+
+fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize) -> Bounds {
+    let n = brackets.len();
+    let log_ratio = |a: usize, b: usize, pairs: usize| {
+        let weights: Vec<f64> =
+            (0..n).map(|i| f64::from(i8::from(i == a) - i8::from(i == b))).collect();
+        Bracket::contrast(brackets, &weights, comparisons * pairs)
+    };
+    let best = |candidates: Vec<Bounds>| {
+        let unknown = Bounds { observed: Interval::UNKNOWN, widest: Interval::UNKNOWN };
+        candidates.into_iter().reduce(Bounds::max).unwrap_or(unknown).map(Interval::exp)
+    };
+    match claim.kind {
+        ClaimKind::Convergence => Bracket::contrast(brackets, &[1.0], comparisons),
+        ClaimKind::Speedup | ClaimKind::Value => {
+            Bracket::contrast(brackets, &[1.0], comparisons).map(Interval::exp)
+        }
+        ClaimKind::Exponent => {
+            Bracket::contrast(brackets, &curve::slope_weights(xs, 0.0, f64::INFINITY), comparisons)
+        }
+        ClaimKind::Spread => {
+            let size = |ratio: Interval| ratio.max(ratio.negated()).max(Interval::point(0.0));
+            let pairs = (0..n).flat_map(|a| (0..a).map(move |b| (a, b)));
+            best(pairs.map(|(a, b)| log_ratio(a, b, n * (n - 1) / 2).map(size)).collect())
+        }
+        ClaimKind::Optimum => {
+            let less_is_better = matches!(
+                claim.quantity,
+                Quantity::Evaluations | Quantity::Ert | Quantity::Count(_)
+            );
+            let gain = |inner, end| {
+                if less_is_better {
+                    log_ratio(end, inner, 2 * (n - 2))
+                } else {
+                    log_ratio(inner, end, 2 * (n - 2))
+                }
+            };
+            best((1..n - 1).map(|inner| gain(inner, 0).min(gain(inner, n - 1))).collect())
+        }
+    }
+}

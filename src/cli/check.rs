@@ -1,0 +1,85 @@
+//! `verify`, `compare` and `audit`: the commands that answer yes or no.
+
+use super::arguments::{Audit, CheckFormat, Claims, Compare, Verify};
+use super::{Answer, open, print_json};
+use crate::analysis::claim::{Claim, parse_claims};
+use crate::analysis::quantity::Estimator;
+use crate::analysis::verdict::{Verdict, judge};
+use crate::error::{Error, Result};
+use crate::store::folder::{self, SWEEP_COPY, Stored};
+use crate::sweep::file::Source;
+use crate::sweep::registry::Registry;
+use crate::{analysis, console, experiment, report};
+
+/// From the file given, or the folder's editable copy of the sweep, or else its manifest.
+pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> {
+    let copy = Some(arguments.dir.join(SWEEP_COPY)).filter(|copy| copy.exists());
+    let source = match arguments.claims.as_ref().or(copy.as_ref()) {
+        Some(path) => Source::read(path)?,
+        None => folder::source(&arguments.dir, &stored.manifest),
+    };
+    parse_claims(&source, &stored.runs.layout)
+}
+
+pub(super) fn verify(arguments: &Verify) -> Result<Answer> {
+    let (folder, stored) = (&arguments.source.dir, open(&arguments.source.dir)?);
+    let claims = claims(&arguments.source, &stored)?;
+    if claims.is_empty() {
+        let file = arguments.source.claims.clone().unwrap_or_else(|| folder.join(SWEEP_COPY));
+        return Err(Error::Input(format!(
+            "{} has no claims to verify; add a [[claim]] table to it",
+            file.display()
+        )));
+    }
+    let estimator = Estimator::new(&stored.runs);
+    let judgements: Vec<_> = claims.iter().map(|claim| judge(claim, &estimator)).collect();
+    match arguments.format {
+        CheckFormat::Table => {
+            console::print(&report::verdicts::terminal(&stored.runs.layout, &judgements))?
+        }
+        CheckFormat::Json => print_json(&report::verdicts::json(&judgements))?,
+    }
+    if judgements.iter().flat_map(|judgement| &judgement.groups).any(|group| group.missing_runs > 0)
+    {
+        return Err(Error::Work(
+            "some claims are about runs that are missing; finish the sweep to judge them".into(),
+        ));
+    }
+    Ok(judgements.iter().all(|judgement| judgement.verdict == Verdict::Supported).into())
+}
+
+pub(super) fn compare(arguments: &Compare) -> Result<Answer> {
+    let (base, new) = (open(&arguments.base)?.runs, open(&arguments.new)?.runs);
+    let comparison = analysis::compare::compare(&base, &new, arguments.threshold);
+    if comparison.paired == 0 {
+        return Err(Error::Input(format!(
+            "{} and {} have no run in common; compare folders made from the same sweep, with the same seed, tolerance and solver keys",
+            arguments.base.display(),
+            arguments.new.display()
+        )));
+    }
+    let budgets = [&base, &new].map(|runs| runs.layout.stop.max_evaluations);
+    console::warn(
+        (budgets[0] != budgets[1])
+            .then(|| format!("the budgets differ: {} and {}", budgets[0], budgets[1])),
+    );
+    match arguments.format {
+        CheckFormat::Table => {
+            console::print(&report::compare::terminal(&base.layout, &comparison, arguments.exact))?
+        }
+        CheckFormat::Json => {
+            print_json(&report::compare::json(&base.layout, &comparison, arguments.exact))?
+        }
+    }
+    Ok(comparison.passes(arguments.exact).into())
+}
+
+pub(super) fn audit(arguments: &Audit, registry: &Registry) -> Result<Answer> {
+    let plan = experiment::load(&arguments.sweep, registry)?;
+    let audits = analysis::audit::audit(&plan, arguments.instances)?;
+    match arguments.format {
+        CheckFormat::Table => console::print(&report::audit::terminal(&plan.layout, &audits))?,
+        CheckFormat::Json => print_json(&report::audit::json(&plan.layout, &audits))?,
+    }
+    Ok((!audits.iter().any(|audit| audit.is_violated())).into())
+}

@@ -1,0 +1,84 @@
+//! The command line: arguments in, exit status out.
+
+mod arguments;
+mod check;
+mod init;
+mod replay;
+mod run;
+mod show;
+
+use crate::console;
+use crate::error::{Error, Result};
+use crate::numeric::dispatch::InstructionSet;
+use crate::store::folder::Stored;
+use crate::sweep::registry::Registry;
+use arguments::{Arguments, Command};
+use clap::{CommandFactory, Parser};
+use std::path::Path;
+use std::process::ExitCode;
+
+/// The whole `gcsweep` command line, with the families and solvers of `registry`.
+pub fn main(registry: Registry) -> ExitCode {
+    let arguments = Arguments::parse();
+    crate::solver::run::silence_contained_panics();
+    match execute(arguments.command, &registry) {
+        Ok(Answer::Yes) => ExitCode::SUCCESS,
+        Ok(Answer::No) => ExitCode::from(1),
+        Err(error) => {
+            let prefix = if matches!(error, Error::Interrupted(_)) { "" } else { "error: " };
+            console::note(&format!("{prefix}{error}"));
+            ExitCode::from(error.exit_status())
+        }
+    }
+}
+
+/// Of a command that checks something.
+enum Answer {
+    Yes,
+    No,
+}
+
+impl From<bool> for Answer {
+    fn from(passed: bool) -> Self {
+        if passed { Self::Yes } else { Self::No }
+    }
+}
+
+fn execute(command: Command, registry: &Registry) -> Result<Answer> {
+    InstructionSet::from_environment().map_err(Error::Input)?;
+    crate::experiment::signals::install()
+        .map_err(|cause| Error::Work(format!("cannot handle signals: {cause}")))?;
+    match command {
+        Command::Verify(arguments) => return check::verify(&arguments),
+        Command::Compare(arguments) => return check::compare(&arguments),
+        Command::Audit(arguments) => return check::audit(&arguments, registry),
+        Command::Replay(arguments) => return replay::replay(&arguments, registry),
+        Command::Run(arguments) => run::run(arguments, registry)?,
+        Command::Submit(arguments) => run::submit(arguments, registry)?,
+        Command::Merge { dir } => run::merge(&dir)?,
+        Command::Init(arguments) => init::init(arguments)?,
+        Command::Summary(arguments) => show::summary(&arguments)?,
+        Command::Report(arguments) => show::report(&arguments, registry)?,
+        Command::Export(arguments) => show::export(&arguments)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "gcsweep", &mut script);
+            console::output(|out| out.write_all(&script))?;
+        }
+    }
+    Ok(Answer::Yes)
+}
+
+/// A folder's rows, with a warning about anything damaged or missing.
+fn open(folder: &Path) -> Result<Stored> {
+    let mut stored = Stored::open(folder)?;
+    stored
+        .warnings
+        .extend(stored.shortfall().map(|shortfall| format!("{}: {shortfall}", folder.display())));
+    console::warn(&stored.warnings);
+    Ok(stored)
+}
+
+fn print_json(value: &serde_json::Value) -> Result<()> {
+    console::print(&format!("{value:#}\n"))
+}

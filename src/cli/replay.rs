@@ -1,0 +1,139 @@
+//! `replay`, and the replays behind the report's traces.
+
+use super::arguments::{Replay, TraceFormat};
+use super::{Answer, print_json};
+use crate::console;
+use crate::error::{Error, Result};
+use crate::report::grid::Grid;
+use crate::report::{figures, records};
+use crate::solver::outcome::{Count, Outcome};
+use crate::solver::run::Instance;
+use crate::solver::trace::TracePoint;
+use crate::store::atomic;
+use crate::store::folder::{self, Stored};
+use crate::store::table::Table;
+use crate::sweep::plan::Plan;
+use crate::sweep::registry::Registry;
+use rayon::prelude::*;
+use std::path::Path;
+
+/// More than a figure can resolve.
+const FIGURE_POINTS: usize = 4096;
+
+fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Result<Plan> {
+    let plan = Plan::new(folder::source(folder, &stored.manifest), registry)?;
+    if !plan.layout.cells.iter().map(|cell| cell.id).eq(stored
+        .runs
+        .layout
+        .cells
+        .iter()
+        .map(|cell| cell.id))
+    {
+        return Err(Error::Input(format!(
+            "this build expands the sweep in {} differently; use the build that made it",
+            folder.display()
+        )));
+    }
+    Ok(plan)
+}
+
+fn instance_of(plan: &Plan, cell: usize, index: usize) -> Instance {
+    let problem = plan.layout.cells[cell].problem;
+    plan.instance(problem, &plan.draw(problem, index))
+}
+
+pub(super) fn for_figure(
+    folder: &Path,
+    stored: &Stored,
+    registry: &Registry,
+) -> Result<Vec<figures::Replay>> {
+    let Some((index, cells)) = figures::cells_to_trace(&stored.runs) else { return Ok(Vec::new()) };
+    let plan = plan_of(folder, stored, registry)?;
+    let instance = instance_of(&plan, cells[0], index);
+    let replay = |cell: usize| {
+        let (run, outcome) = (
+            cell * plan.layout.instances + index,
+            instance.solve(&plan.run(cell, Some(FIGURE_POINTS)), None),
+        );
+        let is_faithful = stored.runs.rows[run].as_ref().is_some_and(|row| row.same_row(&outcome));
+        is_faithful
+            .then_some(figures::Replay { run, outcome })
+            .ok_or_else(|| Error::Work("this build does not reproduce the stored runs".into()))
+    };
+    cells.into_par_iter().map(replay).collect()
+}
+
+pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> {
+    let stored = Stored::open(&arguments.dir)?;
+    let layout = &stored.runs.layout;
+    let run = layout.run_finder()(arguments.run_id.trim()).ok_or_else(|| {
+        let (folder, example) = (arguments.dir.display(), layout.run_id(0));
+        Error::Input(format!(
+            "{folder} has no run {:?}; give a value of the run_id column, such as {example}",
+            arguments.run_id
+        ))
+    })?;
+    let (plan, cell) = (plan_of(&arguments.dir, &stored, registry)?, run / layout.instances);
+    let instance = instance_of(&plan, cell, run % layout.instances);
+    if let Some(path) = &arguments.instance {
+        write_instance(&instance, path)?;
+    }
+    let outcome = instance.solve(&plan.run(cell, Some(usize::MAX)), None);
+    let trace = outcome.trace.as_deref().unwrap_or_default();
+    let points: Vec<_> = trace.iter().map(|point| (run, point)).collect();
+    match arguments.format {
+        TraceFormat::Table => {
+            let axes = layout.problem_of(cell).settings.joined(&layout.cells[cell].solver).label();
+            console::print(&format!(
+                "{}\n\n{}\n{}\n",
+                console::printable(&axes),
+                grid(trace).plain(""),
+                ending(&outcome)
+            ))?;
+        }
+        TraceFormat::Csv => {
+            console::output(|out| records::write_csv(out, &Table::of_traces(layout, &points)))?
+        }
+        TraceFormat::Json => print_json(&records::json(&Table::of_traces(layout, &points)))?,
+    }
+    let differing = stored.runs.rows[run].as_ref().filter(|row| !row.same_row(&outcome));
+    console::warn(differing.map(|row| {
+        format!("this build does not reproduce the stored row, which is {}", ending(row))
+    }));
+    Ok(differing.is_none().into())
+}
+
+fn write_instance(instance: &Instance, path: &Path) -> Result<()> {
+    let text = instance.problem().and_then(|problem| problem.instance_file());
+    let text = text.ok_or_else(|| {
+        Error::Work(
+            "this instance has no file form: it could not be built, or its family writes none"
+                .into(),
+        )
+    })? + "\n";
+    if std::fs::read(path).is_ok_and(|bytes| !bytes.is_empty() && bytes != text.as_bytes()) {
+        return Err(Error::Input(format!(
+            "{} already exists; give --instance a new file",
+            path.display()
+        )));
+    }
+    atomic::write(path, text)
+}
+
+fn grid(trace: &[TracePoint]) -> Grid {
+    let mut grid = Grid::default();
+    grid.right("step", trace.iter().map(|point| point.step.to_string()));
+    grid.right("evaluations", trace.iter().map(|point| point.evaluations.to_string()));
+    grid.left("regime", trace.iter().map(|point| point.regime_name().into()));
+    grid.right("error", trace.iter().map(|point| format!("{:.6e}", point.error)));
+    grid.right("cost", trace.iter().map(|point| format!("{:.12e}", point.cost)));
+    grid
+}
+
+fn ending(outcome: &Outcome) -> String {
+    let message = outcome
+        .message
+        .as_ref()
+        .map_or(String::new(), |message| format!(": {}", console::printable(message)));
+    format!("{} after {} evaluations{message}", outcome.status.name(), outcome[Count::Evaluations])
+}

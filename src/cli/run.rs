@@ -1,0 +1,129 @@
+//! `run`, `merge` and `submit`: the commands that add to a folder.
+
+use super::arguments::{Run, Submit, Target};
+use crate::analysis::summary::summarise;
+use crate::cluster::Submission;
+use crate::console;
+use crate::error::{Error, Result};
+use crate::experiment::tables::{self, Finished};
+use crate::experiment::{self, Options};
+use crate::report::format::file_name;
+use crate::report::summary;
+use crate::store::folder::{self, Stored};
+use crate::store::lock::Lock;
+use crate::sweep::plan::Plan;
+use crate::sweep::registry::Registry;
+use crate::sweep::shard;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// The plan, and the folder that it goes to.
+fn load(target: Target, registry: &Registry) -> Result<(Plan, PathBuf)> {
+    let plan = experiment::load(&target.sweep, registry)?;
+    console::warn(&plan.warnings);
+    let default = || {
+        if target.sweep.is_dir() {
+            target.sweep.clone()
+        } else {
+            Path::new("results").join(file_name(&plan.layout.name))
+        }
+    };
+    let out = target.out.unwrap_or_else(default);
+    if out.is_file() {
+        return Err(Error::Input(format!("{} is a file; give a folder to --out", out.display())));
+    }
+    Ok((plan, out))
+}
+
+fn print_summary(Finished { runs, summary }: Finished) -> Result<()> {
+    let printed = console::print(&summary::terminal(&runs.layout, &summary));
+    // The process is about to end, and freeing a million rows one by one would only delay that.
+    std::mem::forget(runs);
+    printed
+}
+
+pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
+    let Run { target, threads, shard, dry_run, quiet, overwrite } = arguments;
+    let (plan, out) = load(target, registry)?;
+    let options = Options { out, threads, shard, overwrite, quiet };
+    if dry_run {
+        return preview(&plan, &options);
+    }
+    let (finished, out) = (experiment::run(Arc::new(plan), &options)?, options.out.display());
+    let next = match finished {
+        Some(finished) => print_summary(finished).map(|()| {
+            format!("tables are in {out}; next: gcsweep verify {out}, gcsweep report {out}")
+        })?,
+        None => format!("shard finished; once all are, build the tables with: gcsweep merge {out}"),
+    };
+    if !quiet {
+        console::note(&next);
+    }
+    Ok(())
+}
+
+fn preview(plan: &Plan, options: &Options) -> Result<()> {
+    let (layout, bytes) = (&plan.layout, experiment::check_memory(plan, options)?);
+    if !options.overwrite {
+        folder::check(&options.out, plan, &mut Vec::new())?;
+    }
+    let (wanted, _) = experiment::survey(plan, options, |_, _| ())?;
+    let to_do: Vec<usize> = wanted
+        .chunks(layout.instances)
+        .map(|cell| cell.iter().filter(|&&wanted| wanted).count())
+        .collect();
+    let mut grid = summary::cell_grid(layout);
+    grid.right("runs to compute", to_do.iter().map(usize::to_string));
+    console::print(&format!(
+        "{}: {}\n\n{}\n{} runs to compute into {}, in about {:.0} MB of memory\n",
+        console::printable(&layout.name),
+        summary::headline(layout),
+        grid.plain(""),
+        to_do.iter().sum::<usize>(),
+        options.out.display(),
+        50.0 + bytes / 1e6
+    ))
+}
+
+pub(super) fn merge(folder: &Path) -> Result<()> {
+    print_summary(tables::merge(folder)?)
+}
+
+pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
+    let Submit { target, shards, wait, dry_run, resources } = arguments;
+    let (plan, out) = load(target, registry)?;
+    let options = Options { out, threads: None, shard: None, overwrite: false, quiet: true };
+    let out = &options.out;
+    let submission = || {
+        let (wanted, _) = experiment::survey(&plan, &options, |_, _| ())?;
+        let unfinished = shard::unfinished(&plan.layout, shards, |run| wanted[run]);
+        Ok(Submission { name: &plan.layout.name, out, shards, unfinished, resources: &resources })
+    };
+    folder::check(out, &plan, &mut Vec::new())?;
+    // Also refuses bad options before the folder is touched.
+    let scripts = submission()?.preview()?;
+    if dry_run {
+        return console::print(&scripts);
+    }
+    let lock = Lock::beside_shards(out)?;
+    experiment::adopt(&plan, out, Some(shards))?;
+    let submission = submission()?;
+    if submission.unfinished.is_empty() {
+        console::note("every run is already saved, so nothing is submitted");
+        return merge(out);
+    }
+    submission.submit(wait)?;
+    drop(lock);
+    if !wait {
+        return Ok(());
+    }
+    let stored = Stored::open(out)?;
+    match stored.shortfall() {
+        Some(shortfall) => Err(Error::Work(format!(
+            "{shortfall}. See the logs in {}, then submit again",
+            out.join("slurm").display()
+        ))),
+        None if !stored.manifest.complete => merge(out),
+        None => print_summary(Finished { summary: summarise(&stored.runs), runs: stored.runs }),
+    }
+}

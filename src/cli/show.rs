@@ -1,0 +1,103 @@
+//! `summary`, `report` and `export`: the commands that present a folder.
+
+use super::arguments::{Claims, Export, ExportFormat, Summary, SummaryFormat};
+use super::{check, open, print_json, replay};
+use crate::analysis::quantity::Estimator;
+use crate::analysis::summary::{self, summarise};
+use crate::analysis::verdict::judge;
+use crate::console;
+use crate::error::{Error, Result};
+use crate::report::html::Report;
+use crate::report::{self, figures, ioh, records};
+use crate::store::atomic;
+use crate::store::table::{Table, finished_runs};
+use crate::sweep::registry::Registry;
+use std::path::Path;
+
+pub(super) fn summary(arguments: &Summary) -> Result<()> {
+    let stored = open(&arguments.dir)?;
+    let (layout, cells) = (&stored.runs.layout, summarise(&stored.runs));
+    match arguments.format {
+        SummaryFormat::Table => {
+            let shortfall = stored
+                .shortfall()
+                .map_or(String::new(), |shortfall| format!("Note: {shortfall}.\n"));
+            console::print(&(report::summary::terminal(layout, &cells) + &shortfall))
+        }
+        SummaryFormat::Markdown => {
+            console::print(&report::summary::grid(layout, &cells).markdown())
+        }
+        SummaryFormat::Latex => console::print(&report::summary::grid(layout, &cells).latex()),
+        SummaryFormat::Csv => {
+            console::output(|out| records::write_csv(out, &summary::table(layout, &cells)))
+        }
+        SummaryFormat::Json => print_json(&records::json(&summary::table(layout, &cells))),
+    }
+}
+
+pub(super) fn report(arguments: &Claims, registry: &Registry) -> Result<()> {
+    let (folder, stored) = (&arguments.dir, open(&arguments.dir)?);
+    let claims = check::claims(arguments, &stored)?;
+    let (estimator, cells) = (Estimator::new(&stored.runs), summarise(&stored.runs));
+    let judgements: Vec<_> = claims.iter().map(|claim| judge(claim, &estimator)).collect();
+
+    let mut warnings: Vec<String> = stored.shortfall().into_iter().collect();
+    let replays = replay::for_figure(folder, &stored, registry).unwrap_or_else(|cause| {
+        warnings.push(format!("there is no figure of traces: {cause}"));
+        console::warn(warnings.last());
+        Vec::new()
+    });
+    if cells.iter().all(|cell| cell.converged() == 0) {
+        warnings.push(
+            "no run converged, so there are no speed-ups; the figures show how the runs ended"
+                .into(),
+        );
+    }
+    let (figures, profile_csv) = figures::draw(&estimator, &cells, &replays);
+    let page = folder.join("report.html");
+    remove_figures_of(&page, folder);
+    for figure in &figures {
+        atomic::write(&folder.join("figures").join(format!("{}.svg", figure.name)), &figure.svg)?;
+    }
+    atomic::write(&folder.join("figures").join("profiles.csv"), profile_csv)?;
+    let report = Report {
+        manifest: &stored.manifest,
+        warnings: &warnings,
+        judgements: &judgements,
+        figures: &figures,
+        cells: &cells,
+    };
+    atomic::write(&page, report.html())?;
+    console::print(&format!("{}\n", page.display()))
+}
+
+/// So that no figure of an earlier form of the sweep lingers. Files that it did not list stay.
+fn remove_figures_of(page: &Path, folder: &Path) {
+    for name in report::html::figure_files(&std::fs::read_to_string(page).unwrap_or_default()) {
+        let _ = std::fs::remove_file(folder.join("figures").join(name));
+    }
+}
+
+pub(super) fn export(arguments: &Export) -> Result<()> {
+    let (runs, out) = (open(&arguments.dir)?.runs, &arguments.out);
+    let is_in_use =
+        out.read_dir().map_or(out.metadata().is_ok_and(|file| file.len() > 0), |mut entries| {
+            entries.next().is_some()
+        });
+    if is_in_use && !arguments.overwrite {
+        return Err(Error::Input(format!(
+            "{} already exists; choose another --out, or pass --overwrite",
+            out.display()
+        )));
+    }
+    match arguments.format {
+        ExportFormat::Csv => atomic::write_with(out, |file| {
+            records::write_csv(file, &Table::of_runs(&runs, &finished_runs(&runs)))
+        })?,
+        ExportFormat::Ioh => {
+            let left_out = ioh::export(&runs, out)?;
+            console::warn((left_out > 0).then(|| format!("{left_out} runs have no error to log, as their instance is unusable; they are left out")));
+        }
+    }
+    console::print(&format!("{}\n", out.display()))
+}

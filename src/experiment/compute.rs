@@ -1,0 +1,65 @@
+//! Driving the engine while its rows stream to disk.
+
+use super::Options;
+use super::signals::SaveFirst;
+use crate::console::Progress;
+use crate::error::{Error, Result};
+use crate::solver::outcome::Outcome;
+use crate::store::manifest::Timings;
+use crate::store::parts::PartWriter;
+use crate::sweep::engine::Engine;
+use crate::sweep::plan::Plan;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+const POLL: Duration = Duration::from_millis(20);
+/// Saves start often, so that short jobs keep their work, and slow down to spare shared disks.
+const SHORTEST_SAVE_GAP: Duration = Duration::from_millis(250);
+const LONGEST_SAVE_GAP: Duration = Duration::from_secs(2);
+
+/// Runs what is `wanted`, saves each row and hands it to `keep`.
+pub(super) fn compute(
+    plan: &Arc<Plan>,
+    wanted: Vec<bool>,
+    pool: &rayon::ThreadPool,
+    options: &Options,
+    mut keep: impl FnMut(usize, Outcome),
+) -> Result<Timings> {
+    let layout = &plan.layout;
+    let cost = |run: usize| layout.problem_of(run / layout.instances).seconds_per_run;
+    let wanted_runs = || (0..wanted.len()).filter(|&run| wanted[run]);
+    let (total, total_cost) = (wanted_runs().count(), wanted_runs().map(cost).sum::<f64>());
+    let mut progress = Progress::new(total, options.quiet);
+    let mut writer = PartWriter::new(&options.out, options.shard.map_or(0, |shard| shard.index));
+
+    let signals = SaveFirst::begin();
+    let (start, mut engine) = (Instant::now(), Engine::start(plan.clone(), wanted, pool));
+    let (mut finished, mut finished_cost, mut last_save, mut writing) =
+        (0, 0.0, start, Duration::ZERO);
+    loop {
+        let is_done = engine.wait(POLL);
+        let (is_interrupted, woken) = (signals.received(), Instant::now());
+        engine.collect(|run, outcome| {
+            writer.push(layout, run, &outcome);
+            (finished, finished_cost) = (finished + 1, finished_cost + cost(run));
+            keep(run, outcome);
+        });
+        let gap = (start.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
+        if is_done || is_interrupted || writer.is_large() || last_save.elapsed() >= gap {
+            writer.save()?;
+            last_save = Instant::now();
+        }
+        writing += woken.elapsed();
+        if is_done {
+            let (run_seconds, parts_seconds) =
+                (start.elapsed().as_secs_f64(), writing.as_secs_f64());
+            return Ok(Timings { run_seconds, parts_seconds, tables_seconds: 0.0 });
+        } else if is_interrupted {
+            return Err(Error::Interrupted(format!(
+                "interrupted: {finished} of {total} runs are saved in {}; the same command resumes",
+                options.out.display()
+            )));
+        }
+        progress.update(finished, finished_cost / total_cost);
+    }
+}

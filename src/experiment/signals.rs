@@ -1,0 +1,40 @@
+//! Ctrl-C and SIGTERM end the program at once, unless finished runs have yet to be saved.
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, LazyLock};
+
+static RECEIVED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static NOTHING_TO_SAVE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(true.into()));
+
+pub fn install() -> std::io::Result<()> {
+    for signal in [SIGINT, SIGTERM] {
+        flag::register_conditional_shutdown(signal, 130, NOTHING_TO_SAVE.clone())?;
+        flag::register(signal, RECEIVED.clone())?;
+    }
+    // With a handler, passing a file size limit is an error that can be reported, not a kill.
+    #[cfg(unix)]
+    flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
+    Ok(())
+}
+
+/// While it lives, a signal is only noted.
+pub(super) struct SaveFirst(());
+
+impl SaveFirst {
+    pub fn begin() -> Self {
+        NOTHING_TO_SAVE.store(false, SeqCst);
+        Self(())
+    }
+
+    pub fn received(&self) -> bool {
+        RECEIVED.load(SeqCst)
+    }
+}
+
+impl Drop for SaveFirst {
+    fn drop(&mut self) {
+        NOTHING_TO_SAVE.store(true, SeqCst);
+    }
+}

@@ -1,0 +1,79 @@
+//! The Parquet tables of a complete sweep.
+
+use crate::analysis::summary::{self, CellSummary, summarise};
+use crate::console;
+use crate::error::{Error, Result};
+use crate::solver::outcome::Status;
+use crate::store::folder::{RUNS, SUMMARY, Stored, TRACES};
+use crate::store::lock::Lock;
+use crate::store::manifest::Manifest;
+use crate::store::table::{Table, finished_runs};
+use crate::store::{parquet_write, parts};
+use crate::sweep::runs::Runs;
+use std::path::Path;
+use std::time::Instant;
+
+pub struct Finished {
+    pub runs: Runs,
+    pub summary: Vec<CellSummary>,
+}
+
+/// Builds the tables from the parts, or says what is missing.
+pub fn merge(folder: &Path) -> Result<Finished> {
+    Manifest::read(folder)?;
+    let (_lock, _turn) = (Lock::beside_shards(folder)?, Lock::manifest(folder)?);
+    let has_parts = !parts::list(folder)?.is_empty();
+    let stored = if has_parts {
+        Stored::from_parts(folder, Manifest::read(folder)?)?
+    } else {
+        Stored::open(folder)?
+    };
+    console::warn(&stored.warnings);
+    match stored.shortfall() {
+        Some(shortfall) => Err(Error::Work(format!(
+            "{shortfall}. Run or submit what is missing, then merge again"
+        ))),
+        None => write(folder, stored.manifest, stored.runs),
+    }
+}
+
+/// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
+pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
+    let (start, layout) = (Instant::now(), &runs.layout);
+    let write_runs = || {
+        parquet_write::write(
+            &folder.join(RUNS),
+            &Table::of_runs(&runs, &finished_runs(&runs)),
+            layout,
+        )
+    };
+    let (written, summary) = rayon::join(write_runs, || summarise(&runs));
+    written?;
+    parquet_write::write(&folder.join(SUMMARY), &summary::table(layout, &summary), layout)?;
+
+    let traced = (0..layout.cells.len()).flat_map(|cell| {
+        (0..layout.traced_instances).map(move |index| cell * layout.instances + index)
+    });
+    let trace = |run: usize| {
+        runs.rows[run]
+            .iter()
+            .flat_map(|row| row.trace.iter().flatten())
+            .map(move |point| (run, point))
+    };
+    let points: Vec<_> = traced.flat_map(trace).collect();
+    if !points.is_empty() {
+        parquet_write::write(&folder.join(TRACES), &Table::of_traces(layout, &points), layout)?;
+    }
+
+    let mut errors = runs.rows.iter().flatten().filter(|row| row.status == Status::Error);
+    if let Some(first) = errors.next() {
+        let message = first.message.as_deref().unwrap_or("no message");
+        console::warn([format!(
+            "{} runs ended in an error; the first says: {message}",
+            1 + errors.count()
+        )]);
+    }
+    (manifest.complete, manifest.timings.tables_seconds) = (true, start.elapsed().as_secs_f64());
+    manifest.write(folder)?;
+    Ok(Finished { runs, summary })
+}

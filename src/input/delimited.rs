@@ -1,0 +1,217 @@
+//! Tables of numbers from MATLAB, NumPy, pandas or a spreadsheet.
+//!
+//! Some files can be read in two ways: `1,5` is two numbers or one and a half. Every reading is
+//! returned, and the caller keeps those that have the shape it needs.
+
+use super::document::Mistake;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reading {
+    pub rows: Vec<Vec<f64>>,
+    pub separator: Separator,
+    /// Whether a first row of 0, 1, 2, ... was taken for column numbers.
+    pub numbered_header: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Separator {
+    Comma,
+    Semicolon,
+    Tab,
+    Bar,
+    Spaces,
+}
+
+struct Line {
+    number: usize,
+    fields: Vec<String>,
+}
+
+/// Every way to read `text` as a rectangle of finite numbers, or the reason why there is none.
+pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
+    let lines: Vec<(usize, &str)> = (1..)
+        .zip(text.lines())
+        .filter(|(_, line)| !line.trim_start().starts_with(['#', '%']) && !line.starts_with("sep="))
+        .filter(|(_, line)| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c)))
+        .collect();
+    // Titles may hold any punctuation, so the separator is taken from the last line.
+    let last = lines.last().map_or("", |(_, line)| line.trim().trim_end_matches(';'));
+    let marks = [
+        (';', Separator::Semicolon),
+        ('|', Separator::Bar),
+        ('\t', Separator::Tab),
+        (',', Separator::Comma),
+    ];
+    let likely = marks
+        .iter()
+        .find(|(mark, _)| last.contains(*mark))
+        .map_or(Separator::Spaces, |mark| mark.1);
+    let attempts = match likely {
+        Separator::Comma => vec![read(&lines, likely), read(&lines, Separator::Spaces)],
+        Separator::Tab if !last.contains(',') => vec![
+            read(&lines, likely)
+                .or_else(|first| read(&lines, Separator::Spaces).map_err(|_| first)),
+        ],
+        _ => vec![read(&lines, likely)],
+    };
+    let (mut found, mut mistake) = (Vec::<Reading>::new(), None);
+    for attempt in attempts {
+        match attempt {
+            Ok(readings) => found.extend(readings),
+            Err(cause) => mistake = mistake.or(Some(cause)),
+        }
+    }
+    found.dedup_by(|a, b| a.rows == b.rows);
+    match mistake {
+        Some(mistake) if found.is_empty() => Err(mistake),
+        _ => Ok(found),
+    }
+}
+
+fn split(line: &str, separator: Separator) -> Vec<String> {
+    let line = line.trim_end().trim_end_matches(';');
+    let delimiter = match separator {
+        Separator::Spaces => {
+            return line.split_whitespace().map(|field| field.trim_matches('"').into()).collect();
+        }
+        Separator::Comma => b',',
+        Separator::Semicolon => b';',
+        Separator::Tab => b'\t',
+        Separator::Bar => b'|',
+    };
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .delimiter(delimiter)
+        .from_reader(line.as_bytes());
+    let record = reader.records().next().and_then(Result::ok).unwrap_or_default();
+    let mut fields: Vec<String> =
+        record.iter().map(|field| field.trim().trim_matches('"').into()).collect();
+    while fields.last().is_some_and(String::is_empty) {
+        fields.pop();
+    }
+    fields
+}
+
+fn number(field: &str) -> Option<f64> {
+    field.replace(',', ".").replace('\u{2212}', "-").replace(['D', 'd'], "e").parse().ok()
+}
+
+/// A name rather than a number, mistyped or not.
+fn is_label(field: &str) -> bool {
+    let missing_value = ["na", "n/a", "null", "none"].contains(&field.to_lowercase().as_str());
+    field.starts_with(char::is_alphabetic) && number(field).is_none() && !missing_value
+}
+
+fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, Mistake> {
+    let line = |&(number, text): &(usize, &str)| Line { number, fields: split(text, separator) };
+    let mut lines: Vec<Line> =
+        lines.iter().map(line).filter(|line| !line.fields.is_empty()).collect();
+    drop_headings(&mut lines);
+    let Some(first) = lines.first() else {
+        return Err(Mistake {
+            line: 0,
+            message: "no numbers found; give one row of the matrix a line".into(),
+        });
+    };
+    check_decimal_marks(&lines, separator)?;
+    let rows = lines.iter().map(|line| parse_row(line, first)).collect::<Result<Vec<_>, _>>()?;
+    // pandas numbers the columns unless told not to, and writes its floats with a point.
+    let has_decimals = |line: &Line| line.fields.iter().any(|field| field.contains(['.', ',']));
+    let mut readings = vec![Reading { rows, separator, numbered_header: false }];
+    if first.fields.len() > 1 && counts_up(&first.fields) && lines.iter().any(has_decimals) {
+        readings.push(Reading {
+            rows: readings[0].rows[1..].to_vec(),
+            separator,
+            numbered_header: true,
+        });
+    }
+    Ok(readings)
+}
+
+fn counts_up(fields: &[String]) -> bool {
+    fields.iter().enumerate().all(|(i, field)| *field == i.to_string())
+}
+
+/// Removes titles and column names above the numbers, and row names or empty columns beside them.
+fn drop_headings(lines: &mut Vec<Line>) {
+    let has_number = |line: &Line| line.fields.iter().any(|field| number(field).is_some());
+    let named_row = |line: &Line| {
+        is_label(&line.fields[0])
+            && line.fields.len() > 1
+            && line.fields[1..].iter().all(|field| number(field).is_some())
+    };
+    let width = lines.last().map_or(0, |line| line.fields.len());
+    let is_title = |line: &Line| match line.fields.iter().find(|field| !field.is_empty()) {
+        Some(first) if is_label(first) => !(named_row(line) && line.fields.len() == width),
+        _ => !has_number(line) && line.fields.iter().any(|field| is_label(field)),
+    };
+    let titles = lines.iter().take_while(|line| is_title(line)).count();
+    let empty_corner = |line: &Line| line.fields[0].is_empty() && line.fields.len() == width;
+    let mut has_index = lines[..titles].last().is_some_and(empty_corner);
+    lines.drain(..titles);
+    if lines.len() > 1
+        && empty_corner(&lines[0])
+        && counts_up(&lines[0].fields[1..])
+        && !empty_corner(&lines[1])
+    {
+        lines.remove(0);
+        has_index = true;
+    }
+    if has_index || (lines.len() > 1 && lines.iter().all(named_row)) {
+        lines.iter_mut().for_each(|line| drop(line.fields.remove(0)));
+    }
+    let margin = |line: &Line| line.fields.iter().take_while(|field| field.is_empty()).count();
+    let margin = lines.iter().map(margin).min().unwrap_or(0);
+    lines.iter_mut().for_each(|line| drop(line.fields.drain(..margin)));
+}
+
+/// Refuses files in which a point or a comma may be a thousands separator.
+fn check_decimal_marks(lines: &[Line], separator: Separator) -> Result<(), Mistake> {
+    let with = |mark: char| {
+        let fields =
+            lines.iter().flat_map(|line| line.fields.iter().map(|field| (line.number, field)));
+        fields.filter(move |(_, field)| field.contains(mark) && number(field).is_some())
+    };
+    let (unusual_mark, usual) =
+        if separator == Separator::Semicolon { ('.', "comma") } else { (',', "point") };
+    let may_group_thousands = |field: &str| {
+        let (whole, rest) =
+            field.trim_start_matches('-').split_once(unusual_mark).unwrap_or_default();
+        (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3
+    };
+    let Some((line, field)) = with(unusual_mark).next() else { return Ok(()) };
+    let message = if with('.').next().is_some() && with(',').next().is_some() {
+        format!(
+            "`{field}` is in a file with both decimal points and decimal commas; use one kind, with no thousands separators"
+        )
+    } else if with(unusual_mark).all(|(_, field)| may_group_thousands(field)) {
+        format!(
+            "`{field}` is ambiguous: it may have a thousands separator; remove that, or use a decimal {usual}"
+        )
+    } else {
+        return Ok(());
+    };
+    Err(Mistake { line, message })
+}
+
+fn parse_row(line: &Line, first: &Line) -> Result<Vec<f64>, Mistake> {
+    let mistake = |message| Mistake { line: line.number, message };
+    let parse = |(column, field): (usize, &String)| {
+        number(field).filter(|value| value.is_finite()).ok_or_else(|| {
+            mistake(format!(
+                "column {} holds {field:?}; write a finite number there, with no unit or thousands separator",
+                column + 1
+            ))
+        })
+    };
+    let row = line.fields.iter().enumerate().map(parse).collect::<Result<Vec<_>, _>>()?;
+    if row.len() != first.fields.len() {
+        return Err(mistake(format!(
+            "this row has {} numbers but line {} has {}; make the rows equally long, and with decimal commas separate numbers by semicolons",
+            row.len(),
+            first.number,
+            first.fields.len()
+        )));
+    }
+    Ok(row)
+}

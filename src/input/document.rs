@@ -1,0 +1,167 @@
+//! A parsed TOML or JSON document whose values remember their lines.
+
+use crate::error::suggest;
+use crate::settings::{Key, Value, format_number};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Node {
+    /// From 1; 0 if unknown.
+    pub line: usize,
+    pub data: Data,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Data {
+    Integer(i128),
+    Float(f64),
+    Text(String),
+    Boolean(bool),
+    List(Vec<Node>),
+    Table(Vec<(String, Node)>),
+    Null,
+}
+
+/// What is wrong at a line, and the mend.
+#[derive(Debug)]
+pub struct Mistake {
+    pub line: usize,
+    pub message: String,
+}
+
+impl Mistake {
+    pub fn in_file(&self, file: &str) -> String {
+        match self.line {
+            0 => format!("{file}: {}", self.message),
+            line => format!("{file}:{line}: {} (line {line})", self.message),
+        }
+    }
+}
+
+pub fn parse_toml(text: &str) -> Result<Node, Mistake> {
+    let breaks: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
+    let line_of = |offset: usize| breaks.partition_point(|&at| at < offset) + 1;
+    let table = DeTable::parse(text).map_err(|error| {
+        let line = error.span().map_or(1, |span| line_of(span.start));
+        let source = text.lines().nth(line - 1).unwrap_or("").trim();
+        let excerpt: String = source.chars().take(80).collect();
+        Mistake { line, message: format!("{} in `{excerpt}`; {}", error.message(), mend(source)) }
+    })?;
+    Ok(convert(&Spanned::new(0..0, DeValue::Table(table.into_inner())), &line_of))
+}
+
+fn mend(line: &str) -> &'static str {
+    let decimal_comma = |w: &[u8]| w[0].is_ascii_digit() && w[1] == b',' && w[2].is_ascii_digit();
+    if line.contains(['“', '”', '„', '‘', '’']) {
+        "use straight quotes (\")"
+    } else if line.contains(['\u{a0}', '\u{2212}', '\u{200b}']) {
+        "retype the line: it has a no-break space or a typographic minus"
+    } else if line.contains('\\') {
+        "write paths with / or in 'single quotes'"
+    } else if line.contains("NaN") {
+        "NaN is not a usable value: give a finite number"
+    } else if line.contains(';') {
+        "separate values with commas, and write a matrix as [[1, 2], [3, 4]]"
+    } else if line.as_bytes().windows(3).any(decimal_comma) {
+        "write numbers with a decimal point, and lists in [brackets]"
+    } else {
+        "write each key once, as key = value, with text in quotes and numbers like 0.5"
+    }
+}
+
+fn convert(value: &Spanned<DeValue>, line_of: &impl Fn(usize) -> usize) -> Node {
+    let data = match value.get_ref() {
+        DeValue::String(text) => Data::Text(text.to_string()),
+        DeValue::Integer(integer) => i128::from_str_radix(integer.as_str(), integer.radix())
+            .map_or(Data::Float(f64::INFINITY), Data::Integer),
+        DeValue::Float(float) => Data::Float(float.as_str().parse().unwrap_or(f64::NAN)),
+        DeValue::Boolean(boolean) => Data::Boolean(*boolean),
+        DeValue::Datetime(date) => Data::Text(date.to_string()),
+        DeValue::Array(items) => {
+            Data::List(items.iter().map(|item| convert(item, line_of)).collect())
+        }
+        DeValue::Table(table) => Data::Table(
+            table
+                .iter()
+                .map(|(key, item)| (key.get_ref().to_string(), convert(item, line_of)))
+                .collect(),
+        ),
+    };
+    Node { line: line_of(value.span().start), data }
+}
+
+impl Node {
+    pub fn mistake(&self, message: impl Into<String>) -> Mistake {
+        Mistake { line: self.line, message: message.into() }
+    }
+
+    pub fn as_number(&self) -> Option<f64> {
+        match self.data {
+            Data::Integer(integer) => Some(integer as f64),
+            Data::Float(float) => Some(float),
+            _ => None,
+        }
+    }
+
+    /// The items of a list, or else this node alone.
+    pub fn items(&self) -> &[Node] {
+        match &self.data {
+            Data::List(items) => items,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    pub fn describe(&self) -> String {
+        match &self.data {
+            Data::Integer(integer) => integer.to_string(),
+            Data::Float(float) => format_number(*float),
+            Data::Text(text) => format!("{text:?}"),
+            Data::Boolean(boolean) => boolean.to_string(),
+            Data::List(_) => "a list".into(),
+            Data::Table(_) => "a table".into(),
+            Data::Null => "null".into(),
+        }
+    }
+
+    /// This node as one value of `key`.
+    pub fn value(&self, key: &Key) -> Result<Value, Mistake> {
+        match (&self.data, self.as_number()) {
+            (Data::Text(text), _) => key.accept_text(text),
+            (_, Some(number)) => key.accept_number(number),
+            _ => Err(key.refusal(&self.describe())),
+        }
+        .map_err(|message| self.mistake(message))
+    }
+
+    pub fn text(&self, name: &'static str) -> Result<String, Mistake> {
+        Ok(self.value(&Key::text(name))?.to_string())
+    }
+
+    /// The entry of a table, in any letter case.
+    pub fn get(&self, name: &str) -> Option<&Node> {
+        let Data::Table(entries) = &self.data else { return None };
+        entries.iter().find(|(key, _)| key.trim().eq_ignore_ascii_case(name)).map(|(_, node)| node)
+    }
+
+    /// Checks that this is a table, called `place`, with each of its keys known and given once.
+    pub fn check_keys(&self, place: &str, known: &[&str]) -> Result<(), Mistake> {
+        let Data::Table(entries) = &self.data else {
+            return Err(
+                self.mistake(format!("{place} must be a table of keys, not {}", self.describe()))
+            );
+        };
+        let mut seen = vec![false; known.len()];
+        for (key, node) in entries {
+            let Some(index) = known.iter().position(|name| name.eq_ignore_ascii_case(key.trim()))
+            else {
+                return Err(node
+                    .mistake(format!("unknown key `{key}` in {place}; {}", suggest(key, known))));
+            };
+            if std::mem::replace(&mut seen[index], true) {
+                return Err(node.mistake(format!("`{key}` is given twice in {place}; remove one")));
+            }
+        }
+        Ok(())
+    }
+}

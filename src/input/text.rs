@@ -1,0 +1,52 @@
+//! Bytes to text: the one place where encodings and line endings are dealt with.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::io::Read;
+use std::path::Path;
+
+const MAX_BYTES: u64 = 1 << 30;
+
+/// What to do with bytes that are not Unicode. Their code page cannot be known.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Legacy {
+    /// For files whose text is kept, such as a sweep's name.
+    Refuse,
+    /// For files of which only the ASCII numbers and keys are used.
+    Tolerate,
+}
+
+pub fn read(path: &Path, legacy: Legacy) -> Result<String, String> {
+    let mut bytes = Vec::new();
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    match read {
+        Err(cause) => Err(format!("cannot read {}: {cause}; check the path", path.display())),
+        Ok(size) if size as u64 > MAX_BYTES => {
+            Err(format!("{} is larger than the limit of 1 GiB; check the path", path.display()))
+        }
+        Ok(_) => decode(&bytes, legacy).map_err(|cause| format!("{}: {cause}", path.display())),
+    }
+}
+
+pub fn decode(bytes: &[u8], legacy: Legacy) -> Result<String, String> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=255, ..] => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    });
+    let (mut text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if text.contains('\0') {
+        return Err("this is a binary or UTF-32 file; save it as UTF-8 text".into());
+    }
+    if malformed && encoding == UTF_8 && legacy == Legacy::Tolerate {
+        text = WINDOWS_1252.decode_without_bom_handling(&bytes[mark..]).0;
+    } else if malformed {
+        let line = text.split('\u{fffd}').next().unwrap_or("").matches('\n').count() + 1;
+        return Err(format!(
+            "line {line} is not valid {}; save the file as UTF-8",
+            encoding.name()
+        ));
+    }
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+}

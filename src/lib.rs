@@ -1,0 +1,92 @@
+//! A benchmarking harness for gradient compensation (Li and Han, 2022) and its rivals.
+//!
+//! Most users need only the `gcsweep` binary. This library adds problems and solvers of your own:
+//! implement [`Family`] and [`Problem`], or [`Solver`], add them to a [`Registry`], and hand that
+//! to [`main`]. Sweeps, resuming, claims, reports and the command line then work with them.
+//!
+//! ```
+//! use gcsweep::{Halt, Key, LineSearch, Meter, Regime, Registry, Settings, Solver};
+//!
+//! /// Steps along the signs of the gradient.
+//! struct SignDescent;
+//!
+//! impl Solver for SignDescent {
+//!     fn name(&self) -> &'static str {
+//!         "sign"
+//!     }
+//!
+//!     fn keys(&self) -> Vec<Key> {
+//!         LineSearch::keys()
+//!     }
+//!
+//!     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
+//!         let mut gradient = vec![0.0; meter.dimension()];
+//!         loop {
+//!             meter.gradient(&mut gradient)?;
+//!             let signs: Vec<f64> = gradient.iter().map(|entry| entry.signum()).collect();
+//!             let slope = gradient.iter().map(|entry| entry.abs()).sum();
+//!             let line = LineSearch::new(settings).with_slope(slope);
+//!             if line.search(meter, &signs, Regime::ModelFree)?.is_none() {
+//!                 return Ok(());
+//!             }
+//!         }
+//!     }
+//! }
+//!
+//! let folder = tempfile::tempdir()?;
+//! let (sweep, out) = (folder.path().join("sign.toml"), folder.path().join("out"));
+//! std::fs::write(&sweep, "problem = { family = 'quadratic' }\nsolver = [{ method = 'sign' }]")?;
+//! gcsweep::run_sweep(&Registry::default().with_solver(SignDescent), &sweep, &out)?;
+//! assert!(out.join("runs.parquet").exists());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod analysis;
+mod cli;
+mod cluster;
+mod console;
+mod error;
+mod experiment;
+mod input;
+mod numeric;
+mod problem;
+mod report;
+mod settings;
+mod solver;
+mod store;
+mod sweep;
+
+pub use cli::main;
+pub use error::{Error, Invalid};
+pub use experiment::run_sweep;
+pub use problem::{Draw, Ensemble, Family, Problem, Setup};
+pub use settings::{Key, Settings, Value};
+pub use solver::{Exit, Halt, LineSearch, Meter, Regime, Solver, Trial};
+pub use sweep::registry::Registry;
+
+/// For this package's own tests and benchmarks. Not part of the API: any of it may change.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::analysis::compare::compare;
+    pub use crate::input::files::Files;
+    pub use crate::numeric::dispatch::{InstructionSet, Kernel, dispatch};
+    pub use crate::numeric::dynamics::{Dynamics, Term};
+    pub use crate::numeric::lanes::{Register, Vector, Wide};
+    pub use crate::numeric::lyapunov::solve_pair;
+    pub use crate::numeric::product::product;
+    pub use crate::numeric::riccati::solve_riccati;
+    pub use crate::numeric::rollout::Rollouts;
+    pub use crate::numeric::symmetric::Symmetric;
+    pub use crate::solver::gc::GradientCompensation;
+    pub use crate::solver::outcome::{
+        COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,
+    };
+    pub use crate::solver::run::Instance;
+    pub use crate::store::folder::Stored;
+    pub use crate::store::parquet_write::write as write_parquet;
+    pub use crate::store::table::{Table, finished_runs};
+    pub use crate::sweep::file::Source;
+    pub use crate::sweep::plan::Plan;
+    pub use crate::sweep::runs::Runs;
+    pub use crate::sweep::shard::owners;
+}

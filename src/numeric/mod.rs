@@ -1,0 +1,18 @@
+//! Vector kernels and matrix equations; the only module that knows about SIMD.
+//!
+//! Everything here gives the same bits on every CPU: sums have a fixed order, fused multiply-adds
+//! are explicit, and neither the platform's `sin` nor ndarray's `dot` is called.
+
+pub mod adjoint;
+pub mod cholesky;
+pub mod dispatch;
+pub mod dynamics;
+pub mod lanes;
+pub mod lyapunov;
+pub mod matrix;
+pub mod product;
+pub mod riccati;
+pub mod rollout;
+mod sine;
+pub mod symmetric;
+pub mod vector;

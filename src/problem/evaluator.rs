@@ -1,0 +1,81 @@
+//! Shortcuts for the values that one run needs. They change how a value is computed, never what
+//! the meter charges for it.
+
+use super::Problem;
+use crate::numeric::vector::step;
+
+/// A backtracking search from the current point `x` along `-direction`.
+pub struct Line<'a> {
+    pub x: &'a [f64],
+    pub direction: &'a [f64],
+    pub cost: f64,
+    pub alpha: f64,
+    /// The predicted decrease for each unit of step.
+    pub slope: f64,
+    pub beta: f64,
+    pub eta_min: f64,
+}
+
+impl Line<'_> {
+    /// The greatest cost that Armijo's test accepts.
+    #[inline]
+    pub fn limit(&self, eta: f64) -> f64 {
+        self.cost - self.alpha * eta * self.slope
+    }
+}
+
+/// Evaluates one problem for one run, and may remember things about the current point.
+pub trait Evaluator {
+    /// The current point is now `x`, reached other than by a line search.
+    fn jump(&mut self, _x: &[f64]) {}
+
+    /// ∇f at the current point; false if there is no formula for it.
+    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool;
+
+    /// Fills `values[k * d + j]` with f(x + offsets[k] eⱼ) at the current point.
+    fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]);
+
+    fn begin_line(&mut self, _line: &Line) {}
+
+    /// f at step `eta`, or, if that is above the line's limit, any value that is not within it.
+    /// Steps come in the order of the search.
+    fn trial(&mut self, line: &Line, eta: f64) -> f64;
+
+    /// The last trial, at `point`, becomes the current point. Returns its cost.
+    fn accept(&mut self, _point: &[f64], _eta: f64, cost: f64) -> f64 {
+        cost
+    }
+}
+
+/// No shortcuts: one call of [`Problem::value`] for each value.
+pub struct Plain<'a, P: ?Sized> {
+    problem: &'a P,
+    point: Vec<f64>,
+}
+
+impl<'a, P: Problem + ?Sized> Plain<'a, P> {
+    pub fn new(problem: &'a P) -> Self {
+        Self { problem, point: problem.start().to_vec() }
+    }
+}
+
+impl<P: Problem + ?Sized> Evaluator for Plain<'_, P> {
+    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
+        self.problem.exact_gradient(x, gradient)
+    }
+
+    fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
+        self.point.copy_from_slice(x);
+        for (index, value) in values.iter_mut().enumerate() {
+            let j = index % x.len();
+            self.point[j] = x[j] + offsets[index / x.len()];
+            *value = self.problem.value(&self.point);
+            self.point[j] = x[j];
+        }
+    }
+
+    fn trial(&mut self, line: &Line, eta: f64) -> f64 {
+        step(&mut self.point, line.x, eta, line.direction);
+        self.problem.value(&self.point)
+    }
+}

@@ -1,0 +1,166 @@
+//! How a family turns the keys of a `[problem]` table into instances.
+
+use super::{Draw, Problem};
+use crate::error::Invalid;
+use crate::input::document::Node;
+use crate::input::files::Files;
+use crate::input::matrices::Matrices;
+use crate::settings::{Key, Settings};
+use ndarray::Array2;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// A kind of problem: what `family = "..."` names in a sweep file.
+pub trait Family: Send + Sync {
+    /// The value of `family` that selects it.
+    fn name(&self) -> &'static str;
+
+    /// Its keys, beside `gradient` and `radius`, which every family has.
+    fn keys(&self) -> Vec<Key>;
+
+    /// Checks one cell's settings and returns its instances. Called before any work, so it
+    /// should be quick: the instances themselves are built later, by the [`Ensemble`].
+    fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid>;
+
+    /// Raise this when a change alters results, so that stored rows are not reused. gcsweep
+    /// notices most such changes by itself, from short runs with the default keys.
+    fn revision(&self) -> u32 {
+        0
+    }
+}
+
+/// One cell of a `[problem]` table, as [`Family::prepare`] is given it.
+pub struct Setup<'a> {
+    pub(crate) settings: Settings,
+    /// The keys that the sweep file spells out.
+    pub(crate) given: &'a [&'static str],
+    inline: &'a [(&'static str, Node)],
+    files: &'a mut Files,
+    pub(crate) warnings: Vec<String>,
+    /// A hash of the data that was read; 0 if there was none.
+    pub(crate) digest: u64,
+}
+
+impl<'a> Setup<'a> {
+    pub(crate) fn new(
+        settings: Settings,
+        given: &'a [&'static str],
+        inline: &'a [(&'static str, Node)],
+        files: &'a mut Files,
+    ) -> Self {
+        Self { settings, given, inline, files, warnings: Vec::new(), digest: 0 }
+    }
+
+    /// The value of each key in this cell.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The text of the file that `key` names, relative to the sweep file. The result folder keeps
+    /// a copy, and stored rows are not reused once it changes.
+    pub fn read_file(&mut self, key: &str) -> Result<String, Invalid> {
+        let path = self.settings.get(key).map(ToString::to_string);
+        let path =
+            path.ok_or_else(|| Invalid::new(key, format!("`{key}` is missing; give a path")))?;
+        let text = self.files.read(&path).map_err(|cause| Invalid::new(key, cause))?;
+        self.digest = xxh3_64_with_seed(text.as_bytes(), self.digest);
+        Ok(text.to_string())
+    }
+
+    /// Shows a warning once, before the sweep starts.
+    pub fn warn(&mut self, message: impl Into<String>) {
+        self.warnings.push(message.into());
+    }
+
+    pub(crate) fn matrices(
+        &mut self,
+        family: &str,
+        keys: &[&str],
+    ) -> Result<Option<Matrices<'_>>, Invalid> {
+        let file = self.settings.get("file").and_then(|file| file.as_text());
+        Matrices::open(self.files, self.inline, file, family, keys)
+    }
+
+    /// Makes the numbers, rather than their spelling, part of the cell's identity.
+    pub(crate) fn depends_on(&mut self, matrix: Option<&Array2<f64>>) {
+        let entries = matrix.into_iter().flatten();
+        let bytes: Vec<u8> = entries.flat_map(|entry| (entry + 0.0).to_le_bytes()).collect();
+        self.digest = xxh3_64_with_seed(&bytes, self.digest);
+    }
+
+    /// Sets a size that the matrices decide, and refuses another value for it.
+    pub(crate) fn fix_size(&mut self, key: &str, size: usize) -> Result<(), Invalid> {
+        if self.given.contains(&key) && self.settings.count(key) != size {
+            return Err(Invalid::new(
+                key,
+                format!("`{key}` is {size} in the matrices given; remove the key"),
+            ));
+        }
+        self.settings.set(key, size);
+        Ok(())
+    }
+
+    /// Clears keys that only shape drawn instances, and refuses them if they were spelt out.
+    pub(crate) fn clear_drawing_keys(&mut self, keys: &[&str]) -> Result<(), Invalid> {
+        for key in keys {
+            if self.given.contains(key) {
+                let message = format!(
+                    "`{key}` only applies to drawn instances, but the matrices are given; remove it"
+                );
+                return Err(Invalid::new(key, message));
+            }
+            self.settings.remove(key);
+        }
+        Ok(())
+    }
+}
+
+type Build = dyn Fn(&Draw) -> Option<Box<dyn Problem>> + Send + Sync;
+
+/// The instances of one cell.
+pub struct Ensemble {
+    pub(crate) dimension: usize,
+    pub(crate) build: Box<Build>,
+    pub(crate) assumed_l_r: f64,
+    pub(crate) has_exact_gradient: bool,
+    pub(crate) default_gradient: &'static str,
+    /// Whether every index gives the same instance.
+    pub(crate) is_fixed: bool,
+    pub(crate) seconds_per_run: f64,
+    /// Memory for one instance, while it is built.
+    pub(crate) bytes: f64,
+}
+
+impl Ensemble {
+    /// Instances with `dimension` unknowns. Each is built once and shared by its solvers; where
+    /// `build` returns `None`, runs end as `no-reference`.
+    pub fn new<P: Problem + 'static>(
+        dimension: usize,
+        build: impl Fn(&Draw) -> Option<P> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            dimension,
+            build: Box::new(move |draw| Some(Box::new(build(draw)?))),
+            assumed_l_r: 1.0,
+            has_exact_gradient: false,
+            default_gradient: "central",
+            is_fixed: false,
+            seconds_per_run: 1e-3 * dimension as f64,
+            bytes: 0.0,
+        }
+    }
+
+    /// The default of the solvers' `assumed_l_r`; 1 if this is not called.
+    pub fn assumed_l_r(self, assumed_l_r: f64) -> Self {
+        Self { assumed_l_r, ..self }
+    }
+
+    /// Declares that [`Problem::exact_gradient`] is implemented, and makes it the default.
+    pub fn exact_gradient(self) -> Self {
+        Self { has_exact_gradient: true, default_gradient: "exact", ..self }
+    }
+
+    /// A rough time for one run. It orders work and balances shards, and changes no result.
+    pub fn seconds_per_run(self, seconds_per_run: f64) -> Self {
+        Self { seconds_per_run, ..self }
+    }
+}

@@ -1,0 +1,91 @@
+//! Rollouts of eight gains at once: the probes of a gradient, or the next trials of a search.
+
+use super::{Regulator, in_every_lane};
+use crate::numeric::lanes::{LANES, Lanes};
+use crate::problem::Problem;
+use crate::problem::evaluator::{Evaluator, Line};
+
+/// Trials that a batch holds beyond the one that the last search accepted.
+const SPARE_TRIALS: usize = 2;
+
+pub(super) struct Batches<'a> {
+    problem: &'a Regulator,
+    gains: Vec<Lanes>,
+    costs: Lanes,
+    /// The lanes of `costs` that the search has yet to ask for.
+    ahead: std::ops::Range<usize>,
+    trials: usize,
+    trials_last_accepted: usize,
+}
+
+impl<'a> Batches<'a> {
+    pub(super) fn new(problem: &'a Regulator) -> Self {
+        let gains = in_every_lane(problem.start());
+        Self {
+            problem,
+            gains,
+            costs: [0.0; LANES],
+            ahead: 0..0,
+            trials: 0,
+            trials_last_accepted: 0,
+        }
+    }
+
+    /// Wild trials are rejected within a step or two, while those near the accepted one run for
+    /// long. The first batch is cut short so that the long ones are likely to share a batch.
+    fn batch_size(&self) -> usize {
+        let expected = self.trials_last_accepted + SPARE_TRIALS;
+        match expected % LANES {
+            wild if self.trials == 0 && expected > LANES && wild > 0 => wild,
+            _ => LANES,
+        }
+    }
+
+    fn look_ahead(&mut self, line: &Line, first: f64) {
+        let (mut etas, mut size) = ([first; LANES], 1);
+        while size < self.batch_size() && etas[size - 1] > line.eta_min {
+            etas[size] = line.beta * etas[size - 1];
+            size += 1;
+        }
+        for ((gain, x), direction) in self.gains.iter_mut().zip(line.x).zip(line.direction) {
+            *gain = etas.map(|eta| x - eta * direction);
+        }
+        self.costs = self.problem.costs(&self.gains, etas.map(|eta| line.limit(eta)));
+        self.ahead = 0..size;
+    }
+}
+
+impl Evaluator for Batches<'_> {
+    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
+        self.problem.exact_gradient(x, gradient)
+    }
+
+    fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
+        for (batch, values) in values.chunks_mut(LANES).enumerate() {
+            self.gains.iter_mut().zip(x).for_each(|(gain, &x)| *gain = [x; LANES]);
+            for (lane, index) in (batch * LANES..).take(values.len()).enumerate() {
+                self.gains[index % x.len()][lane] += offsets[index / x.len()];
+            }
+            let costs = self.problem.costs(&self.gains, [f64::INFINITY; LANES]);
+            values.copy_from_slice(&costs[..values.len()]);
+        }
+    }
+
+    fn begin_line(&mut self, _line: &Line) {
+        (self.ahead, self.trials) = (0..0, 0);
+    }
+
+    fn trial(&mut self, line: &Line, eta: f64) -> f64 {
+        if self.ahead.is_empty() {
+            self.look_ahead(line, eta);
+        }
+        self.trials += 1;
+        self.ahead.start += 1;
+        self.costs[self.ahead.start - 1]
+    }
+
+    fn accept(&mut self, _point: &[f64], _eta: f64, cost: f64) -> f64 {
+        self.trials_last_accepted = self.trials;
+        cost
+    }
+}

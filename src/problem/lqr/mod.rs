@@ -1,0 +1,92 @@
+//! Linear state feedback on a plant with a small unmodelled term. The unknown is the gain K,
+//! flattened row by row.
+
+mod evaluator;
+mod family;
+mod model;
+pub mod plant;
+mod reference;
+#[cfg(test)]
+mod tests;
+
+pub use family::Regulators;
+
+use super::Problem;
+use super::evaluator::Evaluator;
+use crate::numeric::adjoint::AdjointGradients;
+use crate::numeric::dispatch::dispatch;
+use crate::numeric::dynamics::Dynamics;
+use crate::numeric::lanes::{LANES, Lanes};
+use crate::numeric::matrix::{entries, to_rows};
+use crate::numeric::rollout::Rollouts;
+use model::LinearModel;
+use plant::Plant;
+use std::sync::Arc;
+
+struct Regulator {
+    plant: Arc<Plant>,
+    dynamics: Dynamics,
+    model: LinearModel,
+    /// The relative errors in A and B, if the model has any.
+    mismatch: Option<[ndarray::Array2<f64>; 2]>,
+    /// Whether no stage cost is negative, so that a partial sum can already reject a trial.
+    costs_only_grow: bool,
+    reference: Option<reference::Reference>,
+}
+
+impl Regulator {
+    fn costs(&self, gains: &[Lanes], limits: Lanes) -> Lanes {
+        let limits = if self.costs_only_grow { limits } else { [f64::INFINITY; LANES] };
+        dispatch(Rollouts { dynamics: &self.dynamics, gains, limits, stop_early: true })
+    }
+
+    fn gradients(&self, gains: &[Lanes]) -> Vec<Lanes> {
+        dispatch(AdjointGradients { dynamics: &self.dynamics, gains })
+    }
+}
+
+fn in_every_lane(gain: &[f64]) -> Vec<Lanes> {
+    gain.iter().map(|&entry| [entry; LANES]).collect()
+}
+
+impl Problem for Regulator {
+    fn start(&self) -> &[f64] {
+        entries(&self.plant.riccati.gain)
+    }
+
+    fn optimum(&self) -> Option<&[f64]> {
+        self.reference.as_ref().map(|reference| &reference.gain[..])
+    }
+
+    fn value(&self, gain: &[f64]) -> f64 {
+        self.costs(&in_every_lane(gain), [f64::INFINITY; LANES])[0]
+    }
+
+    fn model_gradient(&self, gain: &[f64], gradient: &mut [f64]) -> bool {
+        self.model.gradient(gain, gradient)
+    }
+
+    fn exact_gradient(&self, gain: &[f64], gradient: &mut [f64]) -> bool {
+        let lanes = self.gradients(&in_every_lane(gain));
+        gradient.iter_mut().zip(lanes).for_each(|(entry, lanes)| *entry = lanes[0]);
+        true
+    }
+
+    fn estimated_l_r(&self) -> Option<f64> {
+        self.reference.as_ref()?.l_r
+    }
+
+    fn instance_file(&self) -> Option<String> {
+        let Plant { a, b, q, r, .. } = &*self.plant;
+        let mut matrices =
+            vec![("A", a), ("B", b), ("Q", q), ("R", r), ("x0", &self.dynamics.initial_states)];
+        matrices.extend(["dA", "dB"].into_iter().zip(self.mismatch.iter().flatten()));
+        let mut file = serde_json::json!({"family": "lqr"});
+        matrices.into_iter().for_each(|(key, matrix)| file[key] = to_rows(matrix).into());
+        Some(file.to_string())
+    }
+
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(evaluator::Batches::new(self))
+    }
+}

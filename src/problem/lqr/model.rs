@@ -1,0 +1,35 @@
+//! The model: the infinite-horizon cost of the linear plant, from the same initial states.
+
+use super::plant::Plant;
+use crate::numeric::dispatch::dispatch;
+use crate::numeric::lyapunov::{LinearCostGradient, solve_pair};
+use crate::numeric::product::{congruence, product};
+use ndarray::Array2;
+use std::sync::Arc;
+
+pub(super) struct LinearModel {
+    plant: Arc<Plant>,
+    moment: Array2<f64>,
+}
+
+impl LinearModel {
+    pub(super) fn new(plant: Arc<Plant>, initial_states: &Array2<f64>) -> Self {
+        let moment = product(&initial_states.t(), initial_states) / initial_states.nrows() as f64;
+        Self { plant, moment }
+    }
+
+    pub(super) fn gradient(&self, gain: &[f64], out: &mut [f64]) -> bool {
+        let Plant { a, b, q, r, .. } = &*self.plant;
+        dispatch(LinearCostGradient { a, b, q, r, moment: &self.moment, gain, out })
+    }
+
+    /// The diagonal of the Hessian at the model's optimum, where that is 2 (R + BᵀXB) ⊗ Σ.
+    pub(super) fn curvatures(&self) -> Option<Vec<f64>> {
+        let Plant { b, r, riccati, .. } = &*self.plant;
+        let unused = Array2::zeros(self.moment.dim());
+        let (_, sigma) = solve_pair(&self.plant.closed_loop(), unused, self.moment.clone())?;
+        let weight = congruence(b, &riccati.x) + r;
+        let row = |weight: &f64| (2.0 * weight * &sigma.diag()).to_vec();
+        Some(weight.diag().iter().flat_map(row).collect())
+    }
+}

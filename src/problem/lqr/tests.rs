@@ -1,0 +1,156 @@
+use super::family::{Given, Recipe};
+use super::*;
+use crate::numeric::dispatch::InstructionSet;
+use crate::numeric::dynamics::Term;
+use crate::numeric::vector::{distance, norm};
+use crate::problem::Draw;
+use ndarray::{Array1, ArrayView2};
+
+const TERMS: [Term; 4] = [Term::Sine, Term::Saturation, Term::Cubic, Term::None];
+
+fn regulator(states: usize, inputs: usize, term: Term, ell: f64, index: usize) -> Regulator {
+    let recipe = Recipe {
+        states,
+        inputs,
+        spectral_radius: (term != Term::Sine).then_some(1.0),
+        horizon: 50,
+        ell,
+        term,
+        has_mismatch: term == Term::None,
+        given: Given::default(),
+    };
+    recipe.build(&Draw::new(7, index)).unwrap()
+}
+
+fn regulators() -> impl Iterator<Item = Regulator> {
+    let sizes = [(1, 1), (2, 2), (4, 3), (4, 2), (5, 3), (9, 6)];
+    (0..48).map(move |i| regulator(sizes[i % 6].0, sizes[i % 6].1, TERMS[i / 12], 0.01, i))
+}
+
+/// The cost as the method states it, with the platform's sine.
+fn textbook_cost(dynamics: &Dynamics, gain: &[f64]) -> f64 {
+    let Dynamics { a, b, q, r, ell, .. } = dynamics;
+    let gain = ArrayView2::from_shape((dynamics.inputs(), dynamics.states()), gain).unwrap();
+    let mut total = 0.0;
+    for start in dynamics.initial_states.rows() {
+        let mut x = start.to_owned();
+        for _ in 0..=dynamics.horizon {
+            let u = -gain.dot(&x);
+            total += x.dot(&q.dot(&x)) + u.dot(&r.dot(&u));
+            let h: Array1<f64> = match dynamics.term {
+                Term::None => 0.0 * &x,
+                Term::Sine => x.mapv(|x| x / (1.0 - 0.9 * x.sin())),
+                Term::Cubic => x.mapv(|x| x.powi(3)),
+                Term::Saturation => b.dot(&u.mapv(|u| u / (1.0 + u * u).sqrt() - u)),
+            };
+            x = a.dot(&x) + b.dot(&u) + *ell * h;
+        }
+    }
+    total / dynamics.initial_states.nrows() as f64
+}
+
+fn differences(f: impl Fn(&[f64]) -> f64, at: &[f64]) -> Vec<f64> {
+    let shifted = |j: usize, h: f64| {
+        let mut x = at.to_vec();
+        x[j] += h;
+        f(&x)
+    };
+    (0..at.len()).map(|j| (shifted(j, 1e-6) - shifted(j, -1e-6)) / 2e-6).collect()
+}
+
+/// The start, moved at random by `scale`.
+fn nearby(problem: &Regulator, scale: f64, index: usize) -> Vec<f64> {
+    let normals = Draw::new(8, index).normals("offset");
+    problem.start().iter().zip(normals).map(|(entry, z)| entry + scale * z).collect()
+}
+
+#[test]
+fn rollouts_and_adjoint_gradients_match_the_textbook_cost() {
+    for (i, problem) in regulators().enumerate() {
+        let gain = nearby(&problem, 1e-3, i);
+        let expected = textbook_cost(&problem.dynamics, &gain);
+        assert!((problem.value(&gain) / expected - 1.0).abs() < 1e-11, "instance {i}");
+        let mut gradient = gain.clone();
+        problem.exact_gradient(&gain, &mut gradient);
+        let expected_gradient = differences(|gain| textbook_cost(&problem.dynamics, gain), &gain);
+        assert!(
+            distance(&gradient, &expected_gradient) < 1e-6 * (norm(&gradient) + expected),
+            "instance {i}"
+        );
+    }
+}
+
+#[test]
+fn the_model_gradient_is_that_of_the_long_linear_rollout() {
+    for (i, problem) in regulators().enumerate().take(24) {
+        let linear = Dynamics { term: Term::None, horizon: 600, ..problem.dynamics.clone() };
+        let gain = nearby(&problem, 1e-3, i);
+        let mut gradient = gain.clone();
+        assert!(problem.model_gradient(&gain, &mut gradient));
+        let expected = differences(|gain| textbook_cost(&linear, gain), &gain);
+        let scale = norm(&expected) + problem.value(&gain);
+        assert!(distance(&gradient, &expected) < 1e-6 * scale, "instance {i}");
+
+        assert!(problem.model_gradient(problem.start(), &mut gradient));
+        assert!(norm(&gradient) < 1e-9 * scale, "the start is the model's optimum");
+    }
+}
+
+#[test]
+fn an_unstable_gain_has_no_model_gradient_and_may_cost_infinity() {
+    let problem = regulator(4, 3, Term::Sine, 0.01, 0);
+    assert!(!problem.model_gradient(&[50.0; 12], &mut [0.0; 12]));
+    for huge in [1e10, f64::INFINITY, f64::NAN] {
+        assert_eq!(problem.value(&[huge; 12]), f64::INFINITY);
+    }
+}
+
+#[test]
+fn no_bit_depends_on_the_kernel_the_other_lanes_or_stopping_early() {
+    for (i, problem) in regulators().enumerate() {
+        let lanes: Vec<_> =
+            (0..LANES).map(|lane| nearby(&problem, 3.0 * 0.3f64.powi(lane as i32), i)).collect();
+        let gains: Vec<Lanes> =
+            (0..lanes[0].len()).map(|j| std::array::from_fn(|lane| lanes[lane][j])).collect();
+        let alone: Lanes = std::array::from_fn(|lane| problem.value(&lanes[lane]));
+        let dynamics = &problem.dynamics;
+        for set in InstructionSet::available() {
+            for stop_early in [false, true] {
+                let limits = [f64::INFINITY; LANES];
+                assert_eq!(
+                    set.run(Rollouts { dynamics, gains: &gains, limits, stop_early }),
+                    alone
+                );
+            }
+            let gradient = set.run(AdjointGradients { dynamics, gains: &gains });
+            assert!(gradient.iter().zip(problem.gradients(&gains)).all(|(a, b)| a[7] == b[7]));
+        }
+        let limited = problem.costs(&gains, [alone[5]; LANES]);
+        for (limited, alone_cost) in limited.into_iter().zip(alone) {
+            assert!(limited == alone_cost || (alone_cost > alone[5] && limited == f64::INFINITY));
+        }
+    }
+}
+
+#[test]
+fn the_reference_is_a_minimum_of_the_textbook_cost() {
+    for (i, problem) in regulators().enumerate() {
+        let optimum = problem.optimum().unwrap_or_else(|| panic!("instance {i} has no reference"));
+        let cost = |gain: &[f64]| textbook_cost(&problem.dynamics, gain);
+        assert!(norm(&differences(cost, optimum)) < 1e-6 * cost(optimum), "instance {i}");
+        assert!(cost(optimum) <= cost(problem.start()));
+    }
+}
+
+#[test]
+fn estimated_l_r_is_the_residuals_second_derivative_in_one_dimension() {
+    for index in 0..5 {
+        let problem = regulator(1, 1, Term::Sine, 0.05, index);
+        let linear = Dynamics { term: Term::None, horizon: 5000, ..problem.dynamics.clone() };
+        let residual =
+            |k: f64| textbook_cost(&problem.dynamics, &[k]) - textbook_cost(&linear, &[k]);
+        let (k, h) = (problem.optimum().unwrap()[0], 1e-4);
+        let expected = ((residual(k + h) - 2.0 * residual(k) + residual(k - h)) / (h * h)).abs();
+        assert!((problem.estimated_l_r().unwrap() - expected).abs() < 1e-3 * expected + 1e-6);
+    }
+}

@@ -1,0 +1,56 @@
+//! Problems f = f̂ + r, and the families that draw or load them.
+
+mod draw;
+pub(crate) mod evaluator;
+mod family;
+pub(crate) mod lqr;
+pub(crate) mod quadratic;
+
+pub use draw::Draw;
+pub use family::{Ensemble, Family, Setup};
+
+use evaluator::{Evaluator, Plain};
+
+/// One instance: a black box f, and a model f̂ of it whose gradient is free.
+///
+/// Solvers never hold a `Problem`; they reach it through a [`Meter`](crate::Meter). Every method
+/// must be deterministic.
+pub trait Problem: Send + Sync {
+    /// The model's optimum, where every solver starts.
+    fn start(&self) -> &[f64];
+
+    /// The minimiser of f. With `None`, runs end as `no-reference`.
+    fn optimum(&self) -> Option<&[f64]>;
+
+    /// f(x): the expensive evaluation.
+    fn value(&self, x: &[f64]) -> f64;
+
+    /// Writes ∇f̂(x), or returns false where the model is undefined.
+    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool;
+
+    /// Writes ∇f(x) and returns true, for families that declare [`Ensemble::exact_gradient`].
+    fn exact_gradient(&self, _x: &[f64], _gradient: &mut [f64]) -> bool {
+        false
+    }
+
+    /// The smoothness constant of f - f̂ near the optimum, for the `estimated_l_r` column.
+    fn estimated_l_r(&self) -> Option<f64> {
+        None
+    }
+
+    /// The text that `gcsweep replay --instance` writes.
+    fn instance_file(&self) -> Option<String> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(Plain::new(self))
+    }
+
+    /// The least and greatest eigenvalue of ∇²f̂, then of ∇²f, if both are constant.
+    #[doc(hidden)]
+    fn curvatures(&self) -> Option<[(f64, f64); 2]> {
+        None
+    }
+}

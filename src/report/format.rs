@@ -1,0 +1,100 @@
+//! Numbers for reading, and users' text made safe for each kind of document.
+
+use crate::analysis::bootstrap::Interval;
+use crate::console::printable;
+
+/// About three significant digits; a dash for no value.
+pub fn number(value: f64) -> String {
+    match value.abs() {
+        size if size.is_nan() => "-".into(),
+        size if size.is_infinite() => value.to_string(),
+        0.0 => "0".into(),
+        size if !(1e-3..1e9).contains(&size) => format!("{value:.1e}"),
+        size if size >= 99.95 => format!("{value:.0}"),
+        size if size >= 9.995 => format!("{value:.1}"),
+        size if size >= 0.1 => format!("{value:.2}"),
+        _ => format!("{value:.3}"),
+    }
+}
+
+/// A count, or the half between two.
+pub fn count(value: f64) -> String {
+    if value.is_finite() { value.to_string() } else { number(value) }
+}
+
+pub fn bounds(interval: Interval) -> String {
+    if interval.low.is_nan() {
+        "-".into()
+    } else {
+        format!("[{}, {}]", number(interval.low), number(interval.high))
+    }
+}
+
+pub fn with_bounds(interval: Interval) -> String {
+    let estimate = number(interval.estimate);
+    if interval.low.is_nan() { estimate } else { format!("{estimate} {}", bounds(interval)) }
+}
+
+/// `1 run`, `2 runs`
+pub fn plural(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn escape(text: &str, replace: impl Fn(char) -> Option<String>) -> String {
+    printable(text).chars().map(|c| replace(c).unwrap_or_else(|| c.into())).collect()
+}
+
+/// For HTML and SVG, in text and in attributes.
+pub fn xml(text: &str) -> String {
+    escape(text, |c| match c {
+        '&' => Some("&amp;".into()),
+        '<' => Some("&lt;".into()),
+        '>' => Some("&gt;".into()),
+        '"' => Some("&quot;".into()),
+        '\'' => Some("&#39;".into()),
+        '\u{fffe}' | '\u{ffff}' => Some('\u{fffd}'.into()),
+        _ => None,
+    })
+}
+
+pub fn markdown(text: &str) -> String {
+    escape(text, |c| match c {
+        '<' => Some("&lt;".into()),
+        '\\' | '|' | '`' | '*' | '_' | '[' | ']' | '&' | '~' | '$' => Some(format!("\\{c}")),
+        _ => None,
+    })
+}
+
+pub fn latex(text: &str) -> String {
+    escape(text, |c| match c {
+        '&' | '%' | '$' | '#' | '_' | '{' | '}' => Some(format!("\\{c}")),
+        '\\' => Some("\\textbackslash{}".into()),
+        '~' => Some("\\textasciitilde{}".into()),
+        '^' => Some("\\textasciicircum{}".into()),
+        '<' => Some("\\textless{}".into()),
+        '>' => Some("\\textgreater{}".into()),
+        '|' => Some("\\textbar{}".into()),
+        // At the start of a row these would be read as part of the line break before it.
+        '[' | ']' | '*' => Some(format!("{{{c}}}")),
+        _ => None,
+    })
+}
+
+/// A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
+pub fn spreadsheet(text: &str) -> String {
+    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
+        format!("'{text}")
+    } else {
+        text.into()
+    }
+}
+
+/// A name as one harmless component of a path.
+pub fn file_name(name: &str) -> String {
+    let safe = |c: char| if c.is_alphanumeric() || "-_.".contains(c) { c } else { '_' };
+    let name: String = name.chars().map(safe).take(60).collect();
+    match name.trim_start_matches(['.', '-']) {
+        "" => "sweep".into(),
+        name => name.into(),
+    }
+}

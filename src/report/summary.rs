@@ -1,0 +1,103 @@
+//! The summary as a table for people.
+
+use super::format::{bounds, count, number, plural};
+use super::grid::Grid;
+use crate::analysis::summary::CellSummary;
+use crate::console::printable;
+use crate::settings::format_number;
+use crate::solver::outcome::Status;
+use crate::sweep::layout::Layout;
+
+pub fn headline(layout: &Layout) -> String {
+    format!(
+        "{} × {} = {}; seed {}, {} tolerance {}, budget {}",
+        plural(layout.cells.len(), "cell"),
+        plural(layout.instances, "instance"),
+        plural(layout.runs(), "run"),
+        layout.seed,
+        if layout.stop.relative { "relative" } else { "absolute" },
+        format_number(layout.stop.tolerance),
+        layout.stop.max_evaluations
+    )
+}
+
+/// The keys that tell cells apart, as a table with a row for each cell.
+pub fn cell_grid(layout: &Layout) -> Grid {
+    Grid::of_axes(
+        &layout.varying(),
+        &(0..layout.cells.len()).map(|cell| layout.axes(cell)).collect::<Vec<_>>(),
+    )
+}
+
+pub fn grid(layout: &Layout, cells: &[CellSummary]) -> Grid {
+    let mut grid = cell_grid(layout);
+    let against_baseline = |show: fn(&CellSummary) -> String| {
+        cells
+            .iter()
+            .enumerate()
+            .map(move |(cell, summary)| layout.rival(cell).map_or(String::new(), |_| show(summary)))
+    };
+    grid.right("converged", cells.iter().map(|cell| format!("{}/{}", cell.converged(), cell.runs)));
+    grid.right("median", cells.iter().map(|cell| count(cell.median_evaluations)));
+    grid.right("ERT", cells.iter().map(|cell| number(cell.ert.estimate)));
+    if (0..cells.len()).any(|cell| layout.rival(cell).is_some()) {
+        grid.right("speed-up", against_baseline(|cell| number(cell.speedup.estimate)));
+        grid.left("95% interval", against_baseline(|cell| bounds(cell.speedup)));
+        grid.right("wins", against_baseline(wins));
+    }
+    grid.left_if_any("failures", cells.iter().map(failures));
+    grid.left_if_any(
+        "missing",
+        cells
+            .iter()
+            .map(|cell| if cell.missing > 0 { cell.missing.to_string() } else { String::new() }),
+    );
+    grid
+}
+
+fn wins(cell: &CellSummary) -> String {
+    if cell.pairs == 0 {
+        "-".into()
+    } else {
+        format!("{:.0}/{}", cell.win_rate * cell.pairs as f64, cell.pairs)
+    }
+}
+
+fn failures(cell: &CellSummary) -> String {
+    let counts = Status::ALL
+        .into_iter()
+        .zip(cell.statuses)
+        .filter(|&(status, count)| status != Status::Converged && count > 0);
+    counts
+        .map(|(status, count)| format!("{count} {}", status.name()))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+/// The method that speed-ups are measured against, if any is.
+pub fn baseline_name(layout: &Layout) -> Option<&str> {
+    (0..layout.cells.len())
+        .find_map(|cell| layout.rival(cell))
+        .map(|baseline| layout.cells[baseline].solver.text("method"))
+}
+
+/// How to read the table.
+pub fn notes(layout: &Layout) -> Vec<String> {
+    let mut notes =
+        vec!["median and ERT are in evaluations, and both count failed runs.".to_owned()];
+    notes.extend(baseline_name(layout).map(|name| format!("speed-up is {name} / solver, as a geometric mean where both converged; below 1 the solver loses.")));
+    if layout.numerics.contains_key("method gc-secant") {
+        notes.push("gc-secant is gcsweep's own method, not the paper's.".into());
+    }
+    notes
+}
+
+pub fn terminal(layout: &Layout, cells: &[CellSummary]) -> String {
+    format!(
+        "{}: {}\n\n{}\n{}\n",
+        printable(&layout.name),
+        headline(layout),
+        grid(layout, cells).plain(""),
+        notes(layout).join("\n")
+    )
+}

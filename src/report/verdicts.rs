@@ -1,0 +1,113 @@
+//! Verdicts as text, HTML tables and JSON.
+
+use super::format::{bounds, number, plural};
+use super::grid::Grid;
+use crate::analysis::bootstrap::Interval;
+use crate::analysis::verdict::{GroupVerdict, Judgement, Verdict};
+use crate::console::printable;
+use crate::sweep::layout::Layout;
+use serde_json::{Map, Value, json};
+
+/// The claim in symbols, and how its groups fared.
+pub fn tally(judgement: &Judgement) -> String {
+    let groups = &judgement.groups;
+    if groups.len() == 1 {
+        return judgement.claim.statement.clone();
+    }
+    let count = |verdict: Verdict| {
+        let count = groups.iter().filter(|group| group.verdict == verdict).count();
+        (count > 0).then(|| format!("{count} {}", verdict.name()))
+    };
+    let counts: Vec<String> = [Verdict::Supported, Verdict::Refuted, Verdict::Inconclusive]
+        .into_iter()
+        .filter_map(count)
+        .collect();
+    format!(
+        "{}: {} (intervals hold jointly for all {})",
+        judgement.claim.statement,
+        counts.join(", "),
+        groups.len()
+    )
+}
+
+pub fn grid(layout: &Layout, judgement: &Judgement) -> Grid {
+    let groups = || judgement.groups.iter();
+    let mut grid = Grid::of_axes(
+        &layout.varying(),
+        &groups().map(|group| group.axes.clone()).collect::<Vec<_>>(),
+    );
+    grid.right("estimate", groups().map(|group| number(group.interval.estimate)));
+    grid.left("95% interval", groups().map(|group| bounds(group.interval)));
+    grid.left("verdict", groups().map(|group| group.verdict.name().into()));
+    grid.left_if_any("shape (local slopes)", groups().map(shape));
+    grid.left_if_any("note", groups().map(note));
+    grid
+}
+
+fn shape(group: &GroupVerdict) -> String {
+    let Some(fit) = group.fit.as_ref().filter(|fit| fit.slope.low.is_finite()) else {
+        return String::new();
+    };
+    let slopes: Vec<String> =
+        fit.local.iter().map(|step| format!("{:.2}", step.slope.estimate)).collect();
+    format!("{} ({})", fit.shape.name(), slopes.join(" "))
+}
+
+fn note(group: &GroupVerdict) -> String {
+    let failed = || format!("allows for {}", plural(group.failed_runs, "failed run"));
+    group.reason.clone().or_else(|| (group.failed_runs > 0).then(failed)).unwrap_or_default()
+}
+
+pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
+    let section = |judgement: &Judgement| {
+        let (verdict, name) = (judgement.verdict.name(), printable(&judgement.claim.name));
+        format!(
+            "{verdict}: {name}\n  {}\n{}",
+            tally(judgement),
+            grid(layout, judgement).plain("    ")
+        )
+    };
+    judgements.iter().map(section).collect::<Vec<_>>().join("\n")
+}
+
+/// An object with the fields of each of `parts`, in order.
+pub fn merged(parts: impl IntoIterator<Item = Value>) -> Value {
+    let fields = parts
+        .into_iter()
+        .flat_map(|part| if let Value::Object(fields) = part { fields } else { Map::new() });
+    Value::Object(fields.collect())
+}
+
+pub fn interval_json(interval: Interval) -> Value {
+    json!({"estimate": interval.estimate, "low": interval.low, "high": interval.high})
+}
+
+pub fn json(judgements: &[Judgement]) -> Value {
+    let claim = |judgement: &Judgement| {
+        json!({
+            "name": judgement.claim.name,
+            "verdict": judgement.verdict.name(),
+            "reason": judgement.groups.iter().find(|group| group.verdict == judgement.verdict).and_then(|group| group.reason.as_ref()),
+            "statement": judgement.claim.statement,
+            "groups": judgement.groups.iter().map(group_json).collect::<Value>(),
+        })
+    };
+    judgements.iter().map(claim).collect()
+}
+
+fn group_json(group: &GroupVerdict) -> Value {
+    let verdict = json!({
+        "verdict": group.verdict.name(),
+        "reason": group.reason,
+        "instances": group.instances,
+        "failed_runs": group.failed_runs,
+        "missing_runs": group.missing_runs,
+    });
+    let fit = group.fit.as_ref().map(|fit| {
+        let local = fit.local.iter().map(|step| {
+            merged([json!({"from": step.from, "to": step.to}), interval_json(step.slope)])
+        });
+        json!({"shape": fit.shape.name(), "local_slopes": local.collect::<Value>()})
+    });
+    merged([json!(group.axes), interval_json(group.interval), verdict, fit.into()])
+}

@@ -1,0 +1,148 @@
+//! The declaration of a sweep key: its type, default and range.
+
+use super::{Value, format_number};
+use crate::error::suggest;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Number,
+    Count,
+    Text,
+    /// Data rather than an axis: a list here is a matrix, not a set of values to sweep.
+    Matrix,
+}
+
+/// A key of a `[problem]` or `[[solver]]` table. It becomes an axis of sweeps and a column of
+/// the tables, and gcsweep checks its values before any work.
+///
+/// ```
+/// let momentum = gcsweep::Key::number("momentum", 0.5).at_least(0.0).below(1.0);
+/// ```
+#[derive(Clone, Debug)]
+pub struct Key {
+    pub(crate) name: &'static str,
+    pub(crate) kind: Kind,
+    pub(crate) default: Option<Value>,
+    /// For text, the values allowed (any, if empty); for a number, words allowed in its place.
+    pub(crate) words: &'static [&'static str],
+    pub(crate) is_size: bool,
+    lower: Bound<f64>,
+    upper: Bound<f64>,
+}
+
+impl Key {
+    fn new(name: &'static str, kind: Kind, default: Option<Value>) -> Self {
+        Self { name, kind, default, words: &[], is_size: false, lower: Unbounded, upper: Unbounded }
+    }
+
+    /// A finite number; with a default of `None` it is optional.
+    pub fn number(name: &'static str, default: impl Into<Option<f64>>) -> Self {
+        Self::new(name, Kind::Number, default.into().map(Value::from))
+    }
+
+    /// A whole number, zero or more.
+    pub fn count(name: &'static str, default: usize) -> Self {
+        Self::new(name, Kind::Count, Some(default.into())).at_least(0.0)
+    }
+
+    /// One of `choices`, in any letter case. The first is the default.
+    pub fn choice(name: &'static str, choices: &'static [&'static str]) -> Self {
+        let default = choices.first().map(|&first| first.into());
+        Self { words: choices, ..Self::new(name, Kind::Text, default) }
+    }
+
+    /// Optional free text, such as a path.
+    pub fn text(name: &'static str) -> Self {
+        Self::new(name, Kind::Text, None)
+    }
+
+    pub(crate) fn matrix(name: &'static str) -> Self {
+        Self::new(name, Kind::Matrix, None)
+    }
+
+    /// Marks a problem key as a size. Random draws depend on the sizes and on no other key, so
+    /// cells that differ in other keys are compared on the same instances.
+    pub fn size(self) -> Self {
+        Self { is_size: true, ..self }
+    }
+
+    /// Refuses values up to and including `bound`.
+    pub fn above(self, bound: f64) -> Self {
+        Self { lower: Excluded(bound), ..self }
+    }
+
+    /// Refuses values below `bound`.
+    pub fn at_least(self, bound: f64) -> Self {
+        Self { lower: Included(bound), ..self }
+    }
+
+    /// Refuses `bound` and all above it.
+    pub fn below(self, bound: f64) -> Self {
+        Self { upper: Excluded(bound), ..self }
+    }
+
+    /// Refuses values above `bound`.
+    pub fn at_most(self, bound: f64) -> Self {
+        Self { upper: Included(bound), ..self }
+    }
+
+    pub(crate) fn or_words(self, words: &'static [&'static str]) -> Self {
+        Self { words, ..self }
+    }
+
+    pub(crate) fn with_default(self, default: Option<Value>) -> Self {
+        Self { default, ..self }
+    }
+
+    pub(crate) fn accept_number(&self, number: f64) -> Result<Value, String> {
+        use std::ops::RangeBounds;
+        let whole = number.fract() == 0.0 && number < 2f64.powi(53);
+        match self.kind {
+            _ if !number.is_finite() || !(self.lower, self.upper).contains(&number) => {}
+            Kind::Number => return Ok(number.into()),
+            Kind::Count if whole => return Ok(Value::Count(number as u64)),
+            _ => {}
+        }
+        Err(self.refusal(&format_number(number)))
+    }
+
+    pub(crate) fn accept_text(&self, text: &str) -> Result<Value, String> {
+        if let Some(&word) = self.words.iter().find(|word| word.eq_ignore_ascii_case(text.trim())) {
+            return Ok(word.into());
+        }
+        match self.kind {
+            Kind::Text if self.words.is_empty() => Ok(text.into()),
+            Kind::Text => {
+                Err(format!("unknown {} {text:?}; {}", self.name, suggest(text, self.words)))
+            }
+            _ if text.replace(',', ".").trim().parse::<f64>().is_ok() => Err(format!(
+                "`{}` is the text {text:?}; write the number without quotes, with a decimal point",
+                self.name
+            )),
+            _ => Err(self.refusal(&format!("{text:?}"))),
+        }
+    }
+
+    /// The message for a value that this key does not take.
+    pub(crate) fn refusal(&self, found: &str) -> String {
+        let limit = |bound, strict, loose| match bound {
+            Excluded(bound) => Some(format!(" {strict} {}", format_number(bound))),
+            Included(bound) => Some(format!(" {loose} {}", format_number(bound))),
+            Unbounded => None,
+        };
+        let limits =
+            [limit(self.lower, "above", "at least"), limit(self.upper, "below", "at most")];
+        let limits = limits.into_iter().flatten().collect::<Vec<_>>().join(" and");
+        let words: Vec<_> = self.words.iter().map(|word| format!("{word:?}")).collect();
+        let wanted = match self.kind {
+            Kind::Number if words.is_empty() => format!("a finite number{limits}"),
+            Kind::Number => format!("a finite number{limits}, or {}", words.join(", ")),
+            Kind::Count => format!("a whole number{limits}"),
+            _ if words.is_empty() => "text in quotes".into(),
+            _ => format!("one of {}", words.join(", ")),
+        };
+        format!("`{}` cannot be {found}; it must be {wanted}", self.name)
+    }
+}

@@ -1,0 +1,94 @@
+//! One value of one key.
+
+use std::cmp::Ordering;
+use std::fmt::{self, Display};
+
+/// One value of a sweep key.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// Of a key made by [`Key::count`](crate::Key::count).
+    Count(u64),
+    /// Of a key made by [`Key::number`](crate::Key::number).
+    Number(f64),
+    /// Of a key made by [`Key::choice`](crate::Key::choice) or [`Key::text`](crate::Key::text).
+    Text(String),
+}
+
+impl Value {
+    /// A count or a number, as a float.
+    pub fn as_number(&self) -> Option<f64> {
+        match self {
+            Self::Count(count) => Some(*count as f64),
+            Self::Number(number) => Some(*number),
+            Self::Text(_) => None,
+        }
+    }
+
+    /// The text, if this is text.
+    pub fn as_text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// Numbers in ascending order, then text in alphabetical order.
+    pub(crate) fn order(&self, other: &Self) -> Ordering {
+        match (self.as_number(), other.as_number()) {
+            (Some(a), Some(b)) => a.total_cmp(&b),
+            _ => self.as_text().cmp(&other.as_text()),
+        }
+    }
+
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        match self {
+            Self::Count(count) => (*count).into(),
+            Self::Number(number) => (*number).into(),
+            Self::Text(text) => text.as_str().into(),
+        }
+    }
+
+    pub(crate) fn from_json(json: &serde_json::Value) -> Option<Self> {
+        let number = || json.as_u64().map(Self::Count).or(json.as_f64().map(Self::Number));
+        json.as_str().map(Self::from).or_else(number)
+    }
+}
+
+/// The shortest text that reads back as the same number.
+pub(crate) fn format_number(number: f64) -> String {
+    if number == 0.0 || (1e-3..1e7).contains(&number.abs()) {
+        number.to_string()
+    } else {
+        format!("{number:e}")
+    }
+}
+
+impl Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Count(count) => write!(f, "{count}"),
+            Self::Number(number) => f.write_str(&format_number(*number)),
+            Self::Text(text) => f.write_str(text),
+        }
+    }
+}
+
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        // Adding zero turns -0 into 0, so that the two name the same cell.
+        Self::Number(number + 0.0)
+    }
+}
+
+impl From<usize> for Value {
+    fn from(count: usize) -> Self {
+        Self::Count(count as u64)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Text(text.into())
+    }
+}

@@ -1,0 +1,68 @@
+//! The memory of L-BFGS: recent steps s and the changes y that they made in the gradient.
+
+use crate::numeric::vector::{add_scaled, dot, norm};
+use std::collections::VecDeque;
+
+pub(super) struct Pair {
+    pub s: Vec<f64>,
+    pub y: Vec<f64>,
+    pub sy: f64,
+}
+
+pub(super) struct CurvaturePairs {
+    pairs: VecDeque<Pair>,
+    capacity: usize,
+}
+
+impl CurvaturePairs {
+    pub fn new(capacity: usize) -> Self {
+        Self { pairs: VecDeque::new(), capacity }
+    }
+
+    pub fn latest(&self) -> Option<&Pair> {
+        self.pairs.back()
+    }
+
+    pub fn clear(&mut self) {
+        self.pairs.clear();
+    }
+
+    /// Pairs without positive curvature are dropped, as they would turn directions uphill.
+    pub fn push(&mut self, s: Vec<f64>, y: Vec<f64>) {
+        let sy = dot(&s, &y);
+        if sy > 1e-10 * norm(&s) * norm(&y) {
+            if self.pairs.len() == self.capacity {
+                self.pairs.pop_front();
+            }
+            self.pairs.push_back(Pair { s, y, sy });
+        }
+    }
+
+    /// The two-loop recursion (Nocedal, 1980), around an initial inverse Hessian.
+    pub fn direction(
+        &self,
+        gradient: &[f64],
+        initial: impl FnOnce(&[f64]) -> Vec<f64>,
+    ) -> Vec<f64> {
+        let mut rest = gradient.to_vec();
+        let mut weights = Vec::with_capacity(self.pairs.len());
+        for pair in self.pairs.iter().rev() {
+            let weight = dot(&pair.s, &rest) / pair.sy;
+            add_scaled(&mut rest, -weight, &pair.y);
+            weights.push(weight);
+        }
+        let mut direction = initial(&rest);
+        for (pair, weight) in self.pairs.iter().zip(weights.into_iter().rev()) {
+            let correction = weight - dot(&pair.y, &direction) / pair.sy;
+            add_scaled(&mut direction, correction, &pair.s);
+        }
+        direction
+    }
+
+    /// The direction of plain L-BFGS, whose initial matrix is a multiple of the identity.
+    pub fn scaled_direction(&self, gradient: &[f64]) -> Vec<f64> {
+        let first_scale = || (1.0 / norm(gradient)).min(1.0);
+        let scale = self.latest().map_or_else(first_scale, |pair| pair.sy / dot(&pair.y, &pair.y));
+        self.direction(gradient, |rest| rest.iter().map(|entry| scale * entry).collect())
+    }
+}

@@ -1,0 +1,22 @@
+//! Limited-memory BFGS on measured gradients: a strong baseline that ignores the model.
+
+use super::{Halt, Meter, Solver, quasi_newton};
+use crate::settings::{Key, Settings};
+
+pub struct Lbfgs;
+
+impl Solver for Lbfgs {
+    fn name(&self) -> &'static str {
+        "lbfgs"
+    }
+
+    fn keys(&self) -> Vec<Key> {
+        quasi_newton::keys()
+    }
+
+    fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
+        quasi_newton::descend(settings, meter, |_, pairs, gradient| {
+            pairs.scaled_direction(gradient)
+        })
+    }
+}

@@ -1,0 +1,199 @@
+//! The meter: a solver's only way to the black box.
+
+use super::gradient::Gradient;
+use super::outcome::{Count, Exit, Measure, Regime, Status};
+use super::record::Record;
+use super::trace::Observer;
+use crate::numeric::vector::{all_finite, distance};
+use crate::problem::Problem;
+use crate::problem::evaluator::Evaluator;
+
+/// The run is over: it converged, reached its budget or met a gradient that is not finite.
+/// Only the meter makes one, and it remembers the reason.
+#[derive(Debug)]
+pub struct Halt(pub(super) ());
+
+/// A point whose cost has been paid for.
+#[derive(Clone, Debug)]
+pub struct Trial {
+    point: Vec<f64>,
+    cost: f64,
+    regime: Regime,
+}
+
+impl Trial {
+    /// f at the point.
+    pub fn cost(&self) -> f64 {
+        self.cost
+    }
+}
+
+/// Holds the current point of a run, charges every evaluation of f, and tests for convergence
+/// after each accepted step. It never shows the optimum.
+pub struct Meter<'a> {
+    problem: &'a dyn Problem,
+    optimum: &'a [f64],
+    mode: Gradient,
+    gradient: Vec<f64>,
+    gradient_is_current: bool,
+    probes: Vec<f64>,
+    pub(super) evaluator: Box<dyn Evaluator + 'a>,
+    pub(super) record: Record,
+    pub(super) x: Vec<f64>,
+    /// Where a step is about to go; afterwards, where it came from.
+    pub(super) next: Vec<f64>,
+    pub(super) observer: Option<&'a mut dyn Observer>,
+    pub(super) error_bound: f64,
+}
+
+impl<'a> Meter<'a> {
+    pub(super) fn new(
+        problem: &'a dyn Problem,
+        optimum: &'a [f64],
+        mode: Gradient,
+        record: Record,
+    ) -> Self {
+        let (x, mut evaluator) = (problem.start().to_vec(), problem.evaluator());
+        evaluator.jump(&x);
+        Self {
+            problem,
+            optimum,
+            mode,
+            gradient: x.clone(),
+            gradient_is_current: false,
+            probes: Vec::new(),
+            evaluator,
+            record,
+            next: x.clone(),
+            x,
+            observer: None,
+            error_bound: f64::NAN,
+        }
+    }
+
+    /// The number of unknowns.
+    pub fn dimension(&self) -> usize {
+        self.x.len()
+    }
+
+    /// The current point.
+    pub fn point(&self) -> &[f64] {
+        &self.x
+    }
+
+    /// f at the current point, which is already paid for.
+    pub fn cost(&self) -> f64 {
+        self.record.outcome[Measure::FinalCost]
+    }
+
+    /// Measures ∇f at the current point, as the sweep's `gradient` key says. Asking again at the
+    /// same point is free.
+    pub fn gradient(&mut self, out: &mut [f64]) -> Result<(), Halt> {
+        if !self.gradient_is_current {
+            self.charge(self.mode.price(self.x.len()), Count::EvaluationsGradient)?;
+            let cost = self.cost();
+            if !self.mode.measure(
+                &mut *self.evaluator,
+                &self.x,
+                cost,
+                &mut self.probes,
+                &mut self.gradient,
+            ) {
+                return Err(self.fail("the problem does not implement `exact_gradient`"));
+            }
+            if !all_finite(&self.gradient) {
+                self.record.ended = Some(Status::NonFinite);
+                return Err(Halt(()));
+            }
+            self.gradient_is_current = true;
+        }
+        out.copy_from_slice(&self.gradient);
+        self.running()
+    }
+
+    /// Writes ∇f̂ at the current point, for free. False where the model is undefined.
+    pub fn model_gradient(&mut self, out: &mut [f64]) -> bool {
+        self.record.outcome[Count::ModelGradientCalls] += 1;
+        self.problem.model_gradient(&self.x, out) && all_finite(out)
+    }
+
+    /// As [`Meter::model_gradient`], at any point.
+    pub fn model_gradient_at(&mut self, point: &[f64], out: &mut [f64]) -> bool {
+        self.record.outcome[Count::ModelGradientCalls] += 1;
+        self.problem.model_gradient(point, out) && all_finite(out)
+    }
+
+    /// Pays one evaluation for f at any point, without moving there.
+    pub fn evaluate(&mut self, point: &[f64], regime: Regime) -> Result<Trial, Halt> {
+        assert_eq!(point.len(), self.x.len(), "a point must have the problem's dimension");
+        self.charge_trial(regime)?;
+        Ok(Trial { point: point.to_vec(), cost: self.problem.value(point), regime })
+    }
+
+    /// Moves to a point that was evaluated.
+    pub fn accept(&mut self, trial: Trial) -> Result<(), Halt> {
+        self.running()?;
+        self.evaluator.jump(&trial.point);
+        self.next = trial.point;
+        self.advance(trial.regime, trial.cost)
+    }
+
+    /// Counts one exit from the model-based regime.
+    pub fn leave_model(&mut self, exit: Exit) {
+        self.record.outcome[match exit {
+            Exit::LineSearch => Count::ExitsLineSearch,
+            Exit::ErrorBound => Count::ExitsErrorBound,
+            Exit::ModelUndefined => Count::ExitsModelUndefined,
+        }] += 1;
+        if let Some(observer) = &mut self.observer {
+            observer.left_model(exit);
+        }
+    }
+
+    /// Ends the run as `error`, with a message for its row.
+    pub fn fail(&mut self, message: &str) -> Halt {
+        self.record.ended = Some(Status::Error);
+        self.record.outcome.message = Some(message.into());
+        Halt(())
+    }
+
+    /// Tells the audit what the solver believes of its next model-based direction.
+    pub(super) fn declare_error_bound(&mut self, bound: f64) {
+        self.error_bound = bound;
+    }
+
+    pub(super) fn estimated_l_r(&self) -> Option<f64> {
+        self.problem.estimated_l_r()
+    }
+
+    #[inline]
+    pub(super) fn running(&self) -> Result<(), Halt> {
+        if self.record.ended.is_some() { Err(Halt(())) } else { Ok(()) }
+    }
+
+    fn charge(&mut self, evaluations: usize, column: Count) -> Result<(), Halt> {
+        self.record.charge(evaluations as u64, Some(column)).then_some(()).ok_or(Halt(()))
+    }
+
+    fn charge_trial(&mut self, regime: Regime) -> Result<(), Halt> {
+        self.charge(1, regime.trial_column())
+    }
+
+    /// Makes `next` the current point.
+    #[inline]
+    pub(super) fn advance(&mut self, regime: Regime, cost: f64) -> Result<(), Halt> {
+        std::mem::swap(&mut self.x, &mut self.next);
+        self.gradient_is_current = false;
+        self.record.step(regime, cost, distance(&self.x, self.optimum));
+        self.running()
+    }
+}
+
+impl Regime {
+    pub(super) fn trial_column(self) -> Count {
+        match self {
+            Self::ModelBased => Count::SearchModelBased,
+            Self::ModelFree => Count::SearchModelFree,
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Gradient descent on measured gradients from the model's optimum (Qu et al., 2020).
+
+use super::{Halt, LineSearch, Meter, Regime, Solver};
+use crate::settings::{Key, Settings};
+
+pub struct ModelFree;
+
+impl Solver for ModelFree {
+    fn name(&self) -> &'static str {
+        "model-free"
+    }
+
+    fn keys(&self) -> Vec<Key> {
+        LineSearch::keys()
+    }
+
+    fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
+        let line = LineSearch::new(settings);
+        let mut gradient = vec![0.0; meter.dimension()];
+        loop {
+            meter.gradient(&mut gradient)?;
+            if line.search(meter, &gradient, Regime::ModelFree)?.is_none() {
+                return Ok(());
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! What a run leaves behind.
+
+use super::trace::TracePoint;
+use serde::{Deserialize, Serialize};
+
+/// Which gradient a step follows. It decides the column in which its trials are counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Regime {
+    /// The model's gradient, perhaps corrected.
+    ModelBased,
+    /// A gradient measured at this point, or none.
+    ModelFree,
+}
+
+/// Why a solver stopped following the model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Exit {
+    /// No step along the model's direction was accepted.
+    LineSearch,
+    /// The model's gradient can no longer be trusted.
+    ErrorBound,
+    /// The model has no gradient here.
+    ModelUndefined,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Status {
+    Converged,
+    Budget,
+    Stalled,
+    NonFinite,
+    #[default]
+    NoReference,
+    Error,
+}
+
+impl Status {
+    pub const ALL: [Self; 6] = [
+        Self::Converged,
+        Self::Budget,
+        Self::Stalled,
+        Self::NonFinite,
+        Self::NoReference,
+        Self::Error,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["converged", "budget", "stalled", "non-finite", "no-reference", "error"][self as usize]
+    }
+}
+
+/// The whole-number columns of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Count {
+    Evaluations,
+    EvaluationsGradient,
+    SearchModelBased,
+    SearchModelFree,
+    ModelGradientCalls,
+    StepsModelBased,
+    StepsModelFree,
+    ExitsLineSearch,
+    ExitsErrorBound,
+    ExitsModelUndefined,
+}
+
+/// In the order of [`Count`].
+pub const COUNT_COLUMNS: [&str; 10] = [
+    "evaluations",
+    "evaluations_gradient",
+    "evaluations_search_model_based",
+    "evaluations_search_model_free",
+    "model_gradient_calls",
+    "steps_model_based",
+    "steps_model_free",
+    "exits_line_search",
+    "exits_error_bound",
+    "exits_model_undefined",
+];
+
+/// The real-valued columns of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Measure {
+    InitialError,
+    FinalError,
+    InitialCost,
+    FinalCost,
+    OptimalCost,
+    ProgressModelBased,
+    ProgressModelFree,
+    EstimatedLr,
+}
+
+/// In the order of [`Measure`].
+pub const MEASURE_COLUMNS: [&str; 8] = [
+    "initial_error",
+    "final_error",
+    "initial_cost",
+    "final_cost",
+    "optimal_cost",
+    "progress_model_based",
+    "progress_model_free",
+    "estimated_l_r",
+];
+
+/// Stored parts hold this structure field by field: a change to it is a new format version.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Outcome {
+    pub status: Status,
+    pub counts: [u64; COUNT_COLUMNS.len()],
+    /// NaN where there is no value.
+    pub measures: [f64; MEASURE_COLUMNS.len()],
+    /// The evaluations at which the error first fell below 10⁻¹, 10⁻², ... of its initial value.
+    pub decades: Vec<u64>,
+    pub message: Option<Box<str>>,
+    pub trace: Option<Box<[TracePoint]>>,
+}
+
+impl Outcome {
+    pub fn new(status: Status) -> Self {
+        Self {
+            status,
+            counts: Default::default(),
+            measures: [f64::NAN; MEASURE_COLUMNS.len()],
+            decades: Vec::new(),
+            message: None,
+            trace: None,
+        }
+    }
+
+    pub fn error(message: &str) -> Self {
+        Self { message: Some(message.into()), ..Self::new(Status::Error) }
+    }
+
+    pub fn converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+
+    /// Whether the instance, rather than the solver, was unusable. Such runs fail for every
+    /// solver alike, before it is asked anything.
+    pub fn is_void(&self) -> bool {
+        match self.status {
+            Status::NoReference => true,
+            Status::NonFinite => !self[Measure::InitialCost].is_finite(),
+            _ => false,
+        }
+    }
+
+    pub fn evaluations(&self) -> f64 {
+        self[Count::Evaluations] as f64
+    }
+
+    /// Whether the two give the same row of `runs.parquet`, bit for bit.
+    pub fn same_row(&self, other: &Self) -> bool {
+        let same = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan());
+        (self.status, self.counts, &self.decades) == (other.status, other.counts, &other.decades)
+            && self.measures.iter().zip(&other.measures).all(same)
+            && self.message == other.message
+    }
+}
+
+macro_rules! index_by {
+    ($column:ty, $field:ident, $value:ty) => {
+        impl std::ops::Index<$column> for Outcome {
+            type Output = $value;
+
+            fn index(&self, column: $column) -> &$value {
+                &self.$field[column as usize]
+            }
+        }
+
+        impl std::ops::IndexMut<$column> for Outcome {
+            fn index_mut(&mut self, column: $column) -> &mut $value {
+                &mut self.$field[column as usize]
+            }
+        }
+    };
+}
+
+index_by!(Count, counts, u64);
+index_by!(Measure, measures, f64);

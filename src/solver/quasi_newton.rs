@@ -1,0 +1,48 @@
+//! The loop that `lbfgs` and `gc-secant` share: they differ only in their directions.
+
+use super::curvature_pairs::CurvaturePairs;
+use super::{Halt, LineSearch, Meter, Regime};
+use crate::numeric::vector::dot;
+use crate::settings::{Key, Settings};
+
+pub(super) fn keys() -> Vec<Key> {
+    let mut keys = LineSearch::keys_with_alpha(0.3);
+    keys.push(Key::count("memory", 10).at_least(1.0).at_most(1000.0));
+    keys
+}
+
+pub(super) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
+/// `propose` turns the gradient at the current point into a direction.
+pub(super) fn descend(
+    settings: &Settings,
+    meter: &mut Meter,
+    mut propose: impl FnMut(&mut Meter, &CurvaturePairs, &[f64]) -> Vec<f64>,
+) -> Result<(), Halt> {
+    let line = LineSearch::new(settings);
+    // A direction that needs a step this much shorter than proposed is not worth following.
+    let patient_line = line.down_to(1e-6 * settings.number("eta_max"));
+    let mut pairs = CurvaturePairs::new(settings.count("memory"));
+    let mut gradient = vec![0.0; meter.dimension()];
+    meter.gradient(&mut gradient)?;
+    loop {
+        let (from, old_gradient) = (meter.point().to_vec(), gradient.clone());
+        let direction = propose(meter, &pairs, &gradient);
+        let slope = dot(&gradient, &direction);
+        let moved = slope > 0.0
+            && patient_line
+                .with_slope(slope)
+                .search(meter, &direction, Regime::ModelFree)?
+                .is_some();
+        if !moved {
+            pairs.clear();
+            if line.search(meter, &gradient, Regime::ModelFree)?.is_none() {
+                return Ok(());
+            }
+        }
+        meter.gradient(&mut gradient)?;
+        pairs.push(difference(meter.point(), &from), difference(&gradient, &old_gradient));
+    }
+}

@@ -1,0 +1,120 @@
+//! The bookkeeping of one run: counts, convergence, decades of error and progress by regime.
+
+use super::outcome::{Count, Measure, Outcome, Regime, Status};
+use super::run::Stop;
+use super::trace::{Trace, TracePoint};
+
+/// Written out so that a decade and a relative tolerance of the same size are the same number.
+pub const DECADES: [f64; 16] = [
+    1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13, 1e-14, 1e-15,
+    1e-16,
+];
+
+pub(super) struct Record {
+    pub outcome: Outcome,
+    /// Once set, nothing more is charged or accepted.
+    pub ended: Option<Status>,
+    budget: u64,
+    target_error: f64,
+    trace: Option<Trace>,
+    /// The regime of the latest step, and the optimality gap when it was entered.
+    stretch: (Regime, f64),
+    /// For each regime, the factor by which its steps have shrunk the gap.
+    shrinkage: [f64; 2],
+}
+
+impl Record {
+    /// `outcome` holds the initial and optimal measures.
+    pub fn new(mut outcome: Outcome, stop: &Stop, trace_limit: Option<usize>) -> Self {
+        let error = outcome[Measure::InitialError];
+        let target_error = stop.tolerance * if stop.relative { error } else { 1.0 };
+        (outcome[Measure::FinalError], outcome[Measure::FinalCost]) =
+            (error, outcome[Measure::InitialCost]);
+        let mut record = Self {
+            outcome,
+            ended: (error < target_error || error == 0.0).then_some(Status::Converged),
+            budget: stop.max_evaluations,
+            target_error,
+            trace: trace_limit.map(Trace::new),
+            stretch: (Regime::ModelFree, 0.0),
+            shrinkage: [1.0; 2],
+        };
+        record.stretch.1 = record.gap();
+        record.charge(1, None);
+        record.extend_trace(None);
+        record
+    }
+
+    /// False, with nothing charged, if the run has ended or the budget would be passed.
+    #[inline]
+    pub fn charge(&mut self, evaluations: u64, column: Option<Count>) -> bool {
+        if self.ended.is_some() || evaluations > self.budget - self.outcome[Count::Evaluations] {
+            self.ended.get_or_insert(Status::Budget);
+            return false;
+        }
+        self.outcome[Count::Evaluations] += evaluations;
+        if let Some(column) = column {
+            self.outcome[column] += evaluations;
+        }
+        true
+    }
+
+    #[inline]
+    pub fn step(&mut self, regime: Regime, cost: f64, error: f64) {
+        if regime != self.stretch.0 {
+            self.close_stretch(regime);
+        }
+        let outcome = &mut self.outcome;
+        outcome[if regime == Regime::ModelBased {
+            Count::StepsModelBased
+        } else {
+            Count::StepsModelFree
+        }] += 1;
+        (outcome[Measure::FinalError], outcome[Measure::FinalCost]) = (error, cost);
+        let initial_error = outcome[Measure::InitialError];
+        while DECADES
+            .get(outcome.decades.len())
+            .is_some_and(|decade| error < decade * initial_error)
+        {
+            outcome.decades.push(outcome[Count::Evaluations]);
+        }
+        if error < self.target_error {
+            self.ended = Some(Status::Converged);
+        }
+        self.extend_trace(Some(regime));
+    }
+
+    pub fn finish(mut self) -> Outcome {
+        self.close_stretch(Regime::ModelFree);
+        let [model_based, model_free] = self.shrinkage.map(|factor| 0.0 - libm::log(factor));
+        self.outcome[Measure::ProgressModelBased] = model_based;
+        self.outcome[Measure::ProgressModelFree] = model_free;
+        let status = self.ended.unwrap_or(Status::Stalled);
+        Outcome { status, trace: self.trace.map(Trace::into_points), ..self.outcome }
+    }
+
+    /// f - f*, but no less than rounding can tell.
+    fn gap(&self) -> f64 {
+        let optimal = self.outcome[Measure::OptimalCost];
+        (self.outcome[Measure::FinalCost] - optimal).max(f64::EPSILON * optimal.abs()).max(1e-150)
+    }
+
+    fn close_stretch(&mut self, next: Regime) {
+        let gap = self.gap();
+        let (regime, entry_gap) = std::mem::replace(&mut self.stretch, (next, gap));
+        self.shrinkage[regime as usize] *= gap / entry_gap;
+    }
+
+    #[inline]
+    fn extend_trace(&mut self, regime: Option<Regime>) {
+        if let Some(trace) = &mut self.trace {
+            trace.push(TracePoint {
+                step: self.outcome[Count::StepsModelBased] + self.outcome[Count::StepsModelFree],
+                evaluations: self.outcome[Count::Evaluations],
+                error: self.outcome[Measure::FinalError],
+                cost: self.outcome[Measure::FinalCost],
+                regime,
+            });
+        }
+    }
+}

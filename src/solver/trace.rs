@@ -1,0 +1,70 @@
+//! Watching a run from outside: its trace, and the hooks that the audit uses.
+
+use super::outcome::{Exit, Regime};
+use serde::{Deserialize, Serialize};
+
+/// The most points that a stored trace has.
+pub const MAX_STORED_POINTS: usize = 512;
+
+/// The state after an accepted step, or at the start.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct TracePoint {
+    pub step: u64,
+    pub evaluations: u64,
+    pub error: f64,
+    pub cost: f64,
+    /// `None` at the start.
+    pub regime: Option<Regime>,
+}
+
+impl TracePoint {
+    pub fn regime_name(&self) -> &'static str {
+        match self.regime {
+            None => "start",
+            Some(Regime::ModelBased) => "model-based",
+            Some(Regime::ModelFree) => "model-free",
+        }
+    }
+}
+
+/// Keeps the first point, the last, and evenly spaced steps between, within a limit.
+pub struct Trace {
+    points: Vec<TracePoint>,
+    limit: usize,
+    stride: u64,
+}
+
+impl Trace {
+    pub fn new(limit: usize) -> Self {
+        Self { points: Vec::new(), limit, stride: 1 }
+    }
+
+    pub fn push(&mut self, point: TracePoint) {
+        self.points.pop_if(|last| last.step % self.stride != 0);
+        if self.points.len() == self.limit {
+            self.stride *= 2;
+            self.points.retain(|kept| kept.step % self.stride == 0);
+        }
+        self.points.push(point);
+    }
+
+    pub fn into_points(self) -> Box<[TracePoint]> {
+        self.points.into()
+    }
+}
+
+/// A line search along the model's direction, once it is decided.
+pub struct ModelSearch<'a> {
+    pub x: &'a [f64],
+    pub direction: &'a [f64],
+    /// The solver's own bound on ‖∇f - direction‖.
+    pub error_bound: f64,
+    pub trials: u64,
+    /// The step and the point that were accepted, if any.
+    pub accepted: Option<(f64, &'a [f64])>,
+}
+
+pub trait Observer {
+    fn searched(&mut self, search: &ModelSearch);
+    fn left_model(&mut self, exit: Exit);
+}

@@ -1,0 +1,36 @@
+//! Changes to a sweep that make a folder's results void, rather than extend them.
+
+use crate::sweep::layout::Layout;
+use std::collections::HashMap;
+
+/// What changed, if the new sweep asks the old questions anew.
+pub(super) fn between(old: &Layout, new: &Layout) -> Option<String> {
+    let settings = |layout: &Layout| {
+        [
+            ("seed", layout.seed.to_string()),
+            ("tolerance", format!("{:e}", layout.stop.tolerance)),
+            ("relative", layout.stop.relative.to_string()),
+            ("max_evaluations", layout.stop.max_evaluations.to_string()),
+        ]
+    };
+    if let Some(((key, old), (_, new))) =
+        settings(old).into_iter().zip(settings(new)).find(|(old, new)| old != new)
+    {
+        return Some(format!("`{key}` was {old} and is now {new}"));
+    }
+    let differs = |(name, fingerprint): &(&String, &u64)| {
+        old.numerics.get(*name).is_some_and(|old| old != *fingerprint)
+    };
+    if let Some((name, _)) = new.numerics.iter().find(differs) {
+        return Some(format!("they come from a build whose numerics differ for {name}"));
+    }
+    let digests: HashMap<_, _> =
+        old.problems.iter().map(|problem| (problem.settings.canonical(), problem.digest)).collect();
+    let changed = new.problems.iter().find(|problem| {
+        digests.get(&problem.settings.canonical()).is_some_and(|old| *old != problem.digest)
+    })?;
+    Some(match changed.settings.get("file") {
+        Some(file) => format!("the instance in {file} has changed"),
+        None => "the problem's matrices or files have changed".into(),
+    })
+}

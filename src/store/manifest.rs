@@ -1,0 +1,128 @@
+//! `manifest.json`: what a folder holds, and how it was made.
+
+use super::{FORMAT_VERSION, atomic};
+use crate::error::{Error, Result};
+use crate::numeric::dispatch::InstructionSet;
+use crate::sweep::layout::Layout;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+pub const FILE: &str = "manifest.json";
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Timings {
+    /// Wall time spent on runs, summed over every command and shard that added to the folder.
+    pub run_seconds: f64,
+    /// The part of that in which parts were being encoded and written, beside the runs.
+    pub parts_seconds: f64,
+    /// Wall time of the latest summary and its tables.
+    pub tables_seconds: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Manifest {
+    pub format_version: u64,
+    pub program_version: String,
+    /// Whether the tables hold every run of this sweep.
+    pub complete: bool,
+    pub runs: usize,
+    /// How many runs the latest `run` command computed rather than reused.
+    pub runs_computed: usize,
+    /// Into how many shards the sweep was last divided.
+    pub shards: Option<usize>,
+    pub cpu: String,
+    pub kernel: String,
+    pub threads: usize,
+    pub timings: Timings,
+    pub sweep: serde_json::Value,
+    /// The text of the sweep file.
+    pub source: String,
+    /// For each file that the sweep refers to, the name of its copy in `inputs/`.
+    pub inputs: BTreeMap<String, String>,
+    pub layout: Layout,
+}
+
+pub enum Found {
+    Nothing,
+    Damaged(String),
+    Sound(Box<Manifest>),
+}
+
+impl Manifest {
+    pub fn new(layout: Layout, source: String, inputs: BTreeMap<String, String>) -> Self {
+        Self {
+            format_version: FORMAT_VERSION,
+            program_version: env!("CARGO_PKG_VERSION").into(),
+            complete: false,
+            runs: layout.runs(),
+            runs_computed: 0,
+            shards: None,
+            cpu: cpu_name(),
+            kernel: InstructionSet::chosen().name().into(),
+            threads: 0,
+            timings: Timings::default(),
+            sweep: layout.resolved(),
+            source,
+            inputs,
+            layout,
+        }
+    }
+
+    /// An error only for a format that this build must leave alone.
+    pub fn find(folder: &Path) -> Result<Found> {
+        #[derive(Deserialize)]
+        struct Version {
+            format_version: u64,
+        }
+        let path = folder.join(FILE);
+        let bytes = match std::fs::read(&path) {
+            Ok(bytes) => bytes,
+            Err(_) if !path.exists() => return Ok(Found::Nothing),
+            Err(cause) => {
+                return Err(Error::Input(format!("cannot read {}: {cause}", path.display())));
+            }
+        };
+        if let Ok(Version { format_version }) = serde_json::from_slice(&bytes)
+            && format_version > FORMAT_VERSION
+        {
+            return Err(Error::Input(format!(
+                "{} has format version {format_version}, newer than this gcsweep reads ({FORMAT_VERSION}); upgrade gcsweep",
+                path.display()
+            )));
+        }
+        Ok(match serde_json::from_slice::<Self>(&bytes) {
+            Ok(manifest) if manifest.layout.is_sound() && manifest.shards != Some(0) => {
+                Found::Sound(Box::new(manifest))
+            }
+            Ok(_) => Found::Damaged(format!(
+                "{} is damaged: its cells do not hold together",
+                path.display()
+            )),
+            Err(cause) => Found::Damaged(format!("{} is damaged: {cause}", path.display())),
+        })
+    }
+
+    pub fn read(folder: &Path) -> Result<Self> {
+        match Self::find(folder)? {
+            Found::Sound(manifest) => Ok(*manifest),
+            Found::Damaged(cause) => Err(Error::Input(format!(
+                "{cause}; run the sweep again to rebuild it from the saved parts"
+            ))),
+            Found::Nothing => Err(Error::Input(format!(
+                "{} is not a result folder: it has no {FILE}; give the folder that `gcsweep run` wrote",
+                folder.display()
+            ))),
+        }
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        atomic::write_with(&folder.join(FILE), |file| Ok(serde_json::to_writer_pretty(file, self)?))
+    }
+}
+
+fn cpu_name() -> String {
+    let mut system = sysinfo::System::new();
+    system.refresh_cpu_list(sysinfo::CpuRefreshKind::nothing());
+    system.cpus().first().map_or("unknown", |cpu| cpu.brand()).trim().into()
+}

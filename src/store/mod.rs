@@ -1,0 +1,15 @@
+//! Result folders: parts, locks, the manifest and the Parquet tables. The only module that knows
+//! polars.
+
+pub mod atomic;
+mod conflict;
+pub mod folder;
+pub mod lock;
+pub mod manifest;
+pub mod parquet_read;
+pub mod parquet_write;
+pub mod parts;
+pub mod table;
+
+/// Of the manifest, the parts and the tables together.
+pub const FORMAT_VERSION: u64 = 1;

@@ -1,0 +1,83 @@
+//! `runs.parquet` back into rows.
+
+use super::table::DECADES_COLUMN;
+use crate::solver::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Outcome, Status};
+use crate::solver::run::contain_panic;
+use crate::sweep::runs::Runs;
+use polars::prelude::{DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err};
+use polars_arrow::array::PrimitiveArray;
+use std::fs::File;
+use std::path::Path;
+
+/// Rows decoded at once, which bounds the memory beside the rows themselves.
+const BATCH: usize = 1 << 18;
+
+/// Puts each row of the file in its place in `runs`. Rows of other sweeps are passed over.
+pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
+    let names =
+        [&["run_id", "status", "message", DECADES_COLUMN][..], &COUNT_COLUMNS, &MEASURE_COLUMNS]
+            .concat();
+    let read = || -> PolarsResult<()> {
+        let open = || File::open(path).map(ParquetReader::new);
+        for first in (0..open()?.num_rows()?).step_by(BATCH) {
+            let columns = names.iter().map(|&name| name.into()).collect();
+            place(
+                &open()?.with_columns(Some(columns)).with_slice(Some((first, BATCH))).finish()?,
+                runs,
+            )?;
+        }
+        Ok(())
+    };
+    // polars can panic on a damaged file.
+    let result = contain_panic(read).and_then(|result| result.map_err(|cause| cause.to_string()));
+    result.map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+}
+
+fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
+    let column = |name: &str, kind: DataType| frame.column(name)?.cast(&kind);
+    let mut outcomes = Vec::with_capacity(frame.height());
+    let (statuses, messages) =
+        (column("status", DataType::String)?, column("message", DataType::String)?);
+    for (name, message) in statuses.str()?.iter().zip(messages.str()?.iter()) {
+        let status = Status::ALL.into_iter().find(|status| Some(status.name()) == name);
+        let status = status.ok_or_else(|| polars_err!(ComputeError: "unknown status {name:?}"))?;
+        outcomes.push(Outcome { message: message.map(Box::from), ..Outcome::new(status) });
+    }
+    for (index, name) in COUNT_COLUMNS.into_iter().enumerate() {
+        for (outcome, count) in
+            outcomes.iter_mut().zip(column(name, DataType::Int64)?.i64()?.iter())
+        {
+            let count = count.and_then(|count| u64::try_from(count).ok());
+            outcome.counts[index] =
+                count.ok_or_else(|| polars_err!(ComputeError: "`{name}` is not a count"))?;
+        }
+    }
+    for (index, name) in MEASURE_COLUMNS.into_iter().enumerate() {
+        for (outcome, value) in
+            outcomes.iter_mut().zip(column(name, DataType::Float64)?.f64()?.iter())
+        {
+            outcome.measures[index] = value.unwrap_or(f64::NAN);
+        }
+    }
+    let (decades, mut unfilled) =
+        (column(DECADES_COLUMN, DataType::List(DataType::Int64.into()))?, outcomes.iter_mut());
+    for lists in decades.list()?.downcast_iter() {
+        let items = lists.values().as_any().downcast_ref::<PrimitiveArray<i64>>();
+        let items = items.ok_or_else(
+            || polars_err!(ComputeError: "`{DECADES_COLUMN}` is not a list of counts"),
+        )?;
+        for (ends, outcome) in lists.offsets().as_slice().windows(2).zip(&mut unfilled) {
+            outcome.decades = items.values()[ends[0] as usize..ends[1] as usize]
+                .iter()
+                .map(|&item| item as u64)
+                .collect();
+        }
+    }
+    let find_run = runs.layout.run_finder();
+    for (run_id, outcome) in column("run_id", DataType::String)?.str()?.iter().zip(outcomes) {
+        if let Some(run) = run_id.and_then(&find_run) {
+            runs.rows[run] = Some(outcome);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,139 @@
+//! Parts: the files in which rows are saved as they finish.
+//!
+//! A part is a header line, rows in postcard's encoding, and an XXH3 checksum of all that. Each
+//! row carries its cell's key, so a row can only ever be served to the run that made it.
+
+use super::atomic;
+use crate::error::{Error, Result};
+use crate::solver::outcome::Outcome;
+use crate::sweep::layout::Layout;
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::{SystemTime, UNIX_EPOCH};
+use xxhash_rust::xxh3::xxh3_64;
+
+pub const FOLDER: &str = "parts";
+const HEADER: &[u8] = b"gcsweep part 1\n";
+/// A part is rewritten with its new rows until it is this large, which keeps the files few.
+const FULL_BYTES: usize = 1 << 20;
+
+pub struct PartWriter {
+    folder: PathBuf,
+    /// Unique to this writer, even among the machines of a cluster.
+    stem: String,
+    sequence: usize,
+    bytes: Vec<u8>,
+    saved_bytes: usize,
+}
+
+impl PartWriter {
+    pub fn new(folder: &Path, shard: usize) -> Self {
+        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos();
+        let stem = format!("{now:x}-{}-{shard}", std::process::id());
+        Self {
+            folder: folder.join(FOLDER),
+            stem,
+            sequence: 0,
+            bytes: HEADER.into(),
+            saved_bytes: HEADER.len(),
+        }
+    }
+
+    pub fn push(&mut self, layout: &Layout, run: usize, outcome: &Outcome) {
+        let row = (
+            layout.cells[run / layout.instances].key.to_le_bytes(),
+            run % layout.instances,
+            outcome,
+        );
+        postcard::to_io(&row, &mut self.bytes).expect("writing to memory cannot fail");
+    }
+
+    pub fn is_large(&self) -> bool {
+        self.bytes.len() >= 8 * FULL_BYTES
+    }
+
+    pub fn save(&mut self) -> Result<()> {
+        if self.bytes.len() == self.saved_bytes {
+            return Ok(());
+        }
+        let path = self.folder.join(format!("{}-{:05}.part", self.stem, self.sequence));
+        atomic::write_with(&path, |file| {
+            file.write_all(&self.bytes)?;
+            file.write_all(&xxh3_64(&self.bytes).to_le_bytes())
+        })?;
+        if self.bytes.len() >= FULL_BYTES {
+            self.bytes.truncate(HEADER.len());
+            self.sequence += 1;
+        }
+        self.saved_bytes = self.bytes.len();
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub struct Scan {
+    pub damaged: Vec<PathBuf>,
+    /// Rows that are not runs of this sweep. They stay where they are.
+    pub foreign_rows: usize,
+}
+
+/// Oldest first.
+pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    let folder = folder.join(FOLDER);
+    if !folder.is_dir() {
+        return Ok(Vec::new());
+    }
+    let paths = std::fs::read_dir(&folder)
+        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = paths.map_err(|cause| unreadable(&folder, cause))?;
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "part"));
+    paths.sort();
+    Ok(paths)
+}
+
+fn unreadable(path: &Path, cause: std::io::Error) -> Error {
+    Error::Work(format!("cannot read {}: {cause}; check its permissions", path.display()))
+}
+
+/// Hands every saved row of `layout` to `receive`, with the number of its run, oldest first.
+pub fn scan(
+    folder: &Path,
+    layout: &Layout,
+    mut receive: impl FnMut(usize, Outcome),
+) -> Result<Scan> {
+    let cells: HashMap<[u8; 8], usize> =
+        layout.cells.iter().map(|cell| cell.key.to_le_bytes()).zip(0..).collect();
+    let mut scan = Scan::default();
+    for path in list(folder)? {
+        let bytes = match std::fs::read(&path) {
+            // Another shard may just have set it aside.
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => continue,
+            bytes => bytes.map_err(|cause| unreadable(&path, cause))?,
+        };
+        let Some(rows) = decode(&bytes) else {
+            scan.damaged.push(path);
+            continue;
+        };
+        for (key, instance, outcome) in rows {
+            match cells.get(&key).filter(|_| instance < layout.instances) {
+                Some(cell) => receive(cell * layout.instances + instance, outcome),
+                None => scan.foreign_rows += 1,
+            }
+        }
+    }
+    Ok(scan)
+}
+
+fn decode(bytes: &[u8]) -> Option<Vec<([u8; 8], usize, Outcome)>> {
+    let (content, checksum) = bytes.split_last_chunk::<8>()?;
+    let mut rest =
+        content.strip_prefix(HEADER).filter(|_| xxh3_64(content).to_le_bytes() == *checksum)?;
+    let mut rows = Vec::new();
+    while !rest.is_empty() {
+        let (row, after) = postcard::take_from_bytes(rest).ok()?;
+        rows.push(row);
+        rest = after;
+    }
+    Some(rows)
+}

@@ -1,0 +1,125 @@
+//! Tables as columns of typed fields, whether they go to Parquet, CSV or JSON.
+
+use crate::settings::{Kind, Value};
+use crate::solver::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, Outcome};
+use crate::solver::trace::TracePoint;
+use crate::sweep::layout::Layout;
+use crate::sweep::runs::Runs;
+use std::borrow::Cow;
+
+type Getter<'a, T> = Box<dyn Fn(usize) -> T + Sync + 'a>;
+
+/// The field of each row.
+pub enum Fields<'a> {
+    Integer(Getter<'a, Option<i64>>),
+    /// NaN is null.
+    Float(Getter<'a, f64>),
+    Text(Getter<'a, Option<Cow<'a, str>>>),
+    List(Getter<'a, &'a [u64]>),
+}
+
+pub struct Table<'a> {
+    pub rows: usize,
+    pub columns: Vec<(String, Fields<'a>)>,
+}
+
+impl<'a> Table<'a> {
+    pub fn new(rows: usize) -> Self {
+        Self { rows, columns: Vec::new() }
+    }
+
+    pub fn integer(&mut self, name: &str, field: impl Fn(usize) -> u64 + Sync + 'a) {
+        self.columns
+            .push((name.into(), Fields::Integer(Box::new(move |row| Some(field(row) as i64)))));
+    }
+
+    pub fn float(&mut self, name: &str, field: impl Fn(usize) -> f64 + Sync + 'a) {
+        self.columns.push((name.into(), Fields::Float(Box::new(field))));
+    }
+
+    pub fn text(&mut self, name: &str, field: impl Fn(usize) -> Option<Cow<'a, str>> + Sync + 'a) {
+        self.columns.push((name.into(), Fields::Text(Box::new(field))));
+    }
+
+    /// A column for each key. Where a word stands in for a number, the word goes to a column of
+    /// its own, and the number is `resolved(row)`.
+    pub fn axes(
+        &mut self,
+        layout: &'a Layout,
+        cell_of: impl Fn(usize) -> usize + Copy + Sync + 'a,
+        resolved: impl Fn(usize) -> f64 + Copy + Sync + 'a,
+    ) {
+        for column in &layout.columns {
+            let values: Vec<Option<&Value>> =
+                (0..layout.cells.len()).map(|cell| layout.value(cell, &column.name)).collect();
+            let words: Vec<Option<&str>> =
+                values.iter().map(|value| value.and_then(Value::as_text)).collect();
+            let word = move |row| words[cell_of(row)].map(Cow::from);
+            match column.kind {
+                Kind::Count => {
+                    let count = move |row| Some(values[cell_of(row)]?.as_number()? as i64);
+                    self.columns.push((column.name.clone(), Fields::Integer(Box::new(count))));
+                }
+                Kind::Number => {
+                    self.float(&column.name, move |row| {
+                        values[cell_of(row)].map_or(f64::NAN, |value| {
+                            value.as_number().unwrap_or_else(|| resolved(row))
+                        })
+                    });
+                    if column.takes_words {
+                        self.text(&format!("{}_choice", column.name), word);
+                    }
+                }
+                Kind::Text | Kind::Matrix => self.text(&column.name, word),
+            }
+        }
+    }
+
+    /// The rows of `runs.parquet`: one for each of `numbers`, which must be finished runs.
+    pub fn of_runs(runs: &'a Runs, numbers: &'a [u32]) -> Self {
+        let (layout, instances) = (&runs.layout, runs.layout.instances as u32);
+        let outcome = move |row: usize| -> &'a Outcome {
+            runs.rows[numbers[row] as usize].as_ref().expect("the run is finished")
+        };
+        let mut table = Self::new(numbers.len());
+        table.text("run_id", move |row| Some(layout.run_id(numbers[row] as usize).into()));
+        table.integer("instance", move |row| (numbers[row] % instances).into());
+        table.axes(
+            layout,
+            move |row| (numbers[row] / instances) as usize,
+            move |row| outcome(row)[Measure::EstimatedLr],
+        );
+        table.text("status", move |row| Some(outcome(row).status.name().into()));
+        for (index, name) in COUNT_COLUMNS.into_iter().enumerate() {
+            table.integer(name, move |row| outcome(row).counts[index]);
+        }
+        for (index, name) in MEASURE_COLUMNS.into_iter().enumerate() {
+            table.float(name, move |row| outcome(row).measures[index]);
+        }
+        table.columns.push((
+            DECADES_COLUMN.into(),
+            Fields::List(Box::new(move |row| &outcome(row).decades)),
+        ));
+        table.text("message", move |row| outcome(row).message.as_deref().map(Cow::from));
+        table
+    }
+
+    /// The rows of `traces.parquet`: each point with the number of its run.
+    pub fn of_traces(layout: &'a Layout, points: &'a [(usize, &'a TracePoint)]) -> Self {
+        let mut table = Self::new(points.len());
+        table.text("run_id", |row| Some(layout.run_id(points[row].0).into()));
+        table.integer("step", |row| points[row].1.step);
+        table.integer("evaluations", |row| points[row].1.evaluations);
+        table.text("regime", |row| Some(points[row].1.regime_name().into()));
+        table.float("error", |row| points[row].1.error);
+        table.float("cost", |row| points[row].1.cost);
+        table
+    }
+}
+
+pub const DECADES_COLUMN: &str = "evaluations_to_decade";
+
+/// The numbers of the runs that have a row.
+pub fn finished_runs(runs: &Runs) -> Vec<u32> {
+    (0..).zip(&runs.rows).filter_map(|(run, row)| row.as_ref().map(|_| run)).collect()
+}

@@ -1,0 +1,179 @@
+//! The sweep file: its text, and its tables once their keys are checked.
+
+use super::axes::Axes;
+use super::limits::MAX_RUNS;
+use super::registry::Registry;
+use crate::error::{Error, Result, suggest};
+use crate::input::document::{Data, Mistake, Node, parse_toml};
+use crate::input::files::Files;
+use crate::input::text::{self, Legacy};
+use crate::problem::Family;
+use crate::settings::Key;
+use crate::solver::Solver;
+use crate::solver::gradient::Gradient;
+use crate::solver::run::Stop;
+use std::path::Path;
+use std::sync::Arc;
+
+pub const TOP_LEVEL_KEYS: [&str; 9] =
+    ["name", "seed", "instances", "baseline", "traces", "problem", "stop", "solver", "claim"];
+/// Instances of each cell that `traces = true` records.
+const DEFAULT_TRACED: usize = 3;
+
+/// A sweep file's text, and the files that it refers to.
+#[derive(Clone)]
+pub struct Source {
+    /// What messages call it.
+    pub label: String,
+    /// The sweep's name if the text gives none.
+    pub default_name: String,
+    pub text: String,
+    pub files: Files,
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Result<Self> {
+        Ok(Self {
+            label: path.display().to_string(),
+            default_name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
+            text: text::read(path, Legacy::Refuse).map_err(Error::Input)?,
+            files: Files::beside(path),
+        })
+    }
+
+    pub fn error(&self, mistake: Mistake) -> Error {
+        Error::Input(mistake.in_file(&self.label))
+    }
+}
+
+pub(super) struct SweepFile {
+    pub root: Node,
+    pub name: String,
+    pub seed: u64,
+    pub instances: usize,
+    pub traced_instances: usize,
+    pub stop: Stop,
+    pub family: Arc<dyn Family>,
+    pub problem: Axes,
+    /// Each with its place in the registry.
+    pub solvers: Vec<(usize, Axes)>,
+}
+
+impl SweepFile {
+    pub fn parse(source: &Source, registry: &Registry) -> Result<Self, Mistake> {
+        let root = parse_toml(&source.text)?;
+        root.check_keys("the sweep file", &TOP_LEVEL_KEYS)?;
+        let missing = |what: &str| {
+            root.mistake(format!("the sweep has no {what}; `gcsweep init` writes an example"))
+        };
+
+        let table = root.get("problem").ok_or_else(|| missing("[problem] table"))?;
+        let names: Vec<_> = registry.families.iter().map(|family| family.name()).collect();
+        let family = registry.families[choose(table, "[problem]", "family", &names)?].clone();
+        let keys = [family.keys(), Gradient::keys().into()].concat();
+        let problem = Axes::parse(table, "[problem]", ("family", family.name()), &keys)?;
+
+        let tables = root.get("solver").map(Node::items).filter(|tables| !tables.is_empty());
+        let solvers = tables.ok_or_else(|| missing("[[solver]] table"))?.iter();
+        let solvers =
+            solvers.map(|table| solver_axes(table, &registry.solvers)).collect::<Result<_, _>>()?;
+
+        let instances =
+            number(&root, &Key::count("instances", 1).at_least(1.0).at_most(MAX_RUNS as f64))?
+                as usize;
+        let traced = match root.get("traces").map(|node| &node.data) {
+            Some(Data::Boolean(on)) => usize::from(*on) * DEFAULT_TRACED,
+            _ => number(&root, &Key::count("traces", 0))? as usize,
+        };
+        Ok(Self {
+            name: root
+                .get("name")
+                .map_or(Ok(source.default_name.clone()), |name| name.text("name"))?,
+            seed: root.get("seed").map_or(Ok(0), seed)?,
+            instances,
+            traced_instances: traced.min(instances),
+            stop: stop(
+                root.get("stop").unwrap_or(&Node { line: 0, data: Data::Table(Vec::new()) }),
+            )?,
+            family,
+            problem,
+            solvers,
+            root,
+        })
+    }
+}
+
+fn solver_axes(table: &Node, solvers: &[Arc<dyn Solver>]) -> Result<(usize, Axes), Mistake> {
+    let names: Vec<_> = solvers.iter().map(|solver| solver.name()).collect();
+    let index = choose(table, "[[solver]]", "method", &names)?;
+    Ok((index, Axes::parse(table, "[[solver]]", ("method", names[index]), &solvers[index].keys())?))
+}
+
+/// The place in `names` of the one that `key` gives.
+pub fn choose(
+    table: &Node,
+    place: &str,
+    key: &'static str,
+    names: &[&str],
+) -> Result<usize, Mistake> {
+    let Some(node) = table.get(key) else {
+        let Data::Table(entries) = &table.data else {
+            return Err(table
+                .mistake(format!("write {place} as a heading, with its keys on the lines below")));
+        };
+        let near = entries.iter().find(|(name, _)| strsim::jaro_winkler(name, key) > 0.85);
+        return Err(match near {
+            Some((name, node)) => {
+                node.mistake(format!("unknown key `{name}` in {place}; did you mean `{key}`?"))
+            }
+            None => table.mistake(format!(
+                "{place} has no `{key}`; add it, as one of: {}",
+                names.join(", ")
+            )),
+        });
+    };
+    let Data::Text(word) = &node.data else {
+        return Err(node.mistake(format!(
+            "`{key}` takes one name in quotes, not {}; use one of: {}",
+            node.describe(),
+            names.join(", ")
+        )));
+    };
+    let plain = |name: &str| name.trim().to_lowercase().replace(['_', ' '], "-");
+    let index = names.iter().position(|name| plain(name) == plain(word));
+    index.ok_or_else(|| node.mistake(format!("unknown {key} {word:?}; {}", suggest(word, names))))
+}
+
+fn number(table: &Node, key: &Key) -> Result<f64, Mistake> {
+    let value = table.get(key.name).map(|node| node.value(key)).transpose()?;
+    Ok(value.or(key.default.clone()).and_then(|value| value.as_number()).unwrap_or_default())
+}
+
+fn seed(node: &Node) -> Result<u64, Mistake> {
+    match node.data {
+        Data::Integer(seed) if u64::try_from(seed).is_ok() => Ok(seed as u64),
+        _ => Ok(node.value(&Key::count("seed", 0))?.as_number().unwrap_or_default() as u64),
+    }
+}
+
+fn stop(table: &Node) -> Result<Stop, Mistake> {
+    table.check_keys("[stop]", &["tolerance", "relative", "max_evaluations"])?;
+    let relative = match table.get("relative") {
+        None => false,
+        Some(Node { data: Data::Boolean(relative), .. }) => *relative,
+        Some(node) => {
+            return Err(node.mistake(format!(
+                "`relative` cannot be {}; write true or false, without quotes",
+                node.describe()
+            )));
+        }
+    };
+    Ok(Stop {
+        tolerance: number(table, &Key::number("tolerance", 1e-3).above(0.0))?,
+        relative,
+        max_evaluations: number(
+            table,
+            &Key::count("max_evaluations", 1_000_000).at_least(1.0).at_most(1e15),
+        )? as u64,
+    })
+}

@@ -1,0 +1,15 @@
+//! From a sweep file to a checked plan, and from the plan to rows.
+
+mod axes;
+mod baseline;
+pub mod engine;
+pub mod file;
+pub mod layout;
+pub mod limits;
+mod numerics;
+pub mod plan;
+pub mod presets;
+pub mod registry;
+pub mod runs;
+pub mod selector;
+pub mod shard;

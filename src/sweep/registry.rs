@@ -1,0 +1,83 @@
+//! The families and solvers that sweep files can name.
+
+use super::layout::AxisColumn;
+use crate::error::{Error, Result};
+use crate::problem::Family;
+use crate::problem::lqr::Regulators;
+use crate::problem::quadratic::Quadratics;
+use crate::settings::{Key, Kind};
+use crate::solver::gradient::Gradient;
+use crate::solver::{Solver, gc, gc_secant, lbfgs, model_free};
+use std::sync::Arc;
+
+/// The families and solvers that sweep files can name. The default has the built-in ones.
+#[derive(Clone)]
+pub struct Registry {
+    pub(crate) families: Vec<Arc<dyn Family>>,
+    pub(crate) solvers: Vec<Arc<dyn Solver>>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        Self { families: Vec::new(), solvers: Vec::new() }
+            .with_family(Quadratics)
+            .with_family(Regulators)
+            .with_solver(model_free::ModelFree)
+            .with_solver(gc::GradientCompensation)
+            .with_solver(lbfgs::Lbfgs)
+            .with_solver(gc_secant::GcSecant)
+    }
+}
+
+impl Registry {
+    /// Adds a family, or replaces the one of the same name.
+    pub fn with_family(mut self, family: impl Family + 'static) -> Self {
+        let index = self.families.iter().position(|known| known.name() == family.name());
+        put(&mut self.families, index, Arc::new(family));
+        self
+    }
+
+    /// Adds a solver, or replaces the one of the same name.
+    pub fn with_solver(mut self, solver: impl Solver + 'static) -> Self {
+        let index = self.solvers.iter().position(|known| known.name() == solver.name());
+        put(&mut self.solvers, index, Arc::new(solver));
+        self
+    }
+
+    /// A column for every key of every family and solver, so that all sweeps share one schema.
+    pub(crate) fn columns(&self) -> Result<Vec<AxisColumn>> {
+        let mut problem_keys = vec![Key::text("family")];
+        problem_keys.extend(self.families.iter().flat_map(|family| family.keys()));
+        problem_keys.push(Key::count("dimension", 0));
+        problem_keys.extend(Gradient::keys());
+        let mut solver_keys = vec![Key::text("method")];
+        solver_keys.extend(self.solvers.iter().flat_map(|solver| solver.keys()));
+
+        let mut columns: Vec<AxisColumn> = Vec::new();
+        for (keys, of_problem) in [(problem_keys, true), (solver_keys, false)] {
+            for key in keys.iter().filter(|key| key.kind != Kind::Matrix) {
+                let column = AxisColumn::new(key, of_problem);
+                match columns.iter_mut().find(|known| known.name == column.name) {
+                    None => columns.push(column),
+                    Some(known) if (known.kind, known.of_problem) == (column.kind, of_problem) => {
+                        known.is_size |= column.is_size;
+                    }
+                    Some(_) => {
+                        return Err(Error::Input(format!(
+                            "the key `{}` is registered twice with different meanings; rename yours",
+                            key.name
+                        )));
+                    }
+                }
+            }
+        }
+        Ok(columns)
+    }
+}
+
+fn put<T>(items: &mut Vec<T>, index: Option<usize>, item: T) {
+    match index {
+        Some(index) => items[index] = item,
+        None => items.push(item),
+    }
+}
