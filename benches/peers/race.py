@@ -13,12 +13,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet as pq
 from workload import THREADS, WORKLOADS
 
 HERE = Path(__file__).resolve().parent
 GCSWEEP = os.environ.get("GCSWEEP", str(HERE.parents[1] / "target/release/gcsweep"))
-SHARED_INSTANCES = {"lqr": 6, "wishart": 6, "paper": 40}
+SHARED_INSTANCES = {"lqr": 10, "wishart": 6, "paper": 40}
 # The peers parallelise over instances; BLAS picks its own best kernel.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS")}
 ENVIRONMENT["OPENBLAS_NUM_THREADS"] = "1"
@@ -30,32 +31,47 @@ def call(*command: object) -> tuple[str, float]:
     return output, time.perf_counter() - start
 
 
-def run_gcsweep(name: str, instances: int, threads: int, scratch: Path) -> tuple[Path, float]:
+def run_gcsweep(text: str, threads: int, scratch: Path) -> tuple[Path, float]:
     out = Path(tempfile.mkdtemp(dir=scratch))
     sweep = out.with_suffix(".toml")
-    sweep.write_text(WORKLOADS[name].sweep(instances))
+    sweep.write_text(text)
     return out, call(GCSWEEP, "run", sweep, "--out", out, "--threads", threads, "--quiet")[1]
 
 
+def is_rounding_sensitive(name: str, file: Path, method: str) -> bool:
+    """Whether gcsweep's own count moves when the instance changes in its last digits."""
+    instance, copies = json.loads(file.read_text()), []
+    key = "x0" if "x0" in instance else "c"
+    for nudge in range(12):
+        copies.append(str(file.with_suffix(f".{nudge}.json")))
+        nudged = np.array(instance[key]) * (1 + nudge * 2.0**-52)
+        Path(copies[-1]).write_text(json.dumps(instance | {key: nudged.tolist()}))
+    out, _ = run_gcsweep(WORKLOADS[name].sweep(1, copies), THREADS, file.parent)
+    rows = pq.read_table(out / "runs.parquet").to_pylist()
+    return len({row["evaluations"] for row in rows if row["method"] == method}) > 1
+
+
 def check_counts(name: str, scratch: Path) -> None:
-    """Counts must be equal; past 10,000 evaluations rounding may move them by 2%."""
+    """Counts must be equal, except on the few runs whose count rounding itself decides."""
     instances = SHARED_INSTANCES[name]
-    out, _ = run_gcsweep(name, instances, THREADS, scratch)
+    out, _ = run_gcsweep(WORKLOADS[name].sweep(instances), THREADS, scratch)
     rows = pq.read_table(out / "runs.parquet").to_pylist()
     files = [out / f"{index}.json" for index in range(instances)]
     for row, file in zip(rows, files, strict=False):
         call(GCSWEEP, "replay", out, row["run_id"], "--instance", file)
     for peer in ("numba", "numpy"):
-        results = json.loads(call(sys.executable, HERE / f"{peer}_peer.py", "counts", name, *files)[0])
-        equal = 0
+        output, _ = call(sys.executable, HERE / f"{peer}_peer.py", "counts", name, *files)
+        results, equal = json.loads(output), 0
         for row in rows:
-            converged, count = results[row["instance"]][row["method"] == "gc"]
-            ours = row["evaluations"]
-            allowed = 0.02 * ours if ours > 10_000 else 0
-            if converged != (row["status"] == "converged") or abs(count - ours) > allowed:
-                sys.exit(f"{peer} took {count} evaluations on {row['run_id']}, gcsweep {ours}")
-            equal += count == ours
-        print(f"{name}: {peer} agrees on {len(rows)} shared runs, {equal} of them exactly")
+            theirs = results[row["instance"]][row["method"] == "gc"]
+            ours = [int(row["status"] == "converged"), row["evaluations"]]
+            if theirs == ours:
+                equal += 1
+            elif not is_rounding_sensitive(name, files[row["instance"]], row["method"]):
+                sys.exit(f"{peer} gave {theirs} on {row['run_id']}, and gcsweep {ours}")
+        print(f"{name}: {peer} gives our exact count on {equal} of {len(rows)} shared runs")
+        if 2 * equal < len(rows):
+            sys.exit("too many runs differ for rounding to explain")
 
 
 def evaluations(table: Path) -> int:
@@ -67,7 +83,7 @@ def race(name: str, repeats: int, scratch: Path) -> None:
     rates: dict[str, list[float]] = {}
     for _ in range(repeats):
         for label, threads in (("gcsweep", THREADS), ("gcsweep, one thread", 1)):
-            out, seconds = run_gcsweep(name, workload.instances, threads, scratch)
+            out, seconds = run_gcsweep(workload.sweep(workload.instances), threads, scratch)
             rates.setdefault(label, []).append(evaluations(out / "runs.parquet") / seconds)
         for peer, count in (("numba", workload.instances), ("numpy", workload.numpy_instances)):
             table = scratch / "peer.parquet"

@@ -35,11 +35,12 @@ class Workload:
     # NumPy is timed on fewer instances; rates are what is compared.
     numpy_instances: int
 
-    def sweep(self, instances: int) -> str:
+    def sweep(self, instances: int, files: list[str] | None = None) -> str:
         size_key = "states" if self.family == "lqr" else "dimension"
+        source = f"file = {json.dumps(files)}" if files else f"{size_key} = {self.size}"
         return f"""
             instances = {instances}
-            problem = {{ family = "{self.family}", {size_key} = {self.size} }}
+            problem = {{ family = "{self.family}", {source} }}
             stop = {{ tolerance = {self.tolerance}, relative = {str(self.relative).lower()} }}
             solver = [
                 {{ method = "model-free" }},

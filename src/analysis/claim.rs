@@ -227,7 +227,9 @@ impl Range {
                 _ => return Err(node.mistake("`between` takes two numbers, as in [0.8, 1.2]")),
             },
             [_, _, Some(node)] => {
-                return Err(node.mistake("`between` cannot stand with `above` or `below`; keep one"));
+                return Err(
+                    node.mistake("`between` cannot stand with `above` or `below`; keep one")
+                );
             }
             [above, below, None] => Self {
                 low: above.map_or(Ok(f64::NEG_INFINITY), bound)?,

@@ -1,14 +1,10 @@
 //! Exact gradients of the rollout cost for eight gains at once, by the adjoint method.
 
 use super::dispatch::Kernel;
-use super::dynamics::{Dynamics, Term, feedback, saturation_share};
+use super::dynamics::{CHUNK, Chunk, Dynamics, Term, feedback, saturation_share};
 use super::lanes::{Lanes, Register, Vector, Wide};
 use super::matrix::entries;
 use super::sine;
-
-/// Initial states that are stepped together.
-const CHUNK: usize = 4;
-type Chunk<V> = Wide<V, CHUNK>;
 
 pub struct AdjointGradients<'a> {
     pub dynamics: &'a Dynamics,

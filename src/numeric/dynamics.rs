@@ -3,6 +3,11 @@
 use super::lanes::{Lanes, Register, Vector, Wide};
 use ndarray::Array2;
 
+/// Initial states that are stepped together.
+pub(super) const CHUNK: usize = 4;
+/// One coordinate of that many rollouts, for each lane's gain.
+pub(super) type Chunk<V> = Wide<V, CHUNK>;
+
 /// The term h in x⁺ = Ax + Bu + h(x, u).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Term {
@@ -38,16 +43,11 @@ impl Dynamics {
         self.b.ncols()
     }
 
-    /// Fills `x` with the `C` initial states from row `first` on, padded with states at rest.
+    /// Fills `x` with the initial states from row `first` on, padded with states at rest.
     #[inline(always)]
-    pub(super) fn load_states<V: Register, const C: usize>(
-        &self,
-        zero: V,
-        first: usize,
-        x: &mut [Wide<V, C>],
-    ) {
+    pub(super) fn load_states<V: Register>(&self, zero: V, first: usize, x: &mut [Chunk<V>]) {
         for (i, coordinate) in x.iter_mut().enumerate() {
-            for c in 0..C {
+            for c in 0..CHUNK {
                 let value = self.initial_states.get((first + c, i));
                 coordinate.0[c] = zero.splat(*value.unwrap_or(&0.0));
             }
@@ -57,10 +57,7 @@ impl Dynamics {
 
 /// Σⱼ gain[j] x[j]: one entry of Kx, with another gain in each lane.
 #[inline(always)]
-pub(super) fn feedback<V: Register, const C: usize>(
-    gain: &[Lanes],
-    x: &[Wide<V, C>],
-) -> Wide<V, C> {
+pub(super) fn feedback<V: Register>(gain: &[Lanes], x: &[Chunk<V>]) -> Chunk<V> {
     let mut sum = x[0].splat(0.0);
     for (entry, coordinate) in gain.iter().zip(x) {
         sum = Wide::repeat(sum.0[0].load(entry)).fma(*coordinate, sum);

@@ -14,5 +14,7 @@ pub mod product;
 pub mod riccati;
 pub mod rollout;
 mod sine;
+mod step;
 pub mod symmetric;
+mod tail;
 pub mod vector;

@@ -1,15 +1,11 @@
 //! The finite-horizon cost of eight gains at once, one in each lane.
 
 use super::dispatch::Kernel;
-use super::dynamics::{Dynamics, Term, feedback, saturation_share};
+use super::dynamics::{CHUNK, Chunk, Dynamics, Term};
 use super::lanes::{Lanes, Register, Vector, Wide};
 use super::matrix::entries;
-use super::sine;
-
-/// A term below this share of a sum is under a quarter of its last bit, and cannot change it.
-const NEGLIGIBLE: f64 = 1.0 / (1u64 << 55) as f64;
-/// Within this squared norm of the origin, the plant's linearisation decides how states decay.
-const NEAR_ORIGIN: f64 = 1.0 / (1u64 << 30) as f64;
+use super::step::Step;
+use super::tail::{NEAR_ORIGIN, Tail};
 
 /// The mean cost over the initial states for each lane's gain; +∞ where a rollout overflows.
 pub struct Rollouts<'a> {
@@ -18,7 +14,7 @@ pub struct Rollouts<'a> {
     pub gains: &'a [Lanes],
     /// A lane whose cost passes its limit may stop there and report +∞.
     pub limits: Lanes,
-    /// Whether to stop once the states can no longer change the sum. The bits are the same.
+    /// Whether to finish from near the origin with a [`Tail`], which agrees to rounding.
     pub stop_early: bool,
 }
 
@@ -28,62 +24,86 @@ impl Kernel for Rollouts<'_> {
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Lanes {
         let n = self.dynamics.states();
-        let at_rest = Wide::<V, 4>::repeat(zero);
+        let at_rest = Chunk::<V>::repeat(zero);
         // The paper's size gets a copy with constant loop bounds, which keeps states in registers.
         if n == 4 && self.dynamics.term == Term::Sine {
-            self.costs(4, Term::Sine, &mut [zero; 64], &mut [at_rest; 4], &mut [at_rest; 4])
+            self.costs(4, Term::Sine, &mut [zero; 80], &mut [at_rest; 4], &mut [at_rest; 4])
         } else {
             let mut states = vec![at_rest; 2 * n];
             let (x, next) = states.split_at_mut(n);
-            self.costs(n, self.dynamics.term, &mut vec![zero; 4 * n * n], x, next)
+            self.costs(n, self.dynamics.term, &mut vec![zero; 5 * n * n], x, next)
         }
     }
 }
 
 impl Rollouts<'_> {
     #[inline(always)]
-    fn costs<V: Register, const C: usize>(
+    fn costs<'x, V: Register>(
         &self,
         n: usize,
         term: Term,
         matrices: &mut [V],
-        x: &mut [Wide<V, C>],
-        next: &mut [Wide<V, C>],
+        mut x: &'x mut [Chunk<V>],
+        mut next: &'x mut [Chunk<V>],
     ) -> Lanes {
         let zero = matrices[0];
         let (closed_loop, rest) = matrices.split_at_mut(n * n);
         let (weights, scratch) = rest.split_at_mut(n * n);
         self.close_loop(n, closed_loop, weights);
-        let shrink = if self.stop_early { self.shrink(n, closed_loop, scratch) } else { zero };
-        let negligible = shrink.mul(zero.splat(NEGLIGIBLE)).div(sum_of_squares(weights).sqrt());
-        let near_origin = shrink.mul(zero.splat(NEAR_ORIGIN));
+        let (tail_weights, scratch) = scratch.split_at_mut(n * n);
+        let (one, half) = (zero.splat(1.0), zero.splat(0.5));
+        // Worked out when first needed: most trials of a search are rejected before that.
+        let mut tail = None;
 
         let count = self.dynamics.initial_states.nrows();
         // The margin keeps rounding in the sum from rejecting a cost that is within its limit.
         let limits = self.limits.map(|limit| (limit + 1e-9 * limit.abs()).next_up() * count as f64);
         let limit = zero.load(&limits);
         let mut total = zero;
-        for first in (0..count).step_by(C) {
+        for first in (0..count).step_by(CHUNK) {
             self.dynamics.load_states(zero, first, x);
-            for time in 0..=self.dynamics.horizon {
-                total = total.add(stage_cost(n, weights, x));
-                if !total.all_below(limit) {
-                    // Lanes that are out are put at rest, so that they never hold up the others.
-                    let (total, limit) = (Wide::repeat(total), Wide::repeat(limit));
-                    for coordinate in x.iter_mut() {
-                        *coordinate = total.select_below(limit, *coordinate, Wide::repeat(zero));
+            // 1 in the lanes whose cost from these initial states is settled.
+            let mut closed = zero;
+            for stages in (1..=self.dynamics.horizon + 1).rev() {
+                let (stage, size) = stage_cost(n, weights, &x[..n]);
+                let open_size = size.add(closed);
+                if self.stop_early && !zero.splat(NEAR_ORIGIN).all_below(open_size) {
+                    if tail.is_none() {
+                        tail_weights.copy_from_slice(weights);
+                        tail = Some(self.tail(n, closed_loop, tail_weights, scratch));
+                    }
+                    if let Some(tail) = &tail {
+                        let (by_form, already) = tail.ends(open_size, total, stages);
+                        if !by_form.all_below(half) {
+                            total = half.select_below(
+                                by_form,
+                                total.add(stage_cost(n, tail_weights, x).0),
+                                total,
+                            );
+                        }
+                        closed = closed.add(by_form).add(already);
                     }
                 }
-                let size = sum_of_squares(x).sum();
-                let floor = total.mul(negligible).at_most(near_origin);
-                let floor = total.select_below(limit, floor, zero.splat(1.0));
-                if time == self.dynamics.horizon || size.all_below(floor) {
+                if half.all_below(closed) {
                     break;
                 }
-                let small = size.all_below(zero.splat(sine::SMALL_SQUARE));
-                multiply(n, closed_loop, x, next);
-                self.add_term(term, small, x, next);
-                x.copy_from_slice(next);
+                total = closed.select_below(half, total.add(stage), total);
+                closed = total.select_below(limit, closed, one);
+                if stages == 1 || half.all_below(closed) {
+                    break;
+                } else if !closed.all_below(half) {
+                    // Closed lanes are put at rest, where the sine is cheapest.
+                    for coordinate in x.iter_mut() {
+                        *coordinate = Wide::repeat(closed).select_below(
+                            Wide::repeat(half),
+                            *coordinate,
+                            Wide::repeat(zero),
+                        );
+                    }
+                }
+                let step = Step { n, closed_loop, x, next };
+                step.advance(self.dynamics, term, self.gains, size, closed);
+                std::mem::swap(&mut x, &mut next);
             }
         }
         let mean = total.div(zero.splat(count as f64));
@@ -129,116 +149,52 @@ impl Rollouts<'_> {
         }
     }
 
-    /// 1 / sup ‖Fᵗ‖² for the linearised closed loop F, from below; 0 where F may be unstable.
-    ///
-    /// Once a repeated square of F contracts, every power of F is a product of contractions and
-    /// of earlier squares, each taken at most once.
     #[inline(always)]
-    fn shrink<V: Register>(&self, n: usize, closed_loop: &[V], scratch: &mut [V]) -> V {
-        let zero = scratch[0];
-        let (power, square) = scratch.split_at_mut(n * n);
-        power.copy_from_slice(closed_loop);
-        if self.dynamics.term == Term::Sine {
-            for i in 0..n {
-                power[i * n + i] = power[i * n + i].add(zero.splat(self.dynamics.ell));
-            }
-        }
-        let (one, mut growth, mut shrink) = (zero.splat(1.0), zero.splat(1.0), zero);
-        for _ in 0..self.dynamics.horizon.max(1).ilog2() {
-            let size = sum_of_squares(power);
-            shrink = size.select_below(zero.splat(0.5), one.div(growth), zero).at_least(shrink);
-            if zero.all_below(shrink) {
-                break;
-            }
-            growth = growth.mul(size.at_least(one));
-            for i in 0..n {
-                for j in 0..n {
-                    let mut sum = zero;
-                    for k in 0..n {
-                        sum = power[i * n + k].fma(power[k * n + j], sum);
-                    }
-                    square[i * n + j] = sum;
-                }
-            }
-            power.copy_from_slice(square);
-        }
-        shrink
-    }
-
-    #[inline(always)]
-    fn add_term<V: Register, const C: usize>(
+    fn tail<V: Register>(
         &self,
-        term: Term,
-        small: bool,
-        x: &[Wide<V, C>],
-        next: &mut [Wide<V, C>],
-    ) {
-        let (n, ell) = (x.len(), x[0].splat(self.dynamics.ell));
-        match term {
-            Term::None => {}
-            Term::Sine if small => {
-                for i in 0..n {
-                    next[i] = x[i].div(sine::small_denominator(x[i])).fma(ell, next[i]);
-                }
-            }
-            Term::Sine => {
-                for i in 0..n {
-                    next[i] = x[i].div(sine::denominator(x[i])).fma(ell, next[i]);
-                }
-            }
-            Term::Cubic => {
-                for i in 0..n {
-                    next[i] = x[i].mul(x[i]).mul(x[i]).fma(ell, next[i]);
-                }
-            }
-            Term::Saturation => {
-                for (input, gain) in self.gains.chunks_exact(n).enumerate() {
-                    let minus_u = feedback(gain, x);
-                    let lost = minus_u.sub(minus_u.mul(saturation_share(minus_u))).mul(ell);
-                    for (i, next) in next.iter_mut().enumerate() {
-                        *next = lost.fma(ell.splat(self.dynamics.b[(i, input)]), *next);
-                    }
-                }
+        n: usize,
+        closed_loop: &[V],
+        weights: &mut [V],
+        scratch: &mut [V],
+    ) -> Tail<V> {
+        let Dynamics { term, ell, .. } = *self.dynamics;
+        let (linearised, scratch) = scratch.split_at_mut(n * n);
+        linearised.copy_from_slice(closed_loop);
+        if term == Term::Sine {
+            for i in 0..n {
+                linearised[i * n + i] = linearised[i * n + i].add(weights[0].splat(ell));
             }
         }
+        let curvature = match term {
+            Term::None => 0.0,
+            Term::Sine | Term::Cubic => ell,
+            // It depends on the gain, so these rollouts run until their terms are negligible.
+            Term::Saturation => f64::INFINITY,
+        };
+        Tail::new(n, linearised, weights, scratch, curvature)
     }
 }
 
+/// The quadratic form with these weights, and the squared norm, each summed over the chunk.
 #[inline(always)]
-fn sum_of_squares<V: Vector>(values: &[V]) -> V {
-    let mut sum = values[0].mul(values[0]);
-    for &value in &values[1..] {
-        sum = sum.add(value.mul(value));
-    }
-    sum
-}
-
-#[inline(always)]
-fn row_times<V: Vector, const C: usize>(row: &[V], x: &[Wide<V, C>]) -> Wide<V, C> {
-    let mut sum = Wide::repeat(row[0]).mul(x[0]);
-    for j in 1..row.len() {
-        sum = Wide::repeat(row[j]).fma(x[j], sum);
-    }
-    sum
-}
-
-#[inline(always)]
-fn stage_cost<V: Vector, const C: usize>(n: usize, weights: &[V], x: &[Wide<V, C>]) -> V {
-    let mut cost = row_times(&weights[..1], x).mul(x[0]);
-    for i in 1..n {
-        cost = row_times(&weights[i * n..][..=i], x).fma(x[i], cost);
-    }
-    cost.sum()
-}
-
-#[inline(always)]
-fn multiply<V: Vector, const C: usize>(
-    n: usize,
-    matrix: &[V],
-    x: &[Wide<V, C>],
-    out: &mut [Wide<V, C>],
-) {
+fn stage_cost<V: Vector>(n: usize, weights: &[V], x: &[Chunk<V>]) -> (V, V) {
+    let (mut cost, mut size) = (weights[0].splat(0.0), weights[0].splat(0.0));
     for i in 0..n {
-        out[i] = row_times(&matrix[i * n..][..n], x);
+        let square = moment(x[i], x[i]);
+        let mut row = weights[i * n + i].mul(square);
+        for j in 0..i {
+            row = weights[i * n + j].fma(moment(x[i], x[j]), row);
+        }
+        (cost, size) = (cost.add(row), size.add(square));
     }
+    (cost, size)
+}
+
+#[inline(always)]
+fn moment<V: Vector>(a: Chunk<V>, b: Chunk<V>) -> V {
+    let mut sum = a.0[0].mul(b.0[0]);
+    for c in 1..CHUNK {
+        sum = a.0[c].fma(b.0[c], sum);
+    }
+    sum
 }

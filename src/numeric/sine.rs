@@ -5,9 +5,10 @@ use std::f64::consts::{FRAC_1_PI, PI};
 
 pub const AMPLITUDE: f64 = 0.9;
 
-/// Below this value of x², four Taylor terms give the sine to the last bit.
-pub const SMALL_SQUARE: f64 = 1.0 / 1024.0;
-const SHORT_TERMS: usize = 4;
+/// Below this value of x², five Taylor terms give the sine to the last bit.
+const SMALL_SQUARE: f64 = 1.0 / 64.0;
+/// Below this value of x², a little under (π/2)², no multiple of π is taken off.
+const UNREDUCED_SQUARE: f64 = 2.46;
 
 /// π - `PI`
 const PI_REMAINDER: f64 = 1.2246467991473532e-16;
@@ -29,6 +30,37 @@ const fn taylor(first: usize, scale: f64) -> [f64; 11] {
 const SINE: [f64; 11] = taylor(1, -AMPLITUDE);
 const COSINE: [f64; 11] = taylor(0, 1.0);
 
+/// The Taylor series of 1 / (1 - 0.9 sin x), by long division.
+const RECIPROCAL: [f64; 7] = {
+    let mut terms = [0.0; 7];
+    terms[0] = 1.0;
+    let mut power = 1;
+    while power < terms.len() {
+        let mut odd = 1;
+        while odd <= power {
+            terms[power] -= SINE[odd / 2] * terms[power - odd];
+            odd += 2;
+        }
+        power += 1;
+    }
+    terms
+};
+
+/// Below this value of x², [`tiny_factor`] is right to the last bit of x + ell x / (1 - 0.9 sin x).
+pub fn tiny_square(ell: f64) -> f64 {
+    if ell.abs() <= 0.02 { 1.0 / 8192.0 } else { 1.0 / 32768.0 }
+}
+
+/// ell / (1 - 0.9 sin x) with no division, for x² below [`tiny_square`].
+#[inline(always)]
+pub fn tiny_factor<V: Vector>(x: V, ell: f64) -> V {
+    let mut sum = x.splat(ell * RECIPROCAL[6]);
+    for power in (0..6).rev() {
+        sum = sum.fma(x, x.splat(ell * RECIPROCAL[power]));
+    }
+    sum
+}
+
 #[inline(always)]
 fn horner<V: Vector>(square: V, highest: V, lower: &[f64]) -> V {
     let mut sum = highest;
@@ -48,22 +80,39 @@ fn reduce<V: Vector>(x: V) -> (V, V) {
     (rest.at_most(x.splat(1.6)).at_least(x.splat(-1.6)), parity)
 }
 
-/// 1 - 0.9 sin x for x² < [`SMALL_SQUARE`], where it equals [`denominator`] bit for bit.
-#[inline(always)]
-pub fn small_denominator<V: Vector>(x: V) -> V {
-    let highest = x.splat(SINE[SHORT_TERMS - 1]);
-    x.fma(horner(x.mul(x), highest, &SINE[..SHORT_TERMS - 1]), x.splat(1.0))
-}
-
-/// 1 - 0.9 sin x
+/// 1 - 0.9 sin x. The shorter formulas, taken when all lanes allow it, give the same bits.
 #[inline(always)]
 pub fn denominator<V: Vector>(x: V) -> V {
-    let (rest, parity) = reduce(x);
-    let square = rest.mul(rest);
-    let tail = horner(square, x.splat(SINE[10]), &SINE[SHORT_TERMS - 1..10]);
-    let tail = square.select_below(x.splat(SMALL_SQUARE), x.splat(SINE[SHORT_TERMS - 1]), tail);
-    let series = horner(square, tail, &SINE[..SHORT_TERMS - 1]);
-    rest.negate_where_odd(parity).fma(series, x.splat(1.0))
+    let square = x.mul(x);
+    if square.all_below(x.splat(SMALL_SQUARE)) {
+        x.fma(head(square, x.splat(SINE[4])), x.splat(1.0))
+    } else if square.all_below(x.splat(UNREDUCED_SQUARE)) {
+        x.fma(series(square), x.splat(1.0))
+    } else {
+        let (rest, parity) = reduce(x);
+        rest.negate_where_odd(parity).fma(series(rest.mul(rest)), x.splat(1.0))
+    }
+}
+
+/// -0.9 sin(x) / x. Terms are paired (Estrin's scheme), as one long chain would stall the CPU.
+#[inline(always)]
+fn series<V: Vector>(square: V) -> V {
+    let fourth = square.mul(square);
+    let high = square.splat(SINE[10]).fma(fourth, pair(square, 8));
+    let tail = high.fma(fourth, pair(square, 6)).fma(fourth, pair(square, 4));
+    head(square, square.select_below(square.splat(SMALL_SQUARE), square.splat(SINE[4]), tail))
+}
+
+/// The first four terms, and `tail` x⁸.
+#[inline(always)]
+fn head<V: Vector>(square: V, tail: V) -> V {
+    let fourth = square.mul(square);
+    tail.fma(fourth, pair(square, 2)).fma(fourth, pair(square, 0))
+}
+
+#[inline(always)]
+fn pair<V: Vector>(square: V, first: usize) -> V {
+    square.fma(square.splat(SINE[first + 1]), square.splat(SINE[first]))
 }
 
 #[inline(always)]
@@ -84,8 +133,11 @@ mod tests {
             let lanes = Portable([x; 8]);
             assert!((denominator(lanes).0[0] - (1.0 - 0.9 * x.sin())).abs() < 1e-15, "{x}");
             assert!((cosine(lanes).0[0] - x.cos()).abs() < 1e-15, "{x}");
-            if x * x < SMALL_SQUARE {
-                assert_eq!(small_denominator(lanes).0, denominator(lanes).0);
+            let beside_a_large_lane = Portable([x, 9.0, x, x, x, x, x, x]);
+            assert_eq!(denominator(beside_a_large_lane).0[0], denominator(lanes).0[0]);
+            for ell in [0.02, 1.0].into_iter().filter(|&ell| x * x < tiny_square(ell)) {
+                let error = tiny_factor(lanes, ell).0[0] - ell / (1.0 - 0.9 * x.sin());
+                assert!(error.abs() < 1e-16 + 3e-16 * ell, "{x}");
             }
         }
         for x in [1e17, -1e100, 1e300] {

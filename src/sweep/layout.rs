@@ -84,7 +84,8 @@ impl Layout {
         let cells: BTreeMap<u64, usize> = self.cells.iter().map(|cell| cell.id).zip(0..).collect();
         move |run_id| {
             let (id, instance) = run_id.split_once('-')?;
-            let instance = instance.parse::<usize>().ok().filter(|&instance| instance < self.instances)?;
+            let instance =
+                instance.parse::<usize>().ok().filter(|&instance| instance < self.instances)?;
             Some(cells.get(&u64::from_str_radix(id, 16).ok()?)? * self.instances + instance)
         }
     }

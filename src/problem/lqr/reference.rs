@@ -12,6 +12,8 @@ use crate::problem::Problem;
 use ndarray::Array2;
 
 const MAX_HESSIANS: usize = 150;
+/// Needing this many times the first damping means chaotic rollouts, with no optimum to speak of.
+const CHAOTIC_DAMPING: f64 = 1e12;
 /// The last Newton step, relative to the gain, above which the optimum is not trusted.
 const REQUIRED_ACCURACY: f64 = 1e-8;
 /// Relative changes in the cost below this are rounding.
@@ -43,6 +45,9 @@ pub(super) fn find(problem: &Regulator) -> Option<Reference> {
     let mut search = Search { problem, offsets, gain, cost, damping };
     let mut failed_polishes = 0;
     for _ in 0..MAX_HESSIANS {
+        if search.damping > CHAOTIC_DAMPING * damping {
+            return None;
+        }
         let (gradient, hessian) = (search.gradient(&search.gain), search.hessian());
         let factor = Cholesky::new(hessian.clone());
         match factor

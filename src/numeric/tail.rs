@@ -1,0 +1,114 @@
+//! The end of a rollout. Near the origin the plant is linear to the last bit, so the rest of the
+//! cost is a quadratic form of the state, or too small to change the sum at all.
+
+use super::lanes::{Register, Vector};
+
+/// Rollouts are only cut short within this squared distance of the origin.
+pub const NEAR_ORIGIN: f64 = 1.0 / (1u64 << 22) as f64;
+const DOUBLINGS: u32 = 4;
+/// The stages that the closed form sums.
+const STAGES: usize = 1 << DOUBLINGS;
+/// A term below this share of a sum is under half of its last bit, and cannot change it.
+const NEGLIGIBLE: f64 = 1.0 / (1u64 << 54) as f64;
+
+/// What is known, in each lane, of how the linearised closed loop F decays.
+#[derive(Clone, Copy)]
+pub struct Tail<V> {
+    /// States within this squared norm stay near the origin for good; 0 if F may be unstable.
+    basin: V,
+    /// A bound on any later stage cost, over the squared norm of the state now.
+    reach: V,
+    /// The same for the stages after the next sixteen.
+    far_reach: V,
+    /// The squared error of treating those sixteen as linear, over the sixth power of the norm.
+    bend: V,
+}
+
+impl<V: Register> Tail<V> {
+    /// `power` holds F and `weights` the stage cost's lower triangle, doubled off the diagonal.
+    /// On return `weights` is that of the next sixteen stages together. `curvature` bounds
+    /// ‖h(x) - h'(0) x‖ / ‖x‖².
+    #[inline(always)]
+    pub fn new<'a>(
+        n: usize,
+        mut power: &'a mut [V],
+        weights: &mut [V],
+        mut scratch: &'a mut [V],
+        curvature: f64,
+    ) -> Self {
+        let (zero, one) = (power[0].splat(0.0), power[0].splat(1.0));
+        let stage_weight = sum_of_squares(weights).sqrt();
+        for i in 0..n {
+            for j in 0..i {
+                weights[i * n + j] = weights[i * n + j].mul(zero.splat(0.5));
+                weights[j * n + i] = weights[i * n + j];
+            }
+        }
+        // Every power of F is a product of its repeated squares, each taken at most once, and of
+        // powers of the last square. So if that one contracts, `growth` bounds them all.
+        let mut growth = one;
+        for _ in 0..DOUBLINGS {
+            growth = growth.mul(sum_of_squares(power).at_least(one));
+            multiply(n, weights, power, scratch);
+            for i in 0..n {
+                for j in 0..=i {
+                    let mut sum = weights[i * n + j];
+                    for k in 0..n {
+                        sum = power[k * n + i].fma(scratch[k * n + j], sum);
+                    }
+                    (weights[i * n + j], weights[j * n + i]) = (sum, sum);
+                }
+            }
+            multiply(n, power, power, scratch);
+            std::mem::swap(&mut power, &mut scratch);
+        }
+        let (contraction, reach) = (sum_of_squares(power), growth.mul(stage_weight));
+        let bend = sum_of_squares(weights).mul(growth).mul(zero.splat(4.0 * curvature * curvature));
+        for i in 0..n {
+            for j in 0..i {
+                weights[i * n + j] = weights[i * n + j].add(weights[i * n + j]);
+            }
+        }
+        let basin =
+            contraction.select_below(zero.splat(0.5), zero.splat(NEAR_ORIGIN).div(growth), zero);
+        Self { basin, reach, far_reach: reach.mul(contraction), bend }
+    }
+
+    /// For states of squared norm `size`, with `stages` still to come after a sum of `total`: 1 in
+    /// the lanes where the sixteen-stage form finishes the sum, and 1 in those where it is
+    /// finished already; else 0.
+    #[inline(always)]
+    pub fn ends(&self, size: V, total: V, stages: usize) -> (V, V) {
+        let (zero, negligible) = (size.splat(0.0), total.mul(size.splat(NEGLIGIBLE)));
+        let is_near = size.select_below(self.basin, size.splat(1.0), zero);
+        let error = size.mul(size).mul(size).mul(self.bend);
+        let is_linear = error.select_below(negligible.mul(negligible), is_near, zero);
+        let by_form = size.mul(self.far_reach).select_below(negligible, is_linear, zero);
+        (
+            if stages >= STAGES { by_form } else { zero },
+            size.mul(self.reach).select_below(negligible, is_near, zero),
+        )
+    }
+}
+
+#[inline(always)]
+fn sum_of_squares<V: Vector>(values: &[V]) -> V {
+    let mut sum = values[0].mul(values[0]);
+    for &value in &values[1..] {
+        sum = sum.add(value.mul(value));
+    }
+    sum
+}
+
+#[inline(always)]
+fn multiply<V: Vector>(n: usize, a: &[V], b: &[V], out: &mut [V]) {
+    for i in 0..n {
+        for j in 0..n {
+            let mut sum = a[i * n].mul(b[j]);
+            for k in 1..n {
+                sum = a[i * n + k].fma(b[k * n + j], sum);
+            }
+            out[i * n + j] = sum;
+        }
+    }
+}
