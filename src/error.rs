@@ -63,7 +63,9 @@ pub(crate) fn suggest<S: AsRef<str>>(word: &str, choices: &[S]) -> String {
     let choices: Vec<&str> = choices.iter().map(AsRef::as_ref).collect();
     let word: String = word.to_lowercase().chars().take(100).collect();
     let likeness = |choice: &str| strsim::jaro_winkler(&word, &choice.to_lowercase());
-    let nearest = choices.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    // Among long names with a common start, the shortest is the likeliest.
+    let rank = |choice: &str| likeness(choice) - 0.01 * choice.len().abs_diff(word.len()) as f64;
+    let nearest = choices.iter().rev().max_by(|a, b| rank(a).total_cmp(&rank(b)));
     let list = choices.join(", ");
     match nearest {
         Some(nearest) if likeness(nearest) > 0.75 => {

@@ -1,1 +1,201 @@
+//! The statistics on synthetic rows, where the truth is known.
 
+use super::claim::parse_claims;
+use super::quantity::Estimator;
+use super::summary::summarise;
+use super::verdict::{GroupVerdict, Verdict, judge};
+use super::{curve, profile};
+use crate::Registry;
+use crate::input::files::Files;
+use crate::problem::Draw;
+use crate::solver::outcome::{Count, Outcome, Status};
+use crate::sweep::file::Source;
+use crate::sweep::layout::Layout;
+use crate::sweep::plan::Plan;
+use crate::sweep::runs::Runs;
+
+const BUDGET: f64 = 1e9;
+
+fn source(text: &str) -> Source {
+    Source {
+        label: "test".into(),
+        default_name: "test".into(),
+        text: text.into(),
+        files: Files::default(),
+    }
+}
+
+fn layout(instances: usize, dimensions: &str) -> Layout {
+    let text = format!(
+        "instances = {instances}
+        problem = {{ family = 'quadratic', dimension = {dimensions} }}
+        stop = {{ max_evaluations = {BUDGET} }}
+        solver = [{{ method = 'model-free' }}, {{ method = 'gc' }}]"
+    );
+    Plan::new(source(&text), &Registry::default()).unwrap().layout
+}
+
+/// `counts(dimension, instance)` gives model-free's evaluations and GC's; `BUDGET` is a failure.
+fn synthetic(layout: &Layout, mut counts: impl FnMut(f64, usize) -> [f64; 2]) -> Runs {
+    let mut runs = Runs::empty(layout.clone());
+    for (problem, instance) in (0..layout.problems.len())
+        .flat_map(|problem| (0..layout.instances).map(move |i| (problem, i)))
+    {
+        for (solver, count) in
+            counts(layout.problems[problem].settings.number("dimension"), instance)
+                .into_iter()
+                .enumerate()
+        {
+            let mut outcome =
+                Outcome::new(if count < BUDGET { Status::Converged } else { Status::Budget });
+            outcome[Count::Evaluations] = count.round() as u64;
+            runs.rows[(2 * problem + solver) * layout.instances + instance] = Some(outcome);
+        }
+    }
+    runs
+}
+
+/// Log-normal counts, correlated within a pair, whose geometric speed-up is `speedup(dimension)`.
+fn noisy(layout: &Layout, seed: usize, speedup: impl Fn(f64) -> f64) -> Runs {
+    let mut normals = Draw::new(11, seed).normals("noise");
+    synthetic(layout, |n, _| {
+        let [shared, own] = [0.5, 0.4].map(|spread| (spread * normals.next().unwrap()).exp());
+        [1e4 * n * shared, 1e4 * n * shared * own / speedup(n)]
+    })
+}
+
+fn judged(runs: &Runs, claim: &str) -> (Verdict, Vec<GroupVerdict>) {
+    let claims = parse_claims(&source(&format!("claim = [{{ {claim} }}]")), &runs.layout).unwrap();
+    let judgement = judge(&claims[0], &Estimator::new(runs));
+    (judgement.verdict, judgement.groups)
+}
+
+const GROWTH: &str = "kind = 'exponent', of = 'speedup', along = 'dimension', above = 0";
+
+#[test]
+fn intervals_cover_the_truth_93_to_97_percent_of_the_time() {
+    use rayon::prelude::*;
+    for (instances, trials) in [(10, 2000), (50, 2000), (1500, 600)] {
+        let layout = layout(instances, "[4, 16, 64]");
+        let trial = |seed| {
+            let runs = noisy(&layout, seed, |n| 1.5 * n.sqrt());
+            let summary = summarise(&runs);
+            let true_ert = 4e4 * (0.5f64 * 0.5 / 2.0).exp();
+            let intervals = [
+                (summary[1].speedup, 3.0),
+                (judged(&runs, GROWTH).1[0].interval, 0.5),
+                (summary[0].ert, true_ert),
+            ];
+            intervals.map(|(interval, truth)| (interval.low..=interval.high).contains(&truth))
+        };
+        let covered: Vec<[bool; 3]> = (0..trials).into_par_iter().map(trial).collect();
+        for (index, name) in ["speed-up", "exponent", "ERT"].into_iter().enumerate() {
+            let coverage =
+                covered.iter().filter(|trial| trial[index]).count() as f64 / trials as f64;
+            println!("{name}, {instances} instances: {coverage:.3}");
+            // ERT is a mean of skewed counts, which no interval of this kind covers well from few.
+            let least = if name == "ERT" && instances < 50 { 0.91 } else { 0.93 };
+            assert!(
+                (least..=0.97).contains(&coverage),
+                "{name}, {instances} instances: {coverage}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_claim_over_many_cells_is_rarely_refuted_by_chance() {
+    // The truth is on the bound in all 20 cells; unadjusted intervals would refute it 40% of the time.
+    let layout = layout(30, "{ from = 1, to = 20, points = 20 }");
+    let refuted = (0..200).filter(|&seed| {
+        judged(&noisy(&layout, seed, |_| 2.0), "kind = 'speedup', above = 2").0 == Verdict::Refuted
+    });
+    assert!(refuted.count() <= 12);
+}
+
+#[test]
+fn curves_that_are_no_power_law_are_flagged() {
+    let layout = layout(200, "[4, 16, 64, 256]");
+    let outcome = |speedup: fn(f64) -> f64| {
+        let (verdict, groups) = judged(&noisy(&layout, 0, speedup), GROWTH);
+        (groups[0].fit.as_ref().unwrap().shape, verdict)
+    };
+    assert_eq!(outcome(f64::sqrt), (curve::Shape::PowerLaw, Verdict::Supported));
+    assert_eq!(outcome(|n| n / (1.0 + n / 20.0)), (curve::Shape::LevelsOff, Verdict::Supported));
+    assert_eq!(outcome(|n| n.sqrt() * (1.0 + n / 20.0)), (curve::Shape::Bends, Verdict::Supported));
+    assert_eq!(
+        outcome(|n| if n > 64.0 { 20.0 } else { n }),
+        (curve::Shape::Turns, Verdict::Inconclusive)
+    );
+    assert_eq!(outcome(|n| 1.0 / n).1, Verdict::Refuted);
+}
+
+#[test]
+fn failures_and_small_samples_make_verdicts_inconclusive() {
+    let claim = "kind = 'speedup', above = 2";
+    let with_failures = |every: usize, speedup: f64, failing: usize| {
+        let counts = |_, i: usize| {
+            let mut counts = [1e8, 1e8 / speedup];
+            counts[failing] = if i.is_multiple_of(every) { BUDGET } else { counts[failing] };
+            counts
+        };
+        judged(&synthetic(&layout(200, "4"), counts), claim)
+    };
+    assert_eq!(with_failures(200, 3.0, 1).0, Verdict::Supported);
+    let (verdict, groups) = with_failures(4, 3.0, 1);
+    assert_eq!(verdict, Verdict::Inconclusive);
+    assert!(groups[0].reason.as_ref().unwrap().contains("50 failed runs could overturn"));
+    // The baseline's failures can only help the solver: they spare a win, and unsettle a loss.
+    assert_eq!(with_failures(4, 3.0, 0).0, Verdict::Supported);
+    assert_eq!(with_failures(4, 1.5, 0).0, Verdict::Inconclusive);
+    assert_eq!(with_failures(4, 1.5, 1).0, Verdict::Refuted);
+
+    let (verdict, groups) = judged(&synthetic(&layout(7, "4"), |_, _| [900.0, 100.0]), claim);
+    assert_eq!(verdict, Verdict::Inconclusive);
+    assert!(groups[0].reason.as_ref().unwrap().contains("too few instances"));
+}
+
+#[test]
+fn spreads_optima_and_convergence_have_their_closed_forms() {
+    let valley = synthetic(&layout(20, "[1, 2, 3, 4]"), |n, _| {
+        [1e3, [600.0, 200.0, 300.0, 400.0][n as usize - 1]]
+    });
+    let estimate = |runs: &Runs, claim: &str| {
+        let (verdict, groups) = judged(runs, &format!("where = {{ method = 'gc' }}, {claim}"));
+        (verdict, (groups[0].interval.estimate * 1e6).round() / 1e6)
+    };
+    assert_eq!(
+        estimate(&valley, "kind = 'spread', along = 'dimension', below = 1.1"),
+        (Verdict::Refuted, 3.0)
+    );
+    assert_eq!(
+        estimate(&valley, "kind = 'optimum', along = 'dimension'"),
+        (Verdict::Supported, 2.0)
+    );
+    assert_eq!(
+        estimate(&valley, "kind = 'optimum', of = 'speedup', along = 'dimension'"),
+        (Verdict::Supported, 2.0)
+    );
+    let slope = synthetic(&layout(20, "[1, 2, 4]"), |n, _| [1e3, 100.0 * n]);
+    assert_eq!(estimate(&slope, "kind = 'optimum', along = 'dimension'"), (Verdict::Refuted, 0.5));
+    let half_fail = synthetic(&layout(40, "4"), |_, i| [1e3, if i < 20 { BUDGET } else { 10.0 }]);
+    assert_eq!(
+        estimate(&half_fail, "kind = 'convergence', between = [0, inf]"),
+        (Verdict::Refuted, -0.5)
+    );
+}
+
+#[test]
+fn failed_runs_stay_in_the_summary_and_the_profiles() {
+    let runs = synthetic(&layout(4, "4"), |_, i| {
+        [[100.0, 50.0], [100.0, 200.0], [100.0, 25.0], [100.0, BUDGET]][i]
+    });
+    let gc = &summarise(&runs)[1];
+    assert_eq!((gc.runs, gc.converged(), gc.pairs, gc.median_evaluations), (4, 3, 3, 125.0));
+    assert_eq!((gc.ert.estimate, gc.win_rate), ((275.0 + BUDGET) / 3.0, 2.0 / 3.0));
+    assert!((gc.speedup.estimate - 4f64.cbrt()).abs() < 1e-12);
+
+    let profiles = profile::profiles(&runs, &[0, 1].map(|cell| runs.layout.variant(cell)));
+    assert_eq!(profile::steps(&profiles[0].performance), [(1.0, 0.5), (2.0, 0.75), (4.0, 1.0)]);
+    assert_eq!(profile::steps(&profiles[1].data), [(5.0, 0.25), (10.0, 0.5), (40.0, 0.75)]);
+}

@@ -34,8 +34,14 @@ pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
         .filter(|(_, line)| !line.trim_start().starts_with(['#', '%']) && !line.starts_with("sep="))
         .filter(|(_, line)| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c)))
         .collect();
-    // Titles may hold any punctuation, so the separator is taken from the last line.
-    let last = lines.last().map_or("", |(_, line)| line.trim().trim_end_matches(';'));
+    // Titles may hold any punctuation, so the separator is taken from the last line, or else from
+    // the last with both a separator and no words.
+    let bare = || lines.iter().rev().map(|(_, line)| line.trim().trim_end_matches(';'));
+    let telling = |&(index, line): &(usize, &str)| {
+        line.contains([';', '|', '\t', ','])
+            && (index == 0 || !line.contains(|c: char| c.is_alphabetic() && !"eEdD".contains(c)))
+    };
+    let last = bare().enumerate().find(telling).map_or("", |(_, line)| line);
     let marks = [
         (';', Separator::Semicolon),
         ('|', Separator::Bar),

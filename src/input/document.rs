@@ -34,7 +34,7 @@ impl Mistake {
     pub fn in_file(&self, file: &str) -> String {
         match self.line {
             0 => format!("{file}: {}", self.message),
-            line => format!("{file}:{line}: {} (line {line})", self.message),
+            line => format!("{file}:{line}: {}", self.message),
         }
     }
 }

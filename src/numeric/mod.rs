@@ -17,4 +17,6 @@ mod sine;
 mod step;
 pub mod symmetric;
 mod tail;
+#[cfg(test)]
+mod tests;
 pub mod vector;

@@ -1,5 +1,8 @@
 //! One time step of a chunk of rollouts, for eight gains at once.
 
+// Index loops over `n` unroll when it is a constant.
+#![allow(clippy::needless_range_loop)]
+
 use super::dynamics::{Chunk, Dynamics, Term, feedback, saturation_share};
 use super::lanes::{Lanes, Register, Vector, Wide};
 use super::sine;

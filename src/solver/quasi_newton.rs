@@ -6,7 +6,7 @@ use crate::numeric::vector::dot;
 use crate::settings::{Key, Settings};
 
 pub(super) fn keys() -> Vec<Key> {
-    let mut keys = LineSearch::keys_with_alpha(0.3);
+    let mut keys = LineSearch::keys();
     keys.push(Key::count("memory", 10).at_least(1.0).at_most(1000.0));
     keys
 }
@@ -19,7 +19,7 @@ pub(super) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
 pub(super) fn descend(
     settings: &Settings,
     meter: &mut Meter,
-    mut propose: impl FnMut(&mut Meter, &CurvaturePairs, &[f64]) -> Vec<f64>,
+    mut propose: impl FnMut(&mut Meter, &CurvaturePairs, &[f64]) -> Result<Vec<f64>, Halt>,
 ) -> Result<(), Halt> {
     let line = LineSearch::new(settings);
     // A direction that needs a step this much shorter than proposed is not worth following.
@@ -29,7 +29,7 @@ pub(super) fn descend(
     meter.gradient(&mut gradient)?;
     loop {
         let (from, old_gradient) = (meter.point().to_vec(), gradient.clone());
-        let direction = propose(meter, &pairs, &gradient);
+        let direction = propose(meter, &pairs, &gradient)?;
         let slope = dot(&gradient, &direction);
         let moved = slope > 0.0
             && patient_line

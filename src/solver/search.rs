@@ -21,12 +21,8 @@ pub struct LineSearch {
 impl LineSearch {
     /// `alpha`, `beta` and `eta_max`, with the paper's defaults.
     pub fn keys() -> Vec<Key> {
-        Self::keys_with_alpha(0.3)
-    }
-
-    pub(super) fn keys_with_alpha(alpha: f64) -> Vec<Key> {
         vec![
-            Key::number("alpha", alpha).above(0.0).below(1.0),
+            Key::number("alpha", 0.3).above(0.0).below(1.0),
             Key::number("beta", 0.5).above(0.0).below(1.0),
             Key::number("eta_max", 1.0).above(0.0),
         ]

@@ -67,7 +67,8 @@ pub fn adopt(
         copy_inputs(folder, &plan.source.files)?,
     );
     manifest.shards = shards;
-    if let Some(old) = &old {
+    let has_rows = !parts::list(folder)?.is_empty();
+    if let Some(old) = old.as_ref().filter(|_| has_rows) {
         manifest.complete = old.complete && old.layout == manifest.layout;
         manifest.timings = old.timings.clone();
     }
@@ -130,8 +131,10 @@ fn copy_sweep_file(
 
 /// Deletes the results in a folder, and nothing that gcsweep did not write.
 pub fn clear(folder: &Path) -> Result<()> {
-    // The manifest goes last: until then, a kill leaves a folder that is still refused.
-    let names = [RUNS, SUMMARY, TRACES, "report.html", manifest::FILE];
+    // A sound manifest stays, to tell the folder's copy of the sweep from one that was edited.
+    let unsound =
+        (!matches!(Manifest::find(folder), Ok(Found::Sound(_)))).then_some(manifest::FILE);
+    let names = [RUNS, SUMMARY, TRACES].into_iter().chain(unsound);
     let files = parts::list(folder)?.into_iter().chain(names.map(|name| folder.join(name)));
     for path in files.filter(|path| path.exists()) {
         fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))?;

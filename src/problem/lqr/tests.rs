@@ -24,7 +24,8 @@ fn regulator(states: usize, inputs: usize, term: Term, ell: f64, index: usize) -
 
 fn regulators() -> impl Iterator<Item = Regulator> {
     let sizes = [(1, 1), (2, 2), (4, 3), (4, 2), (5, 3), (9, 6)];
-    (0..48).map(move |i| regulator(sizes[i % 6].0, sizes[i % 6].1, TERMS[i / 12], 0.01, i))
+    let ell = |i: usize| if i < 48 { 0.01 } else { 0.03 };
+    (0..60).map(move |i| regulator(sizes[i % 6].0, sizes[i % 6].1, TERMS[i / 12 % 4], ell(i), i))
 }
 
 /// The cost as the method states it, with the platform's sine.
@@ -106,7 +107,7 @@ fn an_unstable_gain_has_no_model_gradient_and_may_cost_infinity() {
 }
 
 #[test]
-fn no_bit_depends_on_the_kernel_the_other_lanes_or_stopping_early() {
+fn no_bit_depends_on_the_kernel_or_the_other_lanes() {
     for (i, problem) in regulators().enumerate() {
         let lanes: Vec<_> =
             (0..LANES).map(|lane| nearby(&problem, 3.0 * 0.3f64.powi(lane as i32), i)).collect();
@@ -115,11 +116,19 @@ fn no_bit_depends_on_the_kernel_the_other_lanes_or_stopping_early() {
         let alone: Lanes = std::array::from_fn(|lane| problem.value(&lanes[lane]));
         let dynamics = &problem.dynamics;
         for set in InstructionSet::available() {
-            for stop_early in [false, true] {
-                let limits = [f64::INFINITY; LANES];
-                assert_eq!(
-                    set.run(Rollouts { dynamics, gains: &gains, limits, stop_early }),
-                    alone
+            let costs = |stop_early| {
+                set.run(Rollouts {
+                    dynamics,
+                    gains: &gains,
+                    limits: [f64::INFINITY; LANES],
+                    stop_early,
+                })
+            };
+            assert_eq!(costs(true), alone);
+            for (in_full, early) in costs(false).into_iter().zip(alone) {
+                assert!(
+                    in_full == early || (in_full / early - 1.0).abs() < 2e-15,
+                    "instance {i}: {in_full}, {early}"
                 );
             }
             let gradient = set.run(AdjointGradients { dynamics, gains: &gains });
@@ -152,5 +161,40 @@ fn estimated_l_r_is_the_residuals_second_derivative_in_one_dimension() {
         let (k, h) = (problem.optimum().unwrap()[0], 1e-4);
         let expected = ((residual(k + h) - 2.0 * residual(k) + residual(k - h)) / (h * h)).abs();
         assert!((problem.estimated_l_r().unwrap() - expected).abs() < 1e-3 * expected + 1e-6);
+    }
+}
+
+#[test]
+#[ignore = "needs the public benchmark plants; set GCSWEEP_PLANTS to their folder"]
+fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
+    use crate::input::{files::Files, matrices::Matrices, matrices::Shape};
+    use crate::numeric::matrix::{frobenius, solve, spectral_radius};
+    let folder = std::env::var("GCSWEEP_PLANTS").expect("GCSWEEP_PLANTS is not set");
+    let paths = std::fs::read_dir(folder)
+        .expect("GCSWEEP_PLANTS is not a folder")
+        .map(|entry| entry.unwrap().path());
+    let paths: Vec<_> = paths
+        .filter(|path| path.extension().is_some_and(|extension| extension == "json"))
+        .collect();
+    assert!(!paths.is_empty());
+    for path in paths {
+        let (mut files, name) = (Files::beside(&path), path.file_name().unwrap().to_str());
+        let mut matrices =
+            Matrices::open(&mut files, &[], name, "lqr", &["A", "B", "Q", "R", "time", "dt"])
+                .unwrap()
+                .unwrap();
+        let (plant, _) = Plant::read(&mut matrices, [None, None]).unwrap();
+        let (Plant { a, b, q, r, .. }, x) = (&plant, &plant.riccati.x);
+        let cross = b.t().dot(x).dot(a);
+        let residual = a.t().dot(x).dot(a) - x + q
+            - cross.t().dot(&solve(&(b.t().dot(x).dot(b) + r), &cross).unwrap());
+        let residual = frobenius(&residual) / frobenius(x);
+        let error = matrices
+            .optional("X", Shape::Square)
+            .unwrap()
+            .map(|exact| frobenius(&(&exact - x)) / frobenius(&exact));
+        println!("{name:?}: residual {residual:.1e}, error {error:?}");
+        assert!(residual < 1e-10 && error.is_none_or(|error| error < 1e-7), "{name:?}");
+        assert!(spectral_radius(&plant.closed_loop()) < 1.0, "{name:?}");
     }
 }

@@ -1,0 +1,161 @@
+//! How near the kernels come to what this core can do, as ratios measured in one run.
+
+mod support;
+
+use gcsweep::Registry;
+use gcsweep::internals::*;
+use std::hint::black_box;
+use std::time::Instant;
+use support::{LANES, is_smoke_test, plan, rollout_batch, scalar_rollouts};
+
+/// The least time of one call, in seconds.
+fn time<T>(calls: u32, mut work: impl FnMut() -> T) -> f64 {
+    let (rounds, calls) = if is_smoke_test() { (1, 1) } else { (15, calls) };
+    let mut round = || {
+        let start = Instant::now();
+        (0..calls).for_each(|_| drop(black_box(work())));
+        start.elapsed().as_secs_f64() / f64::from(calls)
+    };
+    (0..rounds).map(|_| round()).fold(f64::INFINITY, f64::min)
+}
+
+/// Independent fused multiply-adds and nothing else: `CHAINS` for each of this many rounds.
+struct Peak<const CHAINS: usize>(u32);
+
+impl<const CHAINS: usize> Kernel for Peak<CHAINS> {
+    type Output = [f64; LANES];
+
+    #[inline(always)]
+    fn run<V: Register>(self, zero: V) -> [f64; LANES] {
+        let (mut sums, half) =
+            (Wide::<V, CHAINS>::repeat(zero), Wide::repeat(zero.splat(black_box(0.5))));
+        for (i, sum) in sums.0.iter_mut().enumerate() {
+            *sum = zero.splat(black_box(i as f64));
+        }
+        for _ in 0..self.0 {
+            sums = sums.fma(half, half);
+        }
+        sums.sum().store()
+    }
+}
+
+/// Reads memory and does next to nothing with it.
+struct Stream<'a>(&'a [[[f64; LANES]; 4]]);
+
+impl Kernel for Stream<'_> {
+    type Output = [f64; LANES];
+
+    #[inline(always)]
+    fn run<V: Register>(self, zero: V) -> [f64; LANES] {
+        let mut sums = Wide::<V, 4>::repeat(zero);
+        for [a, b, c, d] in self.0 {
+            sums = sums.add(Wide([zero.load(a), zero.load(b), zero.load(c), zero.load(d)]));
+        }
+        sums.sum().store()
+    }
+}
+
+thread_local!(static OPERATIONS: std::cell::Cell<(u64, u64)> = const { std::cell::Cell::new((0, 0)) });
+
+/// One lane that counts its multiplications (fused or not) and its divisions (and roots).
+#[derive(Clone, Copy)]
+struct Counting(f64);
+
+impl Counting {
+    fn after(value: f64, multiplications: u64, divisions: u64) -> Self {
+        let counts = OPERATIONS.get();
+        OPERATIONS.set((counts.0 + multiplications, counts.1 + divisions));
+        Self(value)
+    }
+}
+
+#[rustfmt::skip]
+impl Vector for Counting {
+    fn splat(self, value: f64) -> Self { Self(value) }
+    fn add(self, other: Self) -> Self { Self(self.0 + other.0) }
+    fn sub(self, other: Self) -> Self { Self(self.0 - other.0) }
+    fn mul(self, other: Self) -> Self { Self::after(self.0 * other.0, 1, 0) }
+    fn div(self, other: Self) -> Self { Self::after(self.0 / other.0, 0, 1) }
+    fn sqrt(self) -> Self { Self::after(self.0.sqrt(), 0, 1) }
+    fn fma(self, factor: Self, addend: Self) -> Self { Self::after(self.0.mul_add(factor.0, addend.0), 1, 0) }
+    fn select_below(self, bound: Self, then: Self, otherwise: Self) -> Self { if self.0 < bound.0 { then } else { otherwise } }
+    fn all_below(self, bound: Self) -> bool { self.0 < bound.0 }
+    fn negate_where_odd(self, parity: Self) -> Self { Self(f64::from_bits(self.0.to_bits() ^ (parity.0.to_bits() << 63))) }
+}
+
+#[rustfmt::skip]
+impl Register for Counting {
+    fn load(self, values: &[f64; LANES]) -> Self { Self(values[0]) }
+    fn store(self) -> [f64; LANES] { [self.0; LANES] }
+    fn pair_sums(self, _: Self) -> Self { unreachable!("rollouts never add across lanes") }
+}
+
+fn rollouts() {
+    let (dynamics, gains) = rollout_batch(4, 3);
+    let batch = |stop_early| Rollouts {
+        dynamics: black_box(&dynamics),
+        gains: &gains,
+        limits: [f64::INFINITY; LANES],
+        stop_early,
+    };
+    let expected = scalar_rollouts(&dynamics, &gains);
+    assert!(
+        dispatch(batch(true))
+            .iter()
+            .zip(expected)
+            .all(|(cost, expected)| (cost / expected - 1.0).abs() < 1e-12)
+    );
+
+    let plain = time(200, || scalar_rollouts(black_box(&dynamics), &gains));
+    println!("Eight 4 x 3 rollout costs; a plain loop with f64::sin takes {:.1} us", plain * 1e6);
+    for set in InstructionSet::available() {
+        let [early, full] =
+            [true, false].map(|stop_early| time(1000, || set.run(batch(stop_early))));
+        println!(
+            "  {:7} {:5.1}x as fast, or {:4.1}x when made to run all 51 stages",
+            set.name(),
+            plain / early,
+            plain / full
+        );
+    }
+    let per_operation = (time(20, || dispatch(Peak::<6>(10_000))) / 6e4)
+        .min(time(20, || dispatch(Peak::<12>(10_000))) / 12e4);
+    batch(true).run(Counting(0.0));
+    let ((multiplications, divisions), seconds) =
+        (OPERATIONS.get(), time(1000, || dispatch(batch(true))));
+    println!(
+        "  {multiplications} vector multiply-adds and {divisions} divisions in {:.2} us: {:.0}% of the peak of {:.1} GFLOP/s",
+        seconds * 1e6,
+        100.0 * multiplications as f64 * per_operation / seconds,
+        2e-9 * LANES as f64 / per_operation
+    );
+}
+
+fn large_solve() {
+    let n = if is_smoke_test() { 64 } else { 1024 };
+    let text = format!(
+        "problem = {{ family = 'quadratic', spectrum = 'geometric', l_r = 0.01, dimension = {n} }}
+        stop = {{ relative = true }}
+        solver = [{{ method = 'model-free' }}]"
+    );
+    let plan = plan(&text, &Registry::default());
+    let instance = plan.instance(0, &plan.draw(0, 0));
+    let solve = || instance.solve(&plan.run(0, None), None);
+    // Each step reads the Hessian's lower triangle of 8 x 8 blocks once.
+    let bytes = 4 * n * (n + 8);
+    let solving = solve()[Count::StepsModelFree] as f64 * bytes as f64 / time(2, solve);
+    let data = vec![[[1.0; LANES]; 4]; bytes / 256];
+    let streaming = bytes as f64 / time(200, || dispatch(Stream(black_box(&data))));
+    println!(
+        "A solve at n = {n} reads {:.1} GB/s: {:.0}% of the {:.1} GB/s at which this core streams {:.1} MB",
+        solving / 1e9,
+        100.0 * solving / streaming,
+        streaming / 1e9,
+        bytes as f64 / 1e6
+    );
+}
+
+fn main() {
+    rollouts();
+    large_solve();
+}

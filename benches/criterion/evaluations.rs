@@ -1,0 +1,87 @@
+//! A criterion measurement in function evaluations, so that baselines catch worse counts.
+
+use criterion::measurement::{Measurement, ValueFormatter};
+use criterion::{Criterion, SamplingMode, Throughput};
+use gcsweep::internals::{Count, Plan};
+use std::cell::Cell;
+
+pub const GROUP: &str = "evaluations";
+const INSTANCES: usize = 4;
+
+thread_local!(static CHARGED: Cell<u64> = const { Cell::new(0) });
+
+pub struct Evaluations;
+
+impl Measurement for Evaluations {
+    type Intermediate = u64;
+    type Value = u64;
+
+    fn start(&self) -> u64 {
+        CHARGED.get()
+    }
+
+    fn end(&self, start: u64) -> u64 {
+        CHARGED.get() - start
+    }
+
+    fn add(&self, a: &u64, b: &u64) -> u64 {
+        a + b
+    }
+
+    fn zero(&self) -> u64 {
+        0
+    }
+
+    fn to_f64(&self, value: &u64) -> f64 {
+        *value as f64
+    }
+
+    fn formatter(&self) -> &dyn ValueFormatter {
+        self
+    }
+}
+
+impl ValueFormatter for Evaluations {
+    fn scale_values(&self, _typical: f64, _values: &mut [f64]) -> &'static str {
+        "evaluations"
+    }
+
+    fn scale_throughputs(
+        &self,
+        _typical: f64,
+        _throughput: &Throughput,
+        _values: &mut [f64],
+    ) -> &'static str {
+        "evaluations"
+    }
+
+    fn scale_for_machines(&self, _values: &mut [f64]) -> &'static str {
+        "evaluations"
+    }
+}
+
+pub fn benchmarks(criterion: &mut Criterion<Evaluations>, solves: &[(String, Plan)]) {
+    let mut group = criterion.benchmark_group(GROUP);
+    group.sampling_mode(SamplingMode::Flat);
+    for (name, plan) in solves {
+        let instances: Vec<_> =
+            (0..INSTANCES).map(|index| plan.instance(0, &plan.draw(0, index))).collect();
+        for (cell, settings) in plan.layout.cells.iter().enumerate() {
+            let solve_all = || {
+                for instance in &instances {
+                    let outcome = instance.solve(&plan.run(cell, None), None);
+                    // Giving up early must not pass for an improvement.
+                    let charged = if outcome.converged() {
+                        outcome[Count::Evaluations]
+                    } else {
+                        plan.layout.stop.max_evaluations
+                    };
+                    CHARGED.set(CHARGED.get() + charged);
+                }
+            };
+            group.bench_function(format!("{name}/{}", settings.solver.text("method")), |bencher| {
+                bencher.iter(solve_all)
+            });
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! criterion benchmarks, in time and in function evaluations.
+//!
+//! With `--baseline NAME`, a regression against that saved baseline makes the exit status 1.
+
+mod evaluations;
+mod gate;
+#[path = "../support/mod.rs"]
+mod support;
+mod timing;
+
+use criterion::Criterion;
+use gcsweep::internals::{GradientCompensation, Plan};
+use gcsweep::{Halt, Key, Meter, Regime, Registry, Settings, Solver};
+use std::process::ExitCode;
+use std::time::Duration;
+
+/// GC after wasted evaluations: `GCSWEEP_BENCH_WORSEN=1` puts it in, to show that the gate trips.
+struct WastefulGc;
+
+impl Solver for WastefulGc {
+    fn name(&self) -> &'static str {
+        "gc"
+    }
+
+    fn keys(&self) -> Vec<Key> {
+        GradientCompensation.keys()
+    }
+
+    fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
+        let start = meter.point().to_vec();
+        for _ in 0..100 {
+            meter.evaluate(&start, Regime::ModelFree)?;
+        }
+        GradientCompensation.solve(settings, meter)
+    }
+}
+
+/// Each problem with each built-in method, named by family and size.
+fn solves(registry: &Registry) -> Vec<(String, Plan)> {
+    let quadratics = [4, 64, 256].map(|n| {
+        (
+            format!("quadratic-{n}"),
+            format!("family = 'quadratic', spectrum = 'geometric', l_r = 0.1, dimension = {n}"),
+        )
+    });
+    let regulators = [(2, 2), (4, 3), (8, 4)].map(|(n, p)| {
+        (
+            format!("lqr-{n}x{p}"),
+            format!("family = 'lqr', spectral_radius = 1, states = {n}, inputs = {p}"),
+        )
+    });
+    let rest = "stop = { tolerance = 1e-2, relative = true }
+        solver = [{ method = 'model-free' }, { method = 'gc' }, { method = 'lbfgs' }, { method = 'gc-secant' }]";
+    let plan = |(name, problem): (String, String)| {
+        (name, support::plan(&format!("problem = {{ {problem} }}\n{rest}"), registry))
+    };
+    quadratics.into_iter().chain(regulators).map(plan).collect()
+}
+
+fn main() -> ExitCode {
+    let mut registry = Registry::default();
+    if std::env::var_os("GCSWEEP_BENCH_WORSEN").is_some() {
+        registry = registry.with_solver(WastefulGc);
+    }
+    let (gate, solves) = (gate::Gate::new(), solves(&registry));
+    let criterion = |warm_up, measurement| {
+        let criterion = Criterion::default().output_directory(&gate.folder).nresamples(10_000);
+        criterion
+            .warm_up_time(Duration::from_millis(warm_up))
+            .measurement_time(Duration::from_millis(measurement))
+    };
+    let counting = criterion(1, 1).with_measurement(evaluations::Evaluations).sample_size(10);
+    evaluations::benchmarks(&mut counting.configure_from_args(), &solves);
+    timing::benchmarks(
+        &mut criterion(300, 1200).sample_size(20).configure_from_args(),
+        &solves,
+        &registry,
+    );
+    gate.verdict()
+}

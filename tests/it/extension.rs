@@ -1,0 +1,109 @@
+//! A folder is extended, never rerun; and never serves rows that answer another question.
+
+use crate::support::*;
+
+#[test]
+fn only_missing_runs_are_computed() {
+    let lab = Lab::new();
+    let computed = |text: &str| {
+        lab.run(text, "out").exits(0);
+        lab.manifest("out")["runs_computed"].as_u64().unwrap()
+    };
+    assert_eq!(computed(&quadratics(10, "")), 20);
+    assert_eq!(computed(&quadratics(15, "")), 10);
+    assert_eq!(computed(&quadratics(15, "l_r = [0.1, 1]")), 30);
+    let spelt_out = "seed = 0\ninstances = 15\nstop = { tolerance = 0.001, relative = false }
+        solver = [{ gamma = 0.6, method = 'gc', assumed_l_r = 1, eta_max = 1 }, { method = 'model-free', beta = 0.5 }]
+        problem = { gradient = 'exact', spectrum = 'wishart', family = 'quadratic', dimension = [4] }";
+    assert_eq!(computed(spelt_out), 0);
+    // Rows that a smaller sweep left out are still there.
+    let larger = quadratics(15, "l_r = [0.1, 1]").replace("'gc' }", "'gc' }, { method = 'lbfgs' }");
+    assert_eq!(computed(&larger), 30);
+    lab.run(&larger, "fresh").exits(0);
+    lab.assert_same_tables("out", "fresh");
+    lab.call("run out --dry-run").exits(0).says("\n0 runs to compute");
+}
+
+#[test]
+fn a_changed_question_is_refused_and_the_results_are_kept() {
+    let lab = Lab::new();
+    let (plant, sweep) = (r#"{"P": 1, "M": 0.5, "c": 1}"#, quadratics(1, "file = 'p.json'"));
+    lab.write("p.json", plant);
+    lab.run(&sweep, "out").exits(0);
+    let table = lab.bytes("out/runs.parquet");
+    lab.run(&format!("seed = 1\n{sweep}"), "out").exits(2).says("`seed` was 0").says("--overwrite");
+    for stop in ["tolerance = 1e-4", "relative = true", "max_evaluations = 9"] {
+        lab.run(&format!("{sweep}[stop]\n{stop}"), "out")
+            .exits(2)
+            .says(stop.split(' ').next().unwrap());
+    }
+    lab.write("p.json", plant.replace("0.5", "0.6"));
+    lab.run(&sweep, "out").exits(2).says("p.json has changed");
+    assert_eq!(lab.bytes("out/runs.parquet"), table);
+
+    // Even with no manifest to say what changed, the old rows are not served.
+    lab.write("out/manifest.json", "{");
+    lab.run(&sweep, "out").exits(0).says("damaged");
+    lab.run(&sweep, "fresh").exits(0);
+    lab.assert_same_tables("out", "fresh");
+    lab.write("out/notes.txt", "mine");
+    lab.run(&format!("seed = 1\n{sweep}"), "out --overwrite").exits(0).says("2 runs to compute");
+    assert_eq!(lab.read("out/notes.txt"), "mine");
+}
+
+#[test]
+fn damaged_files_are_named_and_made_again() {
+    let lab = Lab::new();
+    lab.run(&quadratics(50, ""), "fresh").exits(0);
+    lab.call("run sweep.toml --out out").exits(0);
+    let damages: [fn(&mut Vec<u8>); 3] =
+        [|bytes| bytes.truncate(bytes.len() / 2), |bytes| bytes[900] ^= 1, Vec::clear];
+    for damage in damages {
+        let part = lab.parts("out").remove(0);
+        let mut bytes = std::fs::read(&part).unwrap();
+        damage(&mut bytes);
+        std::fs::write(&part, bytes).unwrap();
+        lab.call("run sweep.toml --out out")
+            .exits(0)
+            .says(part.file_name().unwrap().to_str().unwrap())
+            .says("100 runs to compute");
+        lab.assert_same_tables("out", "fresh");
+    }
+    lab.write("out/runs.parquet", "PAR1");
+    lab.call("summary out").exits(0).says("cannot read out/runs.parquet").says("50/50");
+    lab.call("merge out").exits(0);
+    lab.assert_same_tables("out", "fresh");
+}
+
+#[test]
+fn a_folder_copied_without_its_parts_is_extended_from_its_table() {
+    let lab = Lab::new();
+    lab.run(&quadratics(10, ""), "out").exits(0);
+    std::fs::remove_dir_all(lab.path("out/parts")).unwrap();
+    lab.run(&quadratics(12, ""), "out").exits(0).says("4 runs to compute");
+    lab.call("run sweep.toml --out fresh").exits(0);
+    lab.assert_same_tables("out", "fresh");
+}
+
+#[test]
+fn a_folder_of_format_1_opens_whole_from_its_table_and_from_its_parts() {
+    let lab = Lab::new();
+    lab.copy_in(&in_repository("tests/data/format-1"), "old");
+    let counts =
+        |lab: &Lab| lab.outcomes("old").iter().map(|outcome| outcome.counts[0]).collect::<Vec<_>>();
+    assert_eq!(counts(&lab), [78, 114, 174, 130]);
+    let rows = lab.rows("old");
+    std::fs::remove_file(lab.path("old/runs.parquet")).unwrap();
+    lab.call("merge old").exits(0);
+    assert_eq!(lab.rows("old"), rows);
+    lab.call("report old").exits(0);
+
+    lab.write(
+        "old/manifest.json",
+        lab.read("old/manifest.json").replace("\"format_version\": 1", "\"format_version\": 2"),
+    );
+    lab.write("sweep.toml", quadratics(1, ""));
+    for command in ["summary old", "merge old", "run sweep.toml --out old"] {
+        lab.call(command).exits(2).says("format version 2").says("upgrade");
+    }
+}

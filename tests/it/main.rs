@@ -1,0 +1,18 @@
+//! Tests that drive the real binary or the public API. They are one program, to link polars once.
+
+mod bad_input;
+mod cases;
+mod claims;
+mod compare;
+mod determinism;
+mod edges;
+mod extension;
+mod file_forms;
+mod interruption;
+mod library;
+mod meter;
+mod outputs;
+mod plants;
+mod shards;
+mod support;
+mod theory;

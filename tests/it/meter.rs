@@ -1,0 +1,170 @@
+//! The meter charges exactly the calls that the plain sequential algorithm makes.
+
+use crate::support::*;
+use gcsweep::Problem;
+use gcsweep::internals::{Count, Instance, Measure, Outcome, Status};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+#[derive(Default)]
+struct Calls {
+    values: AtomicU64,
+    exact_gradients: AtomicU64,
+    model_gradients: AtomicU64,
+}
+
+/// A built-in problem with its shortcuts hidden, counting its own calls.
+struct Counted(Arc<Instance>, Arc<Calls>);
+
+impl Counted {
+    fn inner(&self) -> &dyn Problem {
+        self.0.problem().unwrap()
+    }
+}
+
+impl Problem for Counted {
+    fn start(&self) -> &[f64] {
+        self.inner().start()
+    }
+
+    fn optimum(&self) -> Option<&[f64]> {
+        self.inner().optimum()
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        self.1.values.fetch_add(1, Relaxed);
+        self.inner().value(x)
+    }
+
+    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
+        self.1.model_gradients.fetch_add(1, Relaxed);
+        self.inner().model_gradient(x, gradient)
+    }
+
+    fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
+        self.1.exact_gradients.fetch_add(1, Relaxed);
+        self.inner().exact_gradient(x, gradient)
+    }
+}
+
+/// Checks every run against its own calls, and hands over its outcomes with and without shortcuts.
+fn check_runs(problem: &str, budget: u64, compare: impl Fn(&Outcome, &Outcome)) {
+    let plan = plan(&format!(
+        "problem = {{ {problem} }}\nstop = {{ max_evaluations = {budget} }}\n{ALL_METHODS}"
+    ));
+    for (problem, index) in (0..plan.layout.problems.len())
+        .flat_map(|problem| (0..4).map(move |index| (problem, index)))
+    {
+        let (fast, calls) = (
+            Arc::new(plan.instance(problem, &plan.draw(problem, index))),
+            Arc::new(Calls::default()),
+        );
+        let counted = Instance::build(|| Some(Box::new(Counted(fast.clone(), calls.clone()))));
+        // The start and the optimum, once for all solvers; each run pays for the start.
+        assert_eq!(calls.values.swap(0, Relaxed), 2);
+        let dimension = fast.problem().unwrap().start().len() as u64;
+        for cell in plan.layout.cells_of(problem) {
+            let plain = counted.solve(&plan.run(cell, None), None);
+            let made =
+                calls.values.swap(0, Relaxed) + dimension * calls.exact_gradients.swap(0, Relaxed);
+            let began = u64::from(plain[Count::Evaluations] > 0);
+            assert_eq!(plain[Count::Evaluations], began + made);
+            assert_eq!(
+                made,
+                plain[Count::EvaluationsGradient]
+                    + plain[Count::SearchModelBased]
+                    + plain[Count::SearchModelFree]
+            );
+            assert_eq!(plain[Count::ModelGradientCalls], calls.model_gradients.swap(0, Relaxed));
+            assert!(plain[Count::Evaluations] <= budget);
+            if plain.status == Status::Budget {
+                assert!(budget - plain[Count::Evaluations] < 2 * dimension);
+            }
+            compare(&plain, &fast.solve(&plan.run(cell, None), None));
+        }
+    }
+}
+
+#[test]
+fn parabolas_give_the_counts_of_plain_evaluation() {
+    let problem = "family = 'quadratic', dimension = [1, 4, 11], spectrum = ['wishart', 'geometric'], gradient = ['exact', 'central']";
+    for budget in [1, 37, 100_000] {
+        check_runs(problem, budget, |plain, fast| {
+            assert_eq!(
+                (plain.status, plain.counts, &plain.decades.first()),
+                (fast.status, fast.counts, &fast.decades.first())
+            );
+            assert!((plain[Measure::FinalCost] / fast[Measure::FinalCost] - 1.0).abs() < 1e-8);
+        });
+    }
+    check_runs(
+        "family = 'quadratic', gradient = 'forward', radius = 1e-5",
+        100_000,
+        |plain, fast| assert_eq!(plain.counts, fast.counts),
+    );
+    check_runs("family = 'quadratic', gradient = 'one-point'", 60, |plain, fast| {
+        assert_eq!(plain.counts, fast.counts)
+    });
+}
+
+#[test]
+fn lanes_give_the_very_bits_of_plain_evaluation() {
+    let problem =
+        "family = 'lqr', states = [2, 4], gradient = ['exact', 'forward', 'central', 'one-point']";
+    for budget in [30, 6000] {
+        check_runs(problem, budget, |plain, fast| {
+            assert_eq!(
+                (plain.status, plain.counts, &plain.decades),
+                (fast.status, fast.counts, &fast.decades)
+            );
+            assert_eq!(plain[Measure::FinalError], fast[Measure::FinalError]);
+        });
+    }
+}
+
+#[test]
+fn quadratic_gradients_are_the_differences_of_their_values() {
+    let plan = plan(&quadratics(1, "dimension = 9\nl_r = [0, 0.7]"));
+    let instances = [0, 1].map(|problem| plan.instance(problem, &plan.draw(problem, 0)));
+    let [model_alone, problem] = [0, 1].map(|i| instances[i].problem().unwrap());
+    let x: Vec<f64> = plan.draw(0, 1).normals("x").take(9).collect();
+    let (mut exact, mut model) = (x.clone(), x.clone());
+    assert!(problem.exact_gradient(&x, &mut exact) && problem.model_gradient(&x, &mut model));
+    for j in 0..9 {
+        let shifted =
+            |h: f64| (0..9).map(|i| x[i] + if i == j { h } else { 0.0 }).collect::<Vec<_>>();
+        let difference = |f: &dyn Problem| f.value(&shifted(0.5)) - f.value(&shifted(-0.5));
+        assert!(
+            (difference(problem) - exact[j]).abs() < 1e-11
+                && (difference(model_alone) - model[j]).abs() < 1e-11
+        );
+    }
+}
+
+#[test]
+fn decades_and_progress_agree_with_the_trace() {
+    let plan = plan(&quadratics(1, "l_r = 0.3\n[stop]\ntolerance = 1e-5\nrelative = true"));
+    for index in 0..20 {
+        let outcome =
+            plan.instance(0, &plan.draw(0, index)).solve(&plan.run(1, Some(usize::MAX)), None);
+        let trace = outcome.trace.as_ref().unwrap();
+        let first_below = |decade: f64| {
+            trace.iter().find(|point| point.error < decade * trace[0].error).unwrap().evaluations
+        };
+        assert_eq!(outcome.decades[..5], [1e-1, 1e-2, 1e-3, 1e-4, 1e-5].map(first_below));
+        assert_eq!(outcome.decades[4], outcome[Count::Evaluations]);
+        let gap = |cost: f64| cost - outcome[Measure::OptimalCost];
+        for (regime, measure) in [
+            ("model-based", Measure::ProgressModelBased),
+            ("model-free", Measure::ProgressModelFree),
+        ] {
+            let steps = trace.windows(2).filter(|step| step[1].regime_name() == regime);
+            assert!(
+                (steps.map(|step| (gap(step[0].cost) / gap(step[1].cost)).ln()).sum::<f64>()
+                    - outcome[measure])
+                    .abs()
+                    < 1e-9
+            );
+        }
+    }
+}

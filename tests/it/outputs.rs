@@ -1,0 +1,151 @@
+//! Reports, exports, traces and replays.
+
+use crate::support::*;
+use gcsweep::internals::Count;
+
+#[test]
+fn users_text_stays_text_in_every_format() {
+    let lab = Lab::new();
+    let nasty = "=1+<script>&_%$|.json";
+    for name in [nasty, "plain.json"] {
+        lab.write(name, r#"{"P": [[2, 1], [1, 1]], "M": 0.1, "c": 1}"#);
+    }
+    let claim = "[[claim]]\nname = '</summary><script>'\nkind = 'speedup'\nabove = 1";
+    lab.write(
+        "sweep.toml",
+        format!(
+            "name = \"../<script>\\u001b\"\n{}",
+            quadratics(1, &format!("file = ['{nasty}', 'plain.json']\n{claim}"))
+        ),
+    );
+    let reply = lab.call("run sweep.toml").exits(0);
+    assert!(!reply.stdout.contains('\u{1b}') && !reply.stderr.contains('\u{1b}'));
+    let out = "results/__script__";
+    lab.call(&format!("report {out}")).exits(0);
+    for file in
+        ["report.html", "figures/speedup.svg"].map(|name| lab.read(&format!("{out}/{name}")))
+    {
+        assert!(!file.contains("<script") && file.contains("=1+&lt;script&gt;&amp;_%$|.json"));
+    }
+    let summary = |format: &str| lab.call(&format!("summary {out} --format {format}")).exits(0);
+    summary("latex").says(r"=1+\textless{}script\textgreater{}\&\_\%\$\textbar{}.json");
+    summary("markdown").says(r"=1+&lt;script>\&\_%\$\|.json");
+    summary("csv").says(&format!(",'{nasty},"));
+    assert_eq!(summary("json").json()[0]["file"], nasty);
+}
+
+fn figures(lab: &Lab) -> Vec<String> {
+    lab.call("report out").exits(0);
+    let names = std::fs::read_dir(lab.path("out/figures"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut names: Vec<String> =
+        names.filter_map(|name| Some(name.strip_suffix(".svg")?.into())).collect();
+    names.sort();
+    assert!(!lab.read("out/report.html").contains("NaN"));
+    names
+}
+
+#[test]
+fn figures_follow_the_axes_that_the_sweep_varies() {
+    let lab = Lab::new();
+    lab.run(include_str!("../../sweeps/quickstart.toml"), "out").exits(0);
+    let always = [
+        "evaluations-breakdown",
+        "profile-data",
+        "profile-performance",
+        "regime-exits",
+        "speedup",
+        "traces",
+    ];
+    let mut expected = [
+        &always[..],
+        &[
+            "evaluations-dimension",
+            "heatmap-gamma-eta_min",
+            "heatmap-l_r-dimension",
+            "speedup-dimension",
+            "speedup-l_r",
+        ],
+    ]
+    .concat();
+    expected.sort_unstable();
+    assert_eq!(figures(&lab), expected);
+    let page = lab.read("out/report.html");
+    assert!(page.find("Verdicts") < page.find("<svg"));
+
+    lab.run(&quadratics(3, ""), "out --overwrite").exits(0);
+    assert_eq!(figures(&lab), always);
+    lab.run(&quadratics(3, "dimension = [2, 4]\n[stop]\nmax_evaluations = 1"), "out --overwrite")
+        .exits(0);
+    assert!(
+        figures(&lab).contains(&"outcomes".into())
+            && lab.read("out/report.html").contains("no run converged")
+    );
+}
+
+#[test]
+fn the_report_shows_gc_losing_and_winning_on_the_authors_instance() {
+    let lab = Lab::new();
+    lab.call("init paper-lqr-instance").exits(0);
+    lab.call("run paper-lqr-instance.toml --out out").exits(0);
+    lab.call("report out").exits(0);
+    let figure = lab.read("out/figures/speedup.svg");
+    let remark =
+        |label: &str| figure.lines().skip_while(|line| !line.contains(label)).nth(1).unwrap();
+    assert!(remark("gamma=0.6, eta_min=0.05<").contains("0.85 loses"));
+    assert!(remark("gamma=0.6, eta_min=5e-4<").contains("3.84 wins"));
+}
+
+#[test]
+fn replay_reproduces_a_row_and_its_instance_file_does_too() {
+    for (family, keys) in [("quadratic", "dimension = 9"), ("lqr", "nonlinearity = 'mismatch'")] {
+        let lab = Lab::new();
+        let sweep = |keys: &str| {
+            format!(
+                "stop = {{ max_evaluations = 3000 }}\n{BOTH}\n[problem]\nfamily = '{family}'\n{keys}"
+            )
+        };
+        lab.run(&format!("instances = 3\n{}", sweep(keys)), "out").exits(0);
+        let (runs, row) = (lab.runs("out"), &lab.outcomes("out")[5]);
+        let trace = lab
+            .call(&format!(
+                "replay out {} --format json --instance one.json",
+                runs.layout.run_id(5)
+            ))
+            .exits(0)
+            .json();
+        let trace = trace.as_array().unwrap();
+        assert_eq!(
+            trace.len() as u64,
+            1 + row[Count::StepsModelBased] + row[Count::StepsModelFree]
+        );
+
+        lab.run(&sweep(&format!("{keys}\nfile = 'one.json'")), "again").exits(0);
+        assert_eq!(lab.outcomes("again")[1].counts, row.counts);
+        // The folder has its own copy of the file.
+        std::fs::remove_file(lab.path("one.json")).unwrap();
+        lab.call(&format!("replay again {}", lab.runs("again").layout.run_id(0))).exits(0);
+        lab.call("replay out nonsense").exits(2).says("run_id");
+    }
+}
+
+#[test]
+fn stored_traces_are_bounded_and_keep_both_ends() {
+    let plan = plan(&quadratics(1, "dimension = 30\nl_r = 0.01\n[stop]\nrelative = true"));
+    let trace = |limit| {
+        plan.instance(0, &plan.draw(0, 0)).solve(&plan.run(0, Some(limit)), None).trace.unwrap()
+    };
+    let (full, bounded) = (trace(usize::MAX), trace(512));
+    assert!(full.len() > 2000 && (256..=512).contains(&bounded.len()));
+    assert!(bounded.iter().all(|point| point.error == full[point.step as usize].error));
+    assert_eq!((bounded[0].step, bounded[bounded.len() - 1].step), (0, full.len() as u64 - 1));
+
+    let lab = Lab::new();
+    lab.run(&quadratics(10, ""), "out").exits(0);
+    assert!(!lab.path("out/traces.parquet").exists());
+    lab.run(&format!("traces = 2\n{}", quadratics(10, "")), "out")
+        .exits(0)
+        .says("4 runs to compute");
+    assert!(lab.path("out/traces.parquet").exists());
+}

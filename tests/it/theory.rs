@@ -1,0 +1,56 @@
+//! The audit of the paper's theory, as a property test over random settings.
+
+use crate::support::*;
+use rand::RngExt;
+use rand_pcg::Pcg64Mcg;
+
+#[test]
+fn the_theory_holds_for_random_settings_with_the_true_l_r() {
+    let (lab, mut generator) = (Lab::new(), Pcg64Mcg::new(5));
+    let mut checked = std::collections::BTreeMap::<String, u64>::new();
+    for seed in 0..25 {
+        let mut between = |low: f64, high: f64| low * (high / low).powf(generator.random());
+        let problem =
+            format!("dimension = {}, l_r = {}", between(1.0, 20.0).round(), between(0.01, 2.0));
+        let search = format!(
+            "alpha = {}, beta = {}, eta_max = {}",
+            between(0.05, 0.49),
+            between(0.2, 0.8),
+            between(0.05, 2.0)
+        );
+        let solver =
+            format!("{search}, gamma = {}, eta_min = {}", between(0.1, 0.95), between(1e-5, 0.05));
+        lab.write(
+            "sweep.toml",
+            format!(
+                "seed = {seed}\ninstances = 12\nstop = {{ relative = true, max_evaluations = 20000 }}
+                problem = {{ family = 'quadratic', spectrum = ['wishart', 'geometric'], {problem} }}
+                solver = [{{ method = 'gc', {solver} }}]"
+            ),
+        );
+        for cell in lab.call("audit sweep.toml --format json").exits(0).json().as_array().unwrap() {
+            for (name, tally) in cell["checks"].as_object().unwrap() {
+                *checked.entry(name.clone()).or_default() += tally["checked"].as_u64().unwrap();
+            }
+        }
+    }
+    assert!(checked.len() == 5 && checked.values().all(|&count| count > 1000), "{checked:?}");
+}
+
+#[test]
+fn an_understated_l_r_is_seen_to_break_the_bound() {
+    let lab = Lab::new();
+    lab.write("sweep.toml", "instances = 50\nproblem = { family = 'quadratic' }\nsolver = [{ method = 'gc', gamma = 0.9, assumed_l_r = [0.001, 1] }]");
+    let cells = lab.call("audit sweep.toml --format json").exits(1).json();
+    let violations =
+        |cell: usize, check: &str| cells[cell]["checks"][check]["violated"].as_u64().unwrap();
+    assert!(
+        violations(0, "error_bound") > 100
+            && violations(0, "proposition_1") > 0
+            && cells[0]["l_r_understated"] == true
+    );
+    assert!(violations(1, "error_bound") == 0 && cells[1]["l_r_understated"] == false);
+
+    lab.write("sweep.toml", format!("problem = {{ family = 'lqr' }}\n{BOTH}"));
+    lab.call("audit sweep.toml").exits(2).says("nothing to audit");
+}
