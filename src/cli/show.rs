@@ -99,5 +99,6 @@ pub(super) fn export(arguments: &Export) -> Result<()> {
             console::warn((left_out > 0).then(|| format!("{left_out} runs have no error to log, as their instance is unusable; they are left out")));
         }
     }
-    console::print(&format!("{}\n", out.display()))
+    console::note(&format!("wrote {}", out.display()));
+    Ok(())
 }

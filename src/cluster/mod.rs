@@ -56,7 +56,7 @@ impl Submission<'_> {
         for (first, text) in scripts.arrays(&shards, slurm::array_limit()) {
             let path = folder.join(format!("shards-from-{first}.sh"));
             atomic::write(&path, text)?;
-            let job = slurm::submit(&path, self.out, &[])?;
+            let job = slurm::submit(&path, "%A_%a", &[])?;
             console::print(&format!("submitted job array {job}\n"))?;
             jobs.push(job);
         }
@@ -65,8 +65,11 @@ impl Submission<'_> {
         let path = folder.join("merge.sh");
         atomic::write(&path, scripts.merge())?;
         // After any end, not only success: the merge then names the shards that are missing.
-        let merge =
-            slurm::submit(&path, self.out, &[format!("--dependency=afterany:{}", jobs.join(":"))])?;
+        let merge = slurm::submit(
+            &path,
+            "merge-%j",
+            &[format!("--dependency=afterany:{}", jobs.join(":"))],
+        )?;
         console::print(&format!("submitted merge job {merge}\n"))?;
         console::note(&format!(
             "{} of {} shards submitted; logs go to {}",

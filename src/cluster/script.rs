@@ -52,7 +52,7 @@ impl<'a> Scripts<'a> {
         let [program, folder] = [program, folder].map(|path| {
             let quoted = path
                 .to_str()
-                .filter(|text| !text.contains(char::is_control))
+                .filter(|text| !text.contains(|c: char| c.is_control() || c == '\\'))
                 .and_then(|text| shlex::try_quote(text).ok());
             quoted.map(String::from).ok_or_else(|| {
                 Error::Input(format!(
@@ -102,7 +102,6 @@ impl<'a> Scripts<'a> {
                 self.script(
                     &first.to_string(),
                     &format!("#SBATCH --array={indices}{throttle}\n"),
-                    "%A_%a",
                     &command,
                 ),
             )
@@ -111,7 +110,7 @@ impl<'a> Scripts<'a> {
     }
 
     pub fn merge(&self) -> String {
-        self.script("merge", "", "merge-%j", &format!("merge {}", self.folder))
+        self.script("merge", "", &format!("merge {}", self.folder))
     }
 
     /// The shard that a task in the queue is running, if it is one of this submission's.
@@ -120,11 +119,11 @@ impl<'a> Scripts<'a> {
     }
 
     /// A requeued job starts its script again, which resumes; its log is added to, not replaced.
-    fn script(&self, job_suffix: &str, array: &str, log: &str, command: &str) -> String {
+    fn script(&self, job_suffix: &str, array: &str, command: &str) -> String {
         let Self { job_prefix, directives, program, .. } = self;
         format!(
             "#!/bin/sh\n#SBATCH --job-name={job_prefix}{job_suffix}\n{array}#SBATCH --ntasks=1\n#SBATCH --requeue\n\
-             #SBATCH --open-mode=append\n#SBATCH --output={FOLDER}/{log}.log\n{directives}exec {program} {command}\n"
+             #SBATCH --open-mode=append\n{directives}exec {program} {command}\n"
         )
     }
 }

@@ -56,11 +56,17 @@ pub(super) fn queued_tasks(
     Ok(queue.lines().filter_map(task).collect())
 }
 
-/// Returns the job's number. The job starts in `folder`, where its log's path is rooted.
-pub(super) fn submit(script: &Path, folder: &Path, options: &[String]) -> Result<String> {
-    let script = script.strip_prefix(folder).unwrap_or(script);
+/// Returns the job's number. Its log goes beside the script, named by Slurm's pattern `log`.
+pub(super) fn submit(script: &Path, log: &str, options: &[String]) -> Result<String> {
+    // Slurm expands % in the whole path, even the part that comes from the working directory.
+    let folder = std::path::absolute(script.with_file_name(""))
+        .map_err(|cause| Error::writing(script, cause))?;
+    let output = format!("--output={}{log}.log", folder.to_string_lossy().replace('%', "%%"));
     let reply = call(
-        Command::new("sbatch").current_dir(folder).arg("--parsable").args(options).arg(script),
+        Command::new("sbatch")
+            .args(["--parsable", &output])
+            .args(options)
+            .arg(Path::new(".").join(script)),
     )?;
     // The reply is "number" or "number;cluster".
     let number = reply

@@ -22,11 +22,16 @@ pub fn count(value: f64) -> String {
     if value.is_finite() { value.to_string() } else { number(value) }
 }
 
-pub fn bounds(interval: Interval) -> String {
-    if interval.low.is_nan() {
+/// With a further decimal where that tells the two ends apart.
+pub fn bounds(Interval { low, high, .. }: Interval) -> String {
+    let (short_low, short_high) = (number(low), number(high));
+    let decimals = 1 + short_low.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+    if low.is_nan() {
         "-".into()
+    } else if short_low == short_high && low != high && !short_low.contains('e') {
+        format!("[{low:.decimals$}, {high:.decimals$}]")
     } else {
-        format!("[{}, {}]", number(interval.low), number(interval.high))
+        format!("[{short_low}, {short_high}]")
     }
 }
 

@@ -14,6 +14,11 @@ pub fn write_with(
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let temporary = path.with_file_name(format!(".{name}.tmp"));
     let attempt = || {
+        // Renaming would replace a link or a device, such as /dev/stdout, rather than write to it.
+        if fs::symlink_metadata(path).is_ok_and(|existing| !existing.is_file()) {
+            let mut file = BufWriter::new(File::create(path)?);
+            return fill(&mut file).and_then(|()| file.flush());
+        }
         fs::create_dir_all(path.parent().unwrap_or(Path::new("")))?;
         let mut file = BufWriter::new(File::create(&temporary)?);
         fill(&mut file)?;

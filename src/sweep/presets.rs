@@ -17,6 +17,7 @@ pub const PRESETS: &[Preset] = presets![
     "paper-lqr",
     "paper-lqr-instance",
     "dimension",
+    "dimension-wishart",
     "lqr-dimension",
     "gamma-eta",
     "theory",

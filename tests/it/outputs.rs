@@ -131,6 +131,19 @@ fn replay_reproduces_a_row_and_its_instance_file_does_too() {
 }
 
 #[test]
+#[cfg(unix)]
+fn export_keeps_existing_files_and_writes_through_links() {
+    let lab = Lab::new();
+    lab.run(&quadratics(1, ""), "out").exits(0);
+    lab.write("mine.csv", "mine");
+    lab.call("export out --format csv --out mine.csv").exits(2).says("--overwrite");
+    assert_eq!(lab.read("mine.csv"), "mine");
+    std::os::unix::fs::symlink("mine.csv", lab.path("link.csv")).unwrap();
+    lab.call("export out --format csv --out link.csv --overwrite").exits(0);
+    assert!(lab.read("mine.csv").starts_with("run_id,"));
+}
+
+#[test]
 fn stored_traces_are_bounded_and_keep_both_ends() {
     let plan = plan(&quadratics(1, "dimension = 30\nl_r = 0.01\n[stop]\nrelative = true"));
     let trace = |limit| {

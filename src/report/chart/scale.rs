@@ -8,10 +8,12 @@ pub struct Scale {
     pub ticks: Vec<f64>,
 }
 
-/// Short: three significant digits, with an exponent for the very large and small.
+/// Short: a value of up to five digits in full, any other to three, and an exponent for the very
+/// large and small.
 pub fn tick_label(value: f64) -> String {
-    let digits = if value.fract() == 0.0 { 4 } else { 2 };
-    let rounded: f64 = format!("{value:.digits$e}").parse().unwrap_or(value);
+    let round = |decimals: usize| format!("{value:.decimals$e}").parse().unwrap_or(value);
+    let rounded: f64 =
+        if (round(4) - value).abs() <= 1e-9 * value.abs() { round(4) } else { round(2) };
     if rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) {
         (rounded + 0.0).to_string()
     } else {

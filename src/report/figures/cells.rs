@@ -8,14 +8,14 @@ use crate::report::chart::{BLUE, Figure, GREEN, ORANGE, PURPLE, SKY, VERMILION, 
 use crate::report::format::{number, with_bounds};
 use crate::solver::outcome::{Count, Status};
 
-const MAX_ROWS: usize = 24;
+const MAX_ROWS: usize = 48;
 
 pub(super) fn draw(context: &Context) -> Vec<Figure> {
     let spending = Breakdown {
         name: "evaluations-breakdown",
         title: "Where the evaluations went",
         axis: "share of evaluations",
-        unit: "evaluations",
+        unit: "evaluations in a run, after the one for the start",
         parts: [
             (Count::EvaluationsGradient, BLUE, "measured gradients"),
             (Count::SearchModelFree, SKY, "model-free line searches"),
@@ -26,7 +26,7 @@ pub(super) fn draw(context: &Context) -> Vec<Figure> {
         name: "regime-exits",
         title: "Why the model-based regime was left",
         axis: "share of exits",
-        unit: "exits",
+        unit: "exits in a run",
         parts: [
             (Count::ExitsLineSearch, ORANGE, "line search failed"),
             (Count::ExitsErrorBound, GREEN, "error bound reached"),
@@ -59,8 +59,8 @@ fn speedups(context: &Context) -> Option<Figure> {
             Interval { estimate, .. } if estimate.is_nan() => {
                 return ((speedup, false), "no pair converged".into());
             }
-            Interval { estimate, high, .. } if estimate.max(high) < 1.0 => "loses",
-            Interval { estimate, low, .. } if estimate.min(low) > 1.0 => "wins",
+            Interval { estimate, high, .. } if estimate.max(high) < 0.995 => "loses",
+            Interval { estimate, low, .. } if estimate.min(low) > 1.005 => "wins",
             _ => "",
         };
         ((speedup, context.is_whole(cell, true)), format!("{} {word}", with_bounds(speedup)))
@@ -128,7 +128,7 @@ impl Breakdown {
         let (rows, note) = rows(context, cells, |cell| (totals[cell].into(), number(mean(cell))))?;
         let legend = self.parts.map(|(_, colour, label)| (Mark::Swatch(colour), label.into()));
         let caption = format!(
-            "Over all runs, failed ones too. On the right, the mean number of these {} in a run.{note}",
+            "Over all runs, failed ones too. On the right, the mean number of {}.{note}",
             self.unit
         );
         let panel =

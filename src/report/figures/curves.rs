@@ -10,6 +10,10 @@ use crate::report::chart::scale::Scale;
 use crate::report::chart::{Figure, PALETTE, figure};
 
 pub(super) fn along_dimension(context: &Context) -> Vec<Figure> {
+    // Different files differ in more than their size, so a line through them would mislead.
+    if context.varying.contains(&"file") {
+        return Vec::new();
+    }
     [Quantity::Speedup, Quantity::Ert]
         .into_iter()
         .filter_map(|quantity| Chart { context, along: "dimension", quantity }.draw())
@@ -146,11 +150,7 @@ impl Chart<'_> {
         let intervals = curves.flat_map(|curve| &curve.cells).map(|&cell| self.interval(cell));
         // A vast interval from a handful of instances runs off the plot, rather than flatten it.
         let extent = |i: Interval| {
-            [
-                i.estimate,
-                i.low.max(i.estimate / 3.0).min(i.estimate),
-                i.high.min(3.0 * i.estimate).max(i.estimate),
-            ]
+            [i.estimate, i.low, i.high].map(|y| y.clamp(i.estimate / 3.0, 3.0 * i.estimate))
         };
         Scale::covering(
             intervals
@@ -178,9 +178,9 @@ impl Chart<'_> {
                 .collect();
             let fit = fit(&curve.xs, &logs.iter().collect::<Vec<_>>(), 1);
             let Interval { estimate: slope, low, high } = fit.slope;
-            label += &format!(": slope {slope:.2}");
+            label += &format!(": slope {slope:.3}");
             if low.is_finite() && high.is_finite() {
-                label += &format!(" [{low:.2}, {high:.2}]");
+                label += &format!(" [{low:.3}, {high:.3}]");
             }
             if fit.shape.is_flagged() {
                 label += &format!(", {}", fit.shape.name());

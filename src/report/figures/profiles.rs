@@ -6,6 +6,7 @@ use crate::report::chart::canvas::Mark;
 use crate::report::chart::plot::{Layer, Plot};
 use crate::report::chart::scale::Scale;
 use crate::report::chart::{Figure, PALETTE, figure};
+use crate::report::format::plural;
 use crate::report::records::write_csv;
 use crate::store::table::Table;
 
@@ -20,8 +21,8 @@ pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
         variants.into_iter().map(|(name, mut same)| (name, same.swap_remove(0))).unzip();
     let profiles = profiles(context.estimator.runs, &solvers);
     let caption = format!(
-        "Over all {} instances of all problem cells. A failed run never counts as solved.{note}",
-        profiles[0].data.len()
+        "Over {}, from all problem cells. A failed run never counts as solved.{note}",
+        plural(profiles[0].data.len(), "instance")
     );
 
     let performance: Vec<_> = profiles.iter().map(|profile| steps(&profile.performance)).collect();

@@ -36,10 +36,14 @@ fn points(replay: &Replay) -> &[TracePoint] {
 
 pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
     let (layout, first) = (context.layout, replays.first()?);
-    let x = Scale::covering(
-        replays.iter().map(|replay| replay.outcome.evaluations()).chain([0.0]),
-        false,
-    );
+    let longest = replays.iter().map(|replay| replay.outcome.evaluations()).fold(0.0, f64::max);
+    // Panels share their axis, unless that would squeeze a run into a line.
+    let x = |evaluations: f64| {
+        Scale::covering(
+            [0.0, if evaluations < longest / 15.0 { evaluations } else { longest }].into_iter(),
+            false,
+        )
+    };
     let y = Scale::covering(replays.iter().flat_map(points).map(|point| point.error), true);
     let plot = |replay: &Replay| {
         let (outcome, steps) = (&replay.outcome, points(replay).windows(2).collect::<Vec<_>>());
@@ -65,7 +69,7 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
                 outcome[Count::Evaluations]
             ),
             y_title: "error ‖x − x*‖".into(),
-            x: x.clone(),
+            x: x(outcome.evaluations()),
             y: y.clone(),
             layers: steps.chunk_by(|a, b| a[1].regime == b[1].regime).map(stretch).collect(),
             legend: Vec::new(),

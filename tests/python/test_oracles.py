@@ -1,0 +1,146 @@
+"""The tables and statistics against the tools that users already trust."""
+
+import json
+import urllib.request
+import warnings
+from unittest import mock
+
+import duckdb
+import iohinspector
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow.parquet as pq
+import pytest
+from conftest import Lab
+from optiprofiler.plotting import _get_performance_data_profile_axes
+from scipy import stats
+
+# cocopp tries to download its data archives when it is imported.
+with mock.patch.object(urllib.request, "urlretrieve"), warnings.catch_warnings(action="ignore"):
+    from cocopp.toolsstats import sp
+
+# The budget fails some runs at the largest dimension.
+SWEEP = """
+instances = 300
+traces = 2
+problem = { family = "quadratic", dimension = [2, 4, 8] }
+stop = { max_evaluations = 900 }
+solver = [{ method = "model-free" }, { method = "gc" }, { method = "lbfgs" }]
+
+[[claim]]
+kind = "exponent"
+where = { method = "lbfgs" }
+along = "dimension"
+above = 0
+"""
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    lab = Lab(tmp_path_factory.mktemp("oracles"))
+    lab.run(SWEEP)
+    return lab
+
+
+@pytest.fixture
+def runs(lab):
+    runs = pd.read_parquet(lab.folder / "out/runs.parquet")
+    runs["solved"] = runs.status == "converged"
+    assert 0.5 < runs.solved.mean() < 0.99
+    return runs
+
+
+def cells(lab, runs):
+    for cell in pd.read_parquet(lab.folder / "out/summary.parquet").itertuples():
+        same_problem = runs[runs.dimension == cell.dimension].set_index("instance")
+        own = same_problem[same_problem.method == cell.method]
+        yield cell, own, same_problem[same_problem.method == "model-free"]
+
+
+def assert_agrees(low, high, samples, statistic, paired):
+    """Each bound within an eighth of the interval's width of SciPy's."""
+    result = stats.bootstrap(samples, statistic, paired=paired, method="percentile", rng=0)
+    expected = result.confidence_interval
+    assert [low, high] == pytest.approx(expected, abs=(expected.high - expected.low) / 8 + 1e-12)
+
+
+@pytest.mark.parametrize("name", ["runs", "summary", "traces"])
+def test_tables_open_alike_in_pandas_polars_and_duckdb(lab, name):
+    path = lab.folder / f"out/{name}.parquet"
+    expected = pq.read_table(path).to_pylist()
+    assert pl.read_parquet(path).to_dicts() == expected
+    assert duckdb.sql(f"select * from '{path}'").fetchall() == [
+        tuple(row.values()) for row in expected
+    ]
+    assert pd.read_parquet(path).shape == (len(expected), len(expected[0]))
+    metadata = pq.read_metadata(path).metadata
+    assert metadata[b"gcsweep.format_version"] == b"1"
+    assert json.loads(metadata[b"gcsweep.sweep"])["solvers"][1]["gamma"] == 0.6
+
+
+def test_the_csv_export_holds_the_same_values(lab, runs):
+    lab.call("export", "out", "--format", "csv", "--out", "runs.csv")
+    exported = pd.read_csv(lab.folder / "runs.csv")
+    for column in ["run_id", "status", "evaluations", "final_error", "gamma"]:
+        pd.testing.assert_series_equal(exported[column], runs[column], check_exact=True)
+
+
+def test_ert_is_cocopps(lab, runs):
+    for cell, own, _ in cells(lab, runs):
+        assert cell.ert == sp(own.evaluations.to_numpy(), issuccessful=own.solved.to_numpy())[0]
+
+
+def test_intervals_agree_with_scipy(lab, runs):
+    for cell, own, baseline in cells(lab, runs):
+        both = own.solved & baseline.solved & (own.evaluations > 0)
+        ratios = (baseline.evaluations / own.evaluations)[both].to_numpy()
+        assert (cell.pairs, cell.win_rate) == (len(ratios), (ratios > 1).mean())
+        assert cell.speedup == pytest.approx(stats.gmean(ratios), rel=1e-12)
+        assert_agrees(cell.speedup_low, cell.speedup_high, (ratios,), stats.gmean, False)
+        samples = (own.evaluations.to_numpy(), own.solved.to_numpy())
+        assert_agrees(cell.ert_low, cell.ert_high, samples, lambda n, ok: n.sum() / ok.sum(), True)
+
+
+def test_the_exponent_agrees_with_scipy(lab, runs):
+    group = json.loads(lab.call("verify", "out", "--format", "json").stdout)[0]["groups"][0]
+    paid = runs[(runs.method == "lbfgs") & runs.solved & (runs.evaluations > 0)]
+    samples = [np.log(cell.evaluations.to_numpy()) for _, cell in paid.groupby("dimension")]
+
+    def slope(*logs):
+        return np.polyfit(np.log([2, 4, 8]), [sample.mean() for sample in logs], 1)[0]
+
+    assert group["estimate"] == pytest.approx(slope(*samples), rel=1e-10)
+    assert_agrees(group["low"], group["high"], samples, slope, False)
+
+
+def test_profiles_are_optiprofilers(lab, runs):
+    lab.call("report", "out")
+    ours = pd.read_csv(lab.folder / "out/figures/profiles.csv")
+    runs["work"] = runs.evaluations.where(runs.solved)
+    table = runs.pivot(index=["dimension", "instance"], columns="method", values="work")
+    work, dimensions = table.to_numpy()[:, :, None], table.index.get_level_values("dimension")
+    # A run that converged for free counts as one evaluation in a ratio.
+    profiles = {
+        "performance": (work.clip(1), lambda i, _: np.nanmin(work[i].clip(1), initial=np.inf)),
+        "data": (work, lambda i, _: dimensions[i] + 1),
+    }
+    for kind, arguments in profiles.items():
+        x, y, _ = _get_performance_data_profile_axes(*arguments)
+        for index, method in enumerate(table.columns):
+            corners = dict(zip(x[:, index], y[:, index, 0], strict=True))
+            corners.pop(np.inf, None)
+            curve = ours[(ours.profile == kind) & (ours.solver == method)]
+            assert dict(zip(curve.x, curve.share, strict=True)) == pytest.approx(corners)
+
+
+def test_iohinspector_loads_the_export(lab, runs):
+    lab.call("export", "out", "--format", "ioh", "--out", "ioh")
+    manager = iohinspector.DataManager()
+    manager.add_folder(str(lab.folder / "ioh"))
+    data = manager.load(monotonic=False, include_meta_data=True).to_pandas()
+    keys = ["algorithm_name", "dimension", "instance"]
+    last = data.sort_values("evaluations").groupby(keys).last()
+    expected = runs.set_index(["method", "dimension", "instance"]).sort_index()
+    assert last.evaluations.tolist() == expected.evaluations.clip(1).tolist()
+    assert last.raw_y.tolist() == pytest.approx(expected.final_error.tolist())

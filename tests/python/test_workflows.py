@@ -1,0 +1,50 @@
+"""Workflows that need more than the test command may assume: other binaries, or root."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+from conftest import GCSWEEP, ROOT, Lab
+
+
+@pytest.mark.parametrize("name", ["custom_problem", "custom_solver"])
+def test_an_example_gets_the_whole_command_line(tmp_path, name):
+    lab = Lab(tmp_path, ROOT / "target/release/examples" / name)
+    sweep = ROOT / f"examples/{name}.toml"
+    lab.call("run", sweep, "--out", "out", "--shard", "0/2")
+    assert "reused" in lab.call("run", sweep, "--out", "out").stderr
+    assert lab.call("verify", "out").stdout.startswith("supported")
+    lab.call("report", "out")
+    assert (tmp_path / "out/figures/traces.svg").exists()
+
+
+def test_a_worsened_solver_trips_the_criterion_gate(tmp_path):
+    def bench(pattern, option, **variables):
+        command = ["cargo", "bench", "--locked", "--", pattern, option, "before"]
+        environment = os.environ | {"CRITERION_HOME": str(tmp_path)} | variables
+        return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+    counts = "evaluations/quadratic-4/"
+    assert bench(counts, "--save-baseline").returncode == 0
+    same = bench(counts, "--baseline")
+    assert same.returncode == 0 and "0 of 4 benchmarks regressed" in same.stdout
+    worse = bench(counts, "--baseline", GCSWEEP_BENCH_WORSEN="1")
+    assert worse.returncode != 0 and "regressed: evaluations/quadratic-4/gc by" in worse.stdout
+    assert bench("no such benchmark", "--baseline").returncode != 0
+
+
+def test_a_read_only_folder_is_a_clear_error_and_still_opens():
+    # Permissions do not bind root, so the program runs as nobody, from a folder it can reach.
+    with tempfile.TemporaryDirectory() as name:
+        lab = Lab(Path(name), shutil.copy(GCSWEEP, name))
+        lab.folder.chmod(0o755)
+        sweep = "problem = { family = 'quadratic' }\nsolver = [{ method = 'model-free' }]\n"
+        lab.run(sweep)
+        (lab.folder / "sweep.toml").write_text(sweep + "instances = 2")
+        reply = lab.call("run", "sweep.toml", "--out", "out", status=3, user="nobody")
+        assert "cannot write out/" in reply.stderr and "writable" in reply.stderr
+        assert "1/1" in lab.call("summary", "out", user="nobody").stdout
+        assert "1 reused" in lab.call("run", "sweep.toml", "--out", "out").stderr
