@@ -31,7 +31,7 @@ struct Line {
 pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
     let lines: Vec<(usize, &str)> = (1..)
         .zip(text.lines())
-        .filter(|(_, line)| !line.trim_start().starts_with(['#', '%']) && !line.starts_with("sep="))
+        .filter(|(_, line)| !is_comment(line))
         .filter(|(_, line)| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c)))
         .collect();
     // Titles may hold any punctuation, so the separator is taken from the last line, or else from
@@ -72,6 +72,18 @@ pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
         Some(mistake) if found.is_empty() => Err(mistake),
         _ => Ok(found),
     }
+}
+
+/// Spreadsheet errors such as #DIV/0! and #N/A start like comments, but stand in rows of data.
+fn is_comment(line: &str) -> bool {
+    let first = line.trim_start().split([',', ';', '\t', ' ', '|']).next().unwrap_or("");
+    let is_error_value = first.len() > 2
+        && !first.contains(char::is_lowercase)
+        && (first.contains(char::is_uppercase)
+            || (first.starts_with("###") && line.contains(|c: char| c.is_ascii_digit())));
+    line.starts_with("sep=")
+        || first.starts_with('%')
+        || (first.starts_with('#') && !is_error_value)
 }
 
 fn split(line: &str, separator: Separator) -> Vec<String> {
@@ -148,7 +160,8 @@ fn drop_headings(lines: &mut Vec<Line>) {
     };
     let width = lines.last().map_or(0, |line| line.fields.len());
     let is_title = |line: &Line| match line.fields.iter().find(|field| !field.is_empty()) {
-        Some(first) if is_label(first) => !(named_row(line) && line.fields.len() == width),
+        // A line as wide as the data that holds a number is a row, with a name or with a slip.
+        Some(first) if is_label(first) => !(has_number(line) && line.fields.len() == width),
         _ => !has_number(line) && line.fields.iter().any(|field| is_label(field)),
     };
     let titles = lines.iter().take_while(|line| is_title(line)).count();

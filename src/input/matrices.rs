@@ -149,7 +149,7 @@ fn from_node(key: &str, node: &Node, shape: Shape) -> Result<Array2<f64>, String
     for (i, list) in (1..).zip(lists) {
         let entry = |item: &Node| {
             item.as_number().filter(|number| number.is_finite()).ok_or_else(|| {
-                format!("row {i} of `{key}` holds {}; a matrix is a list of rows of finite numbers, or one file name", item.describe())
+                format!("row {i} of `{key}` holds {}; a matrix is a list of rows of finite numbers without quotes, or one file name", item.describe())
             })
         };
         rows.push(list.items().iter().map(entry).collect::<Result<_, _>>()?);

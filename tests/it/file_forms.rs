@@ -99,6 +99,15 @@ fn doubtful_matrices_are_refused_with_the_cause() {
     refusal(&[("A.csv", b"1.5;0,25\n3;4\n")], "both decimal points and decimal commas");
     refusal(&[("A.csv", b"1.5,2,3\n4,5,6\n")], "must be square");
     refusal(&[("A.csv", b"")], "no numbers");
+    // A bad first row must not pass for a comment or a title, which would leave a valid matrix.
+    for (first_row, shown) in [
+        ("#DIV/0!,1.5", "#DIV/0!"),
+        ("#N/A,#N/A", "#N/A"),
+        ("#####,1.5", "#####"),
+        ("l.5,2.5", "l.5"),
+    ] {
+        refusal(&[("A.csv", format!("{first_row}\n{A}").as_bytes())], shown);
+    }
     refusal(&[("A.csv", b"PK\x03\x04\x00\x00")], "binary");
     refusal(&[("sweep.toml", b"\nname = 'Gr\xf6\xdfe'")], "line 2 is not valid UTF-8");
     // Two inputs, or one with decimal commas? Only a sibling that uses commas settles it.
