@@ -51,7 +51,7 @@ class Workload:
 
 WORKLOADS = {
     "lqr": Workload("LQR 4 x 3", "lqr", 4, 1e-4, False, 5e-4, 0.9, 100, 24),
-    "wishart": Workload("Wishart, n = 64", "quadratic", 64, 1e-3, True, 5e-3, 1, 2000, 100),
+    "wishart": Workload("Wishart, n = 64", "quadratic", 64, 1e-3, True, 5e-3, 1, 8000, 200),
     "paper": Workload("paper's quadratic", "quadratic", 4, 1e-3, False, 5e-3, 0.1, 100_000, 10_000),
 }
 

@@ -4,18 +4,17 @@
 //! residual's curvature along the last step, from measured gradients.
 
 use super::curvature_pairs::{CurvaturePairs, Pair};
+use super::lbfgs::Lbfgs;
 use super::quasi_newton::{self, difference};
 use super::{Exit, Halt, Meter, Regime, Solver};
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::{entries, symmetrised};
-use crate::numeric::vector::{distance, dot, norm, step};
+use crate::numeric::vector::{distance, dot, norm};
 use crate::settings::{Key, Settings};
 use ndarray::Array2;
 
 /// The model's Hessian is taken again once it mispredicts the model's own gradient by this share.
 const STALE_HESSIAN: f64 = 0.01;
-/// How far the curvature of f may vary along the first step before the model is given up.
-const UNEVEN_BEND: f64 = 0.05;
 
 pub struct GcSecant;
 
@@ -29,42 +28,22 @@ impl Solver for GcSecant {
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let mut model: Option<Curvature> = None;
-        // Decided once, on the first direction that the model proposes.
-        let mut is_trusted = None;
+        let (start, mut model) = (meter.point().to_vec(), None);
         quasi_newton::descend(settings, meter, |meter, pairs, gradient| {
-            if is_trusted == Some(false) {
-                return Ok(pairs.scaled_direction(gradient));
-            }
             model = Curvature::at_current_point(meter, model.take());
             if model.is_none() {
                 meter.leave_model(Exit::ModelUndefined);
             }
-            let mut direction = model.as_ref().and_then(|model| model.direction(pairs, gradient));
-            if let (Some(proposed), None) = (&direction, is_trusted) {
-                is_trusted = Some(is_parabola(meter, gradient, proposed)?);
-                if is_trusted == Some(false) {
-                    meter.leave_model(Exit::ErrorBound);
-                    direction = None;
-                }
-            }
-            Ok(direction.unwrap_or_else(|| pairs.scaled_direction(gradient)))
-        })
+            let direction = model.as_ref().and_then(|model| model.direction(pairs, gradient));
+            direction.unwrap_or_else(|| pairs.scaled_direction(gradient))
+        })?;
+        // Where f is rugged, the model's long steps can land in another valley. So a stalled run
+        // goes back and tries once more without the model, paying for both attempts.
+        meter.leave_model(Exit::LineSearch);
+        let restart = meter.evaluate(&start, Regime::ModelFree)?;
+        meter.accept(restart)?;
+        Lbfgs.solve(settings, meter)
     }
-}
-
-/// Whether f bends evenly along the step, at the price of three evaluations. Where it does not, f
-/// is rugged at the scale of the model's long steps, which then tend to land in another valley.
-fn is_parabola(meter: &mut Meter, gradient: &[f64], direction: &[f64]) -> Result<bool, Halt> {
-    let (mut point, slope) = (meter.point().to_vec(), dot(gradient, direction));
-    let mut bend_up_to = |eta: f64| {
-        step(&mut point, meter.point(), eta, direction);
-        let cost = meter.evaluate(&point, Regime::ModelFree)?.cost();
-        Ok((cost - meter.cost() + eta * slope) / (eta * eta))
-    };
-    let whole = bend_up_to(1.0)?;
-    let is_alike = |part: f64| (part / whole - 1.0).abs() <= UNEVEN_BEND;
-    Ok(is_alike(bend_up_to(0.5)?) && is_alike(bend_up_to(0.25)?))
 }
 
 /// The model's Hessian, with the point and model gradient at which it was taken.

@@ -16,7 +16,7 @@ impl Solver for Lbfgs {
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
         quasi_newton::descend(settings, meter, |_, pairs, gradient| {
-            Ok(pairs.scaled_direction(gradient))
+            pairs.scaled_direction(gradient)
         })
     }
 }

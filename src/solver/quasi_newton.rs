@@ -19,7 +19,7 @@ pub(super) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
 pub(super) fn descend(
     settings: &Settings,
     meter: &mut Meter,
-    mut propose: impl FnMut(&mut Meter, &CurvaturePairs, &[f64]) -> Result<Vec<f64>, Halt>,
+    mut propose: impl FnMut(&mut Meter, &CurvaturePairs, &[f64]) -> Vec<f64>,
 ) -> Result<(), Halt> {
     let line = LineSearch::new(settings);
     // A direction that needs a step this much shorter than proposed is not worth following.
@@ -29,7 +29,7 @@ pub(super) fn descend(
     meter.gradient(&mut gradient)?;
     loop {
         let (from, old_gradient) = (meter.point().to_vec(), gradient.clone());
-        let direction = propose(meter, &pairs, &gradient)?;
+        let direction = propose(meter, &pairs, &gradient);
         let slope = dot(&gradient, &direction);
         let moved = slope > 0.0
             && patient_line

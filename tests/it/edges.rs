@@ -192,3 +192,15 @@ fn gc_secant_stays_near_lbfgs_when_the_model_misleads() {
         "{secant:?} {lbfgs:?}"
     );
 }
+
+#[test]
+fn gc_secant_starts_again_without_the_model_after_landing_in_another_valley() {
+    let plan = plan(&format!(
+        "seed = 1\nproblem = {{ family = 'lqr' }}\nstop = {{ tolerance = 1e-4 }}\n{ALL_METHODS}"
+    ));
+    // One of the few instances with several minima near the start.
+    let [lbfgs, secant] = [2, 3].map(|cell| solve(&plan, cell, 737));
+    assert!(secant.converged() && secant[Count::ExitsLineSearch] == 1);
+    assert_eq!(secant[Measure::FinalError], lbfgs[Measure::FinalError]);
+    assert!(secant.evaluations() > lbfgs.evaluations());
+}
