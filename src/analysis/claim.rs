@@ -1,11 +1,11 @@
 //! `[[claim]]` tables, checked against a sweep's cells before any run is needed.
 
-use super::bootstrap::Interval;
 use super::curve::{self, Curve};
 use super::quantity::{Quantity, Subject};
+use super::range::Range;
 use crate::error::Result;
 use crate::input::document::{Mistake, Node, parse_toml};
-use crate::settings::{Settings, format_number};
+use crate::settings::Settings;
 use crate::sweep::file::{Source, TOP_LEVEL_KEYS, choose};
 use crate::sweep::layout::Layout;
 use crate::sweep::selector::{Selector, counterparts};
@@ -33,14 +33,6 @@ const KINDS: [(&str, ClaimKind); 6] = [
     ("spread", ClaimKind::Spread),
     ("optimum", ClaimKind::Optimum),
 ];
-
-/// `above` and `below` leave out their bound; `between` includes both.
-#[derive(Clone, Copy, Debug)]
-pub struct Range {
-    low: f64,
-    high: f64,
-    inclusive: bool,
-}
 
 /// One cell or curve that a claim is about.
 pub struct Group {
@@ -99,7 +91,7 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
             )?]
         }
     };
-    let range = Range::parse(table, kind)?;
+    let range = Range::parse(table, (kind == ClaimKind::Optimum).then_some(1.0))?;
     let subjects = select(table, layout, quantity)?;
     let (groups, mut statement) = if own_keys.contains(&"along") {
         let names: Vec<&str> = layout.columns.iter().map(|column| &*column.name).collect();
@@ -200,82 +192,4 @@ fn along_axis(
         subjects: cells.into_iter().map(subject).collect(),
     };
     Ok(curves.into_iter().map(group).collect())
-}
-
-impl Range {
-    fn parse(table: &Node, kind: ClaimKind) -> Result<Self, Mistake> {
-        let bound = |node: &Node| {
-            let number = node.as_number().filter(|number| !number.is_nan());
-            number.ok_or_else(|| {
-                node.mistake(format!(
-                    "a claim's bound cannot be {}; give a number, or inf",
-                    node.describe()
-                ))
-            })
-        };
-        let range = match ["above", "below", "between"].map(|key| table.get(key)) {
-            [None, None, None] if kind == ClaimKind::Optimum => {
-                Self { low: 1.0, high: f64::INFINITY, inclusive: false }
-            }
-            [None, None, None] => {
-                return Err(
-                    table.mistake("the claim has no bound; add `above`, `below` or `between`")
-                );
-            }
-            [None, None, Some(node)] => match node.items() {
-                [low, high] => Self { low: bound(low)?, high: bound(high)?, inclusive: true },
-                _ => return Err(node.mistake("`between` takes two numbers, as in [0.8, 1.2]")),
-            },
-            [_, _, Some(node)] => {
-                return Err(
-                    node.mistake("`between` cannot stand with `above` or `below`; keep one")
-                );
-            }
-            [above, below, None] => Self {
-                low: above.map_or(Ok(f64::NEG_INFINITY), bound)?,
-                high: below.map_or(Ok(f64::INFINITY), bound)?,
-                inclusive: false,
-            },
-        };
-        if range.low > range.high || (range.low == range.high && !range.inclusive) {
-            return Err(table
-                .get("between")
-                .unwrap_or(table)
-                .mistake(format!("no value is {range}; put the lower bound first")));
-        }
-        Ok(range)
-    }
-
-    fn is_past_low(&self, value: f64) -> bool {
-        value > self.low || (value == self.low && (self.inclusive || value.is_infinite()))
-    }
-
-    fn is_short_of_high(&self, value: f64) -> bool {
-        value < self.high || (value == self.high && (self.inclusive || value.is_infinite()))
-    }
-
-    /// Whether the whole interval is inside, or the whole of it outside; `None` if neither.
-    pub fn holds_over(&self, interval: Interval) -> Option<bool> {
-        if interval.low.is_nan() || interval.high.is_nan() {
-            None
-        } else if self.is_past_low(interval.low) && self.is_short_of_high(interval.high) {
-            Some(true)
-        } else {
-            (!self.is_past_low(interval.high) || !self.is_short_of_high(interval.low))
-                .then_some(false)
-        }
-    }
-}
-
-impl std::fmt::Display for Range {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (low, high) = (format_number(self.low), format_number(self.high));
-        match (self.low.is_finite(), self.high.is_finite(), self.inclusive) {
-            (true, false, false) => write!(f, "above {low}"),
-            (true, false, true) => write!(f, "at least {low}"),
-            (false, true, false) => write!(f, "below {high}"),
-            (false, true, true) => write!(f, "at most {high}"),
-            _ => write!(f, "between {low} and {high}"),
-        }
-    }
 }

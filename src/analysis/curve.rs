@@ -12,28 +12,47 @@ const FLAT_SLOPE: f64 = 0.05;
 pub struct Curve {
     /// The values that its cells share.
     pub axes: Settings,
-    /// Ascending. A value recurs where different sizes give one dimension.
+    /// Ascending. A value recurs where different files have one dimension.
     pub xs: Vec<f64>,
     pub cells: Vec<usize>,
 }
 
-/// The axes of a cell, less `along` and the keys that move with it.
-pub fn other_axes(layout: &Layout, cell: usize, along: &[&str]) -> Settings {
-    let is_size = |key: &str| layout.column(key).is_some_and(|column| column.is_size);
-    let follows = |key: &str, along: &str| match along {
-        "dimension" => is_size(key) || ["file", "time", "dt"].contains(&key),
-        _ => key == "dimension" && is_size(along),
+/// A function from a cell to its axes, less `along` and the keys that move with it. Where several
+/// sizes make up the dimension, the first that varies moves with it and the rest tell curves apart.
+pub fn other_axes<'a>(
+    layout: &'a Layout,
+    along: &[&'a str],
+) -> impl Fn(usize) -> Settings + use<'a> {
+    let sizes = || {
+        layout
+            .columns
+            .iter()
+            .filter(|column| column.is_size && column.name != "dimension")
+            .map(|column| &*column.name)
     };
-    layout
-        .axes(cell)
-        .filtered(|key| !along.iter().any(|&along| key == along || follows(key, along)))
+    let varies = |key: &&str| {
+        layout
+            .problems
+            .iter()
+            .any(|problem| problem.settings.get(key) != layout.problems[0].settings.get(key))
+    };
+    let mut moving = along.to_vec();
+    if !along.contains(&"dimension") {
+        moving.extend(sizes().any(|size| along.contains(&size)).then_some("dimension"));
+    } else if varies(&"file") {
+        moving.extend(sizes().chain(["file", "time", "dt"]));
+    } else {
+        moving.extend(sizes().find(varies));
+    }
+    move |cell| layout.axes(cell).filtered(|key| !moving.contains(&key))
 }
 
 /// Groups those of `cells` that have a number for `along`.
 pub fn curves(layout: &Layout, cells: impl Iterator<Item = usize>, along: &str) -> Vec<Curve> {
     let (mut curves, mut places) = (Vec::<Curve>::new(), HashMap::new());
+    let other_axes = other_axes(layout, &[along]);
     for (cell, x) in cells.filter_map(|cell| Some((cell, layout.number(cell, along)?))) {
-        let axes = other_axes(layout, cell, &[along]);
+        let axes = other_axes(cell);
         let place = *places.entry(axes.canonical()).or_insert_with(|| {
             curves.push(Curve { axes, xs: Vec::new(), cells: Vec::new() });
             curves.len() - 1

@@ -1,9 +1,10 @@
 //! Judging claims.
 
 use super::bootstrap::Interval;
+use super::bracket::{Bounds, Bracket};
 use super::claim::{Claim, ClaimKind, Group};
 use super::curve::{self, Fit, Shape};
-use super::quantity::{Bounds, Bracket, Estimator, Quantity, cells_involved};
+use super::quantity::{Estimator, Quantity, cells_involved};
 use crate::settings::{Settings, format_number};
 use rayon::prelude::*;
 

@@ -137,7 +137,9 @@ pub fn run(plan: Arc<Plan>, options: &Options) -> Result<Option<Finished>> {
 
     let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
     let mut keep = |run: usize, outcome| {
-        runs.iter_mut().zip([outcome]).for_each(|(runs, outcome)| runs.rows[run] = Some(outcome))
+        if let Some(runs) = &mut runs {
+            runs.rows[run] = Some(outcome);
+        }
     };
     let (wanted, scan) = survey(&plan, options, &mut keep)?;
     for path in &scan.damaged {

@@ -2,7 +2,6 @@
 //! dimension, and the error ‖x - x*‖ as the value to minimise.
 
 use super::format::file_name;
-use crate::analysis::curve::other_axes;
 use crate::error::{Error, Result};
 use crate::solver::outcome::{Count, Measure, Outcome};
 use crate::solver::record::DECADES;
@@ -25,13 +24,9 @@ pub fn export(runs: &Runs, out: &Path) -> Result<usize> {
         let next = known.len() + 1;
         *known.entry(name).or_insert(next)
     };
-    // Sizes that give one dimension, such as 4 × 2 and 2 × 4, must stay different functions.
-    let function_of = |cell: usize| match layout.value(cell, "states") {
-        Some(_) => layout.problem_of(cell).settings.clone(),
-        None => other_axes(layout, cell, &["dimension"])
-            .filtered(|key| layout.cells[cell].solver.get(key).is_none())
-            .joined(&layout.problem_of(cell).settings.filtered(|key| key == "file")),
-    };
+    // Other sizes stay, so that 4 × 2 and 2 × 4, which have one dimension, are two functions.
+    let function_of =
+        |cell: usize| layout.problem_of(cell).settings.filtered(|key| key != "dimension");
     for cell in 0..layout.cells.len() {
         let place = (
             number(&mut algorithms, layout.variant(cell).canonical()),

@@ -78,10 +78,14 @@ impl Settings {
         entries.join(",")
     }
 
-    /// For people: `gc, gamma=0.6`.
+    /// For people: `gc, gamma=0.6`, with numbers cut to five digits.
     pub(crate) fn label(&self) -> String {
-        let entry = |(name, value): (&str, &Value)| match name {
-            "method" | "family" | "file" => value.to_string(),
+        let entry = |(name, value): (&str, &Value)| match (name, value) {
+            ("method" | "family" | "file", _) => value.to_string(),
+            (_, Value::Number(number)) => format!(
+                "{name}={}",
+                format_number(format!("{number:.4e}").parse().unwrap_or(*number))
+            ),
             _ => format!("{name}={value}"),
         };
         self.iter().map(entry).collect::<Vec<_>>().join(", ")

@@ -46,7 +46,8 @@ impl PartWriter {
             run % layout.instances,
             outcome,
         );
-        postcard::to_io(&row, &mut self.bytes).expect("writing to memory cannot fail");
+        self.bytes = postcard::to_extend(&row, std::mem::take(&mut self.bytes))
+            .expect("writing to memory cannot fail");
     }
 
     pub fn is_large(&self) -> bool {

@@ -119,3 +119,21 @@ fn baselines_can_be_named_and_are_matched_on_shared_keys() {
         [Some(1); 2]
     );
 }
+
+#[test]
+fn along_dimension_each_number_of_inputs_is_a_curve_of_its_own() {
+    let lab = Lab::new();
+    let problem = "problem = { family = 'lqr', states = [1, 2, 4], inputs = [1, 2] }";
+    let claim = "claim = [{ kind = 'exponent', of = 'speedup', along = 'dimension', above = 0 }]";
+    lab.run(&format!("{problem}\n{BOTH}\n{claim}\nstop = {{ max_evaluations = 9 }}"), "out")
+        .exits(0);
+    let verdicts = lab.call("verify out --format json").exits(1).json();
+    let groups = verdicts[0]["groups"].as_array().unwrap();
+    let last_dimension = |group: &serde_json::Value| {
+        (group["inputs"].as_u64(), group["local_slopes"][1]["to"].as_f64())
+    };
+    assert_eq!(
+        groups.iter().map(last_dimension).collect::<Vec<_>>(),
+        [(Some(1), Some(4.0)), (Some(2), Some(8.0))]
+    );
+}

@@ -1,5 +1,5 @@
 //! SVG charts. Every label is measured, then wrapped or thinned, so that none is clipped or
-//! overlaps another; the plotting crates leave that to chance.
+//! overlaps another.
 
 pub mod bars;
 pub mod canvas;

@@ -44,7 +44,10 @@ fn rows<T>(
     cells: impl Iterator<Item = usize>,
     content: impl Fn(usize) -> (T, String),
 ) -> Option<(Vec<Row<T>>, String)> {
-    let (cells, note) = evenly(cells.collect(), MAX_ROWS, "cells");
+    let cells: Vec<usize> = cells.collect();
+    // If not all fit, a short sample reads better than a long one.
+    let limit = if cells.len() <= MAX_ROWS { MAX_ROWS } else { MAX_ROWS / 2 };
+    let (cells, note) = evenly(cells, limit, "cells");
     let row = |cell: usize| {
         let (value, remark) = content(cell);
         Row { label: context.layout.label(cell, &context.varying), value, remark }
@@ -80,7 +83,7 @@ fn speedups(context: &Context) -> Option<Figure> {
 
 /// Left out if every run converged.
 fn outcomes(context: &Context) -> Option<Figure> {
-    let cells = || 0..context.cells.len();
+    let cells = (0..context.cells.len()).filter(|&cell| !context.is_whole(cell, false));
     let content = |cell: usize| {
         let summary = &context.cells[cell];
         let counts = summary.statuses.iter().chain([&summary.missing]).map(|&count| count as f64);
@@ -89,8 +92,8 @@ fn outcomes(context: &Context) -> Option<Figure> {
             format!("{} of {} converged", summary.converged(), context.layout.instances),
         )
     };
-    let (rows, note) = rows(context, cells(), content)
-        .filter(|_| !cells().all(|cell| context.is_whole(cell, false)))?;
+    let (rows, note) = rows(context, cells, content)?;
+    let caption = format!("Only cells with failed or missing runs are listed.{note}");
     let colours = vec![BLUE, ORANGE, VERMILION, PURPLE, SKY, INK, "#cccccc"];
     let names = Status::ALL.map(Status::name).into_iter().chain(["missing"]);
     let legend: Vec<_> = colours
@@ -101,7 +104,7 @@ fn outcomes(context: &Context) -> Option<Figure> {
     Some(figure(
         "outcomes",
         "How the runs ended",
-        &note,
+        &caption,
         &legend,
         &[Shares { title: "share of runs", colours, rows }],
     ))

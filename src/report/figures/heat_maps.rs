@@ -27,8 +27,8 @@ fn draw_pair(context: &Context, [x, y]: [&str; 2]) -> Option<Figure> {
     let cells = context
         .challengers()
         .filter_map(|cell| Some((cell, layout.number(cell, x)?, layout.number(cell, y)?)));
-    let panels =
-        grouped(cells, |&(cell, ..)| context.shown(&other_axes(layout, cell, &[x, y])).label());
+    let other_axes = other_axes(layout, &[x, y]);
+    let panels = grouped(cells, |&(cell, ..)| context.shown(&other_axes(cell)).label());
     let (panels, note) = evenly(panels, MAX_PANELS, "panels");
     let ratios = panels
         .iter()
