@@ -104,7 +104,7 @@ impl Chart<'_> {
             ),
         };
         let fits = if along == "dimension" {
-            " Dotted lines are log-log fits, drawn only where a power law holds."
+            " Dotted lines are log-log fits, drawn only where no departure from a power law shows."
         } else {
             ""
         };
