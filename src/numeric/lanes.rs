@@ -34,7 +34,7 @@ pub trait Vector: Copy {
     }
 }
 
-/// A [`Vector`] of exactly [`LANES`] lanes.
+/// A [`Vector`] of exactly eight lanes.
 pub trait Register: Vector {
     fn load(self, values: &Lanes) -> Self;
     fn store(self) -> Lanes;

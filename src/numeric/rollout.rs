@@ -14,7 +14,7 @@ pub struct Rollouts<'a> {
     pub gains: &'a [Lanes],
     /// A lane whose cost passes its limit may stop there and report +∞.
     pub limits: Lanes,
-    /// Whether to finish from near the origin with a [`Tail`], which agrees to rounding.
+    /// Whether to finish from near the origin in closed form, which agrees to rounding.
     pub stop_early: bool,
 }
 
