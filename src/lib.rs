@@ -67,7 +67,6 @@ pub use sweep::registry::Registry;
 /// For this package's own tests and benchmarks. Not part of the API: any of it may change.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::analysis::compare::compare;
     pub use crate::input::files::Files;
     pub use crate::numeric::dispatch::{InstructionSet, Kernel, dispatch};
     pub use crate::numeric::dynamics::{Dynamics, Term};

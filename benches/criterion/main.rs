@@ -7,33 +7,14 @@ mod gate;
 #[path = "../support/mod.rs"]
 mod support;
 mod timing;
+#[path = "../../tests/it/wasteful.rs"]
+mod wasteful;
 
 use criterion::Criterion;
-use gcsweep::internals::{GradientCompensation, Plan};
-use gcsweep::{Halt, Key, Meter, Regime, Registry, Settings, Solver};
+use gcsweep::Registry;
+use gcsweep::internals::Plan;
 use std::process::ExitCode;
 use std::time::Duration;
-
-/// GC after wasted evaluations: `GCSWEEP_BENCH_WORSEN=1` puts it in, to show that the gate trips.
-struct WastefulGc;
-
-impl Solver for WastefulGc {
-    fn name(&self) -> &'static str {
-        "gc"
-    }
-
-    fn keys(&self) -> Vec<Key> {
-        GradientCompensation.keys()
-    }
-
-    fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let start = meter.point().to_vec();
-        for _ in 0..100 {
-            meter.evaluate(&start, Regime::ModelFree)?;
-        }
-        GradientCompensation.solve(settings, meter)
-    }
-}
 
 /// Each problem with each built-in method, named by family and size.
 fn solves(registry: &Registry) -> Vec<(String, Plan)> {
@@ -59,8 +40,9 @@ fn solves(registry: &Registry) -> Vec<(String, Plan)> {
 
 fn main() -> ExitCode {
     let mut registry = Registry::default();
+    // To show that the gate trips.
     if std::env::var_os("GCSWEEP_BENCH_WORSEN").is_some() {
-        registry = registry.with_solver(WastefulGc);
+        registry = registry.with_solver(wasteful::Wasteful(100));
     }
     let (gate, solves) = (gate::Gate::new(), solves(&registry));
     let criterion = |warm_up, measurement| {

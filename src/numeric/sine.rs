@@ -54,18 +54,15 @@ pub fn tiny_square(ell: f64) -> f64 {
 /// ell / (1 - 0.9 sin x) with no division, for x² below [`tiny_square`].
 #[inline(always)]
 pub fn tiny_factor<V: Vector>(x: V, ell: f64) -> V {
-    let mut sum = x.splat(ell * RECIPROCAL[6]);
-    for power in (0..6).rev() {
-        sum = sum.fma(x, x.splat(ell * RECIPROCAL[power]));
-    }
-    sum
+    horner(x, &RECIPROCAL, ell)
 }
 
+/// Σₖ scale terms[k] xᵏ
 #[inline(always)]
-fn horner<V: Vector>(square: V, highest: V, lower: &[f64]) -> V {
-    let mut sum = highest;
-    for &term in lower.iter().rev() {
-        sum = sum.fma(square, square.splat(term));
+fn horner<V: Vector, const N: usize>(x: V, terms: &[f64; N], scale: f64) -> V {
+    let mut sum = x.splat(scale * terms[N - 1]);
+    for power in (0..N - 1).rev() {
+        sum = sum.fma(x, x.splat(scale * terms[power]));
     }
     sum
 }
@@ -118,7 +115,7 @@ fn pair<V: Vector>(square: V, first: usize) -> V {
 #[inline(always)]
 pub fn cosine<V: Vector>(x: V) -> V {
     let (rest, parity) = reduce(x);
-    horner(rest.mul(rest), x.splat(COSINE[10]), &COSINE[..10]).negate_where_odd(parity)
+    horner(rest.mul(rest), &COSINE, 1.0).negate_where_odd(parity)
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ mod value;
 pub use key::Key;
 pub(crate) use key::Kind;
 pub use value::Value;
-pub(crate) use value::format_number;
+pub(crate) use value::{format_number, plain_name, round_to_digits};
 
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -82,10 +82,9 @@ impl Settings {
     pub(crate) fn label(&self) -> String {
         let entry = |(name, value): (&str, &Value)| match (name, value) {
             ("method" | "family" | "file", _) => value.to_string(),
-            (_, Value::Number(number)) => format!(
-                "{name}={}",
-                format_number(format!("{number:.4e}").parse().unwrap_or(*number))
-            ),
+            (_, Value::Number(number)) => {
+                format!("{name}={}", format_number(round_to_digits(*number, 5)))
+            }
             _ => format!("{name}={value}"),
         };
         self.iter().map(entry).collect::<Vec<_>>().join(", ")

@@ -64,6 +64,16 @@ pub(crate) fn format_number(number: f64) -> String {
     }
 }
 
+/// The nearest number with this many significant decimal digits.
+pub(crate) fn round_to_digits(number: f64, digits: usize) -> f64 {
+    format!("{number:.*e}", digits - 1).parse().unwrap_or(number)
+}
+
+/// What is compared when a name may be typed in any letter case, and with `_` or a space for `-`.
+pub(crate) fn plain_name(name: &str) -> String {
+    name.trim().to_lowercase().replace(['_', ' '], "-")
+}
+
 impl Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {

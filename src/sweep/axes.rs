@@ -3,7 +3,7 @@
 use super::limits::MAX_CELLS;
 use crate::error::Invalid;
 use crate::input::document::{Data, Mistake, Node};
-use crate::settings::{Key, Kind, Settings, Value};
+use crate::settings::{Key, Kind, Settings, Value, round_to_digits};
 
 pub struct Axes {
     table: Node,
@@ -118,7 +118,7 @@ fn range(node: &Node, key: &Key) -> Result<Vec<Value>, Mistake> {
             _ if i + 1 == points => to,
             Kind::Count => exact.round(),
             _ if !is_log && exact.abs() < 1e-13 * (to - from).abs() => 0.0,
-            _ => format!("{exact:.11e}").parse().unwrap_or(exact),
+            _ => round_to_digits(exact, 12),
         };
         key.accept_number(value).map_err(|message| node.mistake(message))
     };

@@ -8,7 +8,7 @@ use crate::input::document::{Data, Mistake, Node, parse_toml};
 use crate::input::files::Files;
 use crate::input::text::{self, Legacy};
 use crate::problem::Family;
-use crate::settings::Key;
+use crate::settings::{Key, plain_name};
 use crate::solver::Solver;
 use crate::solver::gradient::Gradient;
 use crate::solver::run::Stop;
@@ -139,8 +139,7 @@ pub fn choose(
             names.join(", ")
         )));
     };
-    let plain = |name: &str| name.trim().to_lowercase().replace(['_', ' '], "-");
-    let index = names.iter().position(|name| plain(name) == plain(word));
+    let index = names.iter().position(|name| plain_name(name) == plain_name(word));
     index.ok_or_else(|| node.mistake(format!("unknown {key} {word:?}; {}", suggest(word, names))))
 }
 

@@ -2,7 +2,7 @@
 
 use super::layout::Layout;
 use crate::input::document::{Data, Mistake, Node};
-use crate::settings::Value;
+use crate::settings::{Value, plain_name};
 
 #[derive(Clone, Debug, Default)]
 pub struct Selector(Vec<(String, Vec<Value>)>);
@@ -60,7 +60,7 @@ impl Selector {
 }
 
 fn has_value(layout: &Layout, cell: usize, key: &str, wanted: &[Value]) -> bool {
-    let plain = |value: &Value| value.to_string().trim().to_lowercase().replace(['_', ' '], "-");
+    let plain = |value: &Value| plain_name(&value.to_string());
     let same = |a: &Value, b: &Value| match (a.as_number(), b.as_number()) {
         (Some(a), Some(b)) => (a - b).abs() <= 1e-9 * a.abs(),
         _ => a == b || (key != "file" && plain(a) == plain(b)),

@@ -1,8 +1,8 @@
 //! `compare`, and the committed baselines.
 
 use crate::support::*;
-use gcsweep::internals::GradientCompensation;
-use gcsweep::{Halt, Key, Meter, Regime, Registry, Settings, Solver};
+use crate::wasteful::Wasteful;
+use gcsweep::Registry;
 
 #[test]
 fn the_committed_baselines_are_reproduced_exactly() {
@@ -23,25 +23,6 @@ fn the_committed_baselines_are_reproduced_exactly() {
             "{}\nIf the change is meant, run results/baselines/renew.sh",
             reply.stdout
         );
-    }
-}
-
-/// GC after this many wasted evaluations.
-struct Wasteful(usize);
-
-impl Solver for Wasteful {
-    fn name(&self) -> &'static str {
-        "gc"
-    }
-
-    fn keys(&self) -> Vec<Key> {
-        GradientCompensation.keys()
-    }
-
-    fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let start = meter.point().to_vec();
-        (0..self.0).try_for_each(|_| meter.evaluate(&start, Regime::ModelFree).map(drop))?;
-        GradientCompensation.solve(settings, meter)
     }
 }
 

@@ -16,3 +16,4 @@ mod plants;
 mod shards;
 mod support;
 mod theory;
+mod wasteful;

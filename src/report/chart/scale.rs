@@ -1,5 +1,7 @@
 //! Linear and logarithmic axes, and their ticks.
 
+use crate::settings::round_to_digits;
+
 #[derive(Clone, Debug)]
 pub struct Scale {
     low: f64,
@@ -11,9 +13,9 @@ pub struct Scale {
 /// Short: a value of up to five digits in full, any other to three, and an exponent for the very
 /// large and small.
 pub fn tick_label(value: f64) -> String {
-    let round = |decimals: usize| format!("{value:.decimals$e}").parse().unwrap_or(value);
-    let rounded: f64 =
-        if (round(4) - value).abs() <= 1e-9 * value.abs() { round(4) } else { round(2) };
+    let full = round_to_digits(value, 5);
+    let rounded =
+        if (full - value).abs() <= 1e-9 * value.abs() { full } else { round_to_digits(value, 3) };
     if rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) {
         (rounded + 0.0).to_string()
     } else {
