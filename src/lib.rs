@@ -48,7 +48,9 @@ mod console;
 mod error;
 mod experiment;
 mod input;
+mod meter;
 mod numeric;
+mod panics;
 mod problem;
 mod report;
 mod settings;
@@ -59,15 +61,19 @@ mod sweep;
 pub use cli::main;
 pub use error::{Error, Invalid};
 pub use experiment::run_sweep;
+pub use meter::{Exit, Halt, LineSearch, Meter, Regime, Trial};
 pub use problem::{Draw, Ensemble, Family, Problem, Setup};
 pub use settings::{Key, Settings, Value};
-pub use solver::{Exit, Halt, LineSearch, Meter, Regime, Solver, Trial};
+pub use solver::Solver;
 pub use sweep::registry::Registry;
 
 /// For this package's own tests and benchmarks. Not part of the API: any of it may change.
 #[doc(hidden)]
 pub mod internals {
     pub use crate::input::files::Files;
+    pub use crate::meter::outcome::{
+        COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,
+    };
     pub use crate::numeric::dispatch::{InstructionSet, Kernel, dispatch};
     pub use crate::numeric::dynamics::{Dynamics, Term};
     pub use crate::numeric::lanes::{Register, Vector, Wide};
@@ -77,15 +83,12 @@ pub mod internals {
     pub use crate::numeric::rollout::Rollouts;
     pub use crate::numeric::symmetric::Symmetric;
     pub use crate::solver::gc::GradientCompensation;
-    pub use crate::solver::outcome::{
-        COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,
-    };
-    pub use crate::solver::run::Instance;
     pub use crate::store::folder::Stored;
     pub use crate::store::parquet_write::write as write_parquet;
     pub use crate::store::table::{Table, finished_runs};
     pub use crate::sweep::file::Source;
     pub use crate::sweep::plan::Plan;
+    pub use crate::sweep::run::Instance;
     pub use crate::sweep::runs::Runs;
     pub use crate::sweep::shard::owners;
 }

@@ -1,12 +1,12 @@
 //! The paper's theory, checked step by step along real runs of GC on quadratics, off the meter.
 
 use crate::error::{Error, Result};
+use crate::meter::Exit;
+use crate::meter::outcome::Status;
+use crate::meter::trace::{ModelSearch, Observer};
 use crate::numeric::vector::{distance, norm};
 use crate::problem::Problem;
 use crate::settings::Settings;
-use crate::solver::Exit;
-use crate::solver::outcome::Status;
-use crate::solver::trace::{ModelSearch, Observer};
 use crate::sweep::plan::Plan;
 use rayon::prelude::*;
 

@@ -1,7 +1,7 @@
 //! Two result folders, run by run.
 
 use super::bootstrap::{Interval, Resampler};
-use crate::solver::outcome::{Outcome, Status};
+use crate::meter::outcome::{Outcome, Status};
 use crate::sweep::runs::Runs;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};

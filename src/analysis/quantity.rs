@@ -2,7 +2,7 @@
 
 use super::bootstrap::{Estimate, Resampler};
 use super::bracket::Bracket;
-use crate::solver::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
+use crate::meter::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
 use crate::sweep::runs::Runs;
 
 /// A failed run is taken to need between what it spent and this many budgets.

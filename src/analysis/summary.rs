@@ -2,7 +2,7 @@
 
 use super::bootstrap::Interval;
 use super::quantity::{Estimator, Quantity};
-use crate::solver::outcome::{Outcome, Status};
+use crate::meter::outcome::{Outcome, Status};
 use crate::store::table::Table;
 use crate::sweep::layout::Layout;
 use crate::sweep::runs::Runs;

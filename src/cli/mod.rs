@@ -20,7 +20,7 @@ use std::process::ExitCode;
 /// The whole `gcsweep` command line, with the families and solvers of `registry`.
 pub fn main(registry: Registry) -> ExitCode {
     let arguments = Arguments::parse();
-    crate::solver::run::silence_contained_panics();
+    crate::panics::silence_contained_panics();
     match execute(arguments.command, &registry) {
         Ok(Answer::Yes) => ExitCode::SUCCESS,
         Ok(Answer::No) => ExitCode::from(1),

@@ -4,7 +4,7 @@ use super::Options;
 use super::signals::SaveFirst;
 use crate::console::Progress;
 use crate::error::{Error, Result};
-use crate::solver::outcome::Outcome;
+use crate::meter::outcome::Outcome;
 use crate::store::manifest::Timings;
 use crate::store::parts::PartWriter;
 use crate::sweep::engine::Engine;

@@ -3,7 +3,7 @@
 use crate::analysis::summary::{self, CellSummary, summarise};
 use crate::console;
 use crate::error::{Error, Result};
-use crate::solver::outcome::Status;
+use crate::meter::outcome::Status;
 use crate::store::folder::{RUNS, SUMMARY, Stored, TRACES};
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;

@@ -4,7 +4,7 @@ use super::format::{bounds, count, plural};
 use super::grid::Grid;
 use super::verdicts::merged;
 use crate::analysis::compare::{CellChange, Change, Comparison};
-use crate::solver::outcome::Status;
+use crate::meter::outcome::Status;
 use crate::sweep::layout::Layout;
 use serde_json::{Value, json};
 

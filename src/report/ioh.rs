@@ -3,8 +3,8 @@
 
 use super::format::file_name;
 use crate::error::{Error, Result};
-use crate::solver::outcome::{Count, Measure, Outcome};
-use crate::solver::record::DECADES;
+use crate::meter::outcome::{Count, Measure, Outcome};
+use crate::meter::record::DECADES;
 use crate::store::atomic;
 use crate::sweep::runs::Runs;
 use serde_json::json;

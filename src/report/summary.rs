@@ -4,8 +4,8 @@ use super::format::{bounds, count, number, plural};
 use super::grid::Grid;
 use crate::analysis::summary::CellSummary;
 use crate::console::printable;
+use crate::meter::outcome::Status;
 use crate::settings::format_number;
-use crate::solver::outcome::Status;
 use crate::sweep::layout::Layout;
 
 pub fn headline(layout: &Layout) -> String {

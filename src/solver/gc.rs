@@ -1,7 +1,8 @@
 //! Gradient compensation: Algorithm 3 of Li and Han (2022).
 
-use super::{Exit, Halt, LineSearch, Meter, Regime, Solver};
+use super::Solver;
 use crate::error::Invalid;
+use crate::meter::{Exit, Halt, LineSearch, Meter, Regime};
 use crate::numeric::vector::{add_scaled, norm, subtract};
 use crate::settings::{Key, Settings};
 

@@ -3,10 +3,11 @@
 //! It is L-BFGS with the initial matrix ∇²f̂ + σI. The model's Hessian is free; σ is the
 //! residual's curvature along the last step, from measured gradients.
 
+use super::Solver;
 use super::curvature_pairs::{CurvaturePairs, Pair};
 use super::lbfgs::Lbfgs;
 use super::quasi_newton::{self, difference};
-use super::{Exit, Halt, Meter, Regime, Solver};
+use crate::meter::{Exit, Halt, Meter, Regime};
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::{entries, symmetrised};
 use crate::numeric::vector::{distance, dot, norm};

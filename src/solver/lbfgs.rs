@@ -1,6 +1,7 @@
 //! Limited-memory BFGS on measured gradients: a strong baseline that ignores the model.
 
-use super::{Halt, Meter, Solver, quasi_newton};
+use super::{Solver, quasi_newton};
+use crate::meter::{Halt, Meter};
 use crate::settings::{Key, Settings};
 
 pub struct Lbfgs;

@@ -1,24 +1,14 @@
-//! Solvers, and the meter through which they reach a problem.
+//! The methods, a file each.
 
 mod curvature_pairs;
 pub(crate) mod gc;
 pub(crate) mod gc_secant;
-pub(crate) mod gradient;
 pub(crate) mod lbfgs;
-mod meter;
 pub(crate) mod model_free;
-pub(crate) mod outcome;
 mod quasi_newton;
-pub(crate) mod record;
-pub(crate) mod run;
-mod search;
-pub(crate) mod trace;
-
-pub use meter::{Halt, Meter, Trial};
-pub use outcome::{Exit, Regime};
-pub use search::LineSearch;
 
 use crate::error::Invalid;
+use crate::meter::{Halt, Meter};
 use crate::settings::{Key, Settings};
 
 /// A method: what `method = "..."` names in a sweep file.
@@ -26,7 +16,7 @@ pub trait Solver: Send + Sync {
     /// The value of `method` that selects it.
     fn name(&self) -> &'static str;
 
-    /// Its keys. [`LineSearch::keys`] gives the usual three.
+    /// Its keys. [`LineSearch::keys`](crate::LineSearch::keys) gives the usual three.
     fn keys(&self) -> Vec<Key>;
 
     /// Refuses values that are fine one by one but not together.

@@ -1,6 +1,7 @@
 //! Gradient descent on measured gradients from the model's optimum (Qu et al., 2020).
 
-use super::{Halt, LineSearch, Meter, Regime, Solver};
+use super::Solver;
+use crate::meter::{Halt, LineSearch, Meter, Regime};
 use crate::settings::{Key, Settings};
 
 pub struct ModelFree;

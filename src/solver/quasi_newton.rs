@@ -1,7 +1,7 @@
 //! The loop that `lbfgs` and `gc-secant` share: they differ only in their directions.
 
 use super::curvature_pairs::CurvaturePairs;
-use super::{Halt, LineSearch, Meter, Regime};
+use crate::meter::{Halt, LineSearch, Meter, Regime};
 use crate::numeric::vector::dot;
 use crate::settings::{Key, Settings};
 

@@ -1,8 +1,8 @@
 //! `runs.parquet` back into rows.
 
 use super::table::DECADES_COLUMN;
-use crate::solver::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Outcome, Status};
-use crate::solver::run::contain_panic;
+use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Outcome, Status};
+use crate::panics::contain_panic;
 use crate::sweep::runs::Runs;
 use polars::prelude::{DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err};
 use polars_arrow::array::PrimitiveArray;

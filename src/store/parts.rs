@@ -5,7 +5,7 @@
 
 use super::atomic;
 use crate::error::{Error, Result};
-use crate::solver::outcome::Outcome;
+use crate::meter::outcome::Outcome;
 use crate::sweep::layout::Layout;
 use std::collections::HashMap;
 use std::io::Write;

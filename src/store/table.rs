@@ -1,8 +1,8 @@
 //! Tables as columns of typed fields, whether they go to Parquet, CSV or JSON.
 
+use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, Outcome};
+use crate::meter::trace::TracePoint;
 use crate::settings::{Kind, Value};
-use crate::solver::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, Outcome};
-use crate::solver::trace::TracePoint;
 use crate::sweep::layout::Layout;
 use crate::sweep::runs::Runs;
 use std::borrow::Cow;

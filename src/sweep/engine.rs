@@ -2,10 +2,10 @@
 //! leave at any moment, however long the runs in flight are.
 
 use super::plan::Plan;
+use crate::meter::outcome::Outcome;
+use crate::meter::trace::MAX_STORED_POINTS;
+use crate::panics::contain_panic;
 use crate::problem::Draw;
-use crate::solver::outcome::Outcome;
-use crate::solver::run::contain_panic;
-use crate::solver::trace::MAX_STORED_POINTS;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 use std::ops::Range;

@@ -7,11 +7,11 @@ use crate::error::{Error, Result, suggest};
 use crate::input::document::{Data, Mistake, Node, parse_toml};
 use crate::input::files::Files;
 use crate::input::text::{self, Legacy};
+use crate::meter::gradient::Gradient;
+use crate::meter::stop::Stop;
 use crate::problem::Family;
 use crate::settings::{Key, plain_name};
 use crate::solver::Solver;
-use crate::solver::gradient::Gradient;
-use crate::solver::run::Stop;
 use std::path::Path;
 use std::sync::Arc;
 

@@ -1,8 +1,8 @@
 //! The cells of a sweep as plain data: all that is needed to read and analyse its rows, with no
 //! code from its families and solvers.
 
+use crate::meter::stop::Stop;
 use crate::settings::{Key, Kind, Settings, Value};
-use crate::solver::run::Stop;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashSet};
 

@@ -1,6 +1,6 @@
 //! Limits on the size of a sweep, far above real use, so that a slip is refused at once.
 
-use crate::solver::outcome::Outcome;
+use crate::meter::outcome::Outcome;
 
 pub const MAX_RUNS: usize = 100_000_000;
 pub const MAX_CELLS: usize = 200_000;

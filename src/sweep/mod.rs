@@ -10,6 +10,7 @@ mod numerics;
 pub mod plan;
 pub mod presets;
 pub mod registry;
+pub mod run;
 pub mod runs;
 pub mod selector;
 pub mod shard;

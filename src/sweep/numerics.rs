@@ -4,15 +4,17 @@
 //! hash of the source, it survives changes that alter no result.
 
 use super::plan::prepare_problem;
+use super::run::{Instance, Run};
 use crate::input::files::Files;
+use crate::meter::gradient::Gradient;
+use crate::meter::stop::Stop;
+use crate::panics::contain_panic;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
 use crate::problem::{Draw, Family, Setup};
 use crate::settings::{Settings, Value};
 use crate::solver::Solver;
-use crate::solver::gradient::Gradient;
 use crate::solver::model_free::ModelFree;
-use crate::solver::run::{Instance, Run, Stop, contain_panic};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 /// Raise this when a change to the meter or to shared numerics alters results.

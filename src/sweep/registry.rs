@@ -2,12 +2,12 @@
 
 use super::layout::AxisColumn;
 use crate::error::{Error, Result};
+use crate::meter::gradient::Gradient;
+use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS};
 use crate::problem::Family;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
 use crate::settings::{Key, Kind};
-use crate::solver::gradient::Gradient;
-use crate::solver::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS};
 use crate::solver::{Solver, gc, gc_secant, lbfgs, model_free};
 use std::sync::Arc;
 

@@ -1,7 +1,7 @@
 //! The rows of a sweep in memory: what analysis works on.
 
 use super::layout::Layout;
-use crate::solver::outcome::Outcome;
+use crate::meter::outcome::Outcome;
 
 pub struct Runs {
     pub layout: Layout,

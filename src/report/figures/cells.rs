@@ -2,11 +2,11 @@
 
 use super::{Context, evenly};
 use crate::analysis::bootstrap::Interval;
+use crate::meter::outcome::{Count, Status};
 use crate::report::chart::bars::{Ratios, Row, Shares};
 use crate::report::chart::canvas::{INK, Mark};
 use crate::report::chart::{BLUE, Figure, GREEN, ORANGE, PURPLE, SKY, VERMILION, figure};
 use crate::report::format::{number, with_bounds};
-use crate::solver::outcome::{Count, Status};
 
 const MAX_ROWS: usize = 48;
 

@@ -1,13 +1,13 @@
 //! Error against evaluations, coloured by regime, as in the paper's figures.
 
 use super::{Context, evenly};
+use crate::meter::Regime;
+use crate::meter::outcome::{Count, Outcome};
+use crate::meter::trace::TracePoint;
 use crate::report::chart::canvas::Mark;
 use crate::report::chart::plot::{Layer, Plot};
 use crate::report::chart::scale::Scale;
 use crate::report::chart::{BLUE, Figure, VERMILION, figure};
-use crate::solver::Regime;
-use crate::solver::outcome::{Count, Outcome};
-use crate::solver::trace::TracePoint;
 use crate::sweep::runs::Runs;
 
 const MAX_TRACES: usize = 8;

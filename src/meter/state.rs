@@ -1,8 +1,9 @@
 //! The meter: a solver's only way to the black box.
 
 use super::gradient::Gradient;
-use super::outcome::{Count, Exit, Measure, Regime, Status};
+use super::outcome::{Count, Measure, Outcome, Status};
 use super::record::Record;
+use super::regime::{Exit, Regime};
 use super::trace::Observer;
 use crate::numeric::vector::{all_finite, distance};
 use crate::problem::Problem;
@@ -47,7 +48,7 @@ pub struct Meter<'a> {
 }
 
 impl<'a> Meter<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         problem: &'a dyn Problem,
         optimum: &'a [f64],
         mode: Gradient,
@@ -69,6 +70,14 @@ impl<'a> Meter<'a> {
             observer: None,
             error_bound: f64::NAN,
         }
+    }
+
+    pub(crate) fn observe(&mut self, observer: &'a mut dyn Observer) {
+        self.observer = Some(observer);
+    }
+
+    pub(crate) fn finish(self) -> Outcome {
+        self.record.finish()
     }
 
     /// The number of unknowns.
@@ -158,16 +167,16 @@ impl<'a> Meter<'a> {
     }
 
     /// Tells the audit what the solver believes of its next model-based direction.
-    pub(super) fn declare_error_bound(&mut self, bound: f64) {
+    pub(crate) fn declare_error_bound(&mut self, bound: f64) {
         self.error_bound = bound;
     }
 
-    pub(super) fn estimated_l_r(&self) -> Option<f64> {
+    pub(crate) fn estimated_l_r(&self) -> Option<f64> {
         self.problem.estimated_l_r()
     }
 
     #[inline]
-    pub(super) fn running(&self) -> Result<(), Halt> {
+    pub(crate) fn running(&self) -> Result<(), Halt> {
         if self.record.ended.is_some() { Err(Halt(())) } else { Ok(()) }
     }
 

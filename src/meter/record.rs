@@ -1,7 +1,8 @@
 //! The bookkeeping of one run: counts, convergence, decades of error and progress by regime.
 
-use super::outcome::{Count, Measure, Outcome, Regime, Status};
-use super::run::Stop;
+use super::outcome::{Count, Measure, Outcome, Status};
+use super::regime::Regime;
+use super::stop::Stop;
 use super::trace::{Trace, TracePoint};
 
 /// Written out so that a decade and a relative tolerance of the same size are the same number.
@@ -10,7 +11,7 @@ pub const DECADES: [f64; 16] = [
     1e-16,
 ];
 
-pub(super) struct Record {
+pub struct Record {
     pub outcome: Outcome,
     /// Once set, nothing more is charged or accepted.
     pub ended: Option<Status>,

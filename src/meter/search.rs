@@ -1,7 +1,7 @@
 //! Backtracking line search: the paper's Algorithm 2.
 
-use super::meter::{Halt, Meter};
-use super::outcome::Regime;
+use super::regime::Regime;
+use super::state::{Halt, Meter};
 use super::trace::ModelSearch;
 use crate::numeric::vector::{distance, dot, step};
 use crate::problem::evaluator::Line;

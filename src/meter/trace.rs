@@ -1,6 +1,6 @@
 //! Watching a run from outside: its trace, and the hooks that the audit uses.
 
-use super::outcome::{Exit, Regime};
+use super::regime::{Exit, Regime};
 use serde::{Deserialize, Serialize};
 
 /// The most points that a stored trace has.

@@ -1,0 +1,68 @@
+//! One solver on one instance, from the start to a row, whatever happens.
+
+use crate::meter::gradient::Gradient;
+use crate::meter::opening::opening;
+use crate::meter::outcome::{Outcome, Status};
+use crate::meter::stop::Stop;
+use crate::meter::trace::Observer;
+use crate::meter::{Meter, Record};
+use crate::panics::contain_panic;
+use crate::problem::Problem;
+use crate::settings::Settings;
+use crate::solver::Solver;
+
+/// An instance, with what all of its runs share already worked out.
+pub struct Instance {
+    problem: Option<Box<dyn Problem>>,
+    /// How every run begins; or, if there is no `problem` to run on, how every run ends.
+    opening: Outcome,
+}
+
+pub struct Run<'a> {
+    pub solver: &'a dyn Solver,
+    pub settings: &'a Settings,
+    pub gradient: Gradient,
+    pub stop: Stop,
+    /// The most points of the trace to keep; `None` for no trace.
+    pub trace_limit: Option<usize>,
+}
+
+impl Instance {
+    pub fn build(build: impl FnOnce() -> Option<Box<dyn Problem>>) -> Self {
+        let open = || {
+            let Some(problem) = build() else { return (None, Outcome::new(Status::NoReference)) };
+            let opening = opening(&*problem);
+            (Some(problem), opening)
+        };
+        let (problem, opening) =
+            contain_panic(open).unwrap_or_else(|message| (None, Outcome::error(&message)));
+        Self { problem, opening }
+    }
+
+    pub fn problem(&self) -> Option<&dyn Problem> {
+        self.problem.as_deref()
+    }
+
+    pub fn solve(&self, run: &Run, observer: Option<&mut dyn Observer>) -> Outcome {
+        let usable = self.problem().filter(|_| self.opening.status == Status::Stalled);
+        let Some((problem, optimum)) =
+            usable.and_then(|problem| Some((problem, problem.optimum()?)))
+        else {
+            return Outcome {
+                trace: run.trace_limit.map(|_| Box::default()),
+                ..self.opening.clone()
+            };
+        };
+        let record = Record::new(self.opening.clone(), &run.stop, run.trace_limit);
+        let mut meter = Meter::new(problem, optimum, run.gradient, record);
+        if let Some(observer) = observer {
+            meter.observe(observer);
+        }
+        if meter.running().is_ok()
+            && let Err(message) = contain_panic(|| run.solver.solve(run.settings, &mut meter))
+        {
+            meter.fail(&message);
+        }
+        meter.finish()
+    }
+}
