@@ -8,6 +8,7 @@ pub mod layout;
 pub mod limits;
 mod numerics;
 pub mod plan;
+mod prepare;
 pub mod presets;
 pub mod registry;
 pub mod run;

@@ -3,7 +3,7 @@
 //! A fingerprint hashes a declared revision and the exact results of a few short runs. Unlike a
 //! hash of the source, it survives changes that alter no result.
 
-use super::plan::prepare_problem;
+use super::prepare::prepare_problem;
 use super::run::{Instance, Run};
 use crate::input::files::Files;
 use crate::meter::gradient::Gradient;

@@ -3,6 +3,7 @@
 use super::file::{Source, SweepFile};
 use super::layout::{AxisColumn, Cell, Layout, ProblemCell};
 use super::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
+use super::prepare::prepare_problem;
 use super::registry::Registry;
 use super::run::{Instance, Run};
 use super::{baseline, numerics};
@@ -10,7 +11,7 @@ use crate::error::{Invalid, Result};
 use crate::input::document::Mistake;
 use crate::meter::gradient::Gradient;
 use crate::panics::contain_panic;
-use crate::problem::{Draw, Ensemble, Family, Setup};
+use crate::problem::{Draw, Ensemble, Setup};
 use crate::settings::Settings;
 use crate::solver::Solver;
 use std::cmp::Ordering;
@@ -170,23 +171,6 @@ impl Plan {
             self.solvers.push(solver.clone());
         }
     }
-}
-
-/// Calls the family, then fills in the keys that all families have.
-pub(super) fn prepare_problem(
-    family: &dyn Family,
-    setup: &mut Setup,
-) -> Result<(Ensemble, Gradient), Invalid> {
-    let ensemble = family.prepare(setup)?;
-    setup.settings.set("dimension", ensemble.dimension);
-    let gradient = Gradient::resolve(&mut setup.settings, ensemble.default_gradient);
-    if gradient == Gradient::Exact && !ensemble.has_exact_gradient {
-        return Err(Invalid::new(
-            "gradient",
-            "this family has no exact `gradient`; use \"central\" or \"forward\"",
-        ));
-    }
-    Ok((ensemble, gradient))
 }
 
 struct SolverSettings {
