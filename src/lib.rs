@@ -44,6 +44,7 @@
 mod analysis;
 mod cli;
 mod cluster;
+mod columns;
 mod console;
 mod error;
 mod experiment;

@@ -2,6 +2,7 @@
 
 use super::bootstrap::Interval;
 use super::quantity::{Estimator, Quantity};
+use crate::columns::SummaryColumn as Column;
 use crate::meter::outcome::{Outcome, Status};
 use crate::store::table::Table;
 use crate::sweep::layout::Layout;
@@ -100,21 +101,19 @@ fn median<'a>(runs: impl Iterator<Item = &'a Outcome>) -> f64 {
 pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     let mut table = Table::new(cells.len());
     table.axes(layout, |cell| cell, |_| f64::NAN);
-    table.integer("runs", |cell| cells[cell].runs as u64);
+    table.integer(Column::Runs, |cell| cells[cell].runs as u64);
     for status in Status::ALL {
-        table.integer(&status.name().replace('-', "_"), move |cell| {
-            cells[cell].statuses[status as usize] as u64
-        });
+        table.integer(status.column(), move |cell| cells[cell].statuses[status as usize] as u64);
     }
-    table.integer("missing", |cell| cells[cell].missing as u64);
-    table.float("median_evaluations", |cell| cells[cell].median_evaluations);
-    table.float("ert", |cell| cells[cell].ert.estimate);
-    table.float("ert_low", |cell| cells[cell].ert.low);
-    table.float("ert_high", |cell| cells[cell].ert.high);
-    table.integer("pairs", |cell| cells[cell].pairs as u64);
-    table.float("speedup", |cell| cells[cell].speedup.estimate);
-    table.float("speedup_low", |cell| cells[cell].speedup.low);
-    table.float("speedup_high", |cell| cells[cell].speedup.high);
-    table.float("win_rate", |cell| cells[cell].win_rate);
+    table.integer(Column::Missing, |cell| cells[cell].missing as u64);
+    table.float(Column::MedianEvaluations, |cell| cells[cell].median_evaluations);
+    table.float(Column::Ert, |cell| cells[cell].ert.estimate);
+    table.float(Column::ErtLow, |cell| cells[cell].ert.low);
+    table.float(Column::ErtHigh, |cell| cells[cell].ert.high);
+    table.integer(Column::Pairs, |cell| cells[cell].pairs as u64);
+    table.float(Column::Speedup, |cell| cells[cell].speedup.estimate);
+    table.float(Column::SpeedupLow, |cell| cells[cell].speedup.low);
+    table.float(Column::SpeedupHigh, |cell| cells[cell].speedup.high);
+    table.float(Column::WinRate, |cell| cells[cell].win_rate);
     table
 }

@@ -1,6 +1,8 @@
 //! What a run leaves behind.
 
 use super::trace::TracePoint;
+use crate::columns::SummaryColumn;
+pub use crate::columns::{COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,61 +29,13 @@ impl Status {
     pub fn name(self) -> &'static str {
         ["converged", "budget", "stalled", "non-finite", "no-reference", "error"][self as usize]
     }
+
+    /// Where the summary counts such runs.
+    pub(crate) fn column(self) -> SummaryColumn {
+        use SummaryColumn::*;
+        [Converged, Budget, Stalled, NonFinite, NoReference, Error][self as usize]
+    }
 }
-
-/// The whole-number columns of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Count {
-    Evaluations,
-    EvaluationsGradient,
-    SearchModelBased,
-    SearchModelFree,
-    ModelGradientCalls,
-    StepsModelBased,
-    StepsModelFree,
-    ExitsLineSearch,
-    ExitsErrorBound,
-    ExitsModelUndefined,
-}
-
-/// In the order of [`Count`].
-pub const COUNT_COLUMNS: [&str; 10] = [
-    "evaluations",
-    "evaluations_gradient",
-    "evaluations_search_model_based",
-    "evaluations_search_model_free",
-    "model_gradient_calls",
-    "steps_model_based",
-    "steps_model_free",
-    "exits_line_search",
-    "exits_error_bound",
-    "exits_model_undefined",
-];
-
-/// The real-valued columns of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Measure {
-    InitialError,
-    FinalError,
-    InitialCost,
-    FinalCost,
-    OptimalCost,
-    ProgressModelBased,
-    ProgressModelFree,
-    EstimatedLr,
-}
-
-/// In the order of [`Measure`].
-pub const MEASURE_COLUMNS: [&str; 8] = [
-    "initial_error",
-    "final_error",
-    "initial_cost",
-    "final_cost",
-    "optimal_cost",
-    "progress_model_based",
-    "progress_model_free",
-    "estimated_l_r",
-];
 
 /// Stored parts hold this structure field by field: a change to it is a new format version.
 #[derive(Clone, Debug, Serialize, Deserialize)]

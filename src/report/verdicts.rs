@@ -4,6 +4,7 @@ use super::format::{bounds, number, plural};
 use super::grid::Grid;
 use crate::analysis::bootstrap::Interval;
 use crate::analysis::verdict::{GroupVerdict, Judgement, Verdict};
+use crate::columns::VerdictField as Field;
 use crate::console::printable;
 use crate::sweep::layout::Layout;
 use serde_json::{Map, Value, json};
@@ -79,7 +80,7 @@ pub fn merged(parts: impl IntoIterator<Item = Value>) -> Value {
 }
 
 pub fn interval_json(interval: Interval) -> Value {
-    json!({"estimate": interval.estimate, "low": interval.low, "high": interval.high})
+    json!({Field::Estimate.as_ref(): interval.estimate, Field::Low.as_ref(): interval.low, Field::High.as_ref(): interval.high})
 }
 
 pub fn json(judgements: &[Judgement]) -> Value {
@@ -97,9 +98,9 @@ pub fn json(judgements: &[Judgement]) -> Value {
 
 fn group_json(group: &GroupVerdict) -> Value {
     let verdict = json!({
-        "verdict": group.verdict.name(),
-        "reason": group.reason,
-        "instances": group.instances,
+        Field::Verdict.as_ref(): group.verdict.name(),
+        Field::Reason.as_ref(): group.reason,
+        Field::Instances.as_ref(): group.instances,
         "failed_runs": group.failed_runs,
         "missing_runs": group.missing_runs,
     });

@@ -1,7 +1,7 @@
 //! `runs.parquet` back into rows.
 
-use super::table::DECADES_COLUMN;
-use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Outcome, Status};
+use crate::columns::{COUNT_COLUMNS, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn};
+use crate::meter::outcome::{Outcome, Status};
 use crate::panics::contain_panic;
 use crate::sweep::runs::Runs;
 use polars::prelude::{DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err};
@@ -14,9 +14,7 @@ const BATCH: usize = 1 << 18;
 
 /// Puts each row of the file in its place in `runs`. Rows of other sweeps are passed over.
 pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
-    let names =
-        [&["run_id", "status", "message", DECADES_COLUMN][..], &COUNT_COLUMNS, &MEASURE_COLUMNS]
-            .concat();
+    let names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
     let read = || -> PolarsResult<()> {
         let open = || File::open(path).map(ParquetReader::new);
         for first in (0..open()?.num_rows()?).step_by(BATCH) {
@@ -36,8 +34,10 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
 fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
     let column = |name: &str, kind: DataType| frame.column(name)?.cast(&kind);
     let mut outcomes = Vec::with_capacity(frame.height());
-    let (statuses, messages) =
-        (column("status", DataType::String)?, column("message", DataType::String)?);
+    let (statuses, messages) = (
+        column(RunColumn::Status.as_ref(), DataType::String)?,
+        column(RunColumn::Message.as_ref(), DataType::String)?,
+    );
     for (name, message) in statuses.str()?.iter().zip(messages.str()?.iter()) {
         let status = Status::ALL.into_iter().find(|status| Some(status.name()) == name);
         let status = status.ok_or_else(|| polars_err!(ComputeError: "unknown status {name:?}"))?;
@@ -59,13 +59,14 @@ fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
             outcome.measures[index] = value.unwrap_or(f64::NAN);
         }
     }
-    let (decades, mut unfilled) =
-        (column(DECADES_COLUMN, DataType::List(DataType::Int64.into()))?, outcomes.iter_mut());
+    let (decades, mut unfilled) = (
+        column(RunColumn::Decades.as_ref(), DataType::List(DataType::Int64.into()))?,
+        outcomes.iter_mut(),
+    );
     for lists in decades.list()?.downcast_iter() {
         let items = lists.values().as_any().downcast_ref::<PrimitiveArray<i64>>();
-        let items = items.ok_or_else(
-            || polars_err!(ComputeError: "`{DECADES_COLUMN}` is not a list of counts"),
-        )?;
+        let items = items
+            .ok_or_else(|| polars_err!(ComputeError: "the decades are not lists of counts"))?;
         for (ends, outcome) in lists.offsets().as_slice().windows(2).zip(&mut unfilled) {
             outcome.decades = items.values()[ends[0] as usize..ends[1] as usize]
                 .iter()
@@ -74,7 +75,9 @@ fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
         }
     }
     let find_run = runs.layout.run_finder();
-    for (run_id, outcome) in column("run_id", DataType::String)?.str()?.iter().zip(outcomes) {
+    for (run_id, outcome) in
+        column(RunColumn::RunId.as_ref(), DataType::String)?.str()?.iter().zip(outcomes)
+    {
         if let Some(run) = run_id.and_then(&find_run) {
             runs.rows[run] = Some(outcome);
         }

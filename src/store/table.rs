@@ -1,6 +1,7 @@
 //! Tables as columns of typed fields, whether they go to Parquet, CSV or JSON.
 
-use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, Outcome};
+use crate::columns::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, RunColumn};
+use crate::meter::outcome::Outcome;
 use crate::meter::trace::TracePoint;
 use crate::settings::{Kind, Value};
 use crate::sweep::layout::Layout;
@@ -28,17 +29,24 @@ impl<'a> Table<'a> {
         Self { rows, columns: Vec::new() }
     }
 
-    pub fn integer(&mut self, name: &str, field: impl Fn(usize) -> u64 + Sync + 'a) {
-        self.columns
-            .push((name.into(), Fields::Integer(Box::new(move |row| Some(field(row) as i64)))));
+    pub fn push(&mut self, name: impl AsRef<str>, fields: Fields<'a>) {
+        self.columns.push((name.as_ref().into(), fields));
     }
 
-    pub fn float(&mut self, name: &str, field: impl Fn(usize) -> f64 + Sync + 'a) {
-        self.columns.push((name.into(), Fields::Float(Box::new(field))));
+    pub fn integer(&mut self, name: impl AsRef<str>, field: impl Fn(usize) -> u64 + Sync + 'a) {
+        self.push(name, Fields::Integer(Box::new(move |row| Some(field(row) as i64))));
     }
 
-    pub fn text(&mut self, name: &str, field: impl Fn(usize) -> Option<Cow<'a, str>> + Sync + 'a) {
-        self.columns.push((name.into(), Fields::Text(Box::new(field))));
+    pub fn float(&mut self, name: impl AsRef<str>, field: impl Fn(usize) -> f64 + Sync + 'a) {
+        self.push(name, Fields::Float(Box::new(field)));
+    }
+
+    pub fn text(
+        &mut self,
+        name: impl AsRef<str>,
+        field: impl Fn(usize) -> Option<Cow<'a, str>> + Sync + 'a,
+    ) {
+        self.push(name, Fields::Text(Box::new(field)));
     }
 
     /// A column for each key. Where a word stands in for a number, the word goes to a column of
@@ -58,7 +66,7 @@ impl<'a> Table<'a> {
             match column.kind {
                 Kind::Count => {
                     let count = move |row| Some(values[cell_of(row)]?.as_number()? as i64);
-                    self.columns.push((column.name.clone(), Fields::Integer(Box::new(count))));
+                    self.push(&column.name, Fields::Integer(Box::new(count)));
                 }
                 Kind::Number => {
                     self.float(&column.name, move |row| {
@@ -67,7 +75,7 @@ impl<'a> Table<'a> {
                         })
                     });
                     if column.takes_words {
-                        self.text(&format!("{}_choice", column.name), word);
+                        self.text(format!("{}_choice", column.name), word);
                     }
                 }
                 Kind::Text | Kind::Matrix => self.text(&column.name, word),
@@ -82,32 +90,29 @@ impl<'a> Table<'a> {
             runs.rows[numbers[row] as usize].as_ref().expect("the run is finished")
         };
         let mut table = Self::new(numbers.len());
-        table.text("run_id", move |row| Some(layout.run_id(numbers[row] as usize).into()));
-        table.integer("instance", move |row| (numbers[row] % instances).into());
+        table.text(RunColumn::RunId, move |row| Some(layout.run_id(numbers[row] as usize).into()));
+        table.integer(RunColumn::Instance, move |row| (numbers[row] % instances).into());
         table.axes(
             layout,
             move |row| (numbers[row] / instances) as usize,
             move |row| outcome(row)[Measure::EstimatedLr],
         );
-        table.text("status", move |row| Some(outcome(row).status.name().into()));
+        table.text(RunColumn::Status, move |row| Some(outcome(row).status.name().into()));
         for (index, name) in COUNT_COLUMNS.into_iter().enumerate() {
             table.integer(name, move |row| outcome(row).counts[index]);
         }
         for (index, name) in MEASURE_COLUMNS.into_iter().enumerate() {
             table.float(name, move |row| outcome(row).measures[index]);
         }
-        table.columns.push((
-            DECADES_COLUMN.into(),
-            Fields::List(Box::new(move |row| &outcome(row).decades)),
-        ));
-        table.text("message", move |row| outcome(row).message.as_deref().map(Cow::from));
+        table.push(RunColumn::Decades, Fields::List(Box::new(move |row| &outcome(row).decades)));
+        table.text(RunColumn::Message, move |row| outcome(row).message.as_deref().map(Cow::from));
         table
     }
 
     /// The rows of `traces.parquet`: each point with the number of its run.
     pub fn of_traces(layout: &'a Layout, points: &'a [(usize, &'a TracePoint)]) -> Self {
         let mut table = Self::new(points.len());
-        table.text("run_id", |row| Some(layout.run_id(points[row].0).into()));
+        table.text(RunColumn::RunId, |row| Some(layout.run_id(points[row].0).into()));
         table.integer("step", |row| points[row].1.step);
         table.integer("evaluations", |row| points[row].1.evaluations);
         table.text("regime", |row| Some(points[row].1.regime_name().into()));
@@ -116,8 +121,6 @@ impl<'a> Table<'a> {
         table
     }
 }
-
-pub const DECADES_COLUMN: &str = "evaluations_to_decade";
 
 /// The numbers of the runs that have a row.
 pub fn finished_runs(runs: &Runs) -> Vec<u32> {

@@ -1,24 +1,15 @@
 //! The families and solvers that sweep files can name.
 
 use super::layout::AxisColumn;
+use crate::columns::is_reserved;
 use crate::error::{Error, Result};
 use crate::meter::gradient::Gradient;
-use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS};
 use crate::problem::Family;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
 use crate::settings::{Key, Kind};
 use crate::solver::{Solver, gc, gc_secant, lbfgs, model_free};
 use std::sync::Arc;
-
-/// Names in the tables and in JSON that a key's column would clash with.
-#[rustfmt::skip]
-const OTHER_COLUMNS: [&str; 28] = [
-    "run_id", "instance", "status", "message", "evaluations_to_decade", "runs", "converged",
-    "budget", "stalled", "non_finite", "no_reference", "error", "missing", "median_evaluations",
-    "ert", "ert_low", "ert_high", "pairs", "speedup", "speedup_low", "speedup_high", "win_rate",
-    "estimate", "low", "high", "verdict", "reason", "instances",
-];
 
 /// The families and solvers that sweep files can name. The default has the built-in ones.
 #[derive(Clone)]
@@ -67,10 +58,7 @@ impl Registry {
         for (keys, of_problem) in [(problem_keys, true), (solver_keys, false)] {
             for key in keys.iter().filter(|key| key.kind != Kind::Matrix) {
                 let column = AxisColumn::new(key, of_problem);
-                if [&OTHER_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS]
-                    .concat()
-                    .contains(&key.name)
-                {
+                if is_reserved(key.name) {
                     return Err(Error::Input(format!(
                         "the key `{}` has the name of a column of results; rename it",
                         key.name
