@@ -5,6 +5,7 @@ use crate::columns::SummaryColumn;
 pub use crate::columns::{COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure};
 use serde::{Deserialize, Serialize};
 
+/// Stored rows hold these by position: add only at the end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Status {
     Converged,
@@ -37,8 +38,7 @@ impl Status {
     }
 }
 
-/// Stored parts hold this structure field by field: a change to it is a new format version.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Outcome {
     pub status: Status,
     pub counts: [u64; COUNT_COLUMNS.len()],

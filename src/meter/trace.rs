@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 /// The most points that a stored trace has.
 pub const MAX_STORED_POINTS: usize = 512;
 
-/// The state after an accepted step, or at the start.
+/// The state after an accepted step, or at the start. Stored rows hold its fields by position.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct TracePoint {
     pub step: u64,

@@ -116,8 +116,12 @@ impl Manifest {
         }
     }
 
-    pub fn write(&self, folder: &Path) -> Result<()> {
-        atomic::write_with(&folder.join(FILE), |file| Ok(serde_json::to_writer_pretty(file, self)?))
+    /// In this build's format, whichever it was read from.
+    pub fn write(mut self, folder: &Path) -> Result<()> {
+        self.format_version = FORMAT_VERSION;
+        atomic::write_with(&folder.join(FILE), |file| {
+            Ok(serde_json::to_writer_pretty(file, &self)?)
+        })
     }
 }
 

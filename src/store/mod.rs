@@ -9,7 +9,9 @@ pub mod manifest;
 pub mod parquet_read;
 pub mod parquet_write;
 pub mod parts;
+mod row;
+mod row_v1;
 pub mod table;
 
 /// Of the manifest, the parts and the tables together.
-pub const FORMAT_VERSION: u64 = 1;
+pub const FORMAT_VERSION: u64 = 2;

@@ -1,9 +1,10 @@
 //! Parts: the files in which rows are saved as they finish.
 //!
-//! A part is a header line, rows in postcard's encoding, and an XXH3 checksum of all that. Each
+//! A part is a header line, rows, and an XXH3 checksum of all that. Each
 //! row carries its cell's key, so a row can only ever be served to the run that made it.
 
-use super::atomic;
+use super::row::{self, Encoder, Row};
+use super::{atomic, row_v1};
 use crate::error::{Error, Result};
 use crate::meter::outcome::Outcome;
 use crate::sweep::layout::Layout;
@@ -14,7 +15,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use xxhash_rust::xxh3::xxh3_64;
 
 pub const FOLDER: &str = "parts";
-const HEADER: &[u8] = b"gcsweep part 1\n";
+const HEADER: &[u8] = b"gcsweep part 2\n";
+const HEADER_V1: &[u8] = b"gcsweep part 1\n";
 /// A part is rewritten with its new rows until it is this large, which keeps the files few.
 const FULL_BYTES: usize = 1 << 20;
 
@@ -23,6 +25,7 @@ pub struct PartWriter {
     /// Unique to this writer, even among the machines of a cluster.
     stem: String,
     sequence: usize,
+    encoder: Encoder,
     bytes: Vec<u8>,
     saved_bytes: usize,
 }
@@ -35,19 +38,15 @@ impl PartWriter {
             folder: folder.join(FOLDER),
             stem,
             sequence: 0,
+            encoder: Encoder::default(),
             bytes: HEADER.into(),
             saved_bytes: HEADER.len(),
         }
     }
 
     pub fn push(&mut self, layout: &Layout, run: usize, outcome: &Outcome) {
-        let row = (
-            layout.cells[run / layout.instances].key.to_le_bytes(),
-            run % layout.instances,
-            outcome,
-        );
-        self.bytes = postcard::to_extend(&row, std::mem::take(&mut self.bytes))
-            .expect("writing to memory cannot fail");
+        let key = layout.cells[run / layout.instances].key;
+        self.encoder.append(&mut self.bytes, key, run % layout.instances, outcome);
     }
 
     pub fn is_large(&self) -> bool {
@@ -103,8 +102,7 @@ pub fn scan(
     layout: &Layout,
     mut receive: impl FnMut(usize, Outcome),
 ) -> Result<Scan> {
-    let cells: HashMap<[u8; 8], usize> =
-        layout.cells.iter().map(|cell| cell.key.to_le_bytes()).zip(0..).collect();
+    let cells: HashMap<u64, usize> = layout.cells.iter().map(|cell| cell.key).zip(0..).collect();
     let mut scan = Scan::default();
     for path in list(folder)? {
         let bytes = match std::fs::read(&path) {
@@ -116,7 +114,7 @@ pub fn scan(
             scan.damaged.push(path);
             continue;
         };
-        for (key, instance, outcome) in rows {
+        for Row { key, instance, outcome } in rows {
             match cells.get(&key).filter(|_| instance < layout.instances) {
                 Some(cell) => receive(cell * layout.instances + instance, outcome),
                 None => scan.foreign_rows += 1,
@@ -126,15 +124,14 @@ pub fn scan(
     Ok(scan)
 }
 
-fn decode(bytes: &[u8]) -> Option<Vec<([u8; 8], usize, Outcome)>> {
+fn decode(bytes: &[u8]) -> Option<Vec<Row>> {
     let (content, checksum) = bytes.split_last_chunk::<8>()?;
-    let mut rest =
-        content.strip_prefix(HEADER).filter(|_| xxh3_64(content).to_le_bytes() == *checksum)?;
-    let mut rows = Vec::new();
-    while !rest.is_empty() {
-        let (row, after) = postcard::take_from_bytes(rest).ok()?;
-        rows.push(row);
-        rest = after;
-    }
-    Some(rows)
+    let (header, mut rest) = content.split_at_checked(HEADER.len())?;
+    let decode_row = match header {
+        _ if xxh3_64(content).to_le_bytes() != *checksum => return None,
+        HEADER => row::decode,
+        HEADER_V1 => row_v1::decode,
+        _ => return None,
+    };
+    std::iter::from_fn(|| (!rest.is_empty()).then(|| decode_row(&mut rest))).collect()
 }

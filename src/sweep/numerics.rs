@@ -62,10 +62,8 @@ fn probe(
     let stop = Stop { tolerance: 1e-6, relative: true, max_evaluations: budget };
     let run = Run { solver, settings: &settings, gradient, stop, trace_limit: None };
     let outcome = Instance::build(|| (ensemble.build)(&Draw::new(0, 0))).solve(&run, None);
-    postcard::to_stdvec(&(
-        outcome.status,
-        outcome.counts,
-        outcome.measures.map(|value| value.to_string()),
-    ))
-    .ok()
+    // Only the columns of format version 1, so that a new column changes no fingerprint.
+    let (counts, measures) =
+        (outcome.counts.first_chunk::<10>()?, outcome.measures.first_chunk::<8>()?);
+    postcard::to_stdvec(&(outcome.status, counts, measures.map(|value| value.to_string()))).ok()
 }

@@ -100,10 +100,27 @@ fn a_folder_of_format_1_opens_whole_from_its_table_and_from_its_parts() {
 
     lab.write(
         "old/manifest.json",
-        lab.read("old/manifest.json").replace("\"format_version\": 1", "\"format_version\": 2"),
+        lab.read("old/manifest.json").replace("\"format_version\": 2", "\"format_version\": 3"),
     );
     lab.write("sweep.toml", quadratics(1, ""));
     for command in ["summary old", "merge old", "run sweep.toml --out old"] {
-        lab.call(command).exits(2).says("format version 2").says("upgrade");
+        lab.call(command).exits(2).says("format version 3").says("upgrade");
+    }
+}
+
+#[test]
+fn unfinished_folders_of_format_1_resume_with_their_run_ids_and_counts() {
+    for family in ["quadratic", "lqr"] {
+        let lab = Lab::new();
+        lab.copy_in(&in_repository(&format!("tests/data/format-1-unfinished/{family}")), "old");
+        let saved = lab.rows("old");
+        lab.call("run old").exits(0).says(&format!("{} reused", saved.len()));
+        lab.call("run old/sweep.toml --out fresh").exits(0);
+        lab.assert_same_tables("old", "fresh");
+        let fresh = lab.rows("fresh");
+        assert!(saved.len() >= 8 && saved.len() < fresh.len());
+        for (run_id, row) in saved {
+            assert!(row.iter().all(|(column, value)| fresh[&run_id][column] == *value), "{run_id}");
+        }
     }
 }

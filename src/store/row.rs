@@ -1,0 +1,114 @@
+//! A row as parts hold it.
+//!
+//! It is a series of fields, each a tag and a byte string, ended by a zero tag. A reader passes over
+//! tags that it does not know, and gives absent fields their defaults. Lists of counts and measures
+//! may be shorter or longer than this build's. So a row can gain fields within a format version.
+
+use crate::meter::outcome::{Outcome, Status};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// An outcome, with the run that made it.
+pub struct Row {
+    /// The key of its cell.
+    pub key: u64,
+    pub instance: usize,
+    pub outcome: Outcome,
+}
+
+const END: u8 = 0;
+const STATUS: u8 = 1;
+const COUNTS: u8 = 2;
+const MEASURES: u8 = 3;
+const DECADES: u8 = 4;
+const MESSAGE: u8 = 5;
+const TRACE: u8 = 6;
+
+#[derive(Default)]
+pub struct Encoder {
+    field: Vec<u8>,
+}
+
+impl Encoder {
+    pub fn append(&mut self, bytes: &mut Vec<u8>, key: u64, instance: usize, outcome: &Outcome) {
+        put(bytes, &(key.to_le_bytes(), instance));
+        self.field(bytes, STATUS, &outcome.status);
+        self.field(bytes, COUNTS, &outcome.counts[..]);
+        self.field(bytes, MEASURES, &outcome.measures[..]);
+        self.field(bytes, DECADES, &outcome.decades);
+        outcome.message.iter().for_each(|message| self.field(bytes, MESSAGE, message));
+        outcome.trace.iter().for_each(|trace| self.field(bytes, TRACE, trace));
+        bytes.push(END);
+    }
+
+    fn field(&mut self, bytes: &mut Vec<u8>, tag: u8, value: &(impl Serialize + ?Sized)) {
+        self.field.clear();
+        put(&mut self.field, value);
+        put(bytes, &(tag, self.field.len()));
+        bytes.extend_from_slice(&self.field);
+    }
+}
+
+fn put(bytes: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
+    postcard::to_io(value, bytes).expect("writing to memory cannot fail");
+}
+
+/// Reads one row from the front of `bytes`.
+pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
+    let (key, instance) = take(bytes)?;
+    let mut outcome = Outcome::new(Status::Error);
+    loop {
+        let tag: u8 = take(bytes)?;
+        if tag == END {
+            return Some(Row { key: u64::from_le_bytes(key), instance, outcome });
+        }
+        let length = take(bytes)?;
+        let field = &mut bytes.split_off(..length)?;
+        match tag {
+            STATUS => outcome.status = take(field)?,
+            COUNTS => fill(field, &mut outcome.counts)?,
+            MEASURES => fill(field, &mut outcome.measures)?,
+            DECADES => outcome.decades = take(field)?,
+            MESSAGE => outcome.message = Some(take(field)?),
+            TRACE => outcome.trace = Some(take(field)?),
+            _ => {}
+        }
+    }
+}
+
+pub(super) fn take<T: DeserializeOwned>(bytes: &mut &[u8]) -> Option<T> {
+    let (value, rest) = postcard::take_from_bytes(bytes).ok()?;
+    *bytes = rest;
+    Some(value)
+}
+
+fn fill<T: DeserializeOwned>(field: &mut &[u8], slots: &mut [T]) -> Option<()> {
+    let length: usize = take(field)?;
+    slots.iter_mut().take(length).try_for_each(|slot| take(field).map(|value| *slot = value))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_with_more_or_fewer_fields_than_this_build_knows_are_read() {
+        let (mut encoder, mut bytes) = (Encoder::default(), Vec::new());
+        put(&mut bytes, &(7u64.to_le_bytes(), 3usize));
+        encoder.field(&mut bytes, 200, "a field of a later build");
+        encoder.field(&mut bytes, STATUS, &Status::Budget);
+        encoder.field(&mut bytes, COUNTS, &vec![5u64; 40]);
+        encoder.field(&mut bytes, MEASURES, &vec![0.5f64]);
+        bytes.push(END);
+        let whole = Outcome { decades: vec![4, 900], ..Outcome::error("no") };
+        encoder.append(&mut bytes, 8, 1 << 40, &whole);
+
+        let mut rest = &bytes[..];
+        let Row { key, instance, outcome } = decode(&mut rest).unwrap();
+        assert_eq!((key, instance, outcome.status), (7, 3, Status::Budget));
+        assert!(outcome.counts.iter().all(|&count| count == 5));
+        assert!(outcome.measures[0] == 0.5 && outcome.measures[1].is_nan());
+        let second = decode(&mut rest).unwrap();
+        assert!(second.instance == 1 << 40 && second.outcome.same_row(&whole) && rest.is_empty());
+    }
+}
