@@ -98,3 +98,13 @@ pub fn is_reserved(name: &str) -> bool {
         .iter()
         .any(|names| names.contains(&name))
 }
+
+/// Results added after the first release cannot reserve their names, which users' keys may have
+/// already. The key keeps the name, and the result gains an underscore.
+pub fn free_name(name: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let mut name = name.to_owned();
+    while is_taken(&name) {
+        name.push('_');
+    }
+    name
+}

@@ -1,7 +1,7 @@
 //! A parsed TOML or JSON document whose values remember their lines.
 
 use crate::error::suggest;
-use crate::settings::{Key, Value, format_number};
+use crate::settings::{Key, Kind, Value, format_number};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -128,6 +128,7 @@ impl Node {
     pub fn value(&self, key: &Key) -> Result<Value, Mistake> {
         match (&self.data, self.as_number()) {
             (Data::Text(text), _) => key.accept_text(text),
+            (Data::Boolean(flag), _) if key.kind == Kind::Flag => Ok(Value::Flag(*flag)),
             (_, Some(number)) => key.accept_number(number),
             _ => Err(key.refusal(&self.describe())),
         }

@@ -20,6 +20,7 @@ pub fn write_csv(out: impl Write, table: &Table) -> io::Result<()> {
                 Some(field(row)).filter(|value| !value.is_nan()).map(|value| format!("{value:?}"))
             }
             Fields::Text(field) => field(row).map(|text| spreadsheet(&text)),
+            Fields::Flag(field) => field(row).map(|flag| flag.to_string()),
             Fields::List(field) => Some(Value::from(field(row)).to_string()),
         };
         writer
@@ -35,6 +36,7 @@ pub fn json(table: &Table) -> Value {
         Fields::Integer(field) => Value::from(field(row)),
         Fields::Float(field) => field(row).into(),
         Fields::Text(field) => field(row).into(),
+        Fields::Flag(field) => field(row).into(),
         Fields::List(field) => field(row).into(),
     };
     let object = |row| {

@@ -4,7 +4,7 @@ use super::format::{bounds, number, plural};
 use super::grid::Grid;
 use crate::analysis::bootstrap::Interval;
 use crate::analysis::verdict::{GroupVerdict, Judgement, Verdict};
-use crate::columns::VerdictField as Field;
+use crate::columns::{VerdictField as Field, free_name};
 use crate::console::printable;
 use crate::sweep::layout::Layout;
 use serde_json::{Map, Value, json};
@@ -73,10 +73,14 @@ pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
 
 /// An object with the fields of each of `parts`, in order.
 pub fn merged(parts: impl IntoIterator<Item = Value>) -> Value {
-    let fields = parts
-        .into_iter()
-        .flat_map(|part| if let Value::Object(fields) = part { fields } else { Map::new() });
-    Value::Object(fields.collect())
+    let mut object = Map::new();
+    for part in parts {
+        let Value::Object(fields) = part else { continue };
+        for (name, value) in fields {
+            object.insert(free_name(&name, |name| object.contains_key(name)), value);
+        }
+    }
+    Value::Object(object)
 }
 
 pub fn interval_json(interval: Interval) -> Value {

@@ -1,6 +1,6 @@
 //! The declaration of a sweep key: its type, default and range.
 
-use super::{Value, format_number};
+use super::{Settings, Value, format_number};
 use crate::error::suggest;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
@@ -10,6 +10,7 @@ pub enum Kind {
     Number,
     Count,
     Text,
+    Flag,
     /// Data rather than an axis: a list here is a matrix, not a set of values to sweep.
     Matrix,
 }
@@ -28,13 +29,27 @@ pub struct Key {
     /// For text, the values allowed (any, if empty); for a number, words allowed in its place.
     pub(crate) words: &'static [&'static str],
     pub(crate) is_size: bool,
+    /// See [`Key::added_later`].
+    pub(crate) is_later: bool,
+    /// Whether it has any effect, given the other keys of its table.
+    pub(crate) applies: fn(&Settings) -> bool,
     lower: Bound<f64>,
     upper: Bound<f64>,
 }
 
 impl Key {
     fn new(name: &'static str, kind: Kind, default: Option<Value>) -> Self {
-        Self { name, kind, default, words: &[], is_size: false, lower: Unbounded, upper: Unbounded }
+        Self {
+            name,
+            kind,
+            default,
+            words: &[],
+            is_size: false,
+            is_later: false,
+            applies: |_| true,
+            lower: Unbounded,
+            upper: Unbounded,
+        }
     }
 
     /// A finite number; with a default of `None` it is optional.
@@ -56,6 +71,10 @@ impl Key {
     /// Optional free text, such as a path.
     pub fn text(name: &'static str) -> Self {
         Self::new(name, Kind::Text, None)
+    }
+
+    pub(crate) fn flag(name: &'static str, default: bool) -> Self {
+        Self::new(name, Kind::Flag, Some(Value::Flag(default)))
     }
 
     pub(crate) fn matrix(name: &'static str) -> Self {
@@ -88,6 +107,18 @@ impl Key {
         Self { upper: Included(bound), ..self }
     }
 
+    /// Marks a built-in key that the first release lacks, and whose default is that release's
+    /// behaviour. At its default it is no part of a run's identity, and it gives way to a user's
+    /// key of the same name, so code that reads it must allow for its absence.
+    pub(crate) fn added_later(self) -> Self {
+        Self { is_later: true, ..self }
+    }
+
+    /// Elsewhere the key is taken out of the settings, and its column is null.
+    pub(crate) fn only_if(self, applies: fn(&Settings) -> bool) -> Self {
+        Self { applies, ..self }
+    }
+
     pub(crate) fn or_words(self, words: &'static [&'static str]) -> Self {
         Self { words, ..self }
     }
@@ -117,6 +148,7 @@ impl Key {
             Kind::Text => {
                 Err(format!("unknown {} {text:?}; {}", self.name, suggest(text, self.words)))
             }
+            Kind::Flag => Err(self.refusal(&format!("{text:?}"))),
             _ if text.replace(',', ".").trim().parse::<f64>().is_ok() => Err(format!(
                 "`{}` is the text {text:?}; write the number without quotes, with a decimal point",
                 self.name
@@ -140,6 +172,7 @@ impl Key {
             Kind::Number if words.is_empty() => format!("a finite number{limits}"),
             Kind::Number => format!("a finite number{limits}, or {}", words.join(", ")),
             Kind::Count => format!("a whole number{limits}"),
+            Kind::Flag => "true or false, without quotes".into(),
             _ if words.is_empty() => "text in quotes".into(),
             _ => format!("one of {}", words.join(", ")),
         };

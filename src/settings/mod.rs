@@ -62,8 +62,21 @@ impl Settings {
         Self(self.0.iter().filter(|(name, _)| keep(name)).cloned().collect())
     }
 
+    /// Where both have a key, `other`'s value holds.
     pub(crate) fn joined(&self, other: &Self) -> Self {
-        Self([&self.0[..], &other.0[..]].concat())
+        let own = self.0.iter().filter(|(name, _)| other.get(name).is_none());
+        Self(own.chain(&other.0).cloned().collect())
+    }
+
+    /// Without those of `keys` that have no effect here.
+    pub(crate) fn applicable(&self, keys: &[Key]) -> Self {
+        self.filtered(|name| keys.iter().all(|key| key.name != name || (key.applies)(self)))
+    }
+
+    /// Without those of `keys` that were [added later](Key::added_later) and have their defaults.
+    pub(crate) fn identifying(&self, keys: &[Key]) -> Self {
+        let is_neutral = |key: &Key| key.is_later && self.get(key.name) == key.default.as_ref();
+        self.filtered(|name| !keys.iter().any(|key| key.name == name && is_neutral(key)))
     }
 
     pub(crate) fn defaults(keys: &[Key]) -> Self {

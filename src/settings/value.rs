@@ -13,6 +13,8 @@ pub enum Value {
     Number(f64),
     /// Of a key made by [`Key::choice`](crate::Key::choice) or [`Key::text`](crate::Key::text).
     Text(String),
+    /// Of a key that is `true` or `false`.
+    Flag(bool),
 }
 
 impl Value {
@@ -21,7 +23,7 @@ impl Value {
         match self {
             Self::Count(count) => Some(*count as f64),
             Self::Number(number) => Some(*number),
-            Self::Text(_) => None,
+            _ => None,
         }
     }
 
@@ -33,11 +35,18 @@ impl Value {
         }
     }
 
-    /// Numbers in ascending order, then text in alphabetical order.
+    pub(crate) fn as_flag(&self) -> Option<bool> {
+        match self {
+            Self::Flag(flag) => Some(*flag),
+            _ => None,
+        }
+    }
+
+    /// Numbers in ascending order or false before true, then text in alphabetical order.
     pub(crate) fn order(&self, other: &Self) -> Ordering {
         match (self.as_number(), other.as_number()) {
             (Some(a), Some(b)) => a.total_cmp(&b),
-            _ => self.as_text().cmp(&other.as_text()),
+            _ => (self.as_text(), self.as_flag()).cmp(&(other.as_text(), other.as_flag())),
         }
     }
 
@@ -46,12 +55,13 @@ impl Value {
             Self::Count(count) => (*count).into(),
             Self::Number(number) => (*number).into(),
             Self::Text(text) => text.as_str().into(),
+            Self::Flag(flag) => (*flag).into(),
         }
     }
 
     pub(crate) fn from_json(json: &serde_json::Value) -> Option<Self> {
         let number = || json.as_u64().map(Self::Count).or(json.as_f64().map(Self::Number));
-        json.as_str().map(Self::from).or_else(number)
+        json.as_str().map(Self::from).or_else(number).or(json.as_bool().map(Self::Flag))
     }
 }
 
@@ -80,6 +90,7 @@ impl Display for Value {
             Self::Count(count) => write!(f, "{count}"),
             Self::Number(number) => f.write_str(&format_number(*number)),
             Self::Text(text) => f.write_str(text),
+            Self::Flag(flag) => write!(f, "{flag}"),
         }
     }
 }

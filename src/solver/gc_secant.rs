@@ -11,7 +11,7 @@ use crate::meter::{Exit, Halt, Meter, Regime};
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::{entries, symmetrised};
 use crate::numeric::vector::{distance, dot, norm};
-use crate::settings::{Key, Settings};
+use crate::settings::{Key, Settings, Value};
 use ndarray::Array2;
 
 /// The model's Hessian is taken again once it mispredicts the model's own gradient by this share.
@@ -25,7 +25,9 @@ impl Solver for GcSecant {
     }
 
     fn keys(&self) -> Vec<Key> {
-        quasi_newton::keys()
+        let mut keys = quasi_newton::keys();
+        keys.push(Key::flag("restart", true).added_later());
+        keys
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
@@ -38,6 +40,9 @@ impl Solver for GcSecant {
             let direction = model.as_ref().and_then(|model| model.direction(pairs, gradient));
             direction.unwrap_or_else(|| pairs.scaled_direction(gradient))
         })?;
+        if settings.get("restart") == Some(&Value::Flag(false)) {
+            return Ok(());
+        }
         // Where f is rugged, the model's long steps can land in another valley. So a stalled run
         // goes back and tries once more without the model, paying for both attempts.
         meter.leave_model(Exit::LineSearch);

@@ -1,6 +1,6 @@
 //! Changes to a sweep that make a folder's results void, rather than extend them.
 
-use crate::sweep::layout::Layout;
+use crate::sweep::layout::{Layout, ProblemCell};
 use std::collections::HashMap;
 
 /// What changed, if the new sweep asks the old questions anew.
@@ -24,11 +24,16 @@ pub(super) fn between(old: &Layout, new: &Layout) -> Option<String> {
     if let Some((name, _)) = new.numerics.iter().find(differs) {
         return Some(format!("they come from a build whose numerics differ for {name}"));
     }
+    // The old folder may be from a release with fewer keys.
+    let name = |problem: &ProblemCell| {
+        problem.settings.filtered(|key| old.column(key).is_some()).canonical()
+    };
     let digests: HashMap<_, _> =
-        old.problems.iter().map(|problem| (problem.settings.canonical(), problem.digest)).collect();
-    let changed = new.problems.iter().find(|problem| {
-        digests.get(&problem.settings.canonical()).is_some_and(|old| *old != problem.digest)
-    })?;
+        old.problems.iter().map(|problem| (name(problem), problem.digest)).collect();
+    let changed = new
+        .problems
+        .iter()
+        .find(|problem| digests.get(&name(problem)).is_some_and(|old| *old != problem.digest))?;
     Some(match changed.settings.get("file") {
         Some(file) => format!("the instance in {file} has changed"),
         None => "the problem's matrices or files have changed".into(),

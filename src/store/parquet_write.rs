@@ -8,7 +8,7 @@ use super::{FORMAT_VERSION, atomic};
 use crate::error::Result;
 use crate::sweep::layout::Layout;
 use polars::error::{PolarsError, PolarsResult};
-use polars_arrow::array::{Array, ListArray, PrimitiveArray, Utf8Array};
+use polars_arrow::array::{Array, BooleanArray, ListArray, PrimitiveArray, Utf8Array};
 use polars_arrow::bitmap::{Bitmap, BitmapBuilder};
 use polars_arrow::datatypes::{ArrowDataType, ArrowSchema, Field};
 use polars_arrow::offset::Offsets;
@@ -81,6 +81,7 @@ fn data_type(fields: &Fields) -> ArrowDataType {
         Fields::Integer(_) => ArrowDataType::Int64,
         Fields::Float(_) => ArrowDataType::Float64,
         Fields::Text(_) => ArrowDataType::LargeUtf8,
+        Fields::Flag(_) => ArrowDataType::Boolean,
         Fields::List(_) => ListArray::<i64>::default_datatype(ArrowDataType::Int64),
     }
 }
@@ -108,6 +109,7 @@ fn array(fields: &Fields, rows: Range<usize>) -> PolarsResult<Box<dyn Array>> {
             )?
             .boxed()
         }
+        Fields::Flag(field) => rows.map(field).collect::<BooleanArray>().boxed(),
         Fields::List(field) => {
             let mut items = Vec::new();
             for row in rows {

@@ -1,6 +1,6 @@
 //! Tables as columns of typed fields, whether they go to Parquet, CSV or JSON.
 
-use crate::columns::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, RunColumn};
+use crate::columns::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, RunColumn, free_name};
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::TracePoint;
 use crate::settings::{Kind, Value};
@@ -16,6 +16,7 @@ pub enum Fields<'a> {
     /// NaN is null.
     Float(Getter<'a, f64>),
     Text(Getter<'a, Option<Cow<'a, str>>>),
+    Flag(Getter<'a, Option<bool>>),
     List(Getter<'a, &'a [u64]>),
 }
 
@@ -30,7 +31,8 @@ impl<'a> Table<'a> {
     }
 
     pub fn push(&mut self, name: impl AsRef<str>, fields: Fields<'a>) {
-        self.columns.push((name.as_ref().into(), fields));
+        let is_taken = |name: &str| self.columns.iter().any(|(taken, _)| taken == name);
+        self.columns.push((free_name(name.as_ref(), is_taken), fields));
     }
 
     pub fn integer(&mut self, name: impl AsRef<str>, field: impl Fn(usize) -> u64 + Sync + 'a) {
@@ -77,6 +79,10 @@ impl<'a> Table<'a> {
                     if column.takes_words {
                         self.text(format!("{}_choice", column.name), word);
                     }
+                }
+                Kind::Flag => {
+                    let flag = move |row| values[cell_of(row)]?.as_flag();
+                    self.push(&column.name, Fields::Flag(Box::new(flag)));
                 }
                 Kind::Text | Kind::Matrix => self.text(&column.name, word),
             }

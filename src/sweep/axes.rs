@@ -7,6 +7,7 @@ use crate::settings::{Key, Kind, Settings, Value, round_to_digits};
 
 pub struct Axes {
     table: Node,
+    pub keys: Vec<Key>,
     defaults: Settings,
     axes: Vec<(&'static str, Vec<Value>)>,
     pub matrices: Vec<(&'static str, Node)>,
@@ -35,6 +36,7 @@ impl Axes {
         }
         Ok(Self {
             table: table.clone(),
+            keys: keys.into(),
             defaults: defaults.joined(&Settings::defaults(keys)),
             axes,
             matrices,
@@ -72,7 +74,9 @@ fn values(node: &Node, key: &Key) -> Result<Vec<Value>, Mistake> {
     let mut values = Vec::new();
     for item in node.items() {
         match item.data {
-            Data::Table(_) if key.kind != Kind::Text => values.extend(range(item, key)?),
+            Data::Table(_) if matches!(key.kind, Kind::Number | Kind::Count) => {
+                values.extend(range(item, key)?)
+            }
             _ => values.push(item.value(key)?),
         }
     }

@@ -7,11 +7,9 @@ use crate::error::{Error, Result, suggest};
 use crate::input::document::{Data, Mistake, Node, parse_toml};
 use crate::input::files::Files;
 use crate::input::text::{self, Legacy};
-use crate::meter::gradient::Gradient;
 use crate::meter::stop::Stop;
 use crate::problem::Family;
-use crate::settings::{Key, plain_name};
-use crate::solver::Solver;
+use crate::settings::{Key, Value, plain_name};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -70,13 +68,13 @@ impl SweepFile {
         let table = root.get("problem").ok_or_else(|| missing("[problem] table"))?;
         let names: Vec<_> = registry.families.iter().map(|family| family.name()).collect();
         let family = registry.families[choose(table, "[problem]", "family", &names)?].clone();
-        let keys = [family.keys(), Gradient::keys().into()].concat();
+        let keys = registry.problem_keys(&*family);
         let problem = Axes::parse(table, "[problem]", ("family", family.name()), &keys)?;
 
         let tables = root.get("solver").map(Node::items).filter(|tables| !tables.is_empty());
         let solvers = tables.ok_or_else(|| missing("[[solver]] table"))?.iter();
         let solvers =
-            solvers.map(|table| solver_axes(table, &registry.solvers)).collect::<Result<_, _>>()?;
+            solvers.map(|table| solver_axes(table, registry)).collect::<Result<_, _>>()?;
 
         let instances =
             number(&root, &Key::count("instances", 1).at_least(1.0).at_most(MAX_RUNS as f64))?
@@ -103,10 +101,11 @@ impl SweepFile {
     }
 }
 
-fn solver_axes(table: &Node, solvers: &[Arc<dyn Solver>]) -> Result<(usize, Axes), Mistake> {
-    let names: Vec<_> = solvers.iter().map(|solver| solver.name()).collect();
+fn solver_axes(table: &Node, registry: &Registry) -> Result<(usize, Axes), Mistake> {
+    let names: Vec<_> = registry.solvers.iter().map(|solver| solver.name()).collect();
     let index = choose(table, "[[solver]]", "method", &names)?;
-    Ok((index, Axes::parse(table, "[[solver]]", ("method", names[index]), &solvers[index].keys())?))
+    let keys = registry.solver_keys(&*registry.solvers[index]);
+    Ok((index, Axes::parse(table, "[[solver]]", ("method", names[index]), &keys)?))
 }
 
 /// The place in `names` of the one that `key` gives.
@@ -143,9 +142,13 @@ pub fn choose(
     index.ok_or_else(|| node.mistake(format!("unknown {key} {word:?}; {}", suggest(word, names))))
 }
 
+fn value(table: &Node, key: &Key) -> Result<Option<Value>, Mistake> {
+    let given = table.get(key.name).map(|node| node.value(key)).transpose()?;
+    Ok(given.or(key.default.clone()))
+}
+
 fn number(table: &Node, key: &Key) -> Result<f64, Mistake> {
-    let value = table.get(key.name).map(|node| node.value(key)).transpose()?;
-    Ok(value.or(key.default.clone()).and_then(|value| value.as_number()).unwrap_or_default())
+    Ok(value(table, key)?.and_then(|value| value.as_number()).unwrap_or_default())
 }
 
 fn seed(node: &Node) -> Result<u64, Mistake> {
@@ -157,19 +160,9 @@ fn seed(node: &Node) -> Result<u64, Mistake> {
 
 fn stop(table: &Node) -> Result<Stop, Mistake> {
     table.check_keys("[stop]", &["tolerance", "relative", "max_evaluations"])?;
-    let relative = match table.get("relative") {
-        None => false,
-        Some(Node { data: Data::Boolean(relative), .. }) => *relative,
-        Some(node) => {
-            return Err(node.mistake(format!(
-                "`relative` cannot be {}; write true or false, without quotes",
-                node.describe()
-            )));
-        }
-    };
     Ok(Stop {
         tolerance: number(table, &Key::number("tolerance", 1e-3).above(0.0))?,
-        relative,
+        relative: value(table, &Key::flag("relative", false))? == Some(Value::Flag(true)),
         max_evaluations: number(
             table,
             &Key::count("max_evaluations", 1_000_000).at_least(1.0).at_most(1e15),

@@ -12,7 +12,7 @@ use crate::input::document::Mistake;
 use crate::meter::gradient::Gradient;
 use crate::panics::contain_panic;
 use crate::problem::{Draw, Ensemble, Setup};
-use crate::settings::Settings;
+use crate::settings::{Key, Settings};
 use crate::solver::Solver;
 use std::cmp::Ordering;
 use std::collections::HashSet;
@@ -86,7 +86,7 @@ impl Plan {
         let family_numerics = numerics::of_family(&*file.family);
         self.layout.numerics.insert(format!("family {}", file.family.name()), family_numerics);
         for problem in 0..self.layout.problems.len() {
-            self.add_cells(problem, &solvers, family_numerics);
+            self.add_cells(problem, &file.problem.keys, &solvers, family_numerics);
         }
         self.warnings.extend(baseline::assign(&mut self.layout, file.root.get("baseline"))?);
         if file.instances > 1 && self.layout.problems.iter().all(|problem| problem.is_fixed) {
@@ -136,22 +136,28 @@ impl Plan {
         Ok(())
     }
 
-    fn add_cells(&mut self, problem: usize, solvers: &[SolverSettings], family_numerics: u64) {
+    fn add_cells(
+        &mut self,
+        problem: usize,
+        problem_keys: &[Key],
+        solvers: &[SolverSettings],
+        family_numerics: u64,
+    ) {
         let Layout { seed, stop, .. } = self.layout;
         let ProblemCell { settings, digest, .. } = &self.layout.problems[problem];
         let task = format!(
             "{seed}|{:e}|{}|{}|{digest}",
             stop.tolerance,
             stop.relative,
-            settings.canonical()
+            settings.identifying(problem_keys).canonical()
         );
         let mut seen = HashSet::new();
-        for SolverSettings { solver, settings, l_r_is_default } in solvers {
+        for SolverSettings { solver, keys, settings, l_r_is_default } in solvers {
             let mut settings = settings.clone();
             if *l_r_is_default {
                 settings.set("assumed_l_r", self.ensembles[problem].0.assumed_l_r);
             }
-            let id = hash(format!("{task}|{}", settings.canonical()));
+            let id = hash(format!("{task}|{}", settings.identifying(keys).canonical()));
             if !seen.insert(id) {
                 continue;
             }
@@ -175,6 +181,7 @@ impl Plan {
 
 struct SolverSettings {
     solver: Arc<dyn Solver>,
+    keys: Vec<Key>,
     settings: Settings,
     l_r_is_default: bool,
 }
@@ -190,10 +197,19 @@ fn solver_settings(
         let solver = &registry.solvers[*index];
         let takes_l_r = solver.keys().iter().any(|key| key.name == "assumed_l_r");
         for settings in axes.product() {
+            let settings = settings.applicable(&axes.keys);
             solver.check(&settings).map_err(|invalid| axes.locate(invalid))?;
             let l_r_is_default = takes_l_r && settings.get("assumed_l_r").is_none();
             let settings = in_column_order(&settings, columns);
-            all.push((*index, SolverSettings { solver: solver.clone(), settings, l_r_is_default }));
+            all.push((
+                *index,
+                SolverSettings {
+                    solver: solver.clone(),
+                    keys: axes.keys.clone(),
+                    settings,
+                    l_r_is_default,
+                },
+            ));
         }
     }
     all.sort_by(|a, b| a.0.cmp(&b.0).then_with(|| order(&a.1.settings, &b.1.settings, columns)));

@@ -3,6 +3,11 @@
 use crate::error::Invalid;
 use crate::meter::gradient::Gradient;
 use crate::problem::{Ensemble, Family, Setup};
+use crate::settings::Key;
+
+pub(super) fn common_keys() -> Vec<Key> {
+    Gradient::keys().into()
+}
 
 pub(super) fn prepare_problem(
     family: &dyn Family,

@@ -1,9 +1,9 @@
 //! The families and solvers that sweep files can name.
 
 use super::layout::AxisColumn;
+use super::prepare::common_keys;
 use crate::columns::is_reserved;
 use crate::error::{Error, Result};
-use crate::meter::gradient::Gradient;
 use crate::problem::Family;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
@@ -45,14 +45,42 @@ impl Registry {
         self
     }
 
+    /// The keys of a `[problem]` table: the family's own, and those that all families have.
+    pub(super) fn problem_keys(&self, family: &dyn Family) -> Vec<Key> {
+        let mut keys = family.keys();
+        let mut common = self.usable(common_keys(), true);
+        common.retain(|key| keys.iter().all(|own| own.name != key.name));
+        keys.extend(common);
+        keys
+    }
+
+    pub(super) fn solver_keys(&self, solver: &dyn Solver) -> Vec<Key> {
+        self.usable(solver.keys(), false)
+    }
+
+    /// Without the keys added later whose names a user's key has, with another meaning.
+    fn usable(&self, mut keys: Vec<Key>, of_problem: bool) -> Vec<Key> {
+        let of_families = self.families.iter().flat_map(|family| family.keys());
+        let of_solvers = self.solvers.iter().flat_map(|solver| solver.keys());
+        for (other, side) in
+            of_families.map(|key| (key, true)).chain(of_solvers.map(|key| (key, false)))
+        {
+            let clashes =
+                |key: &Key| key.name == other.name && (key.kind, of_problem) != (other.kind, side);
+            keys.retain(|key| !(key.is_later && !other.is_later && clashes(key)));
+        }
+        keys
+    }
+
     /// A column for every key of every family and solver, so that all sweeps share one schema.
     pub(crate) fn columns(&self) -> Result<Vec<AxisColumn>> {
         let mut problem_keys = vec![Key::text("family")];
         problem_keys.extend(self.families.iter().flat_map(|family| family.keys()));
         problem_keys.push(Key::count("dimension", 0));
-        problem_keys.extend(Gradient::keys());
+        problem_keys.extend(common_keys());
+        let problem_keys = self.usable(problem_keys, true);
         let mut solver_keys = vec![Key::text("method")];
-        solver_keys.extend(self.solvers.iter().flat_map(|solver| solver.keys()));
+        solver_keys.extend(self.solvers.iter().flat_map(|solver| self.solver_keys(&**solver)));
 
         let mut columns: Vec<AxisColumn> = Vec::new();
         for (keys, of_problem) in [(problem_keys, true), (solver_keys, false)] {

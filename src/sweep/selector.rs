@@ -21,6 +21,7 @@ impl Selector {
         node.check_keys(place, &names)?;
         let value = |item: &Node| match (&item.data, item.as_number()) {
             (Data::Text(text), _) => Ok(text.as_str().into()),
+            (Data::Boolean(flag), _) => Ok(Value::Flag(*flag)),
             (_, Some(number)) => Ok(number.into()),
             _ => Err(item.mistake(format!(
                 "{place} cannot match {}; give a number, text or a list of them",

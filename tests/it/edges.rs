@@ -203,4 +203,12 @@ fn gc_secant_starts_again_without_the_model_after_landing_in_another_valley() {
     assert!(secant.converged() && secant[Count::ExitsLineSearch] == 1);
     assert_eq!(secant[Measure::FinalError], lbfgs[Measure::FinalError]);
     assert!(secant.evaluations() > lbfgs.evaluations());
+
+    let alone = crate::support::plan(
+        "seed = 1\nproblem = { family = 'lqr' }\nstop = { tolerance = 1e-4 }
+        solver = [{ method = 'gc-secant', restart = false }]",
+    );
+    let alone = solve(&alone, 0, 737);
+    assert_eq!((alone.status, alone[Count::ExitsLineSearch]), (Status::Stalled, 0));
+    assert_eq!(alone.evaluations() + lbfgs.evaluations(), secant.evaluations());
 }
