@@ -14,7 +14,7 @@ pub trait Family: Send + Sync {
     /// The value of `family` that selects it.
     fn name(&self) -> &'static str;
 
-    /// Its keys, beside `gradient` and `radius`, which every family has.
+    /// Its keys, beside `gradient`, `radius` and `cost_scale`, which every family has.
     fn keys(&self) -> Vec<Key>;
 
     /// Checks one cell's settings and returns its instances. Called before any work, so it

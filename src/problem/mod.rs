@@ -5,6 +5,7 @@ pub(crate) mod evaluator;
 mod family;
 pub(crate) mod lqr;
 pub(crate) mod quadratic;
+mod scaled;
 
 pub use draw::Draw;
 pub use family::{Ensemble, Family, Setup};

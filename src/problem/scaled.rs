@@ -1,0 +1,114 @@
+//! A problem in other units: f and f̂ multiplied by `cost_scale`.
+//!
+//! The values are scaled after the problem has computed them. So its optimum is the very same at
+//! every scale, and a power of two changes nothing but exponents.
+
+use super::evaluator::{Evaluator, Line};
+use super::{Ensemble, Problem};
+
+impl Ensemble {
+    pub(crate) fn scaled(self, scale: f64) -> Self {
+        if scale == 1.0 {
+            return self;
+        }
+        let build = self.build;
+        Self {
+            build: Box::new(move |draw| Some(Box::new(Scaled { inner: build(draw)?, scale }))),
+            assumed_l_r: scale * self.assumed_l_r,
+            ..self
+        }
+    }
+}
+
+struct Scaled<T> {
+    inner: T,
+    scale: f64,
+}
+
+impl<T> Scaled<T> {
+    fn rescale(&self, values: &mut [f64]) {
+        values.iter_mut().for_each(|value| *value *= self.scale);
+    }
+
+    /// The same line, with its costs in the inner problem's units.
+    fn inner_line<'a>(&self, line: &Line<'a>) -> Line<'a> {
+        Line { cost: line.cost / self.scale, slope: line.slope / self.scale, ..*line }
+    }
+}
+
+impl Problem for Scaled<Box<dyn Problem>> {
+    fn start(&self) -> &[f64] {
+        self.inner.start()
+    }
+
+    fn optimum(&self) -> Option<&[f64]> {
+        self.inner.optimum()
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        self.scale * self.inner.value(x)
+    }
+
+    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
+        let is_defined = self.inner.model_gradient(x, gradient);
+        self.rescale(gradient);
+        is_defined
+    }
+
+    fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
+        let is_known = self.inner.exact_gradient(x, gradient);
+        self.rescale(gradient);
+        is_known
+    }
+
+    fn estimated_l_r(&self) -> Option<f64> {
+        Some(self.scale * self.inner.estimated_l_r()?)
+    }
+
+    fn instance_file(&self) -> Option<String> {
+        self.inner.instance_file()
+    }
+
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(Scaled { inner: self.inner.evaluator(), scale: self.scale })
+    }
+
+    fn curvatures(&self) -> Option<[(f64, f64); 2]> {
+        let scaled = |(least, greatest)| (self.scale * least, self.scale * greatest);
+        Some(self.inner.curvatures()?.map(scaled))
+    }
+}
+
+impl Evaluator for Scaled<Box<dyn Evaluator + '_>> {
+    fn jump(&mut self, x: &[f64]) {
+        self.inner.jump(x);
+    }
+
+    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
+        let is_known = self.inner.exact_gradient(x, gradient);
+        self.rescale(gradient);
+        is_known
+    }
+
+    fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]) {
+        self.inner.probe(x, cost / self.scale, offsets, values);
+        self.rescale(values);
+    }
+
+    fn begin_line(&mut self, line: &Line) {
+        self.inner.begin_line(&self.inner_line(line));
+    }
+
+    fn trial(&mut self, line: &Line, eta: f64) -> f64 {
+        self.scale * self.inner.trial(&self.inner_line(line), eta)
+    }
+
+    fn accept(&mut self, point: &[f64], eta: f64, cost: f64) -> f64 {
+        let unscaled = cost / self.scale;
+        match self.inner.accept(point, eta, unscaled) {
+            // Dividing and multiplying again could change the last bit.
+            same if same == unscaled => cost,
+            refreshed => self.scale * refreshed,
+        }
+    }
+}
