@@ -15,7 +15,14 @@ pub struct LineSearch {
     beta: f64,
     eta_max: f64,
     eta_min: f64,
+    max_trials: u64,
     slope: Option<f64>,
+}
+
+/// A step that a search accepted.
+pub struct Step {
+    pub eta: f64,
+    pub length: f64,
 }
 
 impl LineSearch {
@@ -30,8 +37,18 @@ impl LineSearch {
 
     /// From settings that have [`LineSearch::keys`].
     pub fn new(settings: &Settings) -> Self {
-        let [alpha, beta, eta_max] = ["alpha", "beta", "eta_max"].map(|key| settings.number(key));
-        Self { alpha, beta, eta_max, eta_min: 0.0, slope: None }
+        Self::starting_at(settings.number("eta_max"), settings)
+    }
+
+    /// For settings that have `alpha` and `beta` alone.
+    pub(crate) fn starting_at(eta_max: f64, settings: &Settings) -> Self {
+        let [alpha, beta] = ["alpha", "beta"].map(|key| settings.number(key));
+        Self { alpha, beta, eta_max, eta_min: 0.0, max_trials: u64::MAX, slope: None }
+    }
+
+    /// The same search from another first step, and with a limit on its trials.
+    pub(crate) fn resumed(self, eta_max: f64, max_trials: u64) -> Self {
+        Self { eta_max, max_trials, ..self }
     }
 
     /// Gives up after the first step at or below `eta_min`, rather than when steps vanish.
@@ -52,6 +69,15 @@ impl LineSearch {
         direction: &[f64],
         regime: Regime,
     ) -> Result<Option<f64>, Halt> {
+        Ok(self.find(meter, direction, regime)?.map(|step| step.length))
+    }
+
+    pub(crate) fn find(
+        &self,
+        meter: &mut Meter,
+        direction: &[f64],
+        regime: Regime,
+    ) -> Result<Option<Step>, Halt> {
         assert_eq!(
             direction.len(),
             meter.dimension(),
@@ -77,7 +103,7 @@ impl LineSearch {
                 step(&mut meter.next, line.x, eta, direction);
                 break Some(cost);
             }
-            if eta <= eta_min {
+            if eta <= eta_min || trials == self.max_trials {
                 break None;
             }
             eta *= beta;
@@ -96,6 +122,6 @@ impl LineSearch {
         let Some(cost) = accepted else { return Ok(None) };
         let cost = meter.evaluator.accept(&meter.next, eta, cost);
         meter.advance(regime, cost)?;
-        Ok(Some(distance(&meter.x, &meter.next)))
+        Ok(Some(Step { eta, length: distance(&meter.x, &meter.next) }))
     }
 }

@@ -1,8 +1,9 @@
 //! Gradient compensation: Algorithm 3 of Li and Han (2022).
 
 use super::Solver;
+use super::searches::{self, Searches, is_warm};
 use crate::error::Invalid;
-use crate::meter::{Exit, Halt, LineSearch, Meter, Regime};
+use crate::meter::{Exit, Halt, Meter, Regime};
 use crate::numeric::vector::{add_scaled, norm, subtract};
 use crate::settings::{Key, Settings};
 
@@ -14,16 +15,20 @@ impl Solver for GradientCompensation {
     }
 
     fn keys(&self) -> Vec<Key> {
-        let mut keys = LineSearch::keys();
+        let mut keys = searches::keys();
         keys.extend([
             Key::number("gamma", 0.6).above(0.0).below(1.0),
-            Key::number("eta_min", 0.005).at_least(0.0),
+            Key::number("eta_min", 0.005).at_least(0.0).only_if(|settings| !is_warm(settings)),
             Key::number("assumed_l_r", None).at_least(0.0).or_words(&["estimated"]),
+            searches::model_trials_key(),
         ]);
         keys
     }
 
     fn check(&self, settings: &Settings) -> Result<(), Invalid> {
+        if is_warm(settings) {
+            return Ok(());
+        }
         let (eta_min, eta_max) = (settings.number("eta_min"), settings.number("eta_max"));
         if eta_min > eta_max {
             let message = format!(
@@ -38,8 +43,7 @@ impl Solver for GradientCompensation {
         let gamma = settings.number("gamma");
         let assumed = settings.get("assumed_l_r").and_then(|value| value.as_number());
         let l_r = assumed.or(meter.estimated_l_r()).unwrap_or(f64::INFINITY);
-        let free_line = LineSearch::new(settings);
-        let model_line = free_line.down_to(settings.number("eta_min"));
+        let mut line = Searches::new(settings);
 
         // ∇f(x), ∇f̂(x), the compensation δ, and g̃ = ∇f̂(x) + δ.
         let [mut measured, mut model, mut delta, mut compensated] =
@@ -64,7 +68,7 @@ impl Solver for GradientCompensation {
                     break Exit::ErrorBound;
                 }
                 meter.declare_error_bound(bound);
-                let Some(step) = model_line.search(meter, &compensated, Regime::ModelBased)? else {
+                let Some(step) = line.search(meter, &compensated, Regime::ModelBased)? else {
                     break Exit::LineSearch;
                 };
                 bound += l_r * step;
@@ -76,7 +80,7 @@ impl Solver for GradientCompensation {
             meter.gradient(&mut measured)?;
             subtract(&mut delta, &measured, &model);
             delta_defined = model_defined;
-            let Some(step) = free_line.search(meter, &measured, Regime::ModelFree)? else {
+            let Some(step) = line.search(meter, &measured, Regime::ModelFree)? else {
                 return Ok(());
             };
             bound = l_r * step;

@@ -6,6 +6,7 @@ pub(crate) mod gc_secant;
 pub(crate) mod lbfgs;
 pub(crate) mod model_free;
 mod quasi_newton;
+pub(crate) mod searches;
 
 use crate::error::Invalid;
 use crate::meter::{Halt, Meter};

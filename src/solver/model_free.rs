@@ -1,7 +1,8 @@
 //! Gradient descent on measured gradients from the model's optimum (Qu et al., 2020).
 
 use super::Solver;
-use crate::meter::{Halt, LineSearch, Meter, Regime};
+use super::searches::{self, Searches};
+use crate::meter::{Halt, Meter, Regime};
 use crate::settings::{Key, Settings};
 
 pub struct ModelFree;
@@ -12,11 +13,11 @@ impl Solver for ModelFree {
     }
 
     fn keys(&self) -> Vec<Key> {
-        LineSearch::keys()
+        searches::keys()
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let line = LineSearch::new(settings);
+        let mut line = Searches::new(settings);
         let mut gradient = vec![0.0; meter.dimension()];
         loop {
             meter.gradient(&mut gradient)?;

@@ -98,6 +98,17 @@ impl Plan {
                     .push(format!("`{key}` has no effect with the other keys of [problem]"));
             }
         }
+        for (_, axes) in &file.solvers {
+            let cells: Vec<_> =
+                axes.product().iter().map(|cell| cell.applicable(&axes.keys)).collect();
+            for key in axes.given() {
+                if cells.iter().all(|cell| cell.get(key).is_none()) {
+                    self.warnings.push(format!(
+                        "`{key}` has no effect with the other keys of its [[solver]]"
+                    ));
+                }
+            }
+        }
         let mut seen = HashSet::new();
         self.warnings.retain(|warning| seen.insert(warning.clone()));
         Ok(())

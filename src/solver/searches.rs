@@ -1,0 +1,73 @@
+//! The line searches of one run of `model-free` or `gc`: where each starts, and when it gives up.
+
+use crate::meter::{Halt, LineSearch, Meter, Regime};
+use crate::numeric::vector::norm;
+use crate::settings::{Key, Settings, Value};
+
+pub(crate) fn is_warm(settings: &Settings) -> bool {
+    settings.get("search").and_then(Value::as_text) == Some("warm")
+}
+
+pub(super) fn keys() -> Vec<Key> {
+    let only_if_restarted = |key: Key| match key.name {
+        "eta_max" => key.only_if(|settings| !is_warm(settings)),
+        _ => key,
+    };
+    let search = Key::choice("search", &["restart", "warm"]).added_later();
+    LineSearch::keys().into_iter().map(only_if_restarted).chain([search]).collect()
+}
+
+pub(super) fn model_trials_key() -> Key {
+    Key::count("model_trials", 5).at_least(1.0).only_if(is_warm).added_later()
+}
+
+pub(super) enum Searches {
+    /// The paper's: each starts at `eta_max`, and a model-based one ends at `eta_min`.
+    Restart { line: LineSearch, eta_min: f64 },
+    /// Each starts one factor above the last step accepted. No key has the units of f.
+    Warm { line: LineSearch, beta: f64, model_trials: u64, last_eta: Option<f64> },
+}
+
+impl Searches {
+    pub fn new(settings: &Settings) -> Self {
+        let number = |key| settings.get(key).and_then(Value::as_number);
+        if !is_warm(settings) {
+            let eta_min = number("eta_min").unwrap_or(0.0);
+            return Self::Restart { line: LineSearch::new(settings), eta_min };
+        }
+        let default_trials = model_trials_key().default.and_then(|trials| trials.as_number());
+        Self::Warm {
+            line: LineSearch::starting_at(1.0, settings),
+            beta: settings.number("beta"),
+            model_trials: number("model_trials").or(default_trials).unwrap_or_default() as u64,
+            last_eta: None,
+        }
+    }
+
+    /// As [`LineSearch::search`].
+    #[inline]
+    pub fn search(
+        &mut self,
+        meter: &mut Meter,
+        direction: &[f64],
+        regime: Regime,
+    ) -> Result<Option<f64>, Halt> {
+        let is_model_based = regime == Regime::ModelBased;
+        match self {
+            Self::Restart { line, eta_min } => line
+                .down_to(if is_model_based { *eta_min } else { 0.0 })
+                .search(meter, direction, regime),
+            Self::Warm { line, beta, model_trials, last_eta } => {
+                let first = last_eta.map_or_else(|| 1.0 / norm(direction), |eta| eta / *beta);
+                let trials = if is_model_based { *model_trials } else { u64::MAX };
+                // An infinite step would never shrink.
+                let step =
+                    line.resumed(first.min(f64::MAX), trials).find(meter, direction, regime)?;
+                Ok(step.map(|step| {
+                    *last_eta = Some(step.eta);
+                    step.length
+                }))
+            }
+        }
+    }
+}
