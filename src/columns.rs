@@ -59,6 +59,13 @@ columns! {
 }
 
 columns! {
+    /// Results that the first release lacks, in any table or in JSON. See [`free_name`].
+    Later, _LATER {
+        Reference = "reference",
+    }
+}
+
+columns! {
     SummaryColumn, SUMMARY_COLUMNS {
         Runs = "runs",
         Converged = "converged",

@@ -125,7 +125,12 @@ fn grid(trace: &[TracePoint]) -> Grid {
     grid.right("step", trace.iter().map(|point| point.step.to_string()));
     grid.right("evaluations", trace.iter().map(|point| point.evaluations.to_string()));
     grid.left("regime", trace.iter().map(|point| point.regime_name().into()));
-    grid.right("error", trace.iter().map(|point| format!("{:.6e}", point.error)));
+    grid.right(
+        "error",
+        trace.iter().map(|point| {
+            if point.error.is_nan() { "-".into() } else { format!("{:.6e}", point.error) }
+        }),
+    );
     grid.right("cost", trace.iter().map(|point| format!("{:.12e}", point.cost)));
     grid
 }

@@ -1,5 +1,6 @@
 //! What a run leaves behind.
 
+use super::stop::Target;
 use super::trace::TracePoint;
 use crate::columns::SummaryColumn;
 pub use crate::columns::{COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure};
@@ -44,7 +45,7 @@ pub struct Outcome {
     pub counts: [u64; COUNT_COLUMNS.len()],
     /// NaN where there is no value.
     pub measures: [f64; MEASURE_COLUMNS.len()],
-    /// The evaluations at which the error first fell below 10⁻¹, 10⁻², ... of its initial value.
+    /// The evaluations at which the target's error first fell below 10⁻¹, 10⁻², ... of its initial value.
     pub decades: Vec<u64>,
     pub message: Option<Box<str>>,
     pub trace: Option<Box<[TracePoint]>>,
@@ -78,6 +79,30 @@ impl Outcome {
             Status::NonFinite => !self[Measure::InitialCost].is_finite(),
             _ => false,
         }
+    }
+
+    pub(crate) fn initial_error(&self, target: Target) -> f64 {
+        target.error(
+            self[Measure::InitialError],
+            self[Measure::InitialCost] - self[Measure::OptimalCost],
+        )
+    }
+
+    #[inline]
+    pub(crate) fn final_error(&self, target: Target) -> f64 {
+        target
+            .error(self[Measure::FinalError], self[Measure::FinalCost] - self[Measure::OptimalCost])
+    }
+
+    /// Whether f* is only the least cost that a search reached, with no optimum to go with it.
+    pub(crate) fn has_least_cost_reference(&self) -> bool {
+        self[Measure::InitialError].is_nan() && !self[Measure::OptimalCost].is_nan()
+    }
+
+    /// What the run was measured against.
+    pub(crate) fn reference(&self) -> Option<&'static str> {
+        let name = if self.has_least_cost_reference() { "least-cost" } else { "optimum" };
+        (!self[Measure::OptimalCost].is_nan()).then_some(name)
     }
 
     pub fn evaluations(&self) -> f64 {

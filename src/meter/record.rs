@@ -2,7 +2,7 @@
 
 use super::outcome::{Count, Measure, Outcome, Status};
 use super::regime::Regime;
-use super::stop::Stop;
+use super::stop::{Stop, Target};
 use super::trace::{Trace, TracePoint};
 
 /// Written out so that a decade and a relative tolerance of the same size are the same number.
@@ -16,6 +16,8 @@ pub struct Record {
     /// Once set, nothing more is charged or accepted.
     pub ended: Option<Status>,
     budget: u64,
+    target: Target,
+    initial_error: f64,
     target_error: f64,
     trace: Option<Trace>,
     /// The regime of the latest step, and the optimality gap when it was entered.
@@ -27,14 +29,17 @@ pub struct Record {
 impl Record {
     /// `outcome` holds the initial and optimal measures.
     pub fn new(mut outcome: Outcome, stop: &Stop, trace_limit: Option<usize>) -> Self {
-        let error = outcome[Measure::InitialError];
+        let error = outcome.initial_error(stop.target);
         let target_error = stop.tolerance * if stop.relative { error } else { 1.0 };
         (outcome[Measure::FinalError], outcome[Measure::FinalCost]) =
-            (error, outcome[Measure::InitialCost]);
+            (outcome[Measure::InitialError], outcome[Measure::InitialCost]);
         let mut record = Self {
             outcome,
-            ended: (error < target_error || error == 0.0).then_some(Status::Converged),
+            ended: (stop.target.is_within(error, target_error) || error <= 0.0)
+                .then_some(Status::Converged),
             budget: stop.max_evaluations,
+            target: stop.target,
+            initial_error: error,
             target_error,
             trace: trace_limit.map(Trace::new),
             stretch: (Regime::ModelFree, 0.0),
@@ -61,7 +66,7 @@ impl Record {
     }
 
     #[inline]
-    pub fn step(&mut self, regime: Regime, cost: f64, error: f64) {
+    pub fn step(&mut self, regime: Regime, cost: f64, distance: f64) {
         if regime != self.stretch.0 {
             self.close_stretch(regime);
         }
@@ -71,15 +76,15 @@ impl Record {
         } else {
             Count::StepsModelFree
         }] += 1;
-        (outcome[Measure::FinalError], outcome[Measure::FinalCost]) = (error, cost);
-        let initial_error = outcome[Measure::InitialError];
+        (outcome[Measure::FinalError], outcome[Measure::FinalCost]) = (distance, cost);
+        let error = outcome.final_error(self.target);
         while DECADES
             .get(outcome.decades.len())
-            .is_some_and(|decade| error < decade * initial_error)
+            .is_some_and(|decade| self.target.is_within(error, decade * self.initial_error))
         {
             outcome.decades.push(outcome[Count::Evaluations]);
         }
-        if error < self.target_error {
+        if self.target.is_within(error, self.target_error) {
             self.ended = Some(Status::Converged);
         }
         self.extend_trace(Some(regime));

@@ -33,7 +33,7 @@ impl Trial {
 /// after each accepted step. It never shows the optimum.
 pub struct Meter<'a> {
     problem: &'a dyn Problem,
-    optimum: &'a [f64],
+    optimum: Option<&'a [f64]>,
     mode: Gradient,
     gradient: Vec<f64>,
     gradient_is_current: bool,
@@ -48,17 +48,12 @@ pub struct Meter<'a> {
 }
 
 impl<'a> Meter<'a> {
-    pub(crate) fn new(
-        problem: &'a dyn Problem,
-        optimum: &'a [f64],
-        mode: Gradient,
-        record: Record,
-    ) -> Self {
+    pub(crate) fn new(problem: &'a dyn Problem, mode: Gradient, record: Record) -> Self {
         let (x, mut evaluator) = (problem.start().to_vec(), problem.evaluator());
         evaluator.jump(&x);
         Self {
             problem,
-            optimum,
+            optimum: problem.optimum(),
             mode,
             gradient: x.clone(),
             gradient_is_current: false,
@@ -193,7 +188,8 @@ impl<'a> Meter<'a> {
     pub(super) fn advance(&mut self, regime: Regime, cost: f64) -> Result<(), Halt> {
         std::mem::swap(&mut self.x, &mut self.next);
         self.gradient_is_current = false;
-        self.record.step(regime, cost, distance(&self.x, self.optimum));
+        let distance = self.optimum.map_or(f64::NAN, |optimum| distance(&self.x, optimum));
+        self.record.step(regime, cost, distance);
         self.running()
     }
 }

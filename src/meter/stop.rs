@@ -2,9 +2,46 @@
 
 use serde::{Deserialize, Serialize};
 
+/// What the tolerance applies to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Target {
+    /// ‖x - x*‖
+    #[default]
+    Distance,
+    /// f - f*
+    Cost,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stop {
     pub tolerance: f64,
     pub relative: bool,
     pub max_evaluations: u64,
+    #[serde(default)]
+    pub target: Target,
+}
+
+impl Target {
+    /// In the order of the variants.
+    pub const NAMES: [&str; 2] = ["distance", "cost"];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize]
+    }
+
+    /// How far a point at `distance` from the optimum, and `gap` above its cost, has yet to go.
+    #[inline]
+    pub fn error(self, distance: f64, gap: f64) -> f64 {
+        match self {
+            Self::Distance => distance,
+            Self::Cost => gap,
+        }
+    }
+
+    /// The paper's test is strict; that of COCO and of Moré and Wild is not.
+    #[inline]
+    pub fn is_within(self, error: f64, limit: f64) -> bool {
+        error < limit || (self == Self::Cost && error == limit)
+    }
 }

@@ -20,8 +20,15 @@ pub trait Problem: Send + Sync {
     /// The model's optimum, where every solver starts.
     fn start(&self) -> &[f64];
 
-    /// The minimiser of f. With `None`, runs end as `no-reference`.
+    /// The minimiser of f. With `None`, runs end as `no-reference`, unless the sweep's target is
+    /// the cost and there is a [`Problem::least_cost`].
     fn optimum(&self) -> Option<&[f64]>;
+
+    /// Where there is no optimum, the least cost known, to serve as f*. It must be below the
+    /// start's, and must not depend on the sweep's solvers.
+    fn least_cost(&self) -> Option<f64> {
+        None
+    }
 
     /// f(x): the expensive evaluation.
     fn value(&self, x: &[f64]) -> f64;

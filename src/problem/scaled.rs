@@ -45,6 +45,10 @@ impl Problem for Scaled<Box<dyn Problem>> {
         self.inner.optimum()
     }
 
+    fn least_cost(&self) -> Option<f64> {
+        Some(self.scale * self.inner.least_cost()?)
+    }
+
     fn value(&self, x: &[f64]) -> f64 {
         self.scale * self.inner.value(x)
     }

@@ -1,10 +1,11 @@
 //! The IOHprofiler format: an algorithm for each solver, a function for each problem but for its
-//! dimension, and the error ‖x - x*‖ as the value to minimise.
+//! dimension, and the target's error, ‖x - x*‖ or f - f*, as the value to minimise.
 
 use super::format::file_name;
 use crate::error::{Error, Result};
-use crate::meter::outcome::{Count, Measure, Outcome};
+use crate::meter::outcome::{Count, Outcome};
 use crate::meter::record::DECADES;
+use crate::meter::stop::Target;
 use crate::store::atomic;
 use crate::sweep::runs::Runs;
 use serde_json::json;
@@ -66,11 +67,11 @@ pub fn export(runs: &Runs, out: &Path) -> Result<usize> {
             )?;
         }
     }
-    Ok(runs.rows.iter().flatten().filter(|run| !has_error(run)).count())
+    Ok(runs.rows.iter().flatten().filter(|run| !has_error(run, layout.stop.target)).count())
 }
 
-fn has_error(run: &Outcome) -> bool {
-    run[Measure::FinalError].is_finite()
+fn has_error(run: &Outcome, target: Target) -> bool {
+    run.final_error(target).is_finite()
 }
 
 fn write_scenario(
@@ -80,15 +81,16 @@ fn write_scenario(
     function: usize,
 ) -> Result<Option<serde_json::Value>> {
     let dimension = runs.layout.problem_of(cell).settings.count("dimension");
+    let target = runs.layout.stop.target;
     let path = format!("data_f{function}/IOHprofiler_f{function}_DIM{dimension}.dat");
     let (mut data, mut entries) = (String::new(), Vec::new());
     for (instance, run) in runs.of_cell(cell).iter().enumerate() {
-        let Some(run) = run.as_ref().filter(|run| has_error(run)) else { continue };
+        let Some(run) = run.as_ref().filter(|run| has_error(run, target)) else { continue };
         // Every run must start at evaluation 1, even one that converged for free.
-        let (initial, evaluations) = (run[Measure::InitialError], run[Count::Evaluations].max(1));
+        let (initial, evaluations) = (run.initial_error(target), run[Count::Evaluations].max(1));
         let mut points = BTreeMap::from([(1, initial)]);
         points.extend(run.decades.iter().zip(DECADES).map(|(&at, decade)| (at, decade * initial)));
-        points.insert(evaluations, run[Measure::FinalError]);
+        points.insert(evaluations, run.final_error(target).max(0.0));
         data += "evaluations raw_y\n";
         data.extend(points.iter().map(|(at, error)| format!("{at} {error:e}\n")));
         let best = points.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();

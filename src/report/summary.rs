@@ -5,17 +5,19 @@ use super::grid::Grid;
 use crate::analysis::summary::CellSummary;
 use crate::console::printable;
 use crate::meter::outcome::Status;
+use crate::meter::stop::Target;
 use crate::settings::format_number;
 use crate::sweep::layout::Layout;
 
 pub fn headline(layout: &Layout) -> String {
     format!(
-        "{} × {} = {}; seed {}, {} tolerance {}, budget {}",
+        "{} × {} = {}; seed {}, {} {}tolerance {}, budget {}",
         plural(layout.cells.len(), "cell"),
         plural(layout.instances, "instance"),
         plural(layout.runs(), "run"),
         layout.seed,
         if layout.stop.relative { "relative" } else { "absolute" },
+        if layout.stop.target == Target::Cost { "cost " } else { "" },
         format_number(layout.stop.tolerance),
         layout.stop.max_evaluations
     )

@@ -8,6 +8,7 @@ pub(super) fn between(old: &Layout, new: &Layout) -> Option<String> {
     let settings = |layout: &Layout| {
         [
             ("seed", layout.seed.to_string()),
+            ("target", layout.stop.target.name().into()),
             ("tolerance", format!("{:e}", layout.stop.tolerance)),
             ("relative", layout.stop.relative.to_string()),
             ("max_evaluations", layout.stop.max_evaluations.to_string()),

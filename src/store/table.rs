@@ -1,6 +1,6 @@
 //! Tables as columns of typed fields, whether they go to Parquet, CSV or JSON.
 
-use crate::columns::{COUNT_COLUMNS, MEASURE_COLUMNS, Measure, RunColumn, free_name};
+use crate::columns::{COUNT_COLUMNS, Later, MEASURE_COLUMNS, Measure, RunColumn, free_name};
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::TracePoint;
 use crate::settings::{Kind, Value};
@@ -112,6 +112,7 @@ impl<'a> Table<'a> {
         }
         table.push(RunColumn::Decades, Fields::List(Box::new(move |row| &outcome(row).decades)));
         table.text(RunColumn::Message, move |row| outcome(row).message.as_deref().map(Cow::from));
+        table.text(Later::Reference, move |row| outcome(row).reference().map(Cow::from));
         table
     }
 

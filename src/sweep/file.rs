@@ -7,7 +7,7 @@ use crate::error::{Error, Result, suggest};
 use crate::input::document::{Data, Mistake, Node, parse_toml};
 use crate::input::files::Files;
 use crate::input::text::{self, Legacy};
-use crate::meter::stop::Stop;
+use crate::meter::stop::{Stop, Target};
 use crate::problem::Family;
 use crate::settings::{Key, Value, plain_name};
 use std::path::Path;
@@ -159,8 +159,14 @@ fn seed(node: &Node) -> Result<u64, Mistake> {
 }
 
 fn stop(table: &Node) -> Result<Stop, Mistake> {
-    table.check_keys("[stop]", &["tolerance", "relative", "max_evaluations"])?;
+    table.check_keys("[stop]", &["tolerance", "relative", "max_evaluations", "target"])?;
+    let target = value(table, &Key::choice("target", &Target::NAMES))?;
     Ok(Stop {
+        target: if target == Some(Target::Cost.name().into()) {
+            Target::Cost
+        } else {
+            Target::Distance
+        },
         tolerance: number(table, &Key::number("tolerance", 1e-3).above(0.0))?,
         relative: value(table, &Key::flag("relative", false))? == Some(Value::Flag(true)),
         max_evaluations: number(

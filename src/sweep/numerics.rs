@@ -7,7 +7,7 @@ use super::prepare::prepare_problem;
 use super::run::{Instance, Run};
 use crate::input::files::Files;
 use crate::meter::gradient::Gradient;
-use crate::meter::stop::Stop;
+use crate::meter::stop::{Stop, Target};
 use crate::panics::contain_panic;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
@@ -59,7 +59,8 @@ fn probe(
     let (ensemble, gradient) = contain_panic(|| prepare_problem(family, &mut setup)).ok()?.ok()?;
     let mut settings = Settings::defaults(&solver.keys());
     settings.set("assumed_l_r", ensemble.assumed_l_r);
-    let stop = Stop { tolerance: 1e-6, relative: true, max_evaluations: budget };
+    let stop =
+        Stop { tolerance: 1e-6, relative: true, max_evaluations: budget, target: Target::Distance };
     let run = Run { solver, settings: &settings, gradient, stop, trace_limit: None };
     let outcome = Instance::build(|| (ensemble.build)(&Draw::new(0, 0))).solve(&run, None);
     // Only the columns of format version 1, so that a new column changes no fingerprint.

@@ -10,6 +10,7 @@ use super::{baseline, numerics};
 use crate::error::{Invalid, Result};
 use crate::input::document::Mistake;
 use crate::meter::gradient::Gradient;
+use crate::meter::stop::Target;
 use crate::panics::contain_panic;
 use crate::problem::{Draw, Ensemble, Setup};
 use crate::settings::{Key, Settings};
@@ -157,10 +158,11 @@ impl Plan {
         let Layout { seed, stop, .. } = self.layout;
         let ProblemCell { settings, digest, .. } = &self.layout.problems[problem];
         let task = format!(
-            "{seed}|{:e}|{}|{}|{digest}",
+            "{seed}|{:e}|{}|{}|{digest}{}",
             stop.tolerance,
             stop.relative,
-            settings.identifying(problem_keys).canonical()
+            settings.identifying(problem_keys).canonical(),
+            if stop.target == Target::Cost { "|cost" } else { "" }
         );
         let mut seen = HashSet::new();
         for SolverSettings { solver, keys, settings, l_r_is_default } in solvers {

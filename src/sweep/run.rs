@@ -1,7 +1,7 @@
 //! One solver on one instance, from the start to a row, whatever happens.
 
 use crate::meter::gradient::Gradient;
-use crate::meter::opening::opening;
+use crate::meter::opening::{for_target, opening};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::stop::Stop;
 use crate::meter::trace::Observer;
@@ -44,17 +44,15 @@ impl Instance {
     }
 
     pub fn solve(&self, run: &Run, observer: Option<&mut dyn Observer>) -> Outcome {
-        let usable = self.problem().filter(|_| self.opening.status == Status::Stalled);
-        let Some((problem, optimum)) =
-            usable.and_then(|problem| Some((problem, problem.optimum()?)))
-        else {
-            return Outcome {
-                trace: run.trace_limit.map(|_| Box::default()),
-                ..self.opening.clone()
-            };
+        let mut opening = self.opening.clone();
+        if let Some(problem) = self.problem() {
+            opening = for_target(opening, problem, run.stop.target);
+        }
+        let Some(problem) = self.problem().filter(|_| opening.status == Status::Stalled) else {
+            return Outcome { trace: run.trace_limit.map(|_| Box::default()), ..opening };
         };
-        let record = Record::new(self.opening.clone(), &run.stop, run.trace_limit);
-        let mut meter = Meter::new(problem, optimum, run.gradient, record);
+        let record = Record::new(opening, &run.stop, run.trace_limit);
+        let mut meter = Meter::new(problem, run.gradient, record);
         if let Some(observer) = observer {
             meter.observe(observer);
         }

@@ -16,5 +16,6 @@ mod plants;
 mod scale;
 mod shards;
 mod support;
+mod targets;
 mod theory;
 mod wasteful;

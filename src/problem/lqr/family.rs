@@ -183,7 +183,8 @@ impl Recipe {
             costs_only_grow: plant.negative_weight.is_none(),
             plant,
             mismatch,
-            reference: None,
+            reference: Default::default(),
+            least_cost: Default::default(),
         };
         problem.reference = reference::find(&problem);
         Some(problem)

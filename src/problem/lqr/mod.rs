@@ -3,6 +3,7 @@
 
 mod evaluator;
 mod family;
+mod least_cost;
 mod model;
 pub mod plant;
 mod reference;
@@ -21,7 +22,8 @@ use crate::numeric::matrix::{entries, to_rows};
 use crate::numeric::rollout::Rollouts;
 use model::LinearModel;
 use plant::Plant;
-use std::sync::Arc;
+use reference::Reference;
+use std::sync::{Arc, OnceLock};
 
 struct Regulator {
     plant: Arc<Plant>,
@@ -31,7 +33,9 @@ struct Regulator {
     mismatch: Option<[ndarray::Array2<f64>; 2]>,
     /// Whether no stage cost is negative, so that a partial sum can already reject a trial.
     costs_only_grow: bool,
-    reference: Option<reference::Reference>,
+    reference: Reference,
+    /// Only a cost target asks for it.
+    least_cost: OnceLock<f64>,
 }
 
 impl Regulator {
@@ -55,7 +59,12 @@ impl Problem for Regulator {
     }
 
     fn optimum(&self) -> Option<&[f64]> {
-        self.reference.as_ref().map(|reference| &reference.gain[..])
+        self.reference.gain.as_deref()
+    }
+
+    fn least_cost(&self) -> Option<f64> {
+        let from = self.reference.unsettled.as_ref()?;
+        Some(*self.least_cost.get_or_init(|| least_cost::search(self, from)))
     }
 
     fn value(&self, gain: &[f64]) -> f64 {
@@ -73,7 +82,7 @@ impl Problem for Regulator {
     }
 
     fn estimated_l_r(&self) -> Option<f64> {
-        self.reference.as_ref()?.l_r
+        self.reference.l_r
     }
 
     fn instance_file(&self) -> Option<String> {

@@ -19,10 +19,21 @@ const REQUIRED_ACCURACY: f64 = 1e-8;
 /// Relative changes in the cost below this are rounding.
 const COST_NOISE: f64 = 1e-13;
 
+#[derive(Default)]
 pub(super) struct Reference {
-    pub gain: Vec<f64>,
+    /// The isolated optimum, if one was found.
+    pub gain: Option<Vec<f64>>,
     /// ‖∇²f - ∇²f̂‖ there, if the model is defined there.
     pub l_r: Option<f64>,
+    pub unsettled: Option<Unsettled>,
+}
+
+/// The best point of a search that found no isolated optimum.
+pub(super) struct Unsettled {
+    pub gain: Vec<f64>,
+    pub cost: f64,
+    /// For each entry of the gain, a change that suits its scale.
+    pub units: Vec<f64>,
 }
 
 struct Search<'a> {
@@ -31,38 +42,56 @@ struct Search<'a> {
     offsets: Vec<f64>,
     gain: Vec<f64>,
     cost: f64,
+    best: Unsettled,
     damping: f64,
 }
 
-pub(super) fn find(problem: &Regulator) -> Option<Reference> {
-    let (gain, curvatures) = (problem.start().to_vec(), problem.model.curvatures()?);
-    let cost = problem.value(&gain);
-    let offsets: Vec<f64> = curvatures.iter().map(|c| 1e-6 * (cost.abs() / c).sqrt()).collect();
-    if !all_finite(&offsets) || offsets.contains(&0.0) {
-        return None;
+pub(super) fn find(problem: &Regulator) -> Reference {
+    let Some(mut search) = Search::begin(problem) else { return Reference::default() };
+    match search.converge() {
+        Some(()) => search.finish(),
+        None => Reference { unsettled: Some(search.best), ..Reference::default() },
     }
-    let damping = 0.1 * curvatures.iter().sum::<f64>() / gain.len() as f64;
-    let mut search = Search { problem, offsets, gain, cost, damping };
-    let mut failed_polishes = 0;
-    for _ in 0..MAX_HESSIANS {
-        if search.damping > CHAOTIC_DAMPING * damping {
-            return None;
-        }
-        let (gradient, hessian) = (search.gradient(&search.gain), search.hessian());
-        let factor = Cholesky::new(hessian.clone());
-        match factor
-            .filter(|factor| dot(&gradient, &factor.solve(&gradient)) <= 1e-11 * search.cost.abs())
-        {
-            None => search.damped_step(&gradient, &hessian)?,
-            Some(factor) if search.polish(&factor) => return Some(search.finish()),
-            Some(_) if failed_polishes == 3 => return None,
-            Some(_) => failed_polishes += 1,
-        }
-    }
-    None
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    fn begin(problem: &'a Regulator) -> Option<Self> {
+        let (gain, curvatures) = (problem.start().to_vec(), problem.model.curvatures()?);
+        let cost = problem.value(&gain);
+        let units: Vec<f64> = curvatures.iter().map(|c| (cost.abs() / c).sqrt()).collect();
+        let offsets: Vec<f64> = units.iter().map(|unit| 1e-6 * unit).collect();
+        if !all_finite(&offsets) || offsets.contains(&0.0) {
+            return None;
+        }
+        let damping = 0.1 * curvatures.iter().sum::<f64>() / gain.len() as f64;
+        let best = Unsettled { gain: gain.clone(), cost, units };
+        Some(Self { problem, offsets, gain, cost, best, damping })
+    }
+
+    /// `None` if it ends anywhere but at an isolated optimum.
+    fn converge(&mut self) -> Option<()> {
+        let (first_damping, mut failed_polishes) = (self.damping, 0);
+        for _ in 0..MAX_HESSIANS {
+            if self.damping > CHAOTIC_DAMPING * first_damping {
+                return None;
+            }
+            let (gradient, hessian) = (self.gradient(&self.gain), self.hessian());
+            let is_near = |factor: &Cholesky| {
+                dot(&gradient, &factor.solve(&gradient)) <= 1e-11 * self.cost.abs()
+            };
+            match Cholesky::new(hessian.clone()).filter(is_near) {
+                None => self.damped_step(&gradient, &hessian)?,
+                Some(factor) if self.polish(&factor) => return Some(()),
+                Some(_) if failed_polishes == 3 => return None,
+                Some(_) => failed_polishes += 1,
+            }
+            if self.cost < self.best.cost {
+                (self.best.gain, self.best.cost) = (self.gain.clone(), self.cost);
+            }
+        }
+        None
+    }
+
     fn gradient(&self, gain: &[f64]) -> Vec<f64> {
         let mut gradient = vec![0.0; gain.len()];
         self.problem.exact_gradient(gain, &mut gradient);
@@ -128,7 +157,8 @@ impl Search<'_> {
         let (start, l_r) = (self.problem.start(), self.residual_curvature());
         // A difference that is only rounding must not become the unit of a relative tolerance.
         let is_start = distance(&self.gain, start) <= 1e-12 * norm(start).max(1.0);
-        Reference { gain: if is_start { start.to_vec() } else { self.gain }, l_r }
+        let gain = Some(if is_start { start.to_vec() } else { self.gain });
+        Reference { gain, l_r, unsettled: None }
     }
 
     fn residual_curvature(&self) -> Option<f64> {

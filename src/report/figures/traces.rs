@@ -2,7 +2,8 @@
 
 use super::{Context, evenly};
 use crate::meter::Regime;
-use crate::meter::outcome::{Count, Outcome};
+use crate::meter::outcome::{Count, Measure, Outcome};
+use crate::meter::stop::Target;
 use crate::meter::trace::TracePoint;
 use crate::report::chart::canvas::Mark;
 use crate::report::chart::plot::{Layer, Plot};
@@ -44,14 +45,18 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
             false,
         )
     };
-    let y = Scale::covering(replays.iter().flat_map(points).map(|point| point.error), true);
+    let target = layout.stop.target;
+    let error = |point: &TracePoint| {
+        target.error(point.error, point.cost - first.outcome[Measure::OptimalCost])
+    };
+    let y = Scale::covering(replays.iter().flat_map(points).map(error), true);
     let plot = |replay: &Replay| {
         let (outcome, steps) = (&replay.outcome, points(replay).windows(2).collect::<Vec<_>>());
         // The error only changes when a search ends, so each step is flat and then drops.
         let stretch = |steps: &[&[TracePoint]]| {
             let corners = |step: &&[TracePoint]| {
                 [(0, 0), (1, 0), (1, 1)]
-                    .map(|(at, level)| (step[at].evaluations as f64, step[level].error))
+                    .map(|(at, level)| (step[at].evaluations as f64, error(&step[level])))
             };
             let (colour, width) = if steps[0][1].regime == Some(Regime::ModelBased) {
                 (VERMILION, 2.4)
@@ -68,7 +73,12 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
                 outcome.status.name(),
                 outcome[Count::Evaluations]
             ),
-            y_title: "error ‖x − x*‖".into(),
+            y_title: if target == Target::Cost {
+                "cost gap f − f*"
+            } else {
+                "error ‖x − x*‖"
+            }
+            .into(),
             x: x(outcome.evaluations()),
             y: y.clone(),
             layers: steps.chunk_by(|a, b| a[1].regime == b[1].regime).map(stretch).collect(),
