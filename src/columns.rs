@@ -62,6 +62,7 @@ columns! {
     /// Results that the first release lacks, in any table or in JSON. See [`free_name`].
     Later, _LATER {
         Reference = "reference",
+        Dropped = "dropped",
     }
 }
 

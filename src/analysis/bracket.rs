@@ -1,6 +1,7 @@
 //! How far failed runs could move an estimate, or a contrast of several.
 
-use super::bootstrap::{Estimate, Interval};
+use super::estimate::Estimate;
+use super::interval::Interval;
 
 /// A quantity as observed, and with the failed runs priced to make it least and greatest.
 pub struct Bracket {

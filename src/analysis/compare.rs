@@ -1,6 +1,8 @@
 //! Two result folders, run by run.
 
-use super::bootstrap::{Interval, Resampler};
+use super::estimate::{Estimate, Form};
+use super::interval::Interval;
+use super::usage::{Dropped, Usage};
 use crate::meter::outcome::{Outcome, Status};
 use crate::sweep::runs::Runs;
 use rayon::prelude::*;
@@ -41,6 +43,7 @@ pub struct CellChange {
     pub missing: usize,
     /// Geometric mean of new / base evaluations, where both converged.
     pub ratio: Interval,
+    pub usage: Usage,
     /// Counts by status before and after.
     pub status_changes: BTreeMap<(&'static str, &'static str), usize>,
     most_changed: Vec<RunChange>,
@@ -65,11 +68,10 @@ impl Comparison {
 pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
     let new_cells: HashMap<u64, usize> =
         new.layout.cells.iter().map(|cell| cell.id).zip(0..).collect();
-    let resampler = Resampler::new(base.layout.instances);
     let compare_cell = |cell: usize| {
         let after =
             new_cells.get(&base.layout.cells[cell].id).map_or(&[][..], |&cell| new.of_cell(cell));
-        compare_cell(cell, base.of_cell(cell), after, &resampler, threshold)
+        compare_cell(cell, base.of_cell(cell), after, threshold)
     };
     let mut cells: Vec<CellChange> =
         (0..base.layout.cells.len()).into_par_iter().map(compare_cell).collect();
@@ -84,16 +86,19 @@ fn compare_cell(
     cell: usize,
     base: &[Option<Outcome>],
     new: &[Option<Outcome>],
-    resampler: &Resampler,
     threshold: f64,
 ) -> CellChange {
     let pair = |instance: usize| Some((base[instance].as_ref()?, new.get(instance)?.as_ref()?));
-    let log_ratio = |instance| {
-        let (before, after) =
-            pair(instance).filter(|(before, after)| before.converged() && after.converged())?;
-        Some((libm::log(after.evaluations().max(1.0) / before.evaluations().max(1.0)), 1.0))
-    };
-    let ratio = resampler.ratio(log_ratio).interval(1).exp();
+    let log_ratio = Estimate::of(Form::MeanLog, base.len(), |instance| {
+        let (before, after) = pair(instance).ok_or(Dropped::Missing)?;
+        match Dropped::of_pair(Some(before), Some(after)) {
+            None | Some(Dropped::Free) => {
+                Ok((libm::log(after.evaluations().max(1.0) / before.evaluations().max(1.0)), 1.0))
+            }
+            Some(reason) => Err(reason),
+        }
+    });
+    let ratio = log_ratio.interval(1).exp();
     let (mut paired, mut lost, mut gained) = (0, false, false);
     let (mut status_changes, mut changed) = (BTreeMap::new(), Vec::new());
     for (instance, (before, after)) in
@@ -128,6 +133,7 @@ fn compare_cell(
         differing,
         missing,
         ratio,
+        usage: log_ratio.usage,
         status_changes,
         most_changed: largest(changed),
     }

@@ -1,6 +1,7 @@
 //! Cells that differ along one axis, their log-log slope, and whether it is a power law.
 
-use super::bootstrap::{Estimate, Interval};
+use super::estimate::Estimate;
+use super::interval::Interval;
 use crate::settings::Settings;
 use crate::sweep::layout::Layout;
 use std::collections::HashMap;

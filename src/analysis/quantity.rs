@@ -1,7 +1,8 @@
 //! What can be estimated of a cell, with its failed runs left out or priced.
 
-use super::bootstrap::{Estimate, Resampler};
 use super::bracket::Bracket;
+use super::estimate::{Estimate, Form, Terms};
+use super::usage::Dropped;
 use crate::meter::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
 use crate::sweep::runs::Runs;
 
@@ -54,6 +55,15 @@ impl Quantity {
         matches!(self, Self::Speedup | Self::ConvergenceGain)
     }
 
+    fn form(self) -> Form {
+        match self {
+            Self::Speedup | Self::Evaluations => Form::MeanLog,
+            Self::ConvergenceGain => Form::Difference,
+            Self::Ert | Self::Count(_) => Form::Cost,
+            _ => Form::Rate,
+        }
+    }
+
     /// Whether it is defined on converged runs only.
     fn leaves_out_failures(self) -> bool {
         matches!(self, Self::Speedup | Self::Evaluations | Self::Count(_))
@@ -76,12 +86,11 @@ enum Failures {
 
 pub struct Estimator<'a> {
     pub runs: &'a Runs,
-    resampler: Resampler,
 }
 
 impl<'a> Estimator<'a> {
     pub fn new(runs: &'a Runs) -> Self {
-        Self { runs, resampler: Resampler::new(runs.layout.instances) }
+        Self { runs }
     }
 
     pub fn with_default_baseline(&self, cell: usize) -> Subject {
@@ -136,7 +145,10 @@ impl<'a> Estimator<'a> {
         let (own, baseline) =
             (self.runs.of_cell(subject.cell), subject.baseline.map(|cell| self.runs.of_cell(cell)));
         let terms = |instance: usize| {
-            let run = own[instance].as_ref().filter(|_| ties.get(instance) != Some(&true))?;
+            let run = own[instance].as_ref().ok_or(Dropped::Missing)?;
+            if ties.get(instance) == Some(&true) {
+                return Err(Dropped::Stalled);
+            }
             self.terms(
                 quantity,
                 run,
@@ -144,66 +156,67 @@ impl<'a> Estimator<'a> {
                 failures,
             )
         };
-        let mut estimate = self.resampler.ratio(terms);
+        let mut estimate = Estimate::of(quantity.form(), self.runs.layout.instances, terms);
         if self.runs.layout.problem_of(subject.cell).is_fixed {
-            estimate.samples = estimate.samples.min(1);
+            estimate.usage = estimate.usage.of_copies();
         }
-        match quantity {
-            Quantity::Speedup | Quantity::Evaluations | Quantity::ConvergenceGain => estimate,
-            _ => estimate.ln(),
-        }
+        estimate
     }
 
-    /// What one instance adds to the numerator and the denominator.
     fn terms(
         &self,
         quantity: Quantity,
         run: &Outcome,
         baseline: Option<&Outcome>,
         failures: Failures,
-    ) -> Option<(f64, f64)> {
+    ) -> Terms {
         let count = |column| run[column] as f64;
         let solved = |run: &Outcome| f64::from(u8::from(run.converged()));
-        let progress = |measure| Some(run[measure]).filter(|progress: &f64| progress.is_finite());
-        match quantity {
-            Quantity::Ert => Some((run.evaluations(), solved(run))),
-            _ if run.is_void() => None,
-            Quantity::Speedup => {
-                if has_stalled(Some(run)) && has_stalled(baseline) {
-                    return None;
-                }
-                Some((
-                    libm::log(
-                        self.needed(baseline?, failures)?
-                            / self.needed(run, failures.opposite())?,
-                    ),
-                    1.0,
-                ))
+        let reason = || {
+            let other = if quantity.needs_baseline() { baseline } else { Some(run) };
+            Dropped::of_pair(Some(run), other).unwrap_or(Dropped::NonFinite)
+        };
+        let progress = |measure| {
+            Some(run[measure]).filter(|progress: &f64| progress.is_finite()).ok_or_else(reason)
+        };
+        let needed = |run, failures| self.needed(run, failures).ok_or_else(reason);
+        Ok(match quantity {
+            _ if run.is_void() => return Err(reason()),
+            Quantity::Ert => (run.evaluations(), solved(run)),
+            Quantity::Speedup if has_stalled(Some(run)) && has_stalled(baseline) => {
+                return Err(Dropped::Stalled);
             }
-            Quantity::Evaluations => Some((libm::log(self.needed(run, failures)?), 1.0)),
+            Quantity::Speedup => {
+                let theirs = needed(baseline.ok_or(Dropped::Missing)?, failures)?;
+                (libm::log(theirs / needed(run, failures.opposite())?), 1.0)
+            }
+            Quantity::Evaluations => (libm::log(needed(run, failures)?), 1.0),
+            Quantity::Count(index) if run.converged() => (run.counts[index] as f64, 1.0),
             Quantity::Count(index) => {
-                let scale = self.needed(run, failures)? / run.evaluations().max(1.0);
-                Some((run.counts[index] as f64 * scale, 1.0))
+                let scale = needed(run, failures)? / run.evaluations().max(1.0);
+                (run.counts[index] as f64 * scale, 1.0)
             }
             Quantity::ProgressModelBased => {
-                Some((progress(Measure::ProgressModelBased)?, count(Count::SearchModelBased)))
+                (progress(Measure::ProgressModelBased)?, count(Count::SearchModelBased))
             }
-            Quantity::ProgressModelFree => Some((
+            Quantity::ProgressModelFree => (
                 progress(Measure::ProgressModelFree)?,
                 count(Count::EvaluationsGradient) + count(Count::SearchModelFree),
-            )),
+            ),
             Quantity::StayLength => {
                 let exits = count(Count::ExitsLineSearch)
                     + count(Count::ExitsErrorBound)
                     + count(Count::ExitsModelUndefined);
-                Some((count(Count::StepsModelBased), exits.max(1.0)))
+                (count(Count::StepsModelBased), exits.max(1.0))
             }
-            Quantity::ModelBasedShare => Some((
+            Quantity::ModelBasedShare => (
                 count(Count::StepsModelBased),
                 count(Count::StepsModelBased) + count(Count::StepsModelFree),
-            )),
-            Quantity::ConvergenceGain => Some((solved(run) - solved(baseline?), 1.0)),
-        }
+            ),
+            Quantity::ConvergenceGain => {
+                (solved(run) - solved(baseline.ok_or(Dropped::Missing)?), 1.0)
+            }
+        })
     }
 
     /// The evaluations that a run needed; `None` if it is left out, or began at the optimum.

@@ -1,6 +1,6 @@
 //! The values that a claim allows.
 
-use super::bootstrap::Interval;
+use super::interval::Interval;
 use crate::input::document::{Mistake, Node};
 use crate::settings::format_number;
 

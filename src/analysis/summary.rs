@@ -1,8 +1,9 @@
 //! One row of statistics for each cell.
 
-use super::bootstrap::Interval;
+use super::interval::Interval;
 use super::quantity::{Estimator, Quantity};
-use crate::columns::SummaryColumn as Column;
+use super::usage::Usage;
+use crate::columns::{Later, SummaryColumn as Column, VerdictField};
 use crate::meter::outcome::{Outcome, Status};
 use crate::store::table::Table;
 use crate::sweep::layout::Layout;
@@ -18,9 +19,14 @@ pub struct CellSummary {
     /// With failed runs ranked last, so infinite if half of them failed.
     pub median_evaluations: f64,
     pub ert: Interval,
+    pub ert_usage: Usage,
     pub pairs: usize,
     pub speedup: Interval,
     pub win_rate: f64,
+    /// Of the speed-up; for a baseline, or a cell with none, of the ERT.
+    pub usage: Usage,
+    /// Runs whose f* is only the least cost that a search reached.
+    pub least_cost_references: usize,
 }
 
 impl CellSummary {
@@ -61,7 +67,14 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
         (_, 0) => f64::INFINITY,
         _ => spent / converged as f64,
     };
-    let bounds = estimator.observe(Quantity::Ert, subject).interval(1).exp();
+    let [log_ert, log_speedup] =
+        [Quantity::Ert, Quantity::Speedup].map(|quantity| estimator.observe(quantity, subject));
+    let (bounds, mut speedup) = (log_ert.interval(1).exp(), log_speedup.interval(1).exp());
+    let has_rival = runs.layout.rival(cell).is_some();
+    // Against itself, a baseline ties on unseen instances too.
+    if !has_rival && !speedup.low.is_nan() {
+        speedup = Interval::point(1.0);
+    }
     let keep_order = |bound: f64, pick: fn(f64, f64) -> f64| {
         if bound.is_nan() { bound } else { pick(bound, ert) }
     };
@@ -76,7 +89,13 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
             high: keep_order(bounds.high, f64::max),
         },
         pairs,
-        speedup: estimator.observe(Quantity::Speedup, subject).interval(1).exp(),
+        speedup,
+        ert_usage: log_ert.usage,
+        usage: if has_rival { log_speedup.usage } else { log_ert.usage },
+        least_cost_references: runs
+            .finished(cell)
+            .filter(|run| run.has_least_cost_reference())
+            .count(),
         win_rate: wins as f64 / pairs as f64,
     }
 }
@@ -115,5 +134,7 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     table.float(Column::SpeedupLow, |cell| cells[cell].speedup.low);
     table.float(Column::SpeedupHigh, |cell| cells[cell].speedup.high);
     table.float(Column::WinRate, |cell| cells[cell].win_rate);
+    table.integer(VerdictField::Instances, |cell| cells[cell].usage.instances as u64);
+    table.integer(Later::Dropped, |cell| cells[cell].usage.dropped() as u64);
     table
 }

@@ -73,34 +73,61 @@ fn judged(runs: &Runs, claim: &str) -> (Verdict, Vec<GroupVerdict>) {
 const GROWTH: &str = "kind = 'exponent', of = 'speedup', along = 'dimension', above = 0";
 
 #[test]
-fn intervals_cover_the_truth_93_to_97_percent_of_the_time() {
-    use rayon::prelude::*;
-    for (instances, trials) in [(10, 2000), (50, 2000), (1500, 600)] {
-        let layout = layout(instances, "[4, 16, 64]");
-        let trial = |seed| {
-            let runs = noisy(&layout, seed, |n| 1.5 * n.sqrt());
-            let summary = summarise(&runs);
-            let true_ert = 4e4 * (0.5f64 * 0.5 / 2.0).exp();
-            let intervals = [
-                (summary[1].speedup, 3.0),
-                (judged(&runs, GROWTH).1[0].interval, 0.5),
-                (summary[0].ert, true_ert),
-            ];
-            intervals.map(|(interval, truth)| (interval.low..=interval.high).contains(&truth))
-        };
-        let covered: Vec<[bool; 3]> = (0..trials).into_par_iter().map(trial).collect();
-        for (index, name) in ["speed-up", "exponent", "ERT"].into_iter().enumerate() {
-            let coverage =
-                covered.iter().filter(|trial| trial[index]).count() as f64 / trials as f64;
-            println!("{name}, {instances} instances: {coverage:.3}");
-            // ERT is a mean of skewed counts, which no interval of this kind covers well from few.
-            let least = if name == "ERT" && instances < 50 { 0.91 } else { 0.93 };
-            assert!(
-                (least..=0.97).contains(&coverage),
-                "{name}, {instances} instances: {coverage}"
-            );
-        }
+fn no_kind_of_claim_gets_an_interval_of_no_width_from_ties() {
+    let ties = synthetic(&layout(60, "[2, 4, 8]"), |_, _| [100.0, 100.0]);
+    let judge = |claim: &str| judged(&ties, &format!("where = {{ method = 'gc' }}, {claim}"));
+    for claim in [
+        "kind = 'speedup', above = 1",
+        "kind = 'convergence', between = [0, inf]",
+        "kind = 'value', of = 'ert', between = [100, 100]",
+        "kind = 'value', of = 'exits_error_bound', above = 0",
+        "kind = 'exponent', along = 'dimension', above = 0",
+        "kind = 'spread', along = 'dimension', above = 1",
+        "kind = 'optimum', along = 'dimension'",
+    ] {
+        let (verdict, groups) = judge(claim);
+        assert_eq!(verdict, Verdict::Inconclusive, "{claim}");
+        assert!(groups.iter().all(|group| group.interval.low < group.interval.high), "{claim}");
     }
+    assert_eq!(judge("kind = 'speedup', above = 1.5").0, Verdict::Refuted);
+    assert_eq!(judge("kind = 'convergence', above = -0.2").0, Verdict::Supported);
+}
+
+#[test]
+fn a_solver_that_never_converges_has_only_a_lower_bound_on_its_ert() {
+    let runs = synthetic(&layout(30, "4"), |_, _| [100.0, BUDGET]);
+    let ert = summarise(&runs)[1].ert;
+    // Wilson's bound on the chance of success, with t = 2.045 and n - 1.
+    assert!((BUDGET / ert.low - 4.183 / (29.0 + 4.183)).abs() < 1e-4 && ert.high == f64::INFINITY);
+}
+
+#[test]
+fn grouped_instances_give_students_interval_and_still_see_rare_events() {
+    let layout = layout(20_000, "4");
+    let speedup = summarise(&noisy(&layout, 0, |_| 2.0))[1].speedup;
+    let expected = 2.0 * 1.96 * 0.4 / 20_000f64.sqrt();
+    assert!(((speedup.high / speedup.low).ln() / expected - 1.0).abs() < 0.07);
+    let rare = synthetic(&layout, |_, i| [100.0, if i == 7 { BUDGET } else { 100.0 }]);
+    let gain = judged(&rare, "kind = 'convergence', above = -1").1[0].interval;
+    // Wilson's bound for one event is 5.67 of them.
+    assert!((gain.low * 20_000.0 + 5.67).abs() < 0.1 && gain.high > 0.0, "{gain:?}");
+}
+
+#[test]
+fn runs_that_cost_nothing_are_in_means_and_are_reported_where_they_cannot_be() {
+    let mut runs = synthetic(&layout(40, "4"), |_, i| [if i < 10 { 0.0 } else { 100.0 }; 2]);
+    runs.rows
+        .iter_mut()
+        .flatten()
+        .for_each(|row| row[Count::StepsModelFree] = row[Count::Evaluations]);
+    let group =
+        |of: &str| judged(&runs, &format!("kind = 'value', of = '{of}', above = 0")).1.remove(0);
+    assert!((group("steps_model_free").interval.estimate - 75.0).abs() < 1e-9);
+    let usage = group("evaluations").usage;
+    assert_eq!(
+        (usage.instances, usage.reasons().collect()),
+        (30, vec![("solved at the start", 10)])
+    );
 }
 
 #[test]

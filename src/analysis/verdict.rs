@@ -1,14 +1,15 @@
 //! Judging claims.
 
-use super::bootstrap::Interval;
 use super::bracket::{Bounds, Bracket};
 use super::claim::{Claim, ClaimKind, Group};
 use super::curve::{self, Fit, Shape};
+use super::interval::Interval;
 use super::quantity::{Estimator, Quantity, cells_involved};
+use super::usage::Usage;
 use crate::settings::{Settings, format_number};
 use rayon::prelude::*;
 
-/// With fewer usable instances than this, a bootstrap interval is not trusted with a verdict.
+/// With fewer usable instances than this, an interval is not trusted with a verdict.
 pub const MIN_INSTANCES: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,7 +31,8 @@ pub struct GroupVerdict {
     pub verdict: Verdict,
     /// Why it is inconclusive.
     pub reason: Option<String>,
-    pub instances: usize,
+    /// Along a curve, that of the point with the fewest instances.
+    pub usage: Usage,
     pub failed_runs: usize,
     pub missing_runs: usize,
     pub fit: Option<Fit>,
@@ -61,7 +63,7 @@ fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerd
         interval: bounds.observed,
         verdict: Verdict::Inconclusive,
         reason: None,
-        instances: observed.iter().map(|estimate| estimate.samples).min().unwrap_or(0),
+        usage: Usage::least(observed.iter().map(|estimate| estimate.usage)),
         failed_runs: estimator.failures(&cells),
         missing_runs: cells
             .iter()
@@ -80,7 +82,7 @@ fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerd
 
 /// Whether the claim holds in this group, or the reason why that cannot be said.
 fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, String> {
-    let GroupVerdict { instances, failed_runs, missing_runs, .. } = *group;
+    let GroupVerdict { usage: Usage { instances, .. }, failed_runs, missing_runs, .. } = *group;
     if missing_runs > 0 {
         return Err(format!("{missing_runs} runs are missing"));
     }
@@ -133,6 +135,10 @@ fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize
     };
     match claim.kind {
         ClaimKind::Convergence => Bracket::contrast(brackets, &[1.0], comparisons),
+        ClaimKind::Value if claim.quantity == Quantity::ModelBasedShare => {
+            let at_most_all = |share: Interval| share.exp().min(Interval::point(1.0));
+            Bracket::contrast(brackets, &[1.0], comparisons).map(at_most_all)
+        }
         ClaimKind::Speedup | ClaimKind::Value => {
             Bracket::contrast(brackets, &[1.0], comparisons).map(Interval::exp)
         }

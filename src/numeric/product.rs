@@ -76,24 +76,3 @@ impl Kernel for Product<'_> {
         out
     }
 }
-
-/// `out += Σᵢ weights[i] * rows[i]`, for rows of small counts laid end to end.
-pub fn add_weighted_rows(out: &mut [f64], weights: &[f64], rows: &[u8]) {
-    struct WeightedRows<'a>(&'a mut [f64], &'a [f64], &'a [u8]);
-
-    impl Kernel for WeightedRows<'_> {
-        type Output = ();
-
-        #[inline(always)]
-        fn run<V: Register>(self, _: V) {
-            let Self(out, weights, rows) = self;
-            for (&weight, row) in weights.iter().zip(rows.chunks_exact(out.len())) {
-                for (out, &count) in out.iter_mut().zip(row) {
-                    *out += weight * f64::from(count);
-                }
-            }
-        }
-    }
-
-    dispatch(WeightedRows(out, weights, rows));
-}

@@ -2,6 +2,7 @@
 
 use super::format::{bounds, count, plural};
 use super::grid::Grid;
+use super::usage;
 use super::verdicts::merged;
 use crate::analysis::compare::{CellChange, Change, Comparison};
 use crate::meter::outcome::Status;
@@ -41,6 +42,7 @@ pub fn terminal(base: &Layout, comparison: &Comparison, exact: bool) -> String {
         );
         grid.right("new / base", cells.iter().map(|cell| ratio(cell.ratio.estimate)));
         grid.left("95% interval", cells.iter().map(|cell| bounds(cell.ratio)));
+        usage::add_columns(&mut grid, cells.iter().map(|cell| cell.usage));
         grid.left_if_any("status", cells.iter().map(|cell| status_changes(cell)));
         text += &format!("{}\n", grid.plain(""));
     }
@@ -95,7 +97,7 @@ pub fn json(base: &Layout, comparison: &Comparison, exact: bool) -> Value {
             "high": cell.ratio.high,
             "status_changes": changes.collect::<Value>(),
         });
-        merged([json!(base.axes(cell.cell)), fields])
+        merged([json!(base.axes(cell.cell)), fields, usage::json(&cell.usage)])
     };
     let side = |(status, evaluations): (Status, f64)| json!({"status": status.name(), "evaluations": evaluations as u64});
     let runs = comparison.most_changed.iter().map(|run| json!({"run_id": base.run_id(run.run), "base": side(run.before), "new": side(run.after)}));

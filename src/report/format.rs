@@ -1,6 +1,6 @@
 //! Numbers for reading, and users' text made safe for each kind of document.
 
-use crate::analysis::bootstrap::Interval;
+use crate::analysis::interval::Interval;
 use crate::console::printable;
 
 /// About three significant digits; a dash for no value.

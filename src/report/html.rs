@@ -44,7 +44,7 @@ impl Report<'_> {
             paragraphs("warning", self.warnings),
             format!("<h2>Verdicts</h2>\n{}", self.verdicts()),
             format!("<h2>Figures</h2>\n{}", self.figures.iter().map(figure).collect::<String>()),
-            format!("<h2>Summary</h2>\n{}", paragraphs("quiet", &summary::notes(layout))),
+            format!("<h2>Summary</h2>\n{}", paragraphs("quiet", &summary::notes(layout, self.cells))),
             fold("Every cell", self.cells.len() <= 5 * OPEN_ROWS, &summary::grid(layout, self.cells).html()),
             format!("<h2>How it was made</h2>\n{}", paragraphs("quiet", &[format!("gcsweep {program_version} on {cpu}, {kernel} kernel.")])),
             fold("The sweep file", false, &format!("<pre>{source}</pre>\n")),
@@ -59,10 +59,12 @@ impl Report<'_> {
         }
         let section = |judgement: &Judgement| {
             let verdict = judgement.verdict.name();
+            let scope = verdicts::scope(judgement)
+                .map_or(String::new(), |scope| format!(". This is {scope}."));
             let heading = format!(
                 "<span class=\"verdict {verdict}\">{verdict}</span><strong>{}</strong><br><span class=\"quiet\">{}</span>",
                 xml(&judgement.claim.name),
-                xml(&verdicts::tally(judgement))
+                xml(&(verdicts::tally(judgement) + &scope))
             );
             fold(
                 &heading,

@@ -10,4 +10,5 @@ pub mod html;
 pub mod ioh;
 pub mod records;
 pub mod summary;
+mod usage;
 pub mod verdicts;

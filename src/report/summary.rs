@@ -47,6 +47,7 @@ pub fn grid(layout: &Layout, cells: &[CellSummary]) -> Grid {
         grid.left("95% interval", against_baseline(|cell| bounds(cell.speedup)));
         grid.right("wins", against_baseline(wins));
     }
+    super::usage::add_columns(&mut grid, cells.iter().map(|cell| cell.usage));
     grid.left_if_any("failures", cells.iter().map(failures));
     grid.left_if_any(
         "missing",
@@ -84,10 +85,20 @@ pub fn baseline_name(layout: &Layout) -> Option<&str> {
 }
 
 /// How to read the table.
-pub fn notes(layout: &Layout) -> Vec<String> {
+pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
     let mut notes =
         vec!["median and ERT are in evaluations, and both count failed runs.".to_owned()];
     notes.extend(baseline_name(layout).map(|name| format!("speed-up is {name} / solver, as a geometric mean where both converged; below 1 the solver loses.")));
+    if cells.iter().any(|cell| cell.usage.dropped() > 0) {
+        notes.push("instances and dropped are those of the speed-up, or else of the ERT; failures are the solver's own.".into());
+    }
+    let rough: usize = cells.iter().map(|cell| cell.least_cost_references).sum();
+    if rough > 0 {
+        notes.push(format!(
+            "{} had no isolated optimum, so f* is the least cost that the reference search reached.",
+            plural(rough, "run")
+        ));
+    }
     if layout.numerics.contains_key("method gc-secant") {
         notes.push("gc-secant is gcsweep's own method, not the paper's.".into());
     }
@@ -100,6 +111,6 @@ pub fn terminal(layout: &Layout, cells: &[CellSummary]) -> String {
         printable(&layout.name),
         headline(layout),
         grid(layout, cells).plain(""),
-        notes(layout).join("\n")
+        notes(layout, cells).join("\n")
     )
 }

@@ -2,7 +2,9 @@
 
 use super::format::{bounds, number, plural};
 use super::grid::Grid;
-use crate::analysis::bootstrap::Interval;
+use super::usage;
+use crate::analysis::interval::Interval;
+use crate::analysis::usage::Usage;
 use crate::analysis::verdict::{GroupVerdict, Judgement, Verdict};
 use crate::columns::{VerdictField as Field, free_name};
 use crate::console::printable;
@@ -31,6 +33,16 @@ pub fn tally(judgement: &Judgement) -> String {
     )
 }
 
+/// Whom the verdict is about, if many instances were dropped.
+pub fn scope(judgement: &Judgement) -> Option<String> {
+    let least = Usage::least(
+        judgement.groups.iter().map(|group| group.usage).filter(Usage::many_are_dropped),
+    );
+    let is_one_cell = matches!(&judgement.claim.groups[..], [group] if group.subjects.len() == 1);
+    let place = if is_one_cell { "" } else { ", in the cell with the fewest" };
+    (least.instances > 0).then(|| format!("only about {}{place}", usage::phrase(&least)))
+}
+
 pub fn grid(layout: &Layout, judgement: &Judgement) -> Grid {
     let groups = || judgement.groups.iter();
     let mut grid = Grid::of_axes(
@@ -40,6 +52,7 @@ pub fn grid(layout: &Layout, judgement: &Judgement) -> Grid {
     grid.right("estimate", groups().map(|group| number(group.interval.estimate)));
     grid.left("95% interval", groups().map(|group| bounds(group.interval)));
     grid.left("verdict", groups().map(|group| group.verdict.name().into()));
+    usage::add_columns(&mut grid, groups().map(|group| group.usage));
     grid.left_if_any("shape (local slopes)", groups().map(shape));
     grid.left_if_any("note", groups().map(note));
     grid
@@ -62,8 +75,9 @@ fn note(group: &GroupVerdict) -> String {
 pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
     let section = |judgement: &Judgement| {
         let (verdict, name) = (judgement.verdict.name(), printable(&judgement.claim.name));
+        let scope = scope(judgement).map_or(String::new(), |scope| format!("  This is {scope}.\n"));
         format!(
-            "{verdict}: {name}\n  {}\n{}",
+            "{verdict}: {name}\n{scope}  {}\n{}",
             tally(judgement),
             grid(layout, judgement).plain("    ")
         )
@@ -93,6 +107,7 @@ pub fn json(judgements: &[Judgement]) -> Value {
             "name": judgement.claim.name,
             "verdict": judgement.verdict.name(),
             "reason": judgement.groups.iter().find(|group| group.verdict == judgement.verdict).and_then(|group| group.reason.as_ref()),
+            "scope": scope(judgement),
             "statement": judgement.claim.statement,
             "groups": judgement.groups.iter().map(group_json).collect::<Value>(),
         })
@@ -104,7 +119,6 @@ fn group_json(group: &GroupVerdict) -> Value {
     let verdict = json!({
         Field::Verdict.as_ref(): group.verdict.name(),
         Field::Reason.as_ref(): group.reason,
-        Field::Instances.as_ref(): group.instances,
         "failed_runs": group.failed_runs,
         "missing_runs": group.missing_runs,
     });
@@ -114,5 +128,11 @@ fn group_json(group: &GroupVerdict) -> Value {
         });
         json!({"shape": fit.shape.name(), "local_slopes": local.collect::<Value>()})
     });
-    merged([json!(group.axes), interval_json(group.interval), verdict, fit.into()])
+    merged([
+        json!(group.axes),
+        interval_json(group.interval),
+        verdict,
+        usage::json(&group.usage),
+        fit.into(),
+    ])
 }

@@ -137,3 +137,32 @@ fn along_dimension_each_number_of_inputs_is_a_curve_of_its_own() {
         [(Some(1), Some(4.0)), (Some(2), Some(8.0))]
     );
 }
+
+#[test]
+fn dropped_instances_are_counted_beside_every_estimate() {
+    let lab = Lab::new();
+    let sweep = "instances = 60\nproblem = { family = 'lqr', ell = 0.1 }\nbaseline = 'lbfgs'
+        stop = { tolerance = 1e-2, relative = true, max_evaluations = 3000 }
+        solver = [{ method = 'lbfgs' }, { method = 'gc-secant' }]
+        claim = [{ kind = 'speedup', above = 1e-3 }]";
+    let summary = lab.run(sweep, "out").exits(0);
+    let rows = lab.outcomes("out");
+    let pairs = (0..60).filter(|&i| rows[i].converged() && rows[60 + i].converged()).count();
+    let unusable = rows[..60].iter().filter(|row| row.status.name() == "no-reference").count();
+    assert!(unusable > 10);
+
+    let claim = &lab.call("verify out --format json").exits(0).json()[0];
+    for estimate in [&claim["groups"][0], &lab.summary("out")[1]] {
+        assert_eq!(
+            (&estimate["instances"], &estimate["dropped"]),
+            (&pairs.into(), &(60 - pairs).into())
+        );
+    }
+    assert_eq!(claim["groups"][0]["dropped_by_reason"]["no-reference"], unusable);
+    let whom = format!("{pairs} of 60 instances (dropped: {unusable} no-reference");
+    lab.call("verify out").says(&format!("This is only about {whom}"));
+    summary.says(&format!("{pairs}  {unusable} no-reference"));
+    lab.call("report out").exits(0);
+    assert!(lab.read("out/report.html").contains(&whom));
+    assert!(lab.read("out/figures/speedup.svg").contains(&format!("({pairs}/60)")));
+}

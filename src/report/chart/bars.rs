@@ -3,7 +3,7 @@
 use super::canvas::{Anchor, Canvas, GREY, INK, LABEL_SIZE, LINE_HEIGHT, RULE, widest, wrap};
 use super::scale::{Scale, tick_label};
 use super::{BLUE, Panel, VERMILION};
-use crate::analysis::bootstrap::Interval;
+use crate::analysis::interval::Interval;
 
 pub struct Row<T> {
     pub label: String,

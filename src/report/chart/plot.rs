@@ -3,7 +3,7 @@
 use super::Panel;
 use super::canvas::{Anchor, Canvas, GREY, INK, Mark, Point, RULE, widest};
 use super::scale::{Scale, tick_label};
-use crate::analysis::bootstrap::Interval;
+use crate::analysis::interval::Interval;
 
 pub enum Layer {
     Line {

@@ -1,12 +1,13 @@
 //! Figures with a row for each cell: its speed-up, its evaluations, its exits and how runs ended.
 
 use super::{Context, evenly};
-use crate::analysis::bootstrap::Interval;
+use crate::analysis::interval::Interval;
 use crate::meter::outcome::{Count, Status};
 use crate::report::chart::bars::{Ratios, Row, Shares};
 use crate::report::chart::canvas::{INK, Mark};
 use crate::report::chart::{BLUE, Figure, GREEN, ORANGE, PURPLE, SKY, VERMILION, figure};
 use crate::report::format::{number, with_bounds};
+use crate::report::usage;
 
 const MAX_ROWS: usize = 48;
 
@@ -66,11 +67,17 @@ fn speedups(context: &Context) -> Option<Figure> {
             Interval { estimate, low, .. } if estimate.min(low) > 1.005 => "wins",
             _ => "",
         };
-        ((speedup, context.is_whole(cell, true)), format!("{} {word}", with_bounds(speedup)))
+        let usage = context.cells[cell].usage;
+        let remark = format!("{} {word}", with_bounds(speedup));
+        (
+            (speedup, context.is_whole(cell, true)),
+            format!("{} ({}/{})", remark.trim_end(), usage.instances, usage.total()),
+        )
     };
     let (rows, note) = rows(context, context.challengers(), content)?;
+    let used = usage::sentence(context.challengers().map(|cell| context.cells[cell].usage));
     let caption = format!(
-        "Geometric mean over instances on which both converged, with its 95% interval if there are several. Hollow markers have failed or missing runs.{note}"
+        "Geometric mean over instances on which both converged, with its 95% interval if there are several, and the instances used. Hollow markers have failed or missing runs.{used}{note}"
     );
     Some(figure(
         "speedup",

@@ -1,13 +1,14 @@
 //! Evaluations and speed-up along one axis.
 
 use super::{Context, MAX_PANELS, MAX_SERIES, evenly, grouped};
-use crate::analysis::bootstrap::Interval;
 use crate::analysis::curve::{Curve, curves, distinct, fit};
+use crate::analysis::interval::Interval;
 use crate::analysis::quantity::Quantity;
 use crate::report::chart::canvas::Mark;
 use crate::report::chart::plot::{Layer, Plot};
 use crate::report::chart::scale::Scale;
 use crate::report::chart::{Figure, PALETTE, figure};
+use crate::report::usage;
 
 pub(super) fn along_dimension(context: &Context) -> Vec<Figure> {
     // Different files differ in more than their size, so a line through them would mislead.
@@ -108,8 +109,12 @@ impl Chart<'_> {
         } else {
             ""
         };
+        let summaries = shown().flat_map(|curve| &curve.cells).map(|&cell| &context.cells[cell]);
+        let used = usage::sentence(
+            summaries.map(|cell| if self.is_speedup() { cell.usage } else { cell.ert_usage }),
+        );
         let caption = format!(
-            "{meaning} Bands are 95% intervals. Hollow markers have failed or missing runs.{fits}{series_note}{panel_note}"
+            "{meaning} Bands are 95% intervals. Hollow markers have failed or missing runs.{used}{fits}{series_note}{panel_note}"
         );
         Some(figure(
             &format!("{name}-{along}"),

@@ -4,6 +4,7 @@ use super::{Context, MAX_PANELS, evenly, grouped};
 use crate::analysis::curve::{distinct, other_axes};
 use crate::report::chart::heat::{HeatMap, Tile};
 use crate::report::chart::{Figure, figure};
+use crate::report::usage;
 
 const USUAL_PAIRS: [[&str; 2]; 3] =
     [["eta_min", "gamma"], ["dimension", "l_r"], ["states", "inputs"]];
@@ -34,6 +35,8 @@ fn draw_pair(context: &Context, [x, y]: [&str; 2]) -> Option<Figure> {
         .iter()
         .flat_map(|(_, cells)| cells)
         .map(|&(cell, ..)| context.cells[cell].speedup.estimate);
+    let shown = panels.iter().flat_map(|(_, cells)| cells);
+    let used = usage::sentence(shown.map(|&(cell, ..)| context.cells[cell].usage));
     let extreme = ratios.map(|ratio| ratio.max(1.0 / ratio)).fold(1.25, f64::max);
     let heat_map = |(title, cells): (String, Vec<(usize, f64, f64)>)| {
         let xs = distinct(&cells.iter().map(|cell| cell.1).collect::<Vec<_>>());
@@ -56,7 +59,7 @@ fn draw_pair(context: &Context, [x, y]: [&str; 2]) -> Option<Figure> {
     };
     let panels: Vec<HeatMap> = panels.into_iter().map(heat_map).collect();
     let caption = format!(
-        "Colour is the {}: blue where the solver wins, orange where it loses, grey where no pair converged. A corner mark means failed or missing runs.{note}",
+        "Colour is the {}: blue where the solver wins, orange where it loses, grey where no pair converged. A corner mark means failed or missing runs.{used}{note}",
         context.speedup_title()
     );
     (!panels.is_empty()).then(|| {
