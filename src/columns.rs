@@ -63,6 +63,9 @@ columns! {
     Later, _LATER {
         Reference = "reference",
         Dropped = "dropped",
+        Tuned = "tuned",
+        TunedKeys = "tuned_keys",
+        TunedOnEdge = "tuned_on_edge",
     }
 }
 

@@ -84,8 +84,8 @@ pub mod internals {
     pub use crate::numeric::rollout::Rollouts;
     pub use crate::numeric::symmetric::Symmetric;
     pub use crate::solver::gc::GradientCompensation;
-    pub use crate::store::folder::Stored;
     pub use crate::store::parquet_write::write as write_parquet;
+    pub use crate::store::stored::Stored;
     pub use crate::store::table::{Table, finished_runs};
     pub use crate::sweep::file::Source;
     pub use crate::sweep::plan::Plan;

@@ -111,7 +111,7 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
         (subjects.iter().map(group).collect(), of.to_owned())
     };
     if let (true, Some(baseline)) = (quantity.needs_baseline(), subjects[0].baseline) {
-        statement += &format!(" against {}", layout.cells[baseline].solver.text("method"));
+        statement += &format!(" against {}", layout.method_name(baseline));
     }
     let statement = format!("{statement} {range}");
     let name = table.get("name").map_or(Ok(statement.clone()), |name| name.text("name"))?;

@@ -66,11 +66,18 @@ impl Comparison {
 
 /// `threshold` is the share by which a cell's evaluations may grow.
 pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
-    let new_cells: HashMap<u64, usize> =
+    let (same_runs, originals) = (new.layout.first_cells(|cell| cell.id), new.layout.originals());
+    // A tuned solver is still the same solver when it has chosen other values.
+    let same_solver: HashMap<u64, usize> =
         new.layout.cells.iter().map(|cell| cell.id).zip(0..).collect();
+    let partner = |cell: usize| {
+        same_solver
+            .get(&base.layout.cells[cell].id)
+            .or_else(|| same_runs.get(&base.layout.concrete(cell).id))
+            .copied()
+    };
     let compare_cell = |cell: usize| {
-        let after =
-            new_cells.get(&base.layout.cells[cell].id).map_or(&[][..], |&cell| new.of_cell(cell));
+        let after = partner(cell).map_or(&[][..], |cell| new.of_cell(cell));
         compare_cell(cell, base.of_cell(cell), after, threshold)
     };
     let mut cells: Vec<CellChange> =
@@ -79,7 +86,12 @@ pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
     let paired = cells.iter().map(|cell| cell.paired).sum();
     let most_changed =
         largest(cells.iter_mut().flat_map(|cell| std::mem::take(&mut cell.most_changed)).collect());
-    Comparison { cells, most_changed, paired, added: new.rows.len() - new.missing() - paired }
+    let paired_in_new: HashMap<usize, usize> = cells
+        .iter()
+        .filter_map(|cell| Some((originals[partner(cell.cell)?], cell.paired)))
+        .collect();
+    let added = new.distinct().count() - paired_in_new.values().sum::<usize>();
+    Comparison { cells, most_changed, paired, added }
 }
 
 fn compare_cell(

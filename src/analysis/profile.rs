@@ -20,7 +20,8 @@ pub fn profiles(runs: &Runs, solvers: &[Settings]) -> Vec<Profiles> {
     for problem in 0..layout.problems.len() {
         let cell_of = |solver: &Settings| {
             layout.cells_of(problem).find(|&cell| {
-                layout.variant(cell) == *solver || layout.cells[cell].solver == *solver
+                layout.variant(cell) == *solver
+                    || (layout.cells[cell].tuning.is_none() && layout.cells[cell].solver == *solver)
             })
         };
         let Some(cells) = solvers.iter().map(cell_of).collect::<Option<Vec<_>>>() else { continue };

@@ -5,7 +5,7 @@ use super::quantity::{Estimator, Quantity};
 use super::usage::Usage;
 use crate::columns::{Later, SummaryColumn as Column, VerdictField};
 use crate::meter::outcome::{Outcome, Status};
-use crate::store::table::Table;
+use crate::store::table::{Fields, Table};
 use crate::sweep::layout::Layout;
 use crate::sweep::runs::Runs;
 use rayon::prelude::*;
@@ -45,13 +45,9 @@ pub fn summarise(runs: &Runs) -> Vec<CellSummary> {
 
 fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
     let (runs, subject) = (estimator.runs, estimator.with_default_baseline(cell));
-    let (mut statuses, mut spent) = ([0; Status::ALL.len()], 0.0);
-    for run in runs.finished(cell) {
-        statuses[run.status as usize] += 1;
-        spent += run.evaluations();
-    }
-    let (finished, converged) =
-        (statuses.iter().sum::<usize>(), statuses[Status::Converged as usize]);
+    let mut statuses = [0; Status::ALL.len()];
+    runs.finished(cell).for_each(|run| statuses[run.status as usize] += 1);
+    let finished = statuses.iter().sum::<usize>();
     let baseline = subject.baseline.map_or(&[][..], |baseline| runs.of_cell(baseline));
     let pairs = runs
         .of_cell(cell)
@@ -62,11 +58,7 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
         (pairs + 1, wins + usize::from(own < baseline))
     });
     // The quotient itself, since a logarithm and back would cost its last digit.
-    let ert = match (finished, converged) {
-        (0, _) => f64::NAN,
-        (_, 0) => f64::INFINITY,
-        _ => spent / converged as f64,
-    };
+    let ert = runs.ert(cell);
     let [log_ert, log_speedup] =
         [Quantity::Ert, Quantity::Speedup].map(|quantity| estimator.observe(quantity, subject));
     let (bounds, mut speedup) = (log_ert.interval(1).exp(), log_speedup.interval(1).exp());
@@ -136,5 +128,12 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     table.float(Column::WinRate, |cell| cells[cell].win_rate);
     table.integer(VerdictField::Instances, |cell| cells[cell].usage.instances as u64);
     table.integer(Later::Dropped, |cell| cells[cell].usage.dropped() as u64);
+    let tuning = |cell: usize| layout.cells[cell].tuning.as_ref();
+    table.push(Later::Tuned, Fields::Flag(Box::new(move |cell| Some(tuning(cell).is_some()))));
+    table.text(Later::TunedKeys, move |cell| Some(tuning(cell)?.keys.join(", ").into()));
+    table.text(Later::TunedOnEdge, |cell| {
+        let keys: Vec<&str> = layout.edges_reached(cell).map(|edge| &*edge.key).collect();
+        (!keys.is_empty()).then(|| keys.join(", ").into())
+    });
     table
 }

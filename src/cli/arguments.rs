@@ -119,6 +119,9 @@ pub struct Run {
     /// Run only shard I of N, counting from 0; `gcsweep merge` then builds the tables
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
+    /// Run only this shard's share of the tuning trials; run the shards themselves afterwards
+    #[arg(long, requires = "shard")]
+    pub tuning_only: bool,
     /// Check the sweep and show its cells and runs, without running or writing anything
     #[arg(long)]
     pub dry_run: bool,

@@ -10,8 +10,9 @@ mod show;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::numeric::dispatch::InstructionSet;
-use crate::store::folder::Stored;
+use crate::store::stored::Stored;
 use crate::sweep::registry::Registry;
+use crate::sweep::tuning;
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 use std::path::Path;
@@ -75,6 +76,7 @@ fn open(folder: &Path) -> Result<Stored> {
     stored
         .warnings
         .extend(stored.shortfall().map(|shortfall| format!("{}: {shortfall}", folder.display())));
+    stored.warnings.extend(tuning::warnings(&stored.runs));
     console::warn(&stored.warnings);
     Ok(stored)
 }

@@ -9,7 +9,8 @@ use crate::meter::trace::TracePoint;
 use crate::report::grid::Grid;
 use crate::report::{figures, records};
 use crate::store::atomic;
-use crate::store::folder::{self, Stored};
+use crate::store::folder;
+use crate::store::stored::Stored;
 use crate::store::table::Table;
 use crate::sweep::plan::Plan;
 use crate::sweep::registry::Registry;
@@ -21,7 +22,7 @@ use std::path::Path;
 const FIGURE_POINTS: usize = 4096;
 
 fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Result<Plan> {
-    let plan = Plan::new(folder::source(folder, &stored.manifest), registry)?;
+    let mut plan = Plan::new(folder::source(folder, &stored.manifest), registry)?;
     if !plan.layout.cells.iter().map(|cell| cell.id).eq(stored
         .runs
         .layout
@@ -34,6 +35,7 @@ fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Result<Plan> 
             folder.display()
         )));
     }
+    stored.runs.trials.iter().for_each(|trials| plan.layout.choose(trials));
     Ok(plan)
 }
 
@@ -65,15 +67,21 @@ pub(super) fn for_figure(
 
 pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> {
     let stored = Stored::open(&arguments.dir)?;
-    let layout = &stored.runs.layout;
-    let run = layout.run_finder()(arguments.run_id.trim()).ok_or_else(|| {
-        let (folder, example) = (arguments.dir.display(), layout.run_id(0));
+    let mut tables = std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref());
+    let found =
+        tables.find_map(|runs| Some((runs, runs.layout.run_finder()(arguments.run_id.trim())?)));
+    let found = found
+        .filter(|(runs, run)| runs.layout.concrete(run / runs.layout.instances).tuning.is_none());
+    let (runs, run) = found.ok_or_else(|| {
+        let (folder, example) = (arguments.dir.display(), stored.runs.layout.run_id(0));
         Error::Input(format!(
             "{folder} has no run {:?}; give a value of the run_id column, such as {example}",
             arguments.run_id
         ))
     })?;
-    let (plan, cell) = (plan_of(&arguments.dir, &stored, registry)?, run / layout.instances);
+    let (layout, plan) = (&runs.layout, plan_of(&arguments.dir, &stored, registry)?);
+    let plan = plan.trials().filter(|_| layout.first_instance > 0).unwrap_or(plan);
+    let cell = run / layout.instances;
     let instance = instance_of(&plan, cell, run % layout.instances);
     if let Some(path) = &arguments.instance {
         write_instance(&instance, path)?;
@@ -83,7 +91,7 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
     let points: Vec<_> = trace.iter().map(|point| (run, point)).collect();
     match arguments.format {
         TraceFormat::Table => {
-            let axes = layout.problem_of(cell).settings.joined(&layout.cells[cell].solver).label();
+            let axes = layout.axes(cell).joined(&layout.concrete(cell).solver).label();
             console::print(&format!(
                 "{}\n\n{}\n{}\n",
                 console::printable(&axes),
@@ -96,7 +104,7 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
         }
         TraceFormat::Json => print_json(&records::json(&Table::of_traces(layout, &points)))?,
     }
-    let differing = stored.runs.rows[run].as_ref().filter(|row| !row.same_row(&outcome));
+    let differing = runs.rows[run].as_ref().filter(|row| !row.same_row(&outcome));
     console::warn(differing.map(|row| {
         format!("this build does not reproduce the stored row, which is {}", ending(row))
     }));

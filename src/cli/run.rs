@@ -5,17 +5,18 @@ use crate::analysis::summary::summarise;
 use crate::cluster::Submission;
 use crate::console;
 use crate::error::{Error, Result};
+use crate::experiment::survey::Backlog;
 use crate::experiment::tables::{self, Finished};
 use crate::experiment::{self, Options};
 use crate::report::format::file_name;
 use crate::report::summary;
-use crate::store::folder::{self, Stored};
+use crate::store::folder;
 use crate::store::lock::Lock;
+use crate::store::stored::Stored;
 use crate::sweep::plan::Plan;
 use crate::sweep::registry::Registry;
 use crate::sweep::shard;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 /// The plan, and the folder that it goes to.
 fn load(target: Target, registry: &Registry) -> Result<(Plan, PathBuf)> {
@@ -43,17 +44,20 @@ fn print_summary(Finished { runs, summary }: Finished) -> Result<()> {
 }
 
 pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
-    let Run { target, threads, shard, dry_run, quiet, overwrite } = arguments;
+    let Run { target, threads, shard, tuning_only, dry_run, quiet, overwrite } = arguments;
     let (plan, out) = load(target, registry)?;
-    let options = Options { out, threads, shard, overwrite, quiet };
+    let options = Options { out, threads, shard, tuning_only, overwrite, quiet };
     if dry_run {
         return preview(&plan, &options);
     }
-    let (finished, out) = (experiment::run(Arc::new(plan), &options)?, options.out.display());
+    let (finished, out) = (experiment::run(plan, &options)?, options.out.display());
     let next = match finished {
         Some(finished) => print_summary(finished).map(|()| {
             format!("tables are in {out}; next: gcsweep verify {out}, gcsweep report {out}")
         })?,
+        None if tuning_only => {
+            "tuning shard finished; once all are, run each shard without --tuning-only".into()
+        }
         None => format!("shard finished; once all are, build the tables with: gcsweep merge {out}"),
     };
     if !quiet {
@@ -67,15 +71,18 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
     if !options.overwrite {
         folder::check(&options.out, plan, &mut Vec::new())?;
     }
-    let (wanted, _) = experiment::survey(plan, options, |_, _| ())?;
-    let to_do: Vec<usize> = wanted
+    let backlog = Backlog::of(layout, options)?;
+    let trials = backlog.trials.iter().filter(|&&wanted| wanted).count();
+    let trials = if trials > 0 { format!("{trials} tuning runs and ") } else { String::new() };
+    let to_do: Vec<usize> = backlog
+        .scored
         .chunks(layout.instances)
         .map(|cell| cell.iter().filter(|&&wanted| wanted).count())
         .collect();
-    let mut grid = summary::cell_grid(layout);
+    let mut grid = summary::cell_grid(&backlog.layout);
     grid.right("runs to compute", to_do.iter().map(usize::to_string));
     console::print(&format!(
-        "{}: {}\n\n{}\n{} runs to compute into {}, in about {:.0} MB of memory\n",
+        "{}: {}\n\n{}\n{trials}{} runs to compute into {}, in about {:.0} MB of memory\n",
         console::printable(&layout.name),
         summary::headline(layout),
         grid.plain(""),
@@ -92,12 +99,20 @@ pub(super) fn merge(folder: &Path) -> Result<()> {
 pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
     let Submit { target, shards, wait, dry_run, resources } = arguments;
     let (plan, out) = load(target, registry)?;
-    let options = Options { out, threads: None, shard: None, overwrite: false, quiet: true };
+    let options = Options::quiet(out);
     let out = &options.out;
     let submission = || {
-        let (wanted, _) = experiment::survey(&plan, &options, |_, _| ())?;
-        let unfinished = shard::unfinished(&plan.layout, shards, |run| wanted[run]);
-        Ok(Submission { name: &plan.layout.name, out, shards, unfinished, resources: &resources })
+        let Backlog { layout, trials, scored } = Backlog::of(&plan.layout, &options)?;
+        let unfinished_trials =
+            layout.trials().map(|layout| shard::unfinished(&layout, shards, |run| trials[run]));
+        Ok(Submission {
+            name: &plan.layout.name,
+            out,
+            shards,
+            unfinished_trials: unfinished_trials.unwrap_or_default(),
+            unfinished: shard::unfinished(&layout, shards, |run| scored[run]),
+            resources: &resources,
+        })
     };
     folder::check(out, &plan, &mut Vec::new())?;
     // Also refuses bad options before the folder is touched.

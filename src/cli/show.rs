@@ -12,6 +12,7 @@ use crate::report::{self, figures, ioh, records};
 use crate::store::atomic;
 use crate::store::table::{Table, finished_runs};
 use crate::sweep::registry::Registry;
+use crate::sweep::tuning;
 use std::path::Path;
 
 pub(super) fn summary(arguments: &Summary) -> Result<()> {
@@ -42,6 +43,7 @@ pub(super) fn report(arguments: &Claims, registry: &Registry) -> Result<()> {
     let judgements: Vec<_> = claims.iter().map(|claim| judge(claim, &estimator)).collect();
 
     let mut warnings: Vec<String> = stored.shortfall().into_iter().collect();
+    warnings.extend(tuning::warnings(&stored.runs));
     let replays = replay::for_figure(folder, &stored, registry).unwrap_or_else(|cause| {
         warnings.push(format!("there is no figure of traces: {cause}"));
         console::warn(warnings.last());

@@ -8,13 +8,15 @@ pub use script::Resources;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::store::atomic;
-use script::Scripts;
+use script::{Scripts, Stage};
 use std::path::Path;
 
 pub struct Submission<'a> {
     pub name: &'a str,
     pub out: &'a Path,
     pub shards: usize,
+    /// Among as many shards of the tuning trials alone, which go first so that all share them.
+    pub unfinished_trials: Vec<usize>,
     pub unfinished: Vec<usize>,
     pub resources: &'a Resources,
 }
@@ -32,7 +34,12 @@ impl Submission<'_> {
     /// The scripts that would be submitted.
     pub fn preview(&self) -> Result<String> {
         let scripts = self.scripts()?;
-        let arrays = scripts.arrays(&self.unfinished, slurm::array_limit());
+        let limit = slurm::array_limit();
+        let arrays = [
+            scripts.arrays(Stage::Tuning, &self.unfinished_trials, limit),
+            scripts.arrays(Stage::Shards, &self.unfinished, limit),
+        ]
+        .concat();
         let arrays: String = arrays.into_iter().map(|(_, text)| text + "\n").collect();
         Ok(format!(
             "{arrays}# The merge, submitted with --dependency=afterany on the jobs above:\n{}",
@@ -40,43 +47,62 @@ impl Submission<'_> {
         ))
     }
 
-    /// Submits the shards that are neither finished nor still in the queue, then the merge.
+    /// Submits the tuning trials, the shards after them, and the merge after those.
     pub fn submit(&self, wait: bool) -> Result<()> {
-        let (scripts, folder) = (self.scripts()?, self.out.join(script::FOLDER));
-        let queued = slurm::queued_tasks(|job_name, task| scripts.shard_of(job_name, task))?;
+        let scripts = self.scripts()?;
+        let tuning = self.submit_stage(&scripts, Stage::Tuning, &self.unfinished_trials, &[])?;
+        let jobs = self.submit_stage(&scripts, Stage::Shards, &self.unfinished, &tuning)?;
+        let path = self.out.join(script::FOLDER).join("merge.sh");
+        atomic::write(&path, scripts.merge())?;
+        let merge = slurm::submit(&path, "merge-%j", after(&jobs).as_slice())?;
+        console::print(&format!("submitted merge job {merge}\n"))?;
+        if wait { slurm::wait_for(&merge) } else { Ok(()) }
+    }
+
+    /// Submits those of `unfinished` that are not still in the queue. Returns the jobs of all.
+    fn submit_stage(
+        &self,
+        scripts: &Scripts,
+        stage: Stage,
+        unfinished: &[usize],
+        earlier: &[String],
+    ) -> Result<Vec<String>> {
+        if unfinished.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (folder, noun) =
+            (self.out.join(script::FOLDER), ["tuning shards", "shards"][stage as usize]);
+        let queued = slurm::queued_tasks(|job_name, task| scripts.shard_of(stage, job_name, task))?;
         let mut jobs: Vec<String> = queued.values().cloned().collect();
         let shards: Vec<usize> =
-            self.unfinished.iter().copied().filter(|shard| !queued.contains_key(shard)).collect();
-        if shards.len() < self.unfinished.len() {
+            unfinished.iter().copied().filter(|shard| !queued.contains_key(shard)).collect();
+        if shards.len() < unfinished.len() {
             console::note(&format!(
-                "{} shards are already in the queue",
-                self.unfinished.len() - shards.len()
+                "{} {noun} are already in the queue",
+                unfinished.len() - shards.len()
             ));
         }
-        for (first, text) in scripts.arrays(&shards, slurm::array_limit()) {
-            let path = folder.join(format!("shards-from-{first}.sh"));
+        for (first, text) in scripts.arrays(stage, &shards, slurm::array_limit()) {
+            let path = folder.join(format!("{}-from-{first}.sh", stage.name()));
             atomic::write(&path, text)?;
-            let job = slurm::submit(&path, "%A_%a", &[])?;
+            let job = slurm::submit(&path, "%A_%a", after(earlier).as_slice())?;
             console::print(&format!("submitted job array {job}\n"))?;
             jobs.push(job);
         }
-        jobs.sort();
-        jobs.dedup();
-        let path = folder.join("merge.sh");
-        atomic::write(&path, scripts.merge())?;
-        // After any end, not only success: the merge then names the shards that are missing.
-        let merge = slurm::submit(
-            &path,
-            "merge-%j",
-            &[format!("--dependency=afterany:{}", jobs.join(":"))],
-        )?;
-        console::print(&format!("submitted merge job {merge}\n"))?;
         console::note(&format!(
-            "{} of {} shards submitted; logs go to {}",
+            "{} of {} {noun} submitted; logs go to {}",
             shards.len(),
             self.shards,
             folder.display()
         ));
-        if wait { slurm::wait_for(&merge) } else { Ok(()) }
+        jobs.sort();
+        jobs.dedup();
+        Ok(jobs)
     }
+}
+
+/// After any end, not only success: a shard then runs the trials that it lacks, and the merge
+/// names the shards that are missing.
+fn after(jobs: &[String]) -> Option<String> {
+    (!jobs.is_empty()).then(|| format!("--dependency=afterany:{}", jobs.join(":")))
 }

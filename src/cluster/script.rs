@@ -31,6 +31,23 @@ pub struct Resources {
     sbatch: Vec<String>,
 }
 
+/// What the tasks of an array compute.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Stage {
+    Tuning,
+    Shards,
+}
+
+impl Stage {
+    pub fn name(self) -> &'static str {
+        ["tuning", "shards"][self as usize]
+    }
+
+    fn job_mark(self) -> &'static str {
+        ["t", ""][self as usize]
+    }
+}
+
 pub(super) struct Scripts<'a> {
     /// Tells this folder's jobs from all others in the queue.
     job_prefix: String,
@@ -82,7 +99,7 @@ impl<'a> Scripts<'a> {
     }
 
     /// Each array with the shard that its index 0 stands for. Indices stay below `limit`.
-    pub fn arrays(&self, shards: &[usize], limit: usize) -> Vec<(usize, String)> {
+    pub fn arrays(&self, stage: Stage, shards: &[usize], limit: usize) -> Vec<(usize, String)> {
         let array = |shards: &[usize]| {
             let first = shards[0] / limit * limit;
             let range = |run: &[usize]| match run {
@@ -94,13 +111,15 @@ impl<'a> Scripts<'a> {
             let throttle =
                 self.resources.max_parallel.map_or(String::new(), |most| format!("%{most}"));
             let command = format!(
-                "run {} --shard \"$((SLURM_ARRAY_TASK_ID + {first}))/{}\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"",
-                self.folder, self.shards
+                "run {} --shard \"$((SLURM_ARRAY_TASK_ID + {first}))/{}\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"{}",
+                self.folder,
+                self.shards,
+                if stage == Stage::Tuning { " --tuning-only" } else { "" }
             );
             (
                 first,
                 self.script(
-                    &first.to_string(),
+                    &format!("{}{first}", stage.job_mark()),
                     &format!("#SBATCH --array={indices}{throttle}\n"),
                     &command,
                 ),
@@ -114,8 +133,15 @@ impl<'a> Scripts<'a> {
     }
 
     /// The shard that a task in the queue is running, if it is one of this submission's.
-    pub fn shard_of(&self, job_name: &str, task: usize) -> Option<usize> {
-        Some(job_name.strip_prefix(&self.job_prefix)?.parse::<usize>().ok()? + task)
+    pub fn shard_of(&self, stage: Stage, job_name: &str, task: usize) -> Option<usize> {
+        Some(
+            job_name
+                .strip_prefix(&self.job_prefix)?
+                .strip_prefix(stage.job_mark())?
+                .parse::<usize>()
+                .ok()?
+                + task,
+        )
     }
 
     /// A requeued job starts its script again, which resumes; its log is added to, not replaced.
@@ -163,14 +189,17 @@ mod tests {
         };
         let scripts =
             Scripts::new("x", Path::new("/bin/gcsweep"), Path::new("/out"), 9, &resources).unwrap();
-        let arrays = scripts.arrays(&[0, 1, 3, 5, 6, 7], 4);
+        let arrays = scripts.arrays(Stage::Shards, &[0, 1, 3, 5, 6, 7], 4);
         assert_eq!(arrays.len(), 2);
         assert!(arrays[0].1.contains("--array=0-1,3%2\n"));
         assert!(
             arrays[1].1.contains("--array=1-3%2\n")
                 && arrays[1].1.contains("SLURM_ARRAY_TASK_ID + 4))/9")
         );
-        assert_eq!(scripts.shard_of(&format!("{}4", scripts.job_prefix), 3), Some(7));
-        assert_eq!(scripts.shard_of("other.4", 3), None);
+        assert_eq!(
+            scripts.shard_of(Stage::Shards, &format!("{}4", scripts.job_prefix), 3),
+            Some(7)
+        );
+        assert_eq!(scripts.shard_of(Stage::Shards, "other.4", 3), None);
     }
 }

@@ -2,22 +2,23 @@
 
 mod compute;
 pub mod signals;
+pub mod survey;
 pub mod tables;
 
 use crate::analysis::claim::parse_claims;
 use crate::console;
 use crate::error::{Error, Result};
-use crate::meter::outcome::{Outcome, Status};
+use crate::meter::outcome::Outcome;
 use crate::numeric::dispatch::InstructionSet;
+use crate::store::folder;
 use crate::store::lock::Lock;
-use crate::store::manifest::Manifest;
-use crate::store::{folder, parts};
+use crate::store::manifest::{Manifest, Timings};
 use crate::sweep::file::Source;
 use crate::sweep::limits::{BYTES_PER_ROW, memory_limit};
 use crate::sweep::plan::Plan;
 use crate::sweep::registry::Registry;
 use crate::sweep::runs::Runs;
-use crate::sweep::shard::{self, Shard};
+use crate::sweep::shard::Shard;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use tables::Finished;
@@ -32,22 +33,24 @@ pub fn run_sweep(
     InstructionSet::from_environment().map_err(Error::Input)?;
     let plan = load(sweep_file.as_ref(), registry)?;
     console::warn(&plan.warnings);
-    let options = Options {
-        out: out.as_ref().into(),
-        threads: None,
-        shard: None,
-        overwrite: false,
-        quiet: true,
-    };
-    run(Arc::new(plan), &options).map(drop)
+    run(plan, &Options::quiet(out.as_ref().into())).map(drop)
 }
 
 pub struct Options {
     pub out: PathBuf,
     pub threads: Option<usize>,
     pub shard: Option<Shard>,
+    /// Whether the shard is one of the tuning trials alone.
+    pub tuning_only: bool,
     pub overwrite: bool,
     pub quiet: bool,
+}
+
+impl Options {
+    /// The whole sweep, on every core.
+    pub fn quiet(out: PathBuf) -> Self {
+        Self { out, threads: None, shard: None, tuning_only: false, overwrite: false, quiet: true }
+    }
 }
 
 /// The plan of a sweep file, or of the sweep that a result folder holds, with its claims checked.
@@ -69,7 +72,9 @@ pub fn check_memory(plan: &Plan, options: &Options) -> Result<f64> {
         .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
     let busy = threads.min(plan.layout.problems.len() * plan.layout.instances);
     let per_run = if options.shard.is_some() { 8.0 } else { BYTES_PER_ROW };
-    let needed = plan.layout.runs() as f64 * per_run + busy as f64 * plan.instance_bytes();
+    let needed = plan.layout.runs() as f64 * per_run
+        + plan.layout.trial_runs() as f64 * BYTES_PER_ROW
+        + busy as f64 * plan.instance_bytes();
     match memory_limit().filter(|&limit| needed > limit) {
         None => Ok(needed),
         Some(limit) => Err(Error::Input(format!(
@@ -81,38 +86,6 @@ pub fn check_memory(plan: &Plan, options: &Options) -> Result<f64> {
     }
 }
 
-/// Which runs this command should compute, given the rows that `keep` is shown.
-pub fn survey(
-    plan: &Plan,
-    options: &Options,
-    mut keep: impl FnMut(usize, Outcome),
-) -> Result<(Vec<bool>, parts::Scan)> {
-    let layout = &plan.layout;
-    let mut wanted = vec![true; layout.runs()];
-    let receive = |run: usize, outcome: Outcome| {
-        let lacks_trace =
-            run % layout.instances < layout.traced_instances && outcome.trace.is_none();
-        // An error may have been mended since, so it is tried again.
-        if outcome.status != Status::Error && !lacks_trace {
-            wanted[run] = false;
-            keep(run, outcome);
-        }
-    };
-    let scan = if options.overwrite {
-        parts::Scan::default()
-    } else {
-        parts::scan(&options.out, layout, receive)?
-    };
-    if let Some(shard) = options.shard {
-        let owners = shard::owners(layout, shard.count);
-        wanted
-            .iter_mut()
-            .zip(owners)
-            .for_each(|(wanted, owner)| *wanted &= owner as usize == shard.index);
-    }
-    Ok((wanted, scan))
-}
-
 /// Makes `options.out` the folder of this plan. The caller holds a lock on it.
 pub fn adopt(plan: &Plan, out: &Path, shards: Option<usize>) -> Result<()> {
     let (_turn, mut warnings) = (Lock::manifest(out)?, Vec::new());
@@ -122,7 +95,7 @@ pub fn adopt(plan: &Plan, out: &Path, shards: Option<usize>) -> Result<()> {
 }
 
 /// Computes what is missing. A whole sweep ends with its tables; a shard leaves them to `merge`.
-pub fn run(plan: Arc<Plan>, options: &Options) -> Result<Option<Finished>> {
+pub fn run(mut plan: Plan, options: &Options) -> Result<Option<Finished>> {
     let out = &options.out;
     check_memory(&plan, options)?;
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
@@ -135,49 +108,92 @@ pub fn run(plan: Arc<Plan>, options: &Options) -> Result<Option<Finished>> {
     }
     adopt(&plan, out, options.shard.map(|shard| shard.count))?;
 
-    let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
-    let mut keep = |run: usize, outcome| {
-        if let Some(runs) = &mut runs {
-            runs.rows[run] = Some(outcome);
-        }
-    };
-    let (wanted, scan) = survey(&plan, options, &mut keep)?;
-    for path in &scan.damaged {
-        console::warn([format!("{} is damaged; its runs are computed again", path.display())]);
-        // Set aside rather than deleted. If another shard was quicker, it is gone already.
-        let _ = std::fs::rename(path, path.with_extension("damaged"));
+    let (trial_duties, duties) = survey::duties(&plan.layout, options);
+    let mut work = Work { options, pool: &pool, computed: 0, timings: Timings::default() };
+    let mut trials = None;
+    if let Some(trial_plan) = plan.trials() {
+        let runs = trials.insert(Box::new(Runs::empty(trial_plan.layout.clone())));
+        work.stage(trial_plan, trial_duties, "tuning runs", |run, row| runs.rows[run] = Some(row))?;
+        runs.share_rows();
+        plan.layout.choose(runs);
     }
-    let to_do = wanted.iter().filter(|&&wanted| wanted).count();
-    if !options.quiet {
-        announce(&plan, options, to_do, scan.foreign_rows);
+    let mut runs =
+        options.shard.is_none().then(|| Runs { trials, ..Runs::empty(plan.layout.clone()) });
+    if !options.tuning_only {
+        work.stage(plan, duties, "runs", |run, row| {
+            if let Some(runs) = &mut runs {
+                runs.rows[run] = Some(row);
+            }
+        })?;
     }
-    let timings = compute::compute(&plan, wanted, &pool, options, keep)?;
 
     let _turn = Lock::manifest(out)?;
     let mut manifest = Manifest::read(out)?;
-    manifest.timings.run_seconds += timings.run_seconds;
-    manifest.timings.parts_seconds += timings.parts_seconds;
-    (manifest.threads, manifest.runs_computed) = (pool.current_num_threads(), to_do);
-    match runs {
-        Some(runs) => pool.install(|| tables::write(out, manifest, runs)).map(Some),
-        None => Manifest { complete: manifest.complete && to_do == 0, ..manifest }
-            .write(out)
-            .map(|()| None),
-    }
+    manifest.timings.add(&work.timings);
+    (manifest.threads, manifest.runs_computed) = (pool.current_num_threads(), work.computed);
+    let Some(mut runs) = runs else {
+        manifest.complete &= work.computed == 0;
+        return manifest.write(out).map(|()| None);
+    };
+    runs.share_rows();
+    pool.install(|| tables::write(out, manifest, runs)).map(Some)
 }
 
-fn announce(plan: &Plan, options: &Options, to_do: usize, foreign_rows: usize) {
-    let (name, total) = (&plan.layout.name, plan.layout.runs());
-    console::note(&match options.shard {
-        Some(shard) => {
-            format!("{name}: shard {shard} has {to_do} runs to compute, of the sweep's {total}")
+/// What one command has computed so far.
+struct Work<'a> {
+    options: &'a Options,
+    pool: &'a rayon::ThreadPool,
+    computed: usize,
+    timings: Timings,
+}
+
+impl Work<'_> {
+    /// Computes those of its `duties` that are missing, and shows `keep` every row, old or new.
+    fn stage(
+        &mut self,
+        plan: Plan,
+        duties: Vec<bool>,
+        noun: &str,
+        mut keep: impl FnMut(usize, Outcome),
+    ) -> Result<()> {
+        let (layout, mut reused) = (&plan.layout, vec![false; plan.layout.runs()]);
+        let (wanted, scan) = survey::survey(layout, duties, self.options, |run, outcome| {
+            reused[run] = true;
+            keep(run, outcome);
+        })?;
+        for path in &scan.damaged {
+            console::warn([format!("{} is damaged; its runs are computed again", path.display())]);
+            // Set aside rather than deleted. If another shard was quicker, it is gone already.
+            let _ = std::fs::rename(path, path.with_extension("damaged"));
         }
-        None if to_do == total => format!("{name}: {total} runs to compute"),
-        None => format!("{name}: {to_do} runs to compute, {} reused", total - to_do),
-    });
-    if foreign_rows > 0 {
-        console::note(&format!(
-            "{foreign_rows} saved runs are not in this sweep; they are kept, and return if it asks for them again"
-        ));
+        let [to_do, reused] = [&wanted, &reused].map(|runs| runs.iter().filter(|&&is| is).count());
+        if !self.options.quiet {
+            let (name, total) = (&layout.name, layout.runs());
+            console::note(&match self.options.shard {
+                Some(shard) => format!(
+                    "{name}: shard {shard} has {to_do} {noun} to compute, of the sweep's {total}"
+                ),
+                None if reused == 0 => format!("{name}: {to_do} {noun} to compute"),
+                None => format!("{name}: {to_do} {noun} to compute, {reused} reused"),
+            });
+            // A shard may not know what other shards' tuned cells have chosen.
+            if scan.foreign_rows > 0
+                && (self.options.shard.is_none() || layout.candidates.is_empty())
+            {
+                console::note(&format!(
+                    "{} saved {noun} are not in this sweep; they are kept, and return if it asks for them again",
+                    scan.foreign_rows
+                ));
+            }
+        }
+        self.computed += to_do;
+        self.timings.add(&compute::compute(
+            &Arc::new(plan),
+            wanted,
+            self.pool,
+            self.options,
+            keep,
+        )?);
+        Ok(())
     }
 }

@@ -4,12 +4,13 @@ use crate::analysis::summary::{self, CellSummary, summarise};
 use crate::console;
 use crate::error::{Error, Result};
 use crate::meter::outcome::Status;
-use crate::store::folder::{RUNS, SUMMARY, Stored, TRACES};
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
+use crate::store::stored::Stored;
 use crate::store::table::{Table, finished_runs};
-use crate::store::{parquet_write, parts};
+use crate::store::{RUNS, SUMMARY, TRACES, TUNING, atomic, parquet_write, parts};
 use crate::sweep::runs::Runs;
+use crate::sweep::tuning;
 use std::path::Path;
 use std::time::Instant;
 
@@ -40,20 +41,22 @@ pub fn merge(folder: &Path) -> Result<Finished> {
 /// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
 pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
     let (start, layout) = (Instant::now(), &runs.layout);
-    let write_runs = || {
+    let write_runs = |name: &str, runs: &Runs| {
         parquet_write::write(
-            &folder.join(RUNS),
-            &Table::of_runs(&runs, &finished_runs(&runs)),
+            &folder.join(name),
+            &Table::of_runs(runs, &finished_runs(runs)),
             layout,
         )
     };
-    let (written, summary) = rayon::join(write_runs, || summarise(&runs));
+    let (written, summary) = rayon::join(|| write_runs(RUNS, &runs), || summarise(&runs));
     written?;
+    match &runs.trials {
+        Some(trials) => write_runs(TUNING, trials)?,
+        None => atomic::remove(&folder.join(TUNING))?,
+    }
     parquet_write::write(&folder.join(SUMMARY), &summary::table(layout, &summary), layout)?;
 
-    let traced = (0..layout.cells.len()).flat_map(|cell| {
-        (0..layout.traced_instances).map(move |index| cell * layout.instances + index)
-    });
+    let traced = runs.distinct().filter(|run| run % layout.instances < layout.traced_instances);
     let trace = |run: usize| {
         runs.rows[run]
             .iter()
@@ -63,9 +66,14 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
     let points: Vec<_> = traced.flat_map(trace).collect();
     if !points.is_empty() {
         parquet_write::write(&folder.join(TRACES), &Table::of_traces(layout, &points), layout)?;
+    } else if layout.traced_instances == 0 {
+        atomic::remove(&folder.join(TRACES))?;
     }
 
-    let mut errors = runs.rows.iter().flatten().filter(|row| row.status == Status::Error);
+    console::warn(tuning::warnings(&runs));
+    let trial_rows = runs.trials.iter().flat_map(|trials| &trials.rows);
+    let mut errors =
+        runs.rows.iter().chain(trial_rows).flatten().filter(|row| row.status == Status::Error);
     if let Some(first) = errors.next() {
         let message = first.message.as_deref().unwrap_or("no message");
         console::warn([format!(

@@ -7,11 +7,19 @@ use crate::console::printable;
 use crate::meter::outcome::Status;
 use crate::meter::stop::Target;
 use crate::settings::format_number;
-use crate::sweep::layout::Layout;
+use crate::sweep::layout::{Layout, TUNE};
 
 pub fn headline(layout: &Layout) -> String {
+    let trials = match layout.trial_runs() {
+        0 => String::new(),
+        runs => format!(
+            ", after {} on {}",
+            plural(runs, "tuning run"),
+            plural(layout.tuning_instances, "other instance")
+        ),
+    };
     format!(
-        "{} × {} = {}; seed {}, {} {}tolerance {}, budget {}",
+        "{} × {} = {}{trials}; seed {}, {} {}tolerance {}, budget {}",
         plural(layout.cells.len(), "cell"),
         plural(layout.instances, "instance"),
         plural(layout.runs(), "run"),
@@ -25,10 +33,18 @@ pub fn headline(layout: &Layout) -> String {
 
 /// The keys that tell cells apart, as a table with a row for each cell.
 pub fn cell_grid(layout: &Layout) -> Grid {
-    Grid::of_axes(
-        &layout.varying(),
-        &(0..layout.cells.len()).map(|cell| layout.axes(cell)).collect::<Vec<_>>(),
-    )
+    let (cells, mut keys) = (0..layout.cells.len(), layout.varying());
+    keys.retain(|&key| key != TUNE || layout.candidates.is_empty());
+    let mut grid =
+        Grid::of_axes(&keys, &cells.clone().map(|cell| layout.axes(cell)).collect::<Vec<_>>());
+    let choice = |cell: usize| match &layout.cells[cell].tuning {
+        Some(tuning) if tuning.chosen.is_none() => {
+            format!("{} ({})", tuning.keys.join(", "), plural(tuning.candidates.len(), "candidate"))
+        }
+        _ => layout.choice(cell).label(),
+    };
+    grid.left_if_any("tuned", cells.map(choice));
+    grid
 }
 
 pub fn grid(layout: &Layout, cells: &[CellSummary]) -> Grid {
@@ -78,10 +94,10 @@ fn failures(cell: &CellSummary) -> String {
 }
 
 /// The method that speed-ups are measured against, if any is.
-pub fn baseline_name(layout: &Layout) -> Option<&str> {
+pub fn baseline_name(layout: &Layout) -> Option<String> {
     (0..layout.cells.len())
         .find_map(|cell| layout.rival(cell))
-        .map(|baseline| layout.cells[baseline].solver.text("method"))
+        .map(|baseline| layout.method_name(baseline))
 }
 
 /// How to read the table.
@@ -99,7 +115,7 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
             plural(rough, "run")
         ));
     }
-    if layout.numerics.contains_key("method gc-secant") {
+    if layout.cells.iter().any(|cell| cell.solver.text("method") == "gc-secant") {
         notes.push("gc-secant is gcsweep's own method, not the paper's.".into());
     }
     notes

@@ -127,6 +127,11 @@ impl Key {
         Self { default, ..self }
     }
 
+    /// Whether it takes any value beyond this one.
+    pub(crate) fn goes_past(&self, value: f64, upward: bool) -> bool {
+        Included(value) != if upward { self.upper } else { self.lower }
+    }
+
     pub(crate) fn accept_number(&self, number: f64) -> Result<Value, String> {
         use std::ops::RangeBounds;
         let whole = number.fract() == 0.0 && number < 2f64.powi(53);

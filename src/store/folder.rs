@@ -1,22 +1,18 @@
-//! A result folder as a whole: making it ready for a sweep, and reading it back.
+//! A result folder as a whole: making it ready for a sweep.
 
 use super::manifest::{self, Found, Manifest};
 use super::parts::{self, PartWriter};
-use super::{atomic, conflict, parquet_read};
+use super::stored::read_runs;
+use super::{RUNS, SUMMARY, TRACES, TUNING, atomic, conflict, parquet_read};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::sweep::file::Source;
 use crate::sweep::plan::Plan;
-use crate::sweep::runs::Runs;
-use crate::sweep::shard::{self, Shard};
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;
 
-pub const RUNS: &str = "runs.parquet";
-pub const SUMMARY: &str = "summary.parquet";
-pub const TRACES: &str = "traces.parquet";
 /// The copy of the sweep file from which `verify` reads the claims.
 pub const SWEEP_COPY: &str = "sweep.toml";
 const INPUTS: &str = "inputs";
@@ -78,14 +74,16 @@ pub fn adopt(
 
 /// A folder may have been copied without its parts; its table must not be lost to an extension.
 fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> Result<()> {
-    let mut runs = Runs::empty(old.layout.clone());
-    if let Err(cause) = parquet_read::fill(&folder.join(RUNS), &mut runs) {
-        warnings.push(format!("{cause}; its runs are computed again"));
-    }
     let mut writer = PartWriter::new(folder, 0);
-    for (run, outcome) in runs.rows.iter().enumerate() {
-        outcome.iter().for_each(|outcome| writer.push(&runs.layout, run, outcome));
-    }
+    read_runs(&old.layout, |table, runs| {
+        if let Err(cause) = parquet_read::fill(&folder.join(table), runs) {
+            warnings.push(format!("{cause}; its runs are computed again"));
+        }
+        for (run, outcome) in runs.rows.iter().enumerate() {
+            outcome.iter().for_each(|outcome| writer.push(&runs.layout, run, outcome));
+        }
+        Ok::<_, Error>(())
+    })?;
     writer.save()
 }
 
@@ -134,12 +132,9 @@ pub fn clear(folder: &Path) -> Result<()> {
     // A sound manifest stays, to tell the folder's copy of the sweep from one that was edited.
     let unsound =
         (!matches!(Manifest::find(folder), Ok(Found::Sound(_)))).then_some(manifest::FILE);
-    let names = [RUNS, SUMMARY, TRACES].into_iter().chain(unsound);
-    let files = parts::list(folder)?.into_iter().chain(names.map(|name| folder.join(name)));
-    for path in files.filter(|path| path.exists()) {
-        fs::remove_file(&path).map_err(|cause| Error::writing(&path, cause))?;
-    }
-    Ok(())
+    let names = [RUNS, SUMMARY, TRACES, TUNING].into_iter().chain(unsound);
+    let mut files = parts::list(folder)?.into_iter().chain(names.map(|name| folder.join(name)));
+    files.try_for_each(|path| atomic::remove(&path))
 }
 
 /// The sweep that a folder was made from, with its own copies of the files that it refers to.
@@ -153,76 +148,5 @@ pub fn source(folder: &Path, manifest: &Manifest) -> Source {
         default_name: manifest.layout.name.clone(),
         text: manifest.source.clone(),
         files: Files::from_copies(manifest.inputs.iter().filter_map(read).collect()),
-    }
-}
-
-/// A folder's rows, finished or not.
-pub struct Stored {
-    pub manifest: Manifest,
-    pub runs: Runs,
-    pub warnings: Vec<String>,
-}
-
-impl Stored {
-    /// From the table if the sweep is complete, else from the parts.
-    pub fn open(folder: &Path) -> Result<Self> {
-        let manifest = Manifest::read(folder)?;
-        if !manifest.complete {
-            return Self::from_parts(folder, manifest);
-        }
-        let mut runs = Runs::empty(manifest.layout.clone());
-        match parquet_read::fill(&folder.join(RUNS), &mut runs) {
-            Ok(()) => Ok(Self { manifest, runs, warnings: Vec::new() }),
-            Err(cause) if parts::list(folder)?.is_empty() => {
-                Err(Error::Work(format!("{cause}; run the sweep again")))
-            }
-            Err(cause) => {
-                let mut stored = Self::from_parts(folder, manifest)?;
-                stored.warnings.push(format!(
-                    "{cause}; the parts are read instead, and `gcsweep merge` writes it again"
-                ));
-                Ok(stored)
-            }
-        }
-    }
-
-    pub fn from_parts(folder: &Path, manifest: Manifest) -> Result<Self> {
-        let mut runs = Runs::empty(manifest.layout.clone());
-        let scan =
-            parts::scan(folder, &manifest.layout, |run, outcome| runs.rows[run] = Some(outcome))?;
-        let warning = |path: &std::path::PathBuf| {
-            format!(
-                "{} is damaged; running the sweep again computes its runs again",
-                path.display()
-            )
-        };
-        Ok(Self { manifest, runs, warnings: scan.damaged.iter().map(warning).collect() })
-    }
-
-    /// What is missing, in a sentence; `None` if nothing is.
-    pub fn shortfall(&self) -> Option<String> {
-        let (layout, missing) = (&self.runs.layout, self.runs.missing());
-        if missing == 0 {
-            return None;
-        }
-        let cells = (0..layout.cells.len())
-            .filter(|&cell| self.runs.finished(cell).count() < layout.instances);
-        let mut text = format!(
-            "the sweep is incomplete: {missing} of {} runs are missing, in {} of {} cells",
-            layout.runs(),
-            cells.count(),
-            layout.cells.len()
-        );
-        if let Some(count) = self.manifest.shards {
-            let shards = shard::unfinished(layout, count, |run| self.runs.rows[run].is_none());
-            let names: Vec<String> =
-                shards.into_iter().map(|index| Shard { index, count }.to_string()).collect();
-            text += &format!(
-                "; missing shard{} {}",
-                if names.len() == 1 { "" } else { "s" },
-                names.join(", ")
-            );
-        }
-        Some(text)
     }
 }

@@ -20,6 +20,13 @@ pub struct Timings {
     pub tables_seconds: f64,
 }
 
+impl Timings {
+    pub fn add(&mut self, more: &Self) {
+        self.run_seconds += more.run_seconds;
+        self.parts_seconds += more.parts_seconds;
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
     pub format_version: u64,

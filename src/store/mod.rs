@@ -11,7 +11,13 @@ pub mod parquet_write;
 pub mod parts;
 mod row;
 mod row_v1;
+pub mod stored;
 pub mod table;
 
 /// Of the manifest, the parts and the tables together.
 pub const FORMAT_VERSION: u64 = 2;
+
+pub const RUNS: &str = "runs.parquet";
+pub const SUMMARY: &str = "summary.parquet";
+pub const TRACES: &str = "traces.parquet";
+pub const TUNING: &str = "tuning.parquet";

@@ -74,12 +74,13 @@ fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
                 .collect();
         }
     }
-    let find_run = runs.layout.run_finder();
+    let Runs { layout, rows, .. } = runs;
+    let find_run = layout.run_finder();
     for (run_id, outcome) in
         column(RunColumn::RunId.as_ref(), DataType::String)?.str()?.iter().zip(outcomes)
     {
         if let Some(run) = run_id.and_then(&find_run) {
-            runs.rows[run] = Some(outcome);
+            rows[run] = Some(outcome);
         }
     }
     Ok(())

@@ -8,7 +8,7 @@ use super::{atomic, row_v1};
 use crate::error::{Error, Result};
 use crate::meter::outcome::Outcome;
 use crate::sweep::layout::Layout;
-use std::collections::HashMap;
+use crate::sweep::tuning::FIRST_TRIAL_INSTANCE;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -45,8 +45,8 @@ impl PartWriter {
     }
 
     pub fn push(&mut self, layout: &Layout, run: usize, outcome: &Outcome) {
-        let key = layout.cells[run / layout.instances].key;
-        self.encoder.append(&mut self.bytes, key, run % layout.instances, outcome);
+        let key = layout.concrete(run / layout.instances).key;
+        self.encoder.append(&mut self.bytes, key, layout.instance_index(run), outcome);
     }
 
     pub fn is_large(&self) -> bool {
@@ -74,7 +74,7 @@ impl PartWriter {
 #[derive(Default)]
 pub struct Scan {
     pub damaged: Vec<PathBuf>,
-    /// Rows that are not runs of this sweep. They stay where they are.
+    /// Rows of its kind, scored or trial, that are not runs of this sweep. They stay where they are.
     pub foreign_rows: usize,
 }
 
@@ -97,12 +97,14 @@ fn unreadable(path: &Path, cause: std::io::Error) -> Error {
 }
 
 /// Hands every saved row of `layout` to `receive`, with the number of its run, oldest first.
+/// A row that cells share goes to the first of them.
 pub fn scan(
     folder: &Path,
     layout: &Layout,
     mut receive: impl FnMut(usize, Outcome),
 ) -> Result<Scan> {
-    let cells: HashMap<u64, usize> = layout.cells.iter().map(|cell| cell.key).zip(0..).collect();
+    let cells = layout.first_cells(|cell| cell.key);
+    let is_trial = |instance| instance >= FIRST_TRIAL_INSTANCE;
     let mut scan = Scan::default();
     for path in list(folder)? {
         let bytes = match std::fs::read(&path) {
@@ -115,9 +117,12 @@ pub fn scan(
             continue;
         };
         for Row { key, instance, outcome } in rows {
-            match cells.get(&key).filter(|_| instance < layout.instances) {
-                Some(cell) => receive(cell * layout.instances + instance, outcome),
-                None => scan.foreign_rows += 1,
+            match cells.get(&key).and_then(|&cell| layout.run_of(cell, instance)) {
+                Some(run) => receive(run, outcome),
+                None => {
+                    scan.foreign_rows +=
+                        usize::from(is_trial(instance) == is_trial(layout.first_instance))
+                }
             }
         }
     }

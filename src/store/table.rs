@@ -61,7 +61,7 @@ impl<'a> Table<'a> {
     ) {
         for column in &layout.columns {
             let values: Vec<Option<&Value>> =
-                (0..layout.cells.len()).map(|cell| layout.value(cell, &column.name)).collect();
+                (0..layout.cells.len()).map(|cell| layout.value_run(cell, &column.name)).collect();
             let words: Vec<Option<&str>> =
                 values.iter().map(|value| value.and_then(Value::as_text)).collect();
             let word = move |row| words[cell_of(row)].map(Cow::from);
@@ -97,7 +97,9 @@ impl<'a> Table<'a> {
         };
         let mut table = Self::new(numbers.len());
         table.text(RunColumn::RunId, move |row| Some(layout.run_id(numbers[row] as usize).into()));
-        table.integer(RunColumn::Instance, move |row| (numbers[row] % instances).into());
+        table.integer(RunColumn::Instance, move |row| {
+            layout.instance_index(numbers[row] as usize) as u64
+        });
         table.axes(
             layout,
             move |row| (numbers[row] / instances) as usize,
@@ -129,7 +131,7 @@ impl<'a> Table<'a> {
     }
 }
 
-/// The numbers of the runs that have a row.
+/// The numbers of the runs that have a row, each run once.
 pub fn finished_runs(runs: &Runs) -> Vec<u32> {
-    (0..).zip(&runs.rows).filter_map(|(run, row)| row.as_ref().map(|_| run)).collect()
+    runs.distinct().map(|run| run as u32).collect()
 }

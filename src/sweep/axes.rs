@@ -1,7 +1,8 @@
 //! The values, lists and ranges of one table, and their product.
 
+use super::layout::TUNE;
 use super::limits::MAX_CELLS;
-use crate::error::Invalid;
+use crate::error::{Invalid, suggest};
 use crate::input::document::{Data, Mistake, Node};
 use crate::settings::{Key, Kind, Settings, Value, round_to_digits};
 
@@ -10,19 +11,23 @@ pub struct Axes {
     pub keys: Vec<Key>,
     defaults: Settings,
     axes: Vec<(&'static str, Vec<Value>)>,
+    /// The keys whose values are candidates.
+    pub tuned: Vec<&'static str>,
     pub matrices: Vec<(&'static str, Node)>,
 }
 
 impl Axes {
-    /// `selector` is the key that chose `keys`, with its value.
+    /// `selector` is the key that chose `keys`, with its value. A solver's table may also `tune`.
     pub fn parse(
         table: &Node,
         place: &str,
         selector: (&str, &str),
         keys: &[Key],
     ) -> Result<Self, Mistake> {
-        let names: Vec<_> =
+        let mut names: Vec<_> =
             std::iter::once(selector.0).chain(keys.iter().map(|key| key.name)).collect();
+        let may_tune = selector.0 == "method" && !names.contains(&TUNE);
+        names.extend(may_tune.then_some(TUNE));
         table.check_keys(&format!("{place} with {} = {:?}", selector.0, selector.1), &names)?;
         let mut defaults = Settings::default();
         defaults.set(selector.0, selector.1);
@@ -34,7 +39,9 @@ impl Axes {
                 None => {}
             }
         }
+        let tuned = table.get(TUNE).filter(|_| may_tune).map(|node| tuned(node, keys, &axes));
         Ok(Self {
+            tuned: tuned.transpose()?.unwrap_or_default(),
             table: table.clone(),
             keys: keys.into(),
             defaults: defaults.joined(&Settings::defaults(keys)),
@@ -47,13 +54,32 @@ impl Axes {
         self.axes.iter().map(|(name, _)| *name).collect()
     }
 
-    /// As a float, since a slip can make it too large for any integer.
+    /// The number of cells. It is a float, since a slip can make it too large for any integer.
     pub fn size(&self) -> f64 {
-        self.axes.iter().map(|(_, values)| values.len() as f64).product()
+        self.lists(false).map(|(_, values)| values.len() as f64).product()
     }
 
+    /// For each cell; 0 if nothing is tuned.
+    pub fn candidate_count(&self) -> f64 {
+        self.lists(true).map(|(_, values)| values.len() as f64).reduce(|a, b| a * b).unwrap_or(0.0)
+    }
+
+    /// The cells. Tuned keys have their defaults.
     pub fn product(&self) -> Vec<Settings> {
-        self.axes.iter().fold(vec![self.defaults.clone()], |cells, (name, values)| {
+        self.expand(&self.defaults, false)
+    }
+
+    /// The cell with each combination of the tuned values; the cell alone if nothing is tuned.
+    pub fn candidates(&self, cell: &Settings) -> Vec<Settings> {
+        self.expand(cell, true)
+    }
+
+    fn lists(&self, tuned: bool) -> impl Iterator<Item = &(&'static str, Vec<Value>)> {
+        self.axes.iter().filter(move |(name, _)| self.tuned.contains(name) == tuned)
+    }
+
+    fn expand(&self, base: &Settings, tuned: bool) -> Vec<Settings> {
+        self.lists(tuned).fold(vec![base.clone()], |cells, (name, values)| {
             let with = |cell: &Settings, value: &Value| {
                 let mut cell = cell.clone();
                 cell.set(name, value.clone());
@@ -67,6 +93,39 @@ impl Axes {
     pub fn locate(&self, invalid: Invalid) -> Mistake {
         self.table.get(&invalid.key).unwrap_or(&self.table).mistake(invalid.message)
     }
+}
+
+/// The keys that `tune` names, in the order of `keys`.
+fn tuned(
+    node: &Node,
+    keys: &[Key],
+    axes: &[(&'static str, Vec<Value>)],
+) -> Result<Vec<&'static str>, Mistake> {
+    let mut names: Vec<&str> = keys.iter().map(|key| key.name).collect();
+    let mut named = Vec::new();
+    for item in node.items() {
+        let Data::Text(word) = &item.data else {
+            return Err(item.mistake(format!(
+                "`tune` lists keys in quotes, not {}; write tune = [\"eta_max\"], and give `eta_max` a list",
+                item.describe()
+            )));
+        };
+        let name =
+            names.iter().find(|name| name.eq_ignore_ascii_case(word.trim())).ok_or_else(|| {
+                item.mistake(format!(
+                    "`tune` names `{word}`, which this method does not have; {}",
+                    suggest(word, &names)
+                ))
+            })?;
+        if !axes.iter().any(|(axis, values)| axis == name && values.len() > 1) {
+            return Err(item.mistake(format!(
+                "`tune` names `{name}`, which has no candidates to choose from; give `{name}` a list of two or more values in this [[solver]]"
+            )));
+        }
+        named.push(*name);
+    }
+    names.retain(|name| named.contains(name));
+    Ok(names)
 }
 
 /// Sorted, with no value twice.

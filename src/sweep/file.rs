@@ -1,20 +1,31 @@
 //! The sweep file: its text, and its tables once their keys are checked.
 
 use super::axes::Axes;
-use super::limits::MAX_RUNS;
+use super::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
 use super::registry::Registry;
 use crate::error::{Error, Result, suggest};
 use crate::input::document::{Data, Mistake, Node, parse_toml};
 use crate::input::files::Files;
 use crate::input::text::{self, Legacy};
+use crate::meter::gradient::Gradient;
 use crate::meter::stop::{Stop, Target};
 use crate::problem::Family;
 use crate::settings::{Key, Value, plain_name};
 use std::path::Path;
 use std::sync::Arc;
 
-pub const TOP_LEVEL_KEYS: [&str; 9] =
-    ["name", "seed", "instances", "baseline", "traces", "problem", "stop", "solver", "claim"];
+pub const TOP_LEVEL_KEYS: [&str; 10] = [
+    "name",
+    "seed",
+    "instances",
+    "tuning_instances",
+    "baseline",
+    "traces",
+    "problem",
+    "stop",
+    "solver",
+    "claim",
+];
 /// Instances of each cell that `traces = true` records.
 const DEFAULT_TRACED: usize = 3;
 
@@ -50,6 +61,7 @@ pub(super) struct SweepFile {
     pub seed: u64,
     pub instances: usize,
     pub traced_instances: usize,
+    pub tuning_instances: usize,
     pub stop: Stop,
     pub family: Arc<dyn Family>,
     pub problem: Axes,
@@ -76,9 +88,10 @@ impl SweepFile {
         let solvers =
             solvers.map(|table| solver_axes(table, registry)).collect::<Result<_, _>>()?;
 
-        let instances =
-            number(&root, &Key::count("instances", 1).at_least(1.0).at_most(MAX_RUNS as f64))?
-                as usize;
+        let count = |name, default| {
+            number(&root, &Key::count(name, default).at_least(1.0).at_most(MAX_RUNS as f64))
+        };
+        let instances = count("instances", 1)? as usize;
         let traced = match root.get("traces").map(|node| &node.data) {
             Some(Data::Boolean(on)) => usize::from(*on) * DEFAULT_TRACED,
             _ => number(&root, &Key::count("traces", 0))? as usize,
@@ -89,6 +102,7 @@ impl SweepFile {
                 .map_or(Ok(source.default_name.clone()), |name| name.text("name"))?,
             seed: root.get("seed").map_or(Ok(0), seed)?,
             instances,
+            tuning_instances: count("tuning_instances", 20)? as usize,
             traced_instances: traced.min(instances),
             stop: stop(
                 root.get("stop").unwrap_or(&Node { line: 0, data: Data::Table(Vec::new()) }),
@@ -99,12 +113,54 @@ impl SweepFile {
             root,
         })
     }
+
+    pub fn check_size(&self) -> Result<(), Mistake> {
+        let count = |each: fn(&Axes) -> f64| {
+            self.problem.size()
+                * self.solvers.iter().map(|(_, axes)| axes.size() * each(axes)).sum::<f64>()
+        };
+        let (cells, candidates) = (count(|_| 1.0), count(Axes::candidate_count));
+        let (runs, trials) =
+            (cells * self.instances as f64, candidates * self.tuning_instances as f64);
+        let limits = [
+            (
+                "problem",
+                "cells",
+                cells + candidates,
+                MAX_CELLS,
+                "shorten its lists and ranges, or split it",
+            ),
+            ("instances", "runs", runs, MAX_RUNS, "lower `instances`, or split it"),
+            (
+                "tuning_instances",
+                "runs",
+                runs + trials,
+                MAX_RUNS,
+                "lower `tuning_instances`, or split it",
+            ),
+            (
+                "traces",
+                "traced runs",
+                cells * self.traced_instances as f64,
+                MAX_TRACED_RUNS,
+                "lower `traces`, and use `gcsweep replay` for single runs",
+            ),
+        ];
+        match limits.into_iter().find(|&(_, _, count, limit, _)| count > limit as f64) {
+            None => Ok(()),
+            Some((key, what, count, limit, mend)) => {
+                let message =
+                    format!("the sweep has {count} {what}, above the limit of {limit}; {mend}");
+                Err(self.root.get(key).unwrap_or(&self.root).mistake(message))
+            }
+        }
+    }
 }
 
 fn solver_axes(table: &Node, registry: &Registry) -> Result<(usize, Axes), Mistake> {
     let names: Vec<_> = registry.solvers.iter().map(|solver| solver.name()).collect();
     let index = choose(table, "[[solver]]", "method", &names)?;
-    let keys = registry.solver_keys(&*registry.solvers[index]);
+    let keys = [registry.solver_keys(&*registry.solvers[index]), Gradient::keys().into()].concat();
     Ok((index, Axes::parse(table, "[[solver]]", ("method", names[index]), &keys)?))
 }
 

@@ -4,7 +4,9 @@
 use crate::meter::stop::Stop;
 use crate::settings::{Key, Kind, Settings, Value};
 use serde::{Deserialize, Serialize};
-use std::collections::{BTreeMap, HashSet};
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct AxisColumn {
@@ -44,7 +46,11 @@ pub struct ProblemCell {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cell {
     pub problem: usize,
+    /// Without the keys that are tuned.
     pub solver: Settings,
+    /// `gradient` and `radius`, where the solver's own keys make them other than the problem's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub measuring: Option<Settings>,
     /// Whether `assumed_l_r` has the problem's default, and so is no axis of its own.
     pub l_r_is_default: bool,
     /// The first part of `run_id`: what is solved, and with which settings.
@@ -52,7 +58,34 @@ pub struct Cell {
     /// What a stored row must match to be reused: `id`, the budget and the numerics.
     pub key: u64,
     pub baseline: Option<usize>,
+    /// A tuned cell's runs are those of the candidate chosen, whose `id` and `key` they carry.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tuning: Option<Tuning>,
 }
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tuning {
+    pub keys: Vec<String>,
+    /// Within [`Layout::candidates`].
+    pub candidates: Range<usize>,
+    /// The least and greatest values tried, where a key allows values beyond them.
+    pub edges: Vec<Edge>,
+    /// It follows from the trials, so it is not stored. `None` until they are all done.
+    #[serde(skip)]
+    pub chosen: Option<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Edge {
+    pub key: String,
+    pub value: f64,
+    pub is_upper: bool,
+}
+
+/// The key of a `[[solver]]` that lists its tuned keys. It also tells tuned cells apart by name.
+pub const TUNE: &str = "tune";
+/// The keys of a problem that a solver may set for itself.
+pub const MEASURING_KEYS: [&str; 2] = ["gradient", "radius"];
 
 /// Runs are numbered cell by cell, and within a cell by instance.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -60,7 +93,12 @@ pub struct Layout {
     pub name: String,
     pub seed: u64,
     pub instances: usize,
+    /// The index of the first instance: 0, but for the layout of the tuning trials.
+    #[serde(default)]
+    pub first_instance: usize,
     pub traced_instances: usize,
+    #[serde(default)]
+    pub tuning_instances: usize,
     pub stop: Stop,
     /// A fingerprint of each family and method in use.
     pub numerics: BTreeMap<String, u64>,
@@ -68,6 +106,9 @@ pub struct Layout {
     pub problems: Vec<ProblemCell>,
     /// Sorted by problem.
     pub cells: Vec<Cell>,
+    /// Of all tuned cells, in their order.
+    #[serde(default)]
+    pub candidates: Vec<Cell>,
 }
 
 impl Layout {
@@ -75,18 +116,52 @@ impl Layout {
         self.cells.len() * self.instances
     }
 
+    pub fn trial_runs(&self) -> usize {
+        self.candidates.len() * self.tuning_instances
+    }
+
+    /// What is run for a cell: its chosen candidate, if it has one.
+    pub fn concrete(&self, cell: usize) -> &Cell {
+        self.chosen(cell).map_or(&self.cells[cell], |candidate| &self.candidates[candidate])
+    }
+
+    pub fn chosen(&self, cell: usize) -> Option<usize> {
+        self.cells[cell].tuning.as_ref()?.chosen
+    }
+
+    pub fn instance_index(&self, run: usize) -> usize {
+        self.first_instance + run % self.instances
+    }
+
+    /// The run of a cell on the instance with this index, if the layout has that instance.
+    pub fn run_of(&self, cell: usize, index: usize) -> Option<usize> {
+        let offset =
+            index.checked_sub(self.first_instance).filter(|&offset| offset < self.instances);
+        Some(cell * self.instances + offset?)
+    }
+
     pub fn run_id(&self, run: usize) -> String {
-        format!("{:016x}-{}", self.cells[run / self.instances].id, run % self.instances)
+        format!("{:016x}-{}", self.concrete(run / self.instances).id, self.instance_index(run))
+    }
+
+    /// From each concrete cell's `name` to the first cell that has it.
+    pub fn first_cells(&self, name: impl Fn(&Cell) -> u64) -> HashMap<u64, usize> {
+        (0..self.cells.len()).rev().map(|cell| (name(self.concrete(cell)), cell)).collect()
+    }
+
+    /// For each cell, the first with the same runs. That is another one where, say, tuning has
+    /// chosen values that the sweep also lists. Such runs are computed and stored once.
+    pub fn originals(&self) -> Vec<usize> {
+        let first = self.first_cells(|cell| cell.id);
+        (0..self.cells.len()).map(|cell| first[&self.concrete(cell).id]).collect()
     }
 
     /// A function from a `run_id` to the number of its run.
     pub fn run_finder(&self) -> impl Fn(&str) -> Option<usize> {
-        let cells: BTreeMap<u64, usize> = self.cells.iter().map(|cell| cell.id).zip(0..).collect();
+        let cells = self.first_cells(|cell| cell.id);
         move |run_id| {
-            let (id, instance) = run_id.split_once('-')?;
-            let instance =
-                instance.parse::<usize>().ok().filter(|&instance| instance < self.instances)?;
-            Some(cells.get(&u64::from_str_radix(id, 16).ok()?)? * self.instances + instance)
+            let (id, index) = run_id.split_once('-')?;
+            self.run_of(*cells.get(&u64::from_str_radix(id, 16).ok()?)?, index.parse().ok()?)
         }
     }
 
@@ -94,7 +169,7 @@ impl Layout {
         &self.problems[self.cells[cell].problem]
     }
 
-    pub fn cells_of(&self, problem: usize) -> std::ops::Range<usize> {
+    pub fn cells_of(&self, problem: usize) -> Range<usize> {
         let start = |problem| self.cells.partition_point(|cell| cell.problem < problem);
         start(problem)..start(problem + 1)
     }
@@ -104,8 +179,21 @@ impl Layout {
         self.cells[cell].baseline.filter(|&baseline| baseline != cell)
     }
 
+    /// `None` for a tuned key: what a cell is must not depend on results.
     pub fn value(&self, cell: usize, key: &str) -> Option<&Value> {
-        self.cells[cell].solver.get(key).or_else(|| self.problem_of(cell).settings.get(key))
+        self.value_in(&self.cells[cell], key)
+    }
+
+    /// As [`Layout::value`], with the chosen values of tuned keys.
+    pub fn value_run(&self, cell: usize, key: &str) -> Option<&Value> {
+        self.value_in(self.concrete(cell), key)
+    }
+
+    fn value_in<'a>(&'a self, cell: &'a Cell, key: &str) -> Option<&'a Value> {
+        match &cell.measuring {
+            Some(measuring) if MEASURING_KEYS.contains(&key) => measuring.get(key),
+            _ => cell.solver.get(key).or_else(|| self.problems[cell.problem].settings.get(key)),
+        }
     }
 
     pub fn number(&self, cell: usize, key: &str) -> Option<f64> {
@@ -119,51 +207,23 @@ impl Layout {
     /// The solver's settings that are the same on every problem.
     pub fn variant(&self, cell: usize) -> Settings {
         let cell = &self.cells[cell];
-        cell.solver.filtered(|key| !(cell.l_r_is_default && key == "assumed_l_r"))
+        let mut variant =
+            cell.solver.filtered(|key| !(cell.l_r_is_default && key == "assumed_l_r"));
+        if let Some(tuning) = &cell.tuning {
+            variant.set(TUNE, tuning.keys.join("+").as_str());
+        }
+        variant
     }
 
     pub fn axes(&self, cell: usize) -> Settings {
-        self.problem_of(cell).settings.joined(&self.variant(cell))
-    }
-
-    /// The keys that tell cells apart, in the order of the columns; `method` is always one.
-    pub fn varying(&self) -> Vec<&str> {
-        let axes: Vec<Settings> = (0..self.cells.len()).map(|cell| self.axes(cell)).collect();
-        let varies = |column: &&AxisColumn| {
-            // A solver key is an axis only if it differs within one method.
-            let mut seen = BTreeMap::new();
-            axes.iter().any(|axes| {
-                let owner = if column.of_problem { "" } else { axes.text("method") };
-                let value = axes.get(&column.name);
-                (value.is_some() || !column.of_problem)
-                    && *seen.entry(owner).or_insert(value) != value
-            })
-        };
-        let mut keys: Vec<&str> = self
-            .columns
-            .iter()
-            .filter(|column| column.name == "method" || varies(column))
-            .map(|column| &*column.name)
-            .collect();
-        if keys.contains(&"file") {
-            // These follow from the file, unless one file is sampled at several rates.
-            let pair = |problem: &ProblemCell| {
-                problem.settings.filtered(|key| ["file", "dt"].contains(&key)).canonical()
-            };
-            let files: HashSet<_> =
-                self.problems.iter().map(|problem| problem.settings.text("file")).collect();
-            let rates_vary =
-                self.problems.iter().map(pair).collect::<HashSet<_>>().len() > files.len();
-            keys.retain(|&key| {
-                !(["states", "inputs", "time"].contains(&key) || (key == "dt" && !rates_vary))
-            });
+        let problem = &self.problem_of(cell).settings;
+        match &self.cells[cell].measuring {
+            None => problem.joined(&self.variant(cell)),
+            Some(measuring) => problem
+                .filtered(|key| !MEASURING_KEYS.contains(&key))
+                .joined(&self.variant(cell))
+                .joined(measuring),
         }
-        keys
-    }
-
-    /// For people: the cell's values of `keys`.
-    pub fn label(&self, cell: usize, keys: &[&str]) -> String {
-        self.axes(cell).filtered(|key| keys.contains(&key)).label()
     }
 
     /// Problem cells that share their draws, with the expected seconds for one instance of them
@@ -180,20 +240,6 @@ impl Layout {
         groups
     }
 
-    /// The sweep with every default filled in and every list expanded.
-    pub fn resolved(&self) -> serde_json::Value {
-        let mut seen = HashSet::new();
-        let variants = (0..self.cells.len()).map(|cell| self.variant(cell));
-        serde_json::json!({
-            "name": self.name,
-            "seed": self.seed,
-            "instances": self.instances,
-            "stop": self.stop,
-            "problems": self.problems.iter().map(|problem| &problem.settings).collect::<Vec<_>>(),
-            "solvers": variants.filter(|variant| seen.insert(variant.canonical())).collect::<Vec<_>>(),
-        })
-    }
-
     /// Whether the indices and keys hold together, as they may not in a file that was edited.
     pub fn is_sound(&self) -> bool {
         let is_text = |settings: &Settings, key| {
@@ -203,12 +249,33 @@ impl Layout {
             cell.problem < self.problems.len()
                 && cell.baseline.is_none_or(|baseline| baseline < self.cells.len())
                 && is_text(&cell.solver, "method")
+                && cell.tuning.as_ref().is_none_or(|tuning| {
+                    !tuning.candidates.is_empty() && tuning.candidates.end <= self.candidates.len()
+                })
         };
         let has_dimension = |problem: &ProblemCell| {
             matches!(problem.settings.get("dimension"), Some(Value::Count(_)))
         };
         (1..=super::limits::MAX_RUNS).contains(&self.cells.len().saturating_mul(self.instances))
-            && self.cells.iter().all(cell_is_sound)
+            && self.candidates.len().saturating_mul(self.tuning_instances)
+                <= super::limits::MAX_RUNS
+            && (self.candidates.is_empty() || self.tuning_instances > 0)
+            && self.first_instance == 0
+            && self.cells.iter().chain(&self.candidates).all(cell_is_sound)
             && self.problems.iter().all(has_dimension)
     }
+}
+
+pub(super) fn in_column_order(settings: &Settings, columns: &[AxisColumn]) -> Settings {
+    columns.iter().fold(Settings::default(), |ordered, column| {
+        ordered.joined(&settings.filtered(|key| key == column.name))
+    })
+}
+
+pub(super) fn order(a: &Settings, b: &Settings, columns: &[AxisColumn]) -> Ordering {
+    let by_column = |column: &AxisColumn| match (a.get(&column.name), b.get(&column.name)) {
+        (Some(a), Some(b)) => a.order(b),
+        (a, b) => a.is_some().cmp(&b.is_some()),
+    };
+    columns.iter().map(by_column).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
 }

@@ -2,6 +2,8 @@
 
 mod axes;
 mod baseline;
+mod cells;
+mod describe;
 pub mod engine;
 pub mod file;
 pub mod layout;
@@ -15,3 +17,5 @@ pub mod run;
 pub mod runs;
 pub mod selector;
 pub mod shard;
+pub mod tuning;
+mod variants;

@@ -3,7 +3,7 @@
 //! A fingerprint hashes a declared revision and the exact results of a few short runs. Unlike a
 //! hash of the source, it survives changes that alter no result.
 
-use super::prepare::prepare_problem;
+use super::prepare::Prepared;
 use super::run::{Instance, Run};
 use crate::input::files::Files;
 use crate::meter::gradient::Gradient;
@@ -12,31 +12,87 @@ use crate::panics::contain_panic;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
 use crate::problem::{Draw, Family, Setup};
-use crate::settings::{Settings, Value};
+use crate::settings::{Key, Kind, Settings, Value};
 use crate::solver::Solver;
 use crate::solver::model_free::ModelFree;
+use std::collections::BTreeMap;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 /// Raise this when a change to the meter or to shared numerics alters results.
 const REVISION: u32 = 1;
+const ROUGH_ELL: f64 = 0.3;
+
+/// The fingerprints of one sweep, each worked out once.
+pub(super) struct Fingerprints {
+    /// As the manifest lists them.
+    pub named: BTreeMap<String, u64>,
+    /// What every row of the sweep depends on.
+    common: String,
+}
+
+impl Fingerprints {
+    pub fn new(family: &dyn Family, target: Target) -> Self {
+        let mut named = BTreeMap::from([(format!("family {}", family.name()), of_family(family))]);
+        if target == Target::Cost {
+            named.insert("target cost".into(), of_cost_target());
+        }
+        let common = named.values().map(u64::to_string).collect::<Vec<_>>().join("|");
+        Self { named, common }
+    }
+
+    /// All that rows with these settings depend on. A choice that was added later selects other
+    /// code, and has a fingerprint of its own so that the method's first one stays as it was.
+    pub fn of(&mut self, solver: &dyn Solver, keys: &[Key], settings: &Settings) -> String {
+        let is_mode = |name: &str| {
+            keys.iter().any(|key| {
+                key.name == name && key.is_later && matches!(key.kind, Kind::Text | Kind::Flag)
+            })
+        };
+        let mode = settings.filtered(is_mode).identifying(keys);
+        let name = format!("method {} {}", solver.name(), mode.label());
+        let own =
+            self.named.entry(name.trim_end().into()).or_insert_with(|| of_solver(solver, &mode));
+        format!("{}|{own}", self.common)
+    }
+}
 
 /// Probes the defaults, and each other choice of each key that names choices.
-pub(super) fn of_family(family: &dyn Family) -> u64 {
+fn of_family(family: &dyn Family) -> u64 {
     let keys = [family.keys(), Gradient::keys().into()].concat();
     let choices = keys
         .iter()
         .flat_map(|key| key.words.iter().skip(1).map(|&word| vec![(key.name, word.into())]));
     let probes = std::iter::once(Vec::new()).chain(choices);
-    combine(family.revision(), probes.map(|changes| probe(family, &changes, &ModelFree, 100)))
+    combine(
+        family.revision(),
+        probes.map(|changes| probe(family, &changes, &ModelFree, &Settings::default(), stop(100))),
+    )
 }
 
-pub(super) fn of_solver(solver: &dyn Solver) -> u64 {
+/// With its defaults, but for `mode`.
+fn of_solver(solver: &dyn Solver, mode: &Settings) -> u64 {
     let probes = [
-        probe(&Quadratics, &[], solver, 400),
-        probe(&Quadratics, &[("dimension", 12.into()), ("l_r", 0.1.into())], solver, 400),
-        probe(&Regulators, &[("states", 2.into()), ("inputs", 2.into())], solver, 400),
+        probe(&Quadratics, &[], solver, mode, stop(400)),
+        probe(
+            &Quadratics,
+            &[("dimension", 12.into()), ("l_r", 0.1.into())],
+            solver,
+            mode,
+            stop(400),
+        ),
+        probe(&Regulators, &[("states", 2.into()), ("inputs", 2.into())], solver, mode, stop(400)),
     ];
     combine(solver.revision(), probes.into_iter())
+}
+
+/// On a plant so rough that its reference is a least cost.
+fn of_cost_target() -> u64 {
+    let (rough, stop) = ([("ell", ROUGH_ELL.into())], Stop { target: Target::Cost, ..stop(100) });
+    combine(0, [probe(&Regulators, &rough, &ModelFree, &Settings::default(), stop)].into_iter())
+}
+
+fn stop(max_evaluations: u64) -> Stop {
+    Stop { tolerance: 1e-6, relative: true, max_evaluations, target: Target::Distance }
 }
 
 fn combine(revision: u32, probes: impl Iterator<Item = Option<Vec<u8>>>) -> u64 {
@@ -49,22 +105,38 @@ fn probe(
     family: &dyn Family,
     changes: &[(&'static str, Value)],
     solver: &dyn Solver,
-    budget: u64,
+    mode: &Settings,
+    stop: Stop,
 ) -> Option<Vec<u8>> {
     let mut settings = Settings::defaults(&family.keys());
     changes.iter().for_each(|(key, value)| settings.set(key, value.clone()));
     let given: Vec<_> = changes.iter().map(|(key, _)| *key).collect();
     let mut files = Files::default();
     let mut setup = Setup::new(settings, &given, &[], &mut files);
-    let (ensemble, gradient) = contain_panic(|| prepare_problem(family, &mut setup)).ok()?.ok()?;
-    let mut settings = Settings::defaults(&solver.keys());
+    let prepared = contain_panic(|| Prepared::new(family, &mut setup)).ok()?.ok()?;
+    let (ensemble, gradient) =
+        (&prepared.ensemble, prepared.measuring(&Settings::default()).ok()?.0);
+    let mut settings = Settings::defaults(&solver.keys()).joined(mode);
     settings.set("assumed_l_r", ensemble.assumed_l_r);
-    let stop =
-        Stop { tolerance: 1e-6, relative: true, max_evaluations: budget, target: Target::Distance };
+
     let run = Run { solver, settings: &settings, gradient, stop, trace_limit: None };
     let outcome = Instance::build(|| (ensemble.build)(&Draw::new(0, 0))).solve(&run, None);
     // Only the columns of format version 1, so that a new column changes no fingerprint.
     let (counts, measures) =
         (outcome.counts.first_chunk::<10>()?, outcome.measures.first_chunk::<8>()?);
     postcard::to_stdvec(&(outcome.status, counts, measures.map(|value| value.to_string()))).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_probe_of_the_cost_target_reaches_the_search_for_a_least_cost() {
+        let mut settings = Settings::defaults(&Regulators.keys());
+        settings.set("ell", ROUGH_ELL);
+        let mut files = Files::default();
+        let ensemble = Regulators.prepare(&mut Setup::new(settings, &[], &[], &mut files)).unwrap();
+        assert!((ensemble.build)(&Draw::new(0, 0)).unwrap().least_cost().is_some());
+    }
 }

@@ -1,33 +1,35 @@
 //! A sweep checked whole and expanded into cells, ready to run.
 
+use super::baseline;
+use super::cells::{Built, Site, hash};
 use super::file::{Source, SweepFile};
-use super::layout::{AxisColumn, Cell, Layout, ProblemCell};
-use super::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
-use super::prepare::prepare_problem;
+use super::layout::{Layout, ProblemCell, TUNE, in_column_order, order};
+use super::numerics::Fingerprints;
+use super::prepare::Prepared;
 use super::registry::Registry;
 use super::run::{Instance, Run};
-use super::{baseline, numerics};
+use super::variants::{self, Variant};
 use crate::error::{Invalid, Result};
 use crate::input::document::Mistake;
 use crate::meter::gradient::Gradient;
-use crate::meter::stop::Target;
 use crate::panics::contain_panic;
-use crate::problem::{Draw, Ensemble, Setup};
-use crate::settings::{Key, Settings};
+use crate::problem::{Draw, Setup};
 use crate::solver::Solver;
-use std::cmp::Ordering;
 use std::collections::HashSet;
 use std::sync::Arc;
-use xxhash_rust::xxh3::xxh3_64;
 
+type Method = (Arc<dyn Solver>, Gradient);
+
+#[derive(Clone)]
 pub struct Plan {
     pub source: Source,
     pub layout: Layout,
     pub warnings: Vec<String>,
     /// For each problem cell.
-    ensembles: Vec<(Ensemble, Gradient)>,
-    /// For each cell.
-    solvers: Vec<Arc<dyn Solver>>,
+    problems: Vec<Arc<Prepared>>,
+    /// For each cell, and for each candidate.
+    methods: Vec<Method>,
+    candidate_methods: Vec<Method>,
 }
 
 impl Plan {
@@ -37,39 +39,55 @@ impl Plan {
             name: file.name.clone(),
             seed: file.seed,
             instances: file.instances,
+            first_instance: 0,
             traced_instances: file.traced_instances,
+            tuning_instances: 0,
             stop: file.stop,
             numerics: Default::default(),
             columns: registry.columns()?,
             problems: Vec::new(),
             cells: Vec::new(),
+            candidates: Vec::new(),
         };
         let mut plan = Self {
             source,
             layout,
             warnings: Vec::new(),
-            ensembles: Vec::new(),
-            solvers: Vec::new(),
+            problems: Vec::new(),
+            methods: Vec::new(),
+            candidate_methods: Vec::new(),
         };
         plan.expand(&file, registry).map_err(|mistake| plan.source.error(mistake))?;
         Ok(plan)
     }
 
+    /// The plan of the [tuning trials](Layout::trials), if any solver is tuned.
+    pub fn trials(&self) -> Option<Self> {
+        Some(Self {
+            layout: self.layout.trials()?,
+            methods: self.candidate_methods.clone(),
+            ..self.clone()
+        })
+    }
+
     pub fn draw(&self, problem: usize, instance: usize) -> Draw {
-        Draw::new(self.layout.problems[problem].draw_seed, instance)
+        Draw::new(self.layout.problems[problem].draw_seed, self.layout.first_instance + instance)
     }
 
     pub fn instance(&self, problem: usize, draw: &Draw) -> Instance {
-        Instance::build(|| (self.ensembles[problem].0.build)(draw))
+        Instance::build(|| (self.problems[problem].ensemble.build)(draw))
     }
 
+    /// A tuned cell must have its choice.
     pub fn run(&self, cell: usize, trace_limit: Option<usize>) -> Run<'_> {
-        let Cell { problem, solver: settings, .. } = &self.layout.cells[cell];
-        let gradient = self.ensembles[*problem].1;
+        let (concrete, chosen) = (self.layout.concrete(cell), self.layout.chosen(cell));
+        assert!(concrete.tuning.is_none(), "a tuned solver is only run once it is chosen");
+        let (solver, gradient) =
+            chosen.map_or(&self.methods[cell], |chosen| &self.candidate_methods[chosen]);
         Run {
-            solver: &*self.solvers[cell],
-            settings,
-            gradient,
+            solver: &**solver,
+            settings: &concrete.solver,
+            gradient: *gradient,
             stop: self.layout.stop,
             trace_limit,
         }
@@ -77,19 +95,23 @@ impl Plan {
 
     /// The memory that the largest instance needs.
     pub fn instance_bytes(&self) -> f64 {
-        self.ensembles.iter().map(|(ensemble, _)| ensemble.bytes).fold(0.0, f64::max)
+        self.problems.iter().map(|problem| problem.ensemble.bytes).fold(0.0, f64::max)
     }
 
     fn expand(&mut self, file: &SweepFile, registry: &Registry) -> Result<(), Mistake> {
-        check_size(file)?;
-        let solvers = solver_settings(file, registry, &self.layout.columns)?;
+        file.check_size()?;
+        let variants = variants::expand(file, registry, &self.layout.columns, &mut self.warnings)?;
         self.add_problems(file)?;
-        let family_numerics = numerics::of_family(&*file.family);
-        self.layout.numerics.insert(format!("family {}", file.family.name()), family_numerics);
-        for problem in 0..self.layout.problems.len() {
-            self.add_cells(problem, &file.problem.keys, &solvers, family_numerics);
-        }
+        self.add_cells(file, &variants)?;
         self.warnings.extend(baseline::assign(&mut self.layout, file.root.get("baseline"))?);
+        if !self.layout.candidates.is_empty() {
+            self.layout.tuning_instances = file.tuning_instances;
+        } else if file.root.get("tuning_instances").is_some() {
+            self.warnings.push(
+                "`tuning_instances` has no effect, as no [[solver]] is tuned; add `tune` to one"
+                    .into(),
+            );
+        }
         if file.instances > 1 && self.layout.problems.iter().all(|problem| problem.is_fixed) {
             self.warnings.push("nothing in this problem is drawn, so all its instances are the same; `instances` = 1 is enough".into());
         }
@@ -99,17 +121,6 @@ impl Plan {
                     .push(format!("`{key}` has no effect with the other keys of [problem]"));
             }
         }
-        for (_, axes) in &file.solvers {
-            let cells: Vec<_> =
-                axes.product().iter().map(|cell| cell.applicable(&axes.keys)).collect();
-            for key in axes.given() {
-                if cells.iter().all(|cell| cell.get(key).is_none()) {
-                    self.warnings.push(format!(
-                        "`{key}` has no effect with the other keys of its [[solver]]"
-                    ));
-                }
-            }
-        }
         let mut seen = HashSet::new();
         self.warnings.retain(|warning| seen.insert(warning.clone()));
         Ok(())
@@ -117,14 +128,20 @@ impl Plan {
 
     fn add_problems(&mut self, file: &SweepFile) -> Result<(), Mistake> {
         let (given, keys) = (file.problem.given(), file.family.keys());
+        let solvers_set_gradient =
+            file.solvers.iter().any(|(_, table)| table.given().contains(&"gradient"));
         let mut problems = Vec::new();
         for settings in file.problem.product() {
             let mut setup =
                 Setup::new(settings, &given, &file.problem.matrices, &mut self.source.files);
-            let prepared = contain_panic(|| prepare_problem(&*file.family, &mut setup));
+            let prepared = contain_panic(|| Prepared::new(&*file.family, &mut setup));
             let prepared = prepared.unwrap_or_else(|panic| Err(Invalid::new("family", panic)));
-            let (ensemble, gradient) = prepared.map_err(|invalid| file.problem.locate(invalid))?;
+            let prepared = prepared.map_err(|invalid| file.problem.locate(invalid))?;
             self.warnings.append(&mut setup.warnings);
+            if solvers_set_gradient {
+                // They use the radius even if the problem's own gradient is exact.
+                setup.settings = setup.settings.joined(&prepared.given_radius());
+            }
             let sizes = setup
                 .settings
                 .filtered(|name| keys.iter().any(|key| key.is_size && key.name == name));
@@ -137,141 +154,70 @@ impl Plan {
                 )),
                 settings: in_column_order(&setup.settings, &self.layout.columns),
                 digest: setup.digest,
-                is_fixed: ensemble.is_fixed,
-                seconds_per_run: ensemble.seconds_per_run.clamp(1e-7, 1e7).max(1e-7),
+                is_fixed: prepared.ensemble.is_fixed,
+                seconds_per_run: prepared.ensemble.seconds_per_run.clamp(1e-7, 1e7).max(1e-7),
             };
-            problems.push((cell, (ensemble, gradient)));
+            problems.push((cell, Arc::new(prepared)));
         }
         problems.sort_by(|a, b| order(&a.0.settings, &b.0.settings, &self.layout.columns));
         problems.dedup_by(|a, b| a.0.settings == b.0.settings);
-        (self.layout.problems, self.ensembles) = problems.into_iter().unzip();
+        (self.layout.problems, self.problems) = problems.into_iter().unzip();
         Ok(())
     }
 
-    fn add_cells(
+    fn add_cells(&mut self, file: &SweepFile, variants: &[Variant]) -> Result<(), Mistake> {
+        let mut fingerprints = Fingerprints::new(&*file.family, self.layout.stop.target);
+        let mut idle: Vec<Vec<&str>> =
+            file.solvers.iter().map(|(_, table)| table.given()).collect();
+        for problem in 0..self.layout.problems.len() {
+            let (mut ids, mut tuned) = (HashSet::new(), HashSet::new());
+            for variant in variants {
+                let site = Site {
+                    layout: &self.layout,
+                    problem,
+                    prepared: &self.problems[problem],
+                    keys: &file.problem.keys,
+                };
+                let built = site.build(variant, |settings| {
+                    fingerprints.of(&*variant.solver, &variant.table.keys, settings)
+                });
+                let built = built.map_err(|invalid| variant.table.locate(invalid))?;
+                for (cell, _) in built.candidates.iter().chain([&built.cell]) {
+                    idle[variant.place].retain(|key| cell.solver.get(key).is_none());
+                }
+                if !ids.insert(built.cell.0.id) {
+                    continue;
+                }
+                let is_tuned = !built.candidates.is_empty();
+                self.push(built, &variant.solver);
+                if is_tuned
+                    && !tuned.insert(self.layout.axes(self.layout.cells.len() - 1).canonical())
+                {
+                    let message = "two tuned solvers differ only in their candidates; join their lists in one [[solver]]";
+                    return Err(variant.table.locate(Invalid::new(TUNE, message)));
+                }
+            }
+        }
+        self.layout.numerics = fingerprints.named;
+        let warning = |key| format!("`{key}` has no effect with the other keys of its [[solver]]");
+        self.warnings.extend(idle.into_iter().flatten().map(warning));
+        Ok(())
+    }
+
+    fn push(
         &mut self,
-        problem: usize,
-        problem_keys: &[Key],
-        solvers: &[SolverSettings],
-        family_numerics: u64,
+        Built { cell: (mut cell, gradient), candidates }: Built,
+        solver: &Arc<dyn Solver>,
     ) {
-        let Layout { seed, stop, .. } = self.layout;
-        let ProblemCell { settings, digest, .. } = &self.layout.problems[problem];
-        let task = format!(
-            "{seed}|{:e}|{}|{}|{digest}{}",
-            stop.tolerance,
-            stop.relative,
-            settings.identifying(problem_keys).canonical(),
-            if stop.target == Target::Cost { "|cost" } else { "" }
-        );
-        let mut seen = HashSet::new();
-        for SolverSettings { solver, keys, settings, l_r_is_default } in solvers {
-            let mut settings = settings.clone();
-            if *l_r_is_default {
-                settings.set("assumed_l_r", self.ensembles[problem].0.assumed_l_r);
-            }
-            let id = hash(format!("{task}|{}", settings.identifying(keys).canonical()));
-            if !seen.insert(id) {
-                continue;
-            }
-            let entry = self.layout.numerics.entry(format!("method {}", solver.name()));
-            let solver_numerics = entry.or_insert_with(|| numerics::of_solver(&**solver));
-            let key =
-                hash(format!("{id}|{}|{family_numerics}|{solver_numerics}", stop.max_evaluations));
-            let l_r_is_default = *l_r_is_default;
-            self.layout.cells.push(Cell {
-                problem,
-                solver: settings,
-                l_r_is_default,
-                id,
-                key,
-                baseline: None,
-            });
-            self.solvers.push(solver.clone());
+        let first = self.layout.candidates.len();
+        for (candidate, gradient) in candidates {
+            self.layout.candidates.push(candidate);
+            self.candidate_methods.push((solver.clone(), gradient));
         }
-    }
-}
-
-struct SolverSettings {
-    solver: Arc<dyn Solver>,
-    keys: Vec<Key>,
-    settings: Settings,
-    l_r_is_default: bool,
-}
-
-/// In an order that does not depend on the order of the file.
-fn solver_settings(
-    file: &SweepFile,
-    registry: &Registry,
-    columns: &[AxisColumn],
-) -> Result<Vec<SolverSettings>, Mistake> {
-    let mut all = Vec::new();
-    for (index, axes) in &file.solvers {
-        let solver = &registry.solvers[*index];
-        let takes_l_r = solver.keys().iter().any(|key| key.name == "assumed_l_r");
-        for settings in axes.product() {
-            let settings = settings.applicable(&axes.keys);
-            solver.check(&settings).map_err(|invalid| axes.locate(invalid))?;
-            let l_r_is_default = takes_l_r && settings.get("assumed_l_r").is_none();
-            let settings = in_column_order(&settings, columns);
-            all.push((
-                *index,
-                SolverSettings {
-                    solver: solver.clone(),
-                    keys: axes.keys.clone(),
-                    settings,
-                    l_r_is_default,
-                },
-            ));
+        if let Some(tuning) = &mut cell.tuning {
+            tuning.candidates = first..self.layout.candidates.len();
         }
+        self.layout.cells.push(cell);
+        self.methods.push((solver.clone(), gradient));
     }
-    all.sort_by(|a, b| a.0.cmp(&b.0).then_with(|| order(&a.1.settings, &b.1.settings, columns)));
-    Ok(all.into_iter().map(|(_, solver)| solver).collect())
-}
-
-fn check_size(file: &SweepFile) -> Result<(), Mistake> {
-    let cells = file.problem.size() * file.solvers.iter().map(|(_, axes)| axes.size()).sum::<f64>();
-    let limits = [
-        ("problem", "cells", cells, MAX_CELLS, "shorten its lists and ranges, or split it"),
-        (
-            "instances",
-            "runs",
-            cells * file.instances as f64,
-            MAX_RUNS,
-            "lower `instances`, or split it",
-        ),
-        (
-            "traces",
-            "traced runs",
-            cells * file.traced_instances as f64,
-            MAX_TRACED_RUNS,
-            "lower `traces`, and use `gcsweep replay` for single runs",
-        ),
-    ];
-    match limits.into_iter().find(|&(_, _, count, limit, _)| count > limit as f64) {
-        None => Ok(()),
-        Some((key, what, count, limit, mend)) => {
-            let message =
-                format!("the sweep has {count} {what}, above the limit of {limit}; {mend}");
-            Err(file.root.get(key).unwrap_or(&file.root).mistake(message))
-        }
-    }
-}
-
-fn hash(text: String) -> u64 {
-    xxh3_64(text.as_bytes())
-}
-
-fn in_column_order(settings: &Settings, columns: &[AxisColumn]) -> Settings {
-    columns.iter().fold(Settings::default(), |ordered, column| {
-        ordered.joined(&settings.filtered(|key| key == column.name))
-    })
-}
-
-fn order(a: &Settings, b: &Settings, columns: &[AxisColumn]) -> Ordering {
-    let by_column = |column: &AxisColumn| match (a.get(&column.name), b.get(&column.name)) {
-        (Some(a), Some(b)) => a.order(b),
-        (a, b) => a.is_some().cmp(&b.is_some()),
-    };
-    columns.iter().map(by_column).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
 }

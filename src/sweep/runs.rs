@@ -7,11 +7,44 @@ pub struct Runs {
     pub layout: Layout,
     /// One for each run of the layout; `None` where it has not been run.
     pub rows: Vec<Option<Outcome>>,
+    /// The runs from which the tuned cells were chosen.
+    pub trials: Option<Box<Runs>>,
 }
 
 impl Runs {
     pub fn empty(layout: Layout) -> Self {
-        Self { rows: vec![None; layout.runs()], layout }
+        Self { rows: vec![None; layout.runs()], layout, trials: None }
+    }
+
+    /// Copies the rows of each [original](Layout::originals) to the cells that share them.
+    pub fn share_rows(&mut self) {
+        let instances = self.layout.instances;
+        for (cell, original) in self.layout.originals().into_iter().enumerate() {
+            if cell != original {
+                let (earlier, own) = self.rows.split_at_mut(cell * instances);
+                own[..instances].clone_from_slice(&earlier[original * instances..][..instances]);
+            }
+        }
+    }
+
+    /// The numbers of the runs that have a row, each run once.
+    pub fn distinct(&self) -> impl Iterator<Item = usize> {
+        let (originals, instances) = (self.layout.originals(), self.layout.instances);
+        let cells = (0..originals.len()).filter(move |&cell| originals[cell] == cell);
+        cells
+            .flat_map(move |cell| cell * instances..(cell + 1) * instances)
+            .filter(|&run| self.rows[run].is_some())
+    }
+
+    /// Expected running time: the evaluations on usable instances over the runs that converged.
+    pub fn ert(&self, cell: usize) -> f64 {
+        let spent: f64 =
+            self.finished(cell).filter(|run| !run.is_void()).map(Outcome::evaluations).sum();
+        match self.finished(cell).filter(|run| run.converged()).count() {
+            0 if self.finished(cell).next().is_none() => f64::NAN,
+            0 => f64::INFINITY,
+            converged => spent / converged as f64,
+        }
     }
 
     /// By instance.

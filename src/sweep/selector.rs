@@ -1,8 +1,10 @@
 //! Picking cells by their axis values: `where`, `against` and `baseline`.
 
-use super::layout::Layout;
+use super::layout::{Cell, Layout};
+use crate::columns::Later;
 use crate::input::document::{Data, Mistake, Node};
 use crate::settings::{Value, plain_name};
+use std::collections::HashMap;
 
 #[derive(Clone, Debug, Default)]
 pub struct Selector(Vec<(String, Vec<Value>)>);
@@ -17,7 +19,7 @@ impl Selector {
         if let Data::Text(method) = &node.data {
             return Ok(Self::method(method));
         }
-        let names: Vec<&str> = layout.columns.iter().map(|column| &*column.name).collect();
+        let names = selectable(layout);
         node.check_keys(place, &names)?;
         let value = |item: &Node| match (&item.data, item.as_number()) {
             (Data::Text(text), _) => Ok(text.as_str().into()),
@@ -49,9 +51,16 @@ impl Selector {
         let Some((key, _)) = unmet else {
             return "no one cell has all of these values; loosen them".into();
         };
-        let mut values: Vec<&Value> = cells().filter_map(|cell| layout.value(cell, key)).collect();
+        let mut values: Vec<&Value> = cells().filter_map(|cell| value(layout, cell, key)).collect();
         values.sort_by(|a, b| a.order(b));
         values.dedup();
+        let is_tuned =
+            |cell: &Cell| cell.tuning.as_ref().is_some_and(|tuning| tuning.keys.contains(key));
+        if layout.cells.iter().any(is_tuned) {
+            return format!(
+                "`{key}` is tuned, so it names no cell; pick the solver with tuned = true"
+            );
+        }
         let shown: Vec<String> = values.iter().take(30).map(ToString::to_string).collect();
         match shown.is_empty() {
             true => format!("`{key}` does not apply to this sweep; remove it"),
@@ -60,34 +69,70 @@ impl Selector {
     }
 }
 
+/// The keys, and `tuned`.
+fn selectable(layout: &Layout) -> Vec<&str> {
+    let tuned = Some(Later::Tuned.as_ref()).filter(|name| layout.column(name).is_none());
+    layout.columns.iter().map(|column| &*column.name).chain(tuned).collect()
+}
+
+fn value<'a>(layout: &'a Layout, cell: usize, key: &str) -> Option<&'a Value> {
+    static FLAGS: [Value; 2] = [Value::Flag(false), Value::Flag(true)];
+    if key == Later::Tuned.as_ref() && layout.column(key).is_none() {
+        return Some(&FLAGS[usize::from(layout.cells[cell].tuning.is_some())]);
+    }
+    layout.value(cell, key)
+}
+
 fn has_value(layout: &Layout, cell: usize, key: &str, wanted: &[Value]) -> bool {
     let plain = |value: &Value| plain_name(&value.to_string());
     let same = |a: &Value, b: &Value| match (a.as_number(), b.as_number()) {
         (Some(a), Some(b)) => (a - b).abs() <= 1e-9 * a.abs(),
         _ => a == b || (key != "file" && plain(a) == plain(b)),
     };
-    layout.value(cell, key).is_some_and(|value| wanted.iter().any(|wanted| same(value, wanted)))
+    value(layout, cell, key).is_some_and(|value| wanted.iter().any(|wanted| same(value, wanted)))
 }
 
 /// For each cell, the cell of the same problem that `selector` picks to compare it with. If it
-/// picks several, the one that agrees with the cell on the keys in which they differ.
+/// picks several, the one that agrees with the cell on the keys in which they differ. Tuned goes
+/// with tuned, and a key that either tunes agrees with anything.
 pub fn counterparts(layout: &Layout, selector: &Selector) -> Vec<Option<usize>> {
     let mut found = Vec::with_capacity(layout.cells.len());
     for problem in 0..layout.problems.len() {
         let picked: Vec<usize> =
             layout.cells_of(problem).filter(|&cell| selector.matches(layout, cell)).collect();
         let differs = |key: &&str| {
-            picked.iter().any(|&cell| layout.value(cell, key) != layout.value(picked[0], key))
+            picked.iter().any(|&cell| value(layout, cell, key) != value(layout, picked[0], key))
         };
-        let keys: Vec<&str> =
-            layout.columns.iter().map(|column| &*column.name).filter(differs).collect();
-        let signature =
-            |cell: usize| layout.cells[cell].solver.filtered(|key| keys.contains(&key)).canonical();
-        let by_signature: std::collections::HashMap<_, _> =
+        let keys: Vec<&str> = selectable(layout).into_iter().filter(differs).collect();
+        let signature = |cell: usize| {
+            let values = keys.iter().map(|key| value(layout, cell, key).map(Value::to_json));
+            serde_json::Value::from_iter(values).to_string()
+        };
+        let by_signature: HashMap<_, _> =
             picked.iter().map(|&cell| (signature(cell), cell)).collect();
-        found.extend(
-            layout.cells_of(problem).map(|cell| by_signature.get(&signature(cell)).copied()),
-        );
+        let tunes = |cell: usize, key: &str| {
+            layout.cells[cell]
+                .tuning
+                .iter()
+                .flat_map(|tuning| &tuning.keys)
+                .any(|tuned| tuned == key)
+        };
+        let loosely = |cell: usize| {
+            let agrees = |&other: &usize| {
+                keys.iter().all(|key| {
+                    value(layout, cell, key) == value(layout, other, key)
+                        || tunes(cell, key)
+                        || tunes(other, key)
+                })
+            };
+            let mut agreeing = picked.iter().copied().filter(agrees);
+            agreeing.next().filter(|_| agreeing.next().is_none())
+        };
+        let counterpart = |cell: usize| match by_signature.get(&signature(cell)) {
+            None if !layout.candidates.is_empty() => loosely(cell),
+            exact => exact.copied(),
+        };
+        found.extend(layout.cells_of(problem).map(counterpart));
     }
     found
 }

@@ -35,38 +35,92 @@ impl std::fmt::Display for Shard {
     }
 }
 
+/// The expected nanoseconds of work that each shard has so far, least first.
+struct Loads(BinaryHeap<Reverse<(u128, u32)>>);
+
+impl Loads {
+    /// Gives this much more to each of the `shards` with the least.
+    fn add(&mut self, seconds: f64, shards: usize) -> Vec<u32> {
+        let team: Vec<_> = std::iter::from_fn(|| self.0.pop()).take(shards).collect();
+        self.0.extend(
+            team.iter()
+                .map(|&Reverse((load, shard))| Reverse((load + (seconds * 1e9) as u128, shard))),
+        );
+        team.into_iter().map(|Reverse((_, shard))| shard).collect()
+    }
+
+    fn add_to_one(&mut self, seconds: f64) -> u32 {
+        let mut least = self.0.peek_mut().expect("there is at least one shard");
+        least.0.0 += (seconds * 1e9) as u128;
+        least.0.1
+    }
+}
+
 /// The shard of each run. It depends on the sweep alone, so shards need not talk to each other.
 ///
 /// The most costly work goes first, each piece to the shard with the least so far. A piece is an
-/// instance with all its runs, so that it is built once, unless that would be too coarse.
+/// instance with all its runs, so that it is built once, unless that would be too coarse. Whoever
+/// scores a tuned cell needs all its trials, so such a cell goes to as few shards as its cost allows.
 pub fn owners(layout: &Layout, count: usize) -> Vec<u32> {
-    let groups = layout.draw_groups();
-    let fair_share =
-        groups.iter().map(|group| group.1).sum::<f64>() * layout.instances as f64 / count as f64;
-    let mut loads: BinaryHeap<_> = (0..count as u32).map(|shard| Reverse((0u128, shard))).collect();
-    let mut assign = |seconds: f64| {
-        let mut least = loads.peek_mut().expect("there is at least one shard");
-        least.0.0 += (seconds * 1e9) as u128;
-        least.0.1
+    let (instances, per_run) = (layout.instances, |cell| layout.problem_of(cell).seconds_per_run);
+    let trial_seconds = |cell: usize| {
+        let candidates =
+            layout.cells[cell].tuning.as_ref().map_or(0, |tuning| tuning.candidates.len());
+        per_run(cell) * (candidates * layout.tuning_instances) as f64
     };
+    let seconds = |cell: usize| trial_seconds(cell) + per_run(cell) * instances as f64;
+    let fair_share = (0..layout.cells.len()).map(seconds).sum::<f64>() / count as f64;
+    let mut loads = Loads((0..count as u32).map(|shard| Reverse((0, shard))).collect());
     let mut owners = vec![0; layout.runs()];
-    for (problems, seconds) in groups {
-        for instance in 0..layout.instances {
-            let whole = (seconds <= fair_share / 4.0).then(|| assign(seconds));
-            for cell in problems.iter().flat_map(|&problem| layout.cells_of(problem)) {
-                let owner =
-                    whole.unwrap_or_else(|| assign(layout.problem_of(cell).seconds_per_run));
-                owners[cell * layout.instances + instance] = owner;
+
+    let is_tuned = |cell: &usize| layout.cells[*cell].tuning.is_some();
+    let mut tuned: Vec<usize> = (0..layout.cells.len()).filter(is_tuned).collect();
+    tuned.sort_by(|&a, &b| seconds(b).total_cmp(&seconds(a)));
+    for cell in tuned {
+        let size = ((seconds(cell) / fair_share).round() as usize).clamp(1, count.min(instances));
+        let team = loads.add(trial_seconds(cell) + per_run(cell) * (instances / size) as f64, size);
+        (0..instances).for_each(|index| owners[cell * instances + index] = team[index % size]);
+    }
+    for (problems, _) in layout.draw_groups() {
+        let cells = problems.iter().flat_map(|&problem| layout.cells_of(problem));
+        let cells: Vec<usize> = cells.filter(|cell| !is_tuned(cell)).collect();
+        let seconds: f64 = cells.iter().map(|&cell| per_run(cell)).sum();
+        for index in 0..instances {
+            let whole = (seconds <= fair_share / 4.0).then(|| loads.add_to_one(seconds));
+            for &cell in &cells {
+                owners[cell * instances + index] =
+                    whole.unwrap_or_else(|| loads.add_to_one(per_run(cell)));
             }
         }
     }
     owners
 }
 
+/// For each run, whether `shard` owns it. With no shard, all are owned.
+pub fn owned(layout: &Layout, shard: Option<Shard>) -> Vec<bool> {
+    let Some(Shard { index, count }) = shard else { return vec![true; layout.runs()] };
+    owners(layout, count).into_iter().map(|owner| owner as usize == index).collect()
+}
+
+/// For each trial, whether it is needed to score one of the `owned` runs.
+pub fn trials_needed(layout: &Layout, owned: &[bool]) -> Vec<bool> {
+    let mut needed = Vec::with_capacity(layout.trial_runs());
+    for (cell, owned) in layout.cells.iter().zip(owned.chunks(layout.instances)) {
+        if let Some(tuning) = &cell.tuning {
+            needed.resize(tuning.candidates.end * layout.tuning_instances, owned.contains(&true));
+        }
+    }
+    needed
+}
+
 /// The shards that own a run which `is_missing`.
 pub fn unfinished(layout: &Layout, count: usize, is_missing: impl Fn(usize) -> bool) -> Vec<usize> {
-    let owners = owners(layout, count).into_iter().enumerate();
-    let shards: BTreeSet<usize> =
-        owners.filter(|&(run, _)| is_missing(run)).map(|(_, shard)| shard as usize).collect();
+    let (owners, originals) = (owners(layout, count).into_iter().enumerate(), layout.originals());
+    let original =
+        |run: usize| originals[run / layout.instances] * layout.instances + run % layout.instances;
+    let shards: BTreeSet<usize> = owners
+        .filter(|&(run, _)| is_missing(original(run)))
+        .map(|(_, shard)| shard as usize)
+        .collect();
     shards.into_iter().collect()
 }

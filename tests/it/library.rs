@@ -178,3 +178,16 @@ fn a_key_may_not_take_the_name_of_another_column() {
         assert!(error.to_string().contains(&format!("`{name}`")), "{error}");
     }
 }
+
+#[test]
+fn keys_of_programs_written_for_the_first_release_keep_their_names() {
+    for name in
+        ["search", "restart", "model_trials", "cost_scale", "tune", "tuned", "dropped", "reference"]
+    {
+        let lab = Lab::new();
+        run(&lab, &registry(0.25).0.with_solver(WithKey(name)), 2, "", &format!("{name} = 7"))
+            .unwrap();
+        assert_eq!(lab.summary("out")[1][name], 7, "{name}");
+        assert_eq!(lab.rows("out").values().filter(|row| row[name] == "7").count(), 2, "{name}");
+    }
+}

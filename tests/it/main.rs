@@ -18,4 +18,5 @@ mod shards;
 mod support;
 mod targets;
 mod theory;
+mod tuning;
 mod wasteful;

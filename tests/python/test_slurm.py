@@ -118,3 +118,16 @@ def test_slurms_refusal_is_passed_on(lab):
     (lab.folder / "sweep.toml").write_text(SWEEP)
     reply = lab.call("submit", "sweep.toml", "--shards", "2", "--partition", "none", status=3)
     assert "invalid partition" in reply.stderr
+
+
+def test_tuning_trials_are_shared_out_before_the_shards(lab):
+    sweep = SWEEP.replace("1500", "60").replace(
+        '"gc" }', '"gc", tune = ["gamma"], gamma = [0.1, 0.3, 0.6] }'
+    )
+    plain, out = lab.run(sweep, "plain"), lab.folder / "out"
+    reply = lab.call("submit", "sweep.toml", "--shards", "3", "--out", out, "--wait")
+    assert "3 of 3 tuning shards submitted" in reply.stderr
+    logs = "".join(log.read_text() for log in out.glob("slurm/*.log"))
+    assert logs.count("has 0 tuning runs") == 3
+    for table in ("runs.parquet", "summary.parquet", "tuning.parquet"):
+        assert (out / table).read_bytes() == (plain / table).read_bytes()

@@ -129,8 +129,7 @@ impl Chart<'_> {
     fn series_keys(&self, curves: &[Curve]) -> Vec<&str> {
         let differs =
             |key: &&str| curves.iter().any(|curve| curve.axes.get(key) != curves[0].axes.get(key));
-        let of_problem =
-            |key: &&str| self.context.layout.column(key).is_some_and(|column| column.of_problem);
+        let of_problem = |key: &&str| self.context.layout.is_problem_key(key);
         let (problem_keys, solver_keys): (Vec<&str>, Vec<&str>) =
             self.context.varying.iter().copied().partition(of_problem);
         match problem_keys.into_iter().rfind(differs) {

@@ -81,7 +81,7 @@ impl Context<'_> {
     fn speedup_title(&self) -> String {
         format!(
             "speed-up over {}",
-            super::summary::baseline_name(self.layout).unwrap_or("the baseline")
+            super::summary::baseline_name(self.layout).unwrap_or("the baseline".into())
         )
     }
 }

@@ -1,0 +1,144 @@
+//! The cells of one problem: each solver with its identity, its gradient and its candidates.
+
+use super::layout::{Cell, Edge, Layout, MEASURING_KEYS, TUNE, Tuning};
+use super::prepare::Prepared;
+use super::variants::Variant;
+use crate::error::Invalid;
+use crate::meter::gradient::Gradient;
+use crate::meter::stop::Target;
+use crate::settings::{Key, Settings, Value};
+use std::collections::HashSet;
+use xxhash_rust::xxh3::xxh3_64;
+
+pub(super) fn hash(text: String) -> u64 {
+    xxh3_64(text.as_bytes())
+}
+
+/// One problem cell, as its solvers see it.
+pub(super) struct Site<'a> {
+    pub layout: &'a Layout,
+    pub problem: usize,
+    pub prepared: &'a Prepared,
+    pub keys: &'a [Key],
+}
+
+/// A cell, with the candidates that it chooses from if it is tuned. Their places are yet to be set.
+pub(super) struct Built {
+    pub cell: (Cell, Gradient),
+    pub candidates: Vec<(Cell, Gradient)>,
+}
+
+impl Site<'_> {
+    /// `numerics` gives the fingerprints that rows with some solver settings depend on.
+    pub fn build(
+        &self,
+        variant: &Variant,
+        mut numerics: impl FnMut(&Settings) -> String,
+    ) -> Result<Built, Invalid> {
+        let concrete = |settings| self.concrete(settings, &variant.table.keys, &numerics(settings));
+        let mut candidates =
+            variant.candidates.iter().map(concrete).collect::<Result<Vec<_>, _>>()?;
+        let mut seen = HashSet::new();
+        candidates.retain(|(cell, _)| seen.insert(cell.id));
+        let (first, gradient) = candidates[0].clone();
+        if candidates.len() == 1
+            && variant.table.tuned.iter().all(|key| first.solver.get(key).is_none())
+        {
+            return Ok(Built { cell: (first, gradient), candidates: Vec::new() });
+        }
+        if self.layout.problems[self.problem].is_fixed {
+            return Err(Invalid::new(
+                TUNE,
+                "`tune` needs instances apart from those it is scored on, but nothing in this problem is drawn; remove `tune` to run every value, or let the initial states be drawn",
+            ));
+        }
+        let cells: Vec<&Cell> = candidates.iter().map(|(cell, _)| cell).collect();
+        Ok(Built { cell: (self.tuned(variant, &cells), gradient), candidates })
+    }
+
+    fn concrete(
+        &self,
+        settings: &Settings,
+        solver_keys: &[Key],
+        numerics: &str,
+    ) -> Result<(Cell, Gradient), Invalid> {
+        let Layout { seed, stop, .. } = *self.layout;
+        let problem = &self.layout.problems[self.problem];
+        let is_measuring = |key: &str| MEASURING_KEYS.contains(&key);
+        let (gradient, measuring) = self.prepared.measuring(&settings.filtered(is_measuring))?;
+        let mut solver = settings.filtered(|key| key != "radius" || gradient != Gradient::Exact);
+        let l_r_is_default = solver_keys.iter().any(|key| key.name == "assumed_l_r")
+            && solver.get("assumed_l_r").is_none();
+        if l_r_is_default {
+            solver.set("assumed_l_r", self.prepared.ensemble.assumed_l_r);
+        }
+        // A run is the same whichever table gave its gradient.
+        let task = problem.settings.filtered(|key| !is_measuring(key)).joined(&measuring);
+        let id = hash(format!(
+            "{seed}|{:e}|{}|{}|{}{}|{}",
+            stop.tolerance,
+            stop.relative,
+            task.identifying(self.keys).canonical(),
+            problem.digest,
+            if stop.target == Target::Cost { "|cost" } else { "" },
+            solver.filtered(|key| !is_measuring(key)).identifying(solver_keys).canonical()
+        ));
+        let is_own = settings.iter().any(|(key, _)| is_measuring(key))
+            || measuring != problem.settings.filtered(is_measuring);
+        let cell = Cell {
+            problem: self.problem,
+            solver,
+            measuring: is_own.then_some(measuring),
+            l_r_is_default,
+            id,
+            key: hash(format!("{id}|{}|{numerics}", stop.max_evaluations)),
+            baseline: None,
+            tuning: None,
+        };
+        Ok((cell, gradient))
+    }
+
+    /// What the candidates have in common.
+    fn tuned(&self, variant: &Variant, candidates: &[&Cell]) -> Cell {
+        let is_tuned = |key: &str| variant.table.tuned.contains(&key);
+        let all = candidates.iter().fold(Settings::default(), |all, cell| all.joined(&cell.solver));
+        let keys: Vec<&Key> = variant
+            .table
+            .keys
+            .iter()
+            .filter(|key| is_tuned(key.name) && all.get(key.name).is_some())
+            .collect();
+        let edges = |key: &&Key| {
+            let values = || {
+                candidates
+                    .iter()
+                    .filter_map(|cell| cell.solver.get(key.name).and_then(Value::as_number))
+            };
+            let ends = [(values().reduce(f64::min), false), (values().reduce(f64::max), true)];
+            ends.map(|(value, is_upper)| {
+                let value = value.filter(|&value| key.goes_past(value, is_upper))?;
+                Some(Edge { key: key.name.into(), value, is_upper })
+            })
+        };
+        let tuning = Tuning {
+            keys: keys.iter().map(|key| key.name.into()).collect(),
+            candidates: 0..0,
+            edges: keys.iter().flat_map(edges).flatten().collect(),
+            chosen: None,
+        };
+        let ids: Vec<u64> = candidates.iter().map(|cell| cell.id).collect();
+        let id = hash(format!("{TUNE}|{ids:?}"));
+        let is_fixed = |key: &str| !is_tuned(key) && !is_tuned("gradient");
+        Cell {
+            solver: all.filtered(|key| !is_tuned(key)),
+            measuring: candidates[0]
+                .measuring
+                .as_ref()
+                .map(|measuring| measuring.filtered(is_fixed)),
+            id,
+            key: id,
+            tuning: Some(tuning),
+            ..candidates[0].clone()
+        }
+    }
+}
