@@ -33,7 +33,7 @@ pub enum Command {
     Init(Init),
     /// Run or resume a sweep, write its tables and print the summary
     #[command(
-        after_help = "Examples:\n  gcsweep run dimension.toml --dry-run\n  gcsweep run dimension.toml --threads 8\n  gcsweep run dimension.toml --shard 0/4"
+        after_help = "Examples:\n  gcsweep run dimension.toml --dry-run\n  gcsweep run dimension.toml --threads 8 --seed 2\n  gcsweep run dimension.toml --shard 0/4"
     )]
     Run(Run),
     /// Print the summary of a sweep, finished or not
@@ -104,9 +104,12 @@ pub struct Init {
 pub struct Target {
     /// A sweep file, or a result folder to resume
     pub sweep: PathBuf,
-    /// The result folder [default: results/NAME]
+    /// The result folder [default: results/NAME, or results/NAME-seed-N with another --seed]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+    /// Use this seed in place of the sweep's own
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
 }
 
 #[derive(Args)]

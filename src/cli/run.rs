@@ -20,14 +20,16 @@ use std::path::{Path, PathBuf};
 
 /// The plan, and the folder that it goes to.
 fn load(target: Target, registry: &Registry) -> Result<(Plan, PathBuf)> {
-    let plan = experiment::load(&target.sweep, registry)?;
+    // The file is checked as it stands first, so that errors give its own lines.
+    let mut plan = experiment::load(&target.sweep, registry)?;
+    let mut name = file_name(&plan.layout.name);
+    if let Some(seed) = target.seed.filter(|&seed| seed != plan.layout.seed) {
+        plan = Plan::new(plan.source.with_seed(seed), registry)?;
+        name += &format!("-seed-{seed}");
+    }
     console::warn(&plan.warnings);
     let default = || {
-        if target.sweep.is_dir() {
-            target.sweep.clone()
-        } else {
-            Path::new("results").join(file_name(&plan.layout.name))
-        }
+        if target.sweep.is_dir() { target.sweep.clone() } else { Path::new("results").join(name) }
     };
     let out = target.out.unwrap_or_else(default);
     if out.is_file() {

@@ -166,3 +166,12 @@ impl Node {
         Ok(())
     }
 }
+
+/// The TOML text with a top-level key set to `value`, and all else as it was typed.
+pub fn with_top_level(text: &str, name: &str, value: &str) -> String {
+    let table = DeTable::parse(text).map(Spanned::into_inner).unwrap_or_default();
+    match table.iter().find(|(key, _)| key.get_ref().trim().eq_ignore_ascii_case(name)) {
+        Some((_, old)) => [&text[..old.span().start], value, &text[old.span().end..]].concat(),
+        None => format!("{name} = {value}\n{text}"),
+    }
+}

@@ -4,7 +4,7 @@ use super::axes::Axes;
 use super::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
 use super::registry::Registry;
 use crate::error::{Error, Result, suggest};
-use crate::input::document::{Data, Mistake, Node, parse_toml};
+use crate::input::document::{Data, Mistake, Node, parse_toml, with_top_level};
 use crate::input::files::Files;
 use crate::input::text::{self, Legacy};
 use crate::meter::gradient::Gradient;
@@ -48,6 +48,11 @@ impl Source {
             text: text::read(path, Legacy::Refuse).map_err(Error::Input)?,
             files: Files::beside(path),
         })
+    }
+
+    /// The seed goes into the text, so that a folder's copy of the sweep gives its results again.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { text: with_top_level(&self.text, "seed", &seed.to_string()), ..self }
     }
 
     pub fn error(&self, mistake: Mistake) -> Error {

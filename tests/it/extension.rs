@@ -124,3 +124,20 @@ fn unfinished_folders_of_format_1_resume_with_their_run_ids_and_counts() {
         }
     }
 }
+
+#[test]
+fn another_seed_from_the_command_line_is_that_seed_in_the_file() {
+    let lab = Lab::new();
+    lab.run(&format!("seed = 7\n{}", quadratics(6, "")), "typed").exits(0);
+    for first_line in ["", "Seed = 1 # mine"] {
+        lab.write("own.toml", format!("{first_line}\n{}", quadratics(6, "")));
+        lab.call("run own.toml --seed 7 --shard 0/2").exits(0);
+        lab.call("run results/own-seed-7").exits(0).says("6 reused");
+        assert_eq!(lab.rows("results/own-seed-7"), lab.rows("typed"));
+        lab.call("run results/own-seed-7/sweep.toml --out results/own-seed-7 --dry-run")
+            .exits(0)
+            .says("\n0 runs");
+        lab.call("run results/own-seed-7 --seed 8").exits(2).says("`seed` was 7");
+        std::fs::remove_dir_all(lab.path("results")).unwrap();
+    }
+}
