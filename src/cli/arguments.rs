@@ -52,7 +52,7 @@ pub enum Command {
         after_help = "Example:\n  gcsweep replay results/dimension 5be1c7a09d3f4e21-7 --instance hard.json"
     )]
     Replay(Replay),
-    /// Check the paper's theory along runs of GC on quadratics; exit 1 if it is violated
+    /// Check the paper's theory along runs of GC on quadratics; exit 1 if it is violated or nothing could be checked
     #[command(after_help = "Example:\n  gcsweep init theory && gcsweep audit theory.toml")]
     Audit(Audit),
     /// Compare two result folders run by run; exit 1 on a regression
@@ -224,6 +224,9 @@ pub struct Audit {
     /// The most instances of each cell to audit
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = from_one_to(usize::MAX))]
     pub instances: usize,
+    /// Threads to use [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = from_one_to(MAX_THREADS))]
+    pub threads: Option<usize>,
     /// How to print the result
     #[arg(long, default_value = "table", ignore_case = true)]
     pub format: CheckFormat,

@@ -77,10 +77,14 @@ pub(super) fn compare(arguments: &Compare) -> Result<Answer> {
 
 pub(super) fn audit(arguments: &Audit, registry: &Registry) -> Result<Answer> {
     let plan = experiment::load(&arguments.sweep, registry)?;
-    let audits = analysis::audit::audit(&plan, arguments.instances)?;
+    let pool = experiment::thread_pool(arguments.threads)?;
+    let audit = pool.install(|| analysis::audit::audit(&plan, arguments.instances))?;
     match arguments.format {
-        CheckFormat::Table => console::print(&report::audit::terminal(&plan.layout, &audits))?,
-        CheckFormat::Json => print_json(&report::audit::json(&plan.layout, &audits))?,
+        CheckFormat::Table => console::print(&report::audit::terminal(&audit))?,
+        CheckFormat::Json => {
+            console::warn(audit.checked_nothing().then_some("nothing was checked"));
+            print_json(&report::audit::json(&audit))?
+        }
     }
-    Ok((!audits.iter().any(|audit| audit.is_violated())).into())
+    Ok(audit.passes().into())
 }

@@ -94,14 +94,17 @@ pub fn adopt(plan: &Plan, out: &Path, shards: Option<usize>) -> Result<()> {
     adopted
 }
 
+/// With `None`, a thread for each core.
+pub fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
+    pool.map_err(|cause| Error::Work(format!("cannot start the threads: {cause}; lower --threads")))
+}
+
 /// Computes what is missing. A whole sweep ends with its tables; a shard leaves them to `merge`.
 pub fn run(mut plan: Plan, options: &Options) -> Result<Option<Finished>> {
     let out = &options.out;
     check_memory(&plan, options)?;
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).build();
-    let pool = pool.map_err(|cause| {
-        Error::Work(format!("cannot start the threads: {cause}; lower --threads"))
-    })?;
+    let pool = thread_pool(options.threads)?;
     let _lock = options.shard.map_or_else(|| Lock::whole(out), |shard| Lock::shard(out, shard))?;
     if options.overwrite {
         folder::clear(out)?;

@@ -2,14 +2,14 @@
 
 use super::grid::Grid;
 use super::verdicts::merged;
-use crate::analysis::audit::{CHECKS, CellAudit, Tally};
-use crate::sweep::layout::Layout;
+use crate::analysis::audit::{Audit, CHECKS, CellAudit, Tally};
 use serde_json::{Value, json};
 
-pub fn terminal(layout: &Layout, audits: &[CellAudit]) -> String {
+pub fn terminal(audit: &Audit) -> String {
+    let audits = &audit.cells;
     let mut grid = Grid::of_axes(
-        &layout.varying(),
-        &audits.iter().map(|audit| layout.axes(audit.cell)).collect::<Vec<_>>(),
+        &audit.keys.iter().map(String::as_str).collect::<Vec<_>>(),
+        &audits.iter().map(|audit| audit.axes.clone()).collect::<Vec<_>>(),
     );
     grid.right("runs", audits.iter().map(|audit| audit.runs.to_string()));
     for (index, (_, name)) in CHECKS.into_iter().enumerate() {
@@ -29,26 +29,28 @@ pub fn terminal(layout: &Layout, audits: &[CellAudit]) -> String {
         violated().count(),
         violated().filter(|audit| audit.understated).count(),
     ) {
-        (0, _) => "Every check holds.".into(),
+        (0, _) if audit.checked_nothing() => "Nothing was checked, as no run made a model-based search; lower `tolerance`, or raise `max_evaluations` or `l_r`.".into(),
+        (0, _) if audit.unchecked().is_empty() => "Every check holds.".into(),
+        (0, _) => format!("The checks that were made hold. Never checked: {}.", audit.unchecked().join(", ")),
         (all, understated) => format!(
             "Checks fail in {all} of {} cells; in {understated} of those, assumed_l_r is below the true L_r.",
             audits.len()
         ),
     };
     format!(
-        "{}\nA dash means that the premises never held; Theorem 2 needs eta_max ‖P‖ < 1.\n{conclusion}\n",
+        "{}\nA dash means that the premises never held; Theorem 2 needs eta_max ‖P‖ < 1, and it and Proposition 2 need search = \"restart\".\n{conclusion}\n",
         grid.plain("")
     )
 }
 
-pub fn json(layout: &Layout, audits: &[CellAudit]) -> Value {
+pub fn json(audit: &Audit) -> Value {
     let cell = |audit: &CellAudit| {
         let check = |((name, _), tally): ((&str, _), Tally)| json!({name: {"checked": tally.checked, "violated": tally.violated}});
         let checks = merged(CHECKS.into_iter().zip(audit.tallies).map(check));
         merged([
-            json!(layout.axes(audit.cell)),
+            json!(audit.axes),
             json!({"runs": audit.runs, "l_r_understated": audit.understated, "checks": checks}),
         ])
     };
-    audits.iter().map(cell).collect()
+    audit.cells.iter().map(cell).collect()
 }

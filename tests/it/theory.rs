@@ -54,3 +54,23 @@ fn an_understated_l_r_is_seen_to_break_the_bound() {
     lab.write("sweep.toml", format!("problem = {{ family = 'lqr' }}\n{BOTH}"));
     lab.call("audit sweep.toml").exits(2).says("nothing to audit");
 }
+
+#[test]
+fn an_audit_that_checked_nothing_fails_and_one_that_skipped_a_check_says_so() {
+    let lab = Lab::new();
+    let audit = |sweep: &str, flags: &str| {
+        lab.write("sweep.toml", sweep);
+        lab.call(&format!("audit sweep.toml {flags}"))
+    };
+    for idle in ["l_r = 0", "[stop]\ntolerance = 10", "[stop]\nmax_evaluations = 1"] {
+        audit(&quadratics(5, idle), "").exits(1).says("Nothing was checked");
+        audit(&quadratics(5, idle), "--format json").exits(1);
+    }
+    let one = audit(&quadratics(20, "dimension = 9"), "--threads 1")
+        .exits(0)
+        .says("Never checked: Theorem 2.");
+    assert_eq!(one.stdout, audit(&quadratics(20, "dimension = 9"), "--threads 3").stdout);
+    let tuned =
+        quadratics(5, "").replace("'gc'", "'gc', tune = ['gamma'], gamma = [0.2, 0.4, 0.6]");
+    assert_eq!(audit(&tuned, "--format json").exits(0).json().as_array().unwrap().len(), 3);
+}
