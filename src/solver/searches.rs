@@ -4,6 +4,11 @@ use crate::meter::{Halt, LineSearch, Meter, Regime};
 use crate::numeric::vector::norm;
 use crate::settings::{Key, Settings, Value};
 
+/// Along a biased direction, ever shorter steps can each pass Armijo's test and lead nowhere: the
+/// paper's Example 2, which `eta_min` is there to end. A warm stay ends once its steps have shrunk
+/// by this factor.
+const COLLAPSE: f64 = 1e-3;
+
 pub(crate) fn is_warm(settings: &Settings) -> bool {
     settings.get("search").and_then(Value::as_text) == Some("warm")
 }
@@ -25,7 +30,14 @@ pub(super) enum Searches {
     /// The paper's: each starts at `eta_max`, and a model-based one ends at `eta_min`.
     Restart { line: LineSearch, eta_min: f64 },
     /// Each starts one factor above the last step accepted. No key has the units of f.
-    Warm { line: LineSearch, beta: f64, model_trials: u64, last_eta: Option<f64> },
+    Warm {
+        line: LineSearch,
+        beta: f64,
+        model_trials: u64,
+        last_eta: Option<f64>,
+        /// The greatest step accepted since the last model-free one, that one included.
+        peak_eta: f64,
+    },
 }
 
 impl Searches {
@@ -41,6 +53,7 @@ impl Searches {
             beta: settings.number("beta"),
             model_trials: number("model_trials").or(default_trials).unwrap_or_default() as u64,
             last_eta: None,
+            peak_eta: 0.0,
         }
     }
 
@@ -57,7 +70,10 @@ impl Searches {
             Self::Restart { line, eta_min } => line
                 .down_to(if is_model_based { *eta_min } else { 0.0 })
                 .search(meter, direction, regime),
-            Self::Warm { line, beta, model_trials, last_eta } => {
+            Self::Warm { line, beta, model_trials, last_eta, peak_eta } => {
+                if is_model_based && last_eta.is_some_and(|eta| eta < COLLAPSE * *peak_eta) {
+                    return Ok(None);
+                }
                 let first = last_eta.map_or_else(|| 1.0 / norm(direction), |eta| eta / *beta);
                 let trials = if is_model_based { *model_trials } else { u64::MAX };
                 // An infinite step would never shrink.
@@ -65,6 +81,7 @@ impl Searches {
                     line.resumed(first.min(f64::MAX), trials).find(meter, direction, regime)?;
                 Ok(step.map(|step| {
                     *last_eta = Some(step.eta);
+                    *peak_eta = if is_model_based { peak_eta.max(step.eta) } else { step.eta };
                     step.length
                 }))
             }

@@ -97,3 +97,13 @@ fn keys_that_a_search_does_not_use_make_no_cells() {
     }
     lab.run(&sweep("search = 'warm'\neta_min = 2"), "out").exits(0).says("`eta_min` has no effect");
 }
+
+#[test]
+fn warm_gc_leaves_the_model_when_its_steps_collapse() {
+    // With so small a gamma the error bound ends no stay, and each search finds a shorter step.
+    let plan = plan(
+        "problem = { family = 'quadratic', spectrum = 'geometric' }\nstop = { relative = true, max_evaluations = 5000 }
+        solver = [{ method = 'gc', search = 'warm', gamma = 0.01, alpha = 0.5, beta = [0.1, 0.25, 0.5] }]",
+    );
+    assert!((0..3).all(|cell| (0..40).all(|index| solve(&plan, cell, index).converged())));
+}
