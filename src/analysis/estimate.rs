@@ -4,7 +4,7 @@
 //! instance has one weight in all of them, so differences between cells keep their pairing.
 
 use super::interval::Interval;
-use super::score::tilt;
+use super::score::{tilt, unseen_share};
 use super::usage::{Dropped, Usage};
 use crate::numeric::vector::{add_scaled, dot};
 use statrs::distribution::{ContinuousCDF, StudentsT};
@@ -107,7 +107,7 @@ impl Estimate {
         }
         match &self.terms[..] {
             [(1.0, ratio)] if ratio.is_logged() && !self.value.is_nan() => {
-                let unseen = radius / (1.0 + radius) * groups.len() as f64;
+                let unseen = unseen_share(radius) * groups.len() as f64;
                 ratio.with_rare_events(interval, groups.len(), self.usage.instances, unseen)
             }
             _ => interval,

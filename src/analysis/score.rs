@@ -1,8 +1,15 @@
-//! The score bound on a mean: Wilson's interval, for values that need not be 0 or 1.
+//! The score bound on a mean, for values that need not be 0 or 1.
 //!
-//! Of all ways to weigh the sample that Pearson's χ² test would not reject, it takes the one with
-//! the greatest mean. Weight may also go to a value that the sample does not hold. The bound is
+//! Of all ways to weigh the sample that a χ² test would not reject, it takes the one with the
+//! greatest mean. Weight may also go to a value that the sample does not hold. The bound is
 //! Student's for normal data, leans with skewed data, and has width even if all values tie.
+//!
+//! The test is the power divergence with λ = 3/5. Pearson's (λ = 1) gives Wilson's interval, but is
+//! over a tenth wider than it need be on heavy tails. The likelihood ratio (λ = 0) is too narrow
+//! on rare events. This one gives the rule of three for no events, and needs only square roots.
+
+const POWER: f64 = 0.6;
+const BISECTIONS: usize = 32;
 
 /// The weighting at the bound.
 pub struct Tilt {
@@ -12,31 +19,45 @@ pub struct Tilt {
     pub unseen: f64,
 }
 
-const BISECTIONS: usize = 40;
+/// The greatest mean of (1 / n qᵢ)^λ that the test allows, where `radius` is χ² / n.
+fn limit(radius: f64) -> f64 {
+    1.0 + 0.5 * POWER * (1.0 + POWER) * radius
+}
 
-/// Maximises Σ qᵢ vᵢ subject to Σ (1/n - qᵢ)² / qᵢ ≤ `radius`, where `unseen` is above every value.
+/// The share of instances that could be of a kind that the sample lacks.
+pub fn unseen_share(radius: f64) -> f64 {
+    1.0 - libm::pow(limit(radius), -1.0 / POWER)
+}
+
+/// Maximises Σ qᵢ vᵢ within the test's limit, where `unseen` is above every value.
 ///
-/// By Lagrange, qᵢ ∝ 1 / √(μ - vᵢ) for the least μ ≥ `unseen` that meets the constraint. Weight
-/// that is left over at μ = `unseen` goes there.
+/// By Lagrange, qᵢ ∝ (μ - vᵢ)^(-1 / (1 + λ)) for the least μ ≥ `unseen` that is within the limit.
+/// Weight that is left over at μ = `unseen` goes there.
 pub fn tilt(values: &[f64], unseen: f64, radius: f64) -> Tilt {
     let span = unseen - values.iter().copied().fold(unseen, f64::min);
-    let weight = |excess: f64, value: f64| 1.0 / ((unseen - value) / span + excess).sqrt();
+    let gaps: Vec<f64> = values.iter().map(|value| (unseen - value) / span).collect();
+    // The weight, and its power -λ.
+    let weigh = |gap: f64| {
+        let root = gap.sqrt();
+        let power = (root * root.sqrt()).sqrt();
+        (power / gap, power)
+    };
     let seen_share = |excess: f64| {
-        let (mut weights, mut inverses) = (0.0, 0.0);
-        for &value in values {
-            let weight = weight(excess, value);
-            (weights, inverses) = (weights + weight, inverses + 1.0 / weight);
-        }
-        weights * inverses / (values.len() * values.len()) as f64 / (1.0 + radius)
+        let sums = gaps
+            .iter()
+            .map(|gap| weigh(gap + excess))
+            .fold((0.0, 0.0), |sums, (weight, power)| (sums.0 + weight, sums.1 + power));
+        let n = gaps.len() as f64;
+        sums.0 / n * libm::pow(sums.1 / n / limit(radius), 1.0 / POWER)
     };
     // On a log scale, as μ may be all but equal to the greatest value.
-    let (mut low, mut high) = (1e-30_f64, 1e6);
+    let (mut low, mut high) = (1e-20_f64, 1e4);
     for _ in 0..BISECTIONS {
         let middle = (low * high).sqrt();
         if seen_share(middle) > 1.0 { low = middle } else { high = middle }
     }
     Tilt {
-        weights: values.iter().map(|&value| weight(high, value)).collect(),
+        weights: gaps.iter().map(|gap| weigh(gap + high).0).collect(),
         unseen: (1.0 - seen_share(high)).max(0.0),
     }
 }
@@ -45,17 +66,28 @@ pub fn tilt(values: &[f64], unseen: f64, radius: f64) -> Tilt {
 mod tests {
     use super::*;
 
+    fn bound_on_share(events: u32, n: u32) -> f64 {
+        let values: Vec<f64> = (0..n).map(|i| f64::from(u8::from(i < events))).collect();
+        let Tilt { weights, unseen } = tilt(&values, 1.0, 3.84 / f64::from(n));
+        unseen
+            + (1.0 - unseen) * crate::numeric::vector::dot(&weights, &values)
+                / weights.iter().sum::<f64>()
+    }
+
     #[test]
-    fn on_zeros_and_ones_it_is_wilsons_bound() {
-        for (n, events) in [(10, 0), (10, 1), (30, 4), (100, 99), (1000, 2)] {
-            let values: Vec<f64> = (0..n).map(|i| f64::from(u8::from(i < events))).collect();
-            let (z2, n, share) = (3.84, f64::from(n), f64::from(events) / f64::from(n));
-            let Tilt { weights, unseen } = tilt(&values, 1.0, z2 / n);
-            let tilted =
-                crate::numeric::vector::dot(&weights, &values) / weights.iter().sum::<f64>();
-            let root = (z2 * (share * (1.0 - share) / n + z2 / (4.0 * n * n))).sqrt();
-            let wilson = (share + z2 / (2.0 * n) + root) / (1.0 + z2 / n);
-            assert!((unseen + (1.0 - unseen) * tilted - wilson).abs() < 1e-8, "{events} of {n}");
+    fn on_zeros_and_ones_the_bound_is_where_the_test_rejects() {
+        for (events, n) in [(0, 10), (1, 10), (4, 30), (99, 100), (2, 1000)] {
+            let (bound, seen) = (bound_on_share(events, n), f64::from(events) / f64::from(n));
+            let term = |seen: f64, expected: f64| {
+                f64::from(n) * seen * ((seen / expected).powf(0.6) - 1.0)
+            };
+            let statistic = 2.0 / (0.6 * 1.6) * (term(seen, bound) + term(1.0 - seen, 1.0 - bound));
+            assert!(
+                bound > seen && (statistic - 3.84).abs() < 1e-4,
+                "{events} of {n}: {statistic}"
+            );
         }
+        assert!((1000.0 * bound_on_share(0, 1000) - 3.0).abs() < 0.1);
+        assert!((bound_on_share(0, 1000) - unseen_share(3.84e-3)).abs() < 1e-9);
     }
 }

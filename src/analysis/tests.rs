@@ -97,8 +97,8 @@ fn no_kind_of_claim_gets_an_interval_of_no_width_from_ties() {
 fn a_solver_that_never_converges_has_only_a_lower_bound_on_its_ert() {
     let runs = synthetic(&layout(30, "4"), |_, _| [100.0, BUDGET]);
     let ert = summarise(&runs)[1].ert;
-    // Wilson's bound on the chance of success, with t = 2.045 and n - 1.
-    assert!((BUDGET / ert.low - 4.183 / (29.0 + 4.183)).abs() < 1e-4 && ert.high == f64::INFINITY);
+    // By the rule of three, at most about a tenth of such runs would converge.
+    assert!((BUDGET / ert.low - 0.1).abs() < 0.01 && ert.high == f64::INFINITY);
 }
 
 #[test]
@@ -109,8 +109,8 @@ fn grouped_instances_give_students_interval_and_still_see_rare_events() {
     assert!(((speedup.high / speedup.low).ln() / expected - 1.0).abs() < 0.07);
     let rare = synthetic(&layout, |_, i| [100.0, if i == 7 { BUDGET } else { 100.0 }]);
     let gain = judged(&rare, "kind = 'convergence', above = -1").1[0].interval;
-    // Wilson's bound for one event is 5.67 of them.
-    assert!((gain.low * 20_000.0 + 5.67).abs() < 0.1 && gain.high > 0.0, "{gain:?}");
+    // The exact bounds for one event are 4.74 of them at 95%, and 5.57 at 97.5%.
+    assert!((-5.57..-4.74).contains(&(gain.low * 20_000.0)) && gain.high > 0.0, "{gain:?}");
 }
 
 #[test]

@@ -59,10 +59,25 @@ def cells(lab, runs):
 
 
 def assert_agrees(low, high, samples, statistic, paired):
-    """Each bound within an eighth of the interval's width of SciPy's."""
-    result = stats.bootstrap(samples, statistic, paired=paired, method="percentile", rng=0)
+    """Each bound within an eighth of the interval's width of SciPy's, which also allows for skew."""
+    result = stats.bootstrap(samples, statistic, paired=paired, method="BCa", rng=0)
     expected = result.confidence_interval
     assert [low, high] == pytest.approx(expected, abs=(expected.high - expected.low) / 8 + 1e-12)
+
+
+def test_trials_have_the_columns_of_runs_and_decide_by_cocopps_ert(tmp_path):
+    tuned = '{ method = "gc", tune = ["gamma"], gamma = [0.1, 0.3, 0.6, 0.9] }'
+    out = Lab(tmp_path).run(SWEEP.replace('{ method = "gc" }', tuned))
+    assert pq.read_schema(out / "tuning.parquet") == pq.read_schema(out / "runs.parquet")
+    trials, summary = (pd.read_parquet(out / f"{name}.parquet") for name in ("tuning", "summary"))
+    trials["solved"] = trials.status == "converged"
+    assert trials.instance.min() > 300 and summary.tuned.sum() == 3
+    for cell in summary[summary.tuned].itertuples():
+        erts = {
+            gamma: sp(own.evaluations.to_numpy(), issuccessful=own.solved.to_numpy())[0]
+            for gamma, own in trials[trials.dimension == cell.dimension].groupby("gamma")
+        }
+        assert erts[cell.gamma] == min(erts.values())
 
 
 @pytest.mark.parametrize("name", ["runs", "summary", "traces"])
@@ -97,7 +112,10 @@ def test_intervals_agree_with_scipy(lab, runs):
         ratios = (baseline.evaluations / own.evaluations)[both].to_numpy()
         assert (cell.pairs, cell.win_rate) == (len(ratios), (ratios > 1).mean())
         assert cell.speedup == pytest.approx(stats.gmean(ratios), rel=1e-12)
-        assert_agrees(cell.speedup_low, cell.speedup_high, (ratios,), stats.gmean, False)
+        if cell.method == "model-free":
+            assert (cell.speedup_low, cell.speedup_high) == (1, 1)
+        else:
+            assert_agrees(cell.speedup_low, cell.speedup_high, (ratios,), stats.gmean, False)
         samples = (own.evaluations.to_numpy(), own.solved.to_numpy())
         assert_agrees(cell.ert_low, cell.ert_high, samples, lambda n, ok: n.sum() / ok.sum(), True)
 
@@ -144,3 +162,34 @@ def test_iohinspector_loads_the_export(lab, runs):
     expected = runs.set_index(["method", "dimension", "instance"]).sort_index()
     assert last.evaluations.tolist() == expected.evaluations.clip(1).tolist()
     assert last.raw_y.tolist() == pytest.approx(expected.final_error.tolist())
+
+
+def test_ordinary_intervals_are_at_most_a_tenth_wider_than_scipys(tmp_path):
+    lab, ratios = Lab(tmp_path), {}
+    for seed in range(15):
+        sweep = f"""seed = {seed}
+            instances = 200
+            stop = {{ relative = true }}
+            solver = [{{ method = "model-free" }}, {{ method = "gc" }}]
+            [problem]
+            family = "quadratic"
+            spectrum = ["wishart", "geometric"]
+            dimension = [4, 32]
+            l_r = 0.3"""
+        out = lab.run(sweep, f"out-{seed}")
+        runs, summary = (pd.read_parquet(out / f"{name}.parquet") for name in ("runs", "summary"))
+        counts = runs.evaluations.to_numpy().reshape(len(summary), -1)
+        for cell in summary[summary.method == "gc"].itertuples():
+            own, baseline = counts[cell.Index], counts[cell.Index - 1]
+            for name, sample, statistic in [
+                ("speedup", baseline / own, stats.gmean),
+                ("ert", own, np.mean),
+            ]:
+                theirs = stats.bootstrap((sample,), statistic, method="percentile", rng=0)
+                ours = getattr(cell, f"{name}_high") / getattr(cell, f"{name}_low")
+                low, high = theirs.confidence_interval
+                key = (name, cell.spectrum, cell.dimension)
+                ratios.setdefault(key, []).append(np.log(ours) / np.log(high / low))
+    medians = {key: round(float(np.median(values)), 3) for key, values in ratios.items()}
+    print(medians)
+    assert len(medians) == 8 and all(0.97 < median <= 1.1 for median in medians.values())
