@@ -71,6 +71,9 @@ pub use sweep::registry::Registry;
 /// For this package's own tests and benchmarks. Not part of the API: any of it may change.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::analysis::claim::parse_claims;
+    pub use crate::analysis::quantity::Estimator;
+    pub use crate::analysis::verdict::judge;
     pub use crate::input::files::Files;
     pub use crate::meter::outcome::{
         COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,

@@ -166,3 +166,21 @@ fn dropped_instances_are_counted_beside_every_estimate() {
     assert!(lab.read("out/report.html").contains(&whom));
     assert!(lab.read("out/figures/speedup.svg").contains(&format!("({pairs}/60)")));
 }
+
+#[test]
+fn on_real_runs_true_claims_are_rarely_refuted_and_intervals_cover() {
+    use crate::resampled::{QUADRATIC_CLAIMS, fate, large_sweep, quadratics};
+    let large = large_sweep(&quadratics(40_000));
+    for (name, claim) in QUADRATIC_CLAIMS {
+        for instances in [10, 30, 100] {
+            let fate = fate(&large, claim, instances, 1000);
+            assert!(
+                fate.refuted <= 0.05 && fate.covered >= 0.93,
+                "{name} is {} at {instances}: {}",
+                fate.truth,
+                fate.covered
+            );
+            assert!(name != "speed-up" || instances < 100 || fate.covered < 0.975);
+        }
+    }
+}

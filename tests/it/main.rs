@@ -13,6 +13,7 @@ mod library;
 mod meter;
 mod outputs;
 mod plants;
+mod resampled;
 mod scale;
 mod shards;
 mod support;

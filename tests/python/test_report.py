@@ -11,6 +11,15 @@ BOTH = "solver = [{ method = 'model-free' }, { method = 'gc' }]\n"
 LONG_NAME = "W" * 90 + "<b>模型.json"
 SWEEPS = {
     "quickstart": (ROOT / "sweeps/quickstart.toml").read_text(),
+    "tuned": """instances = 20
+        tuning_instances = 5
+        problem = { family = 'lqr', states = [2, 3, 4], ell = [0.01, 0.1] }
+        stop = { target = 'cost', tolerance = 0.1, relative = true, max_evaluations = 2000 }
+        claim = [{ kind = 'speedup', above = 1 }]
+        solver = [
+            { method = 'model-free', tune = ['eta_max'], eta_max = [0.01, 1] },
+            { method = 'gc', search = 'warm', tune = ['gamma'], gamma = [0.1, 0.6] },
+        ]""",
     "one cell": "problem = { family = 'quadratic' }\nsolver = [{ method = 'gc' }]",
     "no run converges": BOTH
     + """instances = 10
