@@ -52,6 +52,9 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
     if dry_run {
         return preview(&plan, &options);
     }
+    if !quiet && shard.is_none() {
+        plan.matrices_read.iter().for_each(|line| console::note(&format!("read {line}")));
+    }
     let (finished, out) = (experiment::run(plan, &options)?, options.out.display());
     let next = match finished {
         Some(finished) => print_summary(finished).map(|()| {
@@ -81,10 +84,15 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
         .chunks(layout.instances)
         .map(|cell| cell.iter().filter(|&&wanted| wanted).count())
         .collect();
+    let read: String = plan
+        .matrices_read
+        .iter()
+        .map(|line| format!("read {}\n", console::printable(line)))
+        .collect();
     let mut grid = summary::cell_grid(&backlog.layout);
     grid.right("runs to compute", to_do.iter().map(usize::to_string));
     console::print(&format!(
-        "{}: {}\n\n{}\n{trials}{} runs to compute into {}, in about {:.0} MB of memory\n",
+        "{}: {}\n{read}\n{}\n{trials}{} runs to compute into {}, in about {:.0} MB of memory\n",
         console::printable(&layout.name),
         summary::headline(layout),
         grid.plain(""),

@@ -1,7 +1,9 @@
 //! A parsed TOML or JSON document whose values remember their lines.
 
+use super::text::{self, Legacy};
 use crate::error::suggest;
 use crate::settings::{Key, Kind, Value, format_number};
+use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -49,6 +51,43 @@ pub fn parse_toml(text: &str) -> Result<Node, Mistake> {
         Mistake { line, message: format!("{} in `{excerpt}`; {}", error.message(), mend(source)) }
     })?;
     Ok(convert(&Spanned::new(0..0, DeValue::Table(table.into_inner())), &line_of))
+}
+
+/// The text of a TOML file. Bytes that are not UTF-8 are harmless in comments, and refused elsewhere.
+pub fn read_toml(path: &Path) -> Result<String, String> {
+    let bytes = text::read_bytes(path)?;
+    let text = text::decode(&bytes, Legacy::Mark)
+        .map_err(|cause| format!("{}: {cause}", path.display()))?;
+    let is_marked = |line: usize| {
+        text.lines().nth(line.saturating_sub(1)).is_some_and(|line| line.contains(MARK))
+    };
+    let line = match text.contains(MARK) && str::from_utf8(&bytes).is_err() {
+        true => parse_toml(&text).map_or_else(
+            |mistake| Some(mistake.line).filter(|&line| is_marked(line)),
+            |root| first_mark(&root),
+        ),
+        false => None,
+    };
+    match line {
+        Some(line) => Err(format!(
+            "{}: line {line} is not valid UTF-8; save the file as UTF-8",
+            path.display()
+        )),
+        None => Ok(text),
+    }
+}
+
+const MARK: char = char::REPLACEMENT_CHARACTER;
+
+fn first_mark(node: &Node) -> Option<usize> {
+    match &node.data {
+        Data::Text(text) => text.contains(MARK).then_some(node.line),
+        Data::List(items) => items.iter().find_map(first_mark),
+        Data::Table(entries) => entries.iter().find_map(|(key, item)| {
+            if key.contains(MARK) { Some(item.line) } else { first_mark(item) }
+        }),
+        _ => None,
+    }
 }
 
 fn mend(line: &str) -> &'static str {

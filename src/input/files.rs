@@ -1,15 +1,15 @@
 //! The files that a sweep refers to, each read once and remembered.
 
+use super::formats::{Content, is_binary};
 use super::text::{self, Legacy};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 #[derive(Clone, Debug, Default)]
 pub struct Files {
     /// Where relative paths start; `None` if only the remembered files may be used.
     base: Option<PathBuf>,
-    texts: BTreeMap<String, Arc<str>>,
+    contents: BTreeMap<String, Content>,
 }
 
 impl Files {
@@ -18,23 +18,37 @@ impl Files {
     }
 
     /// Copies, by their paths as typed, that stand in for the files on disk.
-    pub fn from_copies(texts: BTreeMap<String, Arc<str>>) -> Self {
-        Self { base: None, texts }
+    pub fn from_copies(contents: BTreeMap<String, Content>) -> Self {
+        Self { base: None, contents }
     }
 
-    pub fn read(&mut self, path: &str) -> Result<Arc<str>, String> {
-        if let Some(text) = self.texts.get(path) {
-            return Ok(text.clone());
+    pub fn has(&self, path: &str) -> bool {
+        self.contents.contains_key(path)
+            || self.base.as_ref().is_some_and(|base| base.join(path).exists())
+    }
+
+    pub fn read(&mut self, path: &str) -> Result<Content, String> {
+        if let Some(content) = self.contents.get(path) {
+            return Ok(content.clone());
         }
         let base = self.base.as_ref().ok_or_else(|| {
-            format!("the result folder has no copy of {path}; run the original sweep file again")
+            format!(
+                "the result folder has no sound copy of {path}; run the original sweep file again"
+            )
         })?;
-        let text: Arc<str> = text::read(&base.join(path), Legacy::Tolerate)?.into();
-        self.texts.insert(path.into(), text.clone());
-        Ok(text)
+        let file = base.join(path);
+        let bytes = text::read_bytes(&file)?;
+        let content = if is_binary(&bytes) {
+            Content::Binary(bytes.into())
+        } else {
+            let text = text::decode(&bytes, Legacy::Guess);
+            Content::Text(text.map_err(|cause| format!("{}: {cause}", file.display()))?.into())
+        };
+        self.contents.insert(path.into(), content.clone());
+        Ok(content)
     }
 
-    pub fn texts(&self) -> &BTreeMap<String, Arc<str>> {
-        &self.texts
+    pub fn contents(&self) -> &BTreeMap<String, Content> {
+        &self.contents
     }
 }

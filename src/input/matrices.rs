@@ -1,37 +1,37 @@
 //! The matrices of one problem, from the sweep file, an instance file or files of their own.
 
-use super::delimited::{self, Reading, Separator};
 use super::document::{Data, Node};
 use super::files::Files;
+use super::formats::{self, Content, Datum, Variable};
 use super::json;
+use super::matrix_file::{self, Request, listed};
+use super::shape::{Shape, fit_from_file, from_node};
 use crate::error::Invalid;
-use crate::numeric::matrix::symmetrised;
 use crate::settings::{Key, Value};
-use ndarray::{Array1, Array2};
+use ndarray::Array2;
 use std::path::Path;
 
 const NOTES: [&str; 5] = ["family", "description", "source", "license", "X"];
 
-/// The shape that a matrix must have, which also says what a scalar or a flat list means.
-#[derive(Clone, Copy)]
-pub enum Shape {
-    Square,
-    /// n × n and symmetric. A scalar is a multiple of the identity, a flat list the diagonal.
-    Weight(usize),
-    /// n rows. A flat list is one column, or the one row if n is 1.
-    Rows(usize),
-    /// n columns. A flat list is one row, or the one column if n is 1.
-    Columns(usize),
-    /// n numbers. A scalar fills them all.
-    Vector(usize),
+/// What was read, for the user to check.
+#[derive(Default)]
+pub struct Log {
+    /// Each matrix with its shape and its file.
+    pub read: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+enum Instance {
+    Json(Node),
+    Variables(Content),
 }
 
 pub struct Matrices<'a> {
     files: &'a mut Files,
+    log: &'a mut Log,
     inline: &'a [(&'static str, Node)],
     /// The instance file's path as typed, and its content.
-    instance: Option<(String, Node)>,
-    /// Set once a file is known to separate numbers by commas; its siblings then do so too.
+    instance: Option<(String, Instance)>,
     commas_separate: bool,
 }
 
@@ -39,176 +39,190 @@ impl<'a> Matrices<'a> {
     /// `None` if the sweep gives neither an instance file nor a matrix.
     pub fn open(
         files: &'a mut Files,
+        log: &'a mut Log,
         inline: &'a [(&'static str, Node)],
         instance_file: Option<&str>,
         family: &str,
         keys: &[&str],
     ) -> Result<Option<Self>, Invalid> {
-        let read = |path: &str| -> Result<_, String> {
-            let node = json::parse(&files.read(path)?).map_err(|mistake| mistake.in_file(path))?;
-            if let Some(Node { data: Data::Text(other), .. }) = node.get("family")
-                && !other.trim().eq_ignore_ascii_case(family)
-            {
-                return Err(format!(
-                    "{path} holds an instance of family {other:?}; set `family` to that"
-                ));
+        let read =
+            |path: &str| Ok((path.to_owned(), read_instance(path, files.read(path)?, keys, log)?));
+        let instance = instance_file
+            .map(read)
+            .transpose()
+            .map_err(|cause: String| Invalid::new("file", cause))?;
+        if instance.is_none() && inline.is_empty() {
+            return Ok(None);
+        }
+        let matrices = Self { files, log, inline, instance, commas_separate: false };
+        match matrices.value(&Key::text("family"))? {
+            Some(other) if !other.to_string().trim().eq_ignore_ascii_case(family) => {
+                Err(Invalid::new(
+                    "file",
+                    format!(
+                        "{} holds an instance of family {:?}; set `family` to that",
+                        instance_file.unwrap_or_default(),
+                        other.to_string()
+                    ),
+                ))
             }
-            let known = [keys, &NOTES].concat();
-            node.check_keys("an instance file", &known).map_err(|mistake| mistake.in_file(path))?;
-            Ok((path.to_owned(), node))
-        };
-        let instance =
-            instance_file.map(read).transpose().map_err(|cause| Invalid::new("file", cause))?;
-        let given = instance.is_some() || !inline.is_empty();
-        Ok(given.then_some(Self { files, inline, instance, commas_separate: false }))
+            _ => Ok(Some(matrices)),
+        }
     }
 
-    /// The value, and the instance file if it comes from there. The sweep file takes precedence.
-    fn find(&self, key: &str) -> (Option<&Node>, Option<&str>) {
-        match (self.inline.iter().find(|(name, _)| *name == key), &self.instance) {
-            (Some((_, node)), _) => (Some(node), None),
-            (None, Some((path, table))) => {
-                (table.get(key).filter(|node| node.data != Data::Null), Some(path))
-            }
-            (None, None) => (None, None),
-        }
+    fn inline(&self, key: &str) -> Option<&'a Node> {
+        self.inline.iter().find(|(name, _)| *name == key).map(|(_, node)| node)
+    }
+
+    /// The instance file, unless the sweep file gives this key, which takes precedence.
+    fn instance_for(&self, key: &str) -> Option<&(String, Instance)> {
+        self.instance.as_ref().filter(|_| self.inline(key).is_none())
     }
 
     /// An error about `key`, placed where its value was given.
     pub fn invalid(&self, key: &str, message: impl AsRef<str>) -> Invalid {
-        match self.find(key).1 {
-            Some(path) => Invalid::new("file", format!("{path}: {}", message.as_ref())),
+        match self.instance_for(key) {
+            Some((path, _)) => Invalid::new("file", format!("{path}: {}", message.as_ref())),
             None => Invalid::new(key, message.as_ref()),
         }
     }
 
     /// A plain value from the instance file.
     pub fn value(&self, key: &Key) -> Result<Option<Value>, Invalid> {
-        let value = self.find(key.name).0.map(|node| node.value(key)).transpose();
-        value.map_err(|mistake| self.invalid(key.name, mistake.message))
+        let from_variable =
+            |variable: &Variable| match matrix_file::load(variable, Shape::Vector(1))? {
+                Datum::Text(text) => key.accept_text(&text),
+                Datum::Matrix(number) if number.len() == 1 => key.accept_number(number[(0, 0)]),
+                Datum::Matrix(_) => Err(key.refusal("a matrix")),
+            };
+        let value = match self.instance_for(key.name) {
+            None => Ok(None),
+            Some((_, Instance::Json(table))) => entry(table, key.name)
+                .map(|node| node.value(key).map_err(|mistake| mistake.message))
+                .transpose(),
+            Some((_, Instance::Variables(content))) => {
+                with_variable(content, key.name, from_variable)
+            }
+        };
+        value.map_err(|message| self.invalid(key.name, message))
     }
 
     pub fn required(&mut self, key: &str, shape: Shape) -> Result<Array2<f64>, Invalid> {
-        self.optional(key, shape)?.ok_or_else(|| {
-            self.invalid(key, format!("`{key}` is missing; add it, as a list of rows"))
-        })
+        let mend = match self.instance_for(key) {
+            Some((path, Instance::Variables(_))) => {
+                format!(
+                    "save it under that very name, or pick it in the sweep file, as in {key} = \"{path}:NAME\""
+                )
+            }
+            _ => "add it, as a list of rows".into(),
+        };
+        self.optional(key, shape)?
+            .ok_or_else(|| self.invalid(key, format!("`{key}` is missing; {mend}")))
     }
 
     pub fn optional(&mut self, key: &str, shape: Shape) -> Result<Option<Array2<f64>>, Invalid> {
-        let (Some(node), instance_file) = self.find(key) else { return Ok(None) };
-        let matrix = match &node.data {
-            Data::Text(path) => {
-                let folder = instance_file.and_then(|file| Path::new(file).parent());
-                let path = folder.unwrap_or(Path::new("")).join(path);
-                self.read_file(key, &path.to_string_lossy(), shape)
-            }
-            _ => from_node(key, node, shape),
-        };
-        matrix.map(Some).map_err(|message| self.invalid(key, message))
+        let found = self.find(key, shape).map_err(|message| self.invalid(key, message))?;
+        let Some((matrix, source)) = found else { return Ok(None) };
+        self.log.read.push(format!("{key}: {} × {} from {source}", matrix.nrows(), matrix.ncols()));
+        Ok(Some(matrix))
     }
 
-    fn read_file(&mut self, key: &str, path: &str, shape: Shape) -> Result<Array2<f64>, String> {
-        let text = self.files.read(path).map_err(|cause| format!("`{key}`: {cause}"))?;
-        let in_file = |message: String| format!("{path}: {message}");
-        if text.trim_start().starts_with(['[', '{']) {
-            let node = json::parse(&text).map_err(|mistake| mistake.in_file(path))?;
-            return from_node(key, node.get(key).unwrap_or(&node), shape).map_err(in_file);
-        }
-        let readings = delimited::readings(&text)
-            .map_err(|mistake| format!("`{key}`: {}", mistake.in_file(path)))?;
-        let fit_reading = |reading: &Reading| {
-            let is_flat = reading.rows.len() == 1 || reading.rows[0].len() == 1;
-            fit(key, &reading.rows, is_flat, shape)
-        };
-        let mut fitting: Vec<&Reading> =
-            readings.iter().filter(|reading| fit_reading(reading).is_ok()).collect();
-        let by_commas = |reading: &&Reading| reading.separator == Separator::Comma;
-        if self.commas_separate && fitting.iter().any(by_commas) {
-            fitting.retain(by_commas);
-        }
-        match fitting[..] {
-            [] => fit_reading(&readings[0]).map_err(in_file),
-            [only] => {
-                self.commas_separate |= by_commas(&only) && only.rows[0].len() > 1;
-                fit_reading(only)
+    /// With where it came from.
+    fn find(&mut self, key: &str, shape: Shape) -> Result<Option<(Array2<f64>, String)>, String> {
+        let (node, path) = match self.instance_for(key) {
+            None => (self.inline(key), None),
+            Some((path, Instance::Json(table))) => (entry(table, key), Some(path)),
+            Some((path, Instance::Variables(content))) => {
+                let load = |variable: &Variable| {
+                    fit_from_file(key, matrix_file::load_matrix(variable, shape)?, shape)
+                };
+                return Ok(with_variable(content, key, load)?.map(|matrix| (matrix, path.clone())));
             }
-            [_, second, ..] if second.numbered_header => Err(in_file(format!(
-                "`{key}` is ambiguous: the first row may be data or column numbers; remove it, or write it with decimal points"
-            ))),
-            _ => Err(in_file(format!(
-                "`{key}` is ambiguous: its commas may separate numbers or be decimal commas; write the numbers with decimal points"
+        };
+        match node {
+            None => Ok(None),
+            Some(Node { data: Data::Text(name), .. }) => {
+                let folder =
+                    path.and_then(|file| Path::new(file).parent()).unwrap_or(Path::new(""));
+                self.read_file(key, &folder.join(name).to_string_lossy(), shape).map(Some)
+            }
+            Some(node) => Ok(Some((
+                from_node(key, node, shape)?,
+                path.map_or("the sweep file", |path| path).into(),
             ))),
         }
     }
-}
 
-fn from_node(key: &str, node: &Node, shape: Shape) -> Result<Array2<f64>, String> {
-    let is_flat = !node.items().iter().any(|item| matches!(item.data, Data::List(_)));
-    let lists = if is_flat { std::slice::from_ref(node) } else { node.items() };
-    let mut rows: Vec<Vec<f64>> = Vec::new();
-    for (i, list) in (1..).zip(lists) {
-        let entry = |item: &Node| {
-            item.as_number().filter(|number| number.is_finite()).ok_or_else(|| {
-                format!("row {i} of `{key}` holds {}; a matrix is a list of rows of finite numbers without quotes, or one file name", item.describe())
-            })
+    fn read_file(
+        &mut self,
+        key: &str,
+        name: &str,
+        shape: Shape,
+    ) -> Result<(Array2<f64>, String), String> {
+        let (path, variable) = match name.rsplit_once(':') {
+            Some((path, variable)) if !self.files.has(name) && !variable.contains(['/', '\\']) => {
+                (path, Some(variable))
+            }
+            _ => (name, None),
         };
-        rows.push(list.items().iter().map(entry).collect::<Result<_, _>>()?);
-        let (length, first) = (list.items().len(), rows[0].len());
-        if length == 0 {
-            return Err(format!("`{key}` has an empty list; give its numbers"));
-        } else if length != first {
-            return Err(format!(
-                "row {i} of `{key}` has {length} numbers but row 1 has {first}; make them equally long"
-            ));
-        }
+        let content = self.files.read(path).map_err(|cause| format!("`{key}`: {cause}"))?;
+        let read =
+            Request { key, path, variable, shape }.read(&content, &mut self.commas_separate)?;
+        self.log.warnings.extend(read.warning);
+        let variable = read.variable.map_or(String::new(), |name| format!(":{name}"));
+        let skipped = if read.skipped.is_empty() {
+            String::new()
+        } else {
+            format!(" (skipped: {})", listed(&read.skipped))
+        };
+        Ok((read.matrix, format!("{path}{variable}{skipped}")))
     }
-    fit(key, &rows, is_flat, shape)
 }
 
-fn fit(key: &str, rows: &[Vec<f64>], is_flat: bool, shape: Shape) -> Result<Array2<f64>, String> {
-    let (height, width, values) = (rows.len(), rows[0].len(), rows.concat());
-    let count = values.len();
-    let shaped =
-        |height, width| Array2::from_shape_fn((height, width), |(i, j)| values[i * width + j]);
-    let wanted = match shape {
-        Shape::Square if height == width => return Ok(shaped(height, width)),
-        Shape::Weight(n) if (height, width) == (n, n) => return symmetric(key, &shaped(n, n)),
-        Shape::Weight(n) if is_flat && count == 1 => {
-            return Ok(Array2::from_diag_elem(n, values[0]));
-        }
-        Shape::Weight(n) if is_flat && count == n => {
-            return Ok(Array2::from_diag(&Array1::from(values)));
-        }
-        Shape::Rows(n) if height == n || (is_flat && (count == n || n == 1)) => {
-            return Ok(shaped(n, count / n));
-        }
-        Shape::Columns(n) if width == n || (is_flat && (count == n || n == 1)) => {
-            return Ok(shaped(count / n, n));
-        }
-        Shape::Vector(n) if count == n && (height == 1 || width == 1) => return Ok(shaped(1, n)),
-        Shape::Vector(n) if count == 1 => return Ok(Array2::from_elem((1, n), values[0])),
-        Shape::Square => "be square, as a list of rows".to_owned(),
-        Shape::Weight(n) => format!("be {n} × {n}, a diagonal of {n} numbers, or one number"),
-        Shape::Rows(n) => format!("have {n} rows, one for each state"),
-        Shape::Columns(n) => format!("have {n} columns, one for each state"),
-        Shape::Vector(n) => format!("be {n} numbers, or one for all"),
+fn entry<'a>(table: &'a Node, key: &str) -> Option<&'a Node> {
+    table.get(key).filter(|node| node.data != Data::Null)
+}
+
+fn with_variable<T>(
+    content: &Content,
+    name: &str,
+    read: impl Fn(&Variable) -> Result<T, String>,
+) -> Result<Option<T>, String> {
+    let variables = formats::variables(content).unwrap_or(Ok(Vec::new()))?;
+    matrix_file::named(&variables, name)?.map(read).transpose()
+}
+
+/// JSON is typed by hand, so an unknown key is a slip. A saved workspace holds all sorts.
+fn read_instance(
+    path: &str,
+    content: Content,
+    keys: &[&str],
+    log: &mut Log,
+) -> Result<Instance, String> {
+    let Some(variables) = formats::variables(&content) else {
+        let node = json::parse(&String::from_utf8_lossy(content.bytes()))
+            .map_err(|mistake| mistake.in_file(path))?;
+        node.check_keys("an instance file", &[keys, &NOTES].concat())
+            .map_err(|mistake| mistake.in_file(path))?;
+        return Ok(Instance::Json(node));
     };
-    Err(format!("`{key}` has the wrong shape: it is {height} × {width} but must {wanted}"))
-}
-
-/// The matrix, if it is symmetric but for rounding in print.
-pub fn symmetric(key: &str, matrix: &Array2<f64>) -> Result<Array2<f64>, String> {
-    let largest = matrix.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
-    match matrix
-        .indexed_iter()
-        .find(|&((i, j), entry)| (entry - matrix[(j, i)]).abs() > 1e-6 * largest)
-    {
-        None => Ok(symmetrised(matrix)),
-        Some(((i, j), entry)) => Err(format!(
-            "`{key}` is not symmetric: row {}, column {} is {entry} but its mirror is {}; make them equal",
-            i + 1,
-            j + 1,
-            matrix[(j, i)]
-        )),
+    let variables = variables.map_err(|cause| format!("{path}: {cause}"))?;
+    let names = matrix_file::names(&variables);
+    if names == [""] {
+        return Err(format!(
+            "{path} holds one matrix with no name, not a whole instance; give it to a key, as in {} = {path:?}",
+            keys[0]
+        ));
     }
+    let skipped: Vec<&str> =
+        names.iter().copied().filter(|name| !keys.contains(name) && *name != "family").collect();
+    // A lower-case n is nearly always the number of states.
+    for key in keys.iter().filter(|key| !names.contains(key) && **key != "N") {
+        if let Some(name) = skipped.iter().find(|name| name.eq_ignore_ascii_case(key)) {
+            log.warnings.push(format!("{path}: `{name}` is skipped, as only `{key}` is a key; to use it, write {key} = \"{path}:{name}\""));
+        }
+    }
+    log.read
+        .extend((!skipped.is_empty()).then(|| format!("{path} (skipped: {})", listed(&skipped))));
+    Ok(Instance::Variables(content.clone()))
 }

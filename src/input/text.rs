@@ -9,13 +9,13 @@ const MAX_BYTES: u64 = 1 << 30;
 /// What to do with bytes that are not Unicode. Their code page cannot be known.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Legacy {
-    /// For files whose text is kept, such as a sweep's name.
-    Refuse,
+    /// Each becomes U+FFFD, for files whose text is kept, such as a sweep's name.
+    Mark,
     /// For files of which only the ASCII numbers and keys are used.
-    Tolerate,
+    Guess,
 }
 
-pub fn read(path: &Path, legacy: Legacy) -> Result<String, String> {
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
     let read =
         std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
@@ -24,7 +24,7 @@ pub fn read(path: &Path, legacy: Legacy) -> Result<String, String> {
         Ok(size) if size as u64 > MAX_BYTES => {
             Err(format!("{} is larger than the limit of 1 GiB; check the path", path.display()))
         }
-        Ok(_) => decode(&bytes, legacy).map_err(|cause| format!("{}: {cause}", path.display())),
+        Ok(_) => Ok(bytes),
     }
 }
 
@@ -36,11 +36,11 @@ pub fn decode(bytes: &[u8], legacy: Legacy) -> Result<String, String> {
     });
     let (mut text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if text.contains('\0') {
-        return Err("this is a binary or UTF-32 file; save it as UTF-8 text".into());
+        return Err("this is a binary or UTF-32 file; save it as UTF-8 text, or a matrix as .npy or with MATLAB's -v7".into());
     }
-    if malformed && encoding == UTF_8 && legacy == Legacy::Tolerate {
+    if malformed && encoding == UTF_8 && legacy == Legacy::Guess {
         text = WINDOWS_1252.decode_without_bom_handling(&bytes[mark..]).0;
-    } else if malformed {
+    } else if malformed && encoding != UTF_8 {
         let line = text.split('\u{fffd}').next().unwrap_or("").matches('\n').count() + 1;
         return Err(format!(
             "line {line} is not valid {}; save the file as UTF-8",

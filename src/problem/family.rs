@@ -4,7 +4,8 @@ use super::{Draw, Problem};
 use crate::error::Invalid;
 use crate::input::document::Node;
 use crate::input::files::Files;
-use crate::input::matrices::Matrices;
+use crate::input::formats::Content;
+use crate::input::matrices::{Log, Matrices};
 use crate::settings::{Key, Settings};
 use ndarray::Array2;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -35,7 +36,7 @@ pub struct Setup<'a> {
     pub(crate) given: &'a [&'static str],
     inline: &'a [(&'static str, Node)],
     files: &'a mut Files,
-    pub(crate) warnings: Vec<String>,
+    pub(crate) log: Log,
     /// A hash of the data that was read; 0 if there was none.
     pub(crate) digest: u64,
 }
@@ -47,7 +48,7 @@ impl<'a> Setup<'a> {
         inline: &'a [(&'static str, Node)],
         files: &'a mut Files,
     ) -> Self {
-        Self { settings, given, inline, files, warnings: Vec::new(), digest: 0 }
+        Self { settings, given, inline, files, log: Log::default(), digest: 0 }
     }
 
     /// The value of each key in this cell.
@@ -61,14 +62,21 @@ impl<'a> Setup<'a> {
         let path = self.settings.get(key).map(ToString::to_string);
         let path =
             path.ok_or_else(|| Invalid::new(key, format!("`{key}` is missing; give a path")))?;
-        let text = self.files.read(&path).map_err(|cause| Invalid::new(key, cause))?;
+        let Content::Text(text) =
+            self.files.read(&path).map_err(|cause| Invalid::new(key, cause))?
+        else {
+            return Err(Invalid::new(
+                key,
+                format!("{path} is a binary file; save it as UTF-8 text"),
+            ));
+        };
         self.digest = xxh3_64_with_seed(text.as_bytes(), self.digest);
         Ok(text.to_string())
     }
 
     /// Shows a warning once, before the sweep starts.
     pub fn warn(&mut self, message: impl Into<String>) {
-        self.warnings.push(message.into());
+        self.log.warnings.push(message.into());
     }
 
     pub(crate) fn matrices(
@@ -77,7 +85,7 @@ impl<'a> Setup<'a> {
         keys: &[&str],
     ) -> Result<Option<Matrices<'_>>, Invalid> {
         let file = self.settings.get("file").and_then(|file| file.as_text());
-        Matrices::open(self.files, self.inline, file, family, keys)
+        Matrices::open(self.files, &mut self.log, self.inline, file, family, keys)
     }
 
     /// Makes the numbers, rather than their spelling, part of the cell's identity.

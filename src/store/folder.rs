@@ -6,6 +6,7 @@ use super::stored::read_runs;
 use super::{RUNS, SUMMARY, TRACES, TUNING, atomic, conflict, parquet_read};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
+use crate::input::formats::Content;
 use crate::sweep::file::Source;
 use crate::sweep::plan::Plan;
 use std::collections::BTreeMap;
@@ -88,19 +89,20 @@ fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> R
 }
 
 fn copy_inputs(folder: &Path, files: &Files) -> Result<BTreeMap<String, String>> {
-    let copy = |(path, text): (&String, &std::sync::Arc<str>)| {
-        let name = input_name(text);
+    let copy = |(path, content): (&String, &Content)| {
+        let name = input_name(content);
         let target = folder.join(INPUTS).join(&name);
-        if !fs::read(&target).is_ok_and(|bytes| bytes == text.as_bytes()) {
-            atomic::write(&target, text.as_bytes())?;
+        if !fs::read(&target).is_ok_and(|bytes| bytes == content.bytes()) {
+            atomic::write(&target, content.bytes())?;
         }
         Ok((path.clone(), name))
     };
-    files.texts().iter().map(copy).collect()
+    files.contents().iter().map(copy).collect()
 }
 
-fn input_name(text: &str) -> String {
-    format!("{:016x}.txt", xxh3_64(text.as_bytes()))
+fn input_name(content: &Content) -> String {
+    let extension = if matches!(content, Content::Text(_)) { "txt" } else { "bin" };
+    format!("{:016x}.{extension}", xxh3_64(content.bytes()))
 }
 
 /// Claims may have been edited in the copy, so it is only replaced by a changed sweep, and then kept.
@@ -140,8 +142,13 @@ pub fn clear(folder: &Path) -> Result<()> {
 /// The sweep that a folder was made from, with its own copies of the files that it refers to.
 pub fn source(folder: &Path, manifest: &Manifest) -> Source {
     let read = |(path, name): (&String, &String)| {
-        let text = fs::read_to_string(folder.join(INPUTS).join(name)).ok()?;
-        (input_name(&text) == *name).then(|| (path.clone(), text.into()))
+        let bytes = fs::read(folder.join(INPUTS).join(name)).ok()?;
+        let content = if name.ends_with(".bin") {
+            Content::Binary(bytes.into())
+        } else {
+            str::from_utf8(&bytes).ok()?.into()
+        };
+        (input_name(&content) == *name).then(|| (path.clone(), content))
     };
     Source {
         label: folder.join(SWEEP_COPY).display().to_string(),

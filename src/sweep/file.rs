@@ -4,9 +4,8 @@ use super::axes::Axes;
 use super::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
 use super::registry::Registry;
 use crate::error::{Error, Result, suggest};
-use crate::input::document::{Data, Mistake, Node, parse_toml, with_top_level};
+use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_top_level};
 use crate::input::files::Files;
-use crate::input::text::{self, Legacy};
 use crate::meter::gradient::Gradient;
 use crate::meter::stop::{Stop, Target};
 use crate::problem::Family;
@@ -45,7 +44,7 @@ impl Source {
         Ok(Self {
             label: path.display().to_string(),
             default_name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
-            text: text::read(path, Legacy::Refuse).map_err(Error::Input)?,
+            text: read_toml(path).map_err(Error::Input)?,
             files: Files::beside(path),
         })
     }

@@ -25,6 +25,8 @@ pub struct Plan {
     pub source: Source,
     pub layout: Layout,
     pub warnings: Vec<String>,
+    /// Each with its shape, its file and what was skipped.
+    pub matrices_read: Vec<String>,
     /// For each problem cell.
     problems: Vec<Arc<Prepared>>,
     /// For each cell, and for each candidate.
@@ -53,6 +55,7 @@ impl Plan {
             source,
             layout,
             warnings: Vec::new(),
+            matrices_read: Vec::new(),
             problems: Vec::new(),
             methods: Vec::new(),
             candidate_methods: Vec::new(),
@@ -130,14 +133,16 @@ impl Plan {
         let (given, keys) = (file.problem.given(), file.family.keys());
         let solvers_set_gradient =
             file.solvers.iter().any(|(_, table)| table.given().contains(&"gradient"));
-        let mut problems = Vec::new();
+        let (mut problems, mut reported) = (Vec::new(), HashSet::new());
         for settings in file.problem.product() {
             let mut setup =
                 Setup::new(settings, &given, &file.problem.matrices, &mut self.source.files);
             let prepared = contain_panic(|| Prepared::new(&*file.family, &mut setup));
             let prepared = prepared.unwrap_or_else(|panic| Err(Invalid::new("family", panic)));
             let prepared = prepared.map_err(|invalid| file.problem.locate(invalid))?;
-            self.warnings.append(&mut setup.warnings);
+            self.warnings.append(&mut setup.log.warnings);
+            self.matrices_read
+                .extend(setup.log.read.drain(..).filter(|line| reported.insert(line.clone())));
             if solvers_set_gradient {
                 // They use the radius even if the problem's own gradient is exact.
                 setup.settings = setup.settings.joined(&prepared.given_radius());

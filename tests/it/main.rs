@@ -10,6 +10,7 @@ mod extension;
 mod file_forms;
 mod interruption;
 mod library;
+mod matrix_files;
 mod meter;
 mod outputs;
 mod plants;

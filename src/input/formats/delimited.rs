@@ -3,14 +3,18 @@
 //! Some files can be read in two ways: `1,5` is two numbers or one and a half. Every reading is
 //! returned, and the caller keeps those that have the shape it needs.
 
-use super::document::Mistake;
+pub use super::furniture::Guess;
+use super::furniture::{self, Line, number};
+use crate::input::document::Mistake;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reading {
     pub rows: Vec<Vec<f64>>,
     pub separator: Separator,
-    /// Whether a first row of 0, 1, 2, ... was taken for column numbers.
-    pub numbered_header: bool,
+    /// What was left out for certain.
+    pub skipped: Vec<&'static str>,
+    /// What was left out because it looks like an index.
+    pub guess: Guess,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,11 +24,6 @@ pub enum Separator {
     Tab,
     Bar,
     Spaces,
-}
-
-struct Line {
-    number: usize,
-    fields: Vec<String>,
 }
 
 /// Every way to read `text` as a rectangle of finite numbers, or the reason why there is none.
@@ -110,21 +109,21 @@ fn split(line: &str, separator: Separator) -> Vec<String> {
     fields
 }
 
-fn number(field: &str) -> Option<f64> {
-    field.replace(',', ".").replace('\u{2212}', "-").replace(['D', 'd'], "e").parse().ok()
-}
-
-/// A name rather than a number, mistyped or not.
-fn is_label(field: &str) -> bool {
-    let missing_value = ["na", "n/a", "null", "none"].contains(&field.to_lowercase().as_str());
-    field.starts_with(char::is_alphabetic) && number(field).is_none() && !missing_value
+/// As R writes a row: `"1" 0.5`. A number with a decimal comma may be quoted too.
+fn has_quoted_name(line: &str) -> bool {
+    let parts = line.trim_start().strip_prefix('"').and_then(|rest| rest.split_once('"'));
+    parts.is_some_and(|(name, rest)| !name.contains(',') && !rest.contains('"'))
 }
 
 fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, Mistake> {
-    let line = |&(number, text): &(usize, &str)| Line { number, fields: split(text, separator) };
+    let line = |&(number, text): &(usize, &str)| Line {
+        number,
+        fields: split(text, separator),
+        has_quoted_name: has_quoted_name(text),
+    };
     let mut lines: Vec<Line> =
         lines.iter().map(line).filter(|line| !line.fields.is_empty()).collect();
-    drop_headings(&mut lines);
+    let skipped = furniture::remove(&mut lines);
     let Some(first) = lines.first() else {
         return Err(Mistake {
             line: 0,
@@ -133,55 +132,13 @@ fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, M
     };
     check_decimal_marks(&lines, separator)?;
     let rows = lines.iter().map(|line| parse_row(line, first)).collect::<Result<Vec<_>, _>>()?;
-    // pandas numbers the columns unless told not to, and writes its floats with a point.
-    let has_decimals = |line: &Line| line.fields.iter().any(|field| field.contains(['.', ',']));
-    let mut readings = vec![Reading { rows, separator, numbered_header: false }];
-    if first.fields.len() > 1 && counts_up(&first.fields) && lines.iter().any(has_decimals) {
-        readings.push(Reading {
-            rows: readings[0].rows[1..].to_vec(),
-            separator,
-            numbered_header: true,
-        });
-    }
-    Ok(readings)
-}
-
-fn counts_up(fields: &[String]) -> bool {
-    fields.iter().enumerate().all(|(i, field)| *field == i.to_string())
-}
-
-/// Removes titles and column names above the numbers, and row names or empty columns beside them.
-fn drop_headings(lines: &mut Vec<Line>) {
-    let has_number = |line: &Line| line.fields.iter().any(|field| number(field).is_some());
-    let named_row = |line: &Line| {
-        is_label(&line.fields[0])
-            && line.fields.len() > 1
-            && line.fields[1..].iter().all(|field| number(field).is_some())
+    let reading = |guess: Guess| {
+        let kept = rows[usize::from(guess.header)..]
+            .iter()
+            .map(|row| row[usize::from(guess.index)..].to_vec());
+        Reading { rows: kept.collect(), separator, skipped: skipped.clone(), guess }
     };
-    let width = lines.last().map_or(0, |line| line.fields.len());
-    let is_title = |line: &Line| match line.fields.iter().find(|field| !field.is_empty()) {
-        // A line as wide as the data that holds a number is a row, with a name or with a slip.
-        Some(first) if is_label(first) => !(has_number(line) && line.fields.len() == width),
-        _ => !has_number(line) && line.fields.iter().any(|field| is_label(field)),
-    };
-    let titles = lines.iter().take_while(|line| is_title(line)).count();
-    let empty_corner = |line: &Line| line.fields[0].is_empty() && line.fields.len() == width;
-    let mut has_index = lines[..titles].last().is_some_and(empty_corner);
-    lines.drain(..titles);
-    if lines.len() > 1
-        && empty_corner(&lines[0])
-        && counts_up(&lines[0].fields[1..])
-        && !empty_corner(&lines[1])
-    {
-        lines.remove(0);
-        has_index = true;
-    }
-    if has_index || (lines.len() > 1 && lines.iter().all(named_row)) {
-        lines.iter_mut().for_each(|line| drop(line.fields.remove(0)));
-    }
-    let margin = |line: &Line| line.fields.iter().take_while(|field| field.is_empty()).count();
-    let margin = lines.iter().map(margin).min().unwrap_or(0);
-    lines.iter_mut().for_each(|line| drop(line.fields.drain(..margin)));
+    Ok(furniture::guesses(&lines).into_iter().map(reading).collect())
 }
 
 /// Refuses files in which a point or a comma may be a thousands separator.

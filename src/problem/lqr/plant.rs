@@ -1,7 +1,8 @@
 //! Linear plants with their weights and Riccati solution: drawn, or read and checked.
 
 use crate::error::Invalid;
-use crate::input::matrices::{Matrices, Shape};
+use crate::input::matrices::Matrices;
+use crate::input::shape::Shape;
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::{eigenvalue_range, entries, exponential, spectral_radius};
 use crate::numeric::product::{congruence, product};
@@ -62,7 +63,7 @@ impl Plant {
         matrices: &mut Matrices,
         overrides: [Option<Value>; 2],
     ) -> Result<(Self, Option<f64>), Invalid> {
-        let mut a = matrices.required("A", Shape::Square)?;
+        let mut a = matrices.required("A", Shape::Square(MAX_STATES))?;
         let mut b = matrices.required("B", Shape::Rows(a.nrows()))?;
         let (states, inputs) = b.dim();
         if states.max(inputs) > MAX_STATES {

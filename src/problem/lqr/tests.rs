@@ -167,7 +167,7 @@ fn estimated_l_r_is_the_residuals_second_derivative_in_one_dimension() {
 #[test]
 #[ignore = "needs the public benchmark plants; set GCSWEEP_PLANTS to their folder"]
 fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
-    use crate::input::{files::Files, matrices::Matrices, matrices::Shape};
+    use crate::input::{files::Files, matrices::Matrices, shape::Shape};
     use crate::numeric::matrix::{frobenius, solve, spectral_radius};
     let folder = std::env::var("GCSWEEP_PLANTS").expect("GCSWEEP_PLANTS is not set");
     let paths = std::fs::read_dir(folder)
@@ -179,10 +179,17 @@ fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
     assert!(!paths.is_empty());
     for path in paths {
         let (mut files, name) = (Files::beside(&path), path.file_name().unwrap().to_str());
-        let mut matrices =
-            Matrices::open(&mut files, &[], name, "lqr", &["A", "B", "Q", "R", "time", "dt"])
-                .unwrap()
-                .unwrap();
+        let mut log = Default::default();
+        let mut matrices = Matrices::open(
+            &mut files,
+            &mut log,
+            &[],
+            name,
+            "lqr",
+            &["A", "B", "Q", "R", "time", "dt"],
+        )
+        .unwrap()
+        .unwrap();
         let (plant, _) = Plant::read(&mut matrices, [None, None]).unwrap();
         let (Plant { a, b, q, r, .. }, x) = (&plant, &plant.riccati.x);
         let cross = b.t().dot(x).dot(a);
@@ -190,7 +197,7 @@ fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
             - cross.t().dot(&solve(&(b.t().dot(x).dot(b) + r), &cross).unwrap());
         let residual = frobenius(&residual) / frobenius(x);
         let error = matrices
-            .optional("X", Shape::Square)
+            .optional("X", Shape::Square(256))
             .unwrap()
             .map(|exact| frobenius(&(&exact - x)) / frobenius(&exact));
         println!("{name:?}: residual {residual:.1e}, error {error:?}");

@@ -2,7 +2,8 @@
 
 use super::{Model, Quadratic, random};
 use crate::error::Invalid;
-use crate::input::matrices::{Matrices, Shape, symmetric};
+use crate::input::matrices::Matrices;
+use crate::input::shape::{Shape, symmetric};
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::eigenvalue_range;
 use crate::numeric::symmetric::Symmetric;
@@ -67,7 +68,7 @@ fn drawn(setup: &mut Setup) -> Ensemble {
 }
 
 fn read(mut matrices: Matrices) -> Result<[Array2<f64>; 3], Invalid> {
-    let p = matrices.required("P", Shape::Square)?;
+    let p = matrices.required("P", Shape::Square(MAX_DIMENSION))?;
     let p = symmetric("P", &p).map_err(|message| matrices.invalid("P", message))?;
     let n = p.nrows();
     if n > MAX_DIMENSION {

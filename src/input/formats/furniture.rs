@@ -1,0 +1,130 @@
+//! What stands around the numbers of a table: titles, names of rows and columns, and indices.
+
+pub(super) struct Line {
+    pub number: usize,
+    pub fields: Vec<String>,
+    /// Whether the first field alone is in quotes.
+    pub has_quoted_name: bool,
+}
+
+pub(super) fn number(field: &str) -> Option<f64> {
+    field.replace(',', ".").replace('\u{2212}', "-").replace(['D', 'd'], "e").parse().ok()
+}
+
+/// A name rather than a number, mistyped or not.
+fn is_label(field: &str) -> bool {
+    let missing_value = ["na", "n/a", "null", "none"].contains(&field.to_lowercase().as_str());
+    field.starts_with(char::is_alphabetic) && number(field).is_none() && !missing_value
+}
+
+fn counts_from<'a>(first: usize, fields: impl IntoIterator<Item = &'a String>) -> bool {
+    fields.into_iter().zip(first..).all(|(field, count)| *field == count.to_string())
+}
+
+fn margin(line: &Line) -> usize {
+    line.fields.iter().take_while(|field| field.is_empty()).count()
+}
+
+/// Removes what is surely not data, and says what that was.
+pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
+    let has_number = |line: &Line| line.fields.iter().any(|field| number(field).is_some());
+    let width = lines.last().map_or(0, |line| line.fields.len());
+    let is_title = |line: &Line| match line.fields.iter().find(|field| !field.is_empty()) {
+        // A line as wide as the data that holds a number is a row, with a name or with a slip.
+        Some(first) if is_label(first) => !(has_number(line) && line.fields.len() == width),
+        _ => !has_number(line) && line.fields.iter().any(|field| is_label(field)),
+    };
+    let mut headings = lines.iter().take_while(|line| is_title(line)).count();
+    // Columns with no heading hold the names of the rows.
+    let corner = |line: &Line| if line.fields.len() == width { margin(line) } else { 0 };
+    let mut names = lines[..headings].last().map_or(0, corner);
+    if let [first, rest @ ..] = &lines[headings..]
+        && let Some(second) = rest.first()
+    {
+        let index = || rest.iter().map(|line| &line.fields[0]);
+        if corner(first) > 0
+            && corner(second) == 0
+            && counts_from(0, &first.fields[corner(first)..])
+        {
+            (headings, names) = (headings + 1, corner(first));
+        } else if first.fields.len() + 1 == width
+            && counts_from(0, &first.fields)
+            && counts_from(0, index())
+        {
+            // A frame as pandas prints it, with spaces for its corner.
+            (headings, names) = (headings + 1, 1);
+        }
+    }
+    lines.drain(..headings);
+    let is_named = |line: &Line| {
+        (line.has_quoted_name || (is_label(&line.fields[0]) && lines.len() > 1))
+            && line.fields.len() > 1
+            && line.fields[1..].iter().all(|field| number(field).is_some())
+    };
+    if names == 0 && lines.iter().all(is_named) {
+        names = 1;
+    }
+    let has_names = lines.iter().any(|line| margin(line) < names);
+    lines.iter_mut().for_each(|line| drop(line.fields.drain(..names.min(line.fields.len()))));
+    let margin = lines.iter().map(margin).min().unwrap_or(0);
+    lines.iter_mut().for_each(|line| drop(line.fields.drain(..margin)));
+    [(headings > 0, "headings"), (has_names, "row names")]
+        .into_iter()
+        .filter_map(|(is, what)| is.then_some(what))
+        .collect()
+}
+
+/// Whether the first row was taken for column numbers, and the first column for an index.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Guess {
+    pub header: bool,
+    pub index: bool,
+    /// Whether only those are written as whole numbers. pandas writes its floats with a point.
+    pub stands_out: bool,
+    /// How many numbers count up. Data often begin 0, 1; seldom 0, 1, 2.
+    pub length: usize,
+}
+
+impl Guess {
+    pub fn is_none(self) -> bool {
+        !self.header && !self.index
+    }
+
+    pub fn doubt(self) -> &'static str {
+        match self.index {
+            true => {
+                "its first column may be data or an index; save it with no index, or write that column with decimal points"
+            }
+            false => {
+                "its first row may be data or column numbers; remove it, or write it with decimal points"
+            }
+        }
+    }
+}
+
+/// Every way to read a rectangle of numbers, starting with all of it.
+pub(super) fn guesses(lines: &[Line]) -> Vec<Guess> {
+    let has_decimals = |field: &String| field.contains(['.', ',', 'e', 'E']);
+    let (mut guesses, width) = (vec![Guess::default()], lines[0].fields.len());
+    if lines.len() > 1 && counts_from(0, &lines[0].fields) {
+        let mut rest = lines[1..].iter().flat_map(|line| &line.fields);
+        let stands_out = if width == 1 { rest.all(has_decimals) } else { rest.any(has_decimals) };
+        guesses.push(Guess { header: true, index: false, stands_out, length: width });
+    }
+    let column = || lines.iter().map(|line| &line.fields[0]);
+    let rest = || lines.iter().flat_map(|line| &line.fields[1..]);
+    let is_count = counts_from(0, column()) || counts_from(1, column());
+    // Rows that were picked from a longer frame keep their numbers.
+    let wholes: Option<Vec<u64>> = column().map(|field| field.parse().ok()).collect();
+    let is_picked = wholes.is_some_and(|wholes| wholes.is_sorted_by(|a, b| a < b))
+        && lines.len() > 1
+        && rest().all(has_decimals);
+    if width > 1 && (is_count || is_picked) {
+        let stands_out = match lines.len() {
+            1 => counts_from(0, column()) && rest().all(has_decimals),
+            _ => rest().any(has_decimals),
+        };
+        guesses.push(Guess { header: false, index: true, stands_out, length: lines.len() });
+    }
+    guesses
+}

@@ -1,0 +1,86 @@
+//! Matrix Market files, dense or sparse.
+
+use super::variable::{self, COMPLEX, Limit, Loaded, Variable, damaged};
+
+pub(super) fn is_declared(text: &str) -> bool {
+    let start = text.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches('%'));
+    start
+        .and_then(|start| start.get(..12))
+        .is_some_and(|word| word.eq_ignore_ascii_case("matrixmarket"))
+}
+
+pub(super) fn variables(text: &str) -> Vec<Variable<'_>> {
+    vec![Variable::new("", move |limit| matrix(text.trim_start(), limit))]
+}
+
+fn matrix(text: &str, limit: Limit) -> Loaded {
+    let banner = text.lines().next().unwrap_or("").to_lowercase();
+    let unknown = || {
+        format!(
+            "has the Matrix Market header `{banner:.80}`; only a real matrix, as array or coordinate, is read"
+        )
+    };
+    let [_, "matrix", layout @ ("array" | "coordinate"), field, symmetry] =
+        banner.split_whitespace().collect::<Vec<_>>()[..]
+    else {
+        return Err(unknown());
+    };
+    let width = match field {
+        "real" | "double" | "integer" | "unsigned-integer" => 3,
+        "pattern" => 2,
+        "complex" => return Err(COMPLEX.into()),
+        _ => return Err(unknown()),
+    };
+    let mirror = match symmetry {
+        "general" => None,
+        "symmetric" | "hermitian" => Some(1.0),
+        "skew-symmetric" => Some(-1.0),
+        _ => return Err(unknown()),
+    };
+    let mut lines =
+        text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('%'));
+    let sizes = variable::sizes(&variable::numbers(lines.next())?)?;
+    let shape = limit.shape(sizes.get(..2).ok_or_else(|| damaged("its line of sizes"))?)?;
+    let numbers = variable::numbers(lines)?;
+    let entries: Vec<[f64; 3]> = match (layout, &sizes[2..]) {
+        ("coordinate", &[count]) if numbers.len() == count.saturating_mul(width) => numbers
+            .chunks(width)
+            .map(|entry| [entry[0], entry[1], entry.get(2).map_or(1.0, |&value| value)])
+            .collect(),
+        ("array", []) => {
+            // Column by column; of a symmetric matrix, only from the diagonal down.
+            let first_row =
+                |column: usize| mirror.map_or(1, |sign| column + usize::from(sign < 0.0));
+            let places = || {
+                (1..=shape.1)
+                    .flat_map(|column| (first_row(column)..=shape.0).map(move |row| (row, column)))
+            };
+            if places().count() != numbers.len() {
+                return Err(damaged(format!(
+                    "{} numbers for {} × {}",
+                    numbers.len(),
+                    shape.0,
+                    shape.1
+                )));
+            }
+            places()
+                .zip(numbers)
+                .map(|((row, column), value)| [row as f64, column as f64, value])
+                .collect()
+        }
+        _ => return Err(damaged("its entries are not as many as it declares")),
+    };
+    if mirror.is_some()
+        && [1.0, -1.0]
+            .iter()
+            .all(|side| entries.iter().any(|entry| side * (entry[0] - entry[1]) > 0.0))
+    {
+        return Err(format!(
+            "is declared {symmetry}, but has entries on both sides of its diagonal; declare it general"
+        ));
+    }
+    let mirrored = entries.iter().filter_map(|&[row, column, value]| {
+        Some([column, row, mirror.filter(|_| row != column)? * value])
+    });
+    variable::sparse(shape, 1.0, entries.iter().copied().chain(mirrored))
+}

@@ -1,0 +1,125 @@
+//! NumPy's `.npy` and `.npz`, and SciPy's sparse `.npz`.
+
+use super::element::{Class, Element, text};
+use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Variable, damaged};
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use std::io::{Cursor, Read};
+use zip::ZipArchive;
+
+/// A matrix's header has about a hundred bytes.
+const MAX_HEADER: usize = 4096;
+const RECORDS: &str = "is an array of records or objects; save a plain array of floats";
+
+type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
+
+pub(super) fn npy(bytes: &[u8]) -> Result<Vec<Variable<'_>>, String> {
+    Ok(vec![Variable::new("", move |limit| array(bytes, limit))])
+}
+
+pub(super) fn npz(bytes: &[u8]) -> Result<Vec<Variable<'_>>, String> {
+    let archive = Archive::new(Cursor::new(bytes))
+        .map_err(|cause| format!("this binary zip file {}", damaged(cause)))?;
+    let names: Vec<String> = archive
+        .file_names()
+        .flatten()
+        .filter_map(|name| Some(name.strip_suffix(".npy")?.into()))
+        .collect();
+    if names.is_empty() {
+        return Err("this is a binary zip file with no NumPy array in it, such as a workbook; save the matrix as CSV".into());
+    } else if ["format", "shape", "data"].iter().all(|part| names.iter().any(|name| name == part)) {
+        return Ok(vec![Variable::new("", move |limit| scipy_sparse(&archive, limit))]);
+    }
+    let variable = |name: String| {
+        let archive = archive.clone();
+        Variable::new(&name.clone(), move |limit| member(&archive, &name, limit))
+    };
+    Ok(names.into_iter().map(variable).collect())
+}
+
+fn member(archive: &Archive, name: &str, limit: Limit) -> Loaded {
+    array(archive.clone().by_name(&format!("{name}.npy")).map_err(damaged)?, limit)
+}
+
+fn scipy_sparse(archive: &Archive, limit: Limit) -> Loaded {
+    let list = |name: &str| match member(archive, name, Limit(2 * limit.0))? {
+        Datum::Matrix(numbers) => Ok(numbers.into_iter().collect::<Vec<f64>>()),
+        Datum::Text(_) => Err(damaged(format!("its {name} is text"))),
+    };
+    let shape = limit.shape(&variable::sizes(&list("shape")?)?)?;
+    let Datum::Text(format) = member(archive, "format", limit)? else {
+        return Err(damaged("its format"));
+    };
+    let entries = match &*format {
+        "csc" => {
+            variable::compressed(shape.1, &list("indptr")?, &list("indices")?, &list("data")?)?
+        }
+        "csr" => {
+            let transposed =
+                variable::compressed(shape.0, &list("indptr")?, &list("indices")?, &list("data")?)?;
+            transposed.into_iter().map(|[column, row, value]| [row, column, value]).collect()
+        }
+        _ => {
+            return Err(format!(
+                "is a sparse matrix of format {format:.9}; save it after .tocsr() or .toarray()"
+            ));
+        }
+    };
+    variable::sparse(shape, 0.0, entries)
+}
+
+fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
+    let header = header(&mut bytes)?;
+    let DType::Plain(kind) = header.dtype() else { return Err(RECORDS.into()) };
+    let (size, is_text) = (
+        kind.size_field() as usize,
+        matches!(kind.type_char(), TypeChar::ByteStr | TypeChar::UnicodeStr),
+    );
+    let (class, width) = match kind.type_char() {
+        TypeChar::Float => (Class::Float, size),
+        TypeChar::Int => (Class::Signed, size),
+        TypeChar::Uint | TypeChar::Bool => (Class::Unsigned, size),
+        TypeChar::ByteStr => (Class::Unsigned, 1),
+        TypeChar::UnicodeStr => (Class::Unsigned, 4),
+        TypeChar::Complex => return Err(COMPLEX.into()),
+        _ => return Err(RECORDS.into()),
+    };
+    let element = Element::new(class, width, kind.endianness() == Endianness::Big)
+        .ok_or("holds long doubles, which differ between machines; save it with astype(float)")?;
+    let shape =
+        limit.shape(&header.shape().iter().map(|&size| size as usize).collect::<Vec<_>>())?;
+    let count = if is_text { size.min(limit.0) } else { shape.0 * shape.1 };
+    // One byte more shows a file that is too long, and has a zip member's checksum tested.
+    let mut data = Vec::new();
+    bytes.take((count * width + 1) as u64).read_to_end(&mut data).map_err(damaged)?;
+    match (is_text, data.len().cmp(&(count * width))) {
+        (true, _) if shape != (1, 1) => Err("holds text; save an array of floats".into()),
+        (_, std::cmp::Ordering::Greater) => {
+            Err("is followed by more data; save one array to a file, or use np.savez".into())
+        }
+        (true, _) => Ok(Datum::Text(text(&element.decode(&data)))),
+        (false, _) => {
+            variable::dense(shape, header.order() == Order::Fortran, element.decode(&data))
+        }
+    }
+}
+
+/// npyz believes a header's length, and parses it recursively, so both are bounded first.
+fn header(bytes: &mut impl Read) -> Result<NpyHeader, String> {
+    let mut start = vec![0; 12];
+    bytes.read_exact(&mut start).map_err(damaged)?;
+    let end = match start[6] {
+        1 => 10 + usize::from(u16::from_le_bytes([start[8], start[9]])),
+        _ => 12 + u32::from_le_bytes([start[8], start[9], start[10], start[11]]) as usize,
+    };
+    if !(start.len()..=MAX_HEADER).contains(&end) {
+        return Err(damaged("its header's length"));
+    }
+    start.resize(end, 0);
+    bytes.read_exact(&mut start[12..]).map_err(damaged)?;
+    if start[12..].iter().filter(|byte| b"([{".contains(byte)).count() > 1 {
+        return Err(RECORDS.into());
+    }
+    // Sizes whose product overflows can panic it.
+    let parsed = crate::panics::contain_panic(|| NpyHeader::from_reader(&start[..]).ok());
+    parsed.ok().flatten().ok_or_else(|| damaged("its header"))
+}

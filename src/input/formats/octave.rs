@@ -1,0 +1,156 @@
+//! Octave's text format, which is what its `save` writes by default.
+
+use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Variable, damaged};
+
+/// The value of a line `# key: value`.
+fn keyword<'a>(line: &'a str, key: &str) -> Option<&'a str> {
+    let rest = line.trim_start().strip_prefix(['#', '%'])?.trim_start();
+    Some(rest.strip_prefix(key)?.strip_prefix(':')?.trim())
+}
+
+fn opens(lines: &[&str]) -> bool {
+    matches!(lines, [name, kind, ..] if keyword(name, "name").is_some() && keyword(kind, "type").is_some())
+}
+
+fn filled_lines(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().filter(|line| !line.trim().is_empty())
+}
+
+pub(super) fn is_declared(text: &str) -> bool {
+    let comments: Vec<&str> =
+        filled_lines(text).take_while(|line| line.trim_start().starts_with(['#', '%'])).collect();
+    comments.windows(2).any(opens)
+}
+
+pub(super) fn variables(text: &str) -> Result<Vec<Variable<'_>>, String> {
+    let lines: Vec<&str> = filled_lines(text).collect();
+    let starts: Vec<usize> =
+        (0..lines.len()).filter(|&at| opens(&lines[at..])).chain([lines.len()]).collect();
+    let mut blocks = starts.windows(2).map(|ends| Block(lines[ends[0]..ends[1]].into()));
+    let mut variables = Vec::new();
+    while let Some(mut block) = blocks.next() {
+        let name = block.field("name").unwrap_or_default();
+        if block.kind() == "lazy_index" {
+            block = blocks
+                .next()
+                .ok_or_else(|| format!("this file {}", damaged("an index with no value")))?;
+        }
+        // The parts of a struct or cell follow it, looking just like variables.
+        let mut parts = block.parts();
+        while parts > 0
+            && let Some(part) = blocks.next()
+        {
+            parts = (parts - 1).saturating_add(part.parts());
+        }
+        variables.push(Variable::new(name, move |limit| block.load(limit)));
+    }
+    Ok(variables)
+}
+
+/// The lines from one `# name:` to the next.
+struct Block<'a>(Vec<&'a str>);
+
+impl<'a> Block<'a> {
+    fn field(&self, key: &str) -> Option<&'a str> {
+        self.0.iter().find_map(|line| keyword(line, key))
+    }
+
+    fn count(&self, key: &str) -> Result<usize, String> {
+        self.field(key)
+            .and_then(|count| count.parse().ok())
+            .ok_or_else(|| damaged(format!("no `{key}`")))
+    }
+
+    fn kind(&self) -> &'a str {
+        self.field("type").unwrap_or_default().trim_start_matches("global ")
+    }
+
+    fn data(&self) -> impl Iterator<Item = &'a str> {
+        self.0.iter().copied().filter(|line| !line.trim_start().starts_with(['#', '%']))
+    }
+
+    fn sizes(&self) -> Result<Vec<usize>, String> {
+        match self.field("ndims") {
+            Some(_) => variable::sizes(&variable::numbers(self.data().next())?),
+            None => Ok(vec![self.count("rows")?, self.count("columns")?]),
+        }
+    }
+
+    /// How many blocks after this one belong to it directly.
+    fn parts(&self) -> usize {
+        match self.kind() {
+            "cell" => {
+                self.sizes().map_or(0, |sizes| sizes.into_iter().fold(1, usize::saturating_mul))
+            }
+            "lazy_index" => 1,
+            kind if kind.ends_with("string") => 0,
+            _ => self.count("length").unwrap_or(0),
+        }
+    }
+
+    fn load(&self, limit: Limit) -> Loaded {
+        let kind = self.kind();
+        let numbers = || {
+            let numbers =
+                variable::numbers(self.data().skip(usize::from(self.field("ndims").is_some())))?;
+            let single = |number: f64| {
+                if kind.starts_with("float") { f64::from(number as f32) } else { number }
+            };
+            Ok::<Vec<f64>, String>(numbers.into_iter().map(single).collect())
+        };
+        let shape = || limit.shape(&self.sizes()?);
+        let listed = |count: usize| {
+            Some(numbers()?)
+                .filter(|numbers| numbers.len() == count)
+                .ok_or_else(|| damaged("its entries are not as many as it declares"))
+        };
+        match kind {
+            _ if kind.contains("complex") => Err(COMPLEX.into()),
+            "string" | "sq_string" => Ok(Datum::Text(self.data().collect())),
+            "sparse matrix" | "sparse bool matrix" => {
+                let entries = listed(self.count("nnz")?.saturating_mul(3))?;
+                variable::sparse(shape()?, 1.0, entries.as_chunks().0.iter().copied())
+            }
+            "diagonal matrix" | "float diagonal matrix" => {
+                let shape = shape()?;
+                let diagonal = (0..).map(f64::from).zip(listed(shape.0.min(shape.1))?);
+                variable::sparse(shape, 0.0, diagonal.map(|(at, value)| [at, at, value]))
+            }
+            "permutation matrix" => {
+                let (size, by_columns) = (self.count("size")?, self.field("orient") == Some("c"));
+                let entry = |(at, to)| if by_columns { [to, at, 1.0] } else { [at, to, 1.0] };
+                variable::sparse(
+                    limit.shape(&[size, size])?,
+                    1.0,
+                    (1..).map(f64::from).zip(listed(size)?).map(entry),
+                )
+            }
+            "range" | "double_range" => range(&listed(3)?, limit),
+            _ if kind == "bool" || kind.ends_with("scalar") => {
+                variable::dense((1, 1), false, numbers()?)
+            }
+            _ if kind.ends_with("matrix") => {
+                variable::dense(shape()?, self.field("ndims").is_some(), numbers()?)
+            }
+            _ => Err(format!(
+                "is of Octave's type `{kind:.40}`; save its matrices as variables of their own, as `save -struct` does"
+            )),
+        }
+    }
+}
+
+fn range(numbers: &[f64], limit: Limit) -> Loaded {
+    let (base, end, step) = (numbers[0], numbers[1], numbers[2]);
+    // With no step, the second number is the length. Otherwise the end counts if only rounding misses it.
+    let length = if step == 0.0 {
+        end
+    } else {
+        ((end - base) / step * (1.0 + 4.0 * f64::EPSILON)).floor() + 1.0
+    };
+    let shape = limit.shape(&[length as usize])?;
+    let entry = |i: usize| match base + i as f64 * step {
+        past if (past - end) * step > 0.0 => end,
+        value => value,
+    };
+    variable::dense(shape, false, (0..shape.1).map(entry).collect())
+}

@@ -1,0 +1,221 @@
+//! One matrix from one file: which of its variables, or which of its readings.
+
+use super::formats::delimited::{self, Reading, Separator};
+use super::formats::{self, Content, Datum, Variable};
+use super::json;
+use super::shape::{Shape, fit_from_file, from_node, to_array};
+use crate::error::suggest;
+use ndarray::Array2;
+
+/// What is asked of a file.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'a> {
+    pub key: &'a str,
+    pub path: &'a str,
+    /// The name after a colon in `plant.mat:B2`.
+    pub variable: Option<&'a str>,
+    pub shape: Shape,
+}
+
+pub(super) struct Read {
+    pub matrix: Array2<f64>,
+    /// The variable that it came from, if that is not named like the key.
+    pub variable: Option<String>,
+    pub skipped: Vec<String>,
+    pub warning: Option<String>,
+}
+
+impl Request<'_> {
+    /// `commas_separate` is set once a file is known to separate numbers by commas; its siblings
+    /// then do so too.
+    pub fn read(self, content: &Content, commas_separate: &mut bool) -> Result<Read, String> {
+        let text = match (formats::variables(content), content) {
+            (None, Content::Text(text)) => text,
+            (variables, _) => {
+                let variables =
+                    variables.unwrap_or(Ok(Vec::new())).map_err(|cause| self.fault(cause))?;
+                return self.among_variables(&variables);
+            }
+        };
+        if text.trim_start().starts_with(['{', '['])
+            && !text.trim_start().trim_start_matches('[').starts_with(char::is_alphabetic)
+        {
+            return self.in_json(text);
+        } else if let Some(name) = self.variable {
+            return Err(self.fault(format!("it is one table with no variables; remove `:{name}`")));
+        }
+        let readings = delimited::readings(text)
+            .map_err(|mistake| format!("`{}`: {}", self.key, mistake.in_file(self.path)))?;
+        self.among_readings(&readings, commas_separate)
+    }
+
+    fn fault(self, cause: String) -> String {
+        format!("`{}`: {}: {cause}", self.key, self.path)
+    }
+
+    fn in_file(self, message: String) -> String {
+        format!("{}: {message}", self.path)
+    }
+
+    fn in_json(self, text: &str) -> Result<Read, String> {
+        let node = json::parse(text).map_err(|mistake| mistake.in_file(self.path))?;
+        let named = node.get(self.variable.unwrap_or(self.key));
+        if let (None, Some(name)) = (named, self.variable) {
+            return Err(self.fault(format!("it has no key `{name}`; check the name")));
+        }
+        let matrix = from_node(self.key, named.unwrap_or(&node), self.shape)
+            .map_err(|message| self.in_file(message))?;
+        Ok(Read {
+            matrix,
+            variable: self.variable.map(String::from),
+            skipped: Vec::new(),
+            warning: None,
+        })
+    }
+
+    fn among_variables(self, variables: &[Variable]) -> Result<Read, String> {
+        let (wanted, names) = (self.variable.unwrap_or(self.key), names(variables));
+        let chosen = match (
+            named(variables, wanted).map_err(|cause| self.fault(cause))?,
+            variables,
+            self.variable,
+        ) {
+            (Some(variable), ..) | (None, [variable], None) => variable,
+            (_, [], _) => {
+                return Err(self.fault("it holds no variables; save the matrix to it".into()));
+            }
+            (_, _, Some(name)) if names.concat().is_empty() => {
+                return Err(self.fault(format!("it is one matrix with no name; remove `:{name}`")));
+            }
+            (_, _, Some(name)) => {
+                return Err(
+                    self.fault(format!("it has no variable `{name}`; {}", suggest(name, &names)))
+                );
+            }
+            _ => {
+                let Self { key, path, .. } = self;
+                return Err(self.fault(format!(
+                    "it has no variable `{key}`, but {}; pick one, as in {key} = \"{path}:{}\"",
+                    listed(&names),
+                    names[0]
+                )));
+            }
+        };
+        let matrix = load_matrix(chosen, self.shape).map_err(|cause| self.fault(cause))?;
+        Ok(Read {
+            matrix: fit_from_file(self.key, matrix, self.shape)
+                .map_err(|message| self.in_file(message))?,
+            variable: Some(chosen.name.clone()).filter(|name| !name.is_empty() && name != self.key),
+            skipped: names
+                .into_iter()
+                .filter(|&name| name != chosen.name)
+                .map(String::from)
+                .collect(),
+            warning: None,
+        })
+    }
+
+    /// Keeps the readings that have the shape needed, and refuses if that leaves a doubt.
+    fn among_readings(
+        self,
+        readings: &[Reading],
+        commas_separate: &mut bool,
+    ) -> Result<Read, String> {
+        let key = self.key;
+        let fit = |reading: &Reading| fit_from_file(key, to_array(&reading.rows), self.shape);
+        let mut fitting: Vec<&Reading> =
+            readings.iter().filter(|reading| fit(reading).is_ok()).collect();
+        let by_commas = |reading: &&Reading| reading.separator == Separator::Comma;
+        if *commas_separate && fitting.iter().any(by_commas) {
+            fitting.retain(by_commas);
+        }
+        // A count that looks like the rest of the file is not taken for an index, but it may raise a doubt.
+        let (likely, faint): (Vec<&Reading>, Vec<&Reading>) = fitting
+            .into_iter()
+            .partition(|reading| reading.guess.is_none() || reading.guess.stands_out);
+        let ambiguous = |doubt: &str| Err(self.in_file(format!("`{key}` is ambiguous: {doubt}")));
+        let reading = match likely[..] {
+            [] => {
+                let hint = faint.first().map_or(String::new(), |reading| {
+                    format!(". Note that {}", reading.guess.doubt())
+                });
+                return Err(self.in_file(
+                    fit(&readings[0]).err().unwrap_or(format!("`{key}` is ambiguous")) + &hint,
+                ));
+            }
+            [only] => only,
+            _ => {
+                return match likely.iter().find(|reading| !reading.guess.is_none()) {
+                    Some(guessed) => ambiguous(guessed.guess.doubt()),
+                    None => ambiguous(
+                        "its commas may separate numbers or be decimal commas; write the numbers with decimal points",
+                    ),
+                };
+            }
+        };
+        let doubt = faint.iter().map(|other| other.guess).max_by_key(|guess| guess.length);
+        if let Some(guess) = doubt.filter(|guess| guess.length > 2) {
+            return ambiguous(guess.doubt());
+        }
+        *commas_separate |= by_commas(&reading) && reading.rows[0].len() > 1;
+        let guessed = [
+            (reading.guess.header, "a first row of column numbers"),
+            (reading.guess.index, "an index column"),
+        ];
+        let guessed = guessed.into_iter().filter_map(|(is, what)| is.then_some(what));
+        Ok(Read {
+            matrix: fit(reading)?,
+            variable: None,
+            skipped: reading.skipped.iter().copied().chain(guessed).map(String::from).collect(),
+            warning: doubt.map(|guess| {
+                self.in_file(format!("all of `{key}` is read as data, but {}", guess.doubt()))
+            }),
+        })
+    }
+}
+
+pub(super) fn names<'a>(variables: &'a [Variable]) -> Vec<&'a str> {
+    variables.iter().map(|variable| &*variable.name).collect()
+}
+
+/// At most twelve, as a workspace may hold thousands.
+pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
+    let shown: Vec<&str> = names.iter().take(12).map(AsRef::as_ref).collect();
+    shown.join(", ")
+        + &if names.len() > shown.len() {
+            format!(" and {} more", names.len() - shown.len())
+        } else {
+            String::new()
+        }
+}
+
+/// In this very letter case: where `N` is a weight, `n` is a size.
+pub(super) fn named<'a, 'b>(
+    variables: &'a [Variable<'b>],
+    name: &str,
+) -> Result<Option<&'a Variable<'b>>, String> {
+    let mut found = variables.iter().filter(|variable| variable.name == name);
+    match (found.next(), found.next()) {
+        (_, Some(_)) => {
+            Err(format!("it holds `{name}` twice, as after `save -append`; save it again with one"))
+        }
+        (first, None) => Ok(first),
+    }
+}
+
+pub(super) fn load(variable: &Variable, shape: Shape) -> Result<Datum, String> {
+    variable.load(shape.most_entries()).map_err(|cause| match &*variable.name {
+        "" => format!("it {cause}"),
+        name => format!("its variable `{name}` {cause}"),
+    })
+}
+
+pub(super) fn load_matrix(variable: &Variable, shape: Shape) -> Result<Array2<f64>, String> {
+    match load(variable, shape)? {
+        Datum::Matrix(matrix) => Ok(matrix),
+        Datum::Text(text) => Err(format!(
+            "it holds the text {:?} where a matrix should be; save the numbers",
+            format!("{text:.40}")
+        )),
+    }
+}
