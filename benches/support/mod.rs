@@ -33,6 +33,7 @@ pub fn rollout_batch(states: usize, inputs: usize) -> (Dynamics, Vec<[f64; LANES
         b: gaussian(states, inputs, 2),
         q: Array2::eye(states) * 2.0,
         r: Array2::eye(inputs),
+        cross: None,
         initial_states: gaussian(states, states, 3),
         horizon: 50,
         term: Term::Sine,

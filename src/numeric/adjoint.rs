@@ -77,7 +77,7 @@ impl AdjointGradients<'_> {
         costate: &mut [Chunk<V>],
         gradient: &mut [Chunk<V>],
     ) {
-        let Dynamics { a, b, q, r, term, ell, .. } = self.dynamics;
+        let Dynamics { a, b, q, r, cross, term, ell, .. } = self.dynamics;
         let (n, inputs) = (x.len(), minus_u.len());
         let (zero, one, ell) = (x[0].splat(0.0), x[0].splat(1.0), x[0].splat(*ell));
         for i in 0..n {
@@ -101,6 +101,12 @@ impl AdjointGradients<'_> {
             if *term == Term::Saturation {
                 let share = saturation_share(minus_u[input]);
                 effect = effect.mul(share.mul(share).mul(share).sub(one).fma(ell, one));
+            }
+            if let Some(cross) = cross {
+                effect = accumulate(effect, &entries(cross)[input..], inputs, x);
+                for j in 0..n {
+                    costate[j] = minus_u[input].fma(zero.splat(-cross[(j, input)]), costate[j]);
+                }
             }
             let pull = accumulate(zero.sub(effect), &entries(r)[input * inputs..], 1, minus_u);
             for j in 0..n {

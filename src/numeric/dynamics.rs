@@ -27,6 +27,8 @@ pub struct Dynamics {
     pub b: Array2<f64>,
     pub q: Array2<f64>,
     pub r: Array2<f64>,
+    /// N, states × inputs: the stage cost gains 2 xᵀNu.
+    pub cross: Option<Array2<f64>>,
     /// One initial state a row.
     pub initial_states: Array2<f64>,
     pub horizon: usize,

@@ -112,7 +112,7 @@ impl Rollouts<'_> {
         total.select_below(limit, mean, overflow).store()
     }
 
-    /// A - BK, and the lower triangle of Q + KᵀRK with the entries off the diagonal doubled.
+    /// A - BK, and the lower triangle of Q + KᵀRK - NK - KᵀNᵀ with the entries off the diagonal doubled.
     #[inline(always)]
     fn close_loop<V: Register>(&self, n: usize, closed_loop: &mut [V], weights: &mut [V]) {
         let Dynamics { a, b, q, r, .. } = self.dynamics;
@@ -139,6 +139,16 @@ impl Rollouts<'_> {
                     if j <= i {
                         weights[i * n + j] = weighted.fma(entry, weights[i * n + j]);
                     }
+                }
+            }
+        }
+        if let Some(cross) = &self.dynamics.cross {
+            for ((i, input), entry) in cross.indexed_iter() {
+                for j in 0..n {
+                    let (at, times) = (i.max(j) * n + i.min(j), if i == j { -2.0 } else { -1.0 });
+                    weights[at] = zero
+                        .splat(times * entry)
+                        .fma(zero.load(&self.gains[input * n + j]), weights[at]);
                 }
             }
         }

@@ -130,3 +130,46 @@ fn every_benchmark_plant_loads_and_runs() {
     assert!(outcomes.iter().all(|outcome| outcome.message.is_none()));
     assert!(outcomes.iter().filter(|outcome| outcome.is_void()).count() < outcomes.len() / 3);
 }
+
+#[test]
+fn a_cross_weight_gives_the_riccati_cost_and_consistent_gradients() {
+    // With a = b = r = 1, q = 2 and N = 0.5, X = 2 + X - (X + 0.5)² / (X + 1), so X² - X = 1.75.
+    let scalar = plan(&sweep("A = 1\nB = 1\nQ = 2\nN = 0.5\nx0 = 1\nell = 0"));
+    assert!((solve(&scalar, 0, 0)[Measure::InitialCost] - (0.5 + 2f64.sqrt())).abs() < 1e-12);
+
+    let plant = "A = [[1, 0.5, 0], [0, 0.9, 0.3], [0.2, 0, 0.7]]\nB = [[0, 1], [1, 0], [0.5, 0.2]]\nR = [[2, 0.3], [0.3, 1]]\nhorizon = 400";
+    let crossed = format!("{plant}\nN = [[0.4, -0.2], [0.1, 0.5], [-0.3, 0.2]]");
+    let both = plan(&sweep(&format!("{crossed}\nnonlinearity = 'saturation'\nell = [0, 0.3]")));
+    let instances = [0, 1].map(|problem| both.instance(problem, &both.draw(problem, 0)));
+    let [linear, saturated] = [0, 1].map(|i| instances[i].problem().unwrap());
+    assert_eq!(linear.optimum(), Some(linear.start()));
+    let gain: Vec<f64> =
+        linear.start().iter().zip(0..).map(|(entry, j)| entry + 0.02 * f64::from(j)).collect();
+    let (mut model, mut exact) = (gain.clone(), gain.clone());
+    assert!(
+        saturated.model_gradient(&gain, &mut model) && saturated.exact_gradient(&gain, &mut exact)
+    );
+    for j in 0..6 {
+        let shifted =
+            |h: f64| (0..6).map(|i| gain[i] + if i == j { h } else { 0.0 }).collect::<Vec<_>>();
+        let slope =
+            |f: &dyn gcsweep::Problem| (f.value(&shifted(1e-5)) - f.value(&shifted(-1e-5))) / 2e-5;
+        assert!(
+            (slope(linear) - model[j]).abs() < 1e-6 && (slope(saturated) - exact[j]).abs() < 1e-6
+        );
+    }
+
+    let id = |problem: &str| plan(&sweep(problem)).layout.run_id(0);
+    assert_eq!(id(&format!("{plant}\nN = [[0, 0], [0, 0], [0, 0]]")), id(plant));
+    assert_ne!(id(&crossed), id(plant));
+    assert!(
+        plan(&sweep("A = 0.5\nB = 1\nQ = 1\nN = 1.01"))
+            .warnings
+            .concat()
+            .contains("`N` R⁻¹Nᵀ is indefinite")
+    );
+    Lab::new()
+        .run(&sweep(&format!("{plant}\nN = [1, 2, 3]")), "out")
+        .exits(2)
+        .says("must be 3 × 2");
+}

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from conftest import ROOT
 from numpy_peer import Quadratic, Regulator
-from scipy import optimize, signal, stats
+from scipy import linalg, optimize, signal, stats
 
 
 def scipy_evaluations(problem, target):
@@ -85,3 +85,16 @@ def test_continuous_plants_are_sampled_as_scipy_does(lab):
         theirs = signal.cont2discrete((a, b, np.eye(len(a)), 0 * b), plant["dt"])
         for key, expected in zip("AB", theirs, strict=False):
             assert np.linalg.norm(ours[key] - expected) < 1e-10 * np.linalg.norm(expected)
+
+
+def test_the_cross_weight_is_scipys(lab):
+    rng = np.random.default_rng(1)
+    a, b, cross = (rng.standard_normal(shape) for shape in [(5, 5), (5, 2), (5, 2)])
+    plant = {"A": a, "B": b, "Q": 9 * np.eye(5), "R": np.diag([3, 5]), "N": cross, "x0": np.eye(5)}
+    np.savez(lab.folder / "p.npz", **plant)
+    problem = "problem = { family = 'lqr', file = 'p.npz', ell = 0, horizon = 500 }"
+    out = lab.run(f"{problem}\nsolver = [{{ method = 'model-free' }}]")
+    run = pd.read_parquet(out / "runs.parquet").iloc[0]
+    riccati = linalg.solve_discrete_are(a, b, plant["Q"], plant["R"], s=cross)
+    assert run.initial_cost == pytest.approx(np.trace(riccati) / 5, rel=1e-11)
+    assert run.initial_error == 0 and lab.instance(run.run_id)["N"] == cross.tolist()

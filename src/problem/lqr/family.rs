@@ -13,7 +13,7 @@ use ndarray::Array2;
 use std::sync::Arc;
 
 const MAX_GAIN_ENTRIES: usize = 4096;
-const MATRICES: [&str; 7] = ["A", "B", "Q", "R", "x0", "dA", "dB"];
+const MATRICES: [&str; 8] = ["A", "B", "Q", "R", "N", "x0", "dA", "dB"];
 
 pub struct Regulators;
 
@@ -116,6 +116,7 @@ fn load(setup: &mut Setup) -> Result<Given, Invalid> {
         .into_iter()
         .for_each(|matrix| setup.depends_on(Some(matrix)));
     mismatch.iter().chain([&initial_states]).for_each(|matrix| setup.depends_on(matrix.as_ref()));
+    plant.cross.iter().for_each(|cross| setup.depends_on(Some(&cross.weight)));
     let source = setup.settings.get("file").map_or(String::new(), |file| format!("{file}: "));
     for warning in plant.warnings(setup.settings.count("horizon")) {
         setup.warn(format!("{source}{warning}"));
@@ -176,6 +177,7 @@ impl Recipe {
                 b,
                 q: plant.q.clone(),
                 r: plant.r.clone(),
+                cross: plant.cross.as_ref().map(|cross| cross.weight.clone()),
                 initial_states,
                 horizon,
                 term,

@@ -89,6 +89,7 @@ impl Problem for Regulator {
         let Plant { a, b, q, r, .. } = &*self.plant;
         let mut matrices =
             vec![("A", a), ("B", b), ("Q", q), ("R", r), ("x0", &self.dynamics.initial_states)];
+        matrices.extend(self.dynamics.cross.iter().map(|cross| ("N", cross)));
         matrices.extend(["dA", "dB"].into_iter().zip(self.mismatch.iter().flatten()));
         let mut file = serde_json::json!({"family": "lqr"});
         matrices.into_iter().for_each(|(key, matrix)| file[key] = to_rows(matrix).into());

@@ -1,6 +1,6 @@
 //! The model: the infinite-horizon cost of the linear plant, from the same initial states.
 
-use super::plant::Plant;
+use super::plant::{Cross, Plant};
 use crate::numeric::dispatch::dispatch;
 use crate::numeric::lyapunov::{LinearCostGradient, solve_pair};
 use crate::numeric::product::{congruence, product};
@@ -19,8 +19,12 @@ impl LinearModel {
     }
 
     pub(super) fn gradient(&self, gain: &[f64], out: &mut [f64]) -> bool {
-        let Plant { a, b, q, r, .. } = &*self.plant;
-        dispatch(LinearCostGradient { a, b, q, r, moment: &self.moment, gain, out })
+        let (Plant { a, b, q, r, cross, .. }, moment) = (&*self.plant, &self.moment);
+        let Some(Cross { a, q, shift, .. }) = cross else {
+            return dispatch(LinearCostGradient { a, b, q, r, moment, gain, out });
+        };
+        let gain: Vec<f64> = gain.iter().zip(shift).map(|(entry, shift)| entry - shift).collect();
+        dispatch(LinearCostGradient { a, b, q, r, moment, gain: &gain, out })
     }
 
     /// The diagonal of the Hessian at the model's optimum, where that is 2 (R + BᵀXB) ⊗ Σ.

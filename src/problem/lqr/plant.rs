@@ -4,7 +4,9 @@ use crate::error::Invalid;
 use crate::input::matrices::Matrices;
 use crate::input::shape::Shape;
 use crate::numeric::cholesky::Cholesky;
-use crate::numeric::matrix::{eigenvalue_range, entries, exponential, spectral_radius};
+use crate::numeric::matrix::{
+    eigenvalue_range, entries, exponential, spectral_radius, symmetrised,
+};
 use crate::numeric::product::{congruence, product};
 use crate::numeric::riccati::{Failure, Solution, solve_riccati};
 use crate::numeric::vector::all_finite;
@@ -23,9 +25,49 @@ pub struct Plant {
     pub b: Matrix,
     pub q: Matrix,
     pub r: Matrix,
+    pub cross: Option<Cross>,
     pub riccati: Solution,
-    /// The least eigenvalue of Q, if it is negative by more than rounding.
+    /// The least eigenvalue of Q, less N R⁻¹Nᵀ, if it is negative by more than rounding.
     pub negative_weight: Option<f64>,
+}
+
+/// A cross weight N. With the input v = u + R⁻¹Nᵀx, the linear problem is one without it.
+pub struct Cross {
+    pub weight: Matrix,
+    /// R⁻¹Nᵀ: the gain of u, less that of v.
+    pub shift: Matrix,
+    /// A and Q for the input v.
+    pub a: Matrix,
+    pub q: Matrix,
+}
+
+impl Cross {
+    fn new(weight: Matrix, [a, b, q]: [&Matrix; 3], r: &Cholesky) -> Self {
+        let columns: Vec<Vec<f64>> =
+            weight.rows().into_iter().map(|row| r.solve(&row.to_vec())).collect();
+        let shift =
+            Matrix::from_shape_fn((b.ncols(), b.nrows()), |(input, state)| columns[state][input]);
+        Self {
+            a: a - &product(b, &shift),
+            q: symmetrised(&(q - &product(&weight, &shift))),
+            weight,
+            shift,
+        }
+    }
+}
+
+/// `None` if it is absent or zero.
+fn read_cross(
+    matrices: &mut Matrices,
+    (states, inputs): (usize, usize),
+) -> Result<Option<Matrix>, Invalid> {
+    match matrices.optional("N", Shape::Rows(states))? {
+        Some(weight) if weight.ncols() != inputs => Err(matrices.invalid(
+            "N",
+            format!("`N` has the wrong shape: it is {states} × {} but must be {states} × {inputs}, as `B` is", weight.ncols()),
+        )),
+        weight => Ok(weight.filter(|weight| weight.iter().any(|&entry| entry != 0.0))),
+    }
 }
 
 pub(super) fn time_keys() -> [Key; 2] {
@@ -54,7 +96,7 @@ impl Plant {
         let (b, (q, r)) =
             (draw.normal_matrix("B", (states, inputs)), default_weights(states, inputs));
         let riccati = solve_riccati(&a, &b, &q, &r).ok()?;
-        Some(Self { a, b, q, r, riccati, negative_weight: None })
+        Some(Self { a, b, q, r, cross: None, riccati, negative_weight: None })
     }
 
     /// The plant and its sampling period, if it is continuous. `overrides` are the sweep file's
@@ -74,13 +116,13 @@ impl Plant {
         let (q, r) = default_weights(states, inputs);
         let q = matrices.optional("Q", Shape::Weight(states))?.unwrap_or(q);
         let r = matrices.optional("R", Shape::Weight(inputs))?.unwrap_or(r);
-        if Cholesky::new(r.clone()).is_none() {
+        let Some(r_factor) = Cholesky::new(r.clone()) else {
             let least = eigenvalue_range(&r).0;
             let message = format!(
                 "`R` must be positive definite, but its least eigenvalue is {least:.2e}; give every input a cost"
             );
             return Err(matrices.invalid("R", message));
-        }
+        };
         let period = sampling_period(matrices, overrides)?;
         if let Some(dt) = period {
             (a, b) = zero_order_hold(&a, &b, dt);
@@ -91,19 +133,23 @@ impl Plant {
                 ));
             }
         }
-        let (least, greatest) = eigenvalue_range(&q);
+        let cross = read_cross(matrices, b.dim())?
+            .map(|weight| Cross::new(weight, [&a, &b, &q], &r_factor));
+        let (plain_a, plain_q) = cross.as_ref().map_or((&a, &q), |cross| (&cross.a, &cross.q));
+        let (least, greatest) = (eigenvalue_range(plain_q).0, eigenvalue_range(&q).1);
         let negative_weight = (least < -1e-12 * greatest.abs()).then_some(least);
-        let riccati = solve_riccati(&a, &b, &q, &r).map_err(|failure| match failure {
+        let mut riccati = solve_riccati(plain_a, &b, plain_q, &r).map_err(|failure| match failure {
             Failure::Unstabilisable => matrices.invalid(
                 "B",
                 "the pair (`A`, `B`) is unstabilisable: no gain can stabilise it, as `B` does not reach a mode of `A` on or outside the unit circle; check `B`, and set time = \"continuous\" with `dt` if the plant is continuous",
             ),
             Failure::NoStabilisingOptimum => matrices.invalid(
                 "Q",
-                format!("no stabilising gain is optimal for this `Q` (least eigenvalue {least:.1e}); make it positive semidefinite, and weigh every mode on the unit circle"),
+                format!("no stabilising gain is optimal for this {} (least eigenvalue {least:.1e}); make it positive semidefinite, and weigh every mode on the unit circle", weight_name(&cross)),
             ),
         })?;
-        Ok((Self { a, b, q, r, riccati, negative_weight }, period))
+        cross.iter().for_each(|cross| riccati.gain += &cross.shift);
+        Ok((Self { a, b, q, r, cross, riccati, negative_weight }, period))
     }
 
     pub(super) fn closed_loop(&self) -> Matrix {
@@ -114,7 +160,8 @@ impl Plant {
         let mut warnings = Vec::new();
         if let Some(least) = self.negative_weight {
             warnings.push(format!(
-                "`Q` is indefinite: its least eigenvalue is {least:.1e}; it is used as given"
+                "{} is indefinite: its least eigenvalue is {least:.1e}; it is used as given",
+                weight_name(&self.cross)
             ));
         }
         let tail = self.share_beyond(horizon);
@@ -150,6 +197,10 @@ impl Plant {
         }
         tail.diag().sum() / self.riccati.x.diag().sum()
     }
+}
+
+fn weight_name(cross: &Option<Cross>) -> &'static str {
+    if cross.is_some() { "`Q` − `N` R⁻¹Nᵀ" } else { "`Q`" }
 }
 
 fn sampling_period(
