@@ -63,6 +63,7 @@ columns! {
     Later, _LATER {
         Reference = "reference",
         Dropped = "dropped",
+        CommonestCause = "commonest_cause",
         Tuned = "tuned",
         TunedKeys = "tuned_keys",
         TunedOnEdge = "tuned_on_edge",

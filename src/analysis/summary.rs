@@ -9,6 +9,7 @@ use crate::store::table::{Fields, Table};
 use crate::sweep::layout::Layout;
 use crate::sweep::runs::Runs;
 use rayon::prelude::*;
+use std::collections::BTreeMap;
 
 #[derive(Clone, Debug)]
 pub struct CellSummary {
@@ -27,6 +28,8 @@ pub struct CellSummary {
     pub usage: Usage,
     /// Runs whose f* is only the least cost that a search reached.
     pub least_cost_references: usize,
+    /// How many runs stalled or had no reference, by status and message.
+    pub causes: BTreeMap<(&'static str, Box<str>), usize>,
 }
 
 impl CellSummary {
@@ -72,6 +75,7 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
     };
     CellSummary {
         runs: finished,
+        causes: causes(runs.finished(cell)),
         missing: runs.layout.instances - finished,
         statuses,
         median_evaluations: median(runs.finished(cell)),
@@ -90,6 +94,18 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
             .count(),
         win_rate: wins as f64 / pairs as f64,
     }
+}
+
+fn causes<'a>(
+    runs: impl Iterator<Item = &'a Outcome>,
+) -> BTreeMap<(&'static str, Box<str>), usize> {
+    let mut causes = BTreeMap::<_, usize>::new();
+    for run in runs.filter(|run| matches!(run.status, Status::Stalled | Status::NoReference)) {
+        run.message
+            .iter()
+            .for_each(|message| *causes.entry((run.status.name(), &**message)).or_default() += 1);
+    }
+    causes.into_iter().map(|((status, message), count)| ((status, message.into()), count)).collect()
 }
 
 /// The count of a run that converged at some cost.
@@ -128,6 +144,13 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     table.float(Column::WinRate, |cell| cells[cell].win_rate);
     table.integer(VerdictField::Instances, |cell| cells[cell].usage.instances as u64);
     table.integer(Later::Dropped, |cell| cells[cell].usage.dropped() as u64);
+    table.text(Later::CommonestCause, |cell| {
+        cells[cell]
+            .causes
+            .iter()
+            .max_by_key(|(_, count)| **count)
+            .map(|((_, message), _)| (&**message).into())
+    });
     let tuning = |cell: usize| layout.cells[cell].tuning.as_ref();
     table.push(Later::Tuned, Fields::Flag(Box::new(move |cell| Some(tuning(cell).is_some()))));
     table.text(Later::TunedKeys, move |cell| Some(tuning(cell)?.keys.join(", ").into()));

@@ -49,6 +49,10 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
     let Run { target, threads, shard, tuning_only, dry_run, quiet, overwrite } = arguments;
     let (plan, out) = load(target, registry)?;
     let options = Options { out, threads, shard, tuning_only, overwrite, quiet };
+    // Thousands of shards need not all look for themselves.
+    if shard.is_none() {
+        experiment::warn_of_failures(&plan, &options)?;
+    }
     if dry_run {
         return preview(&plan, &options);
     }
@@ -125,6 +129,7 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
         })
     };
     folder::check(out, &plan, &mut Vec::new())?;
+    experiment::warn_of_failures(&plan, &options)?;
     // Also refuses bad options before the folder is touched.
     let scripts = submission()?.preview()?;
     if dry_run {

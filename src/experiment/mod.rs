@@ -16,6 +16,7 @@ use crate::store::manifest::{Manifest, Timings};
 use crate::sweep::file::Source;
 use crate::sweep::limits::{BYTES_PER_ROW, memory_limit};
 use crate::sweep::plan::Plan;
+use crate::sweep::preview;
 use crate::sweep::registry::Registry;
 use crate::sweep::runs::Runs;
 use crate::sweep::shard::Shard;
@@ -33,7 +34,9 @@ pub fn run_sweep(
     InstructionSet::from_environment().map_err(Error::Input)?;
     let plan = load(sweep_file.as_ref(), registry)?;
     console::warn(&plan.warnings);
-    run(plan, &Options::quiet(out.as_ref().into())).map(drop)
+    let options = Options::quiet(out.as_ref().into());
+    warn_of_failures(&plan, &options)?;
+    run(plan, &options).map(drop)
 }
 
 pub struct Options {
@@ -92,6 +95,13 @@ pub fn adopt(plan: &Plan, out: &Path, shards: Option<usize>) -> Result<()> {
     let adopted = folder::adopt(out, plan, shards, &mut warnings);
     console::warn(warnings);
     adopted
+}
+
+/// Warns if the first instances show that many runs will fail.
+pub fn warn_of_failures(plan: &Plan, options: &Options) -> Result<()> {
+    check_memory(plan, options)?;
+    console::warn(thread_pool(options.threads)?.install(|| preview::warnings(plan)));
+    Ok(())
 }
 
 /// With `None`, a thread for each core.

@@ -43,7 +43,7 @@ impl Gradient {
         if matches!(self, Self::Central(_)) { 2 * dimension } else { dimension }
     }
 
-    /// False if the mode is exact and the problem has no formula.
+    /// False if the mode is exact and the problem has no formula. The values probed stay in `scratch`.
     pub(super) fn measure(
         self,
         evaluator: &mut dyn Evaluator,
@@ -55,9 +55,10 @@ impl Gradient {
         match self {
             Self::Exact => return evaluator.exact_gradient(x, out),
             Self::Forward(h) | Self::OnePoint(h) => {
-                evaluator.probe(x, cost, &[h], out);
+                scratch.resize(x.len(), 0.0);
+                evaluator.probe(x, cost, &[h], scratch);
                 let baseline = if self == Self::Forward(h) { cost } else { 0.0 };
-                out.iter_mut().for_each(|value| *value = (*value - baseline) / h);
+                out.iter_mut().zip(scratch).for_each(|(out, value)| *out = (*value - baseline) / h);
             }
             Self::Central(h) => {
                 scratch.resize(2 * x.len(), 0.0);

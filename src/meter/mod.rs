@@ -6,6 +6,7 @@ pub(crate) mod outcome;
 pub(crate) mod record;
 mod regime;
 mod search;
+pub(crate) mod stall;
 mod state;
 pub(crate) mod stop;
 pub(crate) mod trace;

@@ -35,6 +35,8 @@ pub fn for_target(mut opening: Outcome, problem: &dyn Problem, target: Target) -
     {
         (opening.status, opening[Measure::OptimalCost]) = (Status::Stalled, least);
         opening.message = Some(LEAST_COST_NOTE.into());
+    } else if opening.status == Status::NoReference {
+        opening.message = Some(problem.why_no_optimum().into());
     }
     opening
 }

@@ -109,12 +109,13 @@ impl Outcome {
         self[Count::Evaluations] as f64
     }
 
-    /// Whether the two give the same row of `runs.parquet`, bit for bit.
+    /// Whether the two give the same row of `runs.parquet`, bit for bit. A likely cause is only advice,
+    /// which differs between releases, so only the message of an error counts.
     pub fn same_row(&self, other: &Self) -> bool {
         let same = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan());
         (self.status, self.counts, &self.decades) == (other.status, other.counts, &other.decades)
             && self.measures.iter().zip(&other.measures).all(same)
-            && self.message == other.message
+            && (self.status != Status::Error || self.message == other.message)
     }
 }
 

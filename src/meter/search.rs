@@ -119,6 +119,7 @@ impl LineSearch {
                 accepted,
             });
         }
+        meter.last_search_failed = accepted.is_none();
         let Some(cost) = accepted else { return Ok(None) };
         let cost = meter.evaluator.accept(&meter.next, eta, cost);
         meter.advance(regime, cost)?;

@@ -4,6 +4,7 @@ use super::gradient::Gradient;
 use super::outcome::{Count, Measure, Outcome, Status};
 use super::record::Record;
 use super::regime::{Exit, Regime};
+use super::stall::{self, Evidence};
 use super::trace::Observer;
 use crate::numeric::vector::{all_finite, distance};
 use crate::problem::Problem;
@@ -45,6 +46,7 @@ pub struct Meter<'a> {
     pub(super) next: Vec<f64>,
     pub(super) observer: Option<&'a mut dyn Observer>,
     pub(super) error_bound: f64,
+    pub(super) last_search_failed: bool,
 }
 
 impl<'a> Meter<'a> {
@@ -64,6 +66,7 @@ impl<'a> Meter<'a> {
             x,
             observer: None,
             error_bound: f64::NAN,
+            last_search_failed: false,
         }
     }
 
@@ -72,7 +75,18 @@ impl<'a> Meter<'a> {
     }
 
     pub(crate) fn finish(self) -> Outcome {
-        self.record.finish()
+        let cost = self.cost();
+        let mut outcome = self.record.finish();
+        if outcome.status == Status::Stalled {
+            let changes = self.probes.iter().map(|probe| (probe - cost).abs());
+            let evidence = Evidence {
+                mode: self.mode,
+                probe_change: changes.reduce(f64::max).unwrap_or(f64::NAN),
+                last_search_failed: self.last_search_failed,
+            };
+            outcome.message = Some(stall::cause(&outcome, evidence).into());
+        }
+        outcome
     }
 
     /// The number of unknowns.

@@ -136,6 +136,10 @@ pub struct Ensemble {
     pub(crate) seconds_per_run: f64,
     /// Memory for one instance, while it is built.
     pub(crate) bytes: f64,
+    /// The `message` where `build` gives nothing.
+    pub(crate) why_unbuilt: &'static str,
+    /// How many instances to look at before a sweep starts, for signs that it will fail.
+    pub(crate) previewed: usize,
 }
 
 impl Ensemble {
@@ -154,6 +158,8 @@ impl Ensemble {
             is_fixed: false,
             seconds_per_run: 1e-3 * dimension as f64,
             bytes: 0.0,
+            why_unbuilt: "the family could not build this instance; check its keys",
+            previewed: 0,
         }
     }
 

@@ -30,6 +30,11 @@ pub trait Problem: Send + Sync {
         None
     }
 
+    /// The `message` of a `no-reference` row: the likely cause, a semicolon, and its mend.
+    fn why_no_optimum(&self) -> &str {
+        "the family knows no optimum for this instance; give it one, or a least cost with target = \"cost\""
+    }
+
     /// f(x): the expensive evaluation.
     fn value(&self, x: &[f64]) -> f64;
 

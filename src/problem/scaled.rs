@@ -49,6 +49,10 @@ impl Problem for Scaled<Box<dyn Problem>> {
         Some(self.scale * self.inner.least_cost()?)
     }
 
+    fn why_no_optimum(&self) -> &str {
+        self.inner.why_no_optimum()
+    }
+
     fn value(&self, x: &[f64]) -> f64 {
         self.scale * self.inner.value(x)
     }

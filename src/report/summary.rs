@@ -8,6 +8,7 @@ use crate::meter::outcome::Status;
 use crate::meter::stop::Target;
 use crate::settings::format_number;
 use crate::sweep::layout::{Layout, TUNE};
+use std::collections::BTreeMap;
 
 pub fn headline(layout: &Layout) -> String {
     let trials = match layout.trial_runs() {
@@ -100,6 +101,23 @@ pub fn baseline_name(layout: &Layout) -> Option<String> {
         .map(|baseline| layout.method_name(baseline))
 }
 
+fn commonest_cause(cells: &[CellSummary], status: Status) -> Option<String> {
+    let mut counts = BTreeMap::<&str, usize>::new();
+    for ((_, message), count) in
+        cells.iter().flat_map(|cell| &cell.causes).filter(|((of, _), _)| *of == status.name())
+    {
+        *counts.entry(message).or_default() += count;
+    }
+    let (message, count) = counts.into_iter().max_by_key(|(_, count)| *count)?;
+    let total: usize = cells.iter().map(|cell| cell.statuses[status as usize]).sum();
+    Some(format!(
+        "{}, in {count} of {}: {}.",
+        status.name(),
+        plural(total, "such run"),
+        printable(message)
+    ))
+}
+
 /// How to read the table.
 pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
     let mut notes =
@@ -108,6 +126,11 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
     if cells.iter().any(|cell| cell.usage.dropped() > 0) {
         notes.push("instances and dropped are those of the speed-up, or else of the ERT; failures are the solver's own.".into());
     }
+    notes.extend(
+        [Status::NoReference, Status::Stalled]
+            .into_iter()
+            .filter_map(|status| commonest_cause(cells, status)),
+    );
     let rough: usize = cells.iter().map(|cell| cell.least_cost_references).sum();
     if rough > 0 {
         notes.push(format!(

@@ -12,6 +12,7 @@ mod numerics;
 pub mod plan;
 mod prepare;
 pub mod presets;
+pub mod preview;
 pub mod registry;
 pub mod run;
 pub mod runs;

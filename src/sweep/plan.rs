@@ -13,7 +13,7 @@ use crate::error::{Invalid, Result};
 use crate::input::document::Mistake;
 use crate::meter::gradient::Gradient;
 use crate::panics::contain_panic;
-use crate::problem::{Draw, Setup};
+use crate::problem::{Draw, Ensemble, Setup};
 use crate::solver::Solver;
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -77,8 +77,13 @@ impl Plan {
         Draw::new(self.layout.problems[problem].draw_seed, self.layout.first_instance + instance)
     }
 
+    pub(crate) fn ensemble(&self, problem: usize) -> &Ensemble {
+        &self.problems[problem].ensemble
+    }
+
     pub fn instance(&self, problem: usize, draw: &Draw) -> Instance {
-        Instance::build(|| (self.problems[problem].ensemble.build)(draw))
+        let ensemble = self.ensemble(problem);
+        Instance::build(|| (ensemble.build)(draw)).unbuilt_because(ensemble.why_unbuilt)
     }
 
     /// A tuned cell must have its choice.

@@ -39,6 +39,14 @@ impl Instance {
         Self { problem, opening }
     }
 
+    /// With the cause for its rows, if it could not be built.
+    pub fn unbuilt_because(mut self, cause: &str) -> Self {
+        if self.problem.is_none() {
+            self.opening.message.get_or_insert(cause.into());
+        }
+        self
+    }
+
     pub fn problem(&self) -> Option<&dyn Problem> {
         self.problem.as_deref()
     }

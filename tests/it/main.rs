@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod cases;
+mod causes;
 mod claims;
 mod compare;
 mod determinism;

@@ -127,7 +127,9 @@ fn every_benchmark_plant_loads_and_runs() {
         .says("drum_boiler.json: a horizon of 50 cuts off");
     let outcomes = lab.outcomes("out");
     assert_eq!(outcomes.len(), 4 * files.len());
-    assert!(outcomes.iter().all(|outcome| outcome.message.is_none()));
+    let needs_cause =
+        |outcome: &Outcome| ["stalled", "no-reference"].contains(&outcome.status.name());
+    assert!(outcomes.iter().all(|outcome| outcome.message.is_some() == needs_cause(outcome)));
     assert!(outcomes.iter().filter(|outcome| outcome.is_void()).count() < outcomes.len() / 3);
 }
 
@@ -172,4 +174,24 @@ fn a_cross_weight_gives_the_riccati_cost_and_consistent_gradients() {
         .run(&sweep(&format!("{plant}\nN = [1, 2, 3]")), "out")
         .exits(2)
         .says("must be 3 × 2");
+}
+
+#[test]
+#[ignore = "needs the public benchmark plants; set GCSWEEP_PLANTS to their folder"]
+fn the_warning_names_the_benchmark_plants_that_mostly_have_no_reference() {
+    let (lab, folder) =
+        (Lab::new(), std::env::var("GCSWEEP_PLANTS").expect("GCSWEEP_PLANTS is not set"));
+    for (name, is_warned) in [
+        ("drum_boiler", true),
+        ("j100_jet_engine", true),
+        ("power_plant", true),
+        ("satellite", false),
+    ] {
+        lab.write(
+            "sweep.toml",
+            format!("instances = 20\n{}", sweep(&format!("file = '{folder}/{name}.json'"))),
+        );
+        let reply = lab.call("run sweep.toml --dry-run").exits(0);
+        assert_eq!(reply.stderr.contains("will end as no-reference"), is_warned, "{name}");
+    }
 }

@@ -73,6 +73,13 @@ impl Family for Regulators {
         Ok(Ensemble {
             has_exact_gradient: true,
             is_fixed,
+            why_unbuilt: "the drawn plant cannot be stabilised to working precision; lower `spectral_radius`, or add `inputs`",
+            previewed: match dimension {
+                _ if recipe.given.plant.is_none() => 0,
+                ..=64 => 8,
+                65..=256 => 4,
+                _ => 0,
+            },
             seconds_per_run: (4e3 * d).min(1e6) * seconds_per_evaluation,
             bytes: 256.0 * n * (steps + n) + 40.0 * d * d,
             ..Ensemble::new(dimension, move |draw| recipe.build(draw)).assumed_l_r(0.9)
@@ -188,6 +195,7 @@ impl Recipe {
             mismatch,
             reference: Default::default(),
             least_cost: Default::default(),
+            why_no_optimum: Default::default(),
         };
         problem.reference = reference::find(&problem);
         Some(problem)

@@ -1,6 +1,7 @@
 //! Linear state feedback on a plant with a small unmodelled term. The unknown is the gain K,
 //! flattened row by row.
 
+mod diagnosis;
 mod evaluator;
 mod family;
 mod least_cost;
@@ -36,6 +37,7 @@ struct Regulator {
     reference: Reference,
     /// Only a cost target asks for it.
     least_cost: OnceLock<f64>,
+    why_no_optimum: OnceLock<&'static str>,
 }
 
 impl Regulator {
@@ -65,6 +67,10 @@ impl Problem for Regulator {
     fn least_cost(&self) -> Option<f64> {
         let from = self.reference.unsettled.as_ref()?;
         Some(*self.least_cost.get_or_init(|| least_cost::search(self, from)))
+    }
+
+    fn why_no_optimum(&self) -> &str {
+        self.why_no_optimum.get_or_init(|| diagnosis::why_no_optimum(self))
     }
 
     fn value(&self, gain: &[f64]) -> f64 {

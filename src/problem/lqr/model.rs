@@ -7,6 +7,7 @@ use crate::numeric::product::{congruence, product};
 use ndarray::Array2;
 use std::sync::Arc;
 
+#[derive(Clone)]
 pub(super) struct LinearModel {
     plant: Arc<Plant>,
     moment: Array2<f64>,

@@ -75,6 +75,10 @@ impl Problem for Quadratic {
         self.optimum.as_deref()
     }
 
+    fn why_no_optimum(&self) -> &str {
+        "P + M is not positive definite, so f has no single minimum; check `M`, or raise `l_r`"
+    }
+
     fn value(&self, x: &[f64]) -> f64 {
         let mut scratch = vec![0.0; 3 * x.len()];
         let (gradient, scratch) = scratch.split_at_mut(x.len());

@@ -1,0 +1,93 @@
+//! Runs that fail say why, and the mend that they name works.
+
+use crate::support::*;
+use gcsweep::internals::Status;
+
+fn sample(name: &str) -> String {
+    std::fs::read_to_string(in_repository(&format!("tests/data/sweeps/{name}.toml"))).unwrap()
+}
+
+#[test]
+fn plants_that_will_fail_are_warned_of_before_the_work_and_explained_after_it() {
+    for (name, status, cause, mend) in [
+        (
+            "pendulum-without-reference",
+            "no-reference",
+            "the `sine` nonlinearity",
+            "nonlinearity = 'mismatch'",
+        ),
+        ("badly-scaled-plant", "stalled", "the difference radius is too large", "radius = 1e-10"),
+    ] {
+        let lab = Lab::new();
+        lab.write("sweep.toml", sample(name));
+        assert!(lab.call("run sweep.toml --dry-run").exits(0).stderr.contains(cause));
+        let reply = lab.call("run sweep.toml --out out").exits(0);
+        assert!(
+            reply.stdout.lines().any(|line| line.starts_with(status) && line.contains(cause)),
+            "{reply:#?}"
+        );
+        assert!(lab.summary("out")[1]["commonest_cause"].as_str().unwrap().contains(cause));
+
+        let mended =
+            lab.run(&sample(name).replace("[stop]", &format!("{mend}\n[stop]")), "mended").exits(0);
+        assert!(!mended.stderr.contains(cause));
+        assert!(
+            lab.outcomes("mended")[8..].iter().filter(|row| row.converged()).count() >= 6,
+            "{mended:#?}"
+        );
+    }
+}
+
+#[test]
+fn each_kind_of_failure_has_its_own_message() {
+    for (problem, stop, status, cause) in [
+        ("family = 'quadratic'", "tolerance = 1e-300", Status::Stalled, "rounding of f"),
+        ("family = 'quadratic', gradient = 'one-point'", "", Status::Stalled, "one-point"),
+        (
+            "family = 'quadratic', gradient = 'forward', radius = 0.01",
+            "",
+            Status::Stalled,
+            "radius is too large",
+        ),
+        (
+            "family = 'quadratic', gradient = 'central', radius = 1e-18",
+            "",
+            Status::Stalled,
+            "raise `radius`",
+        ),
+        (
+            "family = 'lqr', radius = 1e-2, ell = 0.003",
+            "tolerance = 1e-6",
+            Status::Stalled,
+            "radius is too large",
+        ),
+        (
+            "family = 'quadratic', P = 1, M = -2, c = 1",
+            "",
+            Status::NoReference,
+            "not positive definite",
+        ),
+        (
+            "family = 'lqr', states = 12, inputs = 1, spectral_radius = 1e6",
+            "",
+            Status::NoReference,
+            "cannot be stabilised",
+        ),
+        (
+            "family = 'lqr', A = [[0.5, 0], [0, 0.5]], B = [1, 0], x0 = [1, 0]",
+            "",
+            Status::NoReference,
+            "more initial states",
+        ),
+    ] {
+        let plan = plan(&format!(
+            "problem = {{ {problem} }}\nstop = {{ {stop} }}\nsolver = [{{ method = 'model-free' }}]"
+        ));
+        let rows: Vec<_> =
+            (0..6).map(|index| solve(&plan, 0, index)).filter(|row| row.status == status).collect();
+        assert!(
+            rows.len() >= 3 && rows.iter().all(|row| row.message.as_ref().unwrap().contains(cause)),
+            "{problem}: {rows:?}"
+        );
+    }
+}
