@@ -1,9 +1,12 @@
-//! Writing a file so that readers see all of it or none.
+//! Files on shared disks: written so that readers see all of one or none, and read in spite of NFS.
 
 use crate::error::{Error, Result};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
+use std::time::Duration;
+
+const STALE_RETRIES: u32 = 6;
 
 /// Writers of one path must take turns: they share a temporary name, so that one killed midway
 /// leaves nothing that the next does not replace.
@@ -19,11 +22,12 @@ pub fn write_with(
             let mut file = BufWriter::new(File::create(path)?);
             return fill(&mut file).and_then(|()| file.flush());
         }
-        fs::create_dir_all(path.parent().unwrap_or(Path::new("")))?;
+        create_folder(folder_of(path))?;
         let mut file = BufWriter::new(File::create(&temporary)?);
         fill(&mut file)?;
         file.into_inner()?.sync_data()?;
-        fs::rename(&temporary, path)
+        fs::rename(&temporary, path)?;
+        sync_folder(folder_of(path))
     };
     attempt().map_err(|cause| {
         let _ = fs::remove_file(&temporary);
@@ -40,5 +44,67 @@ pub fn remove(path: &Path) -> Result<()> {
     match fs::remove_file(path) {
         Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::writing(path, cause)),
         _ => Ok(()),
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn create_folder(folder: &Path) -> io::Result<()> {
+    let new: Vec<&Path> = folder
+        .ancestors()
+        .take_while(|path| !path.as_os_str().is_empty() && !path.exists())
+        .collect();
+    fs::create_dir_all(folder)?;
+    new.into_iter().try_for_each(|path| sync_folder(folder_of(path)))
+}
+
+/// A new name is only safe from a power cut once its folder is on the disk.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        // Windows and some network file systems cannot sync a folder.
+        Err(cause) if matches!(cause.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            Ok(())
+        }
+        result => result,
+    }
+}
+
+/// Over NFS, a file that another node has just replaced gives a stale handle until it is opened anew.
+pub fn patiently<T>(mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    for retry in 0..STALE_RETRIES {
+        match attempt() {
+            Err(cause) if cause.kind() == io::ErrorKind::StaleNetworkFileHandle => {
+                std::thread::sleep(Duration::from_millis(10 << retry));
+            }
+            result => return result,
+        }
+    }
+    attempt()
+}
+
+pub fn read(path: &Path) -> io::Result<Vec<u8>> {
+    patiently(|| fs::read(path))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_stale_handles_are_tried_again_and_not_for_ever() {
+        let calls = |kind: io::ErrorKind, failures: u32| {
+            let mut calls = 0;
+            let result = patiently(|| {
+                calls += 1;
+                if calls > failures { Ok(()) } else { Err(kind.into()) }
+            });
+            (result.is_ok(), calls)
+        };
+        assert_eq!(calls(io::ErrorKind::StaleNetworkFileHandle, 2), (true, 3));
+        assert_eq!(calls(io::ErrorKind::StaleNetworkFileHandle, 99), (false, 7));
+        assert_eq!(calls(io::ErrorKind::NotFound, 2), (false, 1));
     }
 }

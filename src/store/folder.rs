@@ -10,7 +10,6 @@ use crate::input::formats::Content;
 use crate::sweep::file::Source;
 use crate::sweep::plan::Plan;
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -92,7 +91,7 @@ fn copy_inputs(folder: &Path, files: &Files) -> Result<BTreeMap<String, String>>
     let copy = |(path, content): (&String, &Content)| {
         let name = input_name(content);
         let target = folder.join(INPUTS).join(&name);
-        if !fs::read(&target).is_ok_and(|bytes| bytes == content.bytes()) {
+        if !atomic::read(&target).is_ok_and(|bytes| bytes == content.bytes()) {
             atomic::write(&target, content.bytes())?;
         }
         Ok((path.clone(), name))
@@ -113,7 +112,7 @@ fn copy_sweep_file(
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let path = folder.join(SWEEP_COPY);
-    let Ok(copy) = fs::read(&path) else { return atomic::write(&path, text) };
+    let Ok(copy) = atomic::read(&path) else { return atomic::write(&path, text) };
     if copy == text.as_bytes() || previous == Some(text) {
         return Ok(());
     }
@@ -142,7 +141,7 @@ pub fn clear(folder: &Path) -> Result<()> {
 /// The sweep that a folder was made from, with its own copies of the files that it refers to.
 pub fn source(folder: &Path, manifest: &Manifest) -> Source {
     let read = |(path, name): (&String, &String)| {
-        let bytes = fs::read(folder.join(INPUTS).join(name)).ok()?;
+        let bytes = atomic::read(&folder.join(INPUTS).join(name)).ok()?;
         let content = if name.ends_with(".bin") {
             Content::Binary(bytes.into())
         } else {

@@ -1,8 +1,9 @@
 //! Who may write to a folder. The locks are the operating system's, so they end with their process.
 
+use super::atomic;
 use crate::error::{Error, Result};
 use crate::sweep::shard::Shard;
-use std::fs::{self, File, TryLockError};
+use std::fs::{File, TryLockError};
 use std::path::Path;
 
 pub struct Lock {
@@ -12,10 +13,10 @@ pub struct Lock {
 fn open(folder: &Path, name: &str) -> Result<File> {
     let path = folder.join("locks").join(name);
     let open = || {
-        fs::create_dir_all(folder.join("locks"))?;
+        atomic::create_folder(&folder.join("locks"))?;
         File::options().create(true).truncate(false).read(true).write(true).open(&path)
     };
-    open().map_err(|cause| Error::writing(&path, cause))
+    atomic::patiently(open).map_err(|cause| Error::writing(&path, cause))
 }
 
 fn unsupported(folder: &Path, cause: std::io::Error) -> Error {

@@ -83,7 +83,7 @@ impl Manifest {
             format_version: u64,
         }
         let path = folder.join(FILE);
-        let bytes = match std::fs::read(&path) {
+        let bytes = match atomic::read(&path) {
             Ok(bytes) => bytes,
             Err(_) if !path.exists() => return Ok(Found::Nothing),
             Err(cause) => {

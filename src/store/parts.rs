@@ -84,8 +84,8 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     if !folder.is_dir() {
         return Ok(Vec::new());
     }
-    let paths = std::fs::read_dir(&folder)
-        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let paths =
+        atomic::patiently(|| std::fs::read_dir(&folder)?.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> = paths.map_err(|cause| unreadable(&folder, cause))?;
     paths.retain(|path| path.extension().is_some_and(|extension| extension == "part"));
     paths.sort();
@@ -107,7 +107,7 @@ pub fn scan(
     let is_trial = |instance| instance >= FIRST_TRIAL_INSTANCE;
     let mut scan = Scan::default();
     for path in list(folder)? {
-        let bytes = match std::fs::read(&path) {
+        let bytes = match atomic::read(&path) {
             // Another shard may just have set it aside.
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => continue,
             bytes => bytes.map_err(|cause| unreadable(&path, cause))?,
