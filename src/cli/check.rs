@@ -19,6 +19,13 @@ pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> 
         Some(path) => Source::read(path)?,
         None => folder::source(&arguments.dir, &stored.manifest),
     };
+    // The copy is there to be edited, so damage to it looks like an edit. Either is worth a word.
+    if arguments.claims.is_none() && source.text != stored.manifest.source {
+        console::note(&format!(
+            "note: {} has been changed since the sweep was run; its claims are used",
+            source.label
+        ));
+    }
     parse_claims(&source, &stored.runs.layout)
 }
 

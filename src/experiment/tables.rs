@@ -8,7 +8,7 @@ use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::table::{Table, finished_runs};
-use crate::store::{RUNS, SUMMARY, TRACES, TUNING, atomic, parquet_write, parts};
+use crate::store::{RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, parquet_write, parts};
 use crate::sweep::runs::Runs;
 use crate::sweep::tuning;
 use std::path::Path;
@@ -64,10 +64,23 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
             .map(move |point| (run, point))
     };
     let points: Vec<_> = traced.flat_map(trace).collect();
+    let mut written = vec![RUNS, SUMMARY];
+    written.extend(runs.trials.is_some().then_some(TUNING));
     if !points.is_empty() {
+        written.push(TRACES);
         parquet_write::write(&folder.join(TRACES), &Table::of_traces(layout, &points), layout)?;
     } else if layout.traced_instances == 0 {
         atomic::remove(&folder.join(TRACES))?;
+    }
+
+    // Traces that could not be written again, for want of parts, keep their checksum.
+    manifest.tables.retain(|table, _| folder.join(table).exists());
+    for table in written {
+        let path = folder.join(table);
+        manifest.tables.insert(
+            table.into(),
+            checksum::of_file(&path).map_err(|cause| Error::writing(&path, cause))?,
+        );
     }
 
     console::warn(tuning::warnings(&runs));

@@ -2,8 +2,8 @@
 
 use super::manifest::{self, Found, Manifest};
 use super::parts::{self, PartWriter};
-use super::stored::read_runs;
-use super::{RUNS, SUMMARY, TRACES, TUNING, atomic, conflict, parquet_read};
+use super::stored::{read_runs, read_table};
+use super::{RUNS, SUMMARY, TRACES, TUNING, atomic, conflict};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::input::formats::Content;
@@ -66,7 +66,7 @@ pub fn adopt(
     let has_rows = !parts::list(folder)?.is_empty();
     if let Some(old) = old.as_ref().filter(|_| has_rows) {
         manifest.complete = old.complete && old.layout == manifest.layout;
-        manifest.timings = old.timings.clone();
+        (manifest.timings, manifest.tables) = (old.timings.clone(), old.tables.clone());
     }
     copy_sweep_file(folder, &plan.source.text, old.as_ref().map(|old| &*old.source), warnings)?;
     manifest.write(folder)
@@ -76,7 +76,7 @@ pub fn adopt(
 fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> Result<()> {
     let mut writer = PartWriter::new(folder, 0);
     read_runs(&old.layout, |table, runs| {
-        if let Err(cause) = parquet_read::fill(&folder.join(table), runs) {
+        if let Err(cause) = read_table(folder, old, table, runs) {
             warnings.push(format!("{cause}; its runs are computed again"));
         }
         for (run, outcome) in runs.rows.iter().enumerate() {

@@ -1,6 +1,6 @@
 //! `manifest.json`: what a folder holds, and how it was made.
 
-use super::{FORMAT_VERSION, atomic};
+use super::{FORMAT_VERSION, atomic, checksum};
 use crate::error::{Error, Result};
 use crate::numeric::dispatch::InstructionSet;
 use crate::sweep::layout::Layout;
@@ -47,6 +47,9 @@ pub struct Manifest {
     pub source: String,
     /// For each file that the sweep refers to, the name of its copy in `inputs/`.
     pub inputs: BTreeMap<String, String>,
+    /// The checksum of each table. Format version 1 has none.
+    #[serde(default)]
+    pub tables: BTreeMap<String, String>,
     pub layout: Layout,
 }
 
@@ -72,6 +75,7 @@ impl Manifest {
             sweep: layout.resolved(),
             source,
             inputs,
+            tables: BTreeMap::new(),
             layout,
         }
     }
@@ -81,6 +85,7 @@ impl Manifest {
         #[derive(Deserialize)]
         struct Version {
             format_version: u64,
+            checksum: Option<String>,
         }
         let path = folder.join(FILE);
         let bytes = match atomic::read(&path) {
@@ -90,7 +95,8 @@ impl Manifest {
                 return Err(Error::Input(format!("cannot read {}: {cause}", path.display())));
             }
         };
-        if let Ok(Version { format_version }) = serde_json::from_slice(&bytes)
+        let version = serde_json::from_slice::<Version>(&bytes).ok();
+        if let Some(Version { format_version, .. }) = version
             && format_version > FORMAT_VERSION
         {
             return Err(Error::Input(format!(
@@ -98,7 +104,14 @@ impl Manifest {
                 path.display()
             )));
         }
+        let is_intact = version.is_some_and(|Version { format_version, checksum }| {
+            checksum.map_or(format_version == 1, |sum| checksum::seal_holds(&bytes, &sum))
+        });
         Ok(match serde_json::from_slice::<Self>(&bytes) {
+            Ok(_) if !is_intact => Found::Damaged(format!(
+                "{} is damaged or was edited: its checksum does not match",
+                path.display()
+            )),
             Ok(manifest) if manifest.layout.is_sound() && manifest.shards != Some(0) => {
                 Found::Sound(Box::new(manifest))
             }
@@ -126,9 +139,10 @@ impl Manifest {
     /// In this build's format, whichever it was read from.
     pub fn write(mut self, folder: &Path) -> Result<()> {
         self.format_version = FORMAT_VERSION;
-        atomic::write_with(&folder.join(FILE), |file| {
-            Ok(serde_json::to_writer_pretty(file, &self)?)
-        })
+        let path = folder.join(FILE);
+        let text =
+            serde_json::to_string_pretty(&self).map_err(|cause| Error::writing(&path, cause))?;
+        atomic::write(&path, checksum::sealed(&text))
     }
 }
 

@@ -2,6 +2,7 @@
 //! polars.
 
 pub mod atomic;
+pub mod checksum;
 mod conflict;
 pub mod folder;
 pub mod lock;

@@ -1,6 +1,7 @@
 //! `runs.parquet` back into rows.
 
-use crate::columns::{COUNT_COLUMNS, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn};
+use super::atomic;
+use crate::columns::{COUNT_COLUMNS, Count, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn};
 use crate::meter::outcome::{Outcome, Status};
 use crate::panics::contain_panic;
 use crate::sweep::runs::Runs;
@@ -16,7 +17,7 @@ const BATCH: usize = 1 << 18;
 pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
     let names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
     let read = || -> PolarsResult<()> {
-        let open = || File::open(path).map(ParquetReader::new);
+        let open = || atomic::patiently(|| File::open(path)).map(ParquetReader::new);
         for first in (0..open()?.num_rows()?).step_by(BATCH) {
             let columns = names.iter().map(|&name| name.into()).collect();
             place(
@@ -51,6 +52,15 @@ fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
             outcome.counts[index] =
                 count.ok_or_else(|| polars_err!(ComputeError: "`{name}` is not a count"))?;
         }
+    }
+    // The one check that a table with neither a checksum nor parts still gets.
+    let adds_up = |outcome: &Outcome| {
+        let parts = [Count::EvaluationsGradient, Count::SearchModelBased, Count::SearchModelFree];
+        parts.map(|part| outcome[part]).into_iter().fold(0, u64::saturating_add)
+            == outcome[Count::Evaluations].saturating_sub(1)
+    };
+    if !outcomes.iter().all(adds_up) {
+        return Err(polars_err!(ComputeError: "it is damaged, as its evaluations do not add up"));
     }
     for (index, name) in MEASURE_COLUMNS.into_iter().enumerate() {
         for (outcome, value) in

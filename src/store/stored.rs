@@ -1,7 +1,7 @@
 //! Reading a folder's rows back.
 
 use super::manifest::Manifest;
-use super::{RUNS, TUNING, parquet_read, parts};
+use super::{RUNS, TUNING, checksum, parquet_read, parts};
 use crate::error::{Error, Result};
 use crate::sweep::layout::Layout;
 use crate::sweep::runs::Runs;
@@ -26,6 +26,35 @@ pub(super) fn read_runs<E>(
     Ok(runs)
 }
 
+/// An error if the manifest has a checksum for this table, and the table does not match it.
+fn check_table(folder: &Path, manifest: &Manifest, table: &str) -> Result<(), String> {
+    let (Some(expected), path) = (manifest.tables.get(table), folder.join(table)) else {
+        return Ok(());
+    };
+    match checksum::of_file(&path) {
+        Ok(found) if found == *expected => Ok(()),
+        Ok(_) => Err(format!(
+            "cannot read {}: it is damaged or was edited, as its checksum does not match",
+            path.display()
+        )),
+        Err(cause) => Err(format!("cannot read {}: {cause}", path.display())),
+    }
+}
+
+/// All of a table's rows, or none.
+pub(super) fn read_table(
+    folder: &Path,
+    manifest: &Manifest,
+    table: &str,
+    runs: &mut Runs,
+) -> Result<(), String> {
+    check_table(folder, manifest, table)?;
+    // Checked again, since another process may have replaced it between two of its batches.
+    let read = parquet_read::fill(&folder.join(table), runs)
+        .and_then(|()| check_table(folder, manifest, table));
+    read.inspect_err(|_| runs.rows.fill(None))
+}
+
 /// A folder's rows, finished or not.
 pub struct Stored {
     pub manifest: Manifest,
@@ -40,21 +69,38 @@ impl Stored {
         if !manifest.complete {
             return Self::from_parts(folder, manifest);
         }
-        match read_runs(&manifest.layout, |table, runs| {
-            parquet_read::fill(&folder.join(table), runs)
-        }) {
-            Ok(runs) => Ok(Self { manifest, runs, warnings: Vec::new() }),
-            Err(cause) if parts::list(folder)?.is_empty() => {
-                Err(Error::Work(format!("{cause}; run the sweep again")))
-            }
-            Err(cause) => {
-                let mut stored = Self::from_parts(folder, manifest)?;
-                stored.warnings.push(format!(
-                    "{cause}; the parts are read instead, and `gcsweep merge` writes it again"
-                ));
-                Ok(stored)
+        let has_parts = !parts::list(folder)?.is_empty();
+        let mut read =
+            read_runs(&manifest.layout, |table, runs| read_table(folder, &manifest, table, runs));
+        let mut warnings = Vec::new();
+        if let (Ok(runs), true) = (&read, manifest.tables.is_empty()) {
+            match check_against_parts(folder, runs, has_parts)? {
+                Ok(warning) => warnings.extend(warning),
+                Err(cause) => read = Err(cause),
             }
         }
+        let mend = if has_parts {
+            "`gcsweep merge` writes it again"
+        } else {
+            "`gcsweep run` on the folder makes it again"
+        };
+        let others =
+            manifest.tables.keys().filter(|table| ![RUNS, TUNING].contains(&table.as_str()));
+        let damaged = others.filter_map(|table| check_table(folder, &manifest, table).err());
+        warnings.extend(damaged.map(|cause| format!("{cause}; it is not used here, and {mend}")));
+        let cause = match read {
+            Ok(runs) => return Ok(Self { manifest, runs, warnings }),
+            Err(cause) => cause,
+        };
+        let mut stored = Self::from_parts(folder, manifest)?;
+        if stored.runs.missing() > 0 {
+            return Err(Error::Work(format!(
+                "{cause}, and the folder's parts do not hold all its runs; run the sweep again"
+            )));
+        }
+        stored.warnings.push(format!("{cause}; the parts are read instead, and {mend}"));
+        stored.warnings.append(&mut warnings);
+        Ok(stored)
     }
 
     pub fn from_parts(folder: &Path, manifest: Manifest) -> Result<Self> {
@@ -102,4 +148,33 @@ impl Stored {
         }
         Some(text)
     }
+}
+
+/// For the table of a complete sweep that has no checksum: a warning, or why it cannot be used.
+fn check_against_parts(
+    folder: &Path,
+    runs: &Runs,
+    has_parts: bool,
+) -> Result<Result<Option<String>, String>> {
+    // The last row saved for a run is the one that counts.
+    let mut agrees = vec![None; runs.rows.len()];
+    parts::scan(folder, &runs.layout, |run, saved| {
+        agrees[run] = Some(runs.rows[run].as_ref().is_some_and(|row| row.same_row(&saved)));
+    })?;
+    let (path, unchecked) =
+        (folder.join(RUNS), agrees.iter().filter(|agrees| agrees.is_none()).count());
+    Ok(if runs.missing() > 0 || agrees.contains(&Some(false)) {
+        Err(format!(
+            "cannot read {}: it is damaged, as its rows are not those that were saved",
+            path.display()
+        ))
+    } else {
+        let warning = || {
+            format!(
+                "{unchecked} rows of {} could not be checked, as their parts are missing or damaged",
+                path.display()
+            )
+        };
+        Ok((has_parts && unchecked > 0).then(warning))
+    })
 }

@@ -5,6 +5,7 @@ mod cases;
 mod causes;
 mod claims;
 mod compare;
+mod damage;
 mod determinism;
 mod edges;
 mod extension;

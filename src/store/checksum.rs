@@ -1,0 +1,38 @@
+//! Checksums of the tables, which the manifest lists, and of the manifest, which ends with its own.
+
+use super::atomic;
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+const FIELD: &str = "\"checksum\":";
+
+pub fn of_file(path: &Path) -> io::Result<String> {
+    atomic::patiently(|| {
+        let (mut file, mut hash, mut buffer) = (File::open(path)?, Xxh3::new(), vec![0; 1 << 18]);
+        loop {
+            match io::Read::read(&mut file, &mut buffer)? {
+                0 => return Ok(format!("{:016x}", hash.digest())),
+                size => hash.update(&buffer[..size]),
+            }
+        }
+    })
+}
+
+/// White space is left out, so that a change of line endings is no damage.
+fn of_json(json: &[u8]) -> String {
+    let solid: Vec<u8> = json.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
+    format!("{:016x}", xxh3_64(&solid))
+}
+
+/// The text of a JSON object, with a last field that is the checksum of all before it.
+pub fn sealed(object: &str) -> String {
+    let body = format!("{},\n  ", object.trim_end().strip_suffix('}').unwrap_or(object).trim_end());
+    format!("{body}{FIELD} \"{}\"\n}}\n", of_json(body.as_bytes()))
+}
+
+pub fn seal_holds(json: &[u8], checksum: &str) -> bool {
+    let field = json.windows(FIELD.len()).rposition(|window| window == FIELD.as_bytes());
+    field.is_some_and(|at| of_json(&json[..at]) == checksum)
+}

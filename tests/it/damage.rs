@@ -1,0 +1,81 @@
+//! Damage at any offset of any stored file gives the right answer or a refusal.
+
+use crate::support::*;
+use gcsweep::internals::{Runs, Stored};
+
+const SWEEP: &str =
+    "instances = 8\ntuning_instances = 2\ntraces = 1\nstop = { max_evaluations = 60 }
+solver = [{ method = 'lbfgs', tune = 'memory', memory = [1, 9] }]\nbaseline = 'lbfgs'
+problem = { family = 'lqr', A = 1, B = 'B.csv' }";
+
+fn are_equal(a: &Runs, b: &Runs) -> bool {
+    let same = |(a, b): (&Option<_>, &Option<gcsweep::internals::Outcome>)| {
+        a.as_ref().zip(b.as_ref()).is_some_and(|(a, b)| b.same_row(a))
+    };
+    a.layout == b.layout && a.rows.iter().zip(&b.rows).all(same)
+}
+
+/// Flips a bit, and zeroes sixteen bytes, at every `stride`th offset. Returns how often the folder
+/// was refused, having checked that it otherwise reads as it did.
+fn refusals(lab: &Lab, file: &str, stride: usize) -> usize {
+    let (sound, truth, mut refusals) = (lab.bytes(file), lab.runs("out"), 0);
+    for (at, zeroes) in (0..sound.len()).step_by(stride).flat_map(|at| [(at, false), (at, true)]) {
+        let mut bytes = sound.clone();
+        bytes[at] ^= 1 << (at % 5);
+        bytes[at..].iter_mut().take(if zeroes { 16 } else { 0 }).for_each(|byte| *byte = 0);
+        lab.write(file, bytes);
+        match Stored::open(&lab.path("out")) {
+            Ok(stored) => assert!(are_equal(&stored.runs, &truth), "{file} at {at}"),
+            Err(_) => refusals += 1,
+        }
+    }
+    lab.write(file, sound);
+    refusals
+}
+
+#[test]
+fn with_parts_a_damaged_table_is_read_around_and_without_them_it_is_refused() {
+    let lab = Lab::new();
+    lab.write("B.csv", "0.5");
+    lab.run(SWEEP, "out").exits(0);
+    assert!(refusals(&lab, "out/manifest.json", 1) > 10_000);
+    for table in ["runs", "tuning"] {
+        assert_eq!(refusals(&lab, &format!("out/{table}.parquet"), 41), 0);
+    }
+    for table in ["summary", "traces"].map(|table| format!("out/{table}.parquet")) {
+        let sound = lab.bytes(&table);
+        lab.write(&table, &sound[1..]);
+        lab.call("summary out").exits(0).says(&table).says("checksum");
+        lab.call("merge out").exits(0);
+        assert!(lab.bytes(&table) == sound);
+    }
+    std::fs::remove_dir_all(lab.path("out/parts")).unwrap();
+    assert!(refusals(&lab, "out/runs.parquet", 41) > 200);
+
+    // Nor does a damaged table pass into new parts.
+    let sound = lab.bytes("out/runs.parquet");
+    lab.write("out/runs.parquet", [&sound[..], b" "].concat());
+    lab.call("run out").exits(0).says("checksum").says("8 runs to compute");
+    assert!(lab.bytes("out/runs.parquet") == sound);
+
+    let input = std::fs::read_dir(lab.path("out/inputs")).unwrap().next().unwrap().unwrap().path();
+    std::fs::write(input, "0.6").unwrap();
+    lab.call("run out").exits(2).says("no sound copy of B.csv");
+}
+
+#[test]
+fn a_table_of_format_1_is_checked_against_its_parts() {
+    let lab = Lab::new();
+    lab.copy_in(&in_repository("tests/data/format-1"), "out");
+    assert_eq!(refusals(&lab, "out/runs.parquet", 7), 0);
+    let part = lab.parts("out").remove(0);
+    assert_eq!(refusals(&lab, part.to_str().unwrap(), 97), 0);
+}
+
+#[test]
+fn other_line_endings_in_the_manifest_are_no_damage() {
+    let lab = Lab::new();
+    lab.run(&quadratics(2, ""), "out").exits(0);
+    lab.write("out/manifest.json", lab.read("out/manifest.json").replace('\n', "\r\n"));
+    assert_eq!(lab.call("summary out").exits(0).stderr, "");
+}
