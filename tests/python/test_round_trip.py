@@ -194,7 +194,10 @@ def test_every_bit_survives_the_forms_that_keep_it(tmp_path):
 
 def test_symmetric_matrix_market_files(tmp_path):
     half = np.tril(np.random.default_rng(0).standard_normal((4, 4)), -1)
-    for name, matrix in [("symmetric", half + half.T + np.eye(4)), ("skew-symmetric", half - half.T)]:
+    for name, matrix in [
+        ("symmetric", half + half.T + np.eye(4)),
+        ("skew-symmetric", half - half.T),
+    ]:
         for convert in (np.asarray, sparse.coo_array):
             market(convert, symmetry=name)(tmp_path / "m.dat", matrix)
             check(tmp_path / "m.dat", matrix, True)
@@ -239,5 +242,7 @@ def test_a_saved_workspace_brings_its_sampling_period(lab):
     np.savez(lab.folder / "p.npz", **plant)
     octave("load p.mat; save p.txt", lab.folder)
     problem = "problem = { family = 'lqr', file = ['p.mat', 'p.npz', 'p.txt'] }"
-    runs = pd.read_parquet(lab.run(f"{problem}\nsolver = [{{ method = 'lbfgs' }}]") / "runs.parquet")
+    runs = pd.read_parquet(
+        lab.run(f"{problem}\nsolver = [{{ method = 'lbfgs' }}]") / "runs.parquet"
+    )
     assert [lab.instance(run_id)["B"] for run_id in runs.run_id] == [[[0.125], [0.5]]] * 3

@@ -61,7 +61,7 @@ pub(super) fn is_literal(text: &str) -> bool {
     }
     let (code, is_list) =
         (code(text), |value: &str| value.starts_with('[') || unwrapped(value).is_some());
-    let lines = || code.split(['\n', ';']).filter(|line| !line.trim().is_empty());
+    let statements = statements(&code);
     // A heading such as "dt = 0.1" above a table does not make it code, and nor does one of "[N]".
     let opens_list = code
         .trim_start()
@@ -69,8 +69,9 @@ pub(super) fn is_literal(text: &str) -> bool {
         .is_some_and(|rest| !rest.starts_with(char::is_alphabetic));
     opens_list
         || unwrapped(code.trim_start()).is_some()
-        || lines().filter_map(assigned).any(is_list)
-        || (lines().next().is_some() && lines().all(|line| assigned(line).is_some()))
+        || statements.iter().filter_map(|statement| assigned(statement)).any(is_list)
+        || (!statements.is_empty()
+            && statements.iter().all(|statement| assigned(statement).is_some()))
 }
 
 fn statements(code: &str) -> Vec<&str> {

@@ -139,20 +139,24 @@ impl<'a> Array<'a> {
             return Err(COMPLEX.into());
         }
         let shape = limit.shape(&self.sizes)?;
+        let (element, bytes) = self.stream.element(limit.0)?;
+        let numbers = element.decode(&bytes);
+        // Octave gives a sparse logical array the class of a dense one, which never has 4-byte data.
+        let is_sparse = class == SPARSE || (self.flags & IS_LOGICAL != 0 && element.size == 4);
         let datum = match class {
-            CHARACTERS => Datum::Text(text(&self.stream.numbers(4 * limit.0)?)),
-            SPARSE => self.sparse(shape, limit)?,
-            _ => variable::dense(shape, true, self.stream.numbers(limit.0)?)?,
+            CHARACTERS => Datum::Text(text(&numbers)),
+            _ if is_sparse => self.sparse(shape, &numbers, limit)?,
+            _ => variable::dense(shape, true, numbers)?,
         };
         // Reading to the end has zlib test its checksum.
         match self.stream.bytes.take(SHORT as u64).read_to_end(&mut Vec::new()).map_err(damaged)? {
-            SHORT => Err(damaged("more data than its size allows")),
-            _ => Ok(datum),
+            ..8 => Ok(datum),
+            _ => Err(damaged("more data than its size allows")),
         }
     }
 
-    fn sparse(&mut self, shape: (usize, usize), limit: Limit) -> Loaded {
-        let (rows, starts) = (self.stream.numbers(limit.0)?, self.stream.numbers(limit.0 + 1)?);
+    fn sparse(&mut self, shape: (usize, usize), rows: &[f64], limit: Limit) -> Loaded {
+        let starts = self.stream.numbers(limit.0 + 1)?;
         let (element, bytes) = self.stream.element(limit.0)?;
         // MATLAB labels a logical array's bytes as doubles. They are all true in any case.
         let values = if self.flags & IS_LOGICAL != 0 {
@@ -160,6 +164,6 @@ impl<'a> Array<'a> {
         } else {
             element.decode(&bytes)
         };
-        variable::sparse(shape, 0.0, variable::compressed(shape.1, &starts, &rows, &values)?)
+        variable::sparse(shape, 0.0, variable::compressed(shape.1, &starts, rows, &values)?)
     }
 }
