@@ -8,21 +8,20 @@ const ROUNDING: f64 = 1e-12;
 /// A run that has closed all but this share of its cost gap is in the optimum's valley.
 const NEARLY_THERE: f64 = 1e-2;
 
-pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the scale of the unknowns, so the measured gradient is biased; lower `radius`, or rescale the states";
+pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the scale of the unknowns, so the measured gradient is biased; rescale the states, or lower `radius`";
 
 /// What the meter saw last.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence {
     pub mode: Gradient,
-    /// The greatest change in f among the probes of the last gradient; NaN if there were none.
-    pub probe_change: f64,
+    /// The least and greatest change in f among the probes of the last gradient; NaN if there were none.
+    pub probe_changes: [f64; 2],
     pub last_search_failed: bool,
 }
 
-pub(super) fn cause(
-    outcome: &Outcome,
-    Evidence { mode, probe_change, last_search_failed }: Evidence,
-) -> &'static str {
+pub(super) fn cause(outcome: &Outcome, evidence: Evidence) -> &'static str {
+    let Evidence { mode, probe_changes: [least_change, probe_change], last_search_failed } =
+        evidence;
     let gap_at = |cost| outcome[cost] - outcome[Measure::OptimalCost];
     let (gap, rounding) =
         (gap_at(Measure::FinalCost), ROUNDING * outcome[Measure::FinalCost].abs());
@@ -47,6 +46,9 @@ pub(super) fn cause(
             "the difference radius is so small that rounding hides the gradient; raise `radius`"
         }
         _ if probe_change >= 0.1 * gap => RADIUS_TOO_LARGE,
+        _ if least_change <= 1e-5 * probe_change => {
+            "the unknowns differ so much in scale that no one step length suits them all; rescale the states"
+        }
         Gradient::Forward(_) if is_near => {
             "near the optimum, the bias of forward differences outweighs the gradient; use gradient = \"central\", or raise `tolerance`"
         }

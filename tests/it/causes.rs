@@ -7,6 +7,10 @@ fn sample(name: &str) -> String {
     std::fs::read_to_string(in_repository(&format!("tests/data/sweeps/{name}.toml"))).unwrap()
 }
 
+/// The second state in units of 1e7.
+const RESCALED: [(&str, &str); 3] =
+    [("[[0.0, 1.0]", "[[0, 1e7]"), ("-10000000000000.0", "-1e6"), ("10000000000000.0", "1e6")];
+
 #[test]
 fn plants_that_will_fail_are_warned_of_before_the_work_and_explained_after_it() {
     for (name, status, cause, mend) in [
@@ -14,9 +18,9 @@ fn plants_that_will_fail_are_warned_of_before_the_work_and_explained_after_it() 
             "pendulum-without-reference",
             "no-reference",
             "the `sine` nonlinearity",
-            "nonlinearity = 'mismatch'",
+            &[("[stop]", "nonlinearity = 'mismatch'\n[stop]")][..],
         ),
-        ("badly-scaled-plant", "stalled", "the difference radius is too large", "radius = 1e-10"),
+        ("badly-scaled-plant", "stalled", "the difference radius is too large", &RESCALED),
     ] {
         let lab = Lab::new();
         lab.write("sweep.toml", sample(name));
@@ -28,8 +32,12 @@ fn plants_that_will_fail_are_warned_of_before_the_work_and_explained_after_it() 
         );
         assert!(lab.summary("out")[1]["commonest_cause"].as_str().unwrap().contains(cause));
 
-        let mended =
-            lab.run(&sample(name).replace("[stop]", &format!("{mend}\n[stop]")), "mended").exits(0);
+        let mended = lab
+            .run(
+                &mend.iter().fold(sample(name), |text, (old, new)| text.replace(old, new)),
+                "mended",
+            )
+            .exits(0);
         assert!(!mended.stderr.contains(cause));
         assert!(
             lab.outcomes("mended")[8..].iter().filter(|row| row.converged()).count() >= 6,
@@ -90,4 +98,10 @@ fn each_kind_of_failure_has_its_own_message() {
             "{problem}: {rows:?}"
         );
     }
+}
+
+#[test]
+fn a_smaller_radius_on_a_badly_scaled_plant_leads_on_to_the_real_mend() {
+    let sweep = sample("badly-scaled-plant").replace("[stop]", "radius = 1e-10\n[stop]");
+    Lab::new().run(&sweep, "out").exits(0).says("differ so much in scale");
 }
