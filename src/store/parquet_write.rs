@@ -25,10 +25,18 @@ use std::path::Path;
 const ROWS_PER_GROUP: usize = 1 << 15;
 
 pub fn write(path: &Path, table: &Table, layout: &Layout) -> Result<()> {
-    atomic::write_with(path, |file| encode(file, table, layout).map_err(std::io::Error::other))
+    let sweep = layout.resolved();
+    atomic::write_with(path, |file| {
+        encode(file, table, FORMAT_VERSION, &sweep).map_err(std::io::Error::other)
+    })
 }
 
-fn encode(file: impl std::io::Write, table: &Table, layout: &Layout) -> PolarsResult<()> {
+pub(super) fn encode(
+    file: impl std::io::Write,
+    table: &Table,
+    version: u64,
+    sweep: &serde_json::Value,
+) -> PolarsResult<()> {
     let options = WriteOptions {
         statistics: StatisticsOptions::empty(),
         version: Version::V1,
@@ -56,10 +64,8 @@ fn encode(file: impl std::io::Write, table: &Table, layout: &Layout) -> PolarsRe
         });
         writer.write(rows.len() as u64, DynIter::new(streams))?;
     }
-    let metadata = [
-        ("gcsweep.format_version", FORMAT_VERSION.to_string()),
-        ("gcsweep.sweep", layout.resolved().to_string()),
-    ];
+    let metadata =
+        [("gcsweep.format_version", version.to_string()), ("gcsweep.sweep", sweep.to_string())];
     writer.end(Some(
         metadata.map(|(key, value)| KeyValue { key: key.into(), value: Some(value) }).into(),
     ))?;

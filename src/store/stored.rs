@@ -1,7 +1,7 @@
 //! Reading a folder's rows back.
 
 use super::manifest::Manifest;
-use super::{RUNS, TUNING, checksum, parquet_read, parts};
+use super::{RUNS, TUNING, checksum, parquet_read, parts, unchecked};
 use crate::error::{Error, Result};
 use crate::sweep::layout::Layout;
 use crate::sweep::runs::Runs;
@@ -70,20 +70,29 @@ impl Stored {
             return Self::from_parts(folder, manifest);
         }
         let has_parts = !parts::list(folder)?.is_empty();
-        let mut read =
-            read_runs(&manifest.layout, |table, runs| read_table(folder, &manifest, table, runs));
-        let mut warnings = Vec::new();
-        if let (Ok(runs), true) = (&read, manifest.tables.is_empty()) {
-            match check_against_parts(folder, runs, has_parts)? {
-                Ok(warning) => warnings.extend(warning),
-                Err(cause) => read = Err(cause),
-            }
-        }
         let mend = if has_parts {
             "`gcsweep merge` writes it again"
         } else {
             "`gcsweep run` on the folder makes it again"
         };
+        if has_parts && manifest.tables.is_empty() {
+            let mut stored = Self::from_parts(folder, manifest.clone())?;
+            if stored.runs.missing() == 0 {
+                if !unchecked::is_table_of(folder, &manifest, &stored.runs) {
+                    stored.warnings.push(format!("{} does not match the parts, so it may be damaged; the parts are read instead, and {mend}", folder.join(RUNS).display()));
+                }
+                return Ok(stored);
+            }
+        }
+        let mut read =
+            read_runs(&manifest.layout, |table, runs| read_table(folder, &manifest, table, runs));
+        let mut warnings = Vec::new();
+        if let (Ok(runs), true) = (&read, manifest.tables.is_empty()) {
+            match unchecked::compare(folder, runs)? {
+                Ok(warning) => warnings.extend(warning),
+                Err(cause) => read = Err(cause),
+            }
+        }
         let others =
             manifest.tables.keys().filter(|table| ![RUNS, TUNING].contains(&table.as_str()));
         let damaged = others.filter_map(|table| check_table(folder, &manifest, table).err());
@@ -148,33 +157,4 @@ impl Stored {
         }
         Some(text)
     }
-}
-
-/// For the table of a complete sweep that has no checksum: a warning, or why it cannot be used.
-fn check_against_parts(
-    folder: &Path,
-    runs: &Runs,
-    has_parts: bool,
-) -> Result<Result<Option<String>, String>> {
-    // The last row saved for a run is the one that counts.
-    let mut agrees = vec![None; runs.rows.len()];
-    parts::scan(folder, &runs.layout, |run, saved| {
-        agrees[run] = Some(runs.rows[run].as_ref().is_some_and(|row| row.same_row(&saved)));
-    })?;
-    let (path, unchecked) =
-        (folder.join(RUNS), agrees.iter().filter(|agrees| agrees.is_none()).count());
-    Ok(if runs.missing() > 0 || agrees.contains(&Some(false)) {
-        Err(format!(
-            "cannot read {}: it is damaged, as its rows are not those that were saved",
-            path.display()
-        ))
-    } else {
-        let warning = || {
-            format!(
-                "{unchecked} rows of {} could not be checked, as their parts are missing or damaged",
-                path.display()
-            )
-        };
-        Ok((has_parts && unchecked > 0).then(warning))
-    })
 }

@@ -91,6 +91,14 @@ impl<'a> Table<'a> {
 
     /// The rows of `runs.parquet`: one for each of `numbers`, which must be finished runs.
     pub fn of_runs(runs: &'a Runs, numbers: &'a [u32]) -> Self {
+        let mut table = Self::of_runs_in_version_1(runs, numbers);
+        table.text(Later::Reference, |row| {
+            runs.rows[numbers[row] as usize].as_ref()?.reference().map(Cow::from)
+        });
+        table
+    }
+
+    pub(super) fn of_runs_in_version_1(runs: &'a Runs, numbers: &'a [u32]) -> Self {
         let (layout, instances) = (&runs.layout, runs.layout.instances as u32);
         let outcome = move |row: usize| -> &'a Outcome {
             runs.rows[numbers[row] as usize].as_ref().expect("the run is finished")
@@ -114,7 +122,7 @@ impl<'a> Table<'a> {
         }
         table.push(RunColumn::Decades, Fields::List(Box::new(move |row| &outcome(row).decades)));
         table.text(RunColumn::Message, move |row| outcome(row).message.as_deref().map(Cow::from));
-        table.text(Later::Reference, move |row| outcome(row).reference().map(Cow::from));
+
         table
     }
 

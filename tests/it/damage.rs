@@ -67,7 +67,12 @@ fn with_parts_a_damaged_table_is_read_around_and_without_them_it_is_refused() {
 fn a_table_of_format_1_is_checked_against_its_parts() {
     let lab = Lab::new();
     lab.copy_in(&in_repository("tests/data/format-1"), "out");
-    assert_eq!(refusals(&lab, "out/runs.parquet", 7), 0);
+    assert_eq!(lab.call("summary out").exits(0).stderr, "");
+    assert_eq!(refusals(&lab, "out/runs.parquet", 37), 0);
+    let sound = lab.bytes("out/runs.parquet");
+    lab.write("out/runs.parquet", [&sound[..200], &[0; 16], &sound[216..]].concat());
+    lab.call("summary out").exits(0).says("does not match the parts");
+    lab.write("out/runs.parquet", sound);
     let part = lab.parts("out").remove(0);
     assert_eq!(refusals(&lab, part.to_str().unwrap(), 97), 0);
 }
