@@ -16,14 +16,14 @@ use crate::store::stored::Stored;
 use crate::sweep::plan::Plan;
 use crate::sweep::registry::Registry;
 use crate::sweep::shard;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-/// The plan, and the folder that it goes to.
-fn load(target: Target, registry: &Registry) -> Result<(Plan, PathBuf)> {
+/// The plan, and options that say which folder it goes to.
+fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
     // The file is checked as it stands first, so that errors give its own lines.
     let mut plan = experiment::load(&target.sweep, registry)?;
-    let mut name = file_name(&plan.layout.name);
-    if let Some(seed) = target.seed.filter(|&seed| seed != plan.layout.seed) {
+    let (mut name, own_seed) = (file_name(&plan.layout.name), plan.layout.seed);
+    if let Some(seed) = target.seed.filter(|&seed| seed != own_seed) {
         plan = Plan::new(plan.source.with_seed(seed), registry)?;
         name += &format!("-seed-{seed}");
     }
@@ -35,7 +35,10 @@ fn load(target: Target, registry: &Registry) -> Result<(Plan, PathBuf)> {
     if out.is_file() {
         return Err(Error::Input(format!("{} is a file; give a folder to --out", out.display())));
     }
-    Ok((plan, out))
+    let is_same =
+        |a: &Path, b: &Path| a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b));
+    let follows_folder = is_same(&target.sweep, &out) && plan.layout.seed == own_seed;
+    Ok((plan, Options { follows_folder, ..Options::quiet(out) }))
 }
 
 fn print_summary(Finished { runs, summary }: Finished) -> Result<()> {
@@ -47,8 +50,8 @@ fn print_summary(Finished { runs, summary }: Finished) -> Result<()> {
 
 pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
     let Run { target, threads, shard, tuning_only, dry_run, quiet, overwrite } = arguments;
-    let (plan, out) = load(target, registry)?;
-    let options = Options { out, threads, shard, tuning_only, overwrite, quiet };
+    let (plan, options) = load(target, registry)?;
+    let options = Options { threads, shard, tuning_only, overwrite, quiet, ..options };
     // Thousands of shards need not all look for themselves.
     if shard.is_none() {
         experiment::warn_of_failures(&plan, &options)?;
@@ -59,7 +62,7 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
     if !quiet && shard.is_none() {
         plan.matrices_read.iter().for_each(|line| console::note(&format!("read {line}")));
     }
-    let (finished, out) = (experiment::run(plan, &options)?, options.out.display());
+    let (finished, out) = (experiment::run(plan, registry, &options)?, options.out.display());
     let next = match finished {
         Some(finished) => print_summary(finished).map(|()| {
             format!("tables are in {out}; next: gcsweep verify {out}, gcsweep report {out}")
@@ -112,15 +115,14 @@ pub(super) fn merge(folder: &Path) -> Result<()> {
 
 pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
     let Submit { target, shards, wait, dry_run, resources } = arguments;
-    let (plan, out) = load(target, registry)?;
-    let options = Options::quiet(out);
+    let (plan, options) = load(target, registry)?;
     let out = &options.out;
-    let submission = || {
+    let submission = |plan: &Plan| {
         let Backlog { layout, trials, scored } = Backlog::of(&plan.layout, &options)?;
         let unfinished_trials =
             layout.trials().map(|layout| shard::unfinished(&layout, shards, |run| trials[run]));
         Ok(Submission {
-            name: &plan.layout.name,
+            name: plan.layout.name.clone(),
             out,
             shards,
             unfinished_trials: unfinished_trials.unwrap_or_default(),
@@ -131,13 +133,12 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
     folder::check(out, &plan, &mut Vec::new())?;
     experiment::warn_of_failures(&plan, &options)?;
     // Also refuses bad options before the folder is touched.
-    let scripts = submission()?.preview()?;
+    let scripts = submission(&plan)?.preview()?;
     if dry_run {
         return console::print(&scripts);
     }
     let lock = Lock::beside_shards(out)?;
-    experiment::adopt(&plan, out, Some(shards))?;
-    let submission = submission()?;
+    let submission = submission(&experiment::adopt(plan, registry, &options, Some(shards))?)?;
     if submission.unfinished.is_empty() {
         console::note("every run is already saved, so nothing is submitted");
         return merge(out);

@@ -12,7 +12,7 @@ use script::{Scripts, Stage};
 use std::path::Path;
 
 pub struct Submission<'a> {
-    pub name: &'a str,
+    pub name: String,
     pub out: &'a Path,
     pub shards: usize,
     /// Among as many shards of the tuning trials alone, which go first so that all share them.
@@ -28,7 +28,7 @@ impl Submission<'_> {
         let (program, folder) = located.map_err(|cause| {
             Error::Work(format!("cannot locate the program or the folder: {cause}"))
         })?;
-        Scripts::new(self.name, &program, &folder, self.shards, self.resources)
+        Scripts::new(&self.name, &program, &folder, self.shards, self.resources)
     }
 
     /// The scripts that would be submitted.

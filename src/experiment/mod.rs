@@ -36,11 +36,13 @@ pub fn run_sweep(
     console::warn(&plan.warnings);
     let options = Options::quiet(out.as_ref().into());
     warn_of_failures(&plan, &options)?;
-    run(plan, &options).map(drop)
+    run(plan, registry, &options).map(drop)
 }
 
 pub struct Options {
     pub out: PathBuf,
+    /// Whether the sweep is whichever one `out` holds, rather than one from a file.
+    pub follows_folder: bool,
     pub threads: Option<usize>,
     pub shard: Option<Shard>,
     /// Whether the shard is one of the tuning trials alone.
@@ -52,7 +54,15 @@ pub struct Options {
 impl Options {
     /// The whole sweep, on every core.
     pub fn quiet(out: PathBuf) -> Self {
-        Self { out, threads: None, shard: None, tuning_only: false, overwrite: false, quiet: true }
+        Self {
+            out,
+            follows_folder: false,
+            threads: None,
+            shard: None,
+            tuning_only: false,
+            overwrite: false,
+            quiet: true,
+        }
     }
 }
 
@@ -89,12 +99,30 @@ pub fn check_memory(plan: &Plan, options: &Options) -> Result<f64> {
     }
 }
 
-/// Makes `options.out` the folder of this plan. The caller holds a lock on it.
-pub fn adopt(plan: &Plan, out: &Path, shards: Option<usize>) -> Result<()> {
-    let (_turn, mut warnings) = (Lock::manifest(out)?, Vec::new());
-    let adopted = folder::adopt(out, plan, shards, &mut warnings);
+/// Makes `options.out` the folder of this plan, and returns the plan to work on. The caller holds
+/// a lock on the folder.
+///
+/// A plan that was read from the folder may have been replaced since, by an extension. Writing it
+/// back would undo that, so it gives way to the folder's.
+pub fn adopt(
+    mut plan: Plan,
+    registry: &Registry,
+    options: &Options,
+    shards: Option<usize>,
+) -> Result<Plan> {
+    let (out, mut warnings) = (&options.out, Vec::new());
+    let _turn = Lock::manifest(out)?;
+    if options.follows_folder {
+        let source = folder::source(out, &Manifest::read(out)?);
+        if (&source.text, source.files.contents())
+            != (&plan.source.text, plan.source.files.contents())
+        {
+            plan = Plan::new(source, registry)?;
+        }
+    }
+    let adopted = folder::adopt(out, &plan, shards, &mut warnings);
     console::warn(warnings);
-    adopted
+    adopted.map(|()| plan)
 }
 
 /// Warns if the first instances show that many runs will fail.
@@ -111,15 +139,17 @@ pub fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool> {
 }
 
 /// Computes what is missing. A whole sweep ends with its tables; a shard leaves them to `merge`.
-pub fn run(mut plan: Plan, options: &Options) -> Result<Option<Finished>> {
+pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<Finished>> {
     let out = &options.out;
     check_memory(&plan, options)?;
     let pool = thread_pool(options.threads)?;
-    let _lock = options.shard.map_or_else(|| Lock::whole(out), |shard| Lock::shard(out, shard))?;
+    let _lock = options
+        .shard
+        .map_or_else(|| Lock::whole(out), |shard| Lock::shard(out, shard, options.tuning_only))?;
     if options.overwrite {
         folder::clear(out)?;
     }
-    adopt(&plan, out, options.shard.map(|shard| shard.count))?;
+    let mut plan = adopt(plan, registry, options, options.shard.map(|shard| shard.count))?;
 
     let (trial_duties, duties) = survey::duties(&plan.layout, options);
     let mut work = Work { options, pool: &pool, computed: 0, timings: Timings::default() };

@@ -49,9 +49,10 @@ impl Lock {
         Ok(Self { _files: vec![claim(folder, "folder", true, "running the whole sweep there")?] })
     }
 
-    pub fn shard(folder: &Path, shard: Shard) -> Result<Self> {
+    pub fn shard(folder: &Path, shard: Shard, tuning_only: bool) -> Result<Self> {
         let mut lock = Self::beside_shards(folder)?;
-        let name = format!("shard-{}-of-{}", shard.index, shard.count);
+        let stage = if tuning_only { "tuning" } else { "shard" };
+        let name = format!("{stage}-{}-of-{}", shard.index, shard.count);
         lock._files.push(claim(folder, &name, false, &format!("running shard {shard} there"))?);
         Ok(lock)
     }

@@ -77,3 +77,26 @@ fn submit_prints_a_script_for_the_unfinished_shards_with_text_kept_as_text() {
         .says("cannot be passed to sbatch");
     assert!(!lab.path("results").exists());
 }
+
+#[test]
+fn a_starting_shard_does_not_undo_an_extension() {
+    let lab = Lab::new();
+    lab.run(&quadratics(10, ""), "out --shard 0/2").exits(0);
+    lab.run(&quadratics(30, ""), "extended --shard 0/2").exits(0);
+
+    // The shard has read the folder's sweep by the time that it waits for this lock.
+    let turn = std::fs::File::options().write(true).open(lab.path("out/locks/manifest")).unwrap();
+    turn.lock().unwrap();
+    let shard = lab.command("run out --shard 1/2").stderr(Stdio::piped()).spawn().unwrap();
+    while !lab.path("out/locks/shard-1-of-2").exists() {
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    for file in ["manifest.json", "sweep.toml"] {
+        lab.write(&format!("out/{file}"), lab.bytes(&format!("extended/{file}")));
+    }
+    turn.unlock().unwrap();
+    Reply::from(shard.wait_with_output().unwrap()).exits(0);
+
+    assert_eq!(lab.manifest("out")["runs"], 60);
+    lab.call("merge out").exits(3).says("missing shard 0/2");
+}

@@ -15,7 +15,7 @@ pub use variable::{Datum, Variable};
 use std::sync::Arc;
 
 /// What a file holds, with text already decoded.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Content {
     Text(Arc<str>),
     Binary(Arc<[u8]>),
