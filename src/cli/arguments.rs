@@ -263,7 +263,7 @@ pub struct Compare {
 pub enum ExportFormat {
     /// One file with the columns of runs.parquet
     Csv,
-    /// A folder for IOHanalyzer and IOHinspector
+    /// A folder for IOHanalyzer and IOHinspector; the runs are replayed for their traces
     Ioh,
 }
 

@@ -60,7 +60,7 @@ fn execute(command: Command, registry: &Registry) -> Result<Answer> {
         Command::Init(arguments) => init::init(arguments)?,
         Command::Summary(arguments) => show::summary(&arguments)?,
         Command::Report(arguments) => show::report(&arguments, registry)?,
-        Command::Export(arguments) => show::export(&arguments)?,
+        Command::Export(arguments) => show::export(&arguments, registry)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "gcsweep", &mut script);

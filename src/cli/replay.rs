@@ -21,7 +21,7 @@ use std::path::Path;
 /// More than a figure can resolve.
 const FIGURE_POINTS: usize = 4096;
 
-fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Result<Plan> {
+pub(super) fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Result<Plan> {
     let mut plan = Plan::new(folder::source(folder, &stored.manifest), registry)?;
     if !plan.layout.cells.iter().map(|cell| cell.id).eq(stored
         .runs

@@ -7,13 +7,12 @@ use crate::analysis::summary::{self, summarise};
 use crate::analysis::verdict::judge;
 use crate::console;
 use crate::error::{Error, Result};
-use crate::report::html::Report;
+use crate::report::html::{self, Report};
 use crate::report::{self, figures, ioh, records};
 use crate::store::atomic;
 use crate::store::table::{Table, finished_runs};
 use crate::sweep::registry::Registry;
 use crate::sweep::tuning;
-use std::path::Path;
 
 pub(super) fn summary(arguments: &Summary) -> Result<()> {
     let stored = open(&arguments.dir)?;
@@ -56,12 +55,15 @@ pub(super) fn report(arguments: &Claims, registry: &Registry) -> Result<()> {
         );
     }
     let (figures, profile_csv) = figures::draw(&estimator, &cells, &replays);
-    let page = folder.join("report.html");
-    remove_figures_of(&page, folder);
+    let page = folder.join(html::PAGE);
+    html::remove(folder)?;
     for figure in &figures {
-        atomic::write(&folder.join("figures").join(format!("{}.svg", figure.name)), &figure.svg)?;
+        atomic::write(
+            &folder.join(html::FIGURES).join(format!("{}.svg", figure.name)),
+            &figure.svg,
+        )?;
     }
-    atomic::write(&folder.join("figures").join("profiles.csv"), profile_csv)?;
+    atomic::write(&folder.join(html::FIGURES).join(html::PROFILES), profile_csv)?;
     let report = Report {
         manifest: &stored.manifest,
         warnings: &warnings,
@@ -73,15 +75,9 @@ pub(super) fn report(arguments: &Claims, registry: &Registry) -> Result<()> {
     console::print(&format!("{}\n", page.display()))
 }
 
-/// So that no figure of an earlier form of the sweep lingers. Files that it did not list stay.
-fn remove_figures_of(page: &Path, folder: &Path) {
-    for name in report::html::figure_files(&std::fs::read_to_string(page).unwrap_or_default()) {
-        let _ = std::fs::remove_file(folder.join("figures").join(name));
-    }
-}
-
-pub(super) fn export(arguments: &Export) -> Result<()> {
-    let (runs, out) = (open(&arguments.dir)?.runs, &arguments.out);
+pub(super) fn export(arguments: &Export, registry: &Registry) -> Result<()> {
+    let (stored, out) = (open(&arguments.dir)?, &arguments.out);
+    let runs = &stored.runs;
     let is_in_use =
         out.read_dir().map_or(out.metadata().is_ok_and(|file| file.len() > 0), |mut entries| {
             entries.next().is_some()
@@ -94,10 +90,12 @@ pub(super) fn export(arguments: &Export) -> Result<()> {
     }
     match arguments.format {
         ExportFormat::Csv => atomic::write_with(out, |file| {
-            records::write_csv(file, &Table::of_runs(&runs, &finished_runs(&runs)))
+            records::write_csv(file, &Table::of_runs(runs, &finished_runs(runs)))
         })?,
         ExportFormat::Ioh => {
-            let left_out = ioh::export(&runs, out)?;
+            let plan =
+                replay::plan_of(&arguments.dir, &stored, registry).map_err(ioh::cannot_replay)?;
+            let left_out = ioh::export(&plan, runs, out)?;
             console::warn((left_out > 0).then(|| format!("{left_out} runs have no error to log, as their instance is unusable; they are left out")));
         }
     }

@@ -10,6 +10,7 @@ use crate::console;
 use crate::error::{Error, Result};
 use crate::meter::outcome::Outcome;
 use crate::numeric::dispatch::InstructionSet;
+use crate::report::html;
 use crate::store::folder;
 use crate::store::lock::Lock;
 use crate::store::manifest::{Manifest, Timings};
@@ -147,6 +148,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
         .shard
         .map_or_else(|| Lock::whole(out), |shard| Lock::shard(out, shard, options.tuning_only))?;
     if options.overwrite {
+        html::remove(out)?;
         folder::clear(out)?;
     }
     let mut plan = adopt(plan, registry, options, options.shard.map(|shard| shard.count))?;

@@ -3,7 +3,7 @@
 pub(crate) mod gradient;
 pub(crate) mod opening;
 pub(crate) mod outcome;
-pub(crate) mod record;
+mod record;
 mod regime;
 mod search;
 pub(crate) mod stall;

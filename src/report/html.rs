@@ -5,8 +5,14 @@ use super::format::xml;
 use super::{summary, verdicts};
 use crate::analysis::summary::CellSummary;
 use crate::analysis::verdict::Judgement;
+use crate::error::Result;
+use crate::store::atomic;
 use crate::store::manifest::Manifest;
+use std::path::Path;
 
+pub const PAGE: &str = "report.html";
+pub const FIGURES: &str = "figures";
+pub const PROFILES: &str = "profiles.csv";
 /// Tables longer than this start folded.
 const OPEN_ROWS: usize = 12;
 
@@ -83,8 +89,18 @@ fn fold(heading: &str, open: bool, content: &str) -> String {
     )
 }
 
-/// The names of the figure files that a report lists.
-pub fn figure_files(html: &str) -> impl Iterator<Item = &str> {
+/// Deletes a folder's report, and of its figures only those that the page lists.
+pub fn remove(folder: &Path) -> Result<()> {
+    let Ok(page) = std::fs::read_to_string(folder.join(PAGE)) else { return Ok(()) };
+    for name in figure_files(&page).chain([PROFILES]) {
+        atomic::remove(&folder.join(FIGURES).join(name))?;
+    }
+    // It stays if it holds anything else.
+    let _ = std::fs::remove_dir(folder.join(FIGURES));
+    atomic::remove(&folder.join(PAGE))
+}
+
+fn figure_files(html: &str) -> impl Iterator<Item = &str> {
     let names =
         html.split("<figcaption>figures/").skip(1).filter_map(|rest| Some(rest.split_once('<')?.0));
     names.filter(|name| {

@@ -1,71 +1,107 @@
 //! The IOHprofiler format: an algorithm for each solver, a function for each problem but for its
 //! dimension, and the target's error, ‖x - x*‖ or f - f*, as the value to minimise.
+//!
+//! Its readers ask when a run first reached some absolute value. A row does not say, so each run is
+//! replayed for its trace.
 
 use super::format::file_name;
+use crate::console::Progress;
 use crate::error::{Error, Result};
-use crate::meter::outcome::{Count, Outcome};
-use crate::meter::record::DECADES;
+use crate::meter::outcome::{Count, Measure, Outcome};
 use crate::meter::stop::Target;
+use crate::settings::Settings;
 use crate::store::atomic;
+use crate::sweep::layout::Layout;
+use crate::sweep::plan::Plan;
 use crate::sweep::runs::Runs;
-use serde_json::json;
+use rayon::prelude::*;
+use serde_json::{Value, json};
 use std::collections::{BTreeMap, HashMap};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// IOHinspector holds instances and function numbers in 16 bits.
 const ID_LIMIT: usize = 1 << 16;
 
+pub fn cannot_replay(cause: impl std::fmt::Display) -> Error {
+    Error::Input(format!(
+        "the IOHprofiler format needs the runs replayed, which this build cannot do: {cause}. Export with the program that made them, or run the sweep again with this one"
+    ))
+}
+
+/// Other sizes stay, so that 4 × 2 and 2 × 4, which have one dimension, are two functions.
+fn function_of(layout: &Layout, cell: usize) -> Settings {
+    layout.problem_of(cell).settings.filtered(|key| key != "dimension")
+}
+
 /// Returns how many runs were left out because their instance was unusable.
-pub fn export(runs: &Runs, out: &Path) -> Result<usize> {
+pub fn export(plan: &Plan, runs: &Runs, out: &Path) -> Result<usize> {
     let layout = &runs.layout;
-    let varying = layout.varying();
     let (mut algorithms, mut functions) = (HashMap::new(), HashMap::new());
-    let mut files: BTreeMap<(usize, usize), Vec<usize>> = BTreeMap::new();
-    let number = |known: &mut HashMap<String, usize>, name: String| {
+    let number = |known: &mut HashMap<String, usize>, name: Settings| {
         let next = known.len() + 1;
-        *known.entry(name).or_insert(next)
+        *known.entry(name.canonical()).or_insert(next)
     };
-    // Other sizes stay, so that 4 × 2 and 2 × 4, which have one dimension, are two functions.
-    let function_of =
-        |cell: usize| layout.problem_of(cell).settings.filtered(|key| key != "dimension");
-    for cell in 0..layout.cells.len() {
-        let place = (
-            number(&mut algorithms, layout.variant(cell).canonical()),
-            number(&mut functions, function_of(cell).canonical()),
-        );
-        files.entry(place).or_default().push(cell);
-    }
+    let place = |cell| {
+        (
+            number(&mut algorithms, layout.variant(cell)),
+            number(&mut functions, function_of(layout, cell)),
+        )
+    };
+    let places: Vec<(usize, usize)> = (0..layout.cells.len()).map(place).collect();
     if functions.len() >= ID_LIMIT {
         return Err(Error::Input(format!(
             "the IOHprofiler format holds at most {} problems; use --format csv",
             ID_LIMIT - 1
         )));
     }
+    let folder_of = |cell: usize| {
+        out.join(format!(
+            "{}-{}",
+            places[cell].0,
+            file_name(layout.cells[cell].solver.text("method"))
+        ))
+    };
 
-    for ((algorithm, function), cells) in files {
-        let solver = layout.variant(cells[0]);
-        let folder = out.join(format!("{algorithm}-{}", file_name(solver.text("method"))));
-        let scenarios = cells
-            .iter()
-            .map(|&cell| write_scenario(runs, cell, &folder, function))
-            .collect::<Result<Vec<_>>>()?;
-        let scenarios: Vec<_> = scenarios.into_iter().flatten().collect();
+    let mut scenarios: BTreeMap<(usize, usize), (usize, Vec<Value>)> = BTreeMap::new();
+    let mut progress = Progress::new(layout.runs(), false);
+    for problem in 0..layout.problems.len() {
+        let logs = replay(plan, runs, problem)?;
+        if problem == 0 {
+            remove_export(out)?;
+        }
+        for (offset, cell) in layout.cells_of(problem).enumerate() {
+            let logs = logs
+                .iter()
+                .enumerate()
+                .filter_map(|(instance, logs)| Some((instance, logs[offset].as_deref()?)));
+            let dimension = layout.problems[problem].settings.count("dimension");
+            if let Some(scenario) =
+                write_scenario(logs, &folder_of(cell), places[cell].1, dimension)?
+            {
+                scenarios.entry(places[cell]).or_insert((cell, Vec::new())).1.push(scenario);
+            }
+        }
+        let finished = layout.cells_of(problem).end * layout.instances;
+        progress.update(finished, finished as f64 / layout.runs() as f64);
+    }
+    // The indices go last, so that an export that fails midway is not taken for a whole one.
+    let varying = layout.varying();
+    for ((_, function), (cell, scenarios)) in scenarios {
+        let solver = layout.variant(cell);
         let index = json!({
             "version": "0.3.18",
             "suite": layout.name,
             "function_id": function,
-            "function_name": function_of(cells[0]).filtered(|key| key == "family" || varying.contains(&key)).label(),
+            "function_name": function_of(layout, cell).filtered(|key| key == "family" || varying.contains(&key)).label(),
             "maximization": false,
             "algorithm": {"name": solver.filtered(|key| varying.contains(&key)).label(), "info": solver.label()},
             "attributes": ["evaluations", "raw_y"],
             "scenarios": scenarios,
         });
-        if !scenarios.is_empty() {
-            atomic::write(
-                &folder.join(format!("IOHprofiler_f{function}.json")),
-                index.to_string(),
-            )?;
-        }
+        atomic::write(
+            &folder_of(cell).join(format!("IOHprofiler_f{function}.json")),
+            index.to_string(),
+        )?;
     }
     Ok(runs.rows.iter().flatten().filter(|run| !has_error(run, layout.stop.target)).count())
 }
@@ -74,26 +110,74 @@ fn has_error(run: &Outcome, target: Target) -> bool {
     run.final_error(target).is_finite()
 }
 
-fn write_scenario(
-    runs: &Runs,
-    cell: usize,
+/// Evaluations, each with the error after it.
+type Log = Vec<(u64, f64)>;
+
+/// For each instance, a log for each of the problem's cells that has one.
+fn replay(plan: &Plan, runs: &Runs, problem: usize) -> Result<Vec<Vec<Option<Log>>>> {
+    let (layout, target) = (&runs.layout, runs.layout.stop.target);
+    let of_instance = |index: usize| {
+        let instance =
+            std::cell::LazyCell::new(|| plan.instance(problem, &plan.draw(problem, index)));
+        let of_cell = |cell: usize| {
+            let Some(row) = runs.of_cell(cell)[index].as_ref().filter(|row| has_error(row, target))
+            else {
+                return Ok(None);
+            };
+            let replayed = instance.solve(&plan.run(cell, Some(usize::MAX)), None);
+            if !row.same_row(&replayed) {
+                return Err(cannot_replay(format!(
+                    "run {} ends differently",
+                    layout.run_id(cell * layout.instances + index)
+                )));
+            }
+            Ok(Some(log(&replayed, target)))
+        };
+        layout.cells_of(problem).map(of_cell).collect()
+    };
+    (0..layout.instances).into_par_iter().map(of_instance).collect()
+}
+
+/// The start, the first step to reach each round value, and the end. The round values are those of
+/// two digits, and twenty to a decade as in COCO.
+fn log(run: &Outcome, target: Target) -> Log {
+    let levels = |error: f64| {
+        let decades = libm::log10(error);
+        [
+            (20.0 * decades).ceil(),
+            (error / libm::exp10(decades.floor() - 1.0)).ceil() + 100.0 * decades.floor(),
+        ]
+    };
+    let (mut log, mut reached) = (Log::new(), [f64::INFINITY; 2]);
+    for point in run.trace.iter().flatten() {
+        let error = target.error(point.error, point.cost - run[Measure::OptimalCost]).max(0.0);
+        let now = if error > 0.0 { levels(error) } else { [f64::NEG_INFINITY; 2] };
+        if now[0] < reached[0] || now[1] < reached[1] {
+            reached = now;
+            // Every run must start at evaluation 1, even one that converged for free.
+            log.push((point.evaluations.max(1), error));
+        }
+    }
+    let last = run[Count::Evaluations].max(1);
+    if log.last().is_none_or(|&(at, _)| at < last) {
+        log.push((last, run.final_error(target).max(0.0)));
+    }
+    log
+}
+
+fn write_scenario<'a>(
+    logs: impl Iterator<Item = (usize, &'a [(u64, f64)])>,
     folder: &Path,
     function: usize,
-) -> Result<Option<serde_json::Value>> {
-    let dimension = runs.layout.problem_of(cell).settings.count("dimension");
-    let target = runs.layout.stop.target;
+    dimension: usize,
+) -> Result<Option<Value>> {
     let path = format!("data_f{function}/IOHprofiler_f{function}_DIM{dimension}.dat");
     let (mut data, mut entries) = (String::new(), Vec::new());
-    for (instance, run) in runs.of_cell(cell).iter().enumerate() {
-        let Some(run) = run.as_ref().filter(|run| has_error(run, target)) else { continue };
-        // Every run must start at evaluation 1, even one that converged for free.
-        let (initial, evaluations) = (run.initial_error(target), run[Count::Evaluations].max(1));
-        let mut points = BTreeMap::from([(1, initial)]);
-        points.extend(run.decades.iter().zip(DECADES).map(|(&at, decade)| (at, decade * initial)));
-        points.insert(evaluations, run.final_error(target).max(0.0));
+    for (instance, log) in logs {
         data += "evaluations raw_y\n";
-        data.extend(points.iter().map(|(at, error)| format!("{at} {error:e}\n")));
-        let best = points.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+        data.extend(log.iter().map(|(at, error)| format!("{at} {error:e}\n")));
+        let best = log.iter().copied().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+        let evaluations = log.last().map_or(1, |last| last.0);
         entries.push(json!({"instance": instance % ID_LIMIT, "evals": evaluations, "best": {"evals": best.0, "y": best.1, "x": []}}));
     }
     if entries.is_empty() {
@@ -101,4 +185,30 @@ fn write_scenario(
     }
     atomic::write(&folder.join(&path), data)?;
     Ok(Some(json!({"dimension": dimension, "path": path, "runs": entries})))
+}
+
+/// Deletes an earlier export, whose runs would be counted too, and nothing else.
+fn remove_export(out: &Path) -> Result<()> {
+    let entries = |folder: &Path, is_ours: fn(&str) -> bool| -> Vec<PathBuf> {
+        let all = folder.read_dir().into_iter().flatten().flatten();
+        all.filter(|entry| entry.file_name().to_str().is_some_and(is_ours))
+            .map(|entry| entry.path())
+            .collect()
+    };
+    for algorithm in entries(out, |name| {
+        name.split_once('-').is_some_and(|(number, _)| number.parse::<usize>().is_ok())
+    }) {
+        for folder in
+            entries(&algorithm, |name| name.starts_with("data_f")).into_iter().chain([algorithm])
+        {
+            let is_ours = |name: &str| {
+                name.starts_with("IOHprofiler_f")
+                    && (name.ends_with(".dat") || name.ends_with(".json"))
+            };
+            entries(&folder, is_ours).iter().try_for_each(|file| atomic::remove(file))?;
+            // It stays if it holds anything else.
+            let _ = std::fs::remove_dir(folder);
+        }
+    }
+    Ok(())
 }

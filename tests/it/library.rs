@@ -113,6 +113,7 @@ fn instances_are_built_once_and_only_when_a_run_needs_them() {
     let cell = &lab.summary("out")[1];
     assert_eq!((&cell["spread"], &cell["temper"]), (&2.0.into(), &"calm".into()));
     lab.call("report out").exits(0).says("no figure of traces");
+    lab.call("export out --format ioh --out ioh").exits(2).says("the program that made them");
 }
 
 #[test]

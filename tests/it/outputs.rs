@@ -162,3 +162,21 @@ fn stored_traces_are_bounded_and_keep_both_ends() {
         .says("4 runs to compute");
     assert!(lab.path("out/traces.parquet").exists());
 }
+
+#[test]
+fn overwriting_leaves_nothing_of_the_old_results_and_all_of_the_users_files() {
+    let lab = Lab::new();
+    lab.run(&format!("problem = {{ family = 'quadratic' }}\n{ALL_METHODS}"), "out").exits(0);
+    lab.call("report out").exits(0);
+    lab.call("export out --format ioh --out ioh").exits(0);
+    let mine = ["out/figures/mine.svg", "ioh/3-lbfgs/notes.txt"];
+    mine.iter().for_each(|file| lab.write(file, "mine"));
+
+    lab.run(&quadratics(2, "l_r = 0.5"), "out --overwrite").exits(0);
+    lab.call("export out --format ioh --out ioh --overwrite").exits(0);
+    let count = |folder: &str| std::fs::read_dir(lab.path(folder)).unwrap().count();
+    assert_eq!(["out/figures", "ioh/3-lbfgs", "ioh"].map(count), [1, 1, 3]);
+    assert!(
+        !lab.path("out/report.html").exists() && mine.iter().all(|file| lab.read(file) == "mine")
+    );
+}

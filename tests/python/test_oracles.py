@@ -193,3 +193,19 @@ def test_ordinary_intervals_are_at_most_a_tenth_wider_than_scipys(tmp_path):
     medians = {key: round(float(np.median(values)), 3) for key, values in ratios.items()}
     print(medians)
     assert len(medians) == 8 and all(0.97 < median <= 1.1 for median in medians.values())
+
+
+@pytest.mark.parametrize("target", [0.05, 10**-1.4, 1e-2, 2.5e-3])
+def test_the_export_gives_the_ert_of_a_sweep_that_stops_at_that_target(lab, target):
+    lab.call("export", "out", "--format", "ioh", "--out", "ioh", "--overwrite")
+    manager = iohinspector.DataManager()
+    manager.add_folder(str(lab.folder / "ioh"))
+    data = manager.load(monotonic=False, include_meta_data=True).to_pandas()
+    stopped = lab.run(SWEEP.replace("stop = {", f"stop = {{ tolerance = {target},"), f"at-{target}")
+    truth = pd.read_parquet(stopped / "runs.parquet")
+    for (method, dimension), logs in data.groupby(["algorithm_name", "dimension"]):
+        hits = logs[logs.raw_y <= target].groupby("instance").evaluations.min()
+        spent = hits.combine_first(logs.groupby("instance").evaluations.max())
+        own = truth[(truth.method == method) & (truth.dimension == dimension)]
+        assert spent.tolist() == own.evaluations.clip(1).tolist()
+        assert len(hits) == (own.status == "converged").sum()
