@@ -30,7 +30,8 @@ pub(super) fn compute(
     let wanted_runs = || (0..wanted.len()).filter(|&run| wanted[run]);
     let (total, total_cost) = (wanted_runs().count(), wanted_runs().map(cost).sum::<f64>());
     let mut progress = Progress::new(total, options.quiet);
-    let mut writer = PartWriter::new(&options.out, options.shard.map_or(0, |shard| shard.index));
+    let mut writer =
+        PartWriter::new(&options.out, layout, options.shard.map_or(0, |shard| shard.index));
 
     let signals = SaveFirst::begin();
     let (start, mut engine) = (Instant::now(), Engine::start(plan.clone(), wanted, pool));

@@ -1,6 +1,7 @@
 //! The random numbers of one instance.
 
 use ndarray::Array2;
+use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64Mcg;
 use std::any::Any;
@@ -55,4 +56,15 @@ impl Draw {
         let value = slot.get_or_init(|| Arc::new(compute())).clone();
         value.downcast().unwrap_or_else(|_| panic!("`{name}` is shared with two types"))
     }
+}
+
+/// A fingerprint of the C library's logarithm. `rand_distr` calls it for the tails of the Gaussian,
+/// so where its last bit differs, so do a few instances. Using another would change stored runs.
+pub(crate) fn platform_fingerprint() -> u64 {
+    static FINGERPRINT: OnceLock<u64> = OnceLock::new();
+    *FINGERPRINT.get_or_init(|| {
+        let mut generator = Pcg64Mcg::new(0x10c);
+        let log = |_| std::hint::black_box(generator.random::<f64>()).ln().to_le_bytes();
+        xxh3_64_with_seed(&(0..1 << 16).flat_map(log).collect::<Vec<u8>>(), 0)
+    })
 }

@@ -8,6 +8,7 @@ pub(crate) mod quadratic;
 mod scaled;
 
 pub use draw::Draw;
+pub(crate) use draw::platform_fingerprint;
 pub use family::{Ensemble, Family, Setup};
 
 use evaluator::{Evaluator, Plain};

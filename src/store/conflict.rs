@@ -23,7 +23,7 @@ pub(super) fn between(old: &Layout, new: &Layout) -> Option<String> {
         old.numerics.get(*name).is_some_and(|old| old != *fingerprint)
     };
     if let Some((name, _)) = new.numerics.iter().find(differs) {
-        return Some(format!("they come from a build whose numerics differ for {name}"));
+        return Some(format!("they come from a build or machine whose numerics differ for {name}"));
     }
     // The old folder may be from a release with fewer keys.
     let name = |problem: &ProblemCell| {

@@ -74,7 +74,7 @@ pub fn adopt(
 
 /// A folder may have been copied without its parts; its table must not be lost to an extension.
 fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> Result<()> {
-    let mut writer = PartWriter::new(folder, 0);
+    let mut writer = PartWriter::new(folder, &old.layout, 0);
     read_runs(&old.layout, |table, runs| {
         if let Err(cause) = read_table(folder, old, table, runs) {
             warnings.push(format!("{cause}; its runs are computed again"));

@@ -1,13 +1,13 @@
 //! Parts: the files in which rows are saved as they finish.
 //!
-//! A part is a header line, rows, and an XXH3 checksum of all that. Each
+//! A part is a header line, the platform's fingerprint, rows, and an XXH3 checksum of all that. Each
 //! row carries its cell's key, so a row can only ever be served to the run that made it.
 
 use super::row::{self, Encoder, Row};
 use super::{atomic, row_v1};
 use crate::error::{Error, Result};
 use crate::meter::outcome::Outcome;
-use crate::sweep::layout::Layout;
+use crate::sweep::layout::{Layout, PLATFORM};
 use crate::sweep::tuning::FIRST_TRIAL_INSTANCE;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -20,6 +20,11 @@ const HEADER_V1: &[u8] = b"gcsweep part 1\n";
 /// A part is rewritten with its new rows until it is this large, which keeps the files few.
 const FULL_BYTES: usize = 1 << 20;
 
+/// 0 where it is not known, as in format version 1.
+fn platform(layout: &Layout) -> u64 {
+    layout.numerics.get(PLATFORM).copied().unwrap_or(0)
+}
+
 pub struct PartWriter {
     folder: PathBuf,
     /// Unique to this writer, even among the machines of a cluster.
@@ -31,7 +36,8 @@ pub struct PartWriter {
 }
 
 impl PartWriter {
-    pub fn new(folder: &Path, shard: usize) -> Self {
+    pub fn new(folder: &Path, layout: &Layout, shard: usize) -> Self {
+        let start = [HEADER, &platform(layout).to_le_bytes()].concat();
         let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos();
         let stem = format!("{now:x}-{}-{shard}", std::process::id());
         Self {
@@ -39,8 +45,8 @@ impl PartWriter {
             stem,
             sequence: 0,
             encoder: Encoder::default(),
-            bytes: HEADER.into(),
-            saved_bytes: HEADER.len(),
+            saved_bytes: start.len(),
+            bytes: start,
         }
     }
 
@@ -63,7 +69,7 @@ impl PartWriter {
             file.write_all(&xxh3_64(&self.bytes).to_le_bytes())
         })?;
         if self.bytes.len() >= FULL_BYTES {
-            self.bytes.truncate(HEADER.len());
+            self.bytes.truncate(HEADER.len() + size_of::<u64>());
             self.sequence += 1;
         }
         self.saved_bytes = self.bytes.len();
@@ -105,17 +111,25 @@ pub fn scan(
 ) -> Result<Scan> {
     let cells = layout.first_cells(|cell| cell.key);
     let is_trial = |instance| instance >= FIRST_TRIAL_INSTANCE;
-    let mut scan = Scan::default();
+    let (mut scan, mut expected) = (Scan::default(), platform(layout));
     for path in list(folder)? {
         let bytes = match atomic::read(&path) {
             // Another shard may just have set it aside.
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => continue,
             bytes => bytes.map_err(|cause| unreadable(&path, cause))?,
         };
-        let Some(rows) = decode(&bytes) else {
+        let Some((found, rows)) = decode(&bytes) else {
             scan.damaged.push(path);
             continue;
         };
+        if expected == 0 {
+            expected = found;
+        } else if found != 0 && found != expected {
+            return Err(Error::Input(format!(
+                "{} comes from a machine whose numerics differ for {PLATFORM}, so some of its instances differ; remove it, and run its shard on a machine like the others",
+                path.display()
+            )));
+        }
         for Row { key, instance, outcome } in rows {
             match cells.get(&key).and_then(|&cell| layout.run_of(cell, instance)) {
                 Some(run) => receive(run, outcome),
@@ -129,7 +143,8 @@ pub fn scan(
     Ok(scan)
 }
 
-fn decode(bytes: &[u8]) -> Option<Vec<Row>> {
+/// The platform, and the rows.
+fn decode(bytes: &[u8]) -> Option<(u64, Vec<Row>)> {
     let (content, checksum) = bytes.split_last_chunk::<8>()?;
     let (header, mut rest) = content.split_at_checked(HEADER.len())?;
     let decode_row = match header {
@@ -138,5 +153,7 @@ fn decode(bytes: &[u8]) -> Option<Vec<Row>> {
         HEADER_V1 => row_v1::decode,
         _ => return None,
     };
-    std::iter::from_fn(|| (!rest.is_empty()).then(|| decode_row(&mut rest))).collect()
+    let platform = if header == HEADER { u64::from_le_bytes(row::take(&mut rest)?) } else { 0 };
+    let rows = std::iter::from_fn(|| (!rest.is_empty()).then(|| decode_row(&mut rest)));
+    Some((platform, rows.collect::<Option<_>>()?))
 }

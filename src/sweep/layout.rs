@@ -84,6 +84,8 @@ pub struct Edge {
 
 /// The key of a `[[solver]]` that lists its tuned keys. It also tells tuned cells apart by name.
 pub const TUNE: &str = "tune";
+/// Among the fingerprints, that of the platform. It is in each part, and in no row's key.
+pub const PLATFORM: &str = "the C library's logarithm";
 /// The keys of a problem that a solver may set for itself.
 pub const MEASURING_KEYS: [&str; 2] = ["gradient", "radius"];
 

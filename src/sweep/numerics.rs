@@ -3,6 +3,7 @@
 //! A fingerprint hashes a declared revision and the exact results of a few short runs. Unlike a
 //! hash of the source, it survives changes that alter no result.
 
+use super::layout::PLATFORM;
 use super::prepare::Prepared;
 use super::run::{Instance, Run};
 use crate::input::files::Files;
@@ -11,7 +12,7 @@ use crate::meter::stop::{Stop, Target};
 use crate::panics::contain_panic;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
-use crate::problem::{Draw, Family, Setup};
+use crate::problem::{Draw, Family, Setup, platform_fingerprint};
 use crate::settings::{Key, Kind, Settings, Value};
 use crate::solver::Solver;
 use crate::solver::model_free::ModelFree;
@@ -37,6 +38,7 @@ impl Fingerprints {
             named.insert("target cost".into(), of_cost_target());
         }
         let common = named.values().map(u64::to_string).collect::<Vec<_>>().join("|");
+        named.insert(PLATFORM.into(), platform_fingerprint());
         Self { named, common }
     }
 

@@ -48,3 +48,27 @@ def test_a_read_only_folder_is_a_clear_error_and_still_opens():
         assert "cannot write out/" in reply.stderr and "writable" in reply.stderr
         assert "1/1" in lab.call("summary", "out", user="nobody").stdout
         assert "1 reused" in lab.call("run", "sweep.toml", "--out", "out").stderr
+
+
+def test_shards_from_another_c_library_are_refused(lab):
+    # One logarithm in 64 is off by its last bit.
+    (lab.folder / "log.c").write_text(
+        """#define _GNU_SOURCE
+        #include <dlfcn.h>
+        double log(double x) {
+            static double (*real)(double);
+            if (!real) real = dlvsym(RTLD_NEXT, "log", "GLIBC_2.29");
+            union { double value; unsigned long bits; } y = { real(x) };
+            if (x < 1 && y.bits % 64 == 0) y.bits++;
+            return y.value;
+        }"""
+    )
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "log.so", "log.c"], cwd=lab.folder, check=True)
+    other = {"env": os.environ | {"LD_PRELOAD": str(lab.folder / "log.so")}}
+    sweep = "instances = 9\nproblem = { family = 'quadratic' }\nsolver = [{ method = 'model-free' }]"
+    (lab.folder / "sweep.toml").write_text(sweep)
+    lab.call("run", "sweep.toml", "--out", "here", "--shard", "0/2")
+    assert "C library" in lab.call("run", "here", "--shard", "1/2", status=2, **other).stderr
+    lab.call("run", "sweep.toml", "--out", "there", "--shard", "1/2", **other)
+    shutil.copytree(lab.folder / "there/parts", lab.folder / "here/parts", dirs_exist_ok=True)
+    assert "C library" in lab.call("merge", "here", status=2).stderr
