@@ -6,6 +6,7 @@ use crate::sweep::shard::Shard;
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
+use std::time::Duration;
 
 const OVERVIEW: &str = "\
 Examples:
@@ -88,6 +89,14 @@ fn from_one_to(most: usize) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=most as u64)
 }
 
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    // humantime would read the capital as months.
+    let parsed = humantime::parse_duration(&text.to_lowercase()).ok();
+    parsed
+        .filter(|duration| !duration.is_zero())
+        .ok_or("write a time above 0 with its unit, such as 30s, 90m, 2h or 1h30m")
+}
+
 #[derive(Args)]
 pub struct Init {
     /// The sweep to write; leave it out to list them
@@ -125,6 +134,9 @@ pub struct Run {
     /// Run only this shard's share of the tuning trials; run the shards themselves afterwards
     #[arg(long, requires = "shard")]
     pub tuning_only: bool,
+    /// Save and exit with status 3 after this long, such as 30s, 90m or 2h; the same command resumes
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub time_limit: Option<Duration>,
     /// Check the sweep and show its cells and runs, without running or writing anything
     #[arg(long)]
     pub dry_run: bool,

@@ -17,6 +17,7 @@ use crate::sweep::plan::Plan;
 use crate::sweep::registry::Registry;
 use crate::sweep::shard;
 use std::path::Path;
+use std::time::Instant;
 
 /// The plan, and options that say which folder it goes to.
 fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
@@ -49,9 +50,11 @@ fn print_summary(Finished { runs, summary }: Finished) -> Result<()> {
 }
 
 pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
-    let Run { target, threads, shard, tuning_only, dry_run, quiet, overwrite } = arguments;
+    let Run { target, threads, shard, tuning_only, time_limit, dry_run, quiet, overwrite } =
+        arguments;
+    let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
     let (plan, options) = load(target, registry)?;
-    let options = Options { threads, shard, tuning_only, overwrite, quiet, ..options };
+    let options = Options { threads, shard, tuning_only, deadline, overwrite, quiet, ..options };
     // Thousands of shards need not all look for themselves.
     if shard.is_none() {
         experiment::warn_of_failures(&plan, &options)?;

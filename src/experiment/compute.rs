@@ -40,13 +40,14 @@ pub(super) fn compute(
     loop {
         let is_done = engine.wait(POLL);
         let (is_interrupted, woken) = (signals.received(), Instant::now());
+        let is_late = options.deadline.is_some_and(|deadline| woken >= deadline);
         engine.collect(|run, outcome| {
             writer.push(layout, run, &outcome);
             (finished, finished_cost) = (finished + 1, finished_cost + cost(run));
             keep(run, outcome);
         });
         let gap = (start.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
-        if is_done || is_interrupted || writer.is_large() || last_save.elapsed() >= gap {
+        if is_done || is_interrupted || is_late || writer.is_large() || last_save.elapsed() >= gap {
             writer.save()?;
             last_save = Instant::now();
         }
@@ -55,11 +56,21 @@ pub(super) fn compute(
             let (run_seconds, parts_seconds) =
                 (start.elapsed().as_secs_f64(), writing.as_secs_f64());
             return Ok(Timings { run_seconds, parts_seconds, tables_seconds: 0.0 });
-        } else if is_interrupted {
-            return Err(Error::Interrupted(format!(
-                "interrupted: {finished} of {total} runs are saved in {}; the same command resumes",
+        } else if is_interrupted || (is_late && finished < total) {
+            // With --overwrite, the same command would start again.
+            let resume = if options.overwrite {
+                "the same command without --overwrite"
+            } else {
+                "the same command"
+            };
+            let saved = format!(
+                "{finished} of {total} runs are saved in {}; {resume} resumes",
                 options.out.display()
-            )));
+            );
+            return Err(match is_interrupted {
+                true => Error::Interrupted(format!("interrupted: {saved}")),
+                false => Error::Work(format!("the time limit is reached: {saved}")),
+            });
         }
         progress.update(finished, finished_cost / total_cost);
     }

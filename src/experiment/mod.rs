@@ -23,6 +23,7 @@ use crate::sweep::runs::Runs;
 use crate::sweep::shard::Shard;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 use tables::Finished;
 
 /// Runs or resumes the sweep in `sweep_file`, as `gcsweep run --quiet` does, and writes its tables
@@ -48,6 +49,7 @@ pub struct Options {
     pub shard: Option<Shard>,
     /// Whether the shard is one of the tuning trials alone.
     pub tuning_only: bool,
+    pub deadline: Option<Instant>,
     pub overwrite: bool,
     pub quiet: bool,
 }
@@ -61,6 +63,7 @@ impl Options {
             threads: None,
             shard: None,
             tuning_only: false,
+            deadline: None,
             overwrite: false,
             quiet: true,
         }

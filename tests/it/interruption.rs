@@ -100,3 +100,17 @@ fn a_full_disk_is_a_clear_error_and_the_folder_resumes() {
     lab.assert_same_tables("out", "fresh");
     lab.call("run sweep.toml --out sweep.toml/inside").exits(3).says("cannot write");
 }
+
+#[test]
+fn a_time_limit_saves_and_exits_in_the_middle_of_an_endless_run() {
+    let lab = Lab::new();
+    lab.run(ENDLESS, "out --threads 2 --time-limit 2s")
+        .exits(3)
+        .says("time limit")
+        .says("1 of 2 runs are saved");
+    let finite = ENDLESS.replace("0.9999999999999999", "0.6");
+    lab.run(&finite, "out --time-limit 1h30m").exits(0).says("1 runs to compute, 1 reused");
+    for limit in ["90", "0s", "soon", "1:30"] {
+        lab.run(&finite, &format!("out --time-limit {limit}")).exits(2).says("30s, 90m");
+    }
+}
