@@ -52,9 +52,9 @@ fn main() -> ExitCode {
             .measurement_time(Duration::from_millis(measurement))
     };
     let counting = criterion(1, 1).with_measurement(evaluations::Evaluations).sample_size(10);
-    evaluations::benchmarks(&mut counting.configure_from_args(), &solves);
+    evaluations::benchmarks(&mut gate.configure(counting), &solves);
     timing::benchmarks(
-        &mut criterion(300, 1200).sample_size(20).configure_from_args(),
+        &mut gate.configure(criterion(300, 1200).sample_size(20)),
         &solves,
         &registry,
     );

@@ -21,19 +21,37 @@ def test_an_example_gets_the_whole_command_line(tmp_path, name):
     assert (tmp_path / "out/figures/traces.svg").exists()
 
 
-def test_a_worsened_solver_trips_the_criterion_gate(tmp_path):
-    def bench(pattern, option, **variables):
-        command = ["cargo", "bench", "--locked", "--", pattern, option, "before"]
+COUNTS = "evaluations/quadratic-4/"
+
+
+@pytest.fixture
+def bench(tmp_path):
+    def bench(*arguments, **variables):
+        command = ["cargo", "bench", "--locked", "--", *arguments]
         environment = os.environ | {"CRITERION_HOME": str(tmp_path)} | variables
         return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
 
-    counts = "evaluations/quadratic-4/"
-    assert bench(counts, "--save-baseline").returncode == 0
-    same = bench(counts, "--baseline")
+    return bench
+
+
+@pytest.mark.parametrize("name", ["before", "change", "new"])
+def test_a_worsened_solver_trips_the_criterion_gate(bench, name):
+    assert bench(COUNTS, "--save-baseline", name).returncode == 0
+    for option in (["--baseline", name], [f"--baseline={name}"], [f"-b{name}"], ["-vb", name]):
+        worse = bench(COUNTS, *option, GCSWEEP_BENCH_WORSEN="1")
+        assert worse.returncode != 0 and "regressed: evaluations/quadratic-4/gc by" in worse.stdout
+    same = bench(COUNTS, "--baseline", name)
     assert same.returncode == 0 and "0 of 4 benchmarks regressed" in same.stdout
-    worse = bench(counts, "--baseline", GCSWEEP_BENCH_WORSEN="1")
-    assert worse.returncode != 0 and "regressed: evaluations/quadratic-4/gc by" in worse.stdout
-    assert bench("no such benchmark", "--baseline").returncode != 0
+    assert bench("no such benchmark", "--baseline", name).returncode != 0
+
+
+@pytest.mark.parametrize("file", ["sample.json", "estimates.json"])
+def test_a_damaged_baseline_fails_the_criterion_gate(bench, tmp_path, file):
+    bench(COUNTS, "--save-baseline", "before")
+    assert bench(COUNTS, "--baseline", "before").returncode == 0
+    next(tmp_path.glob(f"*/*gc/before/{file}")).write_text("{")
+    reply = bench(COUNTS, "--baseline", "before")
+    assert reply.returncode != 0 and "not judged" in reply.stdout
 
 
 def test_a_read_only_folder_is_a_clear_error_and_still_opens():
