@@ -15,9 +15,10 @@ use crate::store::lock::Lock;
 use crate::store::stored::Stored;
 use crate::sweep::plan::Plan;
 use crate::sweep::registry::Registry;
-use crate::sweep::shard;
+use crate::sweep::{shard, tuning};
 use std::path::Path;
 use std::time::Instant;
+use xxhash_rust::xxh3::xxh3_64;
 
 /// The plan, and options that say which folder it goes to.
 fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
@@ -127,6 +128,9 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
         Ok(Submission {
             name: plan.layout.name.clone(),
             out,
+            sweep: xxh3_64(
+                format!("{} {}", plan.layout.resolved(), plan.layout.traced_instances).as_bytes(),
+            ),
             shards,
             unfinished_trials: unfinished_trials.unwrap_or_default(),
             unfinished: shard::unfinished(&layout, shards, |run| scored[run]),
@@ -140,17 +144,18 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
     if dry_run {
         return console::print(&scripts);
     }
-    let lock = Lock::beside_shards(out)?;
+    let locks = (Lock::beside_shards(out)?, Lock::submission(out)?);
     let submission = submission(&experiment::adopt(plan, registry, &options, Some(shards))?)?;
     if submission.unfinished.is_empty() {
         console::note("every run is already saved, so nothing is submitted");
         return merge(out);
     }
-    submission.submit(wait)?;
-    drop(lock);
+    let merge_job = submission.submit()?;
+    drop(locks);
     if !wait {
         return Ok(());
     }
+    merge_job.wait()?;
     let stored = Stored::open(out)?;
     match stored.shortfall() {
         Some(shortfall) => Err(Error::Work(format!(
@@ -158,6 +163,9 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
             out.join("slurm").display()
         ))),
         None if !stored.manifest.complete => merge(out),
-        None => print_summary(Finished { summary: summarise(&stored.runs), runs: stored.runs }),
+        None => {
+            console::warn(stored.warnings.iter().chain(&tuning::warnings(&stored.runs)));
+            print_summary(Finished { summary: summarise(&stored.runs), runs: stored.runs })
+        }
     }
 }

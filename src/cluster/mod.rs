@@ -1,5 +1,6 @@
 //! Running a sweep on Slurm: job arrays over its unfinished shards, and a merge after them.
 
+mod ledger;
 mod script;
 mod slurm;
 
@@ -8,12 +9,21 @@ pub use script::Resources;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::store::atomic;
-use script::{Scripts, Stage};
-use std::path::Path;
+use ledger::{Array, Job, Ledger};
+use script::{Script, Scripts, Stage};
+use slurm::{JobId, Task};
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// The states in which a task has yet to read the folder's sweep.
+const NOT_STARTED: [&str; 4] = ["PENDING", "REQUEUED", "REQUEUE_HOLD", "SPECIAL_EXIT"];
 
 pub struct Submission<'a> {
     pub name: String,
     pub out: &'a Path,
+    /// A hash of the sweep, which changes when it is extended.
+    pub sweep: u64,
     pub shards: usize,
     /// Among as many shards of the tuning trials alone, which go first so that all share them.
     pub unfinished_trials: Vec<usize>,
@@ -22,87 +32,202 @@ pub struct Submission<'a> {
 }
 
 impl Submission<'_> {
+    fn folder(&self) -> Result<PathBuf> {
+        let folder = self.out.canonicalize().or_else(|_| std::path::absolute(self.out));
+        folder
+            .map_err(|cause| Error::Work(format!("cannot locate {}: {cause}", self.out.display())))
+    }
+
     fn scripts(&self) -> Result<Scripts<'_>> {
-        let located = std::env::current_exe()
-            .and_then(|program| Ok((program, std::path::absolute(self.out)?)));
-        let (program, folder) = located.map_err(|cause| {
-            Error::Work(format!("cannot locate the program or the folder: {cause}"))
-        })?;
-        Scripts::new(&self.name, &program, &folder, self.shards, self.resources)
+        let program = std::env::current_exe()
+            .map_err(|cause| Error::Work(format!("cannot locate the program: {cause}")))?;
+        Scripts::new(&self.name, &program, &self.folder()?, self.shards, self.resources)
+    }
+
+    fn stages(&self) -> [(Stage, &[usize]); 2] {
+        [(Stage::Tuning, &self.unfinished_trials), (Stage::Shards, &self.unfinished)]
     }
 
     /// The scripts that would be submitted.
     pub fn preview(&self) -> Result<String> {
-        let scripts = self.scripts()?;
-        let limit = slurm::array_limit();
-        let arrays = [
-            scripts.arrays(Stage::Tuning, &self.unfinished_trials, limit),
-            scripts.arrays(Stage::Shards, &self.unfinished, limit),
-        ]
-        .concat();
-        let arrays: String = arrays.into_iter().map(|(_, text)| text + "\n").collect();
+        let (scripts, limits) = (self.scripts()?, slurm::limits());
+        let jobs = self.unfinished_trials.len() + self.unfinished.len() + 1;
+        if jobs > limits.jobs {
+            return Err(Error::Input(format!(
+                "the shards and their merge are {jobs} jobs, above this cluster's MaxJobCount of {}; use fewer --shards",
+                limits.jobs
+            )));
+        }
+        let arrays = self
+            .stages()
+            .into_iter()
+            .flat_map(|(stage, shards)| scripts.arrays(stage, shards, limits.array));
+        let arrays: String = arrays.map(|(_, script)| script.text + "\n").collect();
         Ok(format!(
             "{arrays}# The merge, submitted with --dependency=afterany on the jobs above:\n{}",
-            scripts.merge()
+            scripts.merge().text
         ))
     }
 
-    /// Submits the tuning trials, the shards after them, and the merge after those.
-    pub fn submit(&self, wait: bool) -> Result<()> {
-        let scripts = self.scripts()?;
-        let tuning = self.submit_stage(&scripts, Stage::Tuning, &self.unfinished_trials, &[])?;
-        let jobs = self.submit_stage(&scripts, Stage::Shards, &self.unfinished, &tuning)?;
-        let path = self.out.join(script::FOLDER).join("merge.sh");
-        atomic::write(&path, scripts.merge())?;
-        let merge = slurm::submit(&path, "merge-%j", after(&jobs).as_slice())?;
-        console::print(&format!("submitted merge job {merge}\n"))?;
-        if wait { slurm::wait_for(&merge) } else { Ok(()) }
+    /// Submits what the queue does not already hold: all of it, or none. The caller has the
+    /// folder's turn to submit.
+    pub fn submit(&self) -> Result<Merge> {
+        let folder = self.folder()?.join(script::FOLDER);
+        let mut ledger = Ledger::read(&folder)?;
+        let queued = ledger.refresh()?;
+        if queued.iter().flat_map(|(_, tasks)| tasks).any(|task| task.state == "SPECIAL_EXIT") {
+            console::warn([
+                "a task is held in the state SPECIAL_EXIT, and the merge waits for it; free it with `scontrol release`, or cancel it and submit again",
+            ]);
+        }
+        let mut queue = Queue { folder, ledger };
+        if let Err(cause) = self.add_jobs(&mut queue, &queued) {
+            // Arrays with no merge after them would run, and leave no tables and no word of why.
+            let added = &queue.ledger.jobs[queued.len()..];
+            let is_undone = added.iter().filter(|job| slurm::cancel(&job.id).is_err()).count() == 0;
+            let state = match (added.is_empty(), is_undone) {
+                (true, _) => "Nothing was submitted",
+                (false, true) => "The jobs just submitted are cancelled",
+                (false, false) => {
+                    "Some jobs just submitted could not be cancelled, and have no merge"
+                }
+            };
+            return Err(Error::Work(format!(
+                "{cause}. {state}; submitting again sends only what is missing"
+            )));
+        }
+        queue.ledger.jobs.drain(..queue.ledger.jobs.len() - 1);
+        Ok(Merge(queue.ledger))
     }
 
-    /// Submits those of `unfinished` that are not still in the queue. Returns the jobs of all.
-    fn submit_stage(
-        &self,
-        scripts: &Scripts,
-        stage: Stage,
-        unfinished: &[usize],
-        earlier: &[String],
-    ) -> Result<Vec<String>> {
-        if unfinished.is_empty() {
-            return Ok(Vec::new());
-        }
-        let (folder, noun) =
-            (self.out.join(script::FOLDER), ["tuning shards", "shards"][stage as usize]);
-        let queued = slurm::queued_tasks(|job_name, task| scripts.shard_of(stage, job_name, task))?;
-        let mut jobs: Vec<String> = queued.values().cloned().collect();
-        let shards: Vec<usize> =
-            unfinished.iter().copied().filter(|shard| !queued.contains_key(shard)).collect();
-        if shards.len() < unfinished.len() {
+    /// Afterwards, the ledger's last job is the merge.
+    fn add_jobs(&self, queue: &mut Queue, queued: &[(Job, Vec<Task>)]) -> Result<()> {
+        let (scripts, limit) = (self.scripts()?, slurm::limits().array);
+        let is_array = |job: &&Job| job.array.is_some();
+        for (stage, unfinished) in
+            self.stages().into_iter().filter(|(_, unfinished)| !unfinished.is_empty())
+        {
+            let covered: BTreeSet<usize> =
+                queued.iter().flat_map(|(job, tasks)| self.covered(stage, job, tasks)).collect();
+            let shards: Vec<usize> =
+                unfinished.iter().copied().filter(|shard| !covered.contains(shard)).collect();
+            let noun = ["tuning shards", "shards"][stage as usize];
+            if shards.len() < unfinished.len() {
+                console::note(&format!(
+                    "{} {noun} are already in the queue",
+                    unfinished.len() - shards.len()
+                ));
+            }
+            // Shards wait for the trials, and for tasks on an earlier form of the sweep, which hold their locks.
+            let is_in_the_way = |job: &&Job| {
+                let is_ending = queued.iter().any(|(other, tasks)| {
+                    other.id == job.id && tasks.iter().any(|task| task.state == "COMPLETING")
+                });
+                job.array.is_some_and(|array| {
+                    (array.stage, stage) == (Stage::Tuning, Stage::Shards)
+                        || (array.sweep, array.shards) != (self.sweep, self.shards)
+                        || is_ending
+                })
+            };
+            let earlier: Vec<JobId> =
+                queue.ledger.jobs.iter().filter(is_in_the_way).map(|job| job.id.clone()).collect();
+            for (first, script) in scripts.arrays(stage, &shards, limit) {
+                queue.add(
+                    script,
+                    Some(Array { stage, first, shards: self.shards, sweep: self.sweep }),
+                    &earlier,
+                )?;
+            }
+            let logs = self.out.join(script::FOLDER);
             console::note(&format!(
-                "{} {noun} are already in the queue",
-                unfinished.len() - shards.len()
+                "{} of {} {noun} submitted; logs go to {}",
+                shards.len(),
+                self.shards,
+                logs.display()
             ));
         }
-        for (first, text) in scripts.arrays(stage, &shards, slurm::array_limit()) {
-            let path = folder.join(format!("{}-from-{first}.sh", stage.name()));
-            atomic::write(&path, text)?;
-            let job = slurm::submit(&path, "%A_%a", after(earlier).as_slice())?;
-            console::print(&format!("submitted job array {job}\n"))?;
-            jobs.push(job);
+        let is_waiting_merge =
+            |(job, tasks): &(Job, Vec<Task>)| job.array.is_none() && tasks[0].state == "PENDING";
+        if let Some((merge, _)) = queued
+            .last()
+            .filter(|last| queue.ledger.jobs.len() == queued.len() && is_waiting_merge(last))
+        {
+            console::note(&format!("the merge is already in the queue, as job {}", merge.id));
+            return Ok(());
         }
-        console::note(&format!(
-            "{} of {} {noun} submitted; logs go to {}",
-            shards.len(),
-            self.shards,
-            folder.display()
-        ));
-        jobs.sort();
-        jobs.dedup();
-        Ok(jobs)
+        let arrays: Vec<JobId> =
+            queue.ledger.jobs.iter().filter(is_array).map(|job| job.id.clone()).collect();
+        queue.add(scripts.merge(), None, &arrays)
+    }
+
+    /// The shards that a job's tasks will finish. One that has started has the sweep as it was
+    /// then, and one that has not will read the sweep as it is now.
+    fn covered(&self, stage: Stage, job: &Job, tasks: &[Task]) -> Vec<usize> {
+        let Some(array) =
+            job.array.filter(|array| (array.stage, array.shards) == (stage, self.shards))
+        else {
+            return Vec::new();
+        };
+        let will_finish = |task: &&Task| {
+            NOT_STARTED.contains(&&*task.state)
+                || (array.sweep == self.sweep && task.state != "COMPLETING")
+        };
+        tasks
+            .iter()
+            .filter(will_finish)
+            .filter_map(|task| Some(array.first + task.index?))
+            .collect()
     }
 }
 
-/// After any end, not only success: a shard then runs the trials that it lacks, and the merge
-/// names the shards that are missing.
-fn after(jobs: &[String]) -> Option<String> {
-    (!jobs.is_empty()).then(|| format!("--dependency=afterany:{}", jobs.join(":")))
+struct Queue {
+    folder: PathBuf,
+    ledger: Ledger,
+}
+
+impl Queue {
+    /// It starts after any end of the `earlier` jobs, not only success: a shard then runs the trials
+    /// that it lacks, and the merge names the shards that are missing.
+    fn add(&mut self, script: Script, array: Option<Array>, earlier: &[JobId]) -> Result<()> {
+        let path = self.folder.join(&script.file_name);
+        atomic::write(&path, &script.text)?;
+        let (log, noun) =
+            if array.is_some() { ("%A_%a", "job array") } else { ("merge-%j", "merge job") };
+        // Slurm expands % in the whole path.
+        let mut options = vec![format!(
+            "--output={}/{log}.log",
+            self.folder.to_string_lossy().replace('%', "%%")
+        )];
+        options.extend(script.options);
+        // Dependencies only work within one cluster.
+        options.extend(self.ledger.jobs.last().and_then(|job| job.id.cluster_option()));
+        let numbers: Vec<String> = earlier.iter().map(|job| job.number.to_string()).collect();
+        options.extend(
+            (!earlier.is_empty()).then(|| format!("--dependency=afterany:{}", numbers.join(":"))),
+        );
+        let id = slurm::submit(&path, &options)?;
+        let line = format!("submitted {noun} {id}\n");
+        self.ledger.add(Job { id, script: path, array })?;
+        console::print(&line)
+    }
+}
+
+/// The last job of a submission.
+pub struct Merge(Ledger);
+
+impl Merge {
+    /// Polls ever more slowly, as Slurm asks of its clients, and outlasts a few failed calls.
+    pub fn wait(mut self) -> Result<()> {
+        let (mut pause, mut failures) = (Duration::from_millis(500), 0);
+        loop {
+            match self.0.refresh() {
+                Ok(queued) if queued.is_empty() => return Ok(()),
+                Ok(_) => failures = 0,
+                Err(error) if failures == 5 => return Err(error),
+                Err(_) => failures += 1,
+            }
+            std::thread::sleep(pause);
+            pause = pause.mul_f64(1.15).min(Duration::from_secs(30));
+        }
+    }
 }

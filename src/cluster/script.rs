@@ -1,9 +1,8 @@
-//! The text of the job scripts.
+//! The job scripts, and their options.
 
 use crate::error::{Error, Result};
 use crate::report::format::file_name;
 use std::path::Path;
-use xxhash_rust::xxh3::xxh3_64;
 
 /// Within the result folder, for scripts and logs.
 pub const FOLDER: &str = "slurm";
@@ -32,7 +31,8 @@ pub struct Resources {
 }
 
 /// What the tasks of an array compute.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub(super) enum Stage {
     Tuning,
     Shards,
@@ -42,20 +42,23 @@ impl Stage {
     pub fn name(self) -> &'static str {
         ["tuning", "shards"][self as usize]
     }
+}
 
-    fn job_mark(self) -> &'static str {
-        ["t", ""][self as usize]
-    }
+pub(super) struct Script {
+    pub file_name: String,
+    /// They stand in the text too, for people. But there `SBATCH_*` variables would override them,
+    /// so they are also given on sbatch's command line.
+    pub options: Vec<String>,
+    pub text: String,
 }
 
 pub(super) struct Scripts<'a> {
-    /// Tells this folder's jobs from all others in the queue.
-    job_prefix: String,
+    name: String,
     program: String,
     folder: String,
     shards: usize,
     resources: &'a Resources,
-    directives: String,
+    options: Vec<String>,
 }
 
 impl<'a> Scripts<'a> {
@@ -78,28 +81,26 @@ impl<'a> Scripts<'a> {
                 ))
             })
         });
-        let (program, folder) = (program?, folder?);
+        // A requeued job starts its script again, which resumes; its log is added to, not replaced.
+        let mut options: Vec<String> =
+            ["--ntasks=1", "--requeue", "--open-mode=append"].map(String::from).into();
         let named = [
             ("partition", &resources.partition),
             ("time", &resources.time),
             ("mem", &resources.mem),
         ];
-        let mut options: Vec<String> = named
-            .iter()
-            .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)))
-            .collect();
+        options.extend(
+            named.iter().filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?))),
+        );
         options.push(format!("--cpus-per-task={}", resources.cpus));
-        options.extend(resources.sbatch.iter().cloned());
-        let directives =
-            options.iter().map(|option| directive(option)).collect::<Result<String>>()?;
-        let name: String = file_name(name).chars().filter(char::is_ascii).take(24).collect();
-        let job_prefix =
-            format!("{name}.{:08x}.", xxh3_64(format!("{folder}{shards}").as_bytes()) as u32);
-        Ok(Self { job_prefix, program, folder, shards, resources, directives })
+        options.extend(resources.sbatch.iter().map(|option| one_word(option)));
+        options.iter().try_for_each(|option| check(option))?;
+        let name = file_name(name).chars().filter(char::is_ascii).take(24).collect();
+        Ok(Self { name, program: program?, folder: folder?, shards, resources, options })
     }
 
     /// Each array with the shard that its index 0 stands for. Indices stay below `limit`.
-    pub fn arrays(&self, stage: Stage, shards: &[usize], limit: usize) -> Vec<(usize, String)> {
+    pub fn arrays(&self, stage: Stage, shards: &[usize], limit: usize) -> Vec<(usize, Script)> {
         let array = |shards: &[usize]| {
             let first = shards[0] / limit * limit;
             let range = |run: &[usize]| match run {
@@ -116,61 +117,61 @@ impl<'a> Scripts<'a> {
                 self.shards,
                 if stage == Stage::Tuning { " --tuning-only" } else { "" }
             );
-            (
-                first,
-                self.script(
-                    &format!("{}{first}", stage.job_mark()),
-                    &format!("#SBATCH --array={indices}{throttle}\n"),
-                    &command,
-                ),
-            )
+            let role = format!("{}-from-{first}", stage.name());
+            (first, self.script(&role, Some(format!("--array={indices}{throttle}")), &command))
         };
         shards.chunk_by(|a, b| a / limit == b / limit).map(array).collect()
     }
 
-    pub fn merge(&self) -> String {
-        self.script("merge", "", &format!("merge {}", self.folder))
+    pub fn merge(&self) -> Script {
+        self.script("merge", None, &format!("merge {}", self.folder))
     }
 
-    /// The shard that a task in the queue is running, if it is one of this submission's.
-    pub fn shard_of(&self, stage: Stage, job_name: &str, task: usize) -> Option<usize> {
-        Some(
-            job_name
-                .strip_prefix(&self.job_prefix)?
-                .strip_prefix(stage.job_mark())?
-                .parse::<usize>()
-                .ok()?
-                + task,
-        )
-    }
-
-    /// A requeued job starts its script again, which resumes; its log is added to, not replaced.
-    fn script(&self, job_suffix: &str, array: &str, command: &str) -> String {
-        let Self { job_prefix, directives, program, .. } = self;
-        format!(
-            "#!/bin/sh\n#SBATCH --job-name={job_prefix}{job_suffix}\n{array}#SBATCH --ntasks=1\n#SBATCH --requeue\n\
-             #SBATCH --open-mode=append\n{directives}exec {program} {command}\n"
-        )
+    fn script(&self, role: &str, array: Option<String>, command: &str) -> Script {
+        let name = format!("--job-name={}.{role}", self.name);
+        let options: Vec<String> =
+            [name].into_iter().chain(array).chain(self.options.clone()).collect();
+        let directives: String = options.iter().map(|option| directive(option)).collect();
+        let text = format!("#!/bin/sh\n{directives}exec {} {command}\n", self.program);
+        Script { file_name: format!("{role}.sh"), options, text }
     }
 }
 
-/// sbatch splits a directive at spaces and ends it at `#`, except within double quotes.
-fn directive(option: &str) -> Result<String> {
-    if !option.starts_with('-')
+/// `--account lab` as `--account=lab`, and `-A lab` as `-Alab`.
+fn one_word(option: &str) -> String {
+    match option.split_once(' ').filter(|(name, _)| !name.contains('=')) {
+        Some((name, value)) if name.starts_with("--") => format!("{name}={}", value.trim_start()),
+        Some((name, value)) if name.len() == 2 => format!("{name}{}", value.trim_start()),
+        _ => option.into(),
+    }
+}
+
+fn check(option: &str) -> Result<()> {
+    let name = option.split('=').next().unwrap_or(option);
+    let mend = if !option.starts_with('-')
         || option.contains(|c: char| c.is_control() || c == '"' || c == '\\')
     {
-        return Err(Error::Input(format!(
-            "{option:?} cannot be passed to sbatch; write one option as --name=value, with no line break, double quote or backslash"
-        )));
-    }
+        "write one option as --name=value, with no line break, double quote or backslash"
+    } else if ["--array", "--wrap", "--wait", "--test-only", "-W"].contains(&name)
+        || name.starts_with("-a")
+    {
+        "gcsweep decides that itself; see --shards, --max-parallel, --wait and --dry-run"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Input(format!("{option:?} cannot be passed to sbatch; {mend}")))
+}
+
+/// sbatch splits a directive at spaces and ends it at `#`, except within double quotes.
+fn directive(option: &str) -> String {
     let is_plain =
         |text: &str| text.chars().all(|c| c.is_ascii_alphanumeric() || "-_=:,./@%+".contains(c));
-    let (name, value) = option.split_at(option.find(['=', ' ']).map_or(0, |at| at + 1));
-    Ok(match (is_plain(name.trim_end()), is_plain(value)) {
+    let (name, value) = option.split_at(option.find('=').map_or(0, |at| at + 1));
+    match (is_plain(name), is_plain(value)) {
         (true, true) => format!("#SBATCH {option}\n"),
         (true, false) => format!("#SBATCH {name}\"{value}\"\n"),
         (false, _) => format!("#SBATCH \"{option}\"\n"),
-    })
+    }
 }
 
 #[cfg(test)]
@@ -191,15 +192,10 @@ mod tests {
             Scripts::new("x", Path::new("/bin/gcsweep"), Path::new("/out"), 9, &resources).unwrap();
         let arrays = scripts.arrays(Stage::Shards, &[0, 1, 3, 5, 6, 7], 4);
         assert_eq!(arrays.len(), 2);
-        assert!(arrays[0].1.contains("--array=0-1,3%2\n"));
+        assert!(arrays[0].1.text.contains("--array=0-1,3%2\n"));
         assert!(
-            arrays[1].1.contains("--array=1-3%2\n")
-                && arrays[1].1.contains("SLURM_ARRAY_TASK_ID + 4))/9")
+            arrays[1].1.text.contains("--array=1-3%2\n")
+                && arrays[1].1.text.contains("SLURM_ARRAY_TASK_ID + 4))/9")
         );
-        assert_eq!(
-            scripts.shard_of(Stage::Shards, &format!("{}4", scripts.job_prefix), 3),
-            Some(7)
-        );
-        assert_eq!(scripts.shard_of(Stage::Shards, "other.4", 3), None);
     }
 }

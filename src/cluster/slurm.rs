@@ -1,95 +1,180 @@
 //! Slurm's own commands.
 
 use crate::error::{Error, Result};
-use std::collections::BTreeMap;
+use serde::{Deserialize, Serialize};
+use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::time::Duration;
 
 /// Slurm's default MaxArraySize.
 const DEFAULT_ARRAY_LIMIT: usize = 1001;
+/// The states from which a job never runs again. Any other, known or not, counts as queued.
+const ENDED: [&str; 10] = [
+    "BOOT_FAIL",
+    "CANCELLED",
+    "COMPLETED",
+    "DEADLINE",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF_MEMORY",
+    "PREEMPTED",
+    "REVOKED",
+    "TIMEOUT",
+];
+/// What sbatch says, and then goes on saying for minutes, when the queue is full.
+const RETRYING: &str = "sleeping and retrying";
 
-fn call(command: &mut Command) -> Result<String> {
-    let program = command.get_program().to_string_lossy().into_owned();
-    let output = command.stdin(Stdio::null()).output().map_err(|cause| {
-        Error::Work(format!("cannot run {program}: {cause}; submit from a machine that has Slurm's commands (sbatch, squeue), or use `gcsweep run --shard` with another scheduler"))
-    })?;
-    if !output.status.success() {
-        let message = String::from_utf8_lossy(&output.stderr).trim().replace('\n', "; ");
-        return Err(Error::Work(format!(
-            "{program} failed: {message}. Submitting again sends only what is missing"
-        )));
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).into())
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct JobId {
+    pub number: u64,
+    /// Given where the job went to another cluster than the local one.
+    pub cluster: Option<String>,
 }
 
-/// Array indices must be below MaxArraySize, and an array may hold at most max_array_tasks.
-pub(super) fn array_limit() -> usize {
-    let config = call(Command::new("scontrol").args(["show", "config"])).unwrap_or_default();
+impl JobId {
+    pub fn cluster_option(&self) -> Option<String> {
+        self.cluster.as_ref().map(|cluster| format!("--clusters={cluster}"))
+    }
+}
+
+impl std::fmt::Display for JobId {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{}", self.number)?;
+        self.cluster.iter().try_for_each(|cluster| write!(f, " on cluster {cluster}"))
+    }
+}
+
+/// Without the environment's variables that would change what it means.
+fn command(program: &str) -> Command {
+    let mut command = Command::new(program);
+    let misleads = |name: &str| {
+        ["SQUEUE_", "SCANCEL_"].iter().any(|prefix| name.starts_with(prefix))
+            || ["SBATCH_ARRAY_INX", "SBATCH_WAIT"].contains(&name)
+    };
+    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(misleads)) {
+        command.env_remove(name);
+    }
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+fn cannot_run(command: &Command, cause: std::io::Error) -> Error {
+    Error::Work(format!(
+        "cannot run {}: {cause}; submit from a machine that has Slurm's commands (sbatch, squeue), or use `gcsweep run --shard` with another scheduler",
+        command.get_program().display()
+    ))
+}
+
+fn failed(command: &Command, said: &str) -> Error {
+    Error::Work(format!(
+        "{} failed: {}",
+        command.get_program().display(),
+        said.trim().replace('\n', "; ")
+    ))
+}
+
+fn call(command: &mut Command) -> Result<String> {
+    let output = command.output().map_err(|cause| cannot_run(command, cause))?;
+    match output.status.success() {
+        true => Ok(String::from_utf8_lossy(&output.stdout).into()),
+        false => Err(failed(command, &String::from_utf8_lossy(&output.stderr))),
+    }
+}
+
+pub(super) struct Limits {
+    /// Array indices must be below MaxArraySize, and an array may hold at most max_array_tasks.
+    pub array: usize,
+    /// MaxJobCount, towards which every task of an array counts.
+    pub jobs: usize,
+}
+
+pub(super) fn limits() -> Limits {
+    let config = call(command("scontrol").args(["show", "config"])).unwrap_or_default();
     let setting = |name: &str| {
         let value = config.split_once(name)?.1.trim_start_matches([' ', '=']);
         value.split(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok()
     };
-    setting("MaxArraySize")
+    let array = setting("MaxArraySize")
         .unwrap_or(DEFAULT_ARRAY_LIMIT)
-        .min(setting("max_array_tasks").unwrap_or(usize::MAX))
-        .max(1)
+        .min(setting("max_array_tasks").unwrap_or(usize::MAX));
+    Limits { array: array.max(1), jobs: setting("MaxJobCount").unwrap_or(usize::MAX) }
 }
 
-/// The shards that are waiting or running, each with the number of its job array.
-pub(super) fn queued_tasks(
-    shard_of: impl Fn(&str, usize) -> Option<usize>,
-) -> Result<BTreeMap<usize, String>> {
-    let states = "--states=PENDING,CONFIGURING,RUNNING,SUSPENDED";
-    let queue = call(Command::new("squeue").args([
-        "--me",
-        "--noheader",
-        "--array",
-        states,
-        "--format=%F %K %j",
-    ]))?;
+/// A job, or one task of an array, that has not ended.
+pub(super) struct Task {
+    pub number: u64,
+    pub index: Option<usize>,
+    pub state: String,
+    /// Numbers are reused, so this tells whose it is.
+    pub script: String,
+}
+
+/// Of these jobs, which are all on one cluster.
+pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<Task>> {
+    let Some(first) = jobs.first() else { return Ok(Vec::new()) };
+    let numbers: Vec<String> = jobs.iter().map(|job| job.number.to_string()).collect();
+    let mut squeue = command("squeue");
+    squeue.args(["--all", "--noheader", "--array", "--states=all", "--format=%F|%K|%T|%o"]);
+    let queue = match call(
+        squeue.arg(format!("--jobs={}", numbers.join(","))).args(first.cluster_option()),
+    ) {
+        // The controller has forgotten it.
+        Err(error) if error.to_string().contains("Invalid job id") => String::new(),
+        queue => queue?,
+    };
     let task = |line: &str| {
-        let mut fields = line.trim().splitn(3, ' ');
-        let (job, task, name) = (fields.next()?, fields.next()?.parse().ok()?, fields.next()?);
-        Some((shard_of(name, task)?, job.to_owned()))
+        let [number, index, state, script] = line.splitn(4, '|').collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        let task = Task {
+            number: number.trim().parse().ok()?,
+            index: index.parse().ok(),
+            state: state.into(),
+            script: script.into(),
+        };
+        (!ENDED.contains(&state)).then_some(task)
     };
     Ok(queue.lines().filter_map(task).collect())
 }
 
-/// Returns the job's number. Its log goes beside the script, named by Slurm's pattern `log`.
-pub(super) fn submit(script: &Path, log: &str, options: &[String]) -> Result<String> {
-    // Slurm expands % in the whole path, even the part that comes from the working directory.
-    let folder = std::path::absolute(script.with_file_name(""))
-        .map_err(|cause| Error::writing(script, cause))?;
-    let output = format!("--output={}{log}.log", folder.to_string_lossy().replace('%', "%%"));
-    let reply = call(
-        Command::new("sbatch")
-            .args(["--parsable", &output])
-            .args(options)
-            .arg(Path::new(".").join(script)),
-    )?;
-    // The reply is "number" or "number;cluster".
-    let number = reply
+pub(super) fn submit(script: &Path, options: &[String]) -> Result<JobId> {
+    let mut sbatch = command("sbatch");
+    let child = sbatch.args(options).arg("--parsable").arg(script).spawn();
+    let (mut child, mut said) = (child.map_err(|cause| cannot_run(&sbatch, cause))?, String::new());
+    for line in child
+        .stderr
+        .take()
+        .into_iter()
+        .flat_map(|stderr| BufReader::new(stderr).split(b'\n').map_while(Result::ok))
+    {
+        let line = String::from_utf8_lossy(&line);
+        if line.contains(RETRYING) {
+            let _ = child.kill().and_then(|()| child.wait());
+            return Err(Error::Work(
+                "Slurm takes no more jobs just now. Its queue is probably at MaxJobCount, towards which each shard counts; use fewer --shards, or wait".into(),
+            ));
+        }
+        said += &format!("{line}\n");
+    }
+    let output = child.wait_with_output().map_err(|cause| cannot_run(&sbatch, cause))?;
+    if !output.status.success() {
+        return Err(failed(&sbatch, &said));
+    }
+    let reply = String::from_utf8_lossy(&output.stdout);
+    let job = |line: &str| {
+        let (number, cluster) = line
+            .trim()
+            .split_once(';')
+            .map_or((line.trim(), None), |(number, cluster)| (number, Some(cluster.into())));
+        Some(JobId { number: number.parse().ok()?, cluster })
+    };
+    reply
         .lines()
-        .last()
-        .and_then(|line| line.trim().split(';').next())
-        .filter(|number| number.parse::<u64>().is_ok());
-    number
-        .map(String::from)
-        .ok_or_else(|| Error::Work(format!("sbatch gave no job number, but: {reply}")))
+        .rev()
+        .find_map(job)
+        .ok_or_else(|| Error::Work(format!("sbatch gave no job number, but: {reply} {said}")))
 }
 
-/// Polls ever more slowly, as Slurm asks of its clients, and outlasts a few failed calls.
-pub(super) fn wait_for(job: &str) -> Result<()> {
-    let (mut pause, mut failures) = (Duration::from_millis(500), 0);
-    loop {
-        match call(Command::new("squeue").args(["--me", "--noheader", "--format=%A"])) {
-            Ok(queue) if !queue.split_whitespace().any(|queued| queued == job) => return Ok(()),
-            Ok(_) => failures = 0,
-            Err(error) if failures == 5 => return Err(error),
-            Err(_) => failures += 1,
-        }
-        std::thread::sleep(pause);
-        pause = pause.mul_f64(1.15).min(Duration::from_secs(30));
-    }
+pub(super) fn cancel(job: &JobId) -> Result<()> {
+    call(command("scancel").args(job.cluster_option()).arg(job.number.to_string())).map(drop)
 }

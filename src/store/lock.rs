@@ -59,7 +59,16 @@ impl Lock {
 
     /// Waits for the right to change the manifest and the tables.
     pub fn manifest(folder: &Path) -> Result<Self> {
-        let file = open(folder, "manifest")?;
+        Self::wait_for(folder, "manifest")
+    }
+
+    /// Waits for the right to add to the queue.
+    pub fn submission(folder: &Path) -> Result<Self> {
+        Self::wait_for(folder, "submission")
+    }
+
+    fn wait_for(folder: &Path, name: &str) -> Result<Self> {
+        let file = open(folder, name)?;
         file.lock().map_err(|cause| unsupported(folder, cause))?;
         Ok(Self { _files: vec![file] })
     }

@@ -1,13 +1,16 @@
 """`gcsweep submit` against a real Slurm of one node, on loopback. It needs root."""
 
+import json
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 import pytest
+from conftest import GCSWEEP, Lab
 
 SWEEP = """
 name = "on slurm"
@@ -39,7 +42,11 @@ def configuration(home):
         # Smaller than the number of shards, so that they need two arrays.
         "MaxArraySize": 4,
         "NodeName": "localhost NodeHostname=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=2000",
-        "PartitionName": "main Nodes=ALL Default=YES State=UP",
+        "PartitionName": "main Nodes=ALL Default=YES State=UP\n"
+        "PartitionName=secret Nodes=ALL Hidden=YES State=UP",
+        "MaxJobCount": 150,
+        "MinJobAge": 2,
+        "SchedulerParameters": "batch_sched_delay=0,sched_interval=1",
     }
 
 
@@ -131,3 +138,131 @@ def test_tuning_trials_are_shared_out_before_the_shards(lab):
     assert logs.count("has 0 tuning runs") == 3
     for table in ("runs.parquet", "summary.parquet", "tuning.parquet"):
         assert (out / table).read_bytes() == (plain / table).read_bytes()
+
+
+SMALL = SWEEP.replace("1500", "8")
+
+
+def submit(lab, *options, out="out", shards=2, **call):
+    if not (lab.folder / "sweep.toml").exists():
+        (lab.folder / "sweep.toml").write_text(SMALL)
+    reply = lab.call("submit", "sweep.toml", "--shards", shards, "--out", out, *options, **call)
+    return reply, re.findall(r"submitted (?:job array|merge job) (\d+)", reply.stdout)
+
+
+def queue(form="%i"):
+    return slurm("squeue", "--all", "--noheader", "--array", f"--format={form}").split()
+
+
+def is_complete(out):
+    return json.loads((out / "manifest.json").read_text())["complete"]
+
+
+@pytest.fixture(autouse=True)
+def empty_queue():
+    yield
+    if jobs := set(queue("%F")):
+        subprocess.run(["scancel", *jobs])
+    wait_until(lambda: not queue())
+
+
+def test_flags_win_over_the_environment(lab):
+    variables = {
+        "SBATCH_PARTITION": "secret",
+        "SBATCH_TIMELIMIT": "99",
+        "SBATCH_JOB_NAME": "theirs",
+        "SBATCH_NO_REQUEUE": "1",
+        "SBATCH_ARRAY_INX": "0-3",
+        "SBATCH_WAIT": "1",
+    }
+    flags = ["--partition=main", "--time=7", "--sbatch=--hold"]
+    _, jobs = submit(lab, *flags, env=os.environ | variables)
+    assert queue("%P,%l") == ["main,7:00"] * 3 and "theirs" not in queue("%j")
+    assert "Requeue=1" in slurm("scontrol", "show", "job", jobs[0])
+
+
+def test_nothing_is_queued_twice(lab):
+    (lab.folder / "link").symlink_to(".")
+    _, jobs = submit(lab, "--sbatch=--hold", "--sbatch=--job-name=mine")
+    hiding = os.environ | {"SQUEUE_PARTITION": "secret", "SQUEUE_NAMES": "none"}
+    for out in ("out/", "./link/out", lab.folder / "out"):
+        reply, again = submit(lab, out=out, env=hiding)
+        assert again == [] and "2 shards are already in the queue" in reply.stderr
+    assert len(queue()) == 3
+    # A copy of the folder is another sweep's home.
+    shutil.copytree(lab.folder / "out", lab.folder / "copy")
+    assert len(submit(lab, "--sbatch=--hold", out="copy")[1]) == 2
+
+
+def test_waiting_sees_a_hidden_partition():
+    # root is shown hidden partitions anyway, so this runs as nobody.
+    with tempfile.TemporaryDirectory() as name:
+        lab = Lab(Path(name), shutil.copy(GCSWEEP, name))
+        lab.folder.chmod(0o777)
+        as_user = {"user": "nobody", "group": "nogroup", "env": os.environ | {"HOME": name}}
+        late = ["--partition=secret", "--sbatch=--begin=now+3"]
+        assert len(submit(lab, *late, **as_user)[1]) == 2
+        reply, again = submit(lab, *late, "--wait", **as_user)
+        assert again == [] and "8/8" in reply.stdout and is_complete(lab.folder / "out")
+
+
+LONG = SWEEP.replace("1500", "30000")
+
+
+def test_a_task_in_special_exit_is_not_queued_again(lab):
+    (lab.folder / "sweep.toml").write_text(LONG)
+    _, jobs = submit(lab, shards=1)
+    wait_until(lambda: "RUNNING" in queue("%T"))
+    slurm("scontrol", "requeuehold", "State=SpecialExit", f"{jobs[0]}_0")
+    wait_until(lambda: "SPECIAL_EXIT" in queue("%T"))
+    reply, again = submit(lab, shards=1)
+    assert again == [] and "scontrol release" in reply.stderr
+
+
+def test_an_extension_is_submitted_behind_the_tasks_that_are_running(lab):
+    (lab.folder / "sweep.toml").write_text(SWEEP.replace("1500", "4000"))
+    _, jobs = submit(lab, shards=1)
+    wait_until(lambda: any(lab.folder.glob("out/parts/*.part")))
+    slurm("scontrol", "suspend", f"{jobs[0]}_0")
+    (lab.folder / "sweep.toml").write_text(SWEEP.replace("1500", "4010"))
+    assert len(submit(lab, shards=1)[1]) == 2
+    slurm("scontrol", "resume", f"{jobs[0]}_0")
+    assert "4010/4010" in submit(lab, "--wait", shards=1)[0].stdout
+
+
+def test_tasks_that_have_not_started_take_up_an_extension(lab):
+    _, jobs = submit(lab, "--sbatch=--hold")
+    (lab.folder / "sweep.toml").write_text(SWEEP.replace("1500", "12"))
+    assert submit(lab)[1] == []
+    slurm("scontrol", "release", ",".join(jobs))
+    wait_until(lambda: not queue())
+    assert is_complete(lab.folder / "out") and "12/12" in lab.call("summary", "out").stdout
+
+
+def test_the_cluster_of_a_job_is_kept(lab):
+    # --clusters needs an accounting database, so these stand between gcsweep and the real commands.
+    for name, suffix in [("sbatch", " | sed 's/$/;far/'"), ("squeue", "")]:
+        shim = lab.folder / name
+        shim.write_text(
+            f'#!/bin/bash\necho {name} "$@" >> {lab.folder}/calls\nkept=()\n'
+            'for word; do [[ $word = --clusters=* ]] || kept+=("$word"); done\n'
+            f'{shutil.which(name)} "${{kept[@]}}"{suffix}\n'
+        )
+        shim.chmod(0o755)
+    reply, _ = submit(
+        lab, "--wait", env=os.environ | {"PATH": f"{lab.folder}:{os.environ['PATH']}"}
+    )
+    first, *later = (lab.folder / "calls").read_text().splitlines()
+    assert "on cluster far" in reply.stdout and "8/8" in reply.stdout and "--clusters" not in first
+    assert len(later) > 1 and all("--clusters=far" in call for call in later)
+
+
+def test_a_full_queue_is_a_quick_error_that_leaves_no_array_without_its_merge(lab):
+    (lab.folder / "sweep.toml").write_text(SWEEP)
+    assert "MaxJobCount of 150" in submit(lab, shards=150, status=2)[0].stderr
+    assert queue() == [] and not (lab.folder / "out").exists()
+    for _ in range(25):
+        slurm("sbatch", "--hold", "--array=0-3", "--output=/dev/null", "--wrap=true")
+    reply, jobs = submit(lab, "--sbatch=--hold", shards=100, status=3)
+    assert jobs and "MaxJobCount" in reply.stderr and "are cancelled" in reply.stderr
+    assert set(queue("%j")) == {"wrap"}

@@ -83,7 +83,9 @@ def test_shards_from_another_c_library_are_refused(lab):
     )
     subprocess.run(["cc", "-shared", "-fPIC", "-o", "log.so", "log.c"], cwd=lab.folder, check=True)
     other = {"env": os.environ | {"LD_PRELOAD": str(lab.folder / "log.so")}}
-    sweep = "instances = 9\nproblem = { family = 'quadratic' }\nsolver = [{ method = 'model-free' }]"
+    sweep = (
+        "instances = 9\nproblem = { family = 'quadratic' }\nsolver = [{ method = 'model-free' }]"
+    )
     (lab.folder / "sweep.toml").write_text(sweep)
     lab.call("run", "sweep.toml", "--out", "here", "--shard", "0/2")
     assert "C library" in lab.call("run", "here", "--shard", "1/2", status=2, **other).stderr
