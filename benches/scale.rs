@@ -6,7 +6,7 @@ use gcsweep::Registry;
 use gcsweep::internals::Stored;
 use std::path::Path;
 use std::time::Instant;
-use support::is_smoke_test;
+use support::{is_smoke_test, peak_megabytes};
 
 /// Seconds for the whole sweep with its summary, and the part of them spent writing.
 fn run(sweep: &Path) -> (f64, f64) {
@@ -30,12 +30,6 @@ fn small_quadratics(runs: usize) -> f64 {
     (0..3).map(|_| run(sweep.path()).0).fold(f64::INFINITY, f64::min)
 }
 
-fn peak_memory() -> Option<String> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes: f64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
-    Some(format!("{:.0} MB", kilobytes * 1024.0 / 1e6))
-}
-
 fn main() {
     let (runs, name) =
         if is_smoke_test() { (2000, "quickstart") } else { (1_000_000, "dimension") };
@@ -46,7 +40,8 @@ fn main() {
     );
     println!(
         "peak memory, reading them back included: {}",
-        peak_memory().unwrap_or("not known on this system".into())
+        peak_megabytes("self")
+            .map_or("not known on this system".into(), |peak| format!("{peak:.0} MB"))
     );
     let (seconds, writing) =
         run(&Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("sweeps/{name}.toml")));

@@ -73,3 +73,10 @@ pub fn scalar_rollouts(dynamics: &Dynamics, gains: &[[f64; LANES]]) -> [f64; LAN
 pub fn is_smoke_test() -> bool {
     std::env::args().any(|argument| argument == "--test")
 }
+
+/// The most resident memory that a process has had so far; `process` is its number, or `self`.
+pub fn peak_megabytes(process: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let kilobytes: f64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kilobytes * 1024.0 / 1e6)
+}

@@ -21,6 +21,7 @@ use std::process::ExitCode;
 /// The whole `gcsweep` command line, with the families and solvers of `registry`.
 pub fn main(registry: Registry) -> ExitCode {
     let arguments = Arguments::parse();
+    crate::experiment::memory::keep_large_blocks_apart();
     crate::panics::silence_contained_panics();
     match execute(arguments.command, &registry) {
         Ok(Answer::Yes) => ExitCode::SUCCESS,

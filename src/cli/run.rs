@@ -83,7 +83,7 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
 }
 
 fn preview(plan: &Plan, options: &Options) -> Result<()> {
-    let (layout, bytes) = (&plan.layout, experiment::check_memory(plan, options)?);
+    let (layout, bytes) = (&plan.layout, experiment::memory::check(plan, options)?);
     if !options.overwrite {
         folder::check(&options.out, plan, &mut Vec::new())?;
     }
@@ -103,13 +103,13 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
     let mut grid = summary::cell_grid(&backlog.layout);
     grid.right("runs to compute", to_do.iter().map(usize::to_string));
     console::print(&format!(
-        "{}: {}\n{read}\n{}\n{trials}{} runs to compute into {}, in about {:.0} MB of memory\n",
+        "{}: {}\n{read}\n{}\n{trials}{} runs to compute into {}, in at most {:.0} MB of memory\n",
         console::printable(&layout.name),
         summary::headline(layout),
         grid.plain(""),
         to_do.iter().sum::<usize>(),
         options.out.display(),
-        50.0 + bytes / 1e6
+        (bytes / 1e6).ceil()
     ))
 }
 

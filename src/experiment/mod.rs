@@ -1,6 +1,7 @@
 //! Running a sweep into a folder: what is already there, what is left to do, and the tables.
 
 mod compute;
+pub mod memory;
 pub mod signals;
 pub mod survey;
 pub mod tables;
@@ -15,7 +16,6 @@ use crate::store::folder;
 use crate::store::lock::Lock;
 use crate::store::manifest::{Manifest, Timings};
 use crate::sweep::file::Source;
-use crate::sweep::limits::{BYTES_PER_ROW, memory_limit};
 use crate::sweep::plan::Plan;
 use crate::sweep::preview;
 use crate::sweep::registry::Registry;
@@ -82,27 +82,6 @@ pub fn load(path: &Path, registry: &Registry) -> Result<Plan> {
     Ok(plan)
 }
 
-/// The memory that the command is expected to need, in bytes, if this machine has that much.
-pub fn check_memory(plan: &Plan, options: &Options) -> Result<f64> {
-    let threads = options
-        .threads
-        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-    let busy = threads.min(plan.layout.problems.len() * plan.layout.instances);
-    let per_run = if options.shard.is_some() { 8.0 } else { BYTES_PER_ROW };
-    let needed = plan.layout.runs() as f64 * per_run
-        + plan.layout.trial_runs() as f64 * BYTES_PER_ROW
-        + busy as f64 * plan.instance_bytes();
-    match memory_limit().filter(|&limit| needed > limit) {
-        None => Ok(needed),
-        Some(limit) => Err(Error::Input(format!(
-            "{}: the sweep needs about {:.1} GB of memory, above this machine's limit of {:.1} GB; lower `instances`, the dimension or --threads",
-            plan.source.label,
-            needed / 1e9,
-            limit / 1e9
-        ))),
-    }
-}
-
 /// Makes `options.out` the folder of this plan, and returns the plan to work on. The caller holds
 /// a lock on the folder.
 ///
@@ -131,7 +110,7 @@ pub fn adopt(
 
 /// Warns if the first instances show that many runs will fail.
 pub fn warn_of_failures(plan: &Plan, options: &Options) -> Result<()> {
-    check_memory(plan, options)?;
+    memory::check(plan, options)?;
     console::warn(thread_pool(options.threads)?.install(|| preview::warnings(plan)));
     Ok(())
 }
@@ -145,7 +124,7 @@ pub fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool> {
 /// Computes what is missing. A whole sweep ends with its tables; a shard leaves them to `merge`.
 pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<Finished>> {
     let out = &options.out;
-    check_memory(&plan, options)?;
+    memory::check(&plan, options)?;
     let pool = thread_pool(options.threads)?;
     let _lock = options
         .shard

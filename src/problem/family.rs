@@ -136,6 +136,8 @@ pub struct Ensemble {
     pub(crate) seconds_per_run: f64,
     /// Memory for one instance, while it is built.
     pub(crate) bytes: f64,
+    /// Memory for what the sweep gives of all its instances.
+    pub(crate) shared_bytes: f64,
     /// The `message` where `build` gives nothing.
     pub(crate) why_unbuilt: &'static str,
     /// How many instances to look at before a sweep starts, for signs that it will fail.
@@ -158,6 +160,7 @@ impl Ensemble {
             is_fixed: false,
             seconds_per_run: 1e-3 * dimension as f64,
             bytes: 0.0,
+            shared_bytes: 0.0,
             why_unbuilt: "the family could not build this instance; check its keys",
             previewed: 0,
         }

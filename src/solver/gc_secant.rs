@@ -30,6 +30,10 @@ impl Solver for GcSecant {
         keys
     }
 
+    fn bytes(&self, settings: &Settings, dimension: usize) -> f64 {
+        quasi_newton::bytes(settings, dimension) + 24.0 * (dimension * dimension) as f64
+    }
+
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
         let (start, mut model) = (meter.point().to_vec(), None);
         quasi_newton::descend(settings, meter, |meter, pairs, gradient| {

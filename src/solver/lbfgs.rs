@@ -15,6 +15,10 @@ impl Solver for Lbfgs {
         quasi_newton::keys()
     }
 
+    fn bytes(&self, settings: &Settings, dimension: usize) -> f64 {
+        quasi_newton::bytes(settings, dimension)
+    }
+
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
         quasi_newton::descend(settings, meter, |_, pairs, gradient| {
             pairs.scaled_direction(gradient)

@@ -29,6 +29,12 @@ pub trait Solver: Send + Sync {
     /// gives up, and the run ends as `stalled`. It must be deterministic.
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt>;
 
+    /// The most memory that one run needs, where that is more than a few vectors.
+    #[doc(hidden)]
+    fn bytes(&self, _settings: &Settings, _dimension: usize) -> f64 {
+        0.0
+    }
+
     /// Raise this when a change alters results, so that stored rows are not reused. gcsweep
     /// notices most such changes by itself, from short runs with the default keys.
     fn revision(&self) -> u32 {

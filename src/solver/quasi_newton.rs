@@ -11,6 +11,11 @@ pub(super) fn keys() -> Vec<Key> {
     keys
 }
 
+/// The memory of the pairs.
+pub(super) fn bytes(settings: &Settings, dimension: usize) -> f64 {
+    16.0 * settings.number("memory") * dimension as f64
+}
+
 pub(super) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }

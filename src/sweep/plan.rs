@@ -3,7 +3,7 @@
 use super::baseline;
 use super::cells::{Built, Site, hash};
 use super::file::{Source, SweepFile};
-use super::layout::{Layout, ProblemCell, TUNE, in_column_order, order};
+use super::layout::{Cell, Layout, ProblemCell, TUNE, in_column_order, order};
 use super::numerics::Fingerprints;
 use super::prepare::Prepared;
 use super::registry::Registry;
@@ -101,9 +101,27 @@ impl Plan {
         }
     }
 
-    /// The memory that the largest instance needs.
-    pub fn instance_bytes(&self) -> f64 {
-        self.problems.iter().map(|problem| problem.ensemble.bytes).fold(0.0, f64::max)
+    /// The memory of the matrices that the sweep gives, and of their files.
+    pub fn shared_bytes(&self) -> f64 {
+        let files: usize =
+            self.source.files.contents().values().map(|content| content.bytes().len()).sum();
+        // Reading a file of text takes several times its size.
+        6.0 * files as f64
+            + self.problems.iter().map(|problem| problem.ensemble.shared_bytes).sum::<f64>()
+    }
+
+    /// The memory of the largest instance, with the solver that needs most.
+    pub fn bytes_per_thread(&self) -> f64 {
+        let cells =
+            self.layout.cells.iter().zip(&self.methods).filter(|(cell, _)| cell.tuning.is_none());
+        let bytes = |(cell, (solver, _)): (&Cell, &Method)| {
+            let ensemble = self.ensemble(cell.problem);
+            ensemble.bytes + solver.bytes(&cell.solver, ensemble.dimension)
+        };
+        cells
+            .chain(self.layout.candidates.iter().zip(&self.candidate_methods))
+            .map(bytes)
+            .fold(0.0, f64::max)
     }
 
     fn expand(&mut self, file: &SweepFile, registry: &Registry) -> Result<(), Mistake> {

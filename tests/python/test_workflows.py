@@ -92,3 +92,16 @@ def test_shards_from_another_c_library_are_refused(lab):
     lab.call("run", "sweep.toml", "--out", "there", "--shard", "1/2", **other)
     shutil.copytree(lab.folder / "there/parts", lab.folder / "here/parts", dirs_exist_ok=True)
     assert "C library" in lab.call("merge", "here", status=2).stderr
+
+
+def test_a_sweep_too_large_for_its_own_control_group_is_refused(lab):
+    # In a private mount namespace, a tree of plain files stands in for the control groups.
+    (lab.folder / "sweep.toml").write_text(
+        "instances = 4e6\nproblem = { family = 'quadratic' }\nsolver = [{ method = 'model-free' }]"
+    )
+    (lab.folder / "groups").write_text("0::/job/step\n")
+    script = f"""mount -t tmpfs none /sys/fs/cgroup && mkdir -p /sys/fs/cgroup/job/step &&
+        echo 150000000 > /sys/fs/cgroup/job/memory.max && mount --bind groups /proc/$$/cgroup &&
+        exec {GCSWEEP} run sweep.toml"""
+    reply = Lab(lab.folder, "unshare").call("--mount", "sh", "-c", script, status=2)
+    assert "above the limit of 0.15 GB" in reply.stderr

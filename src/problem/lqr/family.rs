@@ -69,6 +69,9 @@ impl Family for Regulators {
         let Given { initial_states, mismatch, .. } = &recipe.given;
         let is_fixed = initial_states.is_some()
             && (!recipe.has_mismatch || mismatch.iter().all(Option::is_some));
+        let given_states = initial_states.as_ref().map_or(0, Array2::len) as f64;
+        let given_bytes = 8.0 * given_states
+            + if recipe.given.plant.is_some() { 64.0 * (n * n + d) } else { 0.0 };
         let seconds_per_evaluation = 4e-11 * steps * n * n * (n + 4.0);
         Ok(Ensemble {
             has_exact_gradient: true,
@@ -81,7 +84,8 @@ impl Family for Regulators {
                 _ => 0,
             },
             seconds_per_run: (4e3 * d).min(1e6) * seconds_per_evaluation,
-            bytes: 256.0 * n * (steps + n) + 40.0 * d * d,
+            bytes: 256.0 * n * (steps + 2.0 * n) + 40.0 * d * d + 2.0 * given_bytes,
+            shared_bytes: given_bytes,
             ..Ensemble::new(dimension, move |draw| recipe.build(draw)).assumed_l_r(0.9)
         })
     }

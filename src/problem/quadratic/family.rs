@@ -101,5 +101,9 @@ fn given(setup: &mut Setup, [p, m, c]: [Array2<f64>; 3]) -> Result<Ensemble, Inv
     let ensemble = Ensemble::new(n, move |_| {
         Some(Quadratic::new(model.clone(), m.clone(), c.row(0).to_vec(), l_r))
     });
-    Ok(Ensemble { is_fixed: true, ..ensemble.assumed_l_r(l_r) })
+    Ok(Ensemble {
+        is_fixed: true,
+        shared_bytes: 10.0 * (n * n) as f64,
+        ..ensemble.assumed_l_r(l_r)
+    })
 }
