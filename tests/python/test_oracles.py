@@ -59,7 +59,7 @@ def cells(lab, runs):
 
 
 def assert_agrees(low, high, samples, statistic, paired):
-    """Each bound within an eighth of the interval's width of SciPy's, which also allows for skew."""
+    """Each bound within an eighth of the interval's width of SciPy's, which allows for skew."""
     result = stats.bootstrap(samples, statistic, paired=paired, method="BCa", rng=0)
     expected = result.confidence_interval
     assert [low, high] == pytest.approx(expected, abs=(expected.high - expected.low) / 8 + 1e-12)
