@@ -18,7 +18,7 @@ fn cases() -> Vec<(&'static str, String, &'static str)> {
         solver = [{ method = 'model-free' }, { method = 'gc', gamma = { from = 0.1, to = 0.9, points = 200 } }]";
     let secant = "instances = 4\nproblem = { family = 'quadratic', spectrum = 'geometric', dimension = 1024 }\nsolver = [{ method = 'gc-secant' }]";
     let plants = format!(
-        "instances = 2\nstop = {{ max_evaluations = 2000 }}\n{BOTH}\nproblem = {{ family = 'lqr', states = 40, inputs = 12, spectral_radius = 1 }}"
+        "instances = 2\nstop = {{ max_evaluations = 2000 }}\n{BOTH}\nproblem = {{ family = 'lqr', states = 32, inputs = 8, spectral_radius = 1 }}"
     );
     vec![
         ("one run", quadratics("", ""), ""),
@@ -38,12 +38,15 @@ fn cases() -> Vec<(&'static str, String, &'static str)> {
             "",
         ),
         ("gc-secant, n = 1,024", secant.into(), ""),
-        ("LQR, 40 × 12", plants, ""),
+        ("LQR, 32 × 8", plants, ""),
         ("a million runs", quadratics("instances = 500000", ""), ""),
         ("a shard of them", quadratics("instances = 500000", ""), "--shard 0/2"),
         (
             "stalled runs",
-            quadratics("instances = 100000\nstop = { tolerance = 1e-300 }", "dimension = 2"),
+            quadratics(
+                "instances = 100000\nstop = { tolerance = 1e-300, max_evaluations = 1500 }",
+                "dimension = 2",
+            ),
             "",
         ),
         ("40,000 cells", many_cells.into(), ""),

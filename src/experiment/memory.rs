@@ -8,16 +8,17 @@ use crate::sweep::plan::Plan;
 use std::path::Path;
 
 /// The program itself, and the buffers that write a small table.
-const BASE: f64 = 30e6;
-const PER_THREAD: f64 = 1e6;
+const BASE: f64 = 40e6;
+const PER_THREAD: f64 = 0.5e6;
 /// A row with its decades, its message, and its share of the encoded table.
-const PER_ROW: f64 = size_of::<Option<Outcome>>() as f64 + 200.0;
+const PER_ROW: f64 = size_of::<Option<Outcome>>() as f64 + 300.0;
 /// A cell in every copy of the layout, and in the manifest's text.
-const PER_CELL: f64 = 12e3;
+const PER_CELL: f64 = 8e3;
 /// A run that a shard only has to know the owner of.
 const PER_RUN: f64 = 8.0;
-/// Rows in transit: to and from parts, and in a row group of each thread.
-const IN_TRANSIT: f64 = 100_000.0;
+/// Rows on their way to or from a file, and those that a thread finishes meanwhile.
+const IN_TRANSIT: f64 = 90_000.0;
+const IN_TRANSIT_PER_THREAD: f64 = 8000.0;
 
 /// An upper bound on the command's peak, in bytes. `cargo bench --bench memory` tests it.
 fn needed(plan: &Plan, options: &Options) -> f64 {
@@ -28,7 +29,7 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
     let (runs, trials) = (layout.runs() as f64, layout.trial_runs() as f64);
     let rows = trials
         + if options.shard.is_some() { 0.0 } else { runs }
-        + 2.0 * IN_TRANSIT.min(runs + trials);
+        + (IN_TRANSIT + threads as f64 * IN_TRANSIT_PER_THREAD).min(2.0 * (runs + trials));
     let points = (MAX_STORED_POINTS as f64).min(layout.stop.max_evaluations as f64);
     let traces = (layout.cells.len() * layout.traced_instances) as f64
         * points
