@@ -12,19 +12,29 @@ pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the s
 
 /// What the meter saw last.
 #[derive(Clone, Copy)]
-pub(super) struct Evidence {
+pub(super) struct Evidence<'a> {
     pub mode: Gradient,
-    /// The least and greatest change in f among the probes of the last gradient; NaN if there were none.
-    pub probe_changes: [f64; 2],
+    /// f at the probes of the last gradient, if it had any.
+    pub probes: &'a [f64],
     pub last_search_failed: bool,
 }
 
+/// Whether f bends a million times more along one unknown than along another.
+fn is_badly_scaled(central_probes: &[f64], cost: f64) -> bool {
+    let (ahead, behind) = central_probes.split_at(central_probes.len() / 2);
+    let bends =
+        || ahead.iter().zip(behind).map(|(ahead, behind)| (ahead + behind - 2.0 * cost).abs());
+    let least = bends().fold(f64::INFINITY, f64::min).max(f64::EPSILON * cost.abs());
+    bends().any(|bend| bend > 1e6 * least)
+}
+
 pub(super) fn cause(outcome: &Outcome, evidence: Evidence) -> &'static str {
-    let Evidence { mode, probe_changes: [least_change, probe_change], last_search_failed } =
-        evidence;
+    let (Evidence { mode, probes, last_search_failed }, cost) =
+        (evidence, outcome[Measure::FinalCost]);
+    let probe_change =
+        probes.iter().map(|probe| (probe - cost).abs()).reduce(f64::max).unwrap_or(f64::NAN);
     let gap_at = |cost| outcome[cost] - outcome[Measure::OptimalCost];
-    let (gap, rounding) =
-        (gap_at(Measure::FinalCost), ROUNDING * outcome[Measure::FinalCost].abs());
+    let (gap, rounding) = (gap_at(Measure::FinalCost), ROUNDING * cost.abs());
     let is_near = gap <= NEARLY_THERE * gap_at(Measure::InitialCost);
     match mode {
         Gradient::OnePoint(_) => {
@@ -46,7 +56,7 @@ pub(super) fn cause(outcome: &Outcome, evidence: Evidence) -> &'static str {
             "the difference radius is so small that rounding hides the gradient; raise `radius`"
         }
         _ if probe_change >= 0.1 * gap => RADIUS_TOO_LARGE,
-        _ if least_change <= 1e-5 * probe_change => {
+        Gradient::Central(_) if is_badly_scaled(probes, cost) => {
             "the unknowns differ so much in scale that no one step length suits them all; rescale the states"
         }
         Gradient::Forward(_) if is_near => {

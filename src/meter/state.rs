@@ -75,14 +75,11 @@ impl<'a> Meter<'a> {
     }
 
     pub(crate) fn finish(self) -> Outcome {
-        let cost = self.cost();
         let mut outcome = self.record.finish();
         if outcome.status == Status::Stalled {
-            let changes = || self.probes.iter().map(|probe| (probe - cost).abs());
             let evidence = Evidence {
                 mode: self.mode,
-                probe_changes: [f64::min, f64::max]
-                    .map(|pick| changes().reduce(pick).unwrap_or(f64::NAN)),
+                probes: &self.probes,
                 last_search_failed: self.last_search_failed,
             };
             outcome.message = Some(stall::cause(&outcome, evidence).into());
