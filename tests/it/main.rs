@@ -11,6 +11,7 @@ mod edges;
 mod extension;
 mod file_forms;
 mod interruption;
+mod layers;
 mod library;
 mod matrix_files;
 mod meter;
