@@ -66,6 +66,7 @@ pub(super) fn report(arguments: &Claims, registry: &Registry) -> Result<()> {
     atomic::write(&folder.join(html::FIGURES).join(html::PROFILES), profile_csv)?;
     let report = Report {
         manifest: &stored.manifest,
+        layout: &stored.runs.layout,
         warnings: &warnings,
         judgements: &judgements,
         figures: &figures,

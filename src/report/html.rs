@@ -8,6 +8,7 @@ use crate::analysis::verdict::Judgement;
 use crate::error::Result;
 use crate::store::atomic;
 use crate::store::manifest::Manifest;
+use crate::sweep::layout::Layout;
 use std::path::Path;
 
 pub const PAGE: &str = "report.html";
@@ -18,6 +19,8 @@ const OPEN_ROWS: usize = 12;
 
 pub struct Report<'a> {
     pub manifest: &'a Manifest,
+    /// Unlike the manifest's, it has the choices of tuned solvers.
+    pub layout: &'a Layout,
     pub warnings: &'a [String],
     pub judgements: &'a [Judgement<'a>],
     pub figures: &'a [Figure],
@@ -26,7 +29,8 @@ pub struct Report<'a> {
 
 impl Report<'_> {
     pub fn html(&self) -> String {
-        let Manifest { layout, program_version, cpu, kernel, source, .. } = self.manifest;
+        let (Manifest { program_version, cpu, kernel, source, .. }, layout) =
+            (self.manifest, self.layout);
         let name = xml(&layout.name);
         let paragraphs = |class: &str, texts: &[String]| {
             texts
@@ -75,7 +79,7 @@ impl Report<'_> {
             fold(
                 &heading,
                 judgement.groups.len() <= OPEN_ROWS,
-                &verdicts::grid(&self.manifest.layout, judgement).html(),
+                &verdicts::grid(self.layout, judgement).html(),
             )
         };
         self.judgements.iter().map(section).collect()

@@ -164,7 +164,7 @@ fn dropped_instances_are_counted_beside_every_estimate() {
     summary.says(&format!("{pairs}  {unusable} no-reference"));
     lab.call("report out").exits(0);
     assert!(lab.read("out/report.html").contains(&whom));
-    assert!(lab.read("out/figures/speedup.svg").contains(&format!("({pairs}/60)")));
+    assert!(lab.read("out/figures/speedup.svg").contains(&format!("; {pairs} used")));
 }
 
 #[test]

@@ -184,6 +184,10 @@ fn claims_and_curves_set_tuned_against_tuned() {
     lab.call("report out").exits(0);
     assert!(lab.read("out/figures/speedup-dimension.svg").contains("tune=eta_max+gamma"));
     assert!(lab.path("out/figures/traces.svg").exists());
+    assert!(
+        lab.read("out/report.html")
+            .contains(&format!("<td>eta_max={}</td>", cells[5]["eta_max"].as_f64().unwrap()))
+    );
 }
 
 #[test]

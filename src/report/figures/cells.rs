@@ -71,7 +71,7 @@ fn speedups(context: &Context) -> Option<Figure> {
         let remark = format!("{} {word}", with_bounds(speedup));
         (
             (speedup, context.is_whole(cell, true)),
-            format!("{} ({}/{})", remark.trim_end(), usage.instances, usage.total()),
+            format!("{}; {} used", remark.trim_end(), usage.instances),
         )
     };
     let (rows, note) = rows(context, context.challengers(), content)?;
