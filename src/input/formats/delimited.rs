@@ -109,10 +109,10 @@ fn split(line: &str, separator: Separator) -> Vec<String> {
     fields
 }
 
-/// As R writes a row: `"1" 0.5`. A number with a decimal comma may be quoted too.
+/// As R writes a row: `"1" 0.5`. A decimal number may be quoted too, and is no name.
 fn has_quoted_name(line: &str) -> bool {
     let parts = line.trim_start().strip_prefix('"').and_then(|rest| rest.split_once('"'));
-    parts.is_some_and(|(name, rest)| !name.contains(',') && !rest.contains('"'))
+    parts.is_some_and(|(name, rest)| !name.contains([',', '.']) && !rest.contains('"'))
 }
 
 fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, Mistake> {
