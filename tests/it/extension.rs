@@ -141,3 +141,20 @@ fn another_seed_from_the_command_line_is_that_seed_in_the_file() {
         std::fs::remove_dir_all(lab.path("results")).unwrap();
     }
 }
+
+#[test]
+fn a_folder_of_format_2_opens_whole_from_its_tables_and_from_its_parts() {
+    let lab = Lab::new();
+    lab.copy_in(&in_repository("tests/data/format-2"), "old");
+    assert_eq!(lab.call("summary old").exits(0).stderr, "");
+    let counts: Vec<u64> = lab.outcomes("old").iter().map(|outcome| outcome.counts[0]).collect();
+    assert_eq!(counts, [92, 30, 28, 32]);
+    let (rows, cells) = (lab.rows("old"), lab.summary("old"));
+    assert_eq!((&cells[0]["tuned"], &cells[0]["eta_max"]), (&true.into(), &0.1.into()));
+    for table in ["runs", "tuning"] {
+        std::fs::remove_file(lab.path(&format!("old/{table}.parquet"))).unwrap();
+    }
+    lab.call("merge old").exits(0);
+    assert_eq!((lab.rows("old"), lab.summary("old")), (rows, cells));
+    lab.call("report old").exits(0);
+}
