@@ -118,6 +118,8 @@ fn typed_and_printed_matrices_are_read_but_never_evaluated() {
         "B =\n\n   1.0000   0.5000\n        0  -2.0000\n   3.0000   4.0000\n",
         "u [N],v [Nm]\n1,0.5\n0,-2\n3,4",
         "%%MatrixMarket matrix coordinate real general\n3 2 6\n1 1 1\n1 2 .5\n2 2 -2\n3 1 3\n3 2 1\n3 2 3",
+        "My plant\n%%MatrixMarket matrix array real general\n3 2\n1\n0\n3\n0.5\n-2\n4",
+        "My plant\n# name: B\n# type: float matrix\n# ndims: 2\n3 2\n1\n0\n3\n0.5\n-2\n4",
         "     0    1\n0  1.0  0.5\n1  0.0 -2.0\n2  3.0  4.0",
         ",,u,v\na,0,1,0.5\na,1,0,-2\nb,0,3,4",
     ] {

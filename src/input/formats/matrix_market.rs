@@ -2,15 +2,23 @@
 
 use super::variable::{self, COMPLEX, Limit, Loaded, Variable, damaged};
 
+/// From its header on. With anything above that, the file would otherwise pass for a plain table.
+fn declared(text: &str) -> Option<&str> {
+    let is_header = |&(at, _): &(usize, &str)| {
+        text[at + 1..]
+            .trim_start_matches('%')
+            .get(..12)
+            .is_some_and(|word| word.eq_ignore_ascii_case("matrixmarket"))
+    };
+    text.match_indices('%').take(1000).find(is_header).map(|(at, _)| &text[at..])
+}
+
 pub(super) fn is_declared(text: &str) -> bool {
-    let start = text.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches('%'));
-    start
-        .and_then(|start| start.get(..12))
-        .is_some_and(|word| word.eq_ignore_ascii_case("matrixmarket"))
+    declared(text).is_some()
 }
 
 pub(super) fn variables(text: &str) -> Vec<Variable<'_>> {
-    vec![Variable::new("", move |limit| matrix(text.trim_start(), limit))]
+    vec![Variable::new("", move |limit| matrix(declared(text).unwrap_or(text), limit))]
 }
 
 fn matrix(text: &str, limit: Limit) -> Loaded {

@@ -17,9 +17,7 @@ fn filled_lines(text: &str) -> impl Iterator<Item = &str> {
 }
 
 pub(super) fn is_declared(text: &str) -> bool {
-    let comments: Vec<&str> =
-        filled_lines(text).take_while(|line| line.trim_start().starts_with(['#', '%'])).collect();
-    comments.windows(2).any(opens)
+    filled_lines(text).zip(filled_lines(text).skip(1)).any(|(name, kind)| opens(&[name, kind]))
 }
 
 pub(super) fn variables(text: &str) -> Result<Vec<Variable<'_>>, String> {
