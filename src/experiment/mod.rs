@@ -110,7 +110,6 @@ pub fn adopt(
 
 /// Warns if the first instances show that many runs will fail.
 pub fn warn_of_failures(plan: &Plan, options: &Options) -> Result<()> {
-    memory::check(plan, options)?;
     console::warn(thread_pool(options.threads)?.install(|| preview::warnings(plan)));
     Ok(())
 }

@@ -10,14 +10,17 @@ use rayon::prelude::*;
 
 /// Of a sweep with more problem cells, this many are looked at, evenly spaced.
 const MOST_CELLS: usize = 48;
+/// For one instance: `submit` looks at them on a login node.
+const MOST_BYTES: f64 = 20e6;
 /// A probe that bends f by this share of its value is not measuring a gradient.
 const COARSE_PROBE: f64 = 1e-2;
 
 pub fn warnings(plan: &Plan) -> Vec<String> {
     let layout = &plan.layout;
-    let problems: Vec<usize> = (0..layout.problems.len())
-        .filter(|&problem| plan.ensemble(problem).previewed > 0)
-        .collect();
+    let is_previewed = |&problem: &usize| {
+        plan.ensemble(problem).previewed > 0 && plan.ensemble(problem).bytes < MOST_BYTES
+    };
+    let problems: Vec<usize> = (0..layout.problems.len()).filter(is_previewed).collect();
     let mut keys = layout.varying();
     keys.retain(|key| layout.is_problem_key(key));
     let warnings_of = |&problem: &usize| {
