@@ -112,15 +112,25 @@ impl Manifest {
                 "{} is damaged or was edited: its checksum does not match",
                 path.display()
             )),
-            Ok(manifest) if manifest.layout.is_sound() && manifest.shards != Some(0) => {
-                Found::Sound(Box::new(manifest))
-            }
+            Ok(manifest) if manifest.holds_together() => Found::Sound(Box::new(manifest)),
             Ok(_) => Found::Damaged(format!(
                 "{} is damaged: its cells do not hold together",
                 path.display()
             )),
             Err(cause) => Found::Damaged(format!("{} is damaged: {cause}", path.display())),
         })
+    }
+
+    /// Version 1 has no checksum, but it holds the sweep twice, so damage to either copy shows.
+    fn holds_together(&self) -> bool {
+        let is_as_resolved = || {
+            let mut resolved = self.layout.resolved();
+            resolved["stop"].as_object_mut().map(|stop| stop.remove("target"));
+            resolved == self.sweep && self.runs == self.layout.runs()
+        };
+        self.layout.is_sound()
+            && self.shards != Some(0)
+            && (self.format_version > 1 || is_as_resolved())
     }
 
     pub fn read(folder: &Path) -> Result<Self> {

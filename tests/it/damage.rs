@@ -75,6 +75,11 @@ fn a_table_of_format_1_is_checked_against_its_parts() {
     lab.write("out/runs.parquet", sound);
     let part = lab.parts("out").remove(0);
     assert_eq!(refusals(&lab, part.to_str().unwrap(), 97), 0);
+    lab.write(
+        "out/manifest.json",
+        lab.read("out/manifest.json").replacen("\"gamma\": 0.6", "\"gamma\": 0.7", 2),
+    );
+    lab.call("summary out").exits(2).says("manifest.json is damaged");
 }
 
 #[test]
