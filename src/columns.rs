@@ -64,6 +64,8 @@ columns! {
         Reference = "reference",
         Dropped = "dropped",
         CommonestCause = "commonest_cause",
+        BelowReference = "below_reference",
+        BelowReferenceBy = "below_reference_by",
         Tuned = "tuned",
         TunedKeys = "tuned_keys",
         TunedOnEdge = "tuned_on_edge",

@@ -157,10 +157,17 @@ impl<'a> Estimator<'a> {
             )
         };
         let mut estimate = Estimate::of(quantity.form(), self.runs.layout.instances, terms);
-        if self.runs.layout.problem_of(subject.cell).is_fixed {
+        if cells_involved(quantity, &[subject]).into_iter().all(|cell| self.has_only_copies(cell)) {
             estimate.usage = estimate.usage.of_copies();
         }
         estimate
+    }
+
+    /// Users' problems do not say that they draw nothing, but their rows show it.
+    fn has_only_copies(&self, cell: usize) -> bool {
+        let mut rows = self.runs.finished(cell);
+        let first = rows.next().filter(|first| first[Measure::InitialCost].is_finite());
+        first.is_some_and(|first| rows.all(|row| row.same_row(first)))
     }
 
     fn terms(

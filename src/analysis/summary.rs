@@ -28,6 +28,8 @@ pub struct CellSummary {
     pub usage: Usage,
     /// Runs whose f* is only the least cost that a search reached.
     pub least_cost_references: usize,
+    /// For each run that ended below f*, by what share of f₀ - f*.
+    pub undercuts: Vec<f64>,
     /// How many runs stalled or had no reference, by status and message.
     pub causes: BTreeMap<(&'static str, Box<str>), usize>,
 }
@@ -75,6 +77,7 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
     };
     CellSummary {
         runs: finished,
+        undercuts: runs.finished(cell).filter_map(Outcome::undercut).collect(),
         causes: causes(runs.finished(cell)),
         missing: runs.layout.instances - finished,
         statuses,
@@ -144,6 +147,10 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     table.float(Column::WinRate, |cell| cells[cell].win_rate);
     table.integer(VerdictField::Instances, |cell| cells[cell].usage.instances as u64);
     table.integer(Later::Dropped, |cell| cells[cell].usage.dropped() as u64);
+    table.integer(Later::BelowReference, |cell| cells[cell].undercuts.len() as u64);
+    table.float(Later::BelowReferenceBy, |cell| {
+        cells[cell].undercuts.iter().copied().fold(f64::NAN, f64::max)
+    });
     table.text(Later::CommonestCause, |cell| {
         cells[cell]
             .causes

@@ -9,7 +9,7 @@ pub mod tables;
 use crate::analysis::claim::parse_claims;
 use crate::console;
 use crate::error::{Error, Result};
-use crate::meter::outcome::Outcome;
+use crate::meter::outcome::{Measure, Outcome};
 use crate::numeric::dispatch::InstructionSet;
 use crate::report::html;
 use crate::store::folder;
@@ -177,7 +177,7 @@ impl Work<'_> {
     /// Computes those of its `duties` that are missing, and shows `keep` every row, old or new.
     fn stage(
         &mut self,
-        plan: Plan,
+        mut plan: Plan,
         duties: Vec<bool>,
         noun: &str,
         mut keep: impl FnMut(usize, Outcome),
@@ -185,6 +185,11 @@ impl Work<'_> {
         let (layout, mut reused) = (&plan.layout, vec![false; plan.layout.runs()]);
         let (wanted, scan) = survey::survey(layout, duties, self.options, |run, outcome| {
             reused[run] = true;
+            if outcome.has_least_cost_reference() {
+                let instance =
+                    (layout.cells[run / layout.instances].problem, layout.instance_index(run));
+                plan.least_costs.insert(instance, outcome[Measure::OptimalCost]);
+            }
             keep(run, outcome);
         })?;
         for path in &scan.damaged {

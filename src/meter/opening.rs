@@ -6,7 +6,7 @@ use crate::numeric::vector::distance;
 use crate::problem::Problem;
 
 const LEAST_COST_NOTE: &str =
-    "no isolated optimum was found, so f* is the least cost that the reference search reached";
+    "no isolated optimum is known, so f* is the least cost that the reference search reached";
 
 /// The measures of the start, with the status that a solver which did nothing would get.
 pub fn opening(problem: &dyn Problem) -> Outcome {
@@ -18,7 +18,8 @@ pub fn opening(problem: &dyn Problem) -> Outcome {
         assert_eq!(start.len(), optimum.len(), "the start and the optimum differ in length");
         outcome.status = Status::Stalled;
         outcome[Measure::InitialError] = distance(start, optimum);
-        outcome[Measure::OptimalCost] = problem.value(optimum);
+        outcome[Measure::OptimalCost] =
+            problem.optimal_cost().unwrap_or_else(|| problem.value(optimum));
     }
     if !cost.is_finite() {
         (outcome.status, outcome[Count::Evaluations]) = (Status::NonFinite, 1);
@@ -26,16 +27,26 @@ pub fn opening(problem: &dyn Problem) -> Outcome {
     outcome
 }
 
-/// The opening for this target. A cost target needs no optimum, only a cost below the start's.
-pub fn for_target(mut opening: Outcome, problem: &dyn Problem, target: Target) -> Outcome {
-    if (target, opening.status) == (Target::Cost, Status::NoReference)
-        && let Some(least) = problem.least_cost()
-        && least.is_finite()
-        && least < opening[Measure::InitialCost]
+/// The opening for this target. A cost target needs no optimum: only f*, or a cost below the
+/// start's. `stored` is the least cost that earlier runs were measured against, which saves a search.
+pub fn for_target(
+    mut opening: Outcome,
+    problem: &dyn Problem,
+    target: Target,
+    stored: Option<f64>,
+) -> Outcome {
+    if opening.status != Status::NoReference {
+        return opening;
+    }
+    let is_below_start = |least: &f64| least.is_finite() && *least < opening[Measure::InitialCost];
+    let least = || stored.or_else(|| problem.least_cost()).filter(is_below_start);
+    if target == Target::Cost
+        && let Some(cost) = problem.optimal_cost().or_else(least)
     {
-        (opening.status, opening[Measure::OptimalCost]) = (Status::Stalled, least);
-        opening.message = Some(LEAST_COST_NOTE.into());
-    } else if opening.status == Status::NoReference {
+        (opening.status, opening[Measure::OptimalCost]) = (Status::Stalled, cost);
+        opening.is_cost_given = problem.optimal_cost().is_some();
+        opening.message = (!opening.is_cost_given).then(|| LEAST_COST_NOTE.into());
+    } else {
         opening.message = Some(problem.why_no_optimum().into());
     }
     opening

@@ -39,6 +39,8 @@ impl Status {
     }
 }
 
+pub const GIVEN_COST: &str = "given-cost";
+
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub status: Status,
@@ -47,6 +49,8 @@ pub struct Outcome {
     pub measures: [f64; MEASURE_COLUMNS.len()],
     /// The evaluations at which the target's error first fell below 10⁻¹, 10⁻², ... of its initial value.
     pub decades: Vec<u64>,
+    /// Whether the problem gave f* as a number, with no optimum.
+    pub is_cost_given: bool,
     pub message: Option<Box<str>>,
     pub trace: Option<Box<[TracePoint]>>,
 }
@@ -58,6 +62,7 @@ impl Outcome {
             counts: Default::default(),
             measures: [f64::NAN; MEASURE_COLUMNS.len()],
             decades: Vec::new(),
+            is_cost_given: false,
             message: None,
             trace: None,
         }
@@ -96,12 +101,25 @@ impl Outcome {
 
     /// Whether f* is only the least cost that a search reached, with no optimum to go with it.
     pub(crate) fn has_least_cost_reference(&self) -> bool {
-        self[Measure::InitialError].is_nan() && !self[Measure::OptimalCost].is_nan()
+        self[Measure::InitialError].is_nan()
+            && !self[Measure::OptimalCost].is_nan()
+            && !self.is_cost_given
+    }
+
+    /// How far below f* the run ended, as a share of f₀ - f*; `None` unless by more than rounding.
+    pub(crate) fn undercut(&self) -> Option<f64> {
+        let (gap, least) = (self.final_error(Target::Cost), self[Measure::OptimalCost]);
+        (gap < -1e-9 * least.abs().max(self.initial_error(Target::Cost)))
+            .then(|| -gap / self.initial_error(Target::Cost))
     }
 
     /// What the run was measured against.
     pub(crate) fn reference(&self) -> Option<&'static str> {
-        let name = if self.has_least_cost_reference() { "least-cost" } else { "optimum" };
+        let name = match (self.is_cost_given, self.has_least_cost_reference()) {
+            (true, _) => GIVEN_COST,
+            (_, true) => "least-cost",
+            _ => "optimum",
+        };
         (!self[Measure::OptimalCost].is_nan()).then_some(name)
     }
 

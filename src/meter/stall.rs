@@ -37,7 +37,7 @@ pub(super) fn cause(outcome: &Outcome, evidence: Evidence) -> &'static str {
     let (gap, rounding) = (gap_at(Measure::FinalCost), ROUNDING * cost.abs());
     let is_near = gap <= NEARLY_THERE * gap_at(Measure::InitialCost);
     match mode {
-        Gradient::OnePoint(_) => {
+        Gradient::OnePoint(_) if last_search_failed => {
             "a one-point gradient is off by f / radius in every entry; use gradient = \"central\""
         }
         _ if gap < -1e3 * rounding => {
@@ -46,11 +46,11 @@ pub(super) fn cause(outcome: &Outcome, evidence: Evidence) -> &'static str {
         _ if gap <= rounding => {
             "what is left of the error is lost in the rounding of f; raise `tolerance`"
         }
-        _ if outcome.has_least_cost_reference() => {
-            "f is rugged here, and descent stopped above the least cost known; lower the nonlinearity, or try a method that needs no gradient"
-        }
         _ if !last_search_failed => {
             "the solver gave up before the target; loosen its own stopping rule"
+        }
+        _ if outcome.has_least_cost_reference() => {
+            "descent stopped above the least cost known, as where f is rugged; try a method that needs no gradient, or a larger `radius`"
         }
         _ if probe_change <= 1e-2 * rounding => {
             "the difference radius is so small that rounding hides the gradient; raise `radius`"

@@ -35,6 +35,7 @@ impl Trial {
 pub struct Meter<'a> {
     problem: &'a dyn Problem,
     optimum: Option<&'a [f64]>,
+    seed: u64,
     mode: Gradient,
     gradient: Vec<f64>,
     gradient_is_current: bool,
@@ -50,12 +51,13 @@ pub struct Meter<'a> {
 }
 
 impl<'a> Meter<'a> {
-    pub(crate) fn new(problem: &'a dyn Problem, mode: Gradient, record: Record) -> Self {
+    pub(crate) fn new(problem: &'a dyn Problem, mode: Gradient, record: Record, seed: u64) -> Self {
         let (x, mut evaluator) = (problem.start().to_vec(), problem.evaluator());
         evaluator.jump(&x);
         Self {
             problem,
             optimum: problem.optimum(),
+            seed,
             mode,
             gradient: x.clone(),
             gradient_is_current: false,
@@ -125,6 +127,42 @@ impl<'a> Meter<'a> {
         }
         out.copy_from_slice(&self.gradient);
         self.running()
+    }
+
+    /// Measures ∇f at any point, whose `cost` may be known. Unlike [`Meter::gradient`], it charges
+    /// every time, and leaves a gradient that is not finite to the solver.
+    pub(crate) fn gradient_at(
+        &mut self,
+        point: &[f64],
+        cost: Option<f64>,
+        out: &mut [f64],
+    ) -> Result<(), Halt> {
+        let needs_cost = cost.is_none() && matches!(self.mode, Gradient::Forward(_));
+        self.charge(
+            self.mode.price(point.len()) + usize::from(needs_cost),
+            Count::EvaluationsGradient,
+        )?;
+        let mut evaluator = self.problem.evaluator();
+        evaluator.jump(point);
+        let cost = match cost {
+            None if needs_cost => self.problem.value(point),
+            None => evaluator.base_of_probes(point),
+            Some(cost) => cost,
+        };
+        match self.mode.measure(&mut *evaluator, point, cost, &mut self.probes, out) {
+            true => Ok(()),
+            false => Err(self.fail("the problem does not implement `exact_gradient`")),
+        }
+    }
+
+    /// A seed for the solver's own random numbers, the same for every solver on this instance.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// f̂ at any point, for free. `None` where it is undefined, or if the problem does not give it.
+    pub fn model_value_at(&self, point: &[f64]) -> Option<f64> {
+        self.problem.model_value(point).filter(|value| !value.is_nan())
     }
 
     /// Writes ∇f̂ at the current point, for free. False where the model is undefined.

@@ -14,13 +14,14 @@ type Slot = Arc<OnceLock<Arc<dyn Any + Send + Sync>>>;
 /// [sizes](crate::Key::size), the instance's index and the name of the stream.
 pub struct Draw {
     seed: u64,
+    pub(crate) instance: usize,
     shared: Mutex<Vec<(&'static str, Slot)>>,
 }
 
 impl Draw {
     pub(crate) fn new(ensemble_seed: u64, instance: usize) -> Self {
         let seed = xxh3_64_with_seed(&(instance as u64).to_le_bytes(), ensemble_seed);
-        Self { seed, shared: Mutex::default() }
+        Self { seed, instance, shared: Mutex::default() }
     }
 
     /// An endless stream of standard Gaussian numbers. The same name gives the same stream.

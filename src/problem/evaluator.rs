@@ -35,6 +35,11 @@ pub trait Evaluator {
     /// Fills `values[k * d + j]` with f(x + offsets[k] eⱼ) at the current point.
     fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]);
 
+    /// The `cost` that [`Evaluator::probe`] needs at a point where f was not paid for, if any.
+    fn base_of_probes(&mut self, _x: &[f64]) -> f64 {
+        f64::NAN
+    }
+
     fn begin_line(&mut self, _line: &Line) {}
 
     /// f at step `eta`, or, if that is above the line's limit, any value that is not within it.

@@ -25,7 +25,12 @@ pub trait Problem: Send + Sync {
     /// the cost and there is a [`Problem::least_cost`].
     fn optimum(&self) -> Option<&[f64]>;
 
-    /// Where there is no optimum, the least cost known, to serve as f*. It must be below the
+    /// f*, where that is known but the minimiser is not. It serves the cost target.
+    fn optimal_cost(&self) -> Option<f64> {
+        None
+    }
+
+    /// Where neither is known, the least cost known, to serve as f*. It must be below the
     /// start's, and must not depend on the sweep's solvers.
     fn least_cost(&self) -> Option<f64> {
         None
@@ -41,6 +46,11 @@ pub trait Problem: Send + Sync {
 
     /// Writes ∇f̂(x), or returns false where the model is undefined.
     fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool;
+
+    /// f̂(x), which is free; `None` where it is undefined, or if the problem does not give it.
+    fn model_value(&self, _x: &[f64]) -> Option<f64> {
+        None
+    }
 
     /// Writes ∇f(x) and returns true, for families that declare [`Ensemble::exact_gradient`].
     fn exact_gradient(&self, _x: &[f64], _gradient: &mut [f64]) -> bool {

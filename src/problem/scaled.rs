@@ -45,6 +45,14 @@ impl Problem for Scaled<Box<dyn Problem>> {
         self.inner.optimum()
     }
 
+    fn optimal_cost(&self) -> Option<f64> {
+        Some(self.scale * self.inner.optimal_cost()?)
+    }
+
+    fn model_value(&self, x: &[f64]) -> Option<f64> {
+        Some(self.scale * self.inner.model_value(x)?)
+    }
+
     fn least_cost(&self) -> Option<f64> {
         Some(self.scale * self.inner.least_cost()?)
     }
@@ -101,6 +109,10 @@ impl Evaluator for Scaled<Box<dyn Evaluator + '_>> {
     fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]) {
         self.inner.probe(x, cost / self.scale, offsets, values);
         self.rescale(values);
+    }
+
+    fn base_of_probes(&mut self, x: &[f64]) -> f64 {
+        self.scale * self.inner.base_of_probes(x)
     }
 
     fn begin_line(&mut self, line: &Line) {

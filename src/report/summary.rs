@@ -134,9 +134,19 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
     let rough: usize = cells.iter().map(|cell| cell.least_cost_references).sum();
     if rough > 0 {
         notes.push(format!(
-            "{} had no isolated optimum, so f* is the least cost that the reference search reached.",
+            "{} had no known optimum, so f* is the least cost that the reference search reached.",
             plural(rough, "run")
         ));
+    }
+    let undercuts = || cells.iter().flat_map(|cell| &cell.undercuts).copied();
+    if let Some(most) = undercuts().reduce(f64::max) {
+        let runs = plural(undercuts().count(), "run");
+        notes.push(format!(
+            "{runs} went below the reference f*, by at most {}% of f₀ − f*.",
+            number(100.0 * most)
+        ));
+    } else if rough > 0 {
+        notes.push("No run went below the reference f*.".into());
     }
     if layout.cells.iter().any(|cell| cell.solver.text("method") == "gc-secant") {
         notes.push("gc-secant is gcsweep's own method, not the paper's.".into());

@@ -1,8 +1,11 @@
 //! `runs.parquet` back into rows.
 
 use super::atomic;
-use crate::columns::{COUNT_COLUMNS, Count, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn};
-use crate::meter::outcome::{Outcome, Status};
+use crate::columns::{
+    COUNT_COLUMNS, Count, Later, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn, free_name,
+};
+use crate::meter::outcome::{GIVEN_COST, Outcome, Status};
+use crate::meter::stop::Target;
 use crate::panics::contain_panic;
 use crate::sweep::runs::Runs;
 use polars::prelude::{DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err};
@@ -15,13 +18,20 @@ const BATCH: usize = 1 << 18;
 
 /// Puts each row of the file in its place in `runs`. Rows of other sweeps are passed over.
 pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
-    let names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
+    let mut names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
+    // Only a cost target can have a given cost, and format version 1 has neither that nor the column.
+    let reference = free_name(Later::Reference.as_ref(), |name| {
+        runs.layout.columns.iter().any(|column| column.name == name)
+    });
+    let reference = (runs.layout.stop.target == Target::Cost).then_some(&*reference);
+    names.extend(reference);
     let read = || -> PolarsResult<()> {
         let open = || atomic::patiently(|| File::open(path)).map(ParquetReader::new);
         for first in (0..open()?.num_rows()?).step_by(BATCH) {
             let columns = names.iter().map(|&name| name.into()).collect();
             place(
                 &open()?.with_columns(Some(columns)).with_slice(Some((first, BATCH))).finish()?,
+                reference,
                 runs,
             )?;
         }
@@ -32,7 +42,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
     result.map_err(|cause| format!("cannot read {}: {cause}", path.display()))
 }
 
-fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
+fn place(frame: &DataFrame, reference: Option<&str>, runs: &mut Runs) -> PolarsResult<()> {
     let column = |name: &str, kind: DataType| frame.column(name)?.cast(&kind);
     let mut outcomes = Vec::with_capacity(frame.height());
     let (statuses, messages) = (
@@ -43,6 +53,13 @@ fn place(frame: &DataFrame, runs: &mut Runs) -> PolarsResult<()> {
         let status = Status::ALL.into_iter().find(|status| Some(status.name()) == name);
         let status = status.ok_or_else(|| polars_err!(ComputeError: "unknown status {name:?}"))?;
         outcomes.push(Outcome { message: message.map(Box::from), ..Outcome::new(status) });
+    }
+    if let Some(reference) = reference {
+        for (outcome, name) in
+            outcomes.iter_mut().zip(column(reference, DataType::String)?.str()?.iter())
+        {
+            outcome.is_cost_given = name == Some(GIVEN_COST);
+        }
     }
     for (index, name) in COUNT_COLUMNS.into_iter().enumerate() {
         for (outcome, count) in

@@ -23,6 +23,7 @@ const MEASURES: u8 = 3;
 const DECADES: u8 = 4;
 const MESSAGE: u8 = 5;
 const TRACE: u8 = 6;
+const IS_COST_GIVEN: u8 = 7;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -38,6 +39,9 @@ impl Encoder {
         self.field(bytes, DECADES, &outcome.decades);
         outcome.message.iter().for_each(|message| self.field(bytes, MESSAGE, message));
         outcome.trace.iter().for_each(|trace| self.field(bytes, TRACE, trace));
+        if outcome.is_cost_given {
+            self.field(bytes, IS_COST_GIVEN, &());
+        }
         bytes.push(END);
     }
 
@@ -71,6 +75,7 @@ pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
             DECADES => outcome.decades = take(field)?,
             MESSAGE => outcome.message = Some(take(field)?),
             TRACE => outcome.trace = Some(take(field)?),
+            IS_COST_GIVEN => outcome.is_cost_given = true,
             _ => {}
         }
     }

@@ -15,7 +15,7 @@ use crate::meter::gradient::Gradient;
 use crate::panics::contain_panic;
 use crate::problem::{Draw, Ensemble, Setup};
 use crate::solver::Solver;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 type Method = (Arc<dyn Solver>, Gradient);
@@ -27,6 +27,8 @@ pub struct Plan {
     pub warnings: Vec<String>,
     /// Each with its shape, its file and what was skipped.
     pub matrices_read: Vec<String>,
+    /// From stored rows, by problem cell and instance, so that no reference search is made twice.
+    pub(crate) least_costs: HashMap<(usize, usize), f64>,
     /// For each problem cell.
     problems: Vec<Arc<Prepared>>,
     /// For each cell, and for each candidate.
@@ -56,6 +58,7 @@ impl Plan {
             layout,
             warnings: Vec::new(),
             matrices_read: Vec::new(),
+            least_costs: HashMap::new(),
             problems: Vec::new(),
             methods: Vec::new(),
             candidate_methods: Vec::new(),
@@ -83,7 +86,11 @@ impl Plan {
 
     pub fn instance(&self, problem: usize, draw: &Draw) -> Instance {
         let ensemble = self.ensemble(problem);
-        Instance::build(|| (ensemble.build)(draw)).unbuilt_because(ensemble.why_unbuilt)
+        let mut instance =
+            Instance::build(|| (ensemble.build)(draw)).unbuilt_because(ensemble.why_unbuilt);
+        (instance.seed, instance.least_cost) =
+            (draw.seed("solver"), self.least_costs.get(&(problem, draw.instance)).copied());
+        instance
     }
 
     /// A tuned cell must have its choice.

@@ -52,7 +52,7 @@ const WILL_STALL: &str = "are likely to stall";
 
 fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(&'static str, String)> {
     let (layout, instance) = (&plan.layout, plan.instance(problem, &plan.draw(problem, index)));
-    let start = |built| for_target(opening(built), built, layout.stop.target);
+    let start = |built| for_target(opening(built), built, layout.stop.target, None);
     let opening = contain_panic(|| instance.problem().map(start)).ok()??;
     if opening.status == Status::NoReference {
         return Some((NO_REFERENCE, opening.message?.into()));

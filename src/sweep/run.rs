@@ -16,6 +16,10 @@ pub struct Instance {
     problem: Option<Box<dyn Problem>>,
     /// How every run begins; or, if there is no `problem` to run on, how every run ends.
     opening: Outcome,
+    /// For the random numbers of solvers.
+    pub(super) seed: u64,
+    /// The least cost that stored runs on it were measured against.
+    pub(super) least_cost: Option<f64>,
 }
 
 pub struct Run<'a> {
@@ -36,7 +40,7 @@ impl Instance {
         };
         let (problem, opening) =
             contain_panic(open).unwrap_or_else(|message| (None, Outcome::error(&message)));
-        Self { problem, opening }
+        Self { problem, opening, seed: 0, least_cost: None }
     }
 
     /// With the cause for its rows, if it could not be built.
@@ -54,13 +58,14 @@ impl Instance {
     pub fn solve(&self, run: &Run, observer: Option<&mut dyn Observer>) -> Outcome {
         let mut opening = self.opening.clone();
         if let Some(problem) = self.problem() {
-            opening = for_target(opening, problem, run.stop.target);
+            let open = || for_target(opening, problem, run.stop.target, self.least_cost);
+            opening = contain_panic(open).unwrap_or_else(|message| Outcome::error(&message));
         }
         let Some(problem) = self.problem().filter(|_| opening.status == Status::Stalled) else {
             return Outcome { trace: run.trace_limit.map(|_| Box::default()), ..opening };
         };
         let record = Record::new(opening, &run.stop, run.trace_limit);
-        let mut meter = Meter::new(problem, run.gradient, record);
+        let mut meter = Meter::new(problem, run.gradient, record, self.seed);
         if let Some(observer) = observer {
             meter.observe(observer);
         }

@@ -130,6 +130,7 @@ fn quadratic_gradients_are_the_differences_of_their_values() {
     let x: Vec<f64> = plan.draw(0, 1).normals("x").take(9).collect();
     let (mut exact, mut model) = (x.clone(), x.clone());
     assert!(problem.exact_gradient(&x, &mut exact) && problem.model_gradient(&x, &mut model));
+    assert!((problem.model_value(&x).unwrap() - model_alone.value(&x)).abs() < 1e-12);
     for j in 0..9 {
         let shifted =
             |h: f64| (0..9).map(|i| x[i] + if i == j { h } else { 0.0 }).collect::<Vec<_>>();

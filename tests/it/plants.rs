@@ -151,6 +151,7 @@ fn a_cross_weight_gives_the_riccati_cost_and_consistent_gradients() {
     assert!(
         saturated.model_gradient(&gain, &mut model) && saturated.exact_gradient(&gain, &mut exact)
     );
+    assert!((saturated.model_value(&gain).unwrap() / linear.value(&gain) - 1.0).abs() < 1e-10);
     for j in 0..6 {
         let shifted =
             |h: f64| (0..6).map(|i| gain[i] + if i == j { h } else { 0.0 }).collect::<Vec<_>>();

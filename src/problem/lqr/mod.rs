@@ -81,6 +81,10 @@ impl Problem for Regulator {
         self.model.gradient(gain, gradient)
     }
 
+    fn model_value(&self, gain: &[f64]) -> Option<f64> {
+        self.model.value(gain)
+    }
+
     fn exact_gradient(&self, gain: &[f64], gradient: &mut [f64]) -> bool {
         let lanes = self.gradients(&in_every_lane(gain));
         gradient.iter_mut().zip(lanes).for_each(|(entry, lanes)| *entry = lanes[0]);

@@ -3,7 +3,9 @@
 use super::plant::{Cross, Plant};
 use crate::numeric::dispatch::dispatch;
 use crate::numeric::lyapunov::{LinearCostGradient, solve_pair};
+use crate::numeric::matrix::entries;
 use crate::numeric::product::{congruence, product};
+use crate::numeric::vector::dot;
 use ndarray::Array2;
 use std::sync::Arc;
 
@@ -26,6 +28,17 @@ impl LinearModel {
         };
         let gain: Vec<f64> = gain.iter().zip(shift).map(|(entry, shift)| entry - shift).collect();
         dispatch(LinearCostGradient { a, b, q, r, moment, gain: &gain, out })
+    }
+
+    /// `None` where the gain does not stabilise the linear plant.
+    pub(super) fn value(&self, gain: &[f64]) -> Option<f64> {
+        let Plant { a, b, q, r, cross, .. } = &*self.plant;
+        let mut gain = Array2::from_shape_vec((b.ncols(), b.nrows()), gain.to_vec()).ok()?;
+        let (a, q) = cross.as_ref().map_or((a, q), |cross| (&cross.a, &cross.q));
+        cross.iter().for_each(|cross| gain -= &cross.shift);
+        let (cost, _) =
+            solve_pair(&(a - &product(b, &gain)), congruence(&gain, r) + q, self.moment.clone())?;
+        Some(dot(entries(&cost), entries(&self.moment)))
     }
 
     /// The diagonal of the Hessian at the model's optimum, where that is 2 (R + BᵀXB) ⊗ Σ.

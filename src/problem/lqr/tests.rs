@@ -92,6 +92,9 @@ fn the_model_gradient_is_that_of_the_long_linear_rollout() {
         let scale = norm(&expected) + problem.value(&gain);
         assert!(distance(&gradient, &expected) < 1e-6 * scale, "instance {i}");
 
+        let model_value = problem.model_value(&gain).unwrap();
+        assert!((model_value / textbook_cost(&linear, &gain) - 1.0).abs() < 1e-9, "instance {i}");
+
         assert!(problem.model_gradient(problem.start(), &mut gradient));
         assert!(norm(&gradient) < 1e-9 * scale, "the start is the model's optimum");
     }

@@ -70,6 +70,10 @@ impl Evaluator for Parabolas<'_> {
         }
     }
 
+    fn base_of_probes(&mut self, x: &[f64]) -> f64 {
+        self.refresh(x)
+    }
+
     fn begin_line(&mut self, line: &Line) {
         self.problem.hessian.multiply(line.direction, &mut self.bent);
         self.descent = dot(&self.gradient, line.direction);

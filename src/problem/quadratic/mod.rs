@@ -90,6 +90,12 @@ impl Problem for Quadratic {
         true
     }
 
+    fn model_value(&self, x: &[f64]) -> Option<f64> {
+        let mut gradient = vec![0.0; x.len()];
+        self.model.multiply(x, &mut gradient);
+        Some(0.5 * dot(x, &gradient))
+    }
+
     fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
         self.evaluate(x, gradient, &mut vec![0.0; 2 * x.len()]);
         true
