@@ -1,0 +1,167 @@
+//! A child process that can be ended with all that it started, and that cannot outlive gcsweep.
+
+use super::log::Log;
+use std::io::{Read, Write};
+use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// The guard leads the child's process group, and kills it once its own input closes. The system
+/// closes that when gcsweep ends, even by `kill -9`. A line on it first asks Python where it is.
+const GUARD: &str = "trap '' HUP INT TERM USR1; read _ && kill -s USR1 0 && read _; kill -s KILL 0";
+const WATCH_PERIOD: Duration = Duration::from_millis(20);
+/// For a child to say where it hangs, or to end in good order.
+const GRACE: Duration = Duration::from_secs(2);
+const TAIL_BYTES: usize = 8192;
+
+pub(super) struct Process {
+    watched: Arc<Mutex<Watched>>,
+    /// Returns the last of the standard error.
+    errors: Option<JoinHandle<Vec<u8>>>,
+}
+
+struct Watched {
+    child: Child,
+    guard: Option<Child>,
+    deadline: Option<Instant>,
+    is_overdue: bool,
+    is_ended: bool,
+}
+
+/// How a child ended that should not have.
+pub(super) struct Ending {
+    pub was_overdue: bool,
+    pub status: Option<ExitStatus>,
+    pub last_errors: String,
+}
+
+#[cfg(unix)]
+fn guard(command: &mut Command) -> std::io::Result<Option<Child>> {
+    use std::os::unix::process::CommandExt;
+    let mut guard = Command::new("/bin/sh");
+    let guard = guard
+        .args(["-c", GUARD])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .process_group(0)
+        .spawn()?;
+    command.process_group(guard.id() as i32);
+    Ok(Some(guard))
+}
+
+#[cfg(not(unix))]
+fn guard(_: &mut Command) -> std::io::Result<Option<Child>> {
+    Ok(None)
+}
+
+impl Process {
+    pub fn start(
+        mut command: Command,
+        log: Arc<Log>,
+    ) -> std::io::Result<(Self, ChildStdin, ChildStdout)> {
+        let guard = guard(&mut command)?;
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
+        let (Some(input), Some(output), Some(errors)) = pipes else {
+            unreachable!("all three are piped")
+        };
+        let watched = Arc::new(Mutex::new(Watched {
+            child,
+            guard,
+            deadline: None,
+            is_overdue: false,
+            is_ended: false,
+        }));
+        let errors = std::thread::Builder::new().spawn(move || drain(errors, &log))?;
+        let process = Self { watched: watched.clone(), errors: Some(errors) };
+        std::thread::Builder::new().spawn(move || {
+            while lock(&watched).look() {
+                std::thread::sleep(WATCH_PERIOD);
+            }
+        })?;
+        Ok((process, input, output))
+    }
+
+    /// The child is ended unless this is called again within that time.
+    pub fn allow(&self, time: Option<Duration>) {
+        let mut watched = lock(&self.watched);
+        if !watched.is_overdue {
+            watched.deadline = time.and_then(|time| Instant::now().checked_add(time));
+        }
+    }
+
+    /// Gives the child, whose input is closed or which is dying, a moment to end by itself.
+    pub fn end(&mut self) -> Ending {
+        let deadline = Instant::now() + GRACE;
+        let status = loop {
+            match lock(&self.watched).child.try_wait() {
+                Ok(None) if Instant::now() < deadline => {}
+                status => break status.ok().flatten(),
+            }
+            std::thread::sleep(Duration::from_millis(2));
+        };
+        lock(&self.watched).kill();
+        // A child that left the group could hold the pipe open for ever.
+        while self.errors.as_ref().is_some_and(|errors| !errors.is_finished())
+            && Instant::now() < deadline + GRACE
+        {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        let errors = self
+            .errors
+            .take()
+            .filter(JoinHandle::is_finished)
+            .and_then(|errors| errors.join().ok());
+        let last_errors = String::from_utf8_lossy(&errors.unwrap_or_default()).into();
+        Ending { was_overdue: lock(&self.watched).is_overdue, status, last_errors }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+fn lock(watched: &Mutex<Watched>) -> MutexGuard<'_, Watched> {
+    watched.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Watched {
+    /// False once there is nothing left to watch.
+    fn look(&mut self) -> bool {
+        let is_late = self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+        // The children of a dead child may hold its output open, which would hide its death.
+        if (is_late && self.is_overdue) || !matches!(self.child.try_wait(), Ok(None)) {
+            self.kill();
+        } else if is_late {
+            (self.is_overdue, self.deadline) = (true, Some(Instant::now() + GRACE / 4));
+            let _ = self
+                .guard
+                .as_mut()
+                .and_then(|guard| guard.stdin.as_mut())
+                .map(|input| input.write_all(b"\n"));
+        }
+        !self.is_ended
+    }
+
+    fn kill(&mut self) {
+        // Waiting closes its input first.
+        let _ = self.guard.take().map(|mut guard| guard.wait());
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+        self.is_ended = true;
+    }
+}
+
+fn drain(mut errors: ChildStderr, log: &Log) -> Vec<u8> {
+    let (mut buffer, mut tail) = ([0; TAIL_BYTES], Vec::new());
+    while let Ok(size @ 1..) = errors.read(&mut buffer) {
+        log.write(&buffer[..size]);
+        tail.extend_from_slice(&buffer[..size]);
+        tail.drain(..tail.len().saturating_sub(TAIL_BYTES));
+    }
+    tail
+}

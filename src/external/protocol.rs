@@ -1,0 +1,156 @@
+//! The lines of JSON that gcsweep and a worker exchange: docs/protocol.md.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::{Map, Value};
+
+pub(super) const VERSION: u64 = 1;
+/// A worker's message starts with this. All else on its output is its own printing.
+pub(super) const MARK: &str = "{\"gcsweep\"";
+
+/// JSON has no infinity or NaN, so those are "inf", "-inf" and "nan".
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Float(pub f64);
+
+impl Serialize for Float {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            finite if finite.is_finite() => serializer.serialize_f64(finite),
+            other => serializer.serialize_str(&other.to_string().to_lowercase()),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Float {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = Value::deserialize(deserializer)?;
+        let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+        number.map(Self).ok_or_else(|| {
+            serde::de::Error::custom(format!("{:.40} is not one number", value.to_string()))
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Point<'a>(pub &'a [f64]);
+
+impl Serialize for Point<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().copied().map(Float))
+    }
+}
+
+#[derive(Serialize)]
+#[serde(tag = "op", rename_all = "snake_case")]
+pub(super) enum Request<'a> {
+    Hello {
+        protocol: u64,
+        /// What the Python worker is to load.
+        #[serde(skip_serializing_if = "Value::is_null")]
+        load: &'a Value,
+    },
+    Instance {
+        seed: u64,
+        settings: &'a Value,
+    },
+    Value {
+        x: Point<'a>,
+    },
+    Values {
+        points: Vec<Point<'a>>,
+    },
+    ModelGradient {
+        x: Point<'a>,
+    },
+    ModelValue {
+        x: Point<'a>,
+    },
+    ExactGradient {
+        x: Point<'a>,
+    },
+    Solve {
+        seed: u64,
+        settings: &'a Value,
+        start: Point<'a>,
+    },
+    /// These answer a solver's calls to the meter.
+    Number {
+        value: Option<Float>,
+    },
+    Vector {
+        value: Option<Point<'a>>,
+    },
+    Halt,
+}
+
+impl Request<'_> {
+    /// The function of the user's that it calls.
+    pub fn function(&self) -> &'static str {
+        match self {
+            Self::Hello { .. } => "hello",
+            Self::Instance { .. } => "instance",
+            Self::Value { .. } => "value",
+            Self::Values { .. } => "values",
+            Self::ModelGradient { .. } => "model_gradient",
+            Self::ModelValue { .. } => "model_value",
+            Self::ExactGradient { .. } => "exact_gradient",
+            _ => "solve",
+        }
+    }
+}
+
+/// Every field that any reply has.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Reply {
+    pub gcsweep: u64,
+    pub error: Option<String>,
+    pub value: Option<Float>,
+    pub values: Option<Vec<Float>>,
+    pub gradient: Option<Vec<Float>>,
+    pub start: Option<Vec<Float>>,
+    pub optimum: Option<Vec<Float>>,
+    pub optimal_cost: Option<Float>,
+    /// A solver's call to the meter, at `x`; `None` once it has returned.
+    pub call: Option<Call>,
+    pub x: Option<Vec<Float>>,
+    pub about: Option<Box<About>>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Call {
+    Value,
+    Gradient,
+    ModelGradient,
+    ModelValue,
+}
+
+/// The answer to `hello`.
+#[derive(Clone, Default, PartialEq, Deserialize)]
+#[serde(default)]
+pub(super) struct About {
+    /// Each with its default, which gives its type.
+    pub keys: Map<String, Value>,
+    /// The optional requests that it answers.
+    pub has: Vec<String>,
+    pub assumed_l_r: Option<f64>,
+    /// Anything that changes when its results may.
+    pub version: String,
+    /// For each request, the file and line of the function that answers it.
+    pub lines: Map<String, Value>,
+}
+
+impl About {
+    pub fn has(&self, request: &str) -> bool {
+        self.has.iter().any(|name| name == request)
+    }
+}
+
+pub(super) fn floats(values: Vec<Float>) -> Vec<f64> {
+    values.into_iter().map(|value| value.0).collect()
+}
+
+/// Seeds have 53 bits, so that a language whose numbers are all doubles keeps them whole.
+pub(super) fn seed(bits: u64) -> u64 {
+    bits >> 11
+}

@@ -1,0 +1,136 @@
+//! One running copy of a user's program, and one exchange of lines with it.
+
+use super::log::Log;
+use super::process::{Ending, Process};
+use super::protocol::{MARK, Reply, Request, VERSION};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::process::{ChildStdin, ChildStdout, Command};
+use std::sync::Arc;
+use std::time::Duration;
+
+const LONGEST_LINE: u64 = 1 << 28;
+
+pub(super) struct Worker {
+    // In this order, so that the program sees its input end before it is waited for.
+    input: Option<ChildStdin>,
+    process: Process,
+    output: BufReader<ChildStdout>,
+    line: Vec<u8>,
+    log: Arc<Log>,
+    /// The instance that it holds.
+    pub instance: Option<u64>,
+    /// Set where a fault is nobody's error, so that it is not used again.
+    pub is_spent: bool,
+}
+
+/// Why a request has no answer. The worker is of no further use.
+pub(super) enum Fault {
+    /// In the program's own words, with its line.
+    Reported(String),
+    /// What happened, and the line at which Python says it was.
+    Observed(String, Option<String>),
+}
+
+impl Worker {
+    pub fn start(command: Command, log: &Arc<Log>) -> std::io::Result<Self> {
+        let (process, input, output) = Process::start(command, log.clone())?;
+        Ok(Self {
+            input: Some(input),
+            process,
+            output: BufReader::new(output),
+            line: Vec::new(),
+            log: log.clone(),
+            instance: None,
+            is_spent: false,
+        })
+    }
+
+    pub fn ask(&mut self, request: &Request, timeout: Option<Duration>) -> Result<Reply, Fault> {
+        self.process.allow(timeout);
+        let reply = self.send(request).and_then(|()| self.receive());
+        self.process.allow(None);
+        let Some(reply) = reply else {
+            self.input = None;
+            return Err(ended(self.process.end(), timeout));
+        };
+        match reply {
+            Ok(Reply { error: Some(message), .. }) => Err(Fault::Reported(message)),
+            Ok(reply) if reply.gcsweep == VERSION => Ok(reply),
+            Ok(Reply { gcsweep, .. }) => Err(Fault::Observed(
+                format!("speaks version {gcsweep} of the protocol, not {VERSION}"),
+                None,
+            )),
+            Err(cause) => {
+                Err(Fault::Observed(format!("gave a reply that cannot be used ({cause})"), None))
+            }
+        }
+    }
+
+    fn send(&mut self, request: &Request) -> Option<()> {
+        self.line.clear();
+        serde_json::to_writer(&mut self.line, request).ok()?;
+        self.line.push(b'\n');
+        self.input.as_mut()?.write_all(&self.line).ok()
+    }
+
+    /// `None` at the end of the output.
+    fn receive(&mut self) -> Option<serde_json::Result<Reply>> {
+        loop {
+            self.line.clear();
+            self.output
+                .by_ref()
+                .take(LONGEST_LINE)
+                .read_until(b'\n', &mut self.line)
+                .ok()
+                .filter(|&size| size > 0)?;
+            let start = self.line.windows(MARK.len()).position(|window| window == MARK.as_bytes());
+            let (printed, message) = self.line.split_at(start.unwrap_or(self.line.len()));
+            if !printed.is_empty() {
+                self.log.write(printed);
+            }
+            if start.is_some() {
+                return Some(serde_json::from_slice(message));
+            }
+        }
+    }
+}
+
+fn ended(Ending { was_overdue, status, last_errors }: Ending, timeout: Option<Duration>) -> Fault {
+    // Python's faulthandler lists the frames of the thread at fault, innermost first.
+    let dump = ["Current thread", "Stack (most recent call first)"]
+        .iter()
+        .find_map(|heading| last_errors.rsplit_once(heading));
+    let frames = || {
+        dump.into_iter()
+            .flat_map(|(_, dump)| dump.lines())
+            .filter_map(|line| line.trim().strip_prefix("File \""))
+    };
+    let is_users = |frame: &&str| {
+        !frame.starts_with('<') && !frame.contains("/lib/python") && !frame.contains("-packages/")
+    };
+    let place = frames().find(is_users).and_then(|frame| {
+        let (file, rest) = frame.split_once("\", line ")?;
+        Some(format!("{}:{}", file.rsplit('/').next()?, rest.split(' ').next()?))
+    });
+    let what = match (timeout.filter(|_| was_overdue), status) {
+        (Some(timeout), _) => format!(
+            "gave no answer within {} s; mend the hang, or raise `call_timeout`",
+            timeout.as_secs_f64()
+        ),
+        (None, status) => {
+            let status = status.map_or("it closed its output".into(), |status| status.to_string());
+            let lines: Vec<&str> =
+                last_errors.lines().filter(|line| !line.trim().is_empty()).rev().take(3).collect();
+            let said = lines.into_iter().rev().collect::<Vec<_>>().join(" | ");
+            format!(
+                "crashed ({status}){}",
+                if dump.is_some() || said.is_empty() {
+                    String::new()
+                } else {
+                    format!(", last printing: {said:.300}")
+                }
+            )
+        }
+    };
+    Fault::Observed(what, place)
+}
