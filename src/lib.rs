@@ -48,6 +48,7 @@ mod columns;
 mod console;
 mod error;
 mod experiment;
+mod external;
 mod input;
 mod meter;
 mod numeric;

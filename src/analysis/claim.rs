@@ -4,9 +4,9 @@ use super::curve::{self, Curve};
 use super::quantity::{Quantity, Subject};
 use super::range::Range;
 use crate::error::Result;
-use crate::input::document::{Mistake, Node, parse_toml};
+use crate::input::document::{Mistake, Node};
 use crate::settings::Settings;
-use crate::sweep::file::{Source, TOP_LEVEL_KEYS, choose};
+use crate::sweep::file::{Source, choose};
 use crate::sweep::layout::Layout;
 use crate::sweep::selector::{Selector, counterparts};
 
@@ -53,8 +53,7 @@ pub struct Claim {
 
 pub fn parse_claims(source: &Source, layout: &Layout) -> Result<Vec<Claim>> {
     let parse = || {
-        let root = parse_toml(&source.text)?;
-        root.check_keys("the sweep file", &TOP_LEVEL_KEYS)?;
+        let root = source.parse()?;
         root.get("claim")
             .map_or(&[][..], Node::items)
             .iter()

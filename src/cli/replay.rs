@@ -8,14 +8,15 @@ use crate::meter::outcome::{Count, Outcome};
 use crate::meter::trace::TracePoint;
 use crate::report::grid::Grid;
 use crate::report::{figures, records};
-use crate::store::atomic;
 use crate::store::folder;
 use crate::store::stored::Stored;
 use crate::store::table::Table;
+use crate::store::{atomic, parts};
 use crate::sweep::plan::Plan;
 use crate::sweep::registry::Registry;
 use crate::sweep::run::Instance;
 use rayon::prelude::*;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 /// More than a figure can resolve.
@@ -50,7 +51,11 @@ pub(super) fn for_figure(
     registry: &Registry,
 ) -> Result<Vec<figures::Replay>> {
     let Some((index, cells)) = figures::cells_to_trace(&stored.runs) else { return Ok(Vec::new()) };
-    let plan = plan_of(folder, stored, registry)?;
+    if stored.runs.layout.has_code() {
+        return stored_traces(folder, stored, index, &cells);
+    }
+    // The manifest's word that there is no code is not relied on.
+    let plan = plan_of(folder, stored, &registry.without_code())?;
     let instance = instance_of(&plan, cells[0], index);
     let replay = |cell: usize| {
         let (run, outcome) = (
@@ -63,6 +68,31 @@ pub(super) fn for_figure(
             .ok_or_else(|| Error::Work("this build does not reproduce the stored runs".into()))
     };
     cells.into_par_iter().map(replay).collect()
+}
+
+/// For runs that only users' own code could make again.
+fn stored_traces(
+    folder: &Path,
+    stored: &Stored,
+    index: usize,
+    cells: &[usize],
+) -> Result<Vec<figures::Replay>> {
+    let (layout, mut found) = (&stored.runs.layout, BTreeMap::new());
+    let (originals, run_of) = (layout.originals(), |cell: usize| cell * layout.instances + index);
+    parts::scan(folder, layout, |run, outcome| {
+        if run % layout.instances == index && outcome.trace.is_some() {
+            found.insert(run, outcome);
+        }
+    })?;
+    let trace = |&cell: &usize| {
+        Some(figures::Replay {
+            run: run_of(cell),
+            outcome: found.get(&run_of(originals[cell]))?.clone(),
+        })
+    };
+    cells.iter().map(trace).collect::<Option<_>>().ok_or_else(|| {
+        Error::Work(format!("a report runs none of the sweep's code, and its parts have no traces of instance {index}; raise `traces`"))
+    })
 }
 
 pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> {

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::experiment::survey::Backlog;
 use crate::experiment::tables::{self, Finished};
 use crate::experiment::{self, Options};
+use crate::meter::outcome::Status;
 use crate::report::format::file_name;
 use crate::report::summary;
 use crate::store::folder;
@@ -45,8 +46,15 @@ fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
 
 fn print_summary(Finished { runs, summary }: Finished) -> Result<()> {
     let printed = console::print(&summary::terminal(&runs.layout, &summary));
+    let nothing_worked =
+        runs.layout.has_code() && runs.rows.iter().flatten().all(|row| row.status == Status::Error);
     // The process is about to end, and freeing a million rows one by one would only delay that.
     std::mem::forget(runs);
+    if nothing_worked {
+        return Err(Error::Work(
+            "every run ended in an error. Mend it, try `gcsweep check`, and run again with --overwrite".into(),
+        ));
+    }
     printed
 }
 

@@ -1,6 +1,7 @@
 //! Driving the engine while its rows stream to disk.
 
 use super::Options;
+use super::hopeless::Hopeless;
 use super::signals::SaveFirst;
 use crate::console::Progress;
 use crate::error::{Error, Result};
@@ -21,6 +22,7 @@ const LONGEST_SAVE_GAP: Duration = Duration::from_secs(2);
 pub(super) fn compute(
     plan: &Arc<Plan>,
     wanted: Vec<bool>,
+    has_rows: bool,
     pool: &rayon::ThreadPool,
     options: &Options,
     mut keep: impl FnMut(usize, Outcome),
@@ -33,6 +35,7 @@ pub(super) fn compute(
     let mut writer =
         PartWriter::new(&options.out, layout, options.shard.map_or(0, |shard| shard.index));
 
+    let mut hopeless = Hopeless::new(layout, &wanted, has_rows);
     let signals = SaveFirst::begin();
     let (start, mut engine) = (Instant::now(), Engine::start(plan.clone(), wanted, pool));
     let (mut finished, mut finished_cost, mut last_save, mut writing) =
@@ -44,10 +47,12 @@ pub(super) fn compute(
         engine.collect(|run, outcome| {
             writer.push(layout, run, &outcome);
             (finished, finished_cost) = (finished + 1, finished_cost + cost(run));
+            hopeless.see(run / layout.instances, &outcome);
             keep(run, outcome);
         });
         let gap = (start.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
-        if is_done || is_interrupted || is_late || writer.is_large() || last_save.elapsed() >= gap {
+        let ends = is_done || is_interrupted || is_late || hopeless.cause().is_some();
+        if ends || writer.is_large() || last_save.elapsed() >= gap {
             writer.save()?;
             last_save = Instant::now();
         }
@@ -71,6 +76,11 @@ pub(super) fn compute(
                 true => Error::Interrupted(format!("interrupted: {saved}")),
                 false => Error::Work(format!("the time limit is reached: {saved}")),
             });
+        }
+        if let Some(cause) = hopeless.cause().filter(|_| finished < total) {
+            return Err(Error::Work(format!(
+                "stopped early, as every one of the first {finished} runs ended in an error. The first says: {cause}. Mend it, try `gcsweep check`, and run again with --overwrite"
+            )));
         }
         progress.update(finished, finished_cost / total_cost);
     }

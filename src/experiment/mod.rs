@@ -1,6 +1,7 @@
 //! Running a sweep into a folder: what is already there, what is left to do, and the tables.
 
 mod compute;
+mod hopeless;
 pub mod memory;
 pub mod signals;
 pub mod survey;
@@ -134,6 +135,10 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     }
     let mut plan = adopt(plan, registry, options, options.shard.map(|shard| shard.count))?;
 
+    // So that each thread starts a worker of its own, whose output is logged from its first line.
+    let code = plan.code.clone();
+    code.rest();
+    code.log_to(out);
     let (trial_duties, duties) = survey::duties(&plan.layout, options);
     let mut work = Work { options, pool: &pool, computed: 0, timings: Timings::default() };
     let mut trials = None;
@@ -151,6 +156,10 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
                 runs.rows[run] = Some(row);
             }
         })?;
+    }
+
+    if let Some(log) = code.rest().filter(|_| !options.quiet) {
+        console::note(&format!("what your code printed is in {}", log.display()));
     }
 
     let _turn = Lock::manifest(out)?;
@@ -221,6 +230,7 @@ impl Work<'_> {
         self.timings.add(&compute::compute(
             &Arc::new(plan),
             wanted,
+            reused > 0,
             self.pool,
             self.options,
             keep,

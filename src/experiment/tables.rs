@@ -38,9 +38,9 @@ pub fn merge(folder: &Path) -> Result<Finished> {
     }
 }
 
-/// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
-pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
-    let (start, layout) = (Instant::now(), &runs.layout);
+/// The runs that there are, their summary and the trials.
+pub fn write_tables(folder: &Path, runs: &Runs) -> Result<Vec<CellSummary>> {
+    let layout = &runs.layout;
     let write_runs = |name: &str, runs: &Runs| {
         parquet_write::write(
             &folder.join(name),
@@ -48,13 +48,20 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
             layout,
         )
     };
-    let (written, summary) = rayon::join(|| write_runs(RUNS, &runs), || summarise(&runs));
+    let (written, summary) = rayon::join(|| write_runs(RUNS, runs), || summarise(runs));
     written?;
     match &runs.trials {
         Some(trials) => write_runs(TUNING, trials)?,
         None => atomic::remove(&folder.join(TUNING))?,
     }
     parquet_write::write(&folder.join(SUMMARY), &summary::table(layout, &summary), layout)?;
+    Ok(summary)
+}
+
+/// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
+pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
+    let (start, layout) = (Instant::now(), &runs.layout);
+    let summary = write_tables(folder, &runs)?;
 
     let traced = runs.distinct().filter(|run| run % layout.instances < layout.traced_instances);
     let trace = |run: usize| {

@@ -9,6 +9,8 @@ use std::path::{Path, PathBuf};
 pub struct Files {
     /// Where relative paths start; `None` if only the remembered files may be used.
     base: Option<PathBuf>,
+    /// Where the sweep file was, if only copies are used.
+    home: PathBuf,
     contents: BTreeMap<String, Content>,
 }
 
@@ -19,7 +21,17 @@ impl Files {
 
     /// Copies, by their paths as typed, that stand in for the files on disk.
     pub fn from_copies(contents: BTreeMap<String, Content>) -> Self {
-        Self { base: None, contents }
+        Self { contents, ..Self::default() }
+    }
+
+    pub fn with_home(self, home: PathBuf) -> Self {
+        Self { home, ..self }
+    }
+
+    /// The sweep file's folder, in which users' code runs.
+    pub fn home(&self) -> PathBuf {
+        let folder = Path::new(".").join(self.base.as_ref().unwrap_or(&self.home));
+        folder.canonicalize().unwrap_or(folder)
     }
 
     pub fn has(&self, path: &str) -> bool {

@@ -22,6 +22,12 @@ pub trait Family: Send + Sync {
     /// should be quick: the instances themselves are built later, by the [`Ensemble`].
     fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid>;
 
+    /// A hash of code that is too costly to fingerprint by running it.
+    #[doc(hidden)]
+    fn code(&self) -> Option<u64> {
+        None
+    }
+
     /// Raise this when a change alters results, so that stored rows are not reused. gcsweep
     /// notices most such changes by itself, from short runs with the default keys.
     fn revision(&self) -> u32 {

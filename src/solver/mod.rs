@@ -35,6 +35,12 @@ pub trait Solver: Send + Sync {
         0.0
     }
 
+    /// A hash of code that is too costly to fingerprint by running it.
+    #[doc(hidden)]
+    fn code(&self) -> Option<u64> {
+        None
+    }
+
     /// Raise this when a change alters results, so that stored rows are not reused. gcsweep
     /// notices most such changes by itself, from short runs with the default keys.
     fn revision(&self) -> u32 {

@@ -1,6 +1,6 @@
 //! Changes to a sweep that make a folder's results void, rather than extend them.
 
-use crate::sweep::layout::{Layout, ProblemCell};
+use crate::sweep::layout::{CODE_OF, Layout, ProblemCell};
 use std::collections::HashMap;
 
 /// What changed, if the new sweep asks the old questions anew.
@@ -23,6 +23,9 @@ pub(super) fn between(old: &Layout, new: &Layout) -> Option<String> {
         old.numerics.get(*name).is_some_and(|old| old != *fingerprint)
     };
     if let Some((name, _)) = new.numerics.iter().find(differs) {
+        if name.starts_with(CODE_OF) {
+            return Some(format!("{name}, or something that it depends on, has changed"));
+        }
         return Some(format!("they come from a build or machine whose numerics differ for {name}"));
     }
     // The old folder may be from a release with fewer keys.

@@ -63,6 +63,8 @@ pub fn adopt(
         copy_inputs(folder, &plan.source.files)?,
     );
     manifest.shards = shards;
+    manifest.home =
+        plan.layout.has_code().then(|| plan.source.files.home().to_string_lossy().into());
     let has_rows = !parts::list(folder)?.is_empty();
     if let Some(old) = old.as_ref().filter(|_| has_rows) {
         manifest.complete = old.complete && old.layout == manifest.layout;
@@ -153,6 +155,7 @@ pub fn source(folder: &Path, manifest: &Manifest) -> Source {
         label: folder.join(SWEEP_COPY).display().to_string(),
         default_name: manifest.layout.name.clone(),
         text: manifest.source.clone(),
-        files: Files::from_copies(manifest.inputs.iter().filter_map(read).collect()),
+        files: Files::from_copies(manifest.inputs.iter().filter_map(read).collect())
+            .with_home(manifest.home.clone().unwrap_or_default().into()),
     }
 }

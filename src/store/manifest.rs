@@ -47,6 +47,9 @@ pub struct Manifest {
     pub source: String,
     /// For each file that the sweep refers to, the name of its copy in `inputs/`.
     pub inputs: BTreeMap<String, String>,
+    /// The folder in which the sweep's own code runs, if it has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub home: Option<String>,
     /// The checksum of each table. Format version 1 has none.
     #[serde(default)]
     pub tables: BTreeMap<String, String>,
@@ -75,6 +78,7 @@ impl Manifest {
             sweep: layout.resolved(),
             source,
             inputs,
+            home: None,
             tables: BTreeMap::new(),
             layout,
         }

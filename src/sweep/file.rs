@@ -4,6 +4,7 @@ use super::axes::Axes;
 use super::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
 use super::registry::Registry;
 use crate::error::{Error, Result, suggest};
+use crate::external::READY_SOLVERS;
 use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_top_level};
 use crate::input::files::Files;
 use crate::meter::gradient::Gradient;
@@ -13,13 +14,16 @@ use crate::settings::{Key, Value, plain_name};
 use std::path::Path;
 use std::sync::Arc;
 
-pub const TOP_LEVEL_KEYS: [&str; 10] = [
+const TOP_LEVEL_KEYS: [&str; 13] = [
     "name",
     "seed",
     "instances",
     "tuning_instances",
     "baseline",
     "traces",
+    "call_timeout",
+    "depends",
+    "code",
     "problem",
     "stop",
     "solver",
@@ -40,7 +44,19 @@ pub struct Source {
 }
 
 impl Source {
+    /// The path `-` is the standard input, with paths relative to the working folder.
     pub fn read(path: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            let text = std::io::read_to_string(std::io::stdin()).map_err(|cause| {
+                Error::Input(format!("cannot read the sweep from the standard input: {cause}"))
+            })?;
+            return Ok(Self {
+                label: "the sweep".into(),
+                default_name: "sweep".into(),
+                text,
+                files: Files::beside(path),
+            });
+        }
         Ok(Self {
             label: path.display().to_string(),
             default_name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
@@ -52,6 +68,11 @@ impl Source {
     /// The seed goes into the text, so that a folder's copy of the sweep gives its results again.
     pub fn with_seed(self, seed: u64) -> Self {
         Self { text: with_top_level(&self.text, "seed", &seed.to_string()), ..self }
+    }
+
+    pub fn parse(&self) -> Result<Node, Mistake> {
+        let root = parse_toml(&self.text)?;
+        root.check_keys("the sweep file", &TOP_LEVEL_KEYS).map(|()| root)
     }
 
     pub fn error(&self, mistake: Mistake) -> Error {
@@ -74,9 +95,7 @@ pub(super) struct SweepFile {
 }
 
 impl SweepFile {
-    pub fn parse(source: &Source, registry: &Registry) -> Result<Self, Mistake> {
-        let root = parse_toml(&source.text)?;
-        root.check_keys("the sweep file", &TOP_LEVEL_KEYS)?;
+    pub fn parse(root: Node, default_name: &str, registry: &Registry) -> Result<Self, Mistake> {
         let missing = |what: &str| {
             root.mistake(format!("the sweep has no {what}; `gcsweep init` writes an example"))
         };
@@ -89,8 +108,11 @@ impl SweepFile {
 
         let tables = root.get("solver").map(Node::items).filter(|tables| !tables.is_empty());
         let solvers = tables.ok_or_else(|| missing("[[solver]] table"))?.iter();
-        let solvers =
+        let solvers: Vec<_> =
             solvers.map(|table| solver_axes(table, registry)).collect::<Result<_, _>>()?;
+        // A report cannot replay such runs, so it needs their traces.
+        let has_code = family.code().is_some()
+            || solvers.iter().any(|(index, _)| registry.solvers[*index].code().is_some());
 
         let count = |name, default| {
             number(&root, &Key::count(name, default).at_least(1.0).at_most(MAX_RUNS as f64))
@@ -98,12 +120,10 @@ impl SweepFile {
         let instances = count("instances", 1)? as usize;
         let traced = match root.get("traces").map(|node| &node.data) {
             Some(Data::Boolean(on)) => usize::from(*on) * DEFAULT_TRACED,
-            _ => number(&root, &Key::count("traces", 0))? as usize,
+            _ => number(&root, &Key::count("traces", has_code.into()))? as usize,
         };
         Ok(Self {
-            name: root
-                .get("name")
-                .map_or(Ok(source.default_name.clone()), |name| name.text("name"))?,
+            name: root.get("name").map_or(Ok(default_name.into()), |name| name.text("name"))?,
             seed: root.get("seed").map_or(Ok(0), seed)?,
             instances,
             tuning_instances: count("tuning_instances", 20)? as usize,
@@ -163,7 +183,14 @@ impl SweepFile {
 
 fn solver_axes(table: &Node, registry: &Registry) -> Result<(usize, Axes), Mistake> {
     let names: Vec<_> = registry.solvers.iter().map(|solver| solver.name()).collect();
-    let index = choose(table, "[[solver]]", "method", &names)?;
+    let ready = READY_SOLVERS.into_iter().filter(|name| !names.contains(name));
+    // Those that a sweep names are loaded by now. The rest are only there to be suggested.
+    let index = choose(
+        table,
+        "[[solver]]",
+        "method",
+        &names.iter().copied().chain(ready).collect::<Vec<_>>(),
+    )?;
     let keys = [registry.solver_keys(&*registry.solvers[index]), Gradient::keys().into()].concat();
     Ok((index, Axes::parse(table, "[[solver]]", ("method", names[index]), &keys)?))
 }
@@ -198,7 +225,9 @@ pub fn choose(
             names.join(", ")
         )));
     };
-    let index = names.iter().position(|name| plain_name(name) == plain_name(word));
+    let exact = names.iter().position(|name| *name == word.trim());
+    let index =
+        exact.or_else(|| names.iter().position(|name| plain_name(name) == plain_name(word)));
     index.ok_or_else(|| node.mistake(format!("unknown {key} {word:?}; {}", suggest(word, names))))
 }
 

@@ -86,6 +86,8 @@ pub struct Edge {
 pub const TUNE: &str = "tune";
 /// Among the fingerprints, that of the platform. It is in each part, and in no row's key.
 pub const PLATFORM: &str = "the C library's logarithm";
+/// The start of the name of a fingerprint of users' own code.
+pub const CODE_OF: &str = "the code of ";
 /// The keys of a problem that a solver may set for itself.
 pub const MEASURING_KEYS: [&str; 2] = ["gradient", "radius"];
 
@@ -116,6 +118,11 @@ pub struct Layout {
 impl Layout {
     pub fn runs(&self) -> usize {
         self.cells.len() * self.instances
+    }
+
+    /// Whether a family or solver is code that the sweep names, which reading its results must never run.
+    pub fn has_code(&self) -> bool {
+        self.numerics.keys().any(|name| name.starts_with(CODE_OF))
     }
 
     pub fn trial_runs(&self) -> usize {

@@ -3,6 +3,7 @@
 mod axes;
 mod baseline;
 mod cells;
+mod code;
 mod describe;
 pub mod engine;
 pub mod file;

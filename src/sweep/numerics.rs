@@ -3,7 +3,7 @@
 //! A fingerprint hashes a declared revision and the exact results of a few short runs. Unlike a
 //! hash of the source, it survives changes that alter no result.
 
-use super::layout::PLATFORM;
+use super::layout::{CODE_OF, PLATFORM};
 use super::prepare::Prepared;
 use super::run::{Instance, Run};
 use crate::input::files::Files;
@@ -33,7 +33,12 @@ pub(super) struct Fingerprints {
 
 impl Fingerprints {
     pub fn new(family: &dyn Family, target: Target) -> Self {
-        let mut named = BTreeMap::from([(format!("family {}", family.name()), of_family(family))]);
+        let mut named = BTreeMap::from([match family.code() {
+            Some(code) => {
+                (format!("{CODE_OF}{}", family.name()), combine(0, std::iter::empty()) ^ code)
+            }
+            None => (format!("family {}", family.name()), of_family(family)),
+        }]);
         if target == Target::Cost {
             named.insert("target cost".into(), of_cost_target());
         }
@@ -45,6 +50,10 @@ impl Fingerprints {
     /// All that rows with these settings depend on. A choice that was added later selects other
     /// code, and has a fingerprint of its own so that the method's first one stays as it was.
     pub fn of(&mut self, solver: &dyn Solver, keys: &[Key], settings: &Settings) -> String {
+        if let Some(code) = solver.code() {
+            self.named.insert(format!("{CODE_OF}{}", solver.name()), code);
+            return format!("{}|{code}", self.common);
+        }
         let is_mode = |name: &str| {
             keys.iter().any(|key| {
                 key.name == name && key.is_later && matches!(key.kind, Kind::Text | Kind::Flag)

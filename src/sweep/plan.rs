@@ -1,6 +1,5 @@
 //! A sweep checked whole and expanded into cells, ready to run.
 
-use super::baseline;
 use super::cells::{Built, Site, hash};
 use super::file::{Source, SweepFile};
 use super::layout::{Cell, Layout, ProblemCell, TUNE, in_column_order, order};
@@ -9,7 +8,9 @@ use super::prepare::Prepared;
 use super::registry::Registry;
 use super::run::{Instance, Run};
 use super::variants::{self, Variant};
+use super::{baseline, code};
 use crate::error::{Invalid, Result};
+use crate::external::Code;
 use crate::input::document::Mistake;
 use crate::meter::gradient::Gradient;
 use crate::panics::contain_panic;
@@ -24,6 +25,7 @@ type Method = (Arc<dyn Solver>, Gradient);
 pub struct Plan {
     pub source: Source,
     pub layout: Layout,
+    pub(crate) code: Code,
     pub warnings: Vec<String>,
     /// Each with its shape, its file and what was skipped.
     pub matrices_read: Vec<String>,
@@ -37,8 +39,15 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(source: Source, registry: &Registry) -> Result<Self> {
-        let file = SweepFile::parse(&source, registry).map_err(|mistake| source.error(mistake))?;
+    pub fn new(mut source: Source, registry: &Registry) -> Result<Self> {
+        let root = source.parse().map_err(|mistake| source.error(mistake))?;
+        let own = code::load(&root, &mut source.files, registry)
+            .map_err(|mistake| source.error(mistake))?;
+        let (registry, code) = own
+            .as_ref()
+            .map_or((registry, Code::default()), |(registry, code)| (registry, code.clone()));
+        let file = SweepFile::parse(root, &source.default_name, registry)
+            .map_err(|mistake| source.error(mistake))?;
         let layout = Layout {
             name: file.name.clone(),
             seed: file.seed,
@@ -56,6 +65,7 @@ impl Plan {
         let mut plan = Self {
             source,
             layout,
+            code,
             warnings: Vec::new(),
             matrices_read: Vec::new(),
             least_costs: HashMap::new(),
@@ -184,7 +194,8 @@ impl Plan {
                 draw_seed: hash(format!(
                     "{}|{}|{}",
                     file.seed,
-                    file.family.name(),
+                    // Users' problems all get the same random numbers, so that two versions are paired.
+                    if file.family.code().is_some() { "" } else { file.family.name() },
                     sizes.canonical()
                 )),
                 settings: in_column_order(&setup.settings, &self.layout.columns),

@@ -16,11 +16,13 @@ use std::sync::Arc;
 pub struct Registry {
     pub(crate) families: Vec<Arc<dyn Family>>,
     pub(crate) solvers: Vec<Arc<dyn Solver>>,
+    /// Whether a sweep may bring code of its own.
+    pub(crate) runs_code: bool,
 }
 
 impl Default for Registry {
     fn default() -> Self {
-        Self { families: Vec::new(), solvers: Vec::new() }
+        Self { families: Vec::new(), solvers: Vec::new(), runs_code: true }
             .with_family(Quadratics)
             .with_family(Regulators)
             .with_solver(model_free::ModelFree)
@@ -43,6 +45,11 @@ impl Registry {
         let index = self.solvers.iter().position(|known| known.name() == solver.name());
         put(&mut self.solvers, index, Arc::new(solver));
         self
+    }
+
+    /// For commands that only read a result folder, which may come from anyone.
+    pub(crate) fn without_code(&self) -> Self {
+        Self { runs_code: false, ..self.clone() }
     }
 
     /// The keys of a `[problem]` table: the family's own, and those that all families have.

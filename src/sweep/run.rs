@@ -19,7 +19,7 @@ pub struct Instance {
     /// For the random numbers of solvers.
     pub(super) seed: u64,
     /// The least cost that stored runs on it were measured against.
-    pub(super) least_cost: Option<f64>,
+    pub(crate) least_cost: Option<f64>,
 }
 
 pub struct Run<'a> {
@@ -49,6 +49,10 @@ impl Instance {
             self.opening.message.get_or_insert(cause.into());
         }
         self
+    }
+
+    pub(crate) fn opening(&self) -> &Outcome {
+        &self.opening
     }
 
     pub fn problem(&self) -> Option<&dyn Problem> {

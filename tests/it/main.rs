@@ -4,6 +4,8 @@ mod bad_input;
 mod cases;
 mod causes;
 mod claims;
+#[cfg(unix)]
+mod command;
 mod compare;
 mod damage;
 mod determinism;

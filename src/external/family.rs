@@ -1,0 +1,66 @@
+//! A program's problems, as a [`Family`].
+
+use super::problem::Remote;
+use super::program::Program;
+use crate::error::Invalid;
+use crate::panics::contain_panic;
+use crate::problem::{Draw, Ensemble, Family, Problem, Setup};
+use crate::settings::{Key, Value};
+use std::sync::Arc;
+
+const REFERENCE_BUDGET: &str = "reference_evaluations";
+/// Instances tried for their dimension, as a constructor may fail on some.
+const TRIES: usize = 3;
+
+pub(super) struct ProgramFamily {
+    pub program: Arc<Program>,
+    pub name: &'static str,
+    pub code: u64,
+}
+
+impl Family for ProgramFamily {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn keys(&self) -> Vec<Key> {
+        let mut keys = self.program.keys.clone();
+        keys.extend((self.name == "command").then(|| Key::text("command")));
+        if !self.program.about.keys.contains_key(REFERENCE_BUDGET) {
+            keys.push(Key::count(REFERENCE_BUDGET, 5000).at_least(10.0));
+        }
+        keys
+    }
+
+    fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid> {
+        let (program, arguments) =
+            (self.program.clone(), Arc::new(self.program.arguments(&setup.settings)));
+        let budget =
+            setup.settings.get(REFERENCE_BUDGET).and_then(Value::as_number).unwrap_or_default()
+                as u64;
+        let build = move |draw: &Draw, dimension| {
+            Remote::build(program.clone(), arguments.clone(), draw, budget, dimension)
+        };
+        let dimension = match setup.settings.get("dimension") {
+            Some(Value::Count(dimension)) => Some(*dimension as usize),
+            Some(_) => {
+                return Err(Invalid::new(
+                    "dimension",
+                    "`dimension` is the number of unknowns, so its default must be a whole number; mend or rename it",
+                ));
+            }
+            // If none can be built, every run will say why.
+            None => (0..TRIES).find_map(|index| {
+                contain_panic(|| build(&Draw::new(0, index), None).start().len()).ok()
+            }),
+        };
+        let mut ensemble =
+            Ensemble::new(dimension.unwrap_or(0), move |draw| Some(build(draw, dimension)));
+        ensemble.has_exact_gradient = self.program.about.has("exact_gradient");
+        Ok(ensemble.assumed_l_r(self.program.about.assumed_l_r.unwrap_or(1.0)))
+    }
+
+    fn code(&self) -> Option<u64> {
+        Some(self.code)
+    }
+}

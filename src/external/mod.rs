@@ -1,0 +1,169 @@
+//! Problems and solvers in Python and other languages, as a [`Family`] and a [`Solver`]. Nothing
+//! outside this module knows that they run in other processes.
+
+mod family;
+mod log;
+mod problem;
+mod process;
+mod program;
+mod protocol;
+mod python;
+mod reference;
+mod solver;
+mod worker;
+
+pub use python::READY_SOLVERS;
+
+use crate::input::files::Files;
+use crate::input::formats::Content;
+use crate::problem::Family;
+use crate::solver::Solver;
+use family::ProgramFamily;
+use log::Log;
+use program::{Launch, Program, leak};
+use solver::ProgramSolver;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// The code that one sweep names.
+#[derive(Clone, Default)]
+pub struct Code {
+    programs: Vec<Arc<Program>>,
+    log: Arc<Log>,
+}
+
+impl Code {
+    /// What the code prints from now on goes to this result folder.
+    pub fn log_to(&self, folder: &Path) {
+        self.log.direct_to(folder);
+    }
+
+    /// Ends its idle workers. Returns the log, if it printed anything.
+    pub fn rest(&self) -> Option<PathBuf> {
+        self.programs.iter().for_each(|program| program.rest());
+        self.log.written()
+    }
+}
+
+/// Whether a family's or method's name is one of Python code: `file.py:name` or `module:name`.
+pub fn names_python(name: &str) -> bool {
+    name.contains(':')
+}
+
+pub struct Loader<'a> {
+    pub files: &'a mut Files,
+    /// Python files whose text stands in the sweep.
+    pub inline: BTreeMap<String, String>,
+    /// Other files whose change makes results stale.
+    pub depends: Vec<String>,
+    pub timeout: Option<Duration>,
+    pub code: Code,
+}
+
+impl Loader<'_> {
+    pub fn python_family(&mut self, name: &str) -> Result<Arc<dyn Family>, String> {
+        let (program, code) = self.python(name, name, "problem")?;
+        Ok(Arc::new(ProgramFamily { name: program.launch.name, program, code }))
+    }
+
+    /// Also one of the [`READY_SOLVERS`].
+    pub fn python_solver(&mut self, name: &str) -> Result<Arc<dyn Solver>, String> {
+        let target = if names_python(name) {
+            name.into()
+        } else {
+            format!("{}:{}", python::READY_FILE, name.replace('-', "_"))
+        };
+        let (program, code) = self.python(name, &target, "solver")?;
+        Ok(Arc::new(ProgramSolver { program, code }))
+    }
+
+    /// The command is split into words as a shell would, but is never given to one.
+    pub fn command_family(&mut self, command: &str) -> Result<Arc<dyn Family>, String> {
+        let words = shlex::split(command).filter(|words| !words.is_empty());
+        let words = words
+            .ok_or("it is empty, or has a quote that is not closed; write it as in a terminal")?;
+        let folder = self.files.home();
+        let scripts: Vec<&String> = words
+            .iter()
+            .filter(|word| Path::new(word).is_relative() && folder.join(word).is_file())
+            .collect();
+        let files = self.hash_files(scripts.into_iter().chain(&self.depends))?;
+        let mut words: Vec<std::ffi::OsString> = words.into_iter().map(Into::into).collect();
+        if words[0].as_encoded_bytes().contains(&b'/') {
+            words[0] = folder.join(&words[0]).into();
+        }
+        let launch = Launch {
+            words,
+            mend: "install it, or give its path in `command`",
+            ..self.launch(command)
+        };
+        let (program, code) = self.start(launch, files)?;
+        Ok(Arc::new(ProgramFamily { name: "command", program, code }))
+    }
+
+    fn python(
+        &mut self,
+        name: &str,
+        target: &str,
+        role: &str,
+    ) -> Result<(Arc<Program>, u64), String> {
+        let (place, object) = target.rsplit_once(':').unwrap_or_default();
+        let source = match self.inline.get(place) {
+            Some(text) => Some(text.clone()),
+            None if place == python::READY_FILE => Some(python::READY_SOURCE.into()),
+            None if place.ends_with(".py") => match self.files.read(place)? {
+                Content::Text(text) => Some(text.to_string()),
+                Content::Binary(_) => return Err(format!("{place} is a binary file, not Python")),
+            },
+            None => None,
+        };
+        let launch = Launch {
+            words: python::words(),
+            variables: python::VARIABLES.into(),
+            load: serde_json::json!({"role": role, "place": place, "object": object, "source": source}),
+            mend: "install Python 3 with NumPy, or set GCSWEEP_PYTHON to an interpreter",
+            ..self.launch(name)
+        };
+        let depends = if place == python::READY_FILE { 0 } else { self.hash_files(&self.depends)? };
+        self.start(launch, depends)
+    }
+
+    fn launch(&self, name: &str) -> Launch {
+        Launch {
+            name: leak(name),
+            words: Vec::new(),
+            variables: Vec::new(),
+            load: serde_json::Value::Null,
+            folder: self.files.home(),
+            timeout: self.timeout,
+            log: self.code.log.clone(),
+            mend: "",
+        }
+    }
+
+    /// With the fingerprint of its code.
+    fn start(&mut self, launch: Launch, files: u64) -> Result<(Arc<Program>, u64), String> {
+        let program = Program::load(launch)?;
+        self.code.programs.push(program.clone());
+        let code = xxh3_64_with_seed(
+            format!("{} {}", reference::REVISION, program.about.version).as_bytes(),
+            files,
+        );
+        Ok((program, code))
+    }
+
+    /// As they are on the disk, where the code will read them.
+    fn hash_files<'p>(&self, paths: impl IntoIterator<Item = &'p String>) -> Result<u64, String> {
+        let mut paths: Vec<&String> = paths.into_iter().collect();
+        paths.sort();
+        paths.into_iter().try_fold(0, |hash, path| {
+            Ok(xxh3_64_with_seed(
+                &crate::input::text::read_bytes(&self.files.home().join(path))?,
+                hash,
+            ))
+        })
+    }
+}

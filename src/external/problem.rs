@@ -1,0 +1,211 @@
+//! One instance that lives in a worker.
+
+use super::program::Program;
+use super::protocol::{self, Float, Point, Reply, Request, floats};
+use super::reference;
+use super::worker::Worker;
+use crate::panics::{self, contain_panic};
+use crate::problem::evaluator::{Evaluator, Line, Plain};
+use crate::problem::{Draw, Problem};
+use serde_json::Value;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+/// Points in one request, so that its size does not grow with the square of the dimension.
+const MOST_POINTS: usize = 256;
+
+pub(super) struct Remote {
+    program: Arc<Program>,
+    arguments: Arc<Value>,
+    seed: u64,
+    /// Tells it from every other instance that a worker may hold.
+    token: u64,
+    start: Vec<f64>,
+    optimum: Option<Vec<f64>>,
+    optimal_cost: Option<f64>,
+    reference_budget: u64,
+    least_cost: OnceLock<Result<f64, String>>,
+}
+
+impl Remote {
+    pub fn build(
+        program: Arc<Program>,
+        arguments: Arc<Value>,
+        draw: &Draw,
+        reference_budget: u64,
+        dimension: Option<usize>,
+    ) -> Self {
+        static TOKENS: AtomicU64 = AtomicU64::new(0);
+        let (seed, token) = (protocol::seed(draw.seed("problem")), TOKENS.fetch_add(1, Relaxed));
+        let (start, optimum, optimal_cost) = program.with_worker(|worker| {
+            let reply = program.ask(worker, &Request::Instance { seed, settings: &arguments })?;
+            worker.instance = Some(token);
+            let (start, optimum) = (reply.start.map(floats).unwrap_or_default(), reply.optimum.map(floats));
+            let optimal_cost = reply.optimal_cost.map(|cost| cost.0);
+            let fault: String = match (start.len(), optimum.as_ref().map(Vec::len)) {
+                (0, _) => "gave no `start`; set it to the model's optimum".into(),
+                (size, _) if dimension.is_some_and(|dimension| dimension != size) => format!(
+                    "gave a `start` of {size} numbers where `dimension` is {}; give every instance of a cell that many, or rename the key",
+                    dimension.unwrap_or_default()
+                ),
+                (size, Some(other)) if other != size => format!("gave an `optimum` of {other} numbers, but a `start` of {size}"),
+                _ if !start.iter().chain(optimum.iter().flatten()).chain(&optimal_cost).all(|entry| entry.is_finite()) => {
+                    "gave a `start`, `optimum` or `optimal_cost` that is not finite".into()
+                }
+                _ => return Ok((start, optimum, optimal_cost)),
+            };
+            Err(program.blame("instance", &fault, None))
+        });
+        Self {
+            program,
+            arguments,
+            seed,
+            token,
+            start,
+            optimum,
+            optimal_cost,
+            reference_budget,
+            least_cost: OnceLock::new(),
+        }
+    }
+
+    /// Builds the instance again in a worker that holds another.
+    fn install(&self, worker: &mut Worker) -> Result<(), String> {
+        if worker.instance != Some(self.token) {
+            let reply = self
+                .program
+                .ask(worker, &Request::Instance { seed: self.seed, settings: &self.arguments })?;
+            if reply.start.map(floats).as_ref() != Some(&self.start) {
+                return Err(self.program.blame(
+                    "instance",
+                    "gave another `start` for the same seed; take all random numbers from `rng`",
+                    None,
+                ));
+            }
+            worker.instance = Some(self.token);
+        }
+        Ok(())
+    }
+
+    /// `read` takes the answer from the reply, or says what the function gave instead.
+    fn ask<T>(&self, request: &Request, read: impl FnOnce(Reply) -> Result<T, String>) -> T {
+        self.program.with_worker(|worker| {
+            self.install(worker)?;
+            read(self.program.ask(worker, request)?)
+                .map_err(|fault| self.program.blame(request.function(), &fault, None))
+        })
+    }
+
+    fn gradient(&self, request: &Request, out: &mut [f64]) -> bool {
+        self.ask(request, |reply| {
+            reply.gradient.map_or(Ok(false), |gradient| copy(gradient, out).map(|()| true))
+        })
+    }
+}
+
+fn copy(values: Vec<Float>, out: &mut [f64]) -> Result<(), String> {
+    if values.len() != out.len() {
+        return Err(format!(
+            "has the wrong shape: it gave {} numbers, not {}",
+            values.len(),
+            out.len()
+        ));
+    }
+    out.copy_from_slice(&floats(values));
+    Ok(())
+}
+
+impl Problem for Remote {
+    fn start(&self) -> &[f64] {
+        &self.start
+    }
+
+    fn optimum(&self) -> Option<&[f64]> {
+        self.optimum.as_deref()
+    }
+
+    fn optimal_cost(&self) -> Option<f64> {
+        self.optimal_cost
+    }
+
+    fn least_cost(&self) -> Option<f64> {
+        let found = self
+            .least_cost
+            .get_or_init(|| contain_panic(|| reference::search(self, self.reference_budget)));
+        Some(
+            found.clone().unwrap_or_else(|message| {
+                panics::fail(format!("{message} (in the reference search)"))
+            }),
+        )
+    }
+
+    fn why_no_optimum(&self) -> &str {
+        match self.least_cost.get() {
+            None => {
+                "the problem gives no `optimum` to measure a distance to; set target = \"cost\" in [stop]"
+            }
+            Some(_) => {
+                "the reference search found nothing below the start; raise `reference_evaluations`, or check that f varies there"
+            }
+        }
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        self.ask(&Request::Value { x: Point(x) }, |reply| {
+            Ok(reply.value.ok_or("gave no number")?.0)
+        })
+    }
+
+    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
+        self.gradient(&Request::ModelGradient { x: Point(x) }, gradient)
+    }
+
+    fn model_value(&self, x: &[f64]) -> Option<f64> {
+        self.program.about.has("model_value").then(|| {
+            self.ask(&Request::ModelValue { x: Point(x) }, |reply| {
+                Ok(reply.value.map(|value| value.0))
+            })
+        })?
+    }
+
+    fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
+        self.program.about.has("exact_gradient")
+            && self.gradient(&Request::ExactGradient { x: Point(x) }, gradient)
+    }
+
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        match self.program.about.has("values") {
+            true => Box::new(Batches { problem: self, plain: Plain::new(self) }),
+            false => Box::new(Plain::new(self)),
+        }
+    }
+}
+
+/// Sends the probes of a gradient together. Trials go one by one, since any beyond the accepted
+/// one would be calls that nobody paid for.
+struct Batches<'a> {
+    problem: &'a Remote,
+    plain: Plain<'a, Remote>,
+}
+
+impl Evaluator for Batches<'_> {
+    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
+        self.plain.exact_gradient(x, gradient)
+    }
+
+    fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
+        for (batch, values) in values.chunks_mut(MOST_POINTS).enumerate() {
+            let mut points = x.repeat(values.len());
+            for (point, index) in points.chunks_exact_mut(x.len()).zip(batch * MOST_POINTS..) {
+                point[index % x.len()] += offsets[index / x.len()];
+            }
+            let request =
+                Request::Values { points: points.chunks_exact(x.len()).map(Point).collect() };
+            self.problem.ask(&request, |reply| copy(reply.values.unwrap_or_default(), values));
+        }
+    }
+
+    fn trial(&mut self, line: &Line, eta: f64) -> f64 {
+        self.plain.trial(line, eta)
+    }
+}
