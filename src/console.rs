@@ -41,6 +41,7 @@ pub struct Progress {
     bar: Option<ProgressBar>,
     runs: usize,
     last_line: Instant,
+    line_gap: Duration,
 }
 
 const BAR_STEPS: f64 = 1e6;
@@ -51,7 +52,14 @@ impl Progress {
             .expect("the template is valid");
         let bar =
             (!quiet && runs > 0).then(|| ProgressBar::new(BAR_STEPS as u64).with_style(style));
-        Self { bar, runs, last_line: Instant::now() }
+        // The Python package asks for frequent lines, and draws them over each other.
+        let line_gap =
+            Duration::from_millis(if std::env::var_os("GCSWEEP_PROGRESS_LINES").is_some() {
+                250
+            } else {
+                30_000
+            });
+        Self { bar, runs, last_line: Instant::now(), line_gap }
     }
 
     pub fn update(&mut self, finished: usize, share: f64) {
@@ -62,7 +70,7 @@ impl Progress {
         let left =
             left.map_or("time left unknown".into(), |left| format!("{} left", HumanDuration(left)));
         let message = format!("{finished}/{} runs, {left}", self.runs);
-        if bar.is_hidden() && self.last_line.elapsed().as_secs() >= 30 {
+        if bar.is_hidden() && self.last_line.elapsed() >= self.line_gap {
             note(&message);
             self.last_line = Instant::now();
         }

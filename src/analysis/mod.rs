@@ -2,6 +2,7 @@
 
 pub mod audit;
 mod bracket;
+pub mod checkup;
 pub mod claim;
 pub mod compare;
 pub mod curve;

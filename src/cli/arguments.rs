@@ -37,6 +37,12 @@ pub enum Command {
         after_help = "Examples:\n  gcsweep run dimension.toml --dry-run\n  gcsweep run dimension.toml --threads 8 --seed 2\n  gcsweep run dimension.toml --shard 0/4"
     )]
     Run(Run),
+    /// Try a sweep's problems and solvers with a few calls; exit 1 if something is wrong
+    #[command(after_help = "Example:\n  gcsweep check valley.toml")]
+    Check {
+        /// A sweep file, or - for the standard input
+        sweep: PathBuf,
+    },
     /// Print the summary of a sweep, finished or not
     #[command(after_help = "Example:\n  gcsweep summary results/dimension --format latex")]
     Summary(Summary),
@@ -111,7 +117,7 @@ pub struct Init {
 
 #[derive(Args)]
 pub struct Target {
-    /// A sweep file, or a result folder to resume
+    /// A sweep file, a result folder to resume, or - for the standard input
     pub sweep: PathBuf,
     /// The result folder [default: results/NAME, or results/NAME-seed-N with another --seed]
     #[arg(long, value_name = "DIR")]
@@ -277,6 +283,8 @@ pub enum ExportFormat {
     Csv,
     /// A folder for IOHanalyzer and IOHinspector; the runs are replayed for their traces
     Ioh,
+    /// A folder with the runs, summary and trials so far, from rows that have been checked
+    Parquet,
 }
 
 #[derive(Args)]
@@ -289,6 +297,9 @@ pub struct Export {
     /// The file or folder to write
     #[arg(long, value_name = "PATH")]
     pub out: PathBuf,
+    /// Let --format ioh replay a sweep's own Python or command
+    #[arg(long)]
+    pub run_code: bool,
     /// Write even if the path is in use
     #[arg(long, visible_alias = "force")]
     pub overwrite: bool,

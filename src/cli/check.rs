@@ -1,4 +1,4 @@
-//! `verify`, `compare` and `audit`: the commands that answer yes or no.
+//! `check`, `verify`, `compare` and `audit`: the commands that answer yes or no.
 
 use super::arguments::{Audit, CheckFormat, Claims, Compare, Verify};
 use super::{Answer, open, print_json};
@@ -27,6 +27,18 @@ pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> 
         ));
     }
     parse_claims(&source, &stored.runs.layout)
+}
+
+pub(super) fn check(sweep: &std::path::Path, registry: &Registry) -> Result<Answer> {
+    let plan = experiment::load(sweep, registry)?;
+    console::warn(&plan.warnings);
+    let checkup = analysis::checkup::checkup(&plan);
+    console::print(&report::checkup::terminal(
+        &plan.layout,
+        &checkup,
+        rayon::current_num_threads(),
+    ))?;
+    Ok(checkup.passes().into())
 }
 
 pub(super) fn verify(arguments: &Verify) -> Result<Answer> {

@@ -51,6 +51,7 @@ fn execute(command: Command, registry: &Registry) -> Result<Answer> {
     crate::experiment::signals::install()
         .map_err(|cause| Error::Work(format!("cannot handle signals: {cause}")))?;
     match command {
+        Command::Check { sweep } => return check::check(&sweep, registry),
         Command::Verify(arguments) => return check::verify(&arguments),
         Command::Compare(arguments) => return check::compare(&arguments),
         Command::Audit(arguments) => return check::audit(&arguments, registry),

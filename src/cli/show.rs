@@ -7,6 +7,7 @@ use crate::analysis::summary::{self, summarise};
 use crate::analysis::verdict::judge;
 use crate::console;
 use crate::error::{Error, Result};
+use crate::experiment::tables;
 use crate::report::html::{self, Report};
 use crate::report::{self, figures, ioh, records};
 use crate::store::atomic;
@@ -93,9 +94,20 @@ pub(super) fn export(arguments: &Export, registry: &Registry) -> Result<()> {
         ExportFormat::Csv => atomic::write_with(out, |file| {
             records::write_csv(file, &Table::of_runs(runs, &finished_runs(runs)))
         })?,
+        ExportFormat::Parquet => {
+            tables::write_tables(out, runs)?;
+        }
         ExportFormat::Ioh => {
+            if runs.layout.has_code() && !arguments.run_code {
+                return Err(Error::Input(format!(
+                    "the IOHprofiler format needs the runs replayed, and {} names code of its own; if you trust that code, pass --run-code",
+                    arguments.dir.display()
+                )));
+            }
+            let registry =
+                if arguments.run_code { registry.clone() } else { registry.without_code() };
             let plan =
-                replay::plan_of(&arguments.dir, &stored, registry).map_err(ioh::cannot_replay)?;
+                replay::plan_of(&arguments.dir, &stored, &registry).map_err(ioh::cannot_replay)?;
             let left_out = ioh::export(&plan, runs, out)?;
             console::warn((left_out > 0).then(|| format!("{left_out} runs have no error to log, as their instance is unusable; they are left out")));
         }

@@ -2,6 +2,7 @@
 
 pub mod audit;
 mod chart;
+pub mod checkup;
 pub mod compare;
 pub mod figures;
 pub mod format;

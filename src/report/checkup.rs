@@ -1,0 +1,49 @@
+//! What `check` found, and how long the sweep may take.
+
+use super::format::{number, plural};
+use crate::analysis::checkup::Checkup;
+use crate::console::printable;
+use crate::sweep::layout::Layout;
+
+fn duration(seconds: f64) -> String {
+    let units = [(86400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s"), (1e-3, "ms")];
+    let (size, unit) =
+        units.into_iter().find(|&(size, _)| seconds >= 2.0 * size).unwrap_or((1e-6, "µs"));
+    format!("{} {unit}", number(seconds / size))
+}
+
+pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
+    let mut text = String::new();
+    for group in checkup.findings.chunk_by(|a, b| a.subject == b.subject) {
+        text += &format!("{}\n", printable(&group[0].subject));
+        for finding in group {
+            let (Ok(line) | Err(line)) = &finding.result;
+            text += &format!(
+                "  {}  {}\n",
+                if finding.result.is_ok() { "ok  " } else { "FAIL" },
+                printable(line)
+            );
+        }
+    }
+    if checkup.seconds_per_call.is_finite() {
+        let runs = layout.runs() + layout.trial_runs();
+        let time = |evaluations: u64| {
+            duration(checkup.seconds_per_call * evaluations as f64 * runs as f64 / threads as f64)
+        };
+        text += &format!(
+            "\nOne call of value takes {}. Estimate for {} on {}: {} for each 1,000 evaluations that a run needs, and {} if every run uses its budget of {}. Solvers' own time and reference searches come on top.\n",
+            duration(checkup.seconds_per_call),
+            plural(runs, "run"),
+            plural(threads, "thread"),
+            time(1000),
+            time(layout.stop.max_evaluations),
+            layout.stop.max_evaluations
+        );
+    }
+    let faults = checkup.findings.iter().filter(|finding| finding.result.is_err()).count();
+    text + &if faults == 0 {
+        "Nothing wrong was found.\n".into()
+    } else {
+        format!("{} found.\n", plural(faults, "fault"))
+    }
+}
