@@ -1,0 +1,96 @@
+"""What a notebook's class or function does, as a hash that outlasts a restart of the notebook.
+
+A pickle will not serve: it holds the names of cells, and a random number for each class.
+"""
+
+from __future__ import annotations
+
+import dis
+import functools
+import hashlib
+import io
+import pickle
+import sys
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import cloudpickle
+
+# What Python keeps in a class for its own purposes.
+BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__"}
+BOOKKEEPING |= {"_abc_impl", "__dataclass_fields__", "__dataclass_params__"}
+
+
+def is_importable(target: Any) -> bool:
+    module = getattr(target, "__module__", None)
+    found: Any = sys.modules.get(module or "")
+    if module == "__main__" or getattr(found, "__spec__", None) is None:
+        return False
+    for name in getattr(target, "__qualname__", "").split("."):
+        found = getattr(found, name, None)
+    return found is target
+
+
+def global_names(code: types.CodeType) -> Iterator[str]:
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield instruction.argval
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from global_names(constant)
+
+
+class Fingerprint:
+    """Of `target`, and of every value, function and class of the notebook that it refers to."""
+
+    def __init__(self, target: Any) -> None:
+        self.files: set[str] = set()
+        self.seen: dict[int, int] = {}
+        self.digest = self.hash(target)
+
+    def hash(self, value: Any) -> str:
+        describe, stream = self.describe, io.BytesIO()
+
+        class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+            def persistent_id(self, value: Any) -> str | None:
+                return describe(value)
+
+        pickler = Pickler(stream, pickle.DEFAULT_PROTOCOL)
+        pickler.dump(value)
+        return hashlib.sha256(stream.getvalue()).hexdigest()
+
+    def describe(self, value: Any) -> Any:
+        """None for what a pickle describes well."""
+        if isinstance(value, str):
+            # A pickle would tell one string used twice from two equal ones.
+            return b"text " + value.encode(errors="surrogatepass")
+        parts = self.parts(value)
+        return None if parts is None else self.hash(parts).encode()
+
+    def parts(self, value: Any) -> list[Any] | None:
+        if isinstance(value, set | frozenset):
+            return sorted(self.hash(entry) for entry in value)
+        if isinstance(value, types.CodeType):
+            self.files.add(value.co_filename)
+            handlers = getattr(value, "co_exceptiontable", b"")
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames, handlers]
+        if isinstance(value, functools.cached_property):
+            return [value.func]
+        if not isinstance(value, type | types.FunctionType) or is_importable(value):
+            return None
+        if id(value) in self.seen:
+            return [self.seen[id(value)]]
+        self.seen[id(value)] = len(self.seen)
+        if isinstance(value, type):
+            members = [item for item in vars(value).items() if item[0] not in BOOKKEEPING]
+            return [value.__name__, value.__bases__, members]
+        names = sorted(set(global_names(value.__code__)) & value.__globals__.keys())
+        return [
+            value.__code__,
+            value.__defaults__,
+            value.__kwdefaults__,
+            vars(value),
+            [cell.cell_contents for cell in value.__closure__ or ()],
+            [(name, value.__globals__[name]) for name in names],
+        ]

@@ -1,0 +1,102 @@
+"""A dictionary as a sweep file, with the classes and functions in it stored in its `[code]`."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import io
+import linecache
+import marshal
+import os
+import re
+import sys
+import types
+from collections.abc import Mapping
+from typing import Any
+
+import cloudpickle
+import tomli_w
+
+from ._binary import GcsweepError
+from ._fingerprint import Fingerprint, is_importable
+
+PLACE = "notebook"
+LOADER = """\
+import base64, linecache, pickle
+__gcsweep_version__ = {versions!r}
+for name, lines in {cells!r}.items():
+    linecache.cache[name] = (0, None, lines, name)
+def __getattr__(name, stored={pickles!r}):
+    if name not in stored:
+        raise AttributeError(name)
+    return pickle.loads(base64.b64decode(stored[name]))
+"""
+
+
+class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # cloudpickle would drop the name of the cell, by which an error finds its line.
+        if isinstance(value, types.CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+class Objects:
+    """Gives each class or function the name that stands for it in the sweep."""
+
+    def __init__(self) -> None:
+        self.stored: dict[str, Any] = {}
+
+    def name(self, target: Any) -> str:
+        if is_importable(target) and "." not in target.__qualname__:
+            return f"{target.__module__}:{target.__qualname__}"
+        named = target.func if isinstance(target, functools.partial) else target
+        name = stem = re.sub(r"\W", "", getattr(named, "__name__", type(named).__name__))
+        while self.stored.setdefault(name, target) is not target:
+            name = f"{stem}_{len(self.stored) + 1}"
+        return f"{PLACE}:{name}"
+
+    def plain(self, value: Any, key: str) -> Any:
+        if isinstance(value, Mapping):
+            return {str(k): self.plain(v, str(k)) for k, v in value.items() if v is not None}
+        if callable(value):
+            return self.name(value)
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        if isinstance(value, list | tuple | range):
+            return [self.plain(entry, key) for entry in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if isinstance(value, str | int | float):
+            return value
+        raise GcsweepError(
+            f"`{key}` is {value!r:.60}; give a number, text, a list, a class or a function"
+        )
+
+    def loader(self) -> str:
+        versions, pickles, cells = {}, {}, {}
+        for name, target in self.stored.items():
+            try:
+                Pickler(stream := io.BytesIO()).dump(target)
+                pickles[name] = base64.b64encode(stream.getvalue())
+                fingerprint = Fingerprint(target)
+            except Exception as cause:
+                raise GcsweepError(
+                    f"{name} uses something that cannot be sent to a worker ({cause}); "
+                    "create that inside it, or move it to a file and name it as file.py:name"
+                ) from cause
+            # Pickled code is for one version of Python.
+            versions[name] = f"{sys.implementation.cache_tag} {fingerprint.digest}"
+            # A notebook's cells are in no file, and an error should show its line.
+            for file in fingerprint.files:
+                if not os.path.isfile(file):
+                    cells[file] = linecache.getlines(file)
+        return LOADER.format(versions=versions, cells=cells, pickles=pickles)
+
+
+def as_toml(sweep: Mapping[str, Any]) -> str:
+    objects = Objects()
+    table = objects.plain(sweep, "the sweep")
+    if objects.stored:
+        table["code"] = {**table.get("code", {}), PLACE: objects.loader()}
+    return tomli_w.dumps(table)

@@ -1,0 +1,72 @@
+"""A result folder as data frames. The program reads and checks it, and runs none of its code."""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import _binary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FIRST_COLUMNS = ["claim", "verdict", "estimate", "low", "high", "claim_verdict"]
+
+
+class Results:
+    """`runs`, `summary` and `trials` have the columns of the folder's Parquet tables."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        import pandas as pd
+
+        self.folder = Path(folder).expanduser().absolute()
+        with tempfile.TemporaryDirectory() as scratch:
+            tables = Path(scratch, "tables")
+            _binary.call("export", self.folder, "--format=parquet", f"--out={tables}")
+            self.runs: pd.DataFrame = pd.read_parquet(tables / "runs.parquet")
+            self.summary: pd.DataFrame = pd.read_parquet(tables / "summary.parquet")
+            trials = tables / "tuning.parquet"
+            self.trials: pd.DataFrame | None = pd.read_parquet(trials) if trials.exists() else None
+
+    @cached_property
+    def verdicts(self) -> pd.DataFrame:
+        """A row for each group of each claim. `claim_verdict` is that of the whole claim."""
+        import pandas as pd
+
+        try:
+            claims = json.loads(_binary.call("verify", self.folder, "--format=json").output)
+        except _binary.GcsweepError as error:
+            if "has no claims to verify" not in str(error):
+                raise
+            claims = []
+        rows = [
+            {
+                **group,
+                "claim": claim["name"],
+                "claim_verdict": claim["verdict"],
+                "statement": claim["statement"],
+                "scope": claim["scope"],
+                "reason": group.get("reason") or claim["reason"],
+            }
+            for claim in claims
+            for group in claim["groups"] or [{"verdict": claim["verdict"]}]
+        ]
+        names = dict.fromkeys([*FIRST_COLUMNS, *(name for row in rows for name in row)])
+        return pd.DataFrame(rows, columns=list(names))
+
+    def report(self) -> Path:
+        """Write report.html and its figures into the folder, and return the page's path."""
+        _binary.call("report", self.folder)
+        return self.folder / "report.html"
+
+    def __repr__(self) -> str:
+        return f"<gcsweep.Results: {len(self.runs)} runs in {self.folder}>"
+
+
+def open(folder: str | os.PathLike[str]) -> Results:
+    """Read a stored sweep, finished or not."""
+    return Results(folder)
