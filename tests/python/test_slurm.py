@@ -6,11 +6,10 @@ import re
 import shutil
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
-from conftest import GCSWEEP, Lab
+from conftest import BOWL_SWEEP, GCSWEEP, Lab, run_bowl, wait_until
 
 SWEEP = """
 name = "on slurm"
@@ -52,13 +51,6 @@ def configuration(home):
 
 def slurm(*command):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -138,6 +130,14 @@ def test_tuning_trials_are_shared_out_before_the_shards(lab):
     assert logs.count("has 0 tuning runs") == 3
     for table in ("runs.parquet", "summary.parquet", "tuning.parquet"):
         assert (out / table).read_bytes() == (plain / table).read_bytes()
+
+
+def test_a_python_sweep_gives_the_plain_tables(lab):
+    sweep = BOWL_SWEEP.replace("0.1 }]\nclaim", '0.1 }, { method = "powell" }]\nclaim')
+    assert len(run_bowl(lab, sweep=sweep, out="plain")) == 24
+    lab.call("submit", "sweep.toml", "--shards", "2", "--out", "out", "--wait")
+    plain, out = (lab.folder / name / "runs.parquet" for name in ("plain", "out"))
+    assert out.read_bytes() == plain.read_bytes()
 
 
 SMALL = SWEEP.replace("1500", "8")

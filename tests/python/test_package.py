@@ -1,0 +1,112 @@
+"""The Python package. `.ci/run` also tries it as pip installs it."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import gcsweep
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import BOWL, BOWL_SWEEP, ROOT, wait_until, write_bowl
+
+# As in a notebook, the cell is in no file, and its name differs from one start to the next.
+NOTEBOOK = """
+import linecache, os, sys
+cell, name = sys.stdin.read(), f"/nowhere/{os.getpid()}.py"
+linecache.cache[name] = (0, None, cell.splitlines(True), name)
+exec(compile(cell, name, "exec"))
+"""
+CELL = (
+    BOWL
+    + """
+import dataclasses, gcsweep
+
+@dataclasses.dataclass
+class Options:
+    eta: float = 0.5
+
+OPTIONS, WORDS = Options(), {"a", "b", "c", "d"}
+
+def descend(meter, rng):
+    x = meter.start
+    while WORDS:
+        x = x - OPTIONS.eta * meter.gradient(x)
+        meter.value(x)
+
+sweep = {"instances": 4, "problem": {"family": Bowl}, "solver": [{"method": descend}]}
+print(*gcsweep.run(sweep, out="out").runs.message.fillna("fine"))
+"""
+)
+
+
+def notebook(lab, cell, status=0):
+    variables = os.environ | {"PYTHONPATH": str(ROOT / "python")}
+    lab.program = sys.executable
+    return lab.call("-c", NOTEBOOK, input=cell, env=variables, status=status)
+
+
+def test_the_manuals_example_gives_a_verdict_in_under_twenty_lines(lab):
+    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)[1]
+    assert len(example.splitlines()) < 19
+    assert "supported" in notebook(lab, example).stdout
+
+
+def test_a_notebook_resumes_after_a_restart_and_notices_each_edit(lab):
+    assert notebook(lab, CELL).stdout.split() == ["fine"] * 4
+    parts = set(lab.folder.glob("out/parts/*"))
+    notebook(lab, "# Moved down a line.\nunrelated = 1\n" + CELL)
+    assert set(lab.folder.glob("out/parts/*")) == parts
+    for old, new in [
+        ("0.5 * self", "0.6 * self"),
+        ("Options(),", "Options(0.4),"),
+        ("=0.1", "=1."),
+    ]:
+        assert "has changed" in notebook(lab, CELL.replace(old, new), status=1).stderr
+
+
+def test_an_error_shows_the_line_of_the_cell(lab):
+    reply = notebook(lab, CELL.replace("pass", "if self.is_odd: 1 / 0"))
+    assert ":11 in `if self.is_odd: 1 / 0`" in reply.stdout
+
+
+def test_a_path_and_a_dictionary_give_the_stored_tables(lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
+    write_bowl(lab)
+    results = gcsweep.run("sweep.toml", seed=3)
+    assert results.folder == lab.folder / "results/sweep-seed-3"
+    pd.testing.assert_frame_equal(results.runs, pd.read_parquet(results.folder / "runs.parquet"))
+    assert results.verdicts[["claim", "verdict"]].values.tolist() == [["pays", "supported"]]
+    pd.testing.assert_frame_equal(gcsweep.open(results.folder).summary, results.summary)
+    assert results.report().is_file() and gcsweep.check("sweep.toml")
+
+    problem = {"family": "bowl.py:Bowl", "dimension": np.array([3]), "ell": np.float64(0.1)}
+    sweep = {"seed": 3, "instances": 8, "problem": problem, "stop": {"relative": True}}
+    plain = gcsweep.run(sweep | {"solver": [{"method": "model-free"}]}, out="-odd name")
+    assert list(plain.runs.evaluations) == list(results.runs.evaluations[:8])
+    assert plain.verdicts.empty and plain.trials is None
+
+
+def test_bad_input_raises_the_programs_message(lab):
+    sweep = {"problem": {"family": "quadratic", "dimensoin": 4}, "solver": [{"method": "gc"}]}
+    with pytest.raises(gcsweep.GcsweepError, match="dimension"):
+        gcsweep.run(sweep, out=lab.folder / "out")
+    with pytest.raises(gcsweep.GcsweepError, match="nowhere"):
+        gcsweep.open(lab.folder / "nowhere")
+
+
+def test_ctrl_c_saves_the_finished_runs(lab):
+    write_bowl(lab, BOWL.replace("pass", "time.sleep(1e-3)"), BOWL_SWEEP.replace("= 8", "= 9000"))
+    command = [sys.executable, "-c", "import gcsweep; gcsweep.run('sweep.toml', out='out')"]
+    variables = os.environ | {"PYTHONPATH": str(ROOT / "python")}
+    with subprocess.Popen(
+        command, cwd=lab.folder, env=variables, stderr=subprocess.PIPE
+    ) as process:
+        said = process.stderr.readline().decode() + process.stderr.read(40).decode()
+        wait_until(lambda: any(lab.folder.glob("out/parts/*.part")))
+        process.send_signal(signal.SIGINT)
+        said += process.stderr.read().decode()
+    assert "/18000 runs" in said and "are saved" in said and "KeyboardInterrupt" in said
+    assert 0 < len(gcsweep.open(lab.folder / "out").runs) < 18000
