@@ -32,6 +32,11 @@ def is_importable(target: Any) -> bool:
     return found is target
 
 
+def is_own_cache(value: Any) -> bool:
+    """Whether it is a function of the notebook under `functools.cache`, which pickles by name."""
+    return isinstance(value, functools._lru_cache_wrapper) and not is_importable(value)
+
+
 def global_names(code: types.CodeType) -> Iterator[str]:
     for instruction in dis.get_instructions(code):
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
@@ -77,6 +82,8 @@ class Fingerprint:
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames, handlers]
         if isinstance(value, functools.cached_property):
             return [value.func]
+        if is_own_cache(value):
+            return [value.__wrapped__]
         if not isinstance(value, type | types.FunctionType) or is_importable(value):
             return None
         if id(value) in self.seen:

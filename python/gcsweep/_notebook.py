@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import functools
 import io
+import itertools
 import linecache
 import marshal
 import os
@@ -18,7 +19,7 @@ import cloudpickle
 import tomli_w
 
 from ._binary import GcsweepError
-from ._fingerprint import Fingerprint, is_importable
+from ._fingerprint import Fingerprint, is_importable, is_own_cache
 
 PLACE = "notebook"
 LOADER = """\
@@ -29,7 +30,10 @@ for name, lines in {cells!r}.items():
 def __getattr__(name, stored={pickles!r}):
     if name not in stored:
         raise AttributeError(name)
-    return pickle.loads(base64.b64decode(stored[name]))
+    try:
+        return pickle.loads(base64.b64decode(stored[name]))
+    except AttributeError as cause:
+        raise RuntimeError(f"it cannot leave the notebook ({{cause}}); move it to a file")
 """
 
 
@@ -38,6 +42,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # cloudpickle would drop the name of the cell, by which an error finds its line.
         if isinstance(value, types.CodeType):
             return marshal.loads, (marshal.dumps(value),)
+        if is_own_cache(value):
+            return functools.lru_cache, (value.__wrapped__,)
         return super().reducer_override(value)
 
 
@@ -52,8 +58,9 @@ class Objects:
             return f"{target.__module__}:{target.__qualname__}"
         named = target.func if isinstance(target, functools.partial) else target
         name = stem = re.sub(r"\W", "", getattr(named, "__name__", type(named).__name__))
+        others = (f"{stem}_{number}" for number in itertools.count(2))
         while self.stored.setdefault(name, target) is not target:
-            name = f"{stem}_{len(self.stored) + 1}"
+            name = next(others)
         return f"{PLACE}:{name}"
 
     def plain(self, value: Any, key: str) -> Any:

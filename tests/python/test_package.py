@@ -22,7 +22,7 @@ exec(compile(cell, name, "exec"))
 CELL = (
     BOWL
     + """
-import dataclasses, gcsweep
+import dataclasses, functools, gcsweep
 
 @dataclasses.dataclass
 class Options:
@@ -30,9 +30,13 @@ class Options:
 
 OPTIONS, WORDS = Options(), {"a", "b", "c", "d"}
 
+@functools.cache
+def one():
+    return 1 + 0
+
 def descend(meter, rng):
     x = meter.start
-    while WORDS:
+    while WORDS and one():
         x = x - OPTIONS.eta * meter.gradient(x)
         meter.value(x)
 
@@ -63,6 +67,7 @@ def test_a_notebook_resumes_after_a_restart_and_notices_each_edit(lab):
         ("0.5 * self", "0.6 * self"),
         ("Options(),", "Options(0.4),"),
         ("=0.1", "=1."),
+        ("1 + 0", "2"),
     ]:
         assert "has changed" in notebook(lab, CELL.replace(old, new), status=1).stderr
 
