@@ -52,7 +52,12 @@ def sweep(budget: int, threads: int, busy: float) -> tuple[float, int]:
         def call(*words: str) -> str:
             variables = os.environ | {"GCSWEEP_PYTHON": sys.executable}
             return subprocess.check_output(
-                [GCSWEEP, *words], input=text, cwd=folder, env=variables, text=True
+                [GCSWEEP, *words],
+                input=text,
+                cwd=folder,
+                env=variables,
+                text=True,
+                stderr=subprocess.DEVNULL,
             )
 
         start = time.perf_counter()
@@ -80,16 +85,26 @@ def in_a_loop(function: Callable[[np.ndarray], float], calls: int) -> float:
 def main() -> None:
     import ioh
 
-    rounds, calls = (1, 1000) if "--test" in sys.argv else (5, 100_000)
+    rounds, calls = (1, 1000) if "--test" in sys.argv else (5, 30_000)
     value = Slope(np.random.default_rng(0)).value
     wrapped = ioh.wrap_problem(value, "slope", dimension=DIMENSION, lb=-5, ub=5)
-    measured = []
+    measured, cores = [], os.sched_getaffinity(0)
     for _ in range(rounds):
+        # In a sweep that fills the machine, a thread and its worker share a core.
+        os.sched_setaffinity(0, {min(cores)})
         bare = in_a_loop(value, calls)
-        gain = in_gcsweep(calls // 50, 1, 1e-3) / in_gcsweep(calls // 50, 2, 1e-3)
-        added = [in_gcsweep(calls) - bare, in_a_loop(wrapped, calls) - bare]
-        measured.append([1e6 * bare, 1e6 * added[0], 1e6 * added[1], gain])
-    names = ["a bare call, µs", "gcsweep adds, µs", "ioh adds, µs", "two workers over one, at 1 ms"]
+        totals = [in_a_loop(wrapped, calls), in_gcsweep(calls)]
+        os.sched_setaffinity(0, cores)
+        totals.append(in_gcsweep(calls))
+        gain = in_gcsweep(calls // 40, 1, 1e-3) / in_gcsweep(calls // 40, 2, 1e-3)
+        measured.append([1e6 * bare, *(1e6 * (total - bare) for total in totals), gain])
+    names = [
+        "a bare call, µs",
+        "ioh adds, µs",
+        "gcsweep adds on one core, µs",
+        "gcsweep adds with a core to spare, µs",
+        "two workers over one, at 1 ms",
+    ]
     for name, values in zip(names, zip(*measured, strict=True), strict=True):
         print(f"{name}: {statistics.median(values):.2f} ({min(values):.2f} to {max(values):.2f})")
 

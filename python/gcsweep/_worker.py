@@ -15,8 +15,10 @@ import linecache
 import math
 import numbers
 import os
+import select
 import signal
 import sys
+import time
 import traceback
 import types
 from collections.abc import Callable
@@ -26,6 +28,9 @@ Message = dict[str, Any]
 OPTIONAL = ("values", "model_value", "exact_gradient")
 # A solver that swallows the end of its run this often is not going to return.
 MOST_CALLS_AFTER_HALT = 100
+# Waking is slow, so requests that come within this many seconds are awaited without sleeping.
+QUICK = 4e-4
+BIG_ENDIAN = ">f8"
 
 
 class Halt(BaseException):
@@ -43,15 +48,27 @@ class Channel:
         self.requests, self.replies = open(os.dup(0), "rb"), open(os.dup(1), "wb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
-        self.decode = json.JSONDecoder().decode
+        self.decode = json.JSONDecoder().raw_decode
         self.encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+        self.was_quick, self.pipe = False, select.poll() if sys.platform == "linux" else None
+        if self.pipe:
+            self.pipe.register(self.requests, select.POLLIN)
 
     def receive(self) -> Message:
+        deadline = time.monotonic() + QUICK
+        if self.was_quick and self.pipe:
+            while not self.pipe.poll(0) and time.monotonic() < deadline:
+                os.sched_yield()
         line = self.requests.readline()
-        return self.decode(line.decode()) if line else {"op": "end"}
+        self.was_quick = time.monotonic() < deadline
+        return self.decode(line.decode())[0] if line else {"op": "end"}
 
     def send(self, fields: Message) -> None:
-        self.replies.write(self.encode({"gcsweep": 1, **fields}).encode() + b"\n")
+        # The commonest reply takes a short cut.
+        if len(fields) == 1 and type(value := fields.get("value")) is float:
+            self.replies.write(b'{"gcsweep":1,"value":%a}\n' % value)
+        else:
+            self.replies.write(self.encode({"gcsweep": 1, **fields}).encode() + b"\n")
         self.replies.flush()
 
 
@@ -165,7 +182,7 @@ class Problems:
         l_r = getattr(self.target, "assumed_l_r", None)
         return {
             "keys": keys_of(self.target, 1, self.usage),
-            "has": [name for name in OPTIONAL if name in self.lines],
+            "has": ["bits", *(name for name in OPTIONAL if name in self.lines)],
             "assumed_l_r": None if l_r is None else float(l_r),
             "lines": self.lines,
         }
@@ -174,7 +191,10 @@ class Problems:
         op = request["op"]
         if op == "instance":
             return self.instance(request)
-        x = np.array(request["points" if op == "values" else "x"], float)
+        if op == "value":
+            x = np.frombuffer(bytes.fromhex(request["bits"]), BIG_ENDIAN).astype(float)
+        else:
+            x = np.array(request["points" if op == "values" else "x"], float)
         result = getattr(self.problem, op)(x)
         if op == "value" and isinstance(result, float):
             return {"value": portable(float(result))}

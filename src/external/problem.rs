@@ -151,9 +151,11 @@ impl Problem for Remote {
     }
 
     fn value(&self, x: &[f64]) -> f64 {
-        self.ask(&Request::Value { x: Point(x) }, |reply| {
-            Ok(reply.value.ok_or("gave no number")?.0)
-        })
+        let request = match self.program.about.has("bits") {
+            true => Request::ValueOfBits { bits: protocol::bits(x) },
+            false => Request::Value { x: Point(x) },
+        };
+        self.ask(&request, |reply| Ok(reply.value.ok_or("gave no number")?.0))
     }
 
     fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {

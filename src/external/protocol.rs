@@ -55,6 +55,11 @@ pub(super) enum Request<'a> {
     Value {
         x: Point<'a>,
     },
+    /// For a program that has `bits`: reading decimals is the greatest cost of a call in Python.
+    #[serde(rename = "value")]
+    ValueOfBits {
+        bits: String,
+    },
     Values {
         points: Vec<Point<'a>>,
     },
@@ -88,7 +93,7 @@ impl Request<'_> {
         match self {
             Self::Hello { .. } => "hello",
             Self::Instance { .. } => "instance",
-            Self::Value { .. } => "value",
+            Self::Value { .. } | Self::ValueOfBits { .. } => "value",
             Self::Values { .. } => "values",
             Self::ModelGradient { .. } => "model_gradient",
             Self::ModelValue { .. } => "model_value",
@@ -144,6 +149,13 @@ impl About {
     pub fn has(&self, request: &str) -> bool {
         self.has.iter().any(|name| name == request)
     }
+}
+
+/// Each number as the sixteen hexadecimal digits of its bits.
+pub(super) fn bits(point: &[f64]) -> String {
+    let digits = |bits: u64| (0..16).rev().map(move |place| (bits >> (4 * place)) as usize & 15);
+    let digits = point.iter().flat_map(|entry| digits(entry.to_bits()));
+    digits.map(|digit| char::from(b"0123456789abcdef"[digit])).collect()
 }
 
 pub(super) fn floats(values: Vec<Float>) -> Vec<f64> {

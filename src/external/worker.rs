@@ -6,9 +6,12 @@ use super::protocol::{MARK, Reply, Request, VERSION};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{ChildStdin, ChildStdout, Command};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const LONGEST_LINE: u64 = 1 << 28;
+/// Waking an idle core can take 100 µs on a virtual machine. So while a program's answers come this
+/// quickly, they are awaited without sleeping. The Python worker does the same.
+const QUICK: Duration = Duration::from_micros(400);
 
 pub(super) struct Worker {
     // In this order, so that the program sees its input end before it is waited for.
@@ -16,6 +19,7 @@ pub(super) struct Worker {
     process: Process,
     output: BufReader<ChildStdout>,
     line: Vec<u8>,
+    was_quick: bool,
     log: Arc<Log>,
     /// The instance that it holds.
     pub instance: Option<u64>,
@@ -39,6 +43,7 @@ impl Worker {
             process,
             output: BufReader::new(output),
             line: Vec::new(),
+            was_quick: false,
             log: log.clone(),
             instance: None,
             is_spent: false,
@@ -47,7 +52,14 @@ impl Worker {
 
     pub fn ask(&mut self, request: &Request, timeout: Option<Duration>) -> Result<Reply, Fault> {
         self.process.allow(timeout);
-        let reply = self.send(request).and_then(|()| self.receive());
+        let start = Instant::now();
+        let reply = self.send(request).and_then(|()| {
+            while self.was_quick && is_silent(self.output.get_ref()) && start.elapsed() < QUICK {
+                std::thread::yield_now();
+            }
+            self.receive()
+        });
+        self.was_quick = start.elapsed() < QUICK;
         self.process.allow(None);
         let Some(reply) = reply else {
             self.input = None;
@@ -93,6 +105,20 @@ impl Worker {
             }
         }
     }
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[allow(unsafe_code)]
+fn is_silent(output: &ChildStdout) -> bool {
+    use std::os::fd::AsRawFd;
+    let mut pipe = libc::pollfd { fd: output.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    // SAFETY: the pointer is to one valid `pollfd`, as the count says.
+    unsafe { libc::poll(&mut pipe, 1, 0) == 0 }
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+fn is_silent(_: &ChildStdout) -> bool {
+    false
 }
 
 fn ended(Ending { was_overdue, status, last_errors }: Ending, timeout: Option<Duration>) -> Fault {
