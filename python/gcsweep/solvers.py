@@ -1,80 +1,196 @@
 """Ready solvers that use no model: `method = "cobyqa"`, `"nelder-mead"`, `"powell"` or `"cma"`.
 
-Their own stopping rules are set out of the way, so that the meter ends each run. `step` is the
-size of their first moves. The binary carries this file, so it imports nothing of the package.
+The libraries' own stopping rules are out of the way: only the meter ends a run that could still
+progress. `step` is the size of their first moves, and NaN counts as infinity. The binary carries
+this file, so it imports nothing of the package.
 """
 
 from __future__ import annotations
 
+import contextlib
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
 
 Solver = TypeVar("Solver", bound=Callable[..., None])
-NO_LIMIT = 10**9
+NO_LIMIT = 10**18
+# The shortest move of a first attempt, as a fraction of `step`.
+FIRST_RESOLUTION = 1e-10
+# COBYQA takes slopes below about 2**-23 for zero and cuts costs off at 2**100. This is between.
+COBYQA_COST_EXPONENT = 30
+# CMA-ES has settled after this many generations of equal costs, within this fraction of `step`.
+SETTLED_GENERATIONS = 30
+SETTLED_WIDTH = 1e-6
+# Beyond this, the squares in its covariance overflow.
+GREATEST_WIDTH = 1e150
 
 
-def requires(package: str) -> Callable[[Solver], Solver]:
-    """A sweep is refused if the package is missing, and its rows follow the package's version."""
+def ready(package: str, revision: str) -> Callable[[Solver], Solver]:
+    """A sweep is refused if the package is missing. Stored rows go stale with the package's
+    version and with `revision`, so change that whenever the method's results change."""
 
     def mark(solver: Solver) -> Solver:
         solver.requires = [package]  # type: ignore[attr-defined]
+        solver.revision = revision  # type: ignore[attr-defined]
         return solver
 
     return mark
 
 
-def _minimize(meter: Any, method: str, **options: Any) -> None:
+class _Search:
+    """The meter's costs, and the lowest point so far."""
+
+    def __init__(self, meter: Any, step: float) -> None:
+        if not 0 < step < math.inf:
+            raise ValueError(f"`step` is {step}, but must be positive")
+        self.meter = meter
+        self.step = step
+        self.lowest_point = meter.start
+        self.lowest_cost = math.inf
+        self.is_first_attempt = True
+
+    def cost(self, x: Any) -> float:
+        cost: float = self.meter.value(x)
+        if cost < self.lowest_cost:
+            self.lowest_point = np.array(x)
+            self.lowest_cost = cost
+        # The libraries compare costs, and every comparison with NaN is false.
+        return math.inf if math.isnan(cost) else cost
+
+    def attempts(self) -> Iterator[Any]:
+        """Where to start a method, until it has started again and found nothing lower."""
+        yield self.lowest_point
+        self.is_first_attempt = False
+        while True:
+            cost_before = self.lowest_cost
+            yield self.lowest_point
+            if self.lowest_cost == cost_before:
+                return
+
+    def resolution(self) -> float:
+        """The length of move at which an attempt ends. At 0, rounding would keep it from ending."""
+        coarsest = FIRST_RESOLUTION * self.step
+        if self.is_first_attempt:
+            return coarsest
+        rounding = 8 * np.spacing(np.abs(self.lowest_point).max())
+        # COBYQA cannot tell points apart that are closer than this, even around 0.
+        finest = np.finfo(float).eps
+        return float(min(max(rounding, finest), coarsest))
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _minimize(
+    cost: Callable[[Any], float], start: Any, method: str, callback: Any = None, **options: Any
+) -> None:
     from scipy.optimize import minimize
 
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
-        limits = {"maxfev": NO_LIMIT, "maxiter": NO_LIMIT}
-        minimize(meter.value, meter.start, method=method, options=limits | options)
+    limits = {"maxfev": NO_LIMIT, "maxiter": NO_LIMIT}
+    with _quiet():
+        minimize(cost, start, method=method, callback=callback, options=limits | options)
 
 
-@requires("scipy")
+@ready("scipy", revision="2")
 def cobyqa(meter: Any, rng: Any, step: float = 0.1) -> None:
     """Quadratic interpolation in a trust region. It needs SciPy 1.14 or later."""
-    _minimize(meter, "COBYQA", initial_tr_radius=step, final_tr_radius=1e-10 * step)
+    search = _Search(meter, step)
+    exponent = 0
+
+    def scaled_cost(x: Any) -> float:
+        return float(np.ldexp(search.cost(x), exponent))
+
+    for start in search.attempts():
+        radii = {"initial_tr_radius": step, "final_tr_radius": search.resolution()}
+        _minimize(scaled_cost, start, "COBYQA", **radii)
+        # It may have given up only because of the cost's units.
+        exponent = COBYQA_COST_EXPONENT - math.frexp(search.lowest_cost)[1]
 
 
-@requires("scipy")
+@ready("scipy", revision="2")
 def nelder_mead(meter: Any, rng: Any, step: float = 0.1, adaptive: bool = True) -> None:
-    simplex = np.vstack([meter.start, meter.start + step * np.eye(meter.dimension)])
-    options = {"initial_simplex": simplex, "xatol": 1e-10 * step, "fatol": np.inf}
-    _minimize(meter, "Nelder-Mead", adaptive=adaptive and meter.dimension > 1, **options)
+    search = _Search(meter, step)
+    for start in search.attempts():
+        _minimize(
+            search.cost,
+            start,
+            "Nelder-Mead",
+            initial_simplex=np.vstack([start, start + step * np.eye(meter.dimension)]),
+            # In one dimension, the adaptive rule would shrink the simplex to a point.
+            adaptive=adaptive and meter.dimension > 1,
+            xatol=search.resolution(),
+            fatol=np.inf,
+        )
 
 
-@requires("scipy")
-def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 1e-4) -> None:
-    """`xtol` is the accuracy of its line searches."""
-    _minimize(meter, "Powell", direc=step * np.eye(meter.dimension), xtol=xtol, ftol=1e-15)
+def _stop_when_cost_repeats() -> Callable[[Any], None]:
+    previous_cost = None
+
+    # SciPy knows this kind of callback by the name of its argument.
+    def callback(intermediate_result: Any) -> None:
+        nonlocal previous_cost
+        if intermediate_result.fun == previous_cost:
+            raise StopIteration
+        previous_cost = intermediate_result.fun
+
+    return callback
 
 
-@requires("cma")
+@ready("scipy", revision="2")
+def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 0.01) -> None:
+    """`xtol` is the accuracy of a line search, as a fraction of its move."""
+    search = _Search(meter, step)
+    for start in search.attempts():
+        # SciPy raises this when a line still falls after a thousand ever longer moves.
+        with contextlib.suppress(RuntimeError):
+            _minimize(
+                search.cost,
+                start,
+                "Powell",
+                callback=_stop_when_cost_repeats(),
+                direc=step * np.eye(meter.dimension),
+                # SciPy multiplies it by 100.
+                xtol=xtol / 100,
+                # Even at 0, it would stop at a fall below 1e-20, or at a rise that is only noise.
+                ftol=-np.inf,
+            )
+
+
+@ready("cma", revision="2")
 def cma(meter: Any, rng: Any, step: float = 0.1, population: int = 0) -> None:
     """CMA-ES with no restart. A `population` of 0 is the package's default."""
     from cma import CMAEvolutionStrategy
 
+    search = _Search(meter, step)
     options = {
         "randn": lambda *shape: rng.standard_normal(shape),
         "seed": np.nan,
         "verbose": -9,
-        "maxiter": NO_LIMIT,
-        "tolx": 1e-10 * step,
-        "tolfun": 0,
-        "tolfunhist": 0,
         **({"popsize": population} if population else {}),
     }
     # In high dimensions it also draws from NumPy's global generator.
     np.random.seed(rng.integers(2**32))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _quiet():
         strategy = CMAEvolutionStrategy(meter.start, step, options)
-        while not strategy.stop():
+        settled_generations = 0
+        # `strategy.stop()` is never asked. It holds every stopping rule, some with no switch,
+        # and takes options from any `cma_signals.in` in the working folder.
+        while settled_generations < SETTLED_GENERATIONS:
             points = strategy.ask()
-            values = np.nan_to_num([meter.value(x) for x in points], nan=1e300, posinf=1e300)
-            strategy.tell(points, values.tolist())
+            width = np.ptp(points, axis=0).max()
+            if not 0 < width < GREATEST_WIDTH:
+                return
+            costs = np.array([search.cost(x) for x in points])
+            if costs.min() == math.inf:
+                # With nothing to rank them by, it would wander off and never come back.
+                costs = np.linalg.norm(points - search.lowest_point, axis=1)
+            is_settled = np.ptp(costs) == 0 and width < SETTLED_WIDTH * step
+            settled_generations = settled_generations + 1 if is_settled else 0
+            strategy.tell(points, np.nan_to_num(costs, posinf=1e300).tolist())
