@@ -170,6 +170,72 @@ fn compressed_mat(class: u32, rows: u32, columns: u32, data: &[u8]) -> Vec<u8> {
 }
 
 #[test]
+fn a_saved_range_has_the_entries_that_octave_gives_it() {
+    for (base_end_step, entries) in [
+        ("10 10.2 0.1", [10.0, 10.1, 10.2]),
+        ("-10 -10.2 -0.1", [-10.0, -10.1, -10.2]),
+        ("10.2 10 -0.1", [10.2, 10.1, 10.0]),
+        ("1.8 1.9 0.05", [1.8, 1.85, 1.9]),
+        ("10 10.29 0.1", [10.0, 10.1, 10.2]),
+        ("1 2.9999999999999996 1", [1.0, 2.0, 3.0]),
+        ("7 3 0", [7.0, 7.0, 7.0]),
+    ] {
+        let text = format!("# name: x0\n# type: double_range\n{base_end_step}");
+        assert_eq!(read("x0", text), rows(json!([entries])), "{base_end_step}");
+    }
+}
+
+/// A data element of a MAT-file, with its padding.
+fn mat_element(kind: u32, data: &[u8]) -> Vec<u8> {
+    let mut element = [kind, data.len() as u32].map(u32::to_le_bytes).concat();
+    element.extend(data);
+    element.resize(element.len().next_multiple_of(8), 0);
+    element
+}
+
+#[test]
+fn a_sparse_logical_matrix_has_the_truth_values_that_it_stores() {
+    const SPARSE_LOGICAL: u32 = 0x205;
+    let row_indices = mat_element(5, &[0, 1, 2, 2].map(i32::to_le_bytes).concat());
+    let column_starts = mat_element(5, &[0, 4].map(i32::to_le_bytes).concat());
+    for (writer, values) in [
+        ("SciPy", mat_element(2, &[1, 0, 1, 1])),
+        ("MATLAB", mat_element(9, &[1, 0, 1, 1])),
+        ("Octave", mat_element(9, &[1.0, 0.0, 1.0, 1.0].map(f64::to_le_bytes).concat())),
+    ] {
+        let data = [&row_indices[..], &column_starts, &values].concat();
+        let file = compressed_mat(SPARSE_LOGICAL, 3, 1, &data);
+        assert_eq!(read("B", file), rows(json!([[1], [0], [1]])), "{writer}");
+    }
+}
+
+fn npy_of_version(version: u8, header: &str) -> Vec<u8> {
+    let length = (header.len() as u32).to_le_bytes();
+    let width = if version == 1 { 2 } else { 4 };
+    let data = [1.0, 2.0, 3.0].map(f64::to_le_bytes).concat();
+    [&b"\x93NUMPY"[..], &[version, 0], &length[..width], header.as_bytes(), &data].concat()
+}
+
+#[test]
+fn every_version_of_npy_is_read_unless_it_holds_records() {
+    let header = |descr: &str, shape: &str| {
+        format!("{{'descr': {descr}, 'fortran_order': False, 'shape': {shape}, }}\n")
+    };
+    for version in 1..=3 {
+        for shape in ["(3, 1)", "(3L, 1L)"] {
+            let file = npy_of_version(version, &header("'<f8'", shape));
+            assert_eq!(read("B", file), rows(json!([[1], [2], [3]])), "{version} {shape}");
+        }
+        for field_count in [1, 1000] {
+            let fields = format!("[{}]", "('a', '<f8'), ".repeat(field_count));
+            let file = npy_of_version(version, &header(&fields, "(3,)"));
+            let message = read("B", file).unwrap_err();
+            assert!(message.contains("records"), "{message}");
+        }
+    }
+}
+
+#[test]
 fn small_files_that_declare_vast_matrices_are_refused_before_they_expand() {
     let bytes =
         |count: u32, data: &[u8]| [[2, count].map(u32::to_le_bytes).as_flattened(), data].concat();

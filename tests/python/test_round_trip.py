@@ -3,6 +3,7 @@
 import json
 import subprocess
 import warnings
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,18 @@ def market(convert, **options):
     return to_file(lambda file, matrix: io.mmwrite(file, convert(matrix), **options))
 
 
+def npy(version):
+    return to_file(lambda file, matrix: np.lib.format.write_array(file, matrix, (version, 0)))
+
+
+def npz(version):
+    def writer(path, matrix):
+        with zipfile.ZipFile(path, "w") as archive, archive.open("M.npy", "w") as member:
+            np.lib.format.write_array(member, matrix, (version, 0))
+
+    return writer
+
+
 # These must be read.
 DECLARED = {
     **{
@@ -50,6 +63,8 @@ DECLARED = {
         for kind in ("<f8", ">f8", "<f4", "<f2")
         for order in "CF"
     },
+    **{f"npy version {version}": npy(version) for version in (2, 3)},
+    **{f"npz version {version}": npz(version) for version in (2, 3)},
     "npz": to_file(lambda file, matrix: np.savez(file, matrix)),
     "npz compressed": to_file(lambda f, m: np.savez_compressed(f, other=np.eye(2), M=m)),
     "savetxt": np.savetxt,
@@ -223,6 +238,7 @@ def test_every_numeric_type_of_octave(tmp_path):
         *("0.1 * eye(3)", "0.1 * eye(2, 3)", "single(0.1)", "eye(2, 'single')", "pi", "true"),
         *("eye(3)(:, [2 3 1])", "eye(3)([2 3 1], :)", "1:4", "0:0.1:0.3", "5:-1.5:0"),
         *("[true false; true true]", "sparse([true false; true true])", "find([1 0 1])"),
+        *("10:0.1:10.2", "-10:-0.1:-10.2", "1.8:0.05:1.9", "0:1:2.9999999999999996"),
     ]
     script = "".join(
         f"M = {value}; save -text {index}.txt M; save -v7 {index}.mat M;"
@@ -234,6 +250,41 @@ def test_every_numeric_type_of_octave(tmp_path):
         matrix = np.loadtxt(tmp_path / f"{index}.csv", delimiter=",", ndmin=2)
         for extension in ("txt", "mat"):
             check(tmp_path / f"{index}.{extension}", matrix, True)
+
+
+def random_ranges(seed, count):
+    """As people type them: decimals, with an end that is mostly on a step."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        exponent = rng.integers(-3, 1)
+        base = rng.integers(-99, 100) * 10 ** rng.integers(4)
+        step = rng.integers(1, 30) * rng.choice([-1, 1])
+        end = base + step * rng.integers(2, 7) + np.sign(step) * rng.choice([0, 0, 0, 1])
+        yield ":".join(f"{digits}e{exponent}" for digits in (base, step, end))
+
+
+def test_ranges_have_every_bit_that_octave_gives_them(tmp_path):
+    ranges = list(random_ranges(0, 60))
+    script = "".join(
+        f"M = {text}; save -text {index}.txt M;"
+        f"dlmwrite('{index}.csv', [M], 'precision', '%.17e');\n"
+        for index, text in enumerate(ranges)
+    )
+    octave(script, tmp_path)
+    for index, text in enumerate(ranges):
+        matrix = np.loadtxt(tmp_path / f"{index}.csv", delimiter=",", ndmin=2)
+        found = read(tmp_path / f"{index}.txt", "B", 1)
+        assert np.array_equal(found, matrix), text
+
+
+@pytest.mark.parametrize(
+    ("write", "variable"), [(mat(sparse.csc_array), ":M"), (to_file(sparse.save_npz), "")]
+)
+def test_a_sparse_logical_matrix_may_store_a_false_or_a_true_twice(tmp_path, write, variable):
+    values = [True, False, True, True, False, True]
+    matrix = sparse.csc_array((values, [0, 1, 2, 2, 0, 1], [0, 4, 6]), shape=(3, 2))
+    write(tmp_path / "m.dat", matrix)
+    check(tmp_path / "m.dat", np.array([[1, 0], [0, 1], [1, 0]]), True, variable)
 
 
 def test_a_saved_workspace_brings_its_sampling_period(lab):

@@ -158,12 +158,17 @@ impl<'a> Array<'a> {
     fn sparse(&mut self, shape: (usize, usize), rows: &[f64], limit: Limit) -> Loaded {
         let starts = self.stream.numbers(limit.0 + 1)?;
         let (element, bytes) = self.stream.element(limit.0)?;
-        // MATLAB labels a logical array's bytes as doubles. They are all true in any case.
-        let values = if self.flags & IS_LOGICAL != 0 {
-            vec![1.0; rows.len()]
+        let is_logical = self.flags & IS_LOGICAL != 0;
+        // MATLAB labels a logical array's bytes as doubles, so only their number tells them apart.
+        let stored = starts.last().map_or(0, |&stored| stored as usize);
+        let are_bytes = bytes.len() == rows.len() || bytes.len() / element.size < stored;
+        let values = if is_logical && are_bytes {
+            bytes.into_iter().map(f64::from).collect()
         } else {
             element.decode(&bytes)
         };
-        variable::sparse(shape, 0.0, variable::compressed(shape.1, &starts, rows, &values)?)
+        let entries = variable::compressed(shape.1, &starts, rows, &values)?;
+        let datum = variable::sparse(shape, 0.0, entries)?;
+        Ok(if is_logical { datum.into_logical() } else { datum })
     }
 }

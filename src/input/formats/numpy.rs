@@ -7,7 +7,7 @@ use std::io::{Cursor, Read};
 use zip::ZipArchive;
 
 /// A matrix's header has about a hundred bytes.
-const MAX_HEADER: usize = 4096;
+const MAX_HEADER: u64 = 4096;
 const RECORDS: &str = "is an array of records or objects; save a plain array of floats";
 
 type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
@@ -40,6 +40,11 @@ fn member(archive: &Archive, name: &str, limit: Limit) -> Loaded {
     array(archive.clone().by_name(&format!("{name}.npy")).map_err(damaged)?, limit)
 }
 
+fn has_logical_data(archive: &Archive) -> Result<bool, String> {
+    let header = header(&mut archive.clone().by_name("data.npy").map_err(damaged)?)?;
+    Ok(matches!(header.dtype(), DType::Plain(kind) if kind.type_char() == TypeChar::Bool))
+}
+
 fn scipy_sparse(archive: &Archive, limit: Limit) -> Loaded {
     let list = |name: &str| match member(archive, name, Limit(2 * limit.0))? {
         Datum::Matrix(numbers) => Ok(numbers.into_iter().collect::<Vec<f64>>()),
@@ -64,7 +69,8 @@ fn scipy_sparse(archive: &Archive, limit: Limit) -> Loaded {
             ));
         }
     };
-    variable::sparse(shape, 0.0, entries)
+    let datum = variable::sparse(shape, 0.0, entries)?;
+    Ok(if has_logical_data(archive)? { datum.into_logical() } else { datum })
 }
 
 fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
@@ -105,21 +111,30 @@ fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
 
 /// npyz believes a header's length, and parses it recursively, so both are bounded first.
 fn header(bytes: &mut impl Read) -> Result<NpyHeader, String> {
-    let mut start = vec![0; 12];
-    bytes.read_exact(&mut start).map_err(damaged)?;
-    let end = match start[6] {
-        1 => 10 + usize::from(u16::from_le_bytes([start[8], start[9]])),
-        _ => 12 + u32::from_le_bytes([start[8], start[9], start[10], start[11]]) as usize,
-    };
-    if !(start.len()..=MAX_HEADER).contains(&end) {
-        return Err(damaged("its header's length"));
-    }
-    start.resize(end, 0);
-    bytes.read_exact(&mut start[12..]).map_err(damaged)?;
-    if start[12..].iter().filter(|byte| b"([{".contains(byte)).count() > 1 {
+    let mut signature = [0; 8];
+    bytes.read_exact(&mut signature).map_err(damaged)?;
+    // The header's length has two bytes in version 1, and four in the later ones.
+    let width = if signature[6] == 1 { 2 } else { 4 };
+    let mut length_bytes = [0; 4];
+    bytes.read_exact(&mut length_bytes[..width]).map_err(damaged)?;
+    let length = u64::from(u32::from_le_bytes(length_bytes));
+    let mut dictionary = Vec::new();
+    bytes.take(length.min(MAX_HEADER)).read_to_end(&mut dictionary).map_err(damaged)?;
+    // A plain array has two brackets: the dictionary's and its shape's.
+    if dictionary.iter().filter(|byte| b"([{".contains(byte)).count() > 2 {
         return Err(RECORDS.into());
     }
+    if length > MAX_HEADER {
+        return Err(damaged("its header's length"));
+    }
+    // Python 2 could write a size as `3L`.
+    for at in 1..dictionary.len() {
+        if dictionary[at] == b'L' && dictionary[at - 1].is_ascii_digit() {
+            dictionary[at] = b' ';
+        }
+    }
+    let whole = [&signature[..], &length_bytes[..width], &dictionary].concat();
     // Sizes whose product overflows can panic it.
-    let parsed = crate::panics::contain_panic(|| NpyHeader::from_reader(&start[..]).ok());
+    let parsed = crate::panics::contain_panic(|| NpyHeader::from_reader(&whole[..]).ok());
     parsed.ok().flatten().ok_or_else(|| damaged("its header"))
 }

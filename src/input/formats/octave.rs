@@ -137,18 +137,47 @@ impl<'a> Block<'a> {
     }
 }
 
+/// A file holds only a range's base, end and step, so its entries must be found as Octave finds them.
 fn range(numbers: &[f64], limit: Limit) -> Loaded {
-    let (base, end, step) = (numbers[0], numbers[1], numbers[2]);
-    // With no step, the second number is the length. Otherwise the end counts if only rounding misses it.
-    let length = if step == 0.0 {
-        end
-    } else {
-        ((end - base) / step * (1.0 + 4.0 * f64::EPSILON)).floor() + 1.0
-    };
+    let base = numbers[0];
+    let end = numbers[1];
+    let step = numbers[2];
+    // With no step, the second number is the length.
+    let length = if step == 0.0 { end } else { range_length(base, end, step) };
     let shape = limit.shape(&[length as usize])?;
-    let entry = |i: usize| match base + i as f64 * step {
-        past if (past - end) * step > 0.0 => end,
-        value => value,
+    let is_whole = base.fract() == 0.0 && step.fract() == 0.0;
+    let entry = |index: usize| {
+        if index == 0 {
+            return base;
+        }
+        let value = base + index as f64 * step;
+        let is_last = index + 1 == shape.1;
+        // The last entry stops at the end, but a range of whole numbers stays whole.
+        let value = if is_last && is_past(value, end, step) { end } else { value };
+        if is_whole { value.round() } else { value }
     };
     variable::dense(shape, false, (0..shape.1).map(entry).collect())
+}
+
+fn is_past(value: f64, end: f64, step: f64) -> bool {
+    (step > 0.0 && value > end) || (step < 0.0 && value < end)
+}
+
+fn range_length(base: f64, end: f64, step: f64) -> f64 {
+    const ROUNDING: f64 = 3.0 * f64::EPSILON;
+    if is_past(base, end, step) {
+        return 0.0;
+    }
+    // Octave forgives no rounding in the first step: `1.85:0.05:1.9` has one entry.
+    if is_past(base + step, end, step) {
+        return 1.0;
+    }
+    let quotient = (end - base + step) / step;
+    let estimate = (quotient + ROUNDING * (quotient.floor() + 1.0)).floor();
+    // Far from 0, the subtraction loses more than that, so a length that lands on the end wins.
+    let lands_on_end = |length: &f64| {
+        let last = base + (length - 1.0) * step;
+        (last - end).abs() < ROUNDING * last.abs().max(end.abs())
+    };
+    [estimate, estimate - 1.0, estimate + 1.0].into_iter().find(lands_on_end).unwrap_or(estimate)
 }

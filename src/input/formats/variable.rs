@@ -7,6 +7,16 @@ pub enum Datum {
     Text(String),
 }
 
+impl Datum {
+    /// True is 1, however it was stored, and however often at one place of a sparse matrix.
+    pub(super) fn into_logical(self) -> Self {
+        match self {
+            Self::Matrix(matrix) => Self::Matrix(matrix.mapv_into(|entry| f64::from(entry != 0.0))),
+            text => text,
+        }
+    }
+}
+
 /// Its error completes the sentence "the variable ...".
 pub type Loaded = Result<Datum, String>;
 
