@@ -2,15 +2,22 @@
 
 use super::log::Log;
 use std::io::{Read, Write};
+use std::path::Path;
 use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
+use tempfile::TempDir;
 
 /// The guard leads the child's process group, and kills it once its own input closes. The system
 /// closes that when gcsweep ends, even by `kill -9`. A line on it first asks Python where it is.
-const GUARD: &str = "trap '' HUP INT TERM USR1; read _ && kill -s USR1 0 && read _; kill -s KILL 0";
+/// Its argument is the child's scratch folder.
+#[cfg(unix)]
+const GUARD: &str = "trap '' HUP INT TERM USR1 TSTP TTIN TTOU; read _ && kill -s USR1 0 && read _; \
+    command -p rm -rf -- \"$1\"; kill -s KILL 0";
 const WATCH_PERIOD: Duration = Duration::from_millis(20);
+/// A longer gap between two looks is time in which the job was suspended, and counts as this.
+const LONGEST_GAP: Duration = Duration::from_millis(100);
 /// For a child to say where it hangs, or to end in good order.
 const GRACE: Duration = Duration::from_secs(2);
 const TAIL_BYTES: usize = 8192;
@@ -19,12 +26,14 @@ pub(super) struct Process {
     watched: Arc<Mutex<Watched>>,
     /// Returns the last of the standard error.
     errors: Option<JoinHandle<Vec<u8>>>,
+    _scratch: TempDir,
 }
 
 struct Watched {
     child: Child,
     guard: Option<Child>,
-    deadline: Option<Instant>,
+    time_left: Option<Duration>,
+    last_look: Instant,
     is_overdue: bool,
     is_ended: bool,
 }
@@ -37,22 +46,45 @@ pub(super) struct Ending {
 }
 
 #[cfg(unix)]
-fn guard(command: &mut Command) -> std::io::Result<Option<Child>> {
+#[allow(unsafe_code)]
+fn guard(command: &mut Command, scratch: &Path) -> std::io::Result<Option<Child>> {
     use std::os::unix::process::CommandExt;
     let mut guard = Command::new("/bin/sh");
     let guard = guard
-        .args(["-c", GUARD])
+        .args(["-c", GUARD, "gcsweep-guard"])
+        .arg(scratch)
         .stdin(Stdio::piped())
         .stdout(Stdio::null())
         .stderr(Stdio::null())
         .process_group(0)
         .spawn()?;
     command.process_group(guard.id() as i32);
+    // These would stop a background group that touches the terminal. Ignored, they let it write
+    // there, and make reading an error.
+    // SAFETY: `signal` may be called between fork and exec, and the closure does nothing else.
+    unsafe {
+        command.pre_exec(|| {
+            libc::signal(libc::SIGTTIN, libc::SIG_IGN);
+            libc::signal(libc::SIGTTOU, libc::SIG_IGN);
+            Ok(())
+        });
+    }
     Ok(Some(guard))
 }
 
+/// Not left to the guard, which the child may have stopped along with itself.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn kill_group(guard: &Child) {
+    // SAFETY: it takes no pointers. The guard has not been waited for, so the group is still its own.
+    unsafe { libc::killpg(guard.id() as i32, libc::SIGKILL) };
+}
+
 #[cfg(not(unix))]
-fn guard(_: &mut Command) -> std::io::Result<Option<Child>> {
+fn kill_group(_: &Child) {}
+
+#[cfg(not(unix))]
+fn guard(_: &mut Command, _: &Path) -> std::io::Result<Option<Child>> {
     Ok(None)
 }
 
@@ -61,7 +93,11 @@ impl Process {
         mut command: Command,
         log: Arc<Log>,
     ) -> std::io::Result<(Self, ChildStdin, ChildStdout)> {
-        let guard = guard(&mut command)?;
+        let scratch = TempDir::with_prefix("gcsweep-").map_err(|cause| {
+            std::io::Error::other(format!("TMPDIR must be a writable folder ({cause})"))
+        })?;
+        command.env("GCSWEEP_SCRATCH", std::path::absolute(scratch.path())?);
+        let guard = guard(&mut command, scratch.path())?;
         let mut child =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
@@ -71,12 +107,13 @@ impl Process {
         let watched = Arc::new(Mutex::new(Watched {
             child,
             guard,
-            deadline: None,
+            time_left: None,
+            last_look: Instant::now(),
             is_overdue: false,
             is_ended: false,
         }));
         let errors = std::thread::Builder::new().spawn(move || drain(errors, &log))?;
-        let process = Self { watched: watched.clone(), errors: Some(errors) };
+        let process = Self { watched: watched.clone(), errors: Some(errors), _scratch: scratch };
         std::thread::Builder::new().spawn(move || {
             while lock(&watched).look() {
                 std::thread::sleep(WATCH_PERIOD);
@@ -89,7 +126,8 @@ impl Process {
     pub fn allow(&self, time: Option<Duration>) {
         let mut watched = lock(&self.watched);
         if !watched.is_overdue {
-            watched.deadline = time.and_then(|time| Instant::now().checked_add(time));
+            // The next look counts the time since the last, some of which is before this call.
+            watched.time_left = time.map(|time| time.saturating_add(LONGEST_GAP));
         }
     }
 
@@ -133,12 +171,15 @@ fn lock(watched: &Mutex<Watched>) -> MutexGuard<'_, Watched> {
 impl Watched {
     /// False once there is nothing left to watch.
     fn look(&mut self) -> bool {
-        let is_late = self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+        let gap = std::mem::replace(&mut self.last_look, Instant::now()).elapsed().min(LONGEST_GAP);
+        self.time_left = self.time_left.map(|time| time.saturating_sub(gap));
+        let is_late = self.time_left == Some(Duration::ZERO);
         // The children of a dead child may hold its output open, which would hide its death.
         if (is_late && self.is_overdue) || !matches!(self.child.try_wait(), Ok(None)) {
             self.kill();
         } else if is_late {
-            (self.is_overdue, self.deadline) = (true, Some(Instant::now() + GRACE / 4));
+            self.is_overdue = true;
+            self.time_left = Some(GRACE / 4);
             let _ = self
                 .guard
                 .as_mut()
@@ -149,8 +190,10 @@ impl Watched {
     }
 
     fn kill(&mut self) {
-        // Waiting closes its input first.
-        let _ = self.guard.take().map(|mut guard| guard.wait());
+        if let Some(mut guard) = self.guard.take() {
+            kill_group(&guard);
+            let _ = guard.wait();
+        }
         let _ = self.child.kill().and_then(|()| self.child.wait());
         self.is_ended = true;
     }
