@@ -8,10 +8,10 @@ use crate::problem::{Draw, Ensemble, Family, Problem, Setup};
 use crate::settings::{Key, Value};
 use std::sync::Arc;
 
-const REFERENCE_BUDGET: &str = "reference_evaluations";
-const SCORING_CALLS: &str = "scoring_calls";
+pub(super) const REFERENCE_BUDGET: &str = "reference_evaluations";
+pub(super) const SCORING_CALLS: &str = "scoring_calls";
 /// Instances tried for their dimension, as a constructor may fail on some.
-const TRIES: usize = 3;
+const TRIES: usize = 32;
 
 pub(super) struct ProgramFamily {
     pub program: Arc<Program>,
@@ -33,10 +33,11 @@ impl Family for ProgramFamily {
     fn keys(&self) -> Vec<Key> {
         let mut keys = self.program.keys.clone();
         keys.extend((self.name == "command").then(|| Key::text("command")));
-        if !self.program.about.keys.contains_key(REFERENCE_BUDGET) {
+        let is_free = |name: &str| self.program.keys.iter().all(|key| key.name != name);
+        if is_free(REFERENCE_BUDGET) {
             keys.push(Key::count(REFERENCE_BUDGET, 5000).at_least(10.0));
         }
-        if self.is_scored_by_a_mean() && !self.program.about.keys.contains_key(SCORING_CALLS) {
+        if self.is_scored_by_a_mean() && is_free(SCORING_CALLS) {
             keys.push(Key::count(SCORING_CALLS, 32).at_least(1.0));
         }
         keys
@@ -56,14 +57,8 @@ impl Family for ProgramFamily {
         };
         let dimension = match setup.settings.get("dimension") {
             Some(Value::Count(dimension)) => Some(*dimension as usize),
-            Some(_) => {
-                return Err(Invalid::new(
-                    "dimension",
-                    "`dimension` is the number of unknowns, so its default must be a whole number; mend or rename it",
-                ));
-            }
             // If none can be built, every run will say why.
-            None => (0..TRIES).find_map(|index| {
+            _ => (0..TRIES).find_map(|index| {
                 contain_panic(|| build(&Draw::new(0, index), None).start().len()).ok()
             }),
         };

@@ -2,6 +2,7 @@
 //! outside this module knows that they run in other processes.
 
 mod family;
+mod keys;
 mod log;
 mod problem;
 mod process;
@@ -10,29 +11,40 @@ mod protocol;
 mod python;
 mod reference;
 mod solver;
+mod watch;
 mod worker;
 
+pub use keys::Mention;
 pub use python::READY_SOLVERS;
+pub use watch::WatchedFiles;
 
 use crate::input::files::Files;
 use crate::input::formats::Content;
 use crate::problem::Family;
+use crate::settings::{Key, static_name};
 use crate::solver::Solver;
 use family::ProgramFamily;
 use log::Log;
-use program::{Launch, Program, leak};
+use program::{Launch, Program};
+use protocol::About;
 use solver::ProgramSolver;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
+use watch::Watch;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// Raise this when a change here alters the rows of users' code. A new reference search does not,
+/// as stored rows keep their references.
+const REVISION: u32 = 1;
 
 /// The code that one sweep names.
 #[derive(Clone, Default)]
 pub struct Code {
     programs: Vec<Arc<Program>>,
     log: Arc<Log>,
+    pub warnings: Vec<String>,
 }
 
 impl Code {
@@ -45,6 +57,35 @@ impl Code {
     pub fn rest(&self) -> Option<PathBuf> {
         self.programs.iter().for_each(|program| program.rest());
         self.log.written()
+    }
+
+    /// The files that each program has loaded so far.
+    pub fn watched(&self) -> BTreeMap<String, WatchedFiles> {
+        let launches = self.programs.iter().map(|program| &program.launch);
+        launches.map(|launch| (launch.name.into(), launch.watch.files())).collect()
+    }
+
+    /// A file among those `stored` for its programs that has been edited since.
+    pub fn edited<'a>(&self, stored: &'a BTreeMap<String, WatchedFiles>) -> Option<&'a Path> {
+        let mut launches = self.programs.iter().map(|program| &program.launch);
+        launches.find_map(|launch| launch.watch.changed(stored.get(launch.name)?))
+    }
+
+    /// What each program was asked during `work`, and what it answered.
+    pub fn transcribe(&self, work: impl FnOnce()) -> serde_json::Value {
+        let transcripts = self
+            .programs
+            .iter()
+            .map(|program| (program.launch.name, program.transcript.get_or_init(Mutex::default)));
+        let transcripts: Vec<_> = transcripts.collect();
+        work();
+        let entry = |(name, exchanges): (&str, &Mutex<_>)| {
+            (
+                name.to_owned(),
+                serde_json::json!(*exchanges.lock().unwrap_or_else(PoisonError::into_inner)),
+            )
+        };
+        serde_json::Value::Object(transcripts.into_iter().map(entry).collect())
     }
 }
 
@@ -64,19 +105,32 @@ pub struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    pub fn python_family(&mut self, name: &str) -> Result<Arc<dyn Family>, String> {
-        let (program, code) = self.python(name, name, "problem")?;
+    pub fn python_family(
+        &mut self,
+        name: &str,
+        mentions: &[Mention],
+    ) -> Result<Arc<dyn Family>, String> {
+        let is_effort = |name| [family::REFERENCE_BUDGET, family::SCORING_CALLS].contains(&name);
+        let mentions: Vec<Mention> = mentions
+            .iter()
+            .map(|each| Mention { is_gcsweeps: each.is_gcsweeps || is_effort(each.name), ..*each })
+            .collect();
+        let (program, code) = self.python(name, name, "problem", &mentions)?;
         Ok(Arc::new(ProgramFamily { name: program.launch.name, program, code }))
     }
 
     /// Also one of the [`READY_SOLVERS`].
-    pub fn python_solver(&mut self, name: &str) -> Result<Arc<dyn Solver>, String> {
+    pub fn python_solver(
+        &mut self,
+        name: &str,
+        mentions: &[Mention],
+    ) -> Result<Arc<dyn Solver>, String> {
         let target = if names_python(name) {
             name.into()
         } else {
             format!("{}:{}", python::READY_FILE, name.replace('-', "_"))
         };
-        let (program, code) = self.python(name, &target, "solver")?;
+        let (program, code) = self.python(name, &target, "solver", mentions)?;
         Ok(Arc::new(ProgramSolver { program, code }))
     }
 
@@ -91,16 +145,21 @@ impl Loader<'_> {
             .filter(|word| Path::new(word).is_relative() && folder.join(word).is_file())
             .collect();
         let files = self.hash_files(scripts.into_iter().chain(&self.depends))?;
+        let launch = self.launch(command);
+        launch.watch.add_scripts(&words)?;
         let mut words: Vec<std::ffi::OsString> = words.into_iter().map(Into::into).collect();
         if words[0].as_encoded_bytes().contains(&b'/') {
             words[0] = folder.join(&words[0]).into();
         }
-        let launch = Launch {
-            words,
-            mend: "install it, or give its path in `command`",
-            ..self.launch(command)
-        };
-        let (program, code) = self.start(launch, files)?;
+        let launch = Launch { words, mend: "install it, or give its path in `command`", ..launch };
+        let (program, code) = self.start(launch, files, |about| {
+            if about.keys.contains_key("command") {
+                return Err(
+                    "its key `command` has the name of the command itself; rename it".into()
+                );
+            }
+            keys::of(about, &[], false)
+        })?;
         Ok(Arc::new(ProgramFamily { name: "command", program, code }))
     }
 
@@ -109,6 +168,7 @@ impl Loader<'_> {
         name: &str,
         target: &str,
         role: &str,
+        mentions: &[Mention],
     ) -> Result<(Arc<Program>, u64), String> {
         let (place, object) = target.rsplit_once(':').unwrap_or_default();
         let source = match self.inline.get(place) {
@@ -123,35 +183,43 @@ impl Loader<'_> {
         let launch = Launch {
             words: python::words(),
             variables: python::VARIABLES.into(),
-            load: serde_json::json!({"role": role, "place": place, "object": object, "source": source}),
+            load: serde_json::json!({"role": role, "place": place, "object": object, "source": source, "worker": python::WORKER}),
             mend: "install Python 3 with NumPy, or set GCSWEEP_PYTHON to an interpreter",
             ..self.launch(name)
         };
-        let depends = if place == python::READY_FILE { 0 } else { self.hash_files(&self.depends)? };
-        self.start(launch, depends)
+        let is_ready = place == python::READY_FILE;
+        let depends = if is_ready { 0 } else { self.hash_files(&self.depends)? };
+        let (program, code) =
+            self.start(launch, depends, |about| keys::of(about, mentions, !is_ready))?;
+        self.code.warnings.extend(keys::likely_slips(&program.about, mentions, name));
+        Ok((program, code))
     }
 
     fn launch(&self, name: &str) -> Launch {
         Launch {
-            name: leak(name),
+            name: static_name(name),
             words: Vec::new(),
             variables: Vec::new(),
             load: serde_json::Value::Null,
             folder: self.files.home(),
             timeout: self.timeout,
             log: self.code.log.clone(),
+            watch: Watch::new(self.files.home()),
             mend: "",
         }
     }
 
     /// With the fingerprint of its code.
-    fn start(&mut self, launch: Launch, files: u64) -> Result<(Arc<Program>, u64), String> {
-        let program = Program::load(launch)?;
+    fn start(
+        &mut self,
+        launch: Launch,
+        files: u64,
+        keys_of: impl FnOnce(&About) -> Result<Vec<Key>, String>,
+    ) -> Result<(Arc<Program>, u64), String> {
+        let program = Program::load(launch, keys_of)?;
         self.code.programs.push(program.clone());
-        let code = xxh3_64_with_seed(
-            format!("{} {}", reference::REVISION, program.about.version).as_bytes(),
-            files,
-        );
+        let code =
+            xxh3_64_with_seed(format!("{REVISION} {}", program.about.version).as_bytes(), files);
         Ok((program, code))
     }
 

@@ -1,15 +1,17 @@
 //! A user's program: how to start it, what it offers, and a worker for each thread that uses it.
 
+use super::keys;
 use super::log::Log;
 use super::protocol::{About, Reply, Request, VERSION};
+use super::watch::Watch;
 use super::worker::{Fault, Worker};
 use crate::panics;
-use crate::settings::{Key, Settings, Value};
+use crate::settings::{Key, Settings};
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::ThreadId;
 use std::time::Duration;
 
@@ -22,8 +24,6 @@ const THREAD_VARIABLES: [&str; 5] = [
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 ];
-/// Keys that every problem or solver already has, with a meaning that gcsweep acts on.
-const TAKEN_KEYS: [&str; 6] = ["family", "method", "gradient", "radius", "tune", "command"];
 
 pub(super) struct Launch {
     /// What messages call it.
@@ -35,6 +35,7 @@ pub(super) struct Launch {
     pub folder: PathBuf,
     pub timeout: Option<Duration>,
     pub log: Arc<Log>,
+    pub watch: Watch,
     /// What to say if the first word cannot be run.
     pub mend: &'static str,
 }
@@ -44,6 +45,8 @@ pub(super) struct Program {
     pub about: About,
     pub keys: Vec<Key>,
     idle: Mutex<HashMap<ThreadId, Worker>>,
+    /// Each request with its reply, once they are asked for.
+    pub transcript: OnceLock<Mutex<Vec<[serde_json::Value; 2]>>>,
 }
 
 impl Launch {
@@ -65,7 +68,8 @@ impl Launch {
             self.timeout.map(|timeout| timeout.max(LEAST_START_TIME)),
         );
         let about = match worker.ask(&hello, timeout) {
-            Ok(reply) => reply
+            Ok(reply) => self
+                .watched(reply)?
                 .about
                 .ok_or_else(|| format!("{} answered hello with no `about`", self.name))?,
             Err(Fault::Reported(message)) => return Err(message),
@@ -75,19 +79,23 @@ impl Launch {
         };
         Ok((worker, *about))
     }
+
+    fn watched(&self, reply: Reply) -> Result<Reply, String> {
+        reply.files.iter().try_for_each(|(name, path)| self.watch.add(name, path))?;
+        Ok(reply)
+    }
 }
 
 impl Program {
     /// Starts it once, to learn its keys.
-    pub fn load(launch: Launch) -> Result<Arc<Self>, String> {
+    pub fn load(
+        launch: Launch,
+        keys_of: impl FnOnce(&About) -> Result<Vec<Key>, String>,
+    ) -> Result<Arc<Self>, String> {
         let (worker, about) = launch.start()?;
-        let keys = about
-            .keys
-            .iter()
-            .map(|(name, default)| key(name, default))
-            .collect::<Result<_, _>>()?;
+        let keys = keys_of(&about)?;
         let idle = Mutex::new(HashMap::from([(std::thread::current().id(), worker)]));
-        Ok(Arc::new(Self { launch, about, keys, idle }))
+        Ok(Arc::new(Self { launch, about, keys, idle, transcript: OnceLock::new() }))
     }
 
     fn idle(&self) -> MutexGuard<'_, HashMap<ThreadId, Worker>> {
@@ -122,10 +130,15 @@ impl Program {
     }
 
     pub fn ask(&self, worker: &mut Worker, request: &Request) -> Result<Reply, String> {
-        worker.ask(request, self.launch.timeout).map_err(|fault| match fault {
+        let reply = worker.ask(request, self.launch.timeout).map_err(|fault| match fault {
             Fault::Reported(message) => message,
             Fault::Observed(what, place) => self.blame(request.function(), &what, place),
-        })
+        })?;
+        if let Some(transcript) = self.transcript.get() {
+            let exchange = [serde_json::json!(request), worker.last_reply()];
+            transcript.lock().unwrap_or_else(PoisonError::into_inner).push(exchange);
+        }
+        self.launch.watched(reply)
     }
 
     /// A message that starts with the user's own line: `place`, or else that of the function.
@@ -144,31 +157,6 @@ impl Program {
 
     /// The values of the program's own keys, as JSON.
     pub fn arguments(&self, settings: &Settings) -> serde_json::Value {
-        serde_json::json!(settings.filtered(|name| self.about.keys.contains_key(name)))
+        keys::arguments(&self.about, &self.keys, settings)
     }
-}
-
-/// Keys and methods have static names. There are a few for each sweep that is loaded.
-pub(super) fn leak(name: &str) -> &'static str {
-    name.to_owned().leak()
-}
-
-fn key(name: &str, default: &serde_json::Value) -> Result<Key, String> {
-    if TAKEN_KEYS.iter().any(|taken| taken.eq_ignore_ascii_case(name))
-        || crate::columns::is_reserved(name)
-    {
-        return Err(format!("its key `{name}` has a name that gcsweep uses; rename it"));
-    }
-    let (name, value) = (leak(name), Value::from_json(default));
-    Ok(match &value {
-        Some(Value::Count(_)) => Key::count(name, 0).with_default(value),
-        Some(Value::Text(_)) => Key::text(name).with_default(value),
-        Some(Value::Flag(flag)) => Key::flag(name, *flag),
-        None if !default.is_null() => {
-            return Err(format!(
-                "the default of `{name}` is {default}; make it a number, text, true or false"
-            ));
-        }
-        _ => Key::number(name, None).with_default(value),
-    })
 }

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 pub(super) const VERSION: u64 = 1;
 /// A worker's message starts with this. All else on its output is its own printing.
@@ -128,6 +130,10 @@ pub(super) struct Reply {
     pub call: Option<Call>,
     pub x: Option<Vec<Float>>,
     pub about: Option<Box<About>>,
+    /// The files of code that were loaded for this reply, each under a name.
+    pub files: BTreeMap<String, PathBuf>,
+    /// Why the program is not sure that it answers as its author meant.
+    pub doubt: Option<String>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -139,12 +145,32 @@ pub(super) enum Call {
     ModelValue,
 }
 
+/// What the code expects of a key's values.
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum KeyType {
+    /// The sweep's values decide.
+    Any,
+    Integer,
+    Number,
+    Flag,
+    Text,
+    Table,
+    List,
+    /// A list of lists.
+    Matrix,
+}
+
 /// The answer to `hello`.
 #[derive(Clone, Default, PartialEq, Deserialize)]
 #[serde(default)]
 pub(super) struct About {
     /// Each with its default, which gives its type.
     pub keys: Map<String, Value>,
+    /// Of those keys, and of others that are only sent if the sweep sets them.
+    pub types: BTreeMap<String, KeyType>,
+    /// Whether it also takes keys that it does not name.
+    pub takes_any_key: bool,
     /// The optional requests that it answers.
     pub has: Vec<String>,
     pub assumed_l_r: Option<f64>,

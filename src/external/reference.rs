@@ -13,8 +13,6 @@ use crate::solver::lbfgs::Lbfgs;
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
-/// Raise this when a change alters results.
-pub(super) const REVISION: u32 = 1;
 /// The random search stops after this many rounds in a row that gain under a millionth of the fall so far.
 const IDLE_ROUNDS: usize = 3;
 

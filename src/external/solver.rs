@@ -39,6 +39,10 @@ impl Solver for ProgramSolver {
         self.program.with_worker(|worker| self.converse(worker, &solve, &mut session))
     }
 
+    fn is_random(&self) -> bool {
+        self.program.about.has("draws")
+    }
+
     fn code(&self) -> Option<u64> {
         Some(self.code)
     }

@@ -78,6 +78,11 @@ impl Worker {
         }
     }
 
+    /// As the program wrote it.
+    pub fn last_reply(&self) -> serde_json::Value {
+        serde_json::from_slice(&self.line).unwrap_or_default()
+    }
+
     fn send(&mut self, request: &Request) -> Option<()> {
         self.line.clear();
         serde_json::to_writer(&mut self.line, request).ok()?;

@@ -2,7 +2,7 @@
 
 use super::text::{self, Legacy};
 use crate::error::suggest;
-use crate::settings::{Key, Kind, Value, format_number};
+use crate::settings::{Key, Kind, Value, find_name, format_number};
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -151,6 +151,30 @@ impl Node {
         }
     }
 
+    /// How many lists lie within each other here.
+    pub fn list_depth(&self) -> usize {
+        match &self.data {
+            Data::List(items) => 1 + items.iter().map(Self::list_depth).max().unwrap_or(0),
+            _ => 0,
+        }
+    }
+
+    /// `None` if it holds a number that JSON cannot.
+    fn to_json(&self) -> Option<serde_json::Value> {
+        Some(match &self.data {
+            Data::Integer(integer) => i64::try_from(*integer).ok()?.into(),
+            Data::Float(float) => serde_json::Number::from_f64(*float)?.into(),
+            Data::Text(text) => text.as_str().into(),
+            Data::Boolean(boolean) => (*boolean).into(),
+            Data::List(items) => items.iter().map(Self::to_json).collect::<Option<_>>()?,
+            Data::Table(entries) => {
+                let entry = |(key, node): &(String, Node)| Some((key.clone(), node.to_json()?));
+                entries.iter().map(entry).collect::<Option<_>>()?
+            }
+            Data::Null => serde_json::Value::Null,
+        })
+    }
+
     pub fn describe(&self) -> String {
         match &self.data {
             Data::Integer(integer) => integer.to_string(),
@@ -166,6 +190,13 @@ impl Node {
     /// This node as one value of `key`.
     pub fn value(&self, key: &Key) -> Result<Value, Mistake> {
         match (&self.data, self.as_number()) {
+            _ if key.list_depth.is_some() => {
+                let is_table = matches!(self.data, Data::Table(_));
+                let fits = if key.list_depth == Some(0) { is_table } else { !is_table };
+                let json = self.to_json().filter(|_| fits);
+                json.map(|json| Value::Text(json.to_string()))
+                    .ok_or_else(|| key.refusal(&self.describe()))
+            }
             (Data::Text(text), _) => key.accept_text(text),
             (Data::Boolean(flag), _) if key.kind == Kind::Flag => Ok(Value::Flag(*flag)),
             (_, Some(number)) => key.accept_number(number),
@@ -178,31 +209,45 @@ impl Node {
         Ok(self.value(&Key::text(name))?.to_string())
     }
 
-    /// The entry of a table, in any letter case.
+    /// None, unless it is a table.
+    pub fn entries(&self) -> &[(String, Node)] {
+        match &self.data {
+            Data::Table(entries) => entries,
+            _ => &[],
+        }
+    }
+
+    /// The entry of a table, in any letter case. For users' keys, see [`Node::by_keys`].
     pub fn get(&self, name: &str) -> Option<&Node> {
-        let Data::Table(entries) = &self.data else { return None };
-        entries.iter().find(|(key, _)| key.trim().eq_ignore_ascii_case(name)).map(|(_, node)| node)
+        let entries = || self.entries().iter();
+        let exact = entries().find(|(key, _)| key.trim() == name);
+        let alike = || entries().find(|(key, _)| key.trim().eq_ignore_ascii_case(name));
+        exact.or_else(alike).map(|(_, node)| node)
     }
 
     /// Checks that this is a table, called `place`, with each of its keys known and given once.
     pub fn check_keys(&self, place: &str, known: &[&str]) -> Result<(), Mistake> {
+        self.by_keys(place, known).map(drop)
+    }
+
+    /// Checks the same, and returns the entry for each of `known`.
+    pub fn by_keys(&self, place: &str, known: &[&str]) -> Result<Vec<Option<&Node>>, Mistake> {
         let Data::Table(entries) = &self.data else {
             return Err(
                 self.mistake(format!("{place} must be a table of keys, not {}", self.describe()))
             );
         };
-        let mut seen = vec![false; known.len()];
+        let mut found = vec![None; known.len()];
         for (key, node) in entries {
-            let Some(index) = known.iter().position(|name| name.eq_ignore_ascii_case(key.trim()))
-            else {
-                return Err(node
-                    .mistake(format!("unknown key `{key}` in {place}; {}", suggest(key, known))));
-            };
-            if std::mem::replace(&mut seen[index], true) {
+            let index = find_name(key, known).map_err(|alike| match alike[..] {
+                [] => format!("unknown key `{key}` in {place}; {}", suggest(key, known)),
+                _ => format!("`{key}` in {place} could be `{}`; write one", alike.join("` or `")),
+            });
+            if found[index.map_err(|message| node.mistake(message))?].replace(node).is_some() {
                 return Err(node.mistake(format!("`{key}` is given twice in {place}; remove one")));
             }
         }
-        Ok(())
+        Ok(found)
     }
 }
 

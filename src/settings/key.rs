@@ -1,6 +1,6 @@
 //! The declaration of a sweep key: its type, default and range.
 
-use super::{Settings, Value, format_number};
+use super::{Settings, Value, find_name, format_number};
 use crate::error::suggest;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
@@ -15,6 +15,20 @@ pub enum Kind {
     Matrix,
 }
 
+/// Which values a key of [`Kind::Number`] takes, and how it holds them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Numbers {
+    Any,
+    OnlyWhole,
+    /// Any, with whole ones spelt as counts are, which keeps the identities of their runs.
+    WholeAsCounts,
+}
+
+/// Keys and methods have static names. A sweep's own code brings only a few.
+pub fn static_name(name: &str) -> &'static str {
+    name.to_owned().leak()
+}
+
 /// A key of a `[problem]` or `[[solver]]` table. It becomes an axis of sweeps and a column of
 /// the tables, and gcsweep checks its values before any work.
 ///
@@ -24,7 +38,12 @@ pub enum Kind {
 #[derive(Clone, Debug)]
 pub struct Key {
     pub(crate) name: &'static str,
+    /// The name that users' code gave it, if gcsweep uses that for something else.
+    pub(crate) argument: Option<&'static str>,
     pub(crate) kind: Kind,
+    /// See [`Key::structured`].
+    pub(crate) list_depth: Option<usize>,
+    numbers: Numbers,
     pub(crate) default: Option<Value>,
     /// For text, the values allowed (any, if empty); for a number, words allowed in its place.
     pub(crate) words: &'static [&'static str],
@@ -43,7 +62,10 @@ impl Key {
     fn new(name: &'static str, kind: Kind, default: Option<Value>) -> Self {
         Self {
             name,
+            argument: None,
             kind,
+            list_depth: None,
+            numbers: Numbers::Any,
             default,
             words: &[],
             is_size: false,
@@ -82,6 +104,25 @@ impl Key {
 
     pub(crate) fn matrix(name: &'static str) -> Self {
         Self::new(name, Kind::Matrix, None)
+    }
+
+    /// Each value is a table, or lists within each other to this depth. It is held as JSON text.
+    pub(crate) fn structured(name: &'static str, list_depth: usize) -> Self {
+        Self { list_depth: Some(list_depth), ..Self::text(name) }
+    }
+
+    /// A count that may be negative.
+    pub(crate) fn signed(self) -> Self {
+        Self { lower: Unbounded, ..self }
+    }
+
+    pub(crate) fn with_numbers(self, numbers: Numbers) -> Self {
+        Self { numbers, ..self }
+    }
+
+    /// The name that its code gave it, if it was renamed, and no other of `keys` has that name.
+    pub(crate) fn alias(&self, keys: &[Key]) -> Option<&'static str> {
+        self.argument.filter(|argument| keys.iter().all(|key| key.name != *argument))
     }
 
     /// Marks a problem key as a size. Random draws depend on the sizes and on no other key, so
@@ -141,19 +182,25 @@ impl Key {
 
     pub(crate) fn accept_number(&self, number: f64) -> Result<Value, String> {
         use std::ops::RangeBounds;
-        let whole = number.fract() == 0.0 && number < 2f64.powi(53);
-        match self.kind {
-            _ if !number.is_finite() || !(self.lower, self.upper).contains(&number) => {}
-            Kind::Number => return Ok(number.into()),
-            Kind::Count if whole => return Ok(Value::Count(number as u64)),
-            _ => {}
+        let is_whole = number.fract() == 0.0 && number.abs() < 2f64.powi(53);
+        let is_allowed = match self.kind {
+            Kind::Number => is_whole || self.numbers != Numbers::OnlyWhole,
+            Kind::Count => is_whole,
+            _ => false,
+        };
+        if !is_allowed || !number.is_finite() || !(self.lower, self.upper).contains(&number) {
+            return Err(self.refusal(&format_number(number)));
         }
-        Err(self.refusal(&format_number(number)))
+        let is_count = self.kind == Kind::Count || self.numbers == Numbers::WholeAsCounts;
+        match is_count && is_whole && number >= 0.0 {
+            true => Ok(Value::Count(number as u64)),
+            false => Ok(number.into()),
+        }
     }
 
     pub(crate) fn accept_text(&self, text: &str) -> Result<Value, String> {
-        if let Some(&word) = self.words.iter().find(|word| word.eq_ignore_ascii_case(text.trim())) {
-            return Ok(word.into());
+        if let Ok(place) = find_name(text, self.words) {
+            return Ok(self.words[place].into());
         }
         match self.kind {
             Kind::Text if self.words.is_empty() => Ok(text.into()),
@@ -181,6 +228,12 @@ impl Key {
         let limits = limits.into_iter().flatten().collect::<Vec<_>>().join(" and");
         let words: Vec<_> = self.words.iter().map(|word| format!("{word:?}")).collect();
         let wanted = match self.kind {
+            _ if self.list_depth == Some(0) => "a table of finite numbers, text or flags".into(),
+            _ if self.list_depth.is_some() => "a list of finite numbers, text or flags".into(),
+            Kind::Number if self.numbers == Numbers::OnlyWhole => "a whole number".into(),
+            Kind::Count if self.lower == Unbounded => {
+                "a whole number, as its default is one; for any number, write that as 1.0".into()
+            }
             Kind::Number if words.is_empty() => format!("a finite number{limits}"),
             Kind::Number => format!("a finite number{limits}, or {}", words.join(", ")),
             Kind::Count => format!("a whole number{limits}"),

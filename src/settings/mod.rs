@@ -4,9 +4,9 @@ mod key;
 mod value;
 
 pub use key::Key;
-pub(crate) use key::Kind;
+pub(crate) use key::{Kind, Numbers, static_name};
 pub use value::Value;
-pub(crate) use value::{format_number, plain_name, round_to_digits};
+pub(crate) use value::{find_name, format_number, plain_name, round_to_digits};
 
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -74,9 +74,18 @@ impl Settings {
     }
 
     /// Without those of `keys` that were [added later](Key::added_later) and have their defaults.
+    /// A renamed key has its own name where that is free, as other solvers may be why it was renamed.
     pub(crate) fn identifying(&self, keys: &[Key]) -> Self {
         let is_neutral = |key: &Key| key.is_later && self.get(key.name) == key.default.as_ref();
-        self.filtered(|name| !keys.iter().any(|key| key.name == name && is_neutral(key)))
+        let mut identifying =
+            self.filtered(|name| !keys.iter().any(|key| key.name == name && is_neutral(key)));
+        for (name, _) in &mut identifying.0 {
+            let alias = keys.iter().find(|key| key.name == &**name).and_then(|key| key.alias(keys));
+            if let Some(alias) = alias.filter(|alias| self.get(alias).is_none()) {
+                *name = alias.into();
+            }
+        }
+        identifying
     }
 
     pub(crate) fn defaults(keys: &[Key]) -> Self {

@@ -84,6 +84,20 @@ pub(crate) fn plain_name(name: &str) -> String {
     name.trim().to_lowercase().replace(['_', ' '], "-")
 }
 
+/// The place of `word` among `names`. Letter case is ignored only where one name then matches;
+/// the error lists those that do.
+pub(crate) fn find_name<'a>(word: &str, names: &[&'a str]) -> Result<usize, Vec<&'a str>> {
+    let word = word.trim();
+    if let Some(exact) = names.iter().position(|name| *name == word) {
+        return Ok(exact);
+    }
+    let alike = |&place: &usize| names[place].eq_ignore_ascii_case(word);
+    match (0..names.len()).filter(alike).collect::<Vec<_>>()[..] {
+        [only] => Ok(only),
+        ref several => Err(several.iter().map(|&place| names[place]).collect()),
+    }
+}
+
 impl Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {

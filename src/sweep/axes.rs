@@ -1,15 +1,16 @@
 //! The values, lists and ranges of one table, and their product.
 
+use super::entries::Entries;
 use super::layout::TUNE;
 use super::limits::MAX_CELLS;
 use crate::error::{Invalid, suggest};
 use crate::input::document::{Data, Mistake, Node};
-use crate::settings::{Key, Kind, Settings, Value, round_to_digits};
+use crate::settings::{Key, Kind, Settings, Value, find_name, round_to_digits};
 
 const LABEL: &str = "label";
 
 pub struct Axes {
-    table: Node,
+    pub entries: Entries,
     pub keys: Vec<Key>,
     defaults: Settings,
     axes: Vec<(&'static str, Vec<Value>)>,
@@ -25,35 +26,30 @@ impl Axes {
     pub fn parse(
         table: &Node,
         place: &str,
-        selector: (&str, &str),
+        selector: (&'static str, &str),
         keys: &[Key],
     ) -> Result<Self, Mistake> {
-        let mut names: Vec<_> =
-            std::iter::once(selector.0).chain(keys.iter().map(|key| key.name)).collect();
-        let [may_tune, may_label] =
-            [TUNE, LABEL].map(|name| selector.0 == "method" && !names.contains(&name));
-        names.extend(may_tune.then_some(TUNE).into_iter().chain(may_label.then_some(LABEL)));
-        table.check_keys(&format!("{place} with {} = {:?}", selector.0, selector.1), &names)?;
+        let is_solver = selector.0 == "method";
+        let directives = if is_solver { &[selector.0, TUNE, LABEL][..] } else { &[selector.0] };
+        let place = format!("{place} with {} = {:?}", selector.0, selector.1);
+        let entries = Entries::read(table, &place, keys, directives)?;
         let mut defaults = Settings::default();
         defaults.set(selector.0, selector.1);
-        let (mut axes, mut matrices) = (Vec::new(), Vec::new());
+        let mut axes = Vec::new();
+        let mut matrices = Vec::new();
         for key in keys {
-            match table.get(key.name) {
+            match entries.of_key(key.name) {
                 Some(node) if key.kind == Kind::Matrix => matrices.push((key.name, node.clone())),
                 Some(node) => axes.push((key.name, values(node, key)?)),
                 None => {}
             }
         }
-        let tuned = table.get(TUNE).filter(|_| may_tune).map(|node| tuned(node, keys, &axes));
+        let tuned = entries.of_directive(TUNE).map(|node| tuned(node, keys, &axes));
+        let label = entries.of_directive(LABEL).map(|node| node.text(LABEL));
         Ok(Self {
             tuned: tuned.transpose()?.unwrap_or_default(),
-            label: table
-                .get(LABEL)
-                .filter(|_| may_label)
-                .map(|node| node.text(LABEL))
-                .transpose()?
-                .filter(|label| !label.trim().is_empty()),
-            table: table.clone(),
+            label: label.transpose()?.filter(|label| !label.trim().is_empty()),
+            entries,
             keys: keys.into(),
             defaults: defaults.joined(&Settings::defaults(keys)),
             axes,
@@ -102,7 +98,7 @@ impl Axes {
 
     /// Places an error at its key's line, or at the table's if the key has its default.
     pub fn locate(&self, invalid: Invalid) -> Mistake {
-        self.table.get(&invalid.key).unwrap_or(&self.table).mistake(invalid.message)
+        Mistake { line: self.entries.line_of(&invalid.key), message: invalid.message }
     }
 }
 
@@ -121,19 +117,21 @@ fn tuned(
                 item.describe()
             )));
         };
-        let name =
-            names.iter().find(|name| name.eq_ignore_ascii_case(word.trim())).ok_or_else(|| {
-                item.mistake(format!(
-                    "`tune` names `{word}`, which this method does not have; {}",
-                    suggest(word, &names)
-                ))
-            })?;
-        if !axes.iter().any(|(axis, values)| axis == name && values.len() > 1) {
+        let has_list = |name: &str| axes.iter().any(|axis| axis.0 == name && axis.1.len() > 1);
+        let exact = find_name(word, &names).ok().map(|place| names[place]);
+        let renamed = keys.iter().find(|key| key.argument == Some(word)).map(|key| key.name);
+        let name = exact.filter(|name| has_list(name)).or(renamed).or(exact).ok_or_else(|| {
+            item.mistake(format!(
+                "`tune` names `{word}`, which this method does not have; {}",
+                suggest(word, &names)
+            ))
+        })?;
+        if !has_list(name) {
             return Err(item.mistake(format!(
                 "`tune` names `{name}`, which has no candidates to choose from; give `{name}` a list of two or more values in this [[solver]]"
             )));
         }
-        named.push(*name);
+        named.push(name);
     }
     names.retain(|name| named.contains(name));
     Ok(names)
@@ -142,7 +140,8 @@ fn tuned(
 /// Sorted, with no value twice.
 fn values(node: &Node, key: &Key) -> Result<Vec<Value>, Mistake> {
     let mut values = Vec::new();
-    for item in node.items() {
+    let is_one_value = key.list_depth.is_some_and(|depth| node.list_depth() <= depth);
+    for item in if is_one_value { std::slice::from_ref(node) } else { node.items() } {
         match item.data {
             Data::Table(_) if matches!(key.kind, Kind::Number | Kind::Count) => {
                 values.extend(range(item, key)?)

@@ -1,10 +1,14 @@
 //! The families and solvers that a sweep file brings with it: Python, or a command.
 
+use super::layout::TUNE;
+use super::prepare::{common_keys, common_solver_keys};
 use super::registry::Registry;
-use crate::external::{Code, Loader, READY_SOLVERS, names_python};
+use super::renamed::ARGS;
+use crate::external::{Code, Loader, Mention, READY_SOLVERS, names_python};
 use crate::input::document::{Data, Mistake, Node};
 use crate::input::files::Files;
-use crate::settings::{Key, plain_name};
+use crate::settings::{Key, find_name, plain_name};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 fn text<'a>(table: &'a Node, key: &str) -> Option<(&'a Node, &'a str)> {
@@ -12,76 +16,116 @@ fn text<'a>(table: &'a Node, key: &str) -> Option<(&'a Node, &'a str)> {
     if let Data::Text(text) = &node.data { Some((node, text.trim())) } else { None }
 }
 
-/// `registry` with the sweep's own code loaded into it; `None` if the sweep names none.
+/// The family or method that a table names.
+#[derive(Clone, Copy)]
+struct Named<'a> {
+    table: &'a Node,
+    node: &'a Node,
+    name: &'a str,
+}
+
+impl<'a> Named<'a> {
+    fn by(key: &str, table: &'a Node) -> Option<Self> {
+        text(table, key).map(|(node, name)| Self { table, node, name })
+    }
+
+    fn is(&self, name: &str) -> bool {
+        plain_name(self.name) == plain_name(name)
+    }
+
+    fn cannot_load(&self, cause: String) -> Mistake {
+        self.node.mistake(format!("cannot load {}: {cause}", self.name))
+    }
+}
+
+/// `registry` with the sweep's own code loaded into it.
 pub(super) fn load(
     root: &Node,
     files: &mut Files,
-    registry: &Registry,
-) -> Result<Option<(Registry, Code)>, Mistake> {
-    let family = root.get("problem").and_then(|table| text(table, "family"));
+    mut registry: Registry,
+) -> Result<(Registry, Code), Mistake> {
+    let family = root.get("problem").and_then(|table| Named::by("family", table));
     let tables = root.get("solver").map_or(&[][..], Node::items);
-    let methods: Vec<(&Node, &str)> =
-        tables.iter().filter_map(|table| text(table, "method")).collect();
-    let own_family = family.filter(|(_, name)| {
-        (names_python(name) || plain_name(name) == "command")
-            && registry.families.iter().all(|known| plain_name(known.name()) != plain_name(name))
+    let methods: Vec<Named> =
+        tables.iter().filter_map(|table| Named::by("method", table)).collect();
+    let own_family = family.filter(|family| {
+        (names_python(family.name) || family.is("command"))
+            && !registry.families.iter().any(|known| family.is(known.name()))
     });
-    let is_own = |name: &str| {
-        (names_python(name) || READY_SOLVERS.contains(&&*plain_name(name)))
-            && registry.solvers.iter().all(|known| plain_name(known.name()) != plain_name(name))
+    let mut own_methods = BTreeMap::<String, Vec<Named>>::new();
+    for method in &methods {
+        let ready = READY_SOLVERS.into_iter().find(|ready| method.is(ready));
+        if let Some(name) = ready.or(names_python(method.name).then_some(method.name))
+            && !registry.solvers.iter().any(|known| method.is(known.name()))
+        {
+            own_methods.entry(name.into()).or_default().push(*method);
+        }
+    }
+    let Some(first) = own_family.or(own_methods.values().flatten().next().copied()) else {
+        return Ok((registry, Code::default()));
     };
-    let own_methods: Vec<_> = methods.iter().copied().filter(|(_, name)| is_own(name)).collect();
-    let Some((node, name)) = own_family.or(own_methods.first().copied()) else { return Ok(None) };
     if !registry.runs_code {
-        return Err(node.mistake(format!(
-            "the sweep names the code {name:?}, which this command does not run"
+        return Err(first.node.mistake(format!(
+            "the sweep names the code {:?}, which this command does not run",
+            first.name
         )));
     }
 
-    let (mut loader, mut registry) = (loader(root, files)?, registry.clone());
-    let cannot_load = |node: &Node, name: &str, cause: String| {
-        node.mistake(format!("cannot load {name}: {cause}"))
-    };
+    let mut loader = loader(root, files)?;
     let mut keys = Vec::new();
-    if let Some((node, name)) = own_family {
-        let family = if names_python(name) {
-            loader.python_family(name).map_err(|cause| cannot_load(node, name, cause))?
+    if let Some(named) = own_family {
+        let family = if names_python(named.name) {
+            let mentions = mentions(named.table, &["family"], &common_keys());
+            loader.python_family(named.name, &mentions).map_err(|cause| named.cannot_load(cause))?
         } else {
-            let (node, command) = root.get("problem").and_then(|table| text(table, "command")).ok_or_else(|| {
-                node.mistake("family = \"command\" needs one `command` in quotes, such as command = \"octave -q rig.m\"")
+            let command = Named::by("command", named.table).ok_or_else(|| {
+                named.node.mistake("family = \"command\" needs one `command` in quotes, such as command = \"octave -q rig.m\"")
             })?;
-            loader.command_family(command).map_err(|cause| cannot_load(node, "`command`", cause))?
+            let family = loader.command_family(command.name);
+            family.map_err(|cause| Named { name: "`command`", ..command }.cannot_load(cause))?
         };
         keys.extend(family.keys().into_iter().map(|key| (key, true)));
         registry.families.push(family);
     }
-    let mut names: Vec<(String, &Node)> = own_methods
-        .into_iter()
-        .map(|(node, name)| (if names_python(name) { name.into() } else { plain_name(name) }, node))
-        .collect();
-    names.sort_by(|a, b| a.0.cmp(&b.0));
-    names.dedup_by(|a, b| a.0 == b.0);
-    for (name, node) in names {
-        let solver =
-            loader.python_solver(&name).map_err(|cause| cannot_load(node, &name, cause))?;
+    for (name, uses) in &own_methods {
+        let common = common_solver_keys();
+        let mentions: Vec<Mention> = uses
+            .iter()
+            .flat_map(|named| mentions(named.table, &["method", TUNE, "label"], &common))
+            .collect();
+        let solver = loader.python_solver(name, &mentions);
+        let solver = solver.map_err(|cause| uses[0].cannot_load(cause))?;
         keys.extend(solver.keys().into_iter().map(|key| (key, false)));
         registry.solvers.push(solver);
     }
 
     // A family or method that the sweep does not use has no claim on the name of a key.
+    keys.retain(|(key, _)| !key.is_later);
     let stays = |name: &str, others: Vec<Key>, side: bool| {
         let clashes = |other: &Key| {
             keys.iter().any(|(key, of_problem)| {
                 key.name == other.name && (key.kind, *of_problem) != (other.kind, side)
             })
         };
-        family.iter().chain(&methods).any(|(_, used)| plain_name(used) == plain_name(name))
-            || !others.iter().any(clashes)
+        family.iter().chain(&methods).any(|used| used.is(name)) || !others.iter().any(clashes)
     };
     registry.families.retain(|known| stays(known.name(), known.keys(), true));
     registry.solvers.retain(|known| stays(known.name(), known.keys(), false));
-    registry.columns().map_err(|clash| node.mistake(clash.to_string()))?;
-    Ok(Some((registry, loader.code)))
+    Ok((registry, loader.code))
+}
+
+/// The entries of a table and of its `args`, by the names that the code would have for them.
+fn mentions<'a>(table: &'a Node, directives: &[&str], common: &[Key]) -> Vec<Mention<'a>> {
+    let mut ours = [directives, &[ARGS]].concat();
+    ours.extend(common.iter().map(|key| key.name));
+    let direct = table.entries().iter().map(|(name, node)| Mention {
+        name: name.strip_prefix("args_").unwrap_or(name).trim(),
+        node,
+        is_gcsweeps: find_name(name, &ours).is_ok(),
+    });
+    let args = table.get(ARGS).into_iter().flat_map(Node::entries);
+    let args = args.map(|(name, node)| Mention { name: name.trim(), node, is_gcsweeps: false });
+    direct.chain(args).collect()
 }
 
 fn loader<'a>(root: &Node, files: &'a mut Files) -> Result<Loader<'a>, Mistake> {

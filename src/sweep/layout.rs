@@ -235,7 +235,7 @@ impl Layout {
     }
 
     pub fn column(&self, key: &str) -> Option<&AxisColumn> {
-        self.columns.iter().find(|column| column.name.eq_ignore_ascii_case(key))
+        self.columns.iter().find(|column| column.name == key)
     }
 
     /// The solver's settings that are the same on every problem.

@@ -42,11 +42,9 @@ pub struct Plan {
 impl Plan {
     pub fn new(mut source: Source, registry: &Registry) -> Result<Self> {
         let root = source.parse().map_err(|mistake| source.error(mistake))?;
-        let own = code::load(&root, &mut source.files, registry)
+        let (registry, code) = code::load(&root, &mut source.files, registry.clone())
             .map_err(|mistake| source.error(mistake))?;
-        let (registry, code) = own
-            .as_ref()
-            .map_or((registry, Code::default()), |(registry, code)| (registry, code.clone()));
+        let registry = &registry.with_distinct_keys();
         let file = SweepFile::parse(root, &source.default_name, registry)
             .map_err(|mistake| source.error(mistake))?;
         let layout = Layout {
@@ -59,7 +57,7 @@ impl Plan {
             tunes_error: file.tunes_error,
             stop: file.stop,
             numerics: Default::default(),
-            columns: registry.columns()?,
+            columns: registry.columns(),
             problems: Vec::new(),
             cells: Vec::new(),
             candidates: Vec::new(),
@@ -145,6 +143,9 @@ impl Plan {
 
     fn expand(&mut self, file: &SweepFile, registry: &Registry) -> Result<(), Mistake> {
         file.check_size()?;
+        let tables = file.solvers.iter().map(|(_, table)| table).chain([&file.problem]);
+        self.warnings.extend(tables.flat_map(|table| table.entries.warnings.clone()));
+        self.warnings.extend(self.code.warnings.clone());
         let variants = variants::expand(file, registry, &self.layout.columns, &mut self.warnings)?;
         self.add_problems(file)?;
         if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model_value())

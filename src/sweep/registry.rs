@@ -2,8 +2,6 @@
 
 use super::layout::AxisColumn;
 use super::prepare::{common_keys, common_solver_keys};
-use crate::columns::is_reserved;
-use crate::error::{Error, Result};
 use crate::problem::Family;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
@@ -16,13 +14,21 @@ use std::sync::Arc;
 pub struct Registry {
     pub(crate) families: Vec<Arc<dyn Family>>,
     pub(crate) solvers: Vec<Arc<dyn Solver>>,
+    /// The names of the families and solvers that are gcsweep's own, and so need no checks.
+    pub(crate) built_in: Vec<&'static str>,
     /// Whether a sweep may bring code of its own.
     pub(crate) runs_code: bool,
 }
 
 impl Default for Registry {
     fn default() -> Self {
-        Self { families: Vec::new(), solvers: Vec::new(), runs_code: true }
+        let empty = Self {
+            families: Vec::new(),
+            solvers: Vec::new(),
+            built_in: Vec::new(),
+            runs_code: true,
+        };
+        let mut registry = empty
             .with_family(Quadratics)
             .with_family(Regulators)
             .with_solver(model_free::ModelFree)
@@ -30,7 +36,10 @@ impl Default for Registry {
             .with_solver(lbfgs::Lbfgs)
             .with_solver(gc_secant::GcSecant)
             .with_solver(trust_region::TrustRegion)
-            .with_solver(guided_es::GuidedEs)
+            .with_solver(guided_es::GuidedEs);
+        registry.built_in.extend(registry.families.iter().map(|family| family.name()));
+        registry.built_in.extend(registry.solvers.iter().map(|solver| solver.name()));
+        registry
     }
 }
 
@@ -38,6 +47,7 @@ impl Registry {
     /// Adds a family, or replaces the one of the same name.
     pub fn with_family(mut self, family: impl Family + 'static) -> Self {
         let index = self.families.iter().position(|known| known.name() == family.name());
+        self.built_in.retain(|name| *name != family.name());
         put(&mut self.families, index, Arc::new(family));
         self
     }
@@ -45,6 +55,7 @@ impl Registry {
     /// Adds a solver, or replaces the one of the same name.
     pub fn with_solver(mut self, solver: impl Solver + 'static) -> Self {
         let index = self.solvers.iter().position(|known| known.name() == solver.name());
+        self.built_in.retain(|name| *name != solver.name());
         put(&mut self.solvers, index, Arc::new(solver));
         self
     }
@@ -81,7 +92,7 @@ impl Registry {
     }
 
     /// A column for every key of every family and solver, so that all sweeps share one schema.
-    pub(crate) fn columns(&self) -> Result<Vec<AxisColumn>> {
+    pub(crate) fn columns(&self) -> Vec<AxisColumn> {
         let mut problem_keys = vec![Key::text("family")];
         problem_keys.extend(self.families.iter().flat_map(|family| family.keys()));
         problem_keys.push(Key::count("dimension", 0));
@@ -95,27 +106,13 @@ impl Registry {
         for (keys, of_problem) in [(problem_keys, true), (solver_keys, false)] {
             for key in keys.iter().filter(|key| key.kind != Kind::Matrix) {
                 let column = AxisColumn::new(key, of_problem);
-                if is_reserved(key.name) {
-                    return Err(Error::Input(format!(
-                        "the key `{}` has the name of a column of results; rename it",
-                        key.name
-                    )));
-                }
                 match columns.iter_mut().find(|known| known.name == column.name) {
                     None => columns.push(column),
-                    Some(known) if (known.kind, known.of_problem) == (column.kind, of_problem) => {
-                        known.is_size |= column.is_size;
-                    }
-                    Some(_) => {
-                        return Err(Error::Input(format!(
-                            "the key `{}` is registered twice with different meanings; rename yours",
-                            key.name
-                        )));
-                    }
+                    Some(known) => known.is_size |= column.is_size,
                 }
             }
         }
-        Ok(columns)
+        columns
     }
 }
 

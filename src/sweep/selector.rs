@@ -17,10 +17,11 @@ impl Selector {
     /// A table of values or lists of values, or a method's name alone.
     pub fn parse(node: &Node, place: &str, layout: &Layout) -> Result<Self, Mistake> {
         if let Data::Text(method) = &node.data {
-            return Ok(Self::method(method));
+            let method = as_spelt_in(layout, "method", method.as_str().into());
+            return Ok(Self(vec![("method".into(), vec![method])]));
         }
         let names = selectable(layout);
-        node.check_keys(place, &names)?;
+        let nodes = node.by_keys(place, &names)?;
         let value = |item: &Node| match (&item.data, item.as_number()) {
             (Data::Text(text), _) => Ok(text.as_str().into()),
             (Data::Boolean(flag), _) => Ok(Value::Flag(*flag)),
@@ -30,11 +31,14 @@ impl Selector {
                 item.describe()
             ))),
         };
-        let condition = |name: &str| {
-            let values = node.get(name)?.items().iter().map(value).collect::<Result<_, _>>();
-            Some(values.map(|values| (name.to_owned(), values)))
-        };
-        names.into_iter().filter_map(condition).collect::<Result<_, _>>().map(Self)
+        let mut conditions = Vec::new();
+        for (name, node) in names.into_iter().zip(nodes) {
+            let Some(node) = node else { continue };
+            let values: Vec<Value> = node.items().iter().map(value).collect::<Result<_, _>>()?;
+            let values = values.into_iter().map(|value| as_spelt_in(layout, name, value));
+            conditions.push((name.to_owned(), values.collect()));
+        }
+        Ok(Self(conditions))
     }
 
     pub fn matches(&self, layout: &Layout, cell: usize) -> bool {
@@ -135,11 +139,19 @@ fn value<'a>(layout: &'a Layout, cell: usize, key: &str) -> Option<&'a Value> {
     layout.value(cell, key)
 }
 
-fn has_value(layout: &Layout, cell: usize, key: &str, wanted: &[Value]) -> bool {
+/// Text may be typed in any letter case, and with `_` for `-`, unless that leaves a choice.
+fn as_spelt_in(layout: &Layout, key: &str, typed: Value) -> Value {
     let plain = |value: &Value| plain_name(&value.to_string());
+    let values = (0..layout.cells.len()).filter_map(|cell| value(layout, cell, key));
+    let mut alike = values.filter(|value| key != "file" && plain(value) == plain(&typed));
+    let only = alike.next().filter(|first| alike.all(|other| other == *first));
+    only.cloned().unwrap_or(typed)
+}
+
+fn has_value(layout: &Layout, cell: usize, key: &str, wanted: &[Value]) -> bool {
     let same = |a: &Value, b: &Value| match (a.as_number(), b.as_number()) {
         (Some(a), Some(b)) => (a - b).abs() <= 1e-9 * a.abs(),
-        _ => a == b || (key != "file" && plain(a) == plain(b)),
+        _ => a == b,
     };
     value(layout, cell, key).is_some_and(|value| wanted.iter().any(|wanted| same(value, wanted)))
 }

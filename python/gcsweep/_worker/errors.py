@@ -1,0 +1,53 @@
+"""Errors in users' code, told by their own file and line."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import os
+import sys
+import sysconfig
+import traceback
+from typing import Any
+
+STANDARD_LIBRARY = (sysconfig.get_path("stdlib") + os.sep, os.path.dirname(os.__file__) + os.sep)
+
+
+class Misuse(Exception):
+    """A message that is whole as it stands."""
+
+
+def is_installed(path: str) -> bool:
+    """Whether the file is of the standard library or an installed package."""
+    in_packages = {"site-packages", "dist-packages"} & set(path.split(os.sep))
+    return bool(in_packages) or path.startswith(STANDARD_LIBRARY)
+
+
+def without_partial(target: Any) -> Any:
+    while isinstance(target, functools.partial):
+        target = target.func
+    return target
+
+
+def place_of(function: Any) -> str | None:
+    code = getattr(inspect.unwrap(without_partial(function)), "__code__", None)
+    return code and f"{os.path.basename(code.co_filename)}:{code.co_firstlineno}"
+
+
+def describe(error: BaseException) -> str:
+    """The exception, after the innermost line that is the user's own."""
+    if isinstance(error, SyntaxError):
+        return f"{os.path.basename(error.filename or '')}:{error.lineno}: SyntaxError: {error.msg}"
+    text = str(error) if isinstance(error, Misuse) else f"{type(error).__name__}: {error}"
+    if isinstance(error, ModuleNotFoundError):
+        text += f"; install it for {sys.executable}, or set GCSWEEP_PYTHON to another interpreter"
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(("<gcsweep", "<frozen"))
+    ]
+    own = [frame for frame in frames if not is_installed(frame.filename)] or frames
+    if own:
+        line = f" in `{own[-1].line}`" if own[-1].line else ""
+        text = f"{os.path.basename(own[-1].filename)}:{own[-1].lineno}{line}: {text}"
+    return text[:1000].encode(errors="replace").decode()

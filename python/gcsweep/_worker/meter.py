@@ -1,0 +1,96 @@
+"""Answers for a function that minimises, and the meter that it calls."""
+
+from __future__ import annotations
+
+import dis
+import inspect
+import os
+from typing import Any
+
+import numpy as np
+
+from .channel import Channel, Message, portables
+from .errors import place_of, without_partial
+from .keywords import Keywords
+from .shapes import as_flat
+
+USAGE = "def solver(meter, rng, step=0.1)"
+# A solver that swallows the end of its run this often is not going to return.
+MOST_CALLS_AFTER_HALT = 100
+
+
+class Halt(BaseException):
+    """The run is over. `except Exception` does not catch it."""
+
+
+class Meter:
+    """A solver's only way to the problem."""
+
+    def __init__(self, channel: Channel, start: list[float]) -> None:
+        self.start = np.array(start, float)
+        self.dimension = len(start)
+        self._channel = channel
+        self._calls_after_halt = 0
+
+    def value(self, x: Any) -> float:
+        """f(x), for one evaluation."""
+        return float(self._call("value", x))
+
+    def gradient(self, x: Any) -> Any:
+        """A measured gradient, at the price of the sweep's `gradient` key."""
+        return np.array(self._call("gradient", x), float)
+
+    def model_gradient(self, x: Any) -> Any:
+        """Free; None where the model is undefined."""
+        gradient = self._call("model_gradient", x)
+        return None if gradient is None else np.array(gradient, float)
+
+    def model_value(self, x: Any) -> float | None:
+        """Free; None where the model is undefined, or if the problem does not give it."""
+        value = self._call("model_value", x)
+        return None if value is None else float(value)
+
+    def _call(self, name: str, x: Any) -> Any:
+        if not self._calls_after_halt:
+            point = as_flat(x, (self.dimension,), f"the point given to meter.{name}")
+            self._channel.send({"call": name, "x": portables(point)})
+            answer = self._channel.receive()
+            if answer["op"] in ("number", "vector"):
+                return answer["value"]
+        self._calls_after_halt += 1
+        if self._calls_after_halt > MOST_CALLS_AFTER_HALT:
+            os._exit(0)
+        raise Halt
+
+
+def may_draw(solver: Any) -> bool:
+    """False only if its code never mentions the generator that it is given."""
+    function = without_partial(solver)
+    if not inspect.isfunction(function) or function.__code__.co_argcount < 2:
+        return True
+    code = function.__code__
+    name = "rng" if "rng" in code.co_varnames else code.co_varnames[1]
+    # One instruction may load two variables.
+    operands = [instruction.argval for instruction in dis.get_instructions(code)]
+    return any(name in (each if isinstance(each, tuple) else (each,)) for each in operands)
+
+
+class Solvers:
+    def __init__(self, target: Any, channel: Channel) -> None:
+        self.keywords = Keywords(target, 2, USAGE)
+        self.channel = channel
+
+    def about(self) -> Message:
+        return {
+            **self.keywords.about(),
+            "has": ["draws"] if may_draw(self.keywords.target) else [],
+            "lines": {"solve": place_of(self.keywords.target)},
+        }
+
+    def answer(self, request: Message) -> Message:
+        meter = Meter(self.channel, request["start"])
+        try:
+            self.keywords.call(meter, seed=request["seed"], settings=request["settings"])
+        except Halt:
+            pass
+        return {}

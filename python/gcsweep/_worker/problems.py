@@ -1,0 +1,126 @@
+"""Answers for a class of problems."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from .channel import Message, portable, portables
+from .errors import Misuse, place_of, without_partial
+from .keywords import Keywords
+from .shapes import Shape, as_flat
+
+REQUIRED = ("value", "model_gradient")
+OPTIONAL = ("values", "true_value", "model_value", "exact_gradient")
+USAGE = "def __init__(self, rng, dimension=4)"
+BIG_ENDIAN = ">f8"
+
+
+def takes_rng(function: Any) -> bool:
+    try:
+        return "rng" in inspect.signature(function).parameters
+    except ValueError:
+        return False
+
+
+class Problems:
+    def __init__(self, target: Any) -> None:
+        self.keywords = Keywords(target, 1, USAGE)
+        self.instance: Any = None
+        maker = without_partial(target)
+        # A function may make the problems, and a constructor may set their methods.
+        has_methods = all(callable(getattr(maker, name, None)) for name in REQUIRED)
+        self.example = maker if has_methods else self.keywords.call(seed=0, settings={})
+        self.lines = {"instance": place_of(maker.__init__ if isinstance(maker, type) else maker)}
+        for name in (*REQUIRED, *OPTIONAL):
+            if callable(method := getattr(self.example, name, None)):
+                self.lines[name] = place_of(method)
+            elif name in REQUIRED:
+                raise Misuse(f"it has no method `{name}`; add def {name}(self, x)")
+
+    def about(self) -> Message:
+        l_r = getattr(self.example, "assumed_l_r", None)
+        has = ["bits", *(name for name in OPTIONAL if name in self.lines)]
+        return {
+            **self.keywords.about(),
+            "has": [*has, "noise"] if takes_rng(self.example.value) else has,
+            "assumed_l_r": None if l_r is None else float(l_r),
+            "lines": self.lines,
+        }
+
+    def answer(self, request: Message) -> Message:
+        if request["op"] != "instance":
+            reply: Message = self.instance.answer(request)
+            return reply
+        # The last one may hold what the next one needs, such as a device.
+        self.instance = None
+        problem = self.keywords.call(seed=request["seed"], settings=request["settings"])
+        self.instance = Instance(problem, self.lines)
+        return self.instance.describe()
+
+
+class Instance:
+    def __init__(self, problem: Any, lines: dict[str, str | None]) -> None:
+        self.problem = problem
+        self.lines = lines
+        start = getattr(problem, "start", None)
+        self.shape = Shape([] if start is None else start, self.member("start"))
+        self.wants_shape: dict[str, bool] = {}
+
+    def member(self, name: str) -> str:
+        return f"{self.lines['instance']}: self.{name}"
+
+    def describe(self) -> Message:
+        start = self.shape.start
+        reply: Message = {"start": portables(start.ravel())}
+        if start.size and (optimum := getattr(self.problem, "optimum", None)) is not None:
+            reply["optimum"] = portables(as_flat(optimum, start.shape, self.member("optimum")))
+        if (cost := getattr(self.problem, "optimal_cost", None)) is not None:
+            reply["optimal_cost"] = portables(as_flat(cost, (), self.member("optimal_cost")))[0]
+        return reply
+
+    def answer(self, request: Message) -> Message:
+        op = request["op"]
+        seed = request.get("seed")
+        if op == "value":
+            x = np.frombuffer(bytes.fromhex(request["bits"]), BIG_ENDIAN).astype(float)
+        else:
+            x = np.array(request["points" if op == "values" else "x"], float)
+        if self.shape.start.ndim > 1 and self.is_shaped_for(op, seed):
+            shape = self.shape.start.shape
+            x = x.reshape(len(x), *shape) if op == "values" else self.shape.shaped(x)
+        result = self.call(op, x, seed)
+
+        reply: Message
+        if op == "value" and isinstance(result, float):
+            reply = {"value": portable(float(result))}
+        elif result is None and op.startswith("model"):
+            reply = {}
+        elif op == "values":
+            reply = {"values": portables(self.flat(op, result, (len(x),)))}
+        elif op.endswith("gradient"):
+            reply = {"gradient": portables(self.flat(op, result))}
+        else:
+            reply = {"value": portables(self.flat(op, result))[0]}
+        if self.shape.doubt:
+            reply["doubt"] = self.shape.doubt
+        return reply
+
+    def call(self, op: str, x: Any, seed: int | None) -> Any:
+        if seed is None:
+            return getattr(self.problem, op)(x)
+        return self.problem.value(x, rng=np.random.default_rng(seed))
+
+    def flat(self, op: str, result: Any, shape: tuple[int, ...] = ()) -> Any:
+        shape = self.shape.start.shape if op.endswith("gradient") else shape
+        return as_flat(result, shape, f"{self.lines[op] or 'the problem'}: the result of {op}")
+
+    def is_shaped_for(self, op: str, seed: int | None) -> bool:
+        name = "value" if op == "values" else op
+        if name not in self.wants_shape:
+            self.wants_shape[name] = self.shape.is_wanted_by(
+                name, lambda x: self.flat(name, self.call(name, x, seed))
+            )
+        return self.wants_shape[name]
