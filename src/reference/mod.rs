@@ -1,0 +1,116 @@
+//! The search for the least cost of a problem with no known optimum. It is off the meter, and the
+//! same whatever solvers a sweep has.
+//!
+//! A quasi-Newton descent settles a smooth problem. Where it ends in uneven ground, random hops
+//! look for a lower hollow. Where it ends on a kink or a wall, an evolution strategy starts afresh
+//! around that point, until two searches agree.
+
+mod descent;
+mod evolution;
+mod frame;
+mod objective;
+mod probe;
+#[cfg(test)]
+mod tests;
+
+use crate::problem::Problem;
+use descent::Floor;
+use objective::{Halt, Objective};
+use rand_pcg::Pcg64Mcg;
+
+const SEED: u128 = 0x1ea5_7c05;
+/// Searches agree if they end within this share of the gap.
+const AGREEMENT: f64 = 1e-9;
+/// What a search has left to gain is put at this multiple of what its last third gained.
+const CAUTION: f64 = 10.0;
+/// Or at this multiple of what its last few steps gained, since BFGS ends in a rush.
+const LATE_CAUTION: f64 = 1e4;
+/// Fewer steps than this show no trend.
+const FEWEST_STEPS: usize = 6;
+
+pub struct Reference {
+    pub cost: f64,
+    /// How far `cost` may still be above the local least cost, in f's units. It is about f's
+    /// rounding once the search has settled, and infinite if the search cannot tell.
+    pub uncertainty: f64,
+}
+
+/// The least cost found in at most `budget` calls. `rounding` is the size of a step of f's values
+/// if they are known to be coarse, or else 0.
+pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Reference {
+    let mut objective = Objective::new(problem, budget, rounding);
+    let mut uncertainty = f64::INFINITY;
+    if let Err(Halt::Unbounded) = settle(&mut objective, &mut uncertainty) {
+        uncertainty = f64::INFINITY;
+    }
+    let cost = objective.least.cost;
+    let resolution = rounding.max(f64::EPSILON * cost.abs()).max(descent::STALL * objective.gap());
+    Reference { cost, uncertainty: uncertainty.max(resolution) }
+}
+
+/// Keeps `uncertainty` up to date, since the budget may end any stage.
+fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Halt> {
+    objective.begin()?;
+    let mut generator = Pcg64Mcg::new(SEED);
+    loop {
+        let mut costs = Vec::new();
+        let floor = descent::descend(objective, &mut costs);
+        *uncertainty = match floor {
+            Ok(Floor::Bowl | Floor::Dimple) => 0.0,
+            Ok(Floor::Rough) => f64::INFINITY,
+            Err(_) => left_to_gain(&costs),
+        };
+        let floor = floor?;
+        if floor == Floor::Bowl {
+            return Ok(());
+        }
+        let before = objective.least.cost;
+        evolution::hop(objective, &mut generator)?;
+        let gain = before - objective.least.cost;
+        if floor == Floor::Dimple && gain <= agreement(objective) {
+            return Ok(());
+        }
+        if floor == Floor::Rough {
+            return evolve_until_agreed(objective, &mut generator, uncertainty);
+        }
+    }
+}
+
+fn evolve_until_agreed(
+    objective: &mut Objective,
+    generator: &mut Pcg64Mcg,
+    uncertainty: &mut f64,
+) -> Result<(), Halt> {
+    loop {
+        let before = objective.least.cost;
+        let mut costs = Vec::new();
+        let outcome = evolution::evolve(objective, generator, &mut costs);
+        let gain = before - objective.least.cost;
+        let difference = costs.last().map_or(f64::INFINITY, |end| (end - before).abs()).max(gain);
+        if gain > agreement(objective) {
+            *uncertainty = left_to_gain(&costs);
+        }
+        *uncertainty = uncertainty.min(CAUTION * difference);
+        outcome?;
+        if gain.max(*uncertainty / CAUTION) <= agreement(objective) {
+            return Ok(());
+        }
+    }
+}
+
+fn agreement(objective: &Objective) -> f64 {
+    (AGREEMENT * objective.gap()).max(objective.noise())
+}
+
+/// Judges a search by the trend of its costs.
+fn left_to_gain(costs: &[f64]) -> f64 {
+    if costs.len() < FEWEST_STEPS {
+        return f64::INFINITY;
+    }
+    let range_from = |first: usize| {
+        let last = costs[first..].iter().copied();
+        last.clone().fold(f64::MIN, f64::max) - last.fold(f64::MAX, f64::min)
+    };
+    let by_last_third = CAUTION * range_from(costs.len() * 2 / 3 - 1);
+    by_last_third.min(LATE_CAUTION * range_from(costs.len() - FEWEST_STEPS))
+}

@@ -1,0 +1,119 @@
+//! Counted calls of f, the least point so far, and the scales that follow from it.
+
+use crate::numeric::vector::{add_scaled, all_finite};
+use crate::panics::{contain_panic, fail};
+use crate::problem::Problem;
+
+/// Each call that raises costs a restart of the user's process.
+const MOST_FAILURES: u32 = 8;
+/// A point this many units out is taken to be on its way to infinity.
+const RUNAWAY: f64 = 1e13;
+/// The rounding error of f, as a share of the numbers that it is likely to be made of.
+const ROUNDOFF: f64 = 8.0 * f64::EPSILON;
+
+pub enum Halt {
+    Budget,
+    /// No finite least cost is in sight.
+    Unbounded,
+}
+
+#[derive(Clone)]
+pub struct Point {
+    pub x: Vec<f64>,
+    pub cost: f64,
+}
+
+pub struct Objective<'a> {
+    pub problem: &'a dyn Problem,
+    pub least: Point,
+    pub calls_left: u64,
+    /// A size for each unknown that is never 0.
+    pub units: Vec<f64>,
+    pub rounding: f64,
+    /// The calls that raised.
+    pub failures: u32,
+    first_cost: f64,
+}
+
+impl<'a> Objective<'a> {
+    pub fn new(problem: &'a dyn Problem, budget: u64, rounding: f64) -> Self {
+        let start = problem.start();
+        Self {
+            problem,
+            least: Point { x: start.to_vec(), cost: f64::INFINITY },
+            calls_left: budget,
+            units: start.iter().map(|&x| if x == 0.0 { 1.0 } else { x.abs() }).collect(),
+            first_cost: f64::INFINITY,
+            rounding,
+            failures: 0,
+        }
+    }
+
+    /// Calls f at the start, where a failure is the user's to hear of.
+    pub fn begin(&mut self) -> Result<(), Halt> {
+        self.charge()?;
+        self.first_cost = self.problem.value(&self.least.x);
+        self.least.cost = self.first_cost;
+        if self.first_cost.is_finite() { Ok(()) } else { Err(Halt::Unbounded) }
+    }
+
+    fn charge(&mut self) -> Result<(), Halt> {
+        self.calls_left = self.calls_left.checked_sub(1).ok_or(Halt::Budget)?;
+        Ok(())
+    }
+
+    /// f at `from + length * direction`, or infinity where it is undefined.
+    pub fn along(&mut self, from: &[f64], length: f64, direction: &[f64]) -> Result<f64, Halt> {
+        self.charge()?;
+        let mut x = from.to_vec();
+        add_scaled(&mut x, length, direction);
+        if !all_finite(&x) {
+            return Ok(f64::INFINITY);
+        }
+        let cost = contain_panic(|| self.problem.value(&x)).unwrap_or_else(|message| {
+            self.failures += 1;
+            if self.failures > MOST_FAILURES {
+                fail(message);
+            }
+            f64::INFINITY
+        });
+        if cost < self.least.cost {
+            let is_far = |(x, unit): (&f64, &f64)| x.abs() > RUNAWAY * unit.max(1.0);
+            if cost.is_infinite() || x.iter().zip(&self.units).any(is_far) {
+                return Err(Halt::Unbounded);
+            }
+            self.least = Point { x, cost };
+        }
+        Ok(if cost.is_nan() { f64::INFINITY } else { cost })
+    }
+
+    /// ∇f for one call, if the problem has it.
+    pub fn exact_gradient(&mut self, x: &[f64]) -> Option<Vec<f64>> {
+        let mut gradient = vec![0.0; x.len()];
+        if self.calls_left == 0 || !self.problem.exact_gradient(x, &mut gradient) {
+            return None;
+        }
+        self.calls_left -= 1;
+        all_finite(&gradient).then_some(gradient)
+    }
+
+    pub fn gap(&self) -> f64 {
+        self.first_cost - self.least.cost
+    }
+
+    /// The least change of f that means anything.
+    pub fn noise(&self) -> f64 {
+        let size = self.least.cost.abs().max(self.gap());
+        (ROUNDOFF * size).max(self.rounding).max(f64::MIN_POSITIVE)
+    }
+
+    /// The present size of each unknown.
+    pub fn sizes(&self) -> impl Iterator<Item = f64> {
+        self.least.x.iter().zip(&self.units).map(|(x, unit)| x.abs().max(*unit))
+    }
+
+    /// The multiple of `direction` that moves some unknown by its whole size.
+    pub fn reach(&self, direction: &[f64]) -> f64 {
+        self.sizes().zip(direction).map(|(size, d)| size / d.abs()).fold(f64::MAX, f64::min)
+    }
+}
