@@ -72,6 +72,8 @@ columns! {
         Tuned = "tuned",
         TunedKeys = "tuned_keys",
         TunedOnEdge = "tuned_on_edge",
+        ReferenceSettled = "reference_settled",
+        Doubts = "doubts",
     }
 }
 

@@ -9,7 +9,6 @@ mod process;
 mod program;
 mod protocol;
 mod python;
-mod reference;
 mod solver;
 mod watch;
 mod worker;

@@ -2,11 +2,12 @@
 
 use super::program::Program;
 use super::protocol::{self, Float, Point, Reply, Request, floats};
-use super::reference;
 use super::worker::Worker;
 use crate::panics::{self, contain_panic};
 use crate::problem::evaluator::{Evaluator, Line, Plain, Streams};
+use crate::problem::precision::Precision;
 use crate::problem::{Draw, Problem};
+use crate::reference::{self, Reference};
 use serde_json::Value;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -32,7 +33,8 @@ pub(super) struct Remote {
     optimum: Option<Vec<f64>>,
     optimal_cost: Option<f64>,
     effort: Effort,
-    least_cost: OnceLock<Result<f64, String>>,
+    reference: OnceLock<Result<Reference, String>>,
+    doubt: OnceLock<String>,
 }
 
 impl Remote {
@@ -76,7 +78,8 @@ impl Remote {
             optimum,
             optimal_cost,
             effort,
-            least_cost: OnceLock::new(),
+            reference: OnceLock::new(),
+            doubt: OnceLock::new(),
         }
     }
 
@@ -102,9 +105,23 @@ impl Remote {
     fn ask<T>(&self, request: &Request, read: impl FnOnce(Reply) -> Result<T, String>) -> T {
         self.program.with_worker(|worker| {
             self.install(worker)?;
-            read(self.program.ask(worker, request)?)
-                .map_err(|fault| self.program.blame(request.function(), &fault, None))
+            let mut reply = self.program.ask(worker, request)?;
+            if let Some(doubt) = reply.doubt.take() {
+                self.doubt.get_or_init(|| doubt);
+            }
+            read(reply).map_err(|fault| self.program.blame(request.function(), &fault, None))
         })
+    }
+
+    fn reference(&self) -> &Reference {
+        let search = || {
+            let measure = || Precision::measure(&self.start, |x| self.value(x));
+            let precision = contain_panic(measure).ok().flatten();
+            let rounding = precision.map_or(0.0, |precision| precision.step);
+            reference::search(self, self.effort.reference_budget, rounding)
+        };
+        let found = self.reference.get_or_init(|| contain_panic(search)).as_ref();
+        found.unwrap_or_else(|message| panics::fail(format!("{message} (in the reference search)")))
     }
 
     fn number(&self, request: &Request) -> f64 {
@@ -152,18 +169,19 @@ impl Problem for Remote {
     }
 
     fn least_cost(&self) -> Option<f64> {
-        let found = self.least_cost.get_or_init(|| {
-            contain_panic(|| reference::search(self, self.effort.reference_budget))
-        });
-        Some(
-            found.clone().unwrap_or_else(|message| {
-                panics::fail(format!("{message} (in the reference search)"))
-            }),
-        )
+        Some(self.reference().cost)
+    }
+
+    fn least_cost_uncertainty(&self) -> Option<f64> {
+        Some(self.reference().uncertainty)
+    }
+
+    fn doubts(&self) -> Vec<String> {
+        Vec::from_iter(self.doubt.get().cloned())
     }
 
     fn why_no_optimum(&self) -> &str {
-        match self.least_cost.get() {
+        match self.reference.get() {
             None => {
                 "the problem gives no `optimum` to measure a distance to; set target = \"cost\" in [stop]"
             }

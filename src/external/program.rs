@@ -141,6 +141,13 @@ impl Program {
         self.launch.watched(reply)
     }
 
+    /// Of code that does not return, and so must not be run in the user's own process.
+    pub fn forget_transcript(&self) {
+        if let Some(transcript) = self.transcript.get() {
+            transcript.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        }
+    }
+
     /// A message that starts with the user's own line: `place`, or else that of the function.
     pub fn blame(&self, function: &str, what: &str, place: Option<String>) -> String {
         let defined = self.about.lines.get(function).and_then(|line| line.as_str());

@@ -67,6 +67,9 @@ impl ProgramSolver {
                 Err(halt) => {
                     // The run's result stands, whatever the function does next.
                     worker.is_spent = worker.ask(&Request::Halt, Some(TIME_TO_RETURN)).is_err();
+                    if worker.is_spent {
+                        self.program.forget_transcript();
+                    }
                     return Ok(Err(halt));
                 }
             }

@@ -1,6 +1,7 @@
 //! The ways to measure a gradient, their keys and their prices.
 
 use super::noise::Noise;
+use crate::problem::precision::Precision;
 use crate::settings::{Key, Settings, Value};
 
 /// In the order of [`Mode`]. The first four are those of the first release.
@@ -35,11 +36,13 @@ impl Mode {
     }
 
     /// Where rounding is the only noise.
-    pub fn quiet_radius(self) -> f64 {
-        match self {
-            Self::Forward => 1e-7,
-            Self::OnePoint | Self::RandomOnePoint => 1e-3,
-            _ => CENTRAL_RADIUS,
+    pub fn quiet_radius(self, precision: Option<Precision>) -> f64 {
+        match (self, precision) {
+            (Self::OnePoint | Self::RandomOnePoint, _) => 1e-3,
+            (Self::Forward, Some(precision)) => precision.forward_radius,
+            (Self::Forward, None) => 1e-7,
+            (_, Some(precision)) => precision.central_radius,
+            (_, None) => CENTRAL_RADIUS,
         }
     }
 }
@@ -70,7 +73,7 @@ impl Gradient {
         let mode = Mode::named(&name);
         let [radius, directions] =
             ["radius", "directions"].map(|key| settings.get(key).and_then(Value::as_number));
-        let default = (!noise.blurs_differences()).then(|| mode.quiet_radius());
+        let default = (!noise.blurs_differences()).then(|| mode.quiet_radius(noise.precision));
         let radius = radius.filter(|_| mode != Mode::Exact).or(default);
         let directions = directions.filter(|_| mode.is_random()).map(|count| count as usize);
 

@@ -1,5 +1,6 @@
 //! The meter, through which a solver reaches a problem: counting, targets, noise and gradient estimators.
 
+pub(crate) mod causes;
 pub(crate) mod gradient;
 mod measure;
 pub(crate) mod noise;
@@ -10,7 +11,6 @@ mod radius;
 mod record;
 mod regime;
 mod search;
-pub(crate) mod stall;
 mod state;
 pub(crate) mod stop;
 pub(crate) mod trace;

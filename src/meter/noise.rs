@@ -2,6 +2,7 @@
 
 use crate::problem::INITIAL_STATE;
 use crate::problem::evaluator::Streams;
+use crate::problem::precision::Precision;
 use crate::settings::Key;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64Mcg;
@@ -19,6 +20,8 @@ pub struct Noise {
     pub is_own: bool,
     /// Whether the calls of one difference share the draw of that noise.
     pub shares_draws: bool,
+    /// Where the problem's values are coarse.
+    pub precision: Option<Precision>,
 }
 
 /// Gaussian noise on top of a value, with its σ.

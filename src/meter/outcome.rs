@@ -56,6 +56,8 @@ pub struct Outcome {
     pub error_at_budget: f64,
     /// Whether the problem gave f* as a number, with no optimum.
     pub is_cost_given: bool,
+    /// Whether the search for f* had settled, where there was one that can say.
+    pub is_reference_settled: Option<bool>,
     pub message: Option<Box<str>>,
     pub trace: Option<Box<[TracePoint]>>,
 }
@@ -69,6 +71,7 @@ impl Outcome {
             decades: Vec::new(),
             error_at_budget: f64::NAN,
             is_cost_given: false,
+            is_reference_settled: None,
             message: None,
             trace: None,
         }
@@ -87,9 +90,22 @@ impl Outcome {
     pub fn is_void(&self) -> bool {
         match self.status {
             Status::NoReference => true,
-            Status::NonFinite => !self[Measure::InitialCost].is_finite(),
+            Status::NonFinite | Status::Error => !self[Measure::InitialCost].is_finite(),
             _ => false,
         }
+    }
+
+    /// By more than rounding. An optimum at which f is not a number is no better.
+    pub(crate) fn has_optimum_above_start(&self) -> bool {
+        let first = self[Measure::InitialCost];
+        let optimal = self[Measure::OptimalCost];
+        let is_undefined = optimal.is_nan() && !self[Measure::InitialError].is_nan();
+        first.is_finite() && (is_undefined || optimal - first > 1e-9 * first.abs())
+    }
+
+    /// Whether an error ended it before the fixed budget, whether or not it had converged.
+    pub(crate) fn lacks_error_at_budget(&self) -> bool {
+        self.error_at_budget.is_nan() && !self.is_void()
     }
 
     pub(crate) fn initial_error(&self, target: Target) -> f64 {
@@ -144,6 +160,14 @@ impl Outcome {
     /// Infinite if it failed.
     pub(crate) fn evaluations_needed(&self) -> f64 {
         if self.converged() { self.evaluations() } else { f64::INFINITY }
+    }
+
+    /// The same counts, and the same end but for its last bits.
+    pub(crate) fn is_nearly(&self, other: &Self) -> bool {
+        let [ours, theirs] = [self, other].map(|run| run[Measure::FinalCost]);
+        let size = ours.abs().max(self[Measure::InitialCost].abs());
+        let differs = (ours - theirs).abs() > 1e-7 * size;
+        (self.status, self.counts) == (other.status, other.counts) && !differs
     }
 
     /// Whether the two give the same row of `runs.parquet`, bit for bit. A likely cause is only advice,

@@ -32,7 +32,7 @@ impl Meter<'_> {
             Mode::Forward => (8f64.sqrt() * noise / second).sqrt(),
             _ => libm::cbrt(3.0 * noise / third),
         };
-        Ok(radius.max(mode.quiet_radius()))
+        Ok(radius.max(mode.quiet_radius(self.source.noise.precision)))
     }
 
     fn find_derivatives(&mut self, noise: f64) -> Result<Derivatives, Halt> {

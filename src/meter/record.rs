@@ -34,7 +34,7 @@ impl Record {
     /// `outcome` holds the initial and optimal measures.
     pub fn new(mut outcome: Outcome, stop: &Stop, trace_limit: Option<usize>) -> Self {
         let error = outcome.initial_error(stop.target);
-        let target_error = stop.tolerance * if stop.relative { error } else { 1.0 };
+        let target_error = stop.target_error(error);
         (outcome[Measure::FinalError], outcome[Measure::FinalCost]) =
             (outcome[Measure::InitialError], outcome[Measure::InitialCost]);
         let mut record = Self {
@@ -127,10 +127,16 @@ impl Record {
     }
 
     pub fn finish(mut self) -> Outcome {
-        if self.ended == Some(Status::Error) {
+        let has_erred = self.ended == Some(Status::Error);
+        if has_erred {
             self.outcome.error_at_budget = f64::NAN;
-        } else if let Some(first_hit) = self.first_hit {
-            return Outcome { error_at_budget: self.outcome.error_at_budget, ..*first_hit };
+        }
+        if let Some(mut first_hit) = self.first_hit {
+            first_hit.error_at_budget = self.outcome.error_at_budget;
+            if let Some(message) = self.outcome.message.filter(|_| has_erred) {
+                first_hit.message = Some(format!("after it converged: {message}").into());
+            }
+            return *first_hit;
         }
         self.close_stretch(Regime::ModelFree);
         let [model_based, model_free] = self.shrinkage.map(|factor| 0.0 - libm::log(factor));

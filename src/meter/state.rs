@@ -1,12 +1,12 @@
 //! The meter: a solver's only way to the black box.
 
+use super::causes::{self, Evidence};
 use super::gradient::Gradient;
 use super::noise::{Noise, Source};
 use super::outcome::{Count, Measure, Outcome, Status};
 use super::radius::Derivatives;
 use super::record::Record;
 use super::regime::{Exit, Regime};
-use super::stall::{self, Evidence};
 use super::trace::Observer;
 use crate::numeric::vector::{all_finite, distance};
 use crate::problem::Problem;
@@ -146,14 +146,14 @@ impl<'a> Meter<'a> {
 
     pub(crate) fn finish(self) -> Outcome {
         let mut outcome = self.record.finish();
-        if outcome.status == Status::Stalled {
-            let evidence = Evidence {
-                mode: self.mode.mode,
-                is_noisy: self.source.noise.is_present(),
-                probes: &self.probes,
-                last_search_failed: self.last_search_failed,
-            };
-            outcome.message = Some(stall::cause(&outcome, evidence).into());
+        let evidence = Evidence {
+            mode: self.mode.mode,
+            noise: &self.source.noise,
+            probes: &self.probes,
+            last_search_failed: self.last_search_failed,
+        };
+        if let Some(cause) = causes::of_failure(&outcome, evidence) {
+            outcome.message = Some(cause.into());
         }
         outcome
     }

@@ -25,6 +25,14 @@ pub struct Stop {
     pub error_at: Option<u64>,
 }
 
+impl Stop {
+    /// The error that counts as converged, for a run that begins with this one.
+    #[inline]
+    pub fn target_error(&self, initial_error: f64) -> f64 {
+        self.tolerance * if self.relative { initial_error } else { 1.0 }
+    }
+}
+
 impl Target {
     /// In the order of the variants.
     pub const NAMES: [&str; 2] = ["distance", "cost"];

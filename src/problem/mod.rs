@@ -4,6 +4,8 @@ mod draw;
 pub(crate) mod evaluator;
 mod family;
 pub(crate) mod lqr;
+pub(crate) mod neighbourhood;
+pub(crate) mod precision;
 pub(crate) mod quadratic;
 mod scaled;
 
@@ -73,6 +75,18 @@ pub trait Problem: Send + Sync {
     /// The text that `gcsweep replay --instance` writes.
     fn instance_file(&self) -> Option<String> {
         None
+    }
+
+    /// How far above the true least cost [`Problem::least_cost`] may be, if its search can say.
+    #[doc(hidden)]
+    fn least_cost_uncertainty(&self) -> Option<f64> {
+        None
+    }
+
+    /// Why its calls so far may not have been answered as their author meant.
+    #[doc(hidden)]
+    fn doubts(&self) -> Vec<String> {
+        Vec::new()
     }
 
     #[doc(hidden)]

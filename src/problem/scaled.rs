@@ -58,6 +58,14 @@ impl Problem for Scaled<Box<dyn Problem>> {
         Some(self.scale * self.inner.least_cost()?)
     }
 
+    fn least_cost_uncertainty(&self) -> Option<f64> {
+        Some(self.scale * self.inner.least_cost_uncertainty()?)
+    }
+
+    fn doubts(&self) -> Vec<String> {
+        self.inner.doubts()
+    }
+
     fn why_no_optimum(&self) -> &str {
         self.inner.why_no_optimum()
     }

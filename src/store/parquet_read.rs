@@ -11,7 +11,9 @@ use crate::sweep::runs::Runs;
 use polars::prelude::{
     Column, DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err,
 };
-use polars_arrow::array::{Array, ListArray, PrimitiveArray, StaticArray, Utf8ViewArray};
+use polars_arrow::array::{
+    Array, BooleanArray, ListArray, PrimitiveArray, StaticArray, Utf8ViewArray,
+};
 use std::fs::File;
 use std::path::Path;
 use std::sync::mpsc::{SyncSender, sync_channel};
@@ -22,7 +24,7 @@ const BATCH: usize = 1 << 16;
 /// Puts each row of the file in its place in `runs`. Rows of other sweeps are passed over.
 pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
     let mut names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
-    // Format version 1 has neither of these columns, nor a sweep that needs them.
+    // Older format versions lack some of these columns.
     let (layout, stop) = (runs.layout.clone(), runs.layout.stop);
     let later = |column: Later, is_needed: bool| {
         let is_taken = |name: &str| layout.columns.iter().any(|column| column.name == name);
@@ -31,6 +33,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
     let later = [
         later(Later::Reference, stop.target == Target::Cost),
         later(Later::ErrorAtBudget, stop.error_at.is_some()),
+        later(Later::ReferenceSettled, stop.target == Target::Cost),
     ];
     names.extend(later.iter().flatten().map(String::as_str));
     let (mut find_run, (sender, frames)) = (layout.run_finder(), sync_channel(0));
@@ -58,8 +61,10 @@ fn decode(path: &Path, names: &[&str], frames: &SyncSender<DataFrame>) -> Polars
     let metadata = open()?.get_metadata()?.clone();
     let group = metadata.row_groups.first().map_or(1, |group| group.num_rows().max(1));
     let batch = BATCH.next_multiple_of(group);
+    let has = |name: &&&str| metadata.schema().fields().iter().any(|field| field.name() == **name);
     for first in (0..metadata.num_rows).step_by(batch) {
-        let (mut reader, columns) = (open()?, names.iter().map(|&name| name.into()).collect());
+        let mut reader = open()?;
+        let columns = names.iter().filter(has).map(|&name| name.into()).collect();
         reader.set_metadata(metadata.clone());
         let frame = reader.with_columns(Some(columns)).with_slice(Some((first, batch))).finish()?;
         if frames.send(frame).is_err() {
@@ -79,7 +84,7 @@ fn array<A: Array + Clone>(frame: &DataFrame, name: &str, kind: DataType) -> Pol
 
 fn place(
     frame: &DataFrame,
-    [reference, error_at_budget]: &[Option<String>; 2],
+    [reference, error_at_budget, settled]: &[Option<String>; 3],
     mut receive: impl FnMut(&str, &Outcome),
 ) -> PolarsResult<()> {
     let text = |name: &str| array::<Utf8ViewArray>(frame, name, DataType::String);
@@ -98,6 +103,9 @@ fn place(
     let (run_ids, statuses, messages) = (run_ids?, statuses?, messages?);
     let references = reference.as_deref().map(text).transpose()?;
     let errors = error_at_budget.as_deref().map(floats).transpose()?;
+    let settled = settled.as_deref().filter(|name| frame.column(name).is_ok());
+    let settled = settled.map(|name| array::<BooleanArray>(frame, name, DataType::Boolean));
+    let settled = settled.transpose()?;
     let lists = DataType::List(DataType::Int64.into());
     let lists = array::<ListArray<i64>>(frame, RunColumn::Decades.as_ref(), lists)?;
     let decades = lists.values().as_any().downcast_ref::<PrimitiveArray<i64>>();
@@ -116,6 +124,7 @@ fn place(
         outcome.error_at_budget = errors.as_ref().map_or(f64::NAN, float);
         outcome.is_cost_given =
             references.as_ref().is_some_and(|names| names.get(row) == Some(GIVEN_COST));
+        outcome.is_reference_settled = settled.as_ref().and_then(|flags| flags.get(row));
         outcome.message = messages.get(row).map(Box::from);
         outcome.decades.clear();
         let own = &decades.values()[ends[0] as usize..ends[1] as usize];

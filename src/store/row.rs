@@ -25,6 +25,7 @@ const MESSAGE: u8 = 5;
 const TRACE: u8 = 6;
 const IS_COST_GIVEN: u8 = 7;
 const ERROR_AT_BUDGET: u8 = 8;
+const IS_REFERENCE_SETTLED: u8 = 9;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -45,6 +46,9 @@ impl Encoder {
         }
         if !outcome.error_at_budget.is_nan() {
             self.field(bytes, ERROR_AT_BUDGET, &outcome.error_at_budget);
+        }
+        if let Some(is_settled) = outcome.is_reference_settled {
+            self.field(bytes, IS_REFERENCE_SETTLED, &is_settled);
         }
         bytes.push(END);
     }
@@ -81,6 +85,7 @@ pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
             TRACE => outcome.trace = Some(take(field)?),
             IS_COST_GIVEN => outcome.is_cost_given = true,
             ERROR_AT_BUDGET => outcome.error_at_budget = take(field)?,
+            IS_REFERENCE_SETTLED => outcome.is_reference_settled = Some(take(field)?),
             _ => {}
         }
     }

@@ -108,6 +108,8 @@ impl<'a> Table<'a> {
         let mut table = Self::of_runs_in_version_1(layout, rows);
         table.text(Later::Reference, |row| rows[row].1.reference().map(Cow::from));
         table.float(Later::ErrorAtBudget, |row| rows[row].1.error_at_budget);
+        let is_settled = |row: usize| rows[row].1.is_reference_settled;
+        table.push(Later::ReferenceSettled, Fields::Flag(Box::new(is_settled)));
         table
     }
 

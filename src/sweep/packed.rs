@@ -9,6 +9,8 @@ const FLOATS: usize = MEASURE_COLUMNS.len() + 1;
 const IS_WIDE: u8 = 1;
 const IS_COST_GIVEN: u8 = 2;
 const HAS_MESSAGE: u8 = 4;
+const IS_SETTLED: u8 = 8;
+const IS_UNSETTLED: u8 = 16;
 
 #[inline]
 pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
@@ -24,6 +26,8 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
         (is_wide, IS_WIDE),
         (row.is_cost_given, IS_COST_GIVEN),
         (row.message.is_some(), HAS_MESSAGE),
+        (row.is_reference_settled == Some(true), IS_SETTLED),
+        (row.is_reference_settled == Some(false), IS_UNSETTLED),
     ];
     bytes.reserve(length);
     bytes.extend(place.to_le_bytes());
@@ -55,6 +59,8 @@ pub fn read(bytes: &[u8], row: &mut Outcome) {
     let (status, flags, decades) = (bytes[HEAD - 3], bytes[HEAD - 2], usize::from(bytes[HEAD - 1]));
     (row.status, row.is_cost_given) =
         (Status::ALL[usize::from(status)], flags & IS_COST_GIVEN != 0);
+    row.is_reference_settled =
+        (flags & (IS_SETTLED | IS_UNSETTLED) != 0).then_some(flags & IS_SETTLED != 0);
     let (floats, rest) = bytes[HEAD..].split_at(8 * FLOATS);
     let floats = floats.as_chunks().0;
     row.measures = std::array::from_fn(|index| f64::from_le_bytes(floats[index]));
@@ -95,6 +101,7 @@ mod tests {
             decades: vec![3, 1 << 40],
             error_at_budget: -0.5,
             is_cost_given: true,
+            is_reference_settled: Some(false),
             ..Outcome::error("grün")
         };
         (full.counts, full.measures) =

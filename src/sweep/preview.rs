@@ -1,9 +1,9 @@
 //! A look at the first instances of users' plants, for signs that their runs will fail.
 
 use super::plan::Plan;
+use crate::meter::causes::RADIUS_TOO_LARGE;
 use crate::meter::opening::{for_target, opening};
 use crate::meter::outcome::{Measure, Status};
-use crate::meter::stall::RADIUS_TOO_LARGE;
 use crate::panics::contain_panic;
 use crate::problem::Problem;
 use rayon::prelude::*;
@@ -58,7 +58,7 @@ const WILL_STALL: &str = "are likely to stall";
 
 fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(&'static str, String)> {
     let (layout, instance) = (&plan.layout, plan.instance(problem, &plan.draw(problem, index)));
-    let start = |built| for_target(opening(built), built, layout.stop.target, None);
+    let start = |built| for_target(opening(built), built, &layout.stop, None);
     let opening = contain_panic(|| instance.problem().map(start)).ok()??;
     if opening.status == Status::NoReference {
         return Some((NO_REFERENCE, opening.message?.into()));

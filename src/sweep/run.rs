@@ -1,6 +1,6 @@
 //! One solver on one instance, from the start to a row, whatever happens.
 
-use crate::meter::opening::{for_target, opening};
+use crate::meter::opening::{LeastCost, for_target, opening};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::stop::Stop;
 use crate::meter::trace::Observer;
@@ -17,7 +17,7 @@ pub struct Instance {
     opening: Outcome,
     seeds: Seeds,
     /// The least cost that stored runs on it were measured against.
-    pub(crate) least_cost: Option<f64>,
+    pub(crate) least_cost: Option<LeastCost>,
 }
 
 pub struct Run<'a> {
@@ -68,7 +68,7 @@ impl Instance {
     pub fn solve(&self, run: &Run, observer: Option<&mut dyn Observer>) -> Outcome {
         let mut opening = self.opening.clone();
         if let Some(problem) = self.problem() {
-            let open = || for_target(opening, problem, run.stop.target, self.least_cost);
+            let open = || for_target(opening, problem, &run.stop, self.least_cost);
             opening = contain_panic(open).unwrap_or_else(|message| Outcome::error(&message));
         }
         let Some(problem) = self.problem().filter(|_| opening.status == Status::Stalled) else {

@@ -1,7 +1,8 @@
-//! Why a run stalled, as far as what it has already paid for can tell. Each cause ends in its mend.
+//! Why a run failed, as far as what it has already paid for can tell. Each cause ends in its mend.
 
 use super::gradient::Mode;
-use super::outcome::{Measure, Outcome};
+use super::noise::Noise;
+use super::outcome::{Count, Measure, Outcome, Status};
 
 /// Differences in f below this share of it are mostly rounding.
 const ROUNDING: f64 = 1e-12;
@@ -10,11 +11,13 @@ const NEARLY_THERE: f64 = 1e-2;
 
 pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the scale of the unknowns, so the measured gradient is biased; rescale the states, or lower `radius`";
 
+const COARSE_VALUES: &str = "the precision of f stops it, as its values move in coarse steps; compute f in double precision, or raise `tolerance`";
+
 /// What the meter saw last.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence<'a> {
     pub mode: Mode,
-    pub is_noisy: bool,
+    pub noise: &'a Noise,
     /// f at the probes of the last gradient, if it had any.
     pub probes: &'a [f64],
     pub last_search_failed: bool,
@@ -29,9 +32,39 @@ fn is_badly_scaled(central_probes: &[f64], cost: f64) -> bool {
     bends().any(|bend| bend > 1e6 * least)
 }
 
-pub(super) fn cause(outcome: &Outcome, evidence: Evidence) -> &'static str {
-    let (Evidence { mode, is_noisy, probes, last_search_failed }, cost) =
-        (evidence, outcome[Measure::FinalCost]);
+pub(super) fn of_failure(outcome: &Outcome, evidence: Evidence) -> Option<&'static str> {
+    match outcome.status {
+        Status::Stalled => Some(of_stall(outcome, evidence)),
+        Status::Budget => Some(of_budget(outcome, evidence.noise)),
+        Status::NonFinite => Some(
+            "a measured gradient is not finite, as f is not at a point next to the current one; lower `radius`, or return a large finite cost there",
+        ),
+        Status::Converged | Status::NoReference | Status::Error => None,
+    }
+}
+
+/// Whether it came within a thousand steps of f's values, where a descent step gains less than one.
+fn is_down_to_precision(outcome: &Outcome, noise: &Noise) -> bool {
+    let gap = outcome[Measure::FinalCost] - outcome[Measure::OptimalCost];
+    noise.precision.is_some_and(|precision| gap <= 1e3 * precision.step)
+}
+
+fn of_budget(outcome: &Outcome, noise: &Noise) -> &'static str {
+    let steps = outcome[Count::StepsModelBased] + outcome[Count::StepsModelFree];
+    if is_down_to_precision(outcome, noise) {
+        COARSE_VALUES
+    } else if noise.is_present() {
+        "the budget ran out, and the noise may hide what is left of the error; raise `tolerance` or `max_evaluations`"
+    } else if steps == 0 {
+        "the budget ran out before any step was accepted; raise `max_evaluations`, or shorten the solver's first step"
+    } else {
+        "the budget ran out on the way to the target; raise `max_evaluations`, or tune the solver"
+    }
+}
+
+fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
+    let Evidence { mode, noise, probes, last_search_failed } = evidence;
+    let cost = outcome[Measure::FinalCost];
     let probe_change =
         probes.iter().map(|probe| (probe - cost).abs()).reduce(f64::max).unwrap_or(f64::NAN);
     let gap_at = |cost| outcome[cost] - outcome[Measure::OptimalCost];
@@ -41,17 +74,21 @@ pub(super) fn cause(outcome: &Outcome, evidence: Evidence) -> &'static str {
         Mode::OnePoint | Mode::RandomOnePoint if last_search_failed => {
             "a one-point gradient is off by f / radius in every entry; use gradient = \"central\""
         }
-        _ if is_noisy && last_search_failed => {
+        _ if noise.is_present() && last_search_failed => {
             "under noise, no step could beat one lucky value; set `relax` above 0"
         }
         _ if gap < -1e3 * rounding => {
             "it reached another minimum, lower than the reference optimum; use target = \"cost\" to count that as solved"
         }
+        _ if is_down_to_precision(outcome, noise) => COARSE_VALUES,
         _ if gap <= rounding => {
             "what is left of the error is lost in the rounding of f; raise `tolerance`"
         }
         _ if !last_search_failed => {
             "the solver gave up before the target; loosen its own stopping rule"
+        }
+        _ if noise.precision.is_some_and(|precision| probe_change <= 10.0 * precision.step) => {
+            "the precision of f hides the gradient at this difference radius; raise `radius`, or leave it out"
         }
         _ if outcome.has_least_cost_reference() => {
             "descent stopped above the least cost known, as where f is rugged; try a method that needs no gradient, or a larger `radius`"
