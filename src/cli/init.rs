@@ -4,7 +4,7 @@ use super::arguments::Init;
 use crate::console;
 use crate::error::{Error, Result, suggest};
 use crate::report::tables::grid::Grid;
-use crate::store::atomic;
+use crate::store::{atomic, ownership};
 use crate::sweep::presets::PRESETS;
 
 pub(super) fn init(arguments: Init) -> Result<()> {
@@ -26,6 +26,10 @@ pub(super) fn init(arguments: Init) -> Result<()> {
     let mut files: Vec<_> =
         preset.files().map(|(path, text)| (sweep.with_file_name(path), *text)).collect();
     files.retain(|(path, text)| !std::fs::read(path).is_ok_and(|bytes| bytes == text.as_bytes()));
+    // --overwrite is for the file that the user names.
+    if let Some((path, _)) = files.iter().find(|(path, _)| ownership::exists(path)) {
+        return Err(ownership::refusal(path));
+    }
     files.push((sweep.clone(), preset.text));
     if let Some((path, _)) = files.iter().find(|(path, _)| path.exists() && !arguments.overwrite) {
         return Err(Error::Input(format!(

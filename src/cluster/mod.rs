@@ -8,7 +8,7 @@ pub use script::Resources;
 
 use crate::console;
 use crate::error::{Error, Result};
-use crate::store::atomic;
+use crate::store::{atomic, ownership};
 use ledger::{Array, Job, Ledger};
 use script::{Script, Scripts, Stage};
 use slurm::{JobId, Task};
@@ -62,7 +62,14 @@ impl Submission<'_> {
             .stages()
             .into_iter()
             .flat_map(|(stage, shards)| scripts.arrays(stage, shards, limits.array));
-        let arrays: String = arrays.map(|(_, script)| script.text + "\n").collect();
+        let arrays: Vec<Script> = arrays.map(|(_, script)| script).collect();
+        for script in arrays.iter().chain([&scripts.merge()]) {
+            let path = self.out.join(script::FOLDER).join(&script.file_name);
+            if ownership::exists(&path) && !script::is_ours(&path) {
+                return Err(ownership::refusal(&path));
+            }
+        }
+        let arrays: String = arrays.into_iter().map(|script| script.text + "\n").collect();
         Ok(format!(
             "{arrays}# The merge, submitted with --dependency=afterany on the jobs above:\n{}",
             scripts.merge().text

@@ -137,6 +137,15 @@ impl<'a> Scripts<'a> {
     }
 }
 
+/// Whether the file is a script that this or an earlier release wrote.
+pub fn is_ours(path: &Path) -> bool {
+    let text = std::fs::read_to_string(path).unwrap_or_default();
+    let is_generated = |line: &str| line.starts_with("#SBATCH ") || line.starts_with("exec ");
+    text.starts_with("#!/bin/sh\n#SBATCH --job-name=")
+        && text.contains("#SBATCH --requeue\n")
+        && text.lines().last().is_some_and(is_generated)
+}
+
 /// `--account lab` as `--account=lab`, and `-A lab` as `-Alab`.
 fn one_word(option: &str) -> String {
     match option.split_once(' ').filter(|(name, _)| !name.contains('=')) {

@@ -10,7 +10,7 @@ use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::table::Table;
 use crate::store::{
-    RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, parquet_write, parts, timings,
+    RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, ownership, parquet_write, parts, timings,
 };
 use crate::sweep::runs::Runs;
 use crate::sweep::tuning;
@@ -36,6 +36,7 @@ impl Finished {
 /// Builds the tables from the parts, or says what is missing.
 pub fn merge(folder: &Path) -> Result<Finished> {
     Manifest::read(folder)?;
+    ownership::check_folder(folder, None)?;
     let (_lock, _turn) = (Lock::beside_shards(folder)?, Lock::manifest(folder)?);
     let has_parts = parts::exist(folder)?;
     let mut stored = if has_parts {
@@ -101,6 +102,7 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
     console::warn(tuning::warnings(&runs));
     console::warn(errors(&runs, &summary));
     (manifest.complete, manifest.timings.tables_seconds) = (true, start.elapsed().as_secs_f64());
+    manifest.tables_are_outdated = false;
     manifest.write(folder)?;
     Ok(Finished { runs, summary })
 }

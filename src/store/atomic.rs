@@ -15,7 +15,7 @@ pub fn write_with(
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
 ) -> Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let temporary = path.with_file_name(format!(".{name}.tmp"));
+    let temporary = path.with_file_name(format!(".{name}.gcsweep-tmp"));
     let attempt = || {
         // Renaming would replace a link or a device, such as /dev/stdout, rather than write to it.
         if fs::symlink_metadata(path).is_ok_and(|existing| !existing.is_file()) {

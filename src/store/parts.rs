@@ -4,7 +4,7 @@
 //! row carries its cell's key, so a row can only ever be served to the run that made it.
 
 use super::row::{self, Encoder, Row};
-use super::{atomic, row_v1};
+use super::{atomic, ownership, row_v1};
 use crate::error::{Error, Result};
 use crate::meter::outcome::Outcome;
 use crate::sweep::layout::{Layout, PLATFORM};
@@ -116,8 +116,14 @@ fn named(folder: &Path, most: usize, is_wanted: impl Fn(&str) -> bool) -> Result
     if !folder.is_dir() {
         return Ok(Vec::new());
     }
-    let is_part =
-        |name: &OsString| name.to_string_lossy().strip_suffix(".part").is_some_and(&is_wanted);
+    // Others have files of this extension too. One of ours may be renamed, or damaged, but hardly both.
+    let is_part = |name: &OsString| {
+        name.to_string_lossy().strip_suffix(".part").is_some_and(|stem| {
+            is_wanted(stem)
+                && (is_our_stem(stem)
+                    || ownership::starts_with(&folder.join(name), b"gcsweep part"))
+        })
+    };
     let names = atomic::patiently(|| {
         let names = std::fs::read_dir(&folder)?.map(|entry| Ok(entry?.file_name()));
         names.filter(|name| name.as_ref().map_or(true, is_part)).take(most).collect()
@@ -127,6 +133,15 @@ fn named(folder: &Path, most: usize, is_wanted: impl Fn(&str) -> bool) -> Result
     Ok(names.into_iter().map(|name| folder.join(name)).collect())
 }
 
+/// The time in hexadecimal, the process, and last a number of five digits or more.
+fn is_our_stem(stem: &str) -> bool {
+    let words: Vec<&str> = stem.split('-').collect();
+    let [time, process, _, .., sequence] = words[..] else { return false };
+    time.len() >= 15
+        && u128::from_str_radix(time, 16).is_ok()
+        && [process, sequence].iter().all(|number| number.parse::<u64>().is_ok())
+}
+
 fn unreadable(path: &Path, cause: std::io::Error) -> Error {
     Error::Work(format!("cannot read {}: {cause}; check its permissions", path.display()))
 }
@@ -134,15 +149,17 @@ fn unreadable(path: &Path, cause: std::io::Error) -> Error {
 /// Hands every saved row of `layout` to `receive`, with the number of its run, oldest first.
 /// A row that cells share goes to the first of them.
 pub fn scan(folder: &Path, layout: &Layout, receive: impl FnMut(usize, Outcome)) -> Result<Scan> {
-    scan_for(folder, layout, None, receive)
+    scan_for(folder, layout, None, receive, drop)
 }
 
-/// The same, but for the parts of a `shard`'s fellows, which hold no run that it owns.
+/// The same, but for the parts of a `shard`'s fellows, which hold no run that it owns. Rows that
+/// are no runs of `layout` go to `receive_foreign`.
 pub fn scan_for(
     folder: &Path,
     layout: &Layout,
     shard: Option<Shard>,
     mut receive: impl FnMut(usize, Outcome),
+    mut receive_foreign: impl FnMut(Row),
 ) -> Result<Scan> {
     let other_kind = kind_mark(layout.first_instance == 0);
     let marks = shard.map(|shard| (division_mark(layout, shard), format!("-{}", shard.index)));
@@ -174,12 +191,13 @@ pub fn scan_for(
                 path.display()
             )));
         }
-        for Row { key, instance, outcome } in rows {
-            match cells.get(&key).and_then(|&cell| layout.run_of(cell, instance)) {
-                Some(run) => receive(run, outcome),
+        for row in rows {
+            match cells.get(&row.key).and_then(|&cell| layout.run_of(cell, row.instance)) {
+                Some(run) => receive(run, row.outcome),
                 None => {
                     scan.foreign_rows +=
-                        usize::from(is_trial(instance) == is_trial(layout.first_instance))
+                        usize::from(is_trial(row.instance) == is_trial(layout.first_instance));
+                    receive_foreign(row);
                 }
             }
         }

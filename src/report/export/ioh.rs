@@ -10,7 +10,7 @@ use crate::meter::outcome::{Count, Measure, Outcome};
 use crate::meter::stop::Target;
 use crate::report::format::file_name;
 use crate::settings::Settings;
-use crate::store::atomic;
+use crate::store::{atomic, ownership};
 use crate::sweep::layout::Layout;
 use crate::sweep::plan::Plan;
 use crate::sweep::runs::Runs;
@@ -255,28 +255,39 @@ impl Scenario {
     }
 }
 
-/// Deletes an earlier export, whose runs would be counted too, and nothing else.
+/// Deletes an earlier export, whose runs would be counted too. It refuses another program's.
 fn remove_export(out: &Path) -> Result<()> {
-    let entries = |folder: &Path, is_ours: fn(&str) -> bool| -> Vec<PathBuf> {
+    let entries = |folder: &Path, is_wanted: fn(&str) -> bool| -> Vec<PathBuf> {
         let all = folder.read_dir().into_iter().flatten().flatten();
-        all.filter(|entry| entry.file_name().to_str().is_some_and(is_ours))
+        all.filter(|entry| entry.file_name().to_str().is_some_and(is_wanted))
             .map(|entry| entry.path())
             .collect()
     };
-    for algorithm in entries(out, |name| {
-        name.split_once('-').is_some_and(|(number, _)| number.parse::<usize>().is_ok())
-    }) {
-        for folder in
-            entries(&algorithm, |name| name.starts_with("data_f")).into_iter().chain([algorithm])
-        {
-            let is_ours = |name: &str| {
-                name.starts_with("IOHprofiler_f")
-                    && [".dat", ".json", ENTRIES].iter().any(|end| name.ends_with(end))
-            };
-            entries(&folder, is_ours).iter().try_for_each(|file| atomic::remove(file))?;
-            // It stays if it holds anything else.
-            let _ = std::fs::remove_dir(folder);
-        }
+    let is_algorithm =
+        |name: &str| name.split_once('-').is_some_and(|(number, _)| is_number(number));
+    let is_data = |name: &str| name.strip_prefix("data_f").is_some_and(is_number);
+    let is_log = |name: &str| {
+        name.starts_with("IOHprofiler_f")
+            && [".dat", ".json", ENTRIES].iter().any(|end| name.ends_with(end))
+    };
+    let mut folders = Vec::new();
+    for algorithm in entries(out, is_algorithm) {
+        folders.extend(entries(&algorithm, is_data));
+        folders.push(algorithm);
     }
+    let files: Vec<PathBuf> = folders.iter().flat_map(|folder| entries(folder, is_log)).collect();
+    let starts = ["{\"version\":\"0.3.18\",\"suite\":", "evaluations raw_y\n", "{\"instance\":"];
+    let is_ours =
+        |file: &Path| starts.iter().any(|start| ownership::starts_with(file, start.as_bytes()));
+    if let Some(foreign) = files.iter().find(|file| !is_ours(file)) {
+        return Err(ownership::refusal(foreign));
+    }
+    files.iter().try_for_each(|file| atomic::remove(file))?;
+    // They stay if they hold anything else.
+    folders.iter().for_each(|folder| _ = std::fs::remove_dir(folder));
     Ok(())
+}
+
+fn is_number(text: &str) -> bool {
+    text.parse::<usize>().is_ok()
 }

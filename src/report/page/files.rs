@@ -1,20 +1,15 @@
-//! The files of each figure, and their removal.
+//! The files of each figure.
 
-use super::PAGE;
-use crate::error::Result;
 use crate::report::chart::{Datum, Size, pdf, svg};
 use crate::report::export::records::write_csv;
 use crate::report::figures::Figure;
-use crate::report::format::file_name;
 use crate::report::typeset::{plain, styled_latex};
-use crate::store::atomic;
 use crate::store::table::{Fields, Table};
 use std::collections::BTreeSet;
-use std::path::Path;
 
 pub const FIGURES: &str = "figures";
 pub const PROFILES: &str = "profiles.csv";
-const ONE_COLUMN: &str = "one-column";
+pub const ONE_COLUMN: &str = "one-column";
 
 /// One figure, drawn.
 pub struct Drawn {
@@ -73,31 +68,4 @@ fn csv(data: &[Datum]) -> Vec<u8> {
     }
     write_csv(&mut bytes, &table).expect("writing to memory cannot fail");
     bytes
-}
-
-/// Deletes a folder's report, and of its figures only those that the page lists.
-pub fn remove(folder: &Path) -> Result<()> {
-    let Ok(page) = std::fs::read_to_string(folder.join(PAGE)) else { return Ok(()) };
-    let figures = folder.join(FIGURES);
-    for name in listed(&page).chain([PROFILES]) {
-        atomic::remove(&figures.join(name))?;
-    }
-    // They stay if they hold anything else.
-    let _ = [figures.join(ONE_COLUMN), figures].map(std::fs::remove_dir);
-    atomic::remove(&folder.join(PAGE))
-}
-
-/// As links, or as the captions of the first release.
-fn listed(page: &str) -> impl Iterator<Item = &str> {
-    let after = |start: &'static str, end: char| {
-        page.split(start).skip(1).filter_map(move |rest| Some(rest.split_once(end)?.0))
-    };
-    after("<a href=\"figures/", '"').chain(after("<figcaption>figures/", '<')).filter(|path| {
-        let name =
-            path.strip_prefix(ONE_COLUMN).and_then(|rest| rest.strip_prefix('/')).unwrap_or(path);
-        let stem = [".slopes.tex", ".tex", ".svg", ".pdf", ".csv"]
-            .iter()
-            .find_map(|end| name.strip_suffix(end));
-        stem.is_some_and(|stem| stem.trim_end_matches('_') == file_name(stem).trim_end_matches('_'))
-    })
 }
