@@ -16,12 +16,7 @@ use std::process::{Command, Stdio};
 pub const LANES: usize = 8;
 
 pub fn plan(text: &str, registry: &Registry) -> Plan {
-    let source = Source {
-        label: "bench".into(),
-        default_name: "bench".into(),
-        text: text.into(),
-        files: Files::default(),
-    };
+    let source = Source::new("bench", text.into(), Files::default());
     Plan::new(source, registry).unwrap()
 }
 

@@ -2,11 +2,11 @@
 
 pub mod audit;
 mod bracket;
-pub mod checkup;
 pub mod claim;
 pub mod compare;
 pub mod convergence;
 pub mod curve;
+mod doubts;
 pub mod estimate;
 pub mod interval;
 pub mod profile;

@@ -17,12 +17,7 @@ use crate::sweep::runs::Runs;
 const BUDGET: f64 = 1e9;
 
 fn source(text: &str) -> Source {
-    Source {
-        label: "test".into(),
-        default_name: "test".into(),
-        text: text.into(),
-        files: Files::default(),
-    }
+    Source::new("test", text.into(), Files::default())
 }
 
 fn layout(instances: usize, dimensions: &str) -> Layout {

@@ -43,6 +43,9 @@ pub enum Command {
         /// A sweep file, or - for the standard input
         sweep: PathBuf,
     },
+    /// Make a few calls to a sweep's code, and print each request and reply as JSON
+    #[command(hide = true)]
+    Rehearse { sweep: PathBuf },
     /// Print the summary of a sweep, finished or not
     #[command(after_help = "Example:\n  gcsweep summary results/dimension --format latex")]
     Summary(Summary),

@@ -6,12 +6,12 @@ use crate::analysis::claim::{Claim, parse_claims};
 use crate::analysis::quantity::Estimator;
 use crate::analysis::verdict::{Verdict, judge};
 use crate::error::{Error, Result};
-use crate::store::folder::{self, SWEEP_COPY};
 use crate::store::stored::Stored;
+use crate::store::{SWEEP_COPY, folder};
 use crate::sweep::file::Source;
 use crate::sweep::registry::Registry;
 use crate::sweep::runs::Runs;
-use crate::{analysis, console, experiment, report};
+use crate::{analysis, console, experiment, inspect, report};
 
 /// From the file given, or the folder's editable copy of the sweep, or else its manifest.
 pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> {
@@ -48,13 +48,20 @@ pub(super) fn brief_verdicts(folder: &std::path::Path, runs: &Runs) -> String {
 pub(super) fn check(sweep: &std::path::Path, registry: &Registry) -> Result<Answer> {
     let plan = experiment::load(sweep, registry)?;
     console::warn(&plan.warnings);
-    let checkup = analysis::checkup::checkup(&plan);
+    let pool = experiment::thread_pool(None)?;
+    let checkup = inspect::checkup::checkup(&plan, &pool);
     console::print(&report::tables::checkup::terminal(
         &plan.layout,
         &checkup,
         rayon::current_num_threads(),
     ))?;
     Ok(checkup.passes().into())
+}
+
+/// For the Python package, which gives the same requests to a notebook's own objects.
+pub(super) fn rehearse(sweep: &std::path::Path, registry: &Registry) -> Result<()> {
+    let plan = experiment::load(sweep, registry)?;
+    print_json(&plan.code.transcribe(|| inspect::rehearse(&plan)))
 }
 
 pub(super) fn verify(arguments: &Verify) -> Result<Answer> {

@@ -64,6 +64,7 @@ fn execute(command: Command, registry: &Registry) -> Result<Answer> {
         Command::Replay(arguments) => return replay::replay(&arguments, registry),
         Command::Run(arguments) => run::run(arguments, registry)?,
         Command::Submit(arguments) => run::submit(arguments, registry)?,
+        Command::Rehearse { sweep } => check::rehearse(&sweep, registry)?,
         Command::Merge { dir } => run::merge(&dir)?,
         Command::Init(arguments) => init::init(arguments)?,
         Command::Summary(arguments) => show::summary(&arguments)?,

@@ -8,10 +8,9 @@ use crate::console;
 use crate::error::{Error, Result};
 use crate::experiment::survey::Backlog;
 use crate::experiment::tables::{self, Finished};
-use crate::experiment::{self, Options};
+use crate::experiment::{self, Options, checks};
 use crate::report::format::file_name;
 use crate::report::tables::summary;
-use crate::store::folder;
 use crate::store::lock::Lock;
 use crate::store::stored::Stored;
 use crate::sweep::plan::Plan;
@@ -62,7 +61,7 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
         experiment::warn_of_failures(&plan, &options)?;
     }
     if dry_run {
-        return preview(&plan, &options);
+        return preview(&checks::recall(plan, registry, &options)?, &options);
     }
     if !quiet && shard.is_none() {
         plan.matrices_read.iter().for_each(|line| console::note(&format!("read {line}")));
@@ -85,9 +84,7 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
 
 fn preview(plan: &Plan, options: &Options) -> Result<()> {
     let (layout, bytes) = (&plan.layout, experiment::memory::check(plan, options)?);
-    if !options.overwrite {
-        folder::check(&options.out, plan, &mut Vec::new())?;
-    }
+    experiment::check_ownership(plan, options)?;
     let backlog = Backlog::of(layout, options)?;
     let trials = backlog.trials.count_ones(..);
     let trials = if trials > 0 { format!("{trials} tuning runs and ") } else { String::new() };
@@ -136,7 +133,8 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
             resources: &resources,
         })
     };
-    folder::check(out, &plan, &mut Vec::new())?;
+    experiment::check_ownership(&plan, &options)?;
+    let plan = checks::recall(plan, registry, &options)?;
     experiment::warn_of_failures(&plan, &options)?;
     // Also refuses bad options before the folder is touched.
     let scripts = submission(&plan)?.preview()?;

@@ -11,7 +11,7 @@ use crate::experiment::tables;
 use crate::report::export::{ioh, records};
 use crate::report::page::Report;
 use crate::report::{self, figures};
-use crate::store::atomic;
+use crate::store::{atomic, ownership};
 use crate::sweep::registry::Registry;
 use crate::sweep::selector::Selector;
 use crate::sweep::tuning;
@@ -19,6 +19,9 @@ use crate::sweep::tuning;
 pub(super) fn summary(arguments: &Summary) -> Result<()> {
     let stored = open(&arguments.dir)?;
     let (layout, cells) = (&stored.runs.layout, summarise(&stored.runs));
+    if matches!(arguments.format, SummaryFormat::Markdown | SummaryFormat::Latex) {
+        console::warn(summary::doubts(&cells).into_iter().map(|doubt| doubt.text));
+    }
     match arguments.format {
         SummaryFormat::Table => {
             let shortfall = stored
@@ -73,6 +76,10 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
                 .into(),
         );
     }
+    let is_beside_a_verdict =
+        |text: &String| judgements.iter().any(|each| each.doubts().contains(text));
+    let doubts = summary::doubts(&cells).into_iter().map(|doubt| doubt.text);
+    warnings.extend(doubts.filter(|text| !is_beside_a_verdict(text)));
     let (figures, profile_csv) = figures::draw(&estimator, &cells, &picked, &judgements, &replays);
     let report = Report {
         manifest: &stored.manifest,
@@ -102,6 +109,7 @@ pub(super) fn export(arguments: &Export, registry: &Registry) -> Result<()> {
     match arguments.format {
         ExportFormat::Csv => atomic::write_with(out, |file| records::write_runs_csv(file, runs))?,
         ExportFormat::Parquet => {
+            ownership::check_tables(out, |_| false)?;
             tables::write_tables(out, runs)?;
         }
         ExportFormat::Ioh => {

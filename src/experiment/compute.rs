@@ -1,6 +1,7 @@
 //! Driving the engine while its rows stream to disk.
 
 use super::Options;
+use super::checks::LateImports;
 use super::hopeless::{Hopeless, MEND};
 use super::signals::SaveFirst;
 use crate::console::Progress;
@@ -35,6 +36,7 @@ pub(super) fn compute(
     let mut writer = PartWriter::new(&options.out, layout, options.sole_owner(layout));
 
     let mut hopeless = Hopeless::new(layout, &wanted, has_rows);
+    let mut late_imports = LateImports::of(plan);
     let signals = SaveFirst::begin();
     let (start, mut engine) = (Instant::now(), Engine::start(plan.clone(), wanted, pool));
     let (mut finished, mut finished_cost, mut last_save, mut writing) =
@@ -52,6 +54,7 @@ pub(super) fn compute(
         let gap = (start.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
         let ends = is_done || is_interrupted || is_late || hopeless.cause().is_some();
         if ends || writer.is_large() || last_save.elapsed() >= gap {
+            late_imports.record(plan, &options.out)?;
             writer.save()?;
             last_save = Instant::now();
         }

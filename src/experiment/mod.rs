@@ -1,6 +1,7 @@
 //! Running a sweep into a folder: what is already there, what is left to do, and the tables.
 
 pub mod allocator;
+pub mod checks;
 mod compute;
 mod hopeless;
 pub mod memory;
@@ -9,15 +10,16 @@ pub mod survey;
 pub mod tables;
 
 use crate::analysis::claim::parse_claims;
+use crate::analysis::summary;
 use crate::console;
 use crate::error::{Error, Result};
-use crate::meter::outcome::{Measure, Outcome};
+use crate::meter::outcome::Outcome;
 use crate::numeric::dispatch::InstructionSet;
 use crate::report::page;
-use crate::store::folder;
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
 use crate::store::timings::{self, Effort};
+use crate::store::{folder, ownership};
 use crate::sweep::file::Source;
 use crate::sweep::layout::Layout;
 use crate::sweep::plan::Plan;
@@ -29,6 +31,7 @@ use fixedbitset::FixedBitSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
+use survey::Survey;
 use tables::Finished;
 
 /// Runs or resumes the sweep in `sweep_file`, as `gcsweep run --quiet` does, and writes its tables
@@ -121,12 +124,24 @@ pub fn adopt(
         if (&source.text, source.files.contents())
             != (&plan.source.text, plan.source.files.contents())
         {
-            plan = Plan::new(source, registry)?;
+            plan = checks::make(Plan::new(source, registry)?, registry, options)?;
         }
     }
     let adopted = folder::adopt(out, &plan, shards, &mut warnings);
     console::warn(warnings);
-    adopted.map(|()| plan)
+    adopted?;
+    if plan.has_own_family {
+        plan.source.findings = Manifest::read(out)?.findings;
+    }
+    Ok(plan)
+}
+
+/// Refuses a folder in which the command would replace or delete a file that gcsweep did not write.
+pub fn check_ownership(plan: &Plan, options: &Options) -> Result<()> {
+    // A sweep that is read from the folder leaves its file as it is.
+    let sweep = Some(&*plan.source.text).filter(|_| !options.follows_folder);
+    ownership::check_folder(&options.out, sweep)?;
+    if options.overwrite { page::check_removal(&options.out) } else { Ok(()) }
 }
 
 /// Warns if the first instances show that many runs will fail.
@@ -152,9 +167,13 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let out = &options.out;
     memory::check(&plan, options)?;
     let pool = thread_pool(options.threads)?;
+    check_ownership(&plan, options)?;
     let _lock = options
         .shard
         .map_or_else(|| Lock::whole(out), |shard| Lock::shard(out, shard, options.tuning_only))?;
+    let plan = checks::make(plan, registry, options)?;
+    let early_doubts = checks::doubts(&plan);
+    console::warn(early_doubts.iter().map(|doubt| &doubt.text));
     if options.overwrite {
         page::remove(out)?;
         folder::clear(out)?;
@@ -204,9 +223,13 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     manifest.timings.add(&work.effort.timings);
     (manifest.threads, manifest.runs_computed) = (work.effort.threads, work.effort.computed);
     runs.trials = trials;
+    runs.findings = manifest.findings.clone();
     runs.share_rows();
     allocator::reuse_large_blocks();
-    pool.install(|| tables::write(out, manifest, runs)).map(Some)
+    let finished = pool.install(|| tables::write(out, manifest, runs))?;
+    let doubts = summary::doubts(&finished.summary).into_iter();
+    console::warn(doubts.filter(|doubt| !early_doubts.contains(doubt)).map(|doubt| doubt.text));
+    Ok(Some(finished))
 }
 
 /// What one command has computed so far.
@@ -226,15 +249,13 @@ impl Work<'_> {
         mut keep: impl FnMut(usize, Outcome),
     ) -> Result<()> {
         let (layout, mut reused) = (&plan.layout, FixedBitSet::with_capacity(plan.layout.runs()));
-        let (wanted, scan) = survey::survey(layout, duties, self.options, |run, outcome| {
+        let reuse = |run, outcome| {
             reused.insert(run);
-            if outcome.has_least_cost_reference() {
-                let instance =
-                    (layout.cells[run / layout.instances].problem, layout.instance_index(run));
-                plan.least_costs.insert(instance, outcome[Measure::OptimalCost]);
-            }
             keep(run, outcome);
-        })?;
+        };
+        let Survey { missing: wanted, least_costs, scan } =
+            survey::survey(layout, &plan.source.findings, duties, self.options, reuse)?;
+        plan.least_costs = least_costs;
         for path in &scan.damaged {
             console::warn([format!("{} is damaged; its runs are computed again", path.display())]);
             // Set aside rather than deleted. If another shard was quicker, it is gone already.

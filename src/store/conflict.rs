@@ -1,10 +1,20 @@
 //! Changes to a sweep that make a folder's results void, rather than extend them.
 
+use super::manifest::Manifest;
 use crate::sweep::layout::{CODE_OF, Layout, ProblemCell};
+use crate::sweep::plan::Plan;
 use std::collections::HashMap;
 
 /// What changed, if the new sweep asks the old questions anew.
-pub(super) fn between(old: &Layout, new: &Layout) -> Option<String> {
+pub(super) fn between(stored: &Manifest, plan: &Plan) -> Option<String> {
+    let edited = || {
+        let file = plan.code.edited(&stored.findings.files)?;
+        Some(format!("{}, which its code uses, has changed", file.display()))
+    };
+    between_layouts(&stored.layout, &plan.layout).or_else(edited)
+}
+
+fn between_layouts(old: &Layout, new: &Layout) -> Option<String> {
     let settings = |layout: &Layout| {
         [
             ("seed", layout.seed.to_string()),

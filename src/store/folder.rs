@@ -3,33 +3,43 @@
 use super::manifest::{self, Found, Manifest};
 use super::parts::{self, PartWriter};
 use super::stored::{read_runs, read_table};
-use super::{FORMAT_VERSION, RUNS, SUMMARY, TRACES, TUNING, atomic, conflict, timings};
+use super::{FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, atomic, conflict, ownership, timings};
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::input::formats::Content;
+use crate::meter::stop::Target;
 use crate::sweep::file::Source;
+use crate::sweep::layout::{Cell, Layout};
 use crate::sweep::plan::Plan;
 use crate::sweep::runs::Runs;
-use std::collections::BTreeMap;
-use std::path::Path;
+use std::collections::{BTreeMap, HashSet};
+use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_64;
 
-/// The copy of the sweep file from which `verify` reads the claims.
-pub const SWEEP_COPY: &str = "sweep.toml";
 const INPUTS: &str = "inputs";
 
+pub fn stale(folder: &Path, reason: &str) -> Error {
+    Error::Input(format!(
+        "{} holds results that this sweep cannot reuse: {reason}. Use another --out to keep them, or --overwrite to delete them",
+        folder.display()
+    ))
+}
+
+/// The manifest of the rows that `plan` will add to, if there are any. Changes nothing.
+pub fn earlier(folder: &Path, plan: &Plan, overwrite: bool) -> Result<Option<Manifest>> {
+    if overwrite || !(parts::exist(folder)? || folder.join(RUNS).exists()) {
+        return Ok(None);
+    }
+    check(folder, plan, &mut Vec::new())
+}
+
 /// The folder's manifest, if `plan` may add to the folder. Changes nothing.
-pub fn check(folder: &Path, plan: &Plan, warnings: &mut Vec<String>) -> Result<Option<Manifest>> {
-    let refuse = |reason: String| {
-        Error::Input(format!(
-            "{} holds results that this sweep cannot reuse: {reason}. Use another --out to keep them, or --overwrite to delete them",
-            folder.display()
-        ))
-    };
+fn check(folder: &Path, plan: &Plan, warnings: &mut Vec<String>) -> Result<Option<Manifest>> {
+    let refuse = |reason: String| stale(folder, &reason);
     let found = Manifest::find(folder)?;
     let (has_parts, has_table) = (parts::exist(folder)?, folder.join(RUNS).exists());
     match found {
-        Found::Sound(old) => match conflict::between(&old.layout, &plan.layout) {
+        Found::Sound(old) => match conflict::between(&old, plan) {
             Some(reason) if has_parts || has_table => Err(refuse(reason)),
             _ => Ok(Some(*old)),
         },
@@ -51,6 +61,7 @@ pub fn holds(folder: &Path, plan: &Plan, shards: Option<usize>) -> bool {
     (old.format_version, old.shards, &old.source, &old.home)
         == (FORMAT_VERSION, shards, &plan.source.text, &home(plan))
         && old.layout == plan.layout
+        && old.findings == plan.source.findings
         && source(folder, &old).files.contents() == plan.source.files.contents()
         && folder.join(SWEEP_COPY).exists()
         && (old.tables.is_empty() || parts::exist(folder) == Ok(true))
@@ -68,7 +79,8 @@ pub fn adopt(
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let old = check(folder, plan, warnings)?;
-    if let Some(old) = old.as_ref().filter(|_| folder.join(RUNS).exists())
+    if let Some(old) = old.as_ref().filter(|old| !old.tables_are_outdated)
+        && folder.join(RUNS).exists()
         && !parts::exist(folder)?
     {
         restore_parts(folder, old, warnings)?;
@@ -84,9 +96,36 @@ pub fn adopt(
     if let Some(old) = old.as_ref().filter(|_| has_rows) {
         manifest.complete = old.complete && old.layout == manifest.layout;
         (manifest.timings, manifest.tables) = (old.timings.clone(), old.tables.clone());
+        manifest.findings = old.findings.clone();
+        let removed = removed_cells(&old.layout, &plan.layout);
+        manifest.tables_are_outdated = old.tables_are_outdated || !removed.is_empty();
+        if plan.has_own_family && plan.layout.stop.target == Target::Cost {
+            let with_problem = |cell: &Cell| (cell.key, old.layout.problem_name(cell.problem));
+            manifest.findings.former_cells.extend(removed.into_iter().map(with_problem));
+        }
+    } else if let Some(old) = old.as_ref().filter(|old| old.tables_are_outdated) {
+        manifest.tables_are_outdated = true;
+        manifest.tables = old.tables.clone();
     }
-    copy_sweep_file(folder, &plan.source.text, old.as_ref().map(|old| &*old.source), warnings)?;
+    manifest.findings.absorb(plan.source.findings.clone());
+
+    let copy = folder.join(SWEEP_COPY);
+    if !ownership::exists(&copy) {
+        // In this order, as a copy with no manifest beside it is taken for the user's own file.
+        manifest.write(folder)?;
+        return atomic::write(&copy, &plan.source.text);
+    }
+    manifest.sweep_file_is_users = old.as_ref().map_or(!has_rows, |old| old.sweep_file_is_users);
+    if !manifest.sweep_file_is_users && !ownership::is_text(&copy, &plan.source.text) {
+        copy_sweep_file(folder, &plan.source.text, old.as_ref().map(|old| &*old.source), warnings)?;
+    }
     manifest.write(folder)
+}
+
+/// Those of `old` whose rows are none of `new`.
+fn removed_cells<'a>(old: &'a Layout, new: &Layout) -> Vec<&'a Cell> {
+    let kept: HashSet<u64> = new.cells.iter().chain(&new.candidates).map(|cell| cell.key).collect();
+    old.cells.iter().chain(&old.candidates).filter(|cell| !kept.contains(&cell.key)).collect()
 }
 
 /// A folder may have been copied without its parts; its table must not be lost to an extension.
@@ -101,7 +140,7 @@ fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> R
             writer.save()
         })
     };
-    read_runs(&old.layout, restore).map(drop)
+    read_runs(old, restore).map(drop)
 }
 
 fn copy_inputs(folder: &Path, files: &Files) -> Result<BTreeMap<String, String>> {
@@ -129,13 +168,11 @@ fn copy_sweep_file(
     warnings: &mut Vec<String>,
 ) -> Result<()> {
     let path = folder.join(SWEEP_COPY);
-    let Ok(copy) = atomic::read(&path) else { return atomic::write(&path, text) };
-    if copy == text.as_bytes() || previous == Some(text) {
+    if previous == Some(text) {
         return Ok(());
     }
-    if previous.is_none_or(|previous| copy != previous.as_bytes()) {
-        let backup = folder.join(format!("sweep-{:08x}.toml", xxh3_64(&copy) as u32));
-        atomic::write(&backup, &copy)?;
+    if previous.is_none_or(|previous| !ownership::is_text(&path, previous)) {
+        let backup = set_aside(&path)?;
         warnings.push(format!(
             "{} had edits of its own; they are kept in {}",
             path.display(),
@@ -145,12 +182,23 @@ fn copy_sweep_file(
     atomic::write(&path, text)
 }
 
+/// Gives the copy of the sweep a name of its own.
+fn set_aside(path: &Path) -> Result<PathBuf> {
+    let bytes = atomic::read(path).unwrap_or_default();
+    let backup = path.with_file_name(format!("sweep-{:08x}.toml", xxh3_64(&bytes) as u32));
+    std::fs::rename(path, &backup).map_err(|cause| Error::writing(&backup, cause))?;
+    Ok(backup)
+}
+
 /// Deletes the results in a folder, and nothing that gcsweep did not write.
 pub fn clear(folder: &Path) -> Result<()> {
     // A sound manifest stays, to tell the folder's copy of the sweep from one that was edited.
-    let unsound =
-        (!matches!(Manifest::find(folder), Ok(Found::Sound(_)))).then_some(manifest::FILE);
-    let names = [RUNS, SUMMARY, TRACES, TUNING, timings::FILE].into_iter().chain(unsound);
+    let is_sound = matches!(Manifest::find(folder), Ok(Found::Sound(_)));
+    if !is_sound && folder.join(SWEEP_COPY).exists() && parts::exist(folder)? {
+        set_aside(&folder.join(SWEEP_COPY))?;
+    }
+    let names =
+        TABLES.into_iter().chain([timings::FILE]).chain((!is_sound).then_some(manifest::FILE));
     let mut files = parts::list(folder)?.into_iter().chain(names.map(|name| folder.join(name)));
     files.try_for_each(|path| atomic::remove(&path))
 }
@@ -172,5 +220,6 @@ pub fn source(folder: &Path, manifest: &Manifest) -> Source {
         text: manifest.source.clone(),
         files: Files::from_copies(manifest.inputs.iter().filter_map(read).collect())
             .with_home(manifest.home.clone().unwrap_or_default().into()),
+        findings: manifest.findings.clone(),
     }
 }

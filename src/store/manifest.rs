@@ -4,6 +4,7 @@ use super::timings::Timings;
 use super::{FORMAT_VERSION, atomic, checksum};
 use crate::error::{Error, Result};
 use crate::numeric::dispatch::InstructionSet;
+use crate::sweep::findings::Findings;
 use crate::sweep::layout::Layout;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -40,6 +41,14 @@ pub struct Manifest {
     /// The checksum of each table. Format version 1 has none.
     #[serde(default)]
     pub tables: BTreeMap<String, String>,
+    /// Whether the tables have rows that `layout` would take for other runs than they are.
+    #[serde(default)]
+    pub tables_are_outdated: bool,
+    /// Whether the folder's `sweep.toml` is the user's own file, and no copy.
+    #[serde(default)]
+    pub sweep_file_is_users: bool,
+    #[serde(default)]
+    pub findings: Findings,
     pub layout: Layout,
 }
 
@@ -67,6 +76,9 @@ impl Manifest {
             inputs,
             home: None,
             tables: BTreeMap::new(),
+            tables_are_outdated: false,
+            sweep_file_is_users: false,
+            findings: Findings::default(),
             layout,
         }
     }

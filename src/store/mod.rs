@@ -7,11 +7,12 @@ mod conflict;
 pub mod folder;
 pub mod lock;
 pub mod manifest;
+pub mod ownership;
 mod parquet_column;
 pub mod parquet_read;
 pub mod parquet_write;
 pub mod parts;
-mod row;
+pub mod row;
 mod row_v1;
 pub mod stored;
 pub mod table;
@@ -19,9 +20,12 @@ pub mod timings;
 mod unchecked;
 
 /// Of the manifest, the parts and the tables together.
-pub const FORMAT_VERSION: u64 = 2;
+pub const FORMAT_VERSION: u64 = 3;
 
 pub const RUNS: &str = "runs.parquet";
 pub const SUMMARY: &str = "summary.parquet";
 pub const TRACES: &str = "traces.parquet";
 pub const TUNING: &str = "tuning.parquet";
+const TABLES: [&str; 4] = [RUNS, SUMMARY, TRACES, TUNING];
+/// The copy of the sweep file from which `verify` reads the claims.
+pub const SWEEP_COPY: &str = "sweep.toml";

@@ -3,7 +3,6 @@
 use super::manifest::Manifest;
 use super::{RUNS, TUNING, checksum, parquet_read, parts, unchecked};
 use crate::error::{Error, Result};
-use crate::sweep::layout::Layout;
 use crate::sweep::runs::Runs;
 use crate::sweep::shard::{self, Shard};
 use std::path::Path;
@@ -11,9 +10,10 @@ use std::path::Path;
 /// The trials first, as they decide which runs the tuned cells have. `fill` is told which table
 /// holds the rows that it is asked for.
 pub(super) fn read_runs<E>(
-    layout: &Layout,
+    manifest: &Manifest,
     mut fill: impl FnMut(&str, &mut Runs) -> Result<(), E>,
 ) -> Result<Runs, E> {
+    let layout = &manifest.layout;
     let mut runs = Runs::empty(layout.clone());
     if let Some(mut trials) = layout.trials().map(Runs::empty) {
         fill(TUNING, &mut trials)?;
@@ -23,6 +23,7 @@ pub(super) fn read_runs<E>(
     }
     fill(RUNS, &mut runs)?;
     runs.share_rows();
+    runs.findings = manifest.findings.clone();
     Ok(runs)
 }
 
@@ -85,7 +86,7 @@ impl Stored {
             }
         }
         let mut read =
-            read_runs(&manifest.layout, |table, runs| read_table(folder, &manifest, table, runs));
+            read_runs(&manifest, |table, runs| read_table(folder, &manifest, table, runs));
         let mut warnings = Vec::new();
         if let (Ok(runs), true) = (&read, manifest.tables.is_empty()) {
             match unchecked::compare(folder, runs)? {
@@ -114,7 +115,7 @@ impl Stored {
 
     pub fn from_parts(folder: &Path, manifest: Manifest) -> Result<Self> {
         let mut damaged = std::collections::BTreeSet::new();
-        let runs = read_runs(&manifest.layout, |_, runs| {
+        let runs = read_runs(&manifest, |_, runs| {
             let scan = parts::scan(folder, &runs.layout.clone(), |run, outcome| {
                 runs.insert(run, &outcome)
             });

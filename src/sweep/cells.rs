@@ -1,6 +1,7 @@
 //! The cells of one problem: each solver with its identity, its gradient and its candidates.
 
 use super::layout::{Cell, Edge, Layout, TUNE, Tuning, is_measuring};
+use super::numerics::is_random;
 use super::prepare::Prepared;
 use super::variants::Variant;
 use crate::error::Invalid;
@@ -20,6 +21,8 @@ pub(super) struct Site<'a> {
     pub problem: usize,
     pub prepared: &'a Prepared,
     pub keys: &'a [Key],
+    /// Whether every index gives the same instance. It may take calls to find out.
+    pub is_fixed: &'a dyn Fn() -> bool,
 }
 
 /// A cell, with the candidates that it chooses from if it is tuned. Their places are yet to be set.
@@ -46,12 +49,13 @@ impl Site<'_> {
         {
             return Ok(Built { cell: (first, gradient), candidates: Vec::new() });
         }
-        let is_random = variant.solver.is_random()
-            || candidates.iter().any(|(_, measuring)| measuring.gradient.mode.is_random());
-        if self.layout.problems[self.problem].is_fixed && !is_random {
+        let is_random = |(cell, measuring): &(Cell, Measuring)| {
+            measuring.gradient.mode.is_random() || is_random(&*variant.solver, &cell.solver)
+        };
+        if (self.is_fixed)() && !candidates.iter().any(is_random) {
             return Err(Invalid::new(
                 TUNE,
-                "`tune` needs instances apart from those it is scored on, but nothing in this problem is drawn; remove `tune` to run every value, or let the initial states be drawn",
+                "`tune` needs instances apart from those it is scored on, but nothing in this problem is drawn; remove `tune` to run every value, or draw a part of the problem, such as its initial states",
             ));
         }
         let cells: Vec<&Cell> = candidates.iter().map(|(cell, _)| cell).collect();

@@ -1,6 +1,7 @@
 //! The sweep file: its text, and its tables once their keys are checked.
 
 use super::axes::Axes;
+use super::findings::Findings;
 use super::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
 use super::registry::Registry;
 use crate::error::{Error, Result, suggest};
@@ -42,28 +43,34 @@ pub struct Source {
     pub default_name: String,
     pub text: String,
     pub files: Files,
+    /// Of the checks of its code, which decide some defaults.
+    pub findings: Findings,
 }
 
 impl Source {
+    /// A sweep that is in no file. `name` is also what messages call it.
+    pub fn new(name: &str, text: String, files: Files) -> Self {
+        Self {
+            label: name.into(),
+            default_name: name.into(),
+            text,
+            files,
+            findings: Findings::default(),
+        }
+    }
+
     /// The path `-` is the standard input, with paths relative to the working folder.
     pub fn read(path: &Path) -> Result<Self> {
         if path == Path::new("-") {
             let text = std::io::read_to_string(std::io::stdin()).map_err(|cause| {
                 Error::Input(format!("cannot read the sweep from the standard input: {cause}"))
             })?;
-            return Ok(Self {
-                label: "the sweep".into(),
-                default_name: "sweep".into(),
-                text,
-                files: Files::beside(path),
-            });
+            let source = Self::new("sweep", text, Files::beside(path));
+            return Ok(Self { label: "the sweep".into(), ..source });
         }
-        Ok(Self {
-            label: path.display().to_string(),
-            default_name: path.file_stem().unwrap_or_default().to_string_lossy().into(),
-            text: read_toml(path).map_err(Error::Input)?,
-            files: Files::beside(path),
-        })
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let source = Self::new(&name, read_toml(path).map_err(Error::Input)?, Files::beside(path));
+        Ok(Self { label: path.display().to_string(), ..source })
     }
 
     /// The seed goes into the text, so that a folder's copy of the sweep gives its results again.

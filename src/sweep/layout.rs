@@ -89,6 +89,15 @@ pub struct Edge {
     pub is_upper: bool,
 }
 
+/// The rule by which trials decide a choice. A folder is read by the one that it was run with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Scoring {
+    /// An instance that cannot be built counts against every candidate's error at the fixed budget.
+    #[default]
+    Version2,
+    Version3,
+}
+
 /// The key of a `[[solver]]` that lists its tuned keys. It also tells tuned cells apart by name.
 pub const TUNE: &str = "tune";
 /// Among the fingerprints, that of the platform. It is in each part, and in no row's key.
@@ -118,6 +127,8 @@ pub struct Layout {
     /// Whether tuning looks for the least error at the fixed budget, rather than the least ERT.
     #[serde(default)]
     pub tunes_error: bool,
+    #[serde(default)]
+    pub scoring: Scoring,
     pub stop: Stop,
     /// A fingerprint of each family and method in use.
     pub numerics: BTreeMap<String, u64>,

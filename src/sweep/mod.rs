@@ -8,6 +8,7 @@ mod describe;
 pub mod engine;
 mod entries;
 pub mod file;
+pub mod findings;
 pub mod layout;
 pub mod limits;
 mod numerics;

@@ -114,6 +114,17 @@ fn of_solver(solver: &dyn Solver, mode: &Settings) -> u64 {
     combine(solver.revision(), probes.into_iter())
 }
 
+/// Whether a solver's runs differ on copies of one instance. Those in Rust do not say.
+pub(super) fn is_random(solver: &dyn Solver, settings: &Settings) -> bool {
+    if solver.is_random() || solver.code().is_some() {
+        return solver.is_random();
+    }
+    let [first, second] = [0, 1].map(|seed| {
+        probe_with(&Quadratics, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)))
+    });
+    first != second
+}
+
 fn of_chance() -> u64 {
     let cases = [
         ("gap", 1e-3, "central"),
@@ -160,13 +171,25 @@ fn probe(
     mode: &Settings,
     stop: Stop,
 ) -> Option<Vec<u8>> {
+    probe_with(family, changes, solver, mode, stop, None)
+}
+
+/// `solvers_draw` gives the solver its seed.
+fn probe_with(
+    family: &dyn Family,
+    changes: &[(&'static str, Value)],
+    solver: &dyn Solver,
+    mode: &Settings,
+    stop: Stop,
+    solvers_draw: Option<Draw>,
+) -> Option<Vec<u8>> {
     let mut settings = Settings::defaults(&family.keys());
     changes.iter().for_each(|(key, value)| settings.set(key, value.clone()));
     let given: Vec<_> = changes.iter().map(|(key, _)| *key).collect();
     let mut files = Files::default();
     let mut setup = Setup::new(settings, &given, &[], &mut files);
     let prepared =
-        contain_panic(|| Prepared::new(family, &mut setup, |key| is_measuring(&[], key)))
+        contain_panic(|| Prepared::new(family, &mut setup, |key| is_measuring(&[], key), |_| None))
             .ok()?
             .ok()?;
     let (ensemble, measuring) =
@@ -175,7 +198,11 @@ fn probe(
     settings.set("assumed_l_r", ensemble.assumed_l_r);
 
     let run = Run { solver, settings: &settings, measuring, stop, trace_limit: None };
-    let outcome = Instance::build(|| (ensemble.build)(&Draw::new(0, 0))).solve(&run, None);
+    let mut instance = Instance::build(|| (ensemble.build)(&Draw::new(0, 0)));
+    if let Some(draw) = solvers_draw {
+        instance = instance.seeded(&draw);
+    }
+    let outcome = instance.solve(&run, None);
     // Only the columns of format version 1, so that a new column changes no fingerprint.
     let (counts, measures) =
         (outcome.counts.first_chunk::<10>()?, outcome.measures.first_chunk::<8>()?);

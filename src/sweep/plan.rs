@@ -2,8 +2,11 @@
 
 use super::cells::{Built, Site, hash};
 use super::file::{Source, SweepFile};
-use super::layout::{Cell, Layout, ProblemCell, TUNE, in_column_order, is_measuring, order};
-use super::numerics::Fingerprints;
+use super::findings::{Findings, problem_name};
+use super::layout::{
+    Cell, Layout, ProblemCell, Scoring, TUNE, in_column_order, is_measuring, order,
+};
+use super::numerics::{Fingerprints, is_random};
 use super::prepare::Prepared;
 use super::registry::Registry;
 use super::run::{Instance, Run};
@@ -14,9 +17,12 @@ use crate::external::Code;
 use crate::input::document::Mistake;
 use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
+use crate::meter::opening::LeastCost;
 use crate::panics::contain_panic;
 use crate::problem::{Draw, Ensemble, Setup};
+use crate::settings::Settings;
 use crate::solver::Solver;
+use std::cell::LazyCell;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -31,7 +37,10 @@ pub struct Plan {
     /// Each with its shape, its file and what was skipped.
     pub matrices_read: Vec<String>,
     /// From stored rows, by problem cell and instance, so that no reference search is made twice.
-    pub(crate) least_costs: HashMap<(usize, usize), f64>,
+    pub(crate) least_costs: HashMap<(usize, usize), LeastCost>,
+    /// Whether the family is users' own, and the methods that are.
+    pub(crate) has_own_family: bool,
+    pub(crate) own_methods: Vec<&'static str>,
     /// For each problem cell.
     problems: Vec<Arc<Prepared>>,
     /// For each cell, and for each candidate.
@@ -55,6 +64,7 @@ impl Plan {
             traced_instances: file.traced_instances,
             tuning_instances: 0,
             tunes_error: file.tunes_error,
+            scoring: Scoring::default(),
             stop: file.stop,
             numerics: Default::default(),
             columns: registry.columns(),
@@ -69,12 +79,28 @@ impl Plan {
             warnings: Vec::new(),
             matrices_read: Vec::new(),
             least_costs: HashMap::new(),
+            has_own_family: !registry.is_gcsweeps(file.family.name()),
+            own_methods: file
+                .solvers
+                .iter()
+                .map(|(index, _)| registry.solvers[*index].name())
+                .filter(|name| !registry.is_gcsweeps(name))
+                .collect(),
             problems: Vec::new(),
             methods: Vec::new(),
             candidate_methods: Vec::new(),
         };
         plan.expand(&file, registry).map_err(|mistake| plan.source.error(mistake))?;
         Ok(plan)
+    }
+
+    /// It is planned again if they change a default.
+    pub(crate) fn with_findings(mut self, findings: Findings, registry: &Registry) -> Result<Self> {
+        let before = std::mem::replace(&mut self.source.findings, findings);
+        if before.precisions() == self.source.findings.precisions() {
+            return Ok(self);
+        }
+        Self::new(self.source, registry)
     }
 
     /// The plan of the [tuning trials](Layout::trials), if any solver is tuned.
@@ -161,19 +187,22 @@ impl Plan {
         self.warnings.extend(baseline::assign(&mut self.layout, file.root.get("baseline"))?);
         if !self.layout.candidates.is_empty() {
             self.layout.tuning_instances = file.tuning_instances;
+            self.layout.scoring = Scoring::Version3;
         } else if file.root.get("tuning_instances").is_some() {
             self.warnings.push(
                 "`tuning_instances` has no effect, as no [[solver]] is tuned; add `tune` to one"
                     .into(),
             );
         }
-        let is_random = self
-            .methods
-            .iter()
-            .any(|(solver, measuring)| solver.is_random() || measuring.gradient.mode.is_random());
+        let is_random = |(cell, (solver, measuring)): (&Cell, &Method)| {
+            // A tuned cell would have been refused.
+            cell.tuning.is_some()
+                || measuring.gradient.mode.is_random()
+                || is_random(&**solver, &cell.solver)
+        };
         if file.instances > 1
-            && !is_random
             && self.layout.problems.iter().all(|problem| problem.is_fixed)
+            && !self.layout.cells.iter().zip(&self.methods).any(is_random)
         {
             self.warnings.push("nothing in this problem is drawn, so all its instances are the same; `instances` = 1 is enough".into());
         }
@@ -216,9 +245,18 @@ impl Plan {
             let mut setup =
                 Setup::new(settings, &given, &file.problem.matrices, &mut self.source.files);
             let prepared = contain_panic(|| {
-                Prepared::new(&*file.family, &mut setup, |key| {
-                    is_measuring(&self.layout.columns, key)
-                })
+                let columns = &self.layout.columns;
+                let precision_of = |settings: &Settings| {
+                    let problems = &self.source.findings.problems;
+                    problems.first_key_value()?;
+                    problems.get(&problem_name(settings, columns))?.precision
+                };
+                Prepared::new(
+                    &*file.family,
+                    &mut setup,
+                    |key| is_measuring(columns, key),
+                    precision_of,
+                )
             });
             let prepared = prepared.unwrap_or_else(|panic| Err(Invalid::new("family", panic)));
             let prepared = prepared.map_err(|invalid| file.problem.locate(invalid))?;
@@ -259,12 +297,17 @@ impl Plan {
             file.solvers.iter().map(|(_, table)| table.given()).collect();
         for problem in 0..self.layout.problems.len() {
             let (mut ids, mut tuned) = (HashSet::new(), HashSet::new());
+            let prepared = self.problems[problem].clone();
+            let says_so = self.layout.problems[problem].is_fixed;
+            let may_show = self.has_own_family;
+            let is_fixed = LazyCell::new(|| says_so || (may_show && prepared.shows_no_draws()));
             for variant in variants {
                 let site = Site {
                     layout: &self.layout,
                     problem,
                     prepared: &self.problems[problem],
                     keys: &file.problem.keys,
+                    is_fixed: &|| *is_fixed,
                 };
                 let built = site.build(variant, |settings, measuring| {
                     fingerprints.of(&*variant.solver, &variant.table.keys, settings, measuring)

@@ -5,8 +5,13 @@ use crate::meter::Measuring;
 use crate::meter::gradient::{Gradient, Mode};
 use crate::meter::noise::{Added, DEFAULT_RELAX, Noise};
 use crate::panics::contain_panic;
+use crate::problem::neighbourhood::Neighbourhood;
+use crate::problem::precision::Precision;
 use crate::problem::{Draw, Ensemble, Family, INITIAL_STATE, Setup};
 use crate::settings::{Key, Settings, Value};
+
+/// So many equal instances in a row show that a problem draws nothing.
+const EQUAL_INSTANCES: usize = 32;
 
 pub(super) fn common_keys() -> Vec<Key> {
     // Past these bounds, squares of gradients would leave the range of floats.
@@ -33,6 +38,7 @@ impl Prepared {
         family: &dyn Family,
         setup: &mut Setup,
         is_measuring: impl Fn(&str) -> bool,
+        precision_of: impl Fn(&Settings) -> Option<Precision>,
     ) -> Result<Self, Invalid> {
         let own_keys = family.keys();
         let is_common = |name: &str| own_keys.iter().all(|own| own.name != name);
@@ -49,7 +55,7 @@ impl Prepared {
         if let Some(scale) = common.get("cost_scale").and_then(Value::as_number) {
             ensemble = ensemble.scaled(scale);
         }
-        let noise = noise(&common, &ensemble)?;
+        let mut noise = noise(&common, &ensemble)?;
         if is_common("shared_draw") && setup.settings.get("noise").is_some() {
             setup.settings.remove("shared_draw");
             if redraws || noise.is_own {
@@ -57,6 +63,7 @@ impl Prepared {
             }
         }
         setup.settings.set("dimension", ensemble.dimension);
+        noise.precision = precision_of(&setup.settings);
         let prepared = Self { ensemble, noise, given: setup.settings.filtered(&is_measuring) };
         let (_, measuring) = prepared.measuring(&Settings::default(), None)?;
         let is_kept = |key: &str| key == "gradient" || !is_measuring(key);
@@ -72,6 +79,24 @@ impl Prepared {
         };
         let found = || (0..3).find_map(|index| contain_panic(|| has_one(index)).ok()?);
         self.ensemble.has_model_value.or_else(found).unwrap_or(true)
+    }
+
+    /// Users' problems do not say whether they draw anything, but their instances show it.
+    pub fn shows_no_draws(&self) -> bool {
+        let answers = |index: usize| {
+            let problem = (self.ensemble.build)(&Draw::new(0, index))?;
+            let near = Neighbourhood::of(problem.start(), 1e-2).point(0.0);
+            let mut gradient = near.clone();
+            problem.model_gradient(&near, &mut gradient);
+            let optimum = problem.optimum().unwrap_or_default();
+            let all = [problem.start(), optimum, &gradient, &[problem.value(&near)]].concat();
+            Some(all.into_iter().map(f64::to_bits).collect::<Vec<_>>())
+        };
+        let answers = |index: usize| contain_panic(|| answers(index)).ok().flatten();
+        !self.noise.is_present()
+            && answers(0).is_some_and(|first| {
+                (1..EQUAL_INSTANCES).all(|index| answers(index).as_ref() == Some(&first))
+            })
     }
 
     /// What solvers with a gradient of their own take from the problem.
@@ -123,5 +148,6 @@ fn noise(settings: &Settings, ensemble: &Ensemble) -> Result<Noise, Invalid> {
         added: Added::new(kind, sigma),
         is_own: ensemble.is_noisy,
         shares_draws: ensemble.is_noisy && shares_draws(settings, ensemble),
+        precision: None,
     })
 }

@@ -2,6 +2,7 @@
 
 use super::layout::AxisColumn;
 use super::prepare::{common_keys, common_solver_keys};
+use crate::external::READY_SOLVERS;
 use crate::problem::Family;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
@@ -15,7 +16,7 @@ pub struct Registry {
     pub(crate) families: Vec<Arc<dyn Family>>,
     pub(crate) solvers: Vec<Arc<dyn Solver>>,
     /// The names of the families and solvers that are gcsweep's own, and so need no checks.
-    pub(crate) built_in: Vec<&'static str>,
+    built_in: Vec<&'static str>,
     /// Whether a sweep may bring code of its own.
     pub(crate) runs_code: bool,
 }
@@ -58,6 +59,13 @@ impl Registry {
         self.built_in.retain(|name| *name != solver.name());
         put(&mut self.solvers, index, Arc::new(solver));
         self
+    }
+
+    pub(super) fn is_gcsweeps(&self, name: &str) -> bool {
+        let is_ready = |solver: &Arc<dyn Solver>| {
+            solver.name() == name && solver.code().is_some() && READY_SOLVERS.contains(&name)
+        };
+        self.built_in.contains(&name) || self.solvers.iter().any(is_ready)
     }
 
     /// For commands that only read a result folder, which may come from anyone.

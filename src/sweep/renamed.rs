@@ -5,7 +5,6 @@ use super::prepare::{common_keys, common_solver_keys};
 use super::registry::Registry;
 use crate::columns::{free_name, is_reserved};
 use crate::error::Invalid;
-use crate::external::READY_SOLVERS;
 use crate::meter::{Halt, Meter};
 use crate::problem::{Ensemble, Family, Setup};
 use crate::settings::{Key, Kind, Settings, static_name};
@@ -74,8 +73,8 @@ impl Registry {
         };
         names.reserve(&common_keys(), Side::Problem);
         names.of_later_keys.extend(common_solver_keys().iter().map(|key| key.name));
-        let built_in = self.built_in.clone();
-        let is_ours = |name: &str| built_in.contains(&name) || READY_SOLVERS.contains(&name);
+        let before = self.clone();
+        let is_ours = |name: &str| before.is_gcsweeps(name);
         for family in self.families.iter().filter(|family| is_ours(family.name())) {
             names.reserve(&family.keys(), Side::Problem);
         }

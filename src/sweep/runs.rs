@@ -1,14 +1,16 @@
 //! The rows of a sweep: what analysis works on. They are read a block at a time, so memory does not
 //! follow their number.
 
+use super::findings::Findings;
 use super::layout::Layout;
 use super::packed;
 use super::spool::{HELD_BYTES, Spool};
+use crate::meter::opening::LeastCost;
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::trace::TracePoint;
 use fixedbitset::FixedBitSet;
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 /// Instances of one cell that are stored together.
@@ -18,6 +20,7 @@ pub struct Runs {
     pub layout: Layout,
     /// The runs from which the tuned cells were chosen.
     pub trials: Option<Box<Runs>>,
+    pub findings: Findings,
     /// By the number of the run.
     pub traces: BTreeMap<usize, Box<[TracePoint]>>,
     spool: Spool,
@@ -34,6 +37,7 @@ impl Runs {
             originals: (0..layout.cells.len()).collect(),
             traces: BTreeMap::new(),
             trials: None,
+            findings: Findings::default(),
             layout,
         }
     }
@@ -158,6 +162,21 @@ impl Runs {
             }
             std::mem::swap(&mut batch, &mut next);
         }
+    }
+
+    /// The references that its rows were measured against, by problem cell and instance.
+    pub fn least_costs(&self) -> HashMap<(usize, usize), LeastCost> {
+        let mut least_costs = HashMap::new();
+        for cell in self.distinct_cells() {
+            let mut cursor = self.cursor(cell);
+            for offset in 0..self.layout.instances {
+                let place = (self.layout.cells[cell].problem, self.layout.first_instance + offset);
+                least_costs.extend(
+                    cursor.at(offset).and_then(LeastCost::of_row).map(|least| (place, least)),
+                );
+            }
+        }
+        least_costs
     }
 
     /// Expected running time: the evaluations on usable instances over the runs that converged.

@@ -1,6 +1,6 @@
 //! Choosing among a tuned solver's candidates, on instances that are never scored.
 
-use super::layout::{Edge, Layout};
+use super::layout::{Edge, Layout, Scoring};
 use super::limits::MAX_RUNS;
 use super::runs::Runs;
 use crate::meter::outcome::{Outcome, Status};
@@ -68,7 +68,11 @@ impl Runs {
             return self.ert(cell);
         }
         let log = |run: &Outcome| {
-            let if_erred = (run.status == Status::Error).then_some(f64::INFINITY);
+            let has_erred = match self.layout.scoring {
+                Scoring::Version2 => run.status == Status::Error,
+                Scoring::Version3 => run.lacks_error_at_budget(),
+            };
+            let if_erred = has_erred.then_some(f64::INFINITY);
             run.log_error_at_budget(&self.layout.stop).or(if_erred)
         };
         let (mut sum, mut count) = (0.0, 0.0);

@@ -26,12 +26,7 @@ pub struct Fate {
 /// `claim` has the keys of a claim about one cell or curve, but no bound.
 pub fn fate(large: &Runs, claim: &str, instances: usize, seeds: u64) -> Fate {
     let text = format!("claim = [{{ {claim}, above = 0 }}]");
-    let source = Source {
-        label: "claim".into(),
-        default_name: "claim".into(),
-        text,
-        files: Files::default(),
-    };
+    let source = Source::new("claim", text, Files::default());
     let claim = parse_claims(&source, &large.layout).unwrap().remove(0);
     assert_eq!(claim.groups.len(), 1);
     let interval = |runs: &Runs| judge(&claim, &Estimator::new(runs)).groups[0].interval;

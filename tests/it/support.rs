@@ -19,19 +19,13 @@ pub fn quadratics(instances: usize, problem: &str) -> String {
 }
 
 pub fn try_plan(text: &str, files: Files) -> Result<Plan, gcsweep::Error> {
-    let source =
-        Source { label: "test".into(), default_name: "test".into(), text: text.into(), files };
+    let source = Source::new("test", text.into(), files);
     Plan::new(source, &Registry::default())
 }
 
 /// With the solvers of `registry`.
 pub fn plan_in(registry: &Registry, text: &str) -> Plan {
-    let source = Source {
-        label: "test".into(),
-        default_name: "test".into(),
-        text: text.into(),
-        files: Files::default(),
-    };
+    let source = Source::new("test", text.into(), Files::default());
     Plan::new(source, registry).unwrap()
 }
 

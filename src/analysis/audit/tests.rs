@@ -35,8 +35,7 @@ fn failing(spectrum: &str, declared: &str, solver: Cheating) -> Vec<&'static str
         problem = {{ family = 'quadratic', spectrum = '{spectrum}', l_r = 0.1, dimension = 8 }}
         solver = [{{ method = 'gc', {declared} }}]"
     );
-    let source =
-        Source { label: "test".into(), default_name: "test".into(), text, files: Files::default() };
+    let source = Source::new("test", text, Files::default());
     let audit =
         audit(&Plan::new(source, &Registry::default().with_solver(solver)).unwrap(), 20).unwrap();
     let failed = CHECKS.iter().zip(audit.cells[0].tallies).filter(|(_, tally)| tally.violated > 0);

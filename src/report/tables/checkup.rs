@@ -1,7 +1,7 @@
 //! What `check` found, and how long the sweep may take.
 
-use crate::analysis::checkup::Checkup;
 use crate::console::printable;
+use crate::inspect::checkup::{Checkup, Grade};
 use crate::report::format::{number, plural};
 use crate::sweep::layout::Layout;
 
@@ -17,12 +17,12 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
     for group in checkup.findings.chunk_by(|a, b| a.subject == b.subject) {
         text += &format!("{}\n", printable(&group[0].subject));
         for finding in group {
-            let (Ok(line) | Err(line)) = &finding.result;
-            text += &format!(
-                "  {}  {}\n",
-                if finding.result.is_ok() { "ok  " } else { "FAIL" },
-                printable(line)
-            );
+            let grade = match finding.grade {
+                Grade::Holds => "ok   ",
+                Grade::Doubtful => "doubt",
+                Grade::Fails => "FAIL ",
+            };
+            text += &format!("  {grade} {}\n", printable(&finding.text));
         }
     }
     if checkup.seconds_per_call.is_finite() {
@@ -40,10 +40,10 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
             layout.stop.max_evaluations
         );
     }
-    let faults = checkup.findings.iter().filter(|finding| finding.result.is_err()).count();
-    text + &if faults == 0 {
-        "Nothing wrong was found.\n".into()
-    } else {
-        format!("{} found.\n", plural(faults, "fault"))
+    let count = |grade| checkup.findings.iter().filter(|finding| finding.grade == grade).count();
+    text + &match (count(Grade::Fails), count(Grade::Doubtful)) {
+        (0, 0) => "Nothing wrong was found.\n".into(),
+        (0, doubts) => format!("No fault found, but {}.\n", plural(doubts, "doubt")),
+        (faults, _) => format!("{} found.\n", plural(faults, "fault")),
     }
 }

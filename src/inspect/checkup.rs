@@ -1,13 +1,14 @@
 //! `check`: a few calls that tell an author what is wrong before a night is spent on it.
 
-use crate::meter::outcome::Status;
+use super::{inspect_problem, try_solvers};
 use crate::meter::stop::Target;
 use crate::numeric::vector::{add_scaled, dot, norm};
 use crate::panics::contain_panic;
 use crate::problem::Problem;
 use crate::problem::evaluator::sample;
+use crate::sweep::findings::Doubt;
 use crate::sweep::plan::Plan;
-use crate::sweep::run::Instance;
+use rayon::ThreadPool;
 use std::time::Instant;
 
 /// Of a sweep with more problem cells, this many are tried, evenly spaced.
@@ -18,8 +19,32 @@ const SLOPE_TOLERANCE: f64 = 1e-3;
 
 pub struct Finding {
     pub subject: String,
-    /// `Ok` with what holds, or `Err` with what is wrong and its mend.
-    pub result: Result<String, String>,
+    pub grade: Grade,
+    /// What holds, or what is wrong and its mend.
+    pub text: String,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Grade {
+    Holds,
+    Doubtful,
+    Fails,
+}
+
+impl Finding {
+    fn new(subject: &str, result: Result<String, String>) -> Self {
+        let grade = if result.is_ok() { Grade::Holds } else { Grade::Fails };
+        let (Ok(text) | Err(text)) = result;
+        Self { subject: subject.into(), grade, text }
+    }
+
+    fn of_doubt(subject: &str, Doubt { text, is_proof }: Doubt) -> Self {
+        Self {
+            subject: subject.into(),
+            grade: if is_proof { Grade::Fails } else { Grade::Doubtful },
+            text,
+        }
+    }
 }
 
 pub struct Checkup {
@@ -30,13 +55,13 @@ pub struct Checkup {
 
 impl Checkup {
     pub fn passes(&self) -> bool {
-        self.findings.iter().all(|finding| finding.result.is_ok())
+        self.findings.iter().all(|finding| finding.grade != Grade::Fails)
     }
 }
 
 type Found = Result<Option<String>, String>;
 
-pub fn checkup(plan: &Plan) -> Checkup {
+pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
     let layout = &plan.layout;
     let mut keys = layout.varying();
     keys.retain(|key| layout.is_problem_key(key));
@@ -47,11 +72,12 @@ pub fn checkup(plan: &Plan) -> Checkup {
     picks.dedup();
     for problem in picks {
         let subject = layout.label(layout.cells_of(problem).start, &keys);
+        let found = inspect_problem(plan, problem, pool);
+        findings.extend(found.doubts.into_iter().map(|doubt| Finding::of_doubt(&subject, doubt)));
         let mut note = |found: Found| {
-            findings.extend(
-                found.transpose().map(|result| Finding { subject: subject.clone(), result }),
-            )
+            findings.extend(found.transpose().map(|result| Finding::new(&subject, result)))
         };
+        note(Ok(found.signature.map(|_| "value is repeatable".into())));
         let instance = plan.instance(problem, &plan.draw(problem, 0));
         let Some(built) = instance.problem() else {
             note(Err(format!(
@@ -62,10 +88,9 @@ pub fn checkup(plan: &Plan) -> Checkup {
         };
         let probe = Probe::new(built, plan.draw(problem, 0).normals("check"));
         let is_noisy = plan.ensemble(problem).is_noisy;
-        let rebuild = || plan.instance(problem, &plan.draw(problem, 0));
         let checks: [&dyn Fn() -> Found; 7] = [
-            &|| probe.repeats(&rebuild),
-            &|| if is_noisy { probe.noise_is_seeded() } else { Ok(None) },
+            &|| probe.begins(),
+            &|| if is_noisy { probe.noise_is_unbiased() } else { Ok(None) },
             &|| probe.batches_agree(),
             &|| probe.model_gradient_is_of_its_value(),
             &|| probe.starts_at_the_models_optimum(),
@@ -75,40 +100,15 @@ pub fn checkup(plan: &Plan) -> Checkup {
         checks.into_iter().for_each(|check| note(contain_panic(check).and_then(|found| found)));
         times.extend(contain_panic(|| probe.seconds_per_call(is_noisy)));
     }
-    findings.extend(solvers(plan));
-    findings.dedup_by(|a, b| a.result.is_err() && a.result == b.result);
-    Checkup { findings, seconds_per_call: times.iter().sum::<f64>() / times.len() as f64 }
-}
-
-/// Each method twice, on the first instance, with a budget of about two gradients.
-fn solvers(plan: &Plan) -> Vec<Finding> {
-    let (mut findings, trials) = (Vec::<Finding>::new(), plan.trials());
-    let mut instance = plan.instance(0, &plan.draw(0, 0));
-    let Some(dimension) = instance.problem().map(|problem| problem.start().len()) else {
-        return findings;
-    };
-    // Out of reach, in place of a reference search.
-    instance.least_cost = Some(-1e300);
-    for plan in std::iter::once(plan).chain(&trials) {
-        for cell in plan.layout.cells_of(0).filter(|&cell| plan.layout.cells[cell].tuning.is_none())
-        {
-            let mut run = plan.run(cell, None);
-            let subject = run.solver.name().to_owned();
-            if findings.iter().any(|finding| finding.subject == subject) {
-                continue;
-            }
-            (run.stop.max_evaluations, run.stop.target) =
-                (run.stop.max_evaluations.min(4 * dimension as u64 + 10), Target::Cost);
-            let [first, second] = [(); 2].map(|()| instance.solve(&run, None));
-            let result = match &first.message {
-                Some(message) if first.status == Status::Error => Err(message.to_string()),
-                _ if !first.same_row(&second) => Err("two runs on one instance differ; take all random numbers from `rng`, and keep no state between calls".into()),
-                _ => Ok(format!("runs, and repeats itself, for {} evaluations", first.evaluations())),
-            };
-            findings.push(Finding { subject, result });
-        }
+    for (method, tried) in try_solvers(plan, |_| true) {
+        let result = tried.and_then(|tried| match tried.doubt {
+            Some(doubt) => Err(doubt.text),
+            None => Ok(format!("runs, and repeats itself, for {} evaluations", tried.evaluations)),
+        });
+        findings.push(Finding::new(method, result));
     }
-    findings
+    findings.dedup_by(|a, b| a.grade != Grade::Holds && a.text == b.text);
+    Checkup { findings, seconds_per_call: times.iter().sum::<f64>() / times.len() as f64 }
 }
 
 /// A problem, with a point near its start and a direction there.
@@ -131,33 +131,22 @@ impl<'a> Probe<'a> {
         Self { problem, near: moved(start, 1e-2 * scale, &offset), direction, scale }
     }
 
-    fn repeats(&self, rebuild: &dyn Fn() -> Instance) -> Found {
-        let (problem, start) = (self.problem, self.problem.start());
-        let [first, near, again] = [start, &self.near, start].map(|x| problem.value(x));
-        if !first.is_finite() {
-            return Err(format!(
+    fn begins(&self) -> Found {
+        let start = self.problem.start();
+        self.problem.value(&self.near);
+        match self.problem.value(start) {
+            first if first.is_finite() => {
+                Ok(Some(format!("value works, in {} unknowns", start.len())))
+            }
+            first => Err(format!(
                 "value is {first} at the start, so no run can begin; start from a point that works"
-            ));
-        } else if first != again {
-            return Err(format!(
-                "value is not repeatable: {first} and then {again} at the same point; reset all state in each call, and draw noise only from the `rng` of value(self, x, rng)"
-            ));
-        }
-        let is_same = |other: &dyn Problem| {
-            other.start() == start && other.value(&self.near).to_bits() == near.to_bits()
-        };
-        match rebuild().problem().is_some_and(is_same) {
-            true => Ok(Some(format!("value is repeatable, in {} unknowns", start.len()))),
-            false => Err("the instance is not repeatable: built again from the same seed, it differs; take all random numbers from `rng`".into()),
+            )),
         }
     }
 
-    fn noise_is_seeded(&self) -> Found {
+    fn noise_is_unbiased(&self) -> Found {
         let call = |seed| self.problem.noisy_value(&self.near, seed << 32);
         let values: Vec<f64> = (0..NOISY_CALLS).map(call).collect();
-        if call(0).to_bits() != values[0].to_bits() {
-            return Err("a noisy value is not repeatable: the same stream gives another; take all of a call's random numbers from its `rng`".into());
-        }
         let (count, truth) = (values.len() as f64, self.problem.value(&self.near));
         let mean = values.iter().sum::<f64>() / count;
         let deviation =

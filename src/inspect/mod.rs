@@ -1,0 +1,115 @@
+//! The cheap checks of users' code, which `run` makes before any run.
+
+mod answers;
+pub mod checkup;
+mod optimum;
+mod repeats;
+mod solvers;
+mod unchecked;
+
+pub use answers::rehearse;
+
+use crate::panics::contain_panic;
+use crate::problem::precision::Precision;
+use crate::sweep::findings::{Doubt, Findings, ProblemFindings};
+use crate::sweep::plan::Plan;
+use crate::sweep::runs::Runs;
+use answers::Subject;
+use rayon::ThreadPool;
+use solvers::try_solvers;
+
+/// What a folder already holds.
+#[derive(Default)]
+pub struct Earlier {
+    pub findings: Findings,
+    /// Its rows, if they were made by a release that checked nothing.
+    pub unchecked_rows: Option<Runs>,
+}
+
+/// Whether the plan has anything of users' to check.
+pub fn applies(plan: &Plan) -> bool {
+    plan.has_own_family || plan.layout.has_code() || !plan.own_methods.is_empty()
+}
+
+/// Checks what `earlier` has not. An error says why the folder's rows are stale.
+pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Findings, String> {
+    let mut findings = earlier.findings.clone();
+    let mut new = Findings::default();
+    for problem in (0..plan.layout.problems.len()).filter(|_| plan.has_own_family) {
+        let name = plan.layout.problem_name(problem);
+        let known = findings.problems.get(&name);
+        let is_as_before = |known: &ProblemFindings| {
+            known
+                .signature
+                .as_ref()
+                .is_some_and(|signature| answers::are_as_signed(plan, problem, signature))
+        };
+        if known
+            .is_some_and(|known| known.workers >= pool.current_num_threads() && is_as_before(known))
+        {
+            continue;
+        }
+        let mut found = inspect_problem(plan, problem, pool);
+        if let Some(signature) = &found.signature {
+            if known.is_some_and(|known| known.signature.is_some() && !is_as_before(known)) {
+                return Err(changed(plan, problem));
+            }
+            if let Some(rows) = &earlier.unchecked_rows {
+                let doubt = unchecked::compare(plan, problem, signature.instance, rows);
+                found.doubts.extend(doubt.map_err(|unchecked::Stale| changed(plan, problem))?);
+            }
+        }
+        new.problems.insert(name, found);
+    }
+    findings.absorb(new);
+
+    let is_new = |method: &str| {
+        plan.own_methods.contains(&method) && !earlier.findings.solvers.contains_key(method)
+    };
+    // On a problem that does not repeat itself, no solver does.
+    let first = findings.problems.get(&plan.layout.problem_name(0));
+    if first.is_none_or(|found| found.signature.is_some()) {
+        for (method, tried) in try_solvers(plan, is_new) {
+            if let Ok(tried) = tried {
+                findings.solvers.insert(method.into(), Vec::from_iter(tried.doubt));
+            }
+        }
+    }
+    findings.absorb(Findings { files: plan.code.watched(), ..Findings::default() });
+    Ok(findings)
+}
+
+fn changed(plan: &Plan, problem: usize) -> String {
+    format!(
+        "{} gives other values than it did, so something that it depends on has changed, such as a data file or a package",
+        plan.layout.problems[problem].settings.text("family")
+    )
+}
+
+/// Errors are no doubts: they will show in the rows.
+fn inspect_problem(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
+    let mut found = ProblemFindings { workers: pool.current_num_threads(), ..Default::default() };
+    let subjects = Subject::find(plan, problem, pool);
+    let Some(first) = subjects.first() else { return found };
+    found.doubts.extend(first.problem.doubts().into_iter().map(Doubt::suspicion));
+
+    let of_repeats = repeats::doubt(plan, problem, &subjects, pool);
+    let repeats_exactly = of_repeats.is_none();
+    found.doubts.extend(of_repeats);
+    if repeats_exactly {
+        found.signature = Some(first.signature.clone());
+        let measure = || Precision::measure(first.problem.start(), |x| first.value(x));
+        found.precision = contain_panic(measure).ok().flatten();
+        let step = found.precision.map_or(0.0, |precision| precision.step);
+        if !plan.ensemble(problem).is_noisy {
+            let of_optimum = || optimum::doubt(&*first.problem, &plan.layout.stop, step);
+            found.doubts.extend(contain_panic(of_optimum).ok().flatten());
+        }
+    }
+    found.doubts.extend(found.precision.map(|Precision { step, .. }| {
+        Doubt::suspicion(format!(
+            "f has little precision: it moves in steps of about {step:e}, as in single precision or with few digits printed. The default `radius` allows for that, but no smaller error can be seen; compute and return f in double precision"
+        ))
+    }));
+    found
+}

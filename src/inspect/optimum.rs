@@ -1,0 +1,52 @@
+//! Whether the `optimum` that a problem gives is one, as far as the sweep's target can tell.
+
+use crate::meter::stop::{Stop, Target};
+use crate::numeric::vector::{distance, norm};
+use crate::problem::{Draw, Problem};
+use crate::sweep::findings::Doubt;
+
+/// Of the probes, as a share of the way from the start.
+const PROBE: f64 = 1e-2;
+const NOT_A_MINIMUM: &str = "`optimum` is not the minimum of f: a point beyond the tolerance from it costs less. Check that it is f's and not the model's, or remove it and set target = \"cost\"";
+const TWO_COSTS: &str = "`optimal_cost` is not f at `optimum`; mend one, or remove `optimal_cost`";
+
+/// `step` is that of f's values, if they are coarse. An optimum that costs more than the start is
+/// left to the rows, each of which shows that.
+pub(super) fn doubt(problem: &dyn Problem, stop: &Stop, step: f64) -> Option<Doubt> {
+    let start = problem.start();
+    let optimum = problem.optimum()?;
+    let least = problem.value(optimum);
+    let gap = problem.value(start) - least;
+    let way = distance(start, optimum);
+    let rounding = (4.0 * step).max(1e-12 * least.abs());
+    if gap.is_nan() || gap <= rounding {
+        return None;
+    }
+    let tolerance = stop.target_error(stop.target.error(way, gap));
+    let is_other = |cost: f64| (cost - least).abs() > tolerance.max(rounding);
+    if stop.target == Target::Cost && problem.optimal_cost().is_some_and(is_other) {
+        return Some(Doubt::proof(TWO_COSTS));
+    }
+
+    let from_start: Vec<f64> = optimum.iter().zip(start).map(|(to, from)| to - from).collect();
+    let askew = |stream: &str| {
+        let normals = Draw::new(0, 0).normals(stream);
+        from_start.iter().zip(normals).map(|(along, normal)| along * normal).collect()
+    };
+    let is_beaten_along = |direction: &Vec<f64>| {
+        let rise = |length: f64| {
+            let point: Vec<f64> =
+                optimum.iter().zip(direction).map(|(x, d)| x + length * d).collect();
+            problem.value(&point) - least
+        };
+        let ahead = rise(PROBE);
+        let behind = rise(-PROBE);
+        // The bottom of the parabola through the three values.
+        let bend = (ahead + behind).max(f64::MIN_POSITIVE);
+        let length = (0.5 * PROBE * (behind - ahead) / bend).clamp(-0.5, 0.5);
+        let fall = if length.is_nan() { 0.0 } else { -rise(length) };
+        fall > rounding && stop.target.error(length.abs() * norm(direction), fall) > tolerance
+    };
+    let directions = [from_start.clone(), askew("one"), askew("another")];
+    directions.iter().any(is_beaten_along).then(|| Doubt::proof(NOT_A_MINIMUM))
+}

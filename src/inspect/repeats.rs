@@ -1,0 +1,106 @@
+//! Whether a problem gives the same answers again: after other calls, built anew, and with all
+//! workers at once.
+
+use super::answers::{Subject, difference, finite, on_one_thread};
+use crate::panics::contain_panic;
+use crate::sweep::findings::{Doubt, Signature};
+use crate::sweep::plan::Plan;
+use rayon::ThreadPool;
+use std::sync::Barrier;
+use std::time::{Duration, Instant};
+
+/// The calls made at once, over all cells and workers. Two workers may meet only now and then.
+const CALLS_AT_ONCE: usize = 128;
+const LEAST_CALLS_OF_A_WORKER: usize = 2;
+/// A slow simulator makes no more than the least.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// Each error costs a new worker.
+const MOST_ERRORS: usize = 3;
+/// A difference of values that is this share of f's change nearby spoils a measured gradient.
+const SPOILS_GRADIENTS: f64 = 1e-5;
+
+const VALUE: &str = "value is not repeatable: it gave two numbers for one point. Reset all state in each call, and take a call's random numbers only from its `rng`, as in value(self, x, rng), or from its seed";
+const MODEL: &str = "model_gradient is not repeatable: it gave two answers for one point. Keep no state between calls, and draw the model from the constructor's `rng`";
+const INSTANCE: &str = "the instance is not repeatable: built again from the same seed, it differs. Take all its random numbers from `rng`, and share no state between instances";
+const AT_ONCE: &str = "value is not repeatable when workers run at once, as when they have shared files. Keep each worker's files in the folder that the variable GCSWEEP_SCRATCH names, or use one thread; then overwrite these results";
+const ERRS_AT_ONCE: &str = "value is not repeatable when workers run at once: it raised errors that it does not raise alone, as with shared files. Keep each worker's files in the folder that the variable GCSWEEP_SCRATCH names, or use one thread";
+
+pub(super) fn doubt(
+    plan: &Plan,
+    problem: usize,
+    subjects: &[Subject],
+    pool: &ThreadPool,
+) -> Option<Doubt> {
+    let alone = || contain_panic(|| alone(plan, problem, &subjects[0])).ok().flatten();
+    let alone = on_one_thread(pool, alone);
+    if alone.as_ref().is_some_and(|doubt| doubt.is_proof) || pool.current_num_threads() == 1 {
+        return alone;
+    }
+    at_once(plan, problem, subjects, pool)
+        .filter(|doubt| doubt.is_proof || alone.is_none())
+        .or(alone)
+}
+
+fn alone(plan: &Plan, problem: usize, first: &Subject) -> Option<Doubt> {
+    let rebuilt = rebuild(plan, problem, first)?;
+    let once = rebuilt.sign();
+    let twice = rebuilt.sign();
+    let of_model = |a: &Signature, b: &Signature, text: &str| {
+        let size = a.model_gradient.unwrap_or_default();
+        weigh(difference(&[a.model_gradient], &[b.model_gradient]), 100.0 * size, text)
+    };
+    let of_start =
+        (rebuilt.problem.start() != first.problem.start()).then(|| Doubt::proof(INSTANCE));
+    of_values(&once, &twice.values, VALUE)
+        .or(of_model(&once, &twice, MODEL))
+        .or(of_start)
+        .or(of_values(&first.signature, &once.values, INSTANCE))
+        .or(of_model(&first.signature, &once, INSTANCE))
+}
+
+/// Neighbouring workers have different instances and points, so that no mix-up goes unseen.
+fn at_once(plan: &Plan, problem: usize, subjects: &[Subject], pool: &ThreadPool) -> Option<Doubt> {
+    let workers = pool.current_num_threads();
+    let most_calls = CALLS_AT_ONCE / (workers * plan.layout.problems.len());
+    let all_built = Barrier::new(workers);
+    let doubts = pool.broadcast(|thread| {
+        let original = &subjects[thread.index() % subjects.len()];
+        let subject = rebuild(plan, problem, original);
+        all_built.wait();
+        let subject = subject?;
+        let points = subject.points();
+        let began = Instant::now();
+        let mut errors = 0;
+        for call in 0.. {
+            let is_enough = call >= most_calls || began.elapsed() > PATIENCE;
+            if errors == MOST_ERRORS || (call >= LEAST_CALLS_OF_A_WORKER && is_enough) {
+                break;
+            }
+            let place = (call + thread.index()) % points.len();
+            let mut values = original.signature.values.clone();
+            match contain_panic(|| subject.value(&points[place])) {
+                Ok(value) => values[place] = finite(value),
+                Err(_) => errors += 1,
+            }
+            if let Some(doubt) = of_values(&original.signature, &values, AT_ONCE) {
+                return Some(doubt);
+            }
+        }
+        (errors > 0).then(|| Doubt::suspicion(ERRS_AT_ONCE))
+    });
+    doubts.into_iter().flatten().max_by_key(|doubt| doubt.is_proof)
+}
+
+fn rebuild(plan: &Plan, problem: usize, subject: &Subject) -> Option<Subject> {
+    Subject::build(plan, problem, subject.signature.instance, subject.signature.reach)
+}
+
+fn of_values(first: &Signature, again: &[Option<f64>], text: &str) -> Option<Doubt> {
+    let change_nearby = first.values[0].zip(first.values[1]).map_or(0.0, |(a, b)| (a - b).abs());
+    weigh(difference(&first.values, again), change_nearby, text)
+}
+
+fn weigh(difference: f64, change_nearby: f64, text: &str) -> Option<Doubt> {
+    let is_proof = difference > SPOILS_GRADIENTS * change_nearby;
+    (difference > 0.0).then(|| Doubt { text: text.into(), is_proof })
+}

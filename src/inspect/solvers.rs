@@ -1,0 +1,57 @@
+//! Whether a solver runs, and repeats itself.
+
+use crate::meter::opening::LeastCost;
+use crate::meter::outcome::Status;
+use crate::meter::stop::Target;
+use crate::sweep::findings::Doubt;
+use crate::sweep::plan::Plan;
+
+pub struct Tried {
+    pub evaluations: f64,
+    pub doubt: Option<Doubt>,
+}
+
+/// Each wanted method twice, on the first instance, with a budget of about two gradients.
+pub fn try_solvers(
+    plan: &Plan,
+    is_wanted: impl Fn(&str) -> bool,
+) -> Vec<(&'static str, Result<Tried, String>)> {
+    let mut results: Vec<(&'static str, Result<Tried, String>)> = Vec::new();
+    let instance = std::cell::LazyCell::new(|| {
+        let mut instance = plan.instance(0, &plan.draw(0, 0));
+        instance.least_cost = Some(LeastCost::OUT_OF_REACH);
+        instance
+    });
+    let trials = plan.trials();
+    for plan in std::iter::once(plan).chain(&trials) {
+        let is_concrete = |&cell: &usize| plan.layout.cells[cell].tuning.is_none();
+        for cell in plan.layout.cells_of(0).filter(is_concrete) {
+            let mut run = plan.run(cell, None);
+            let method = run.solver.name();
+            if !is_wanted(method) || results.iter().any(|(tried, _)| *tried == method) {
+                continue;
+            }
+            let Some(problem) = instance.problem() else { return results };
+            run.stop.target = Target::Cost;
+            run.stop.max_evaluations =
+                run.stop.max_evaluations.min(4 * problem.start().len() as u64 + 10);
+            let first = instance.solve(&run, None);
+            let result = match &first.message {
+                Some(message) if first.status == Status::Error => Err(message.to_string()),
+                _ => {
+                    let second = instance.solve(&run, None);
+                    let doubt = (!first.is_nearly(&second)).then(|| not_repeatable(method));
+                    Ok(Tried { evaluations: first.evaluations(), doubt })
+                }
+            };
+            results.push((method, result));
+        }
+    }
+    results
+}
+
+fn not_repeatable(method: &str) -> Doubt {
+    Doubt::suspicion(format!(
+        "{method} is not repeatable: two runs on one instance differ. Take all its random numbers from `rng`, and keep no state between runs"
+    ))
+}
