@@ -1,9 +1,11 @@
 //! What can be estimated of a cell, with its failed runs left out or priced.
 
 use super::bracket::Bracket;
+use super::doubts;
 use super::estimate::{Estimate, Form, Terms};
 use super::usage::Dropped;
 use crate::meter::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
+use crate::sweep::findings::Doubt;
 use crate::sweep::runs::Runs;
 use fixedbitset::FixedBitSet;
 use std::sync::OnceLock;
@@ -102,11 +104,23 @@ pub struct Estimator<'a> {
     pub runs: &'a Runs,
     /// For each cell, once they are counted.
     failures: Vec<OnceLock<usize>>,
+    doubts: Vec<OnceLock<Vec<Doubt>>>,
 }
 
 impl<'a> Estimator<'a> {
     pub fn new(runs: &'a Runs) -> Self {
-        Self { runs, failures: vec![OnceLock::new(); runs.layout.cells.len()] }
+        let cells = runs.layout.cells.len();
+        Self { runs, failures: vec![OnceLock::new(); cells], doubts: vec![OnceLock::new(); cells] }
+    }
+
+    /// About any of the cells, each once.
+    pub fn doubts(&self, cells: &[usize]) -> Vec<Doubt> {
+        let mut all = Vec::new();
+        for &cell in cells {
+            let of_cell = self.doubts[cell].get_or_init(|| doubts::about(self.runs, cell));
+            Doubt::merge(&mut all, of_cell.iter().cloned());
+        }
+        all
     }
 
     pub fn with_default_baseline(&self, cell: usize) -> Subject {
@@ -219,7 +233,7 @@ impl<'a> Estimator<'a> {
         };
         let needed = |run, failures| self.needed(run, failures).ok_or_else(reason);
         let log_error = |run: &Outcome| {
-            let cause = if run.status == Status::Error { Dropped::Error } else { Dropped::Free };
+            let cause = if run.lacks_error_at_budget() { Dropped::Error } else { Dropped::Free };
             run.log_error_at_budget(&self.runs.layout.stop).ok_or(cause)
         };
         Ok(match quantity {

@@ -7,10 +7,14 @@ use super::usage::{Dropped, Usage};
 use crate::columns::{Later, SummaryColumn as Column, VerdictField};
 use crate::meter::outcome::{COUNT_COLUMNS, Outcome, Status};
 use crate::store::table::{Fields, Table};
+use crate::sweep::findings::Doubt;
 use crate::sweep::layout::Layout;
 use crate::sweep::runs::{Runs, Spending};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
+
+/// Of each status in a cell. Users' errors may each have a text of their own.
+const MOST_CAUSES: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct CellSummary {
@@ -33,7 +37,8 @@ pub struct CellSummary {
     /// Runs whose f* is only the least cost that a search reached.
     pub least_cost_references: usize,
     pub undercuts: Undercuts,
-    /// How many runs stalled or had no reference, by status and message.
+    pub doubts: Vec<Doubt>,
+    /// How many runs failed, by status and message.
     pub causes: BTreeMap<(&'static str, Box<str>), usize>,
 }
 
@@ -54,6 +59,13 @@ impl CellSummary {
     pub fn converged(&self) -> usize {
         self.statuses[Status::Converged as usize]
     }
+}
+
+/// About any cell, each once.
+pub fn doubts(cells: &[CellSummary]) -> Vec<Doubt> {
+    let mut doubts = Vec::new();
+    Doubt::merge(&mut doubts, cells.iter().flat_map(|cell| cell.doubts.clone()));
+    doubts
 }
 
 pub fn summarise(runs: &Runs) -> Vec<CellSummary> {
@@ -97,11 +109,13 @@ impl Counts {
         if let Some(share) = run.undercut() {
             self.undercuts = self.undercuts.joined(Undercuts { runs: 1, most: share });
         }
-        if let (Status::Stalled | Status::NoReference, Some(message)) = (run.status, &run.message) {
+        if let Some(message) = run.message.as_ref().filter(|_| !run.converged()) {
             let causes = self.causes.entry(run.status.name()).or_default();
+            let has_room = causes.len() < MOST_CAUSES;
             match causes.get_mut(message) {
                 Some(count) => *count += 1,
-                None => drop(causes.insert(message.clone(), 1)),
+                None if has_room => drop(causes.insert(message.clone(), 1)),
+                None => {}
             }
         }
     }
@@ -142,6 +156,7 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
     CellSummary {
         runs: finished,
         undercuts,
+        doubts: estimator.doubts(&[cell]),
         causes: causes.collect(),
         missing: runs.layout.instances - finished,
         statuses,
@@ -205,6 +220,10 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     table.text(Later::TunedOnEdge, |cell| {
         let keys: Vec<&str> = layout.edges_reached(cell).map(|edge| &*edge.key).collect();
         (!keys.is_empty()).then(|| keys.join(", ").into())
+    });
+    table.text(Later::Doubts, |cell| {
+        let texts: Vec<&str> = cells[cell].doubts.iter().map(|doubt| &*doubt.text).collect();
+        (!texts.is_empty()).then(|| texts.join("\n").into())
     });
     table
 }

@@ -3,7 +3,7 @@
 use crate::meter::outcome::{Outcome, Status};
 
 /// From this share of the instances on, a verdict says whom it is about.
-const MANY: f64 = 0.05;
+pub(super) const MANY: f64 = 0.05;
 
 /// Where several apply to an instance, the first counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -7,6 +7,7 @@ use super::interval::Interval;
 use super::quantity::{Estimator, Quantity, cells_involved};
 use super::usage::Usage;
 use crate::settings::{Settings, format_number};
+use crate::sweep::findings::Doubt;
 use rayon::prelude::*;
 
 /// With fewer usable instances than this, an interval is not trusted with a verdict.
@@ -36,6 +37,7 @@ pub struct GroupVerdict {
     pub failed_runs: usize,
     pub missing_runs: usize,
     pub fit: Option<Fit>,
+    pub doubts: Vec<Doubt>,
 }
 
 pub struct Judgement<'a> {
@@ -43,6 +45,15 @@ pub struct Judgement<'a> {
     /// A claim is about all of its groups, so one refuted group refutes it.
     pub verdict: Verdict,
     pub groups: Vec<GroupVerdict>,
+}
+
+impl Judgement<'_> {
+    /// Of any of its groups.
+    pub fn doubts(&self) -> Vec<String> {
+        let mut doubts = Vec::new();
+        Doubt::merge(&mut doubts, self.groups.iter().flat_map(|group| group.doubts.clone()));
+        doubts.into_iter().map(|doubt| doubt.text).collect()
+    }
 }
 
 pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
@@ -65,6 +76,7 @@ fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerd
         reason: None,
         usage: Usage::least(observed.iter().map(|estimate| estimate.usage)),
         failed_runs: estimator.failures(&cells),
+        doubts: estimator.doubts(&cells),
         missing_runs: cells.iter().map(|&cell| estimator.runs.missing_in(cell)).sum(),
         fit: (claim.kind == ClaimKind::Exponent)
             .then(|| curve::fit(&group.xs, &observed, comparisons)),
@@ -81,6 +93,9 @@ fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, S
     let GroupVerdict { usage: Usage { instances, .. }, failed_runs, missing_runs, .. } = *group;
     if missing_runs > 0 {
         return Err(format!("{missing_runs} runs are missing"));
+    }
+    if group.doubts.iter().any(|doubt| doubt.is_proof) {
+        return Err("a doubt shows that its numbers are wrong".into());
     }
     if instances < MIN_INSTANCES {
         let failed =

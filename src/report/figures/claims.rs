@@ -8,11 +8,21 @@ use crate::analysis::verdict::Judgement;
 use crate::report::format::with_bounds;
 use crate::report::tables::usage;
 
+const DOUBTED: &str =
+    " There are doubts about the code behind these numbers; the report gives them.";
+
 pub(super) fn draw(context: &Context, judgements: &[Judgement]) -> Vec<Figure> {
     judgements
         .iter()
         .enumerate()
-        .flat_map(|(place, judgement)| of_claim(context, place, judgement))
+        .flat_map(|(place, judgement)| {
+            let mut figures = of_claim(context, place, judgement);
+            // A figure goes into a paper without its page.
+            if !judgement.doubts().is_empty() {
+                figures.iter_mut().for_each(|figure| figure.caption += DOUBTED);
+            }
+            figures
+        })
         .collect()
 }
 

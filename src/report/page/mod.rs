@@ -1,8 +1,9 @@
 //! The report: one HTML file that needs no network and runs no script, and its figures' files.
 
 mod files;
+mod removal;
 
-pub use files::remove;
+pub use removal::{check_removal, remove};
 
 use super::figures::{Figure, Section};
 use super::format::xml;
@@ -21,6 +22,8 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 const PAGE: &str = "report.html";
+/// By which a page is known as ours.
+const TITLE_END: &str = " - gcsweep report</title>";
 /// Tables longer than this start folded.
 const OPEN_ROWS: usize = 12;
 const SECTIONS: [(Section, &str, &str); 4] = [
@@ -54,6 +57,9 @@ impl Report<'_> {
                 String::from_iter(lacking)
             )
         }));
+        let files = drawn.iter().flat_map(|drawn| &drawn.files);
+        let files = files.map(|(_, path, bytes)| (&**path, &bytes[..]));
+        removal::check_room(folder, files.chain([(PROFILES, profile_csv)]))?;
         remove(folder)?;
         // The page goes first, as it is the list of what to remove next time.
         atomic::write(&folder.join(PAGE), self.html(&drawn))?;
@@ -80,7 +86,7 @@ impl Report<'_> {
         [
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n".into(),
             "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<link rel=\"icon\" href=\"data:,\">\n".into(),
-            format!("<title>{name} - gcsweep report</title>\n<style>\n{}</style>\n</head>\n<body>\n", include_str!("report.css")),
+            format!("<title>{name}{TITLE_END}\n<style>\n{}</style>\n</head>\n<body>\n", include_str!("report.css")),
             format!("<h1>{name}</h1>\n{}", paragraphs("quiet", &[summary::headline(layout)])),
             paragraphs("warning", &urgent),
             format!("<h2>Verdicts</h2>\n{}", self.verdicts()),
@@ -100,11 +106,12 @@ impl Report<'_> {
     fn verdicts(&self) -> String {
         let line = |(place, judgement): (usize, &Judgement)| {
             format!(
-                "<p class=\"answer\"><span class=\"verdict {0}\">{0}</span><span><a href=\"#verdict-{1}\"><strong>{2}</strong></a><br><span class=\"quiet\">{3}</span></span></p>\n",
+                "<p class=\"answer\"><span class=\"verdict {0}\">{0}</span><span><a href=\"#verdict-{1}\"><strong>{2}</strong></a><br><span class=\"quiet\">{3}</span></span></p>\n{4}",
                 judgement.verdict.name(),
                 place + 1,
                 xml(&judgement.claim.name),
-                xml(&verdicts::gist(judgement))
+                xml(&verdicts::gist(judgement)),
+                paragraphs("warning doubt", &verdicts::doubts(judgement))
             )
         };
         let none = "This sweep makes no claims. Add [[claim]] tables to the sweep.toml in this folder, and make the report again.";
@@ -171,7 +178,7 @@ impl Report<'_> {
             let links: Vec<String> = drawn
                 .files
                 .iter()
-                .map(|(kind, path, _)| format!("<a href=\"{FIGURES}/{path}\">{kind}</a>"))
+                .map(|(kind, path, bytes)| removal::link(kind, path, bytes))
                 .collect();
             let slopes = figure
                 .slopes

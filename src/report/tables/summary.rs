@@ -1,7 +1,7 @@
 //! The summary as a table for people.
 
 use super::grid::Grid;
-use crate::analysis::summary::{CellSummary, Undercuts};
+use crate::analysis::summary::{CellSummary, Undercuts, doubts};
 use crate::console::printable;
 use crate::meter::outcome::Status;
 use crate::meter::stop::Target;
@@ -139,7 +139,7 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
         notes.push("instances and dropped are those of the speed-up, or else of the ERT; failures are the solver's own.".into());
     }
     notes.extend(
-        [Status::NoReference, Status::Stalled]
+        [Status::NoReference, Status::Error, Status::NonFinite, Status::Stalled, Status::Budget]
             .into_iter()
             .filter_map(|status| commonest_cause(cells, status)),
     );
@@ -161,6 +161,7 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
     } else if rough > 0 {
         notes.push("No run went below the reference f*.".into());
     }
+    notes.extend(doubts(cells).iter().map(|doubt| format!("Doubt: {}.", printable(&doubt.text))));
     if layout.cells.iter().any(|cell| cell.solver.text("method") == "gc-secant") {
         notes.push("gc-secant is gcsweep's own method, not the paper's.".into());
     }

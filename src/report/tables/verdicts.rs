@@ -6,7 +6,7 @@ use crate::analysis::curve::Fit;
 use crate::analysis::interval::Interval;
 use crate::analysis::usage::Usage;
 use crate::analysis::verdict::{GroupVerdict, Judgement, Verdict};
-use crate::columns::{VerdictField as Field, free_name};
+use crate::columns::{Later, VerdictField as Field, free_name};
 use crate::console::printable;
 use crate::report::format::{bounds, number, plural, with_bounds};
 use crate::sweep::layout::Layout;
@@ -73,7 +73,18 @@ pub fn shape(fit: &Fit) -> String {
 
 fn note(group: &GroupVerdict) -> String {
     let failed = || format!("allows for {}", plural(group.failed_runs, "failed run"));
-    group.reason.clone().or_else(|| (group.failed_runs > 0).then(failed)).unwrap_or_default()
+    let note = group.reason.clone().or_else(|| (group.failed_runs > 0).then(failed));
+    let doubts = (!group.doubts.is_empty()).then(|| plural(group.doubts.len(), "doubt"));
+    note.into_iter().chain(doubts).collect::<Vec<_>>().join("; ")
+}
+
+/// A sentence for each.
+pub fn doubts(judgement: &Judgement) -> Vec<String> {
+    judgement.doubts().iter().map(|doubt| format!("Doubt: {doubt}.")).collect()
+}
+
+fn doubt_lines(judgement: &Judgement) -> String {
+    doubts(judgement).iter().map(|doubt| format!("  {}\n", printable(doubt))).collect()
 }
 
 pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
@@ -81,7 +92,8 @@ pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
         let (verdict, name) = (judgement.verdict.name(), printable(&judgement.claim.name));
         let scope = scope(judgement).map_or(String::new(), |scope| format!("  This is {scope}.\n"));
         format!(
-            "{verdict}: {name}\n{scope}  {}\n{}",
+            "{verdict}: {name}\n{scope}{}  {}\n{}",
+            doubt_lines(judgement),
             tally(judgement),
             grid(layout, judgement).plain("    ")
         )
@@ -95,21 +107,26 @@ pub fn gist(judgement: &Judgement) -> String {
     let [least, greatest] =
         [f64::min, f64::max].map(|pick| number(estimates().fold(f64::NAN, pick)));
     let noun = if judgement.claim.along.is_some() { "curve" } else { "cell" };
-    let found = match &judgement.groups[..] {
-        _ if estimates().all(f64::is_nan) => "no estimate".into(),
-        [group] => with_bounds(group.interval),
-        groups if least == greatest => format!("{least} in each of {}", plural(groups.len(), noun)),
-        groups => format!("{least} to {greatest} over {}", plural(groups.len(), noun)),
+    let lacking = estimates().filter(|estimate| estimate.is_nan()).count();
+    let mut found = match (&judgement.groups[..], judgement.groups.len() - lacking) {
+        (_, 0) => "no estimate".into(),
+        ([group], _) => with_bounds(group.interval),
+        (_, 1) => format!("{least} in 1 {noun}"),
+        (_, count) if least == greatest => format!("{least} in each of {}", plural(count, noun)),
+        (_, count) => format!("{least} to {greatest} over {}", plural(count, noun)),
     };
+    if lacking > 0 && lacking < judgement.groups.len() {
+        found += &format!(", and no estimate in {}", plural(lacking, noun));
+    }
     let whom = scope(judgement).map_or(String::new(), |scope| format!("; this is {scope}"));
     format!("{}: {found}{whom}", judgement.claim.statement)
 }
 
-/// Two lines for each claim, to end a summary.
+/// Two lines for each claim, and its doubts, to end a summary.
 pub fn brief(judgements: &[Judgement]) -> String {
     let lines = |judgement: &Judgement| {
         let (verdict, name) = (judgement.verdict.name(), printable(&judgement.claim.name));
-        format!("{verdict}: {name}\n  {}\n", printable(&gist(judgement)))
+        format!("{verdict}: {name}\n  {}\n{}", printable(&gist(judgement)), doubt_lines(judgement))
     };
     let text: String = judgements.iter().map(lines).collect();
     if text.is_empty() { text } else { format!("\n{text}") }
@@ -138,6 +155,7 @@ pub fn json(judgements: &[Judgement]) -> Value {
             "verdict": judgement.verdict.name(),
             "reason": judgement.groups.iter().find(|group| group.verdict == judgement.verdict).and_then(|group| group.reason.as_ref()),
             "scope": scope(judgement),
+            Later::Doubts.as_ref(): judgement.doubts(),
             "statement": judgement.claim.statement,
             "groups": judgement.groups.iter().map(group_json).collect::<Value>(),
         })
@@ -151,6 +169,7 @@ fn group_json(group: &GroupVerdict) -> Value {
         Field::Reason.as_ref(): group.reason,
         "failed_runs": group.failed_runs,
         "missing_runs": group.missing_runs,
+        Later::Doubts.as_ref(): group.doubts.iter().map(|doubt| &doubt.text).collect::<Vec<_>>(),
     });
     let fit = group.fit.as_ref().map(|fit| {
         let local = fit.local.iter().map(|step| {

@@ -1,0 +1,37 @@
+//! The doubts about a cell of users' code: those that the checks found, and those that its rows show.
+
+use super::usage::MANY;
+use crate::meter::opening::OPTIMUM_ABOVE_START;
+use crate::meter::outcome::Measure;
+use crate::meter::stop::Target;
+use crate::sweep::findings::Doubt;
+use crate::sweep::runs::Runs;
+
+const UNSETTLED: &str = "the reference search has not settled on some instances, so their f* may be too high, and their target too easy. Raise `reference_evaluations`, or give `optimal_cost`";
+const UNDERCUT: &str = "the reference is not the least cost: some runs ended below f* by more than the tolerance. Give a lower `optimal_cost`, or the right `optimum`; for a reference search, raise `reference_evaluations`";
+
+pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
+    let mut doubts = runs.findings.doubts_about(&runs.layout, cell);
+    if !runs.findings.concern(&runs.layout, cell) {
+        return doubts;
+    }
+    let stop = &runs.layout.stop;
+    let mut has_wrong_optimum = false;
+    let mut has_unsettled = false;
+    let mut undercuts = 0;
+    runs.each(cell, |row| {
+        has_wrong_optimum |= row.has_optimum_above_start();
+        has_unsettled |= row.is_reference_settled == Some(false);
+        let below = row[Measure::OptimalCost] - row[Measure::FinalCost];
+        let tolerance = stop.target_error(row.initial_error(stop.target));
+        let is_far_below = row.undercut().is_some() && below > tolerance;
+        undercuts += usize::from(is_far_below && !row.has_optimum_above_start());
+    });
+    doubts.extend(has_wrong_optimum.then(|| Doubt::suspicion(OPTIMUM_ABOVE_START)));
+    doubts.extend(has_unsettled.then(|| Doubt::suspicion(UNSETTLED)));
+    if stop.target == Target::Cost && undercuts > 0 {
+        let is_proof = undercuts as f64 >= MANY * runs.layout.instances as f64;
+        doubts.push(Doubt { text: UNDERCUT.into(), is_proof });
+    }
+    doubts
+}
