@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from . import _binary, _notebook
+from . import _binary, _notebook, _rehearsal
 from ._results import Results
 
 Sweep = str | os.PathLike[str] | Mapping[str, Any]
 """A sweep file, a result folder to resume, or what a sweep file holds as a dictionary."""
 
 
-def given(sweep: Sweep) -> tuple[str, str]:
-    """The program's argument, and its standard input."""
-    if isinstance(sweep, Mapping):
-        return "-", _notebook.as_toml(sweep)
-    return os.path.abspath(os.path.expanduser(sweep)), ""
+class Given:
+    """A sweep as the program takes it: an argument, and its standard input."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self.text = ""
+        self.objects: dict[str, Any] = {}
+        if isinstance(sweep, Mapping):
+            self.path = "-"
+            self.text, self.objects = _notebook.as_toml(sweep)
+        else:
+            self.path = os.path.abspath(os.path.expanduser(sweep))
+
+    def difference_in_workers(self) -> str | None:
+        if not self.objects:
+            return None
+        transcripts = json.loads(_binary.call("rehearse", self.path, text=self.text).output)
+        return _rehearsal.difference(self.objects, transcripts)
 
 
 def run(
@@ -35,18 +48,23 @@ def run(
     In a dictionary, a class can stand as a `family` and a function as a `method`. Ctrl-C saves
     the finished runs, and the same call resumes. `overwrite` deletes the folder's results first.
     """
-    path, text = given(sweep)
+    given = Given(sweep)
+    if difference := given.difference_in_workers():
+        raise _binary.GcsweepError(difference)
     folder = None if out is None else os.path.expanduser(out)
     options = {"out": folder, "seed": seed, "threads": threads}
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
     flags += ["--overwrite"] * overwrite
-    reply = _binary.call("run", path, *flags, text=text, progress=progress)
+    reply = _binary.call("run", given.path, *flags, text=given.text, progress=progress)
     return Results(folder or re.findall("tables are in (.*?); next: ", reply.last_note)[0])
 
 
 def check(sweep: Sweep) -> bool:
     """Try a sweep's problems and solvers with a few calls, and print what is found."""
-    path, text = given(sweep)
-    reply = _binary.call("check", path, text=text)
+    given = Given(sweep)
+    if difference := given.difference_in_workers():
+        print(f"FAIL  {difference}")
+        return False
+    reply = _binary.call("check", given.path, text=given.text)
     print(reply.output, end="")
     return reply.passed

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 # What Python keeps in a class for its own purposes.
 BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__"}
@@ -84,6 +85,13 @@ class Fingerprint:
             return [value.func]
         if is_own_cache(value):
             return [value.__wrapped__]
+        # A frozen distribution of SciPy holds it, and each start of Python seeds it anew.
+        if value is np.random.mtrand._rand:
+            return ["NumPy's global generator"]
+        # Numba gives each of its functions and classes a random name.
+        if type(value).__module__.startswith("numba.") and not is_importable(value):
+            if (function := getattr(value, "__wrapped__", None)) is not None:
+                return [function, getattr(value, "targetoptions", None)]
         if not isinstance(value, type | types.FunctionType) or is_importable(value):
             return None
         if id(value) in self.seen:

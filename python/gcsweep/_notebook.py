@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import enum
 import functools
 import io
 import itertools
@@ -20,6 +21,7 @@ import tomli_w
 
 from ._binary import GcsweepError
 from ._fingerprint import Fingerprint, is_importable, is_own_cache
+from ._worker.errors import without_partial
 
 PLACE = "notebook"
 LOADER = """\
@@ -52,11 +54,13 @@ class Objects:
 
     def __init__(self) -> None:
         self.stored: dict[str, Any] = {}
+        # Those too, and the ones that a worker imports, by their names in the sweep.
+        self.named: dict[str, Any] = {}
 
     def name(self, target: Any) -> str:
         if is_importable(target) and "." not in target.__qualname__:
             return f"{target.__module__}:{target.__qualname__}"
-        named = target.func if isinstance(target, functools.partial) else target
+        named = without_partial(target)
         name = stem = re.sub(r"\W", "", getattr(named, "__name__", type(named).__name__))
         others = (f"{stem}_{number}" for number in itertools.count(2))
         while self.stored.setdefault(name, target) is not target:
@@ -67,7 +71,10 @@ class Objects:
         if isinstance(value, Mapping):
             return {str(k): self.plain(v, str(k)) for k, v in value.items() if v is not None}
         if callable(value):
-            return self.name(value)
+            self.named[name := self.name(value)] = value
+            return name
+        if isinstance(value, enum.Enum):
+            return value.value if isinstance(value, int | str) else value.name
         if hasattr(value, "tolist"):
             value = value.tolist()
         if isinstance(value, list | tuple | range):
@@ -101,9 +108,10 @@ class Objects:
         return LOADER.format(versions=versions, cells=cells, pickles=pickles)
 
 
-def as_toml(sweep: Mapping[str, Any]) -> str:
+def as_toml(sweep: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """With the classes and functions in it, by their names there."""
     objects = Objects()
     table = objects.plain(sweep, "the sweep")
     if objects.stored:
         table["code"] = {**table.get("code", {}), PLACE: objects.loader()}
-    return tomli_w.dumps(table)
+    return tomli_w.dumps(table), objects.named
