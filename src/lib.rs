@@ -47,29 +47,34 @@ mod cluster;
 mod columns;
 mod console;
 mod error;
-mod experiment;
+mod execute;
 mod external;
 mod input;
 mod inspect;
+mod layout;
 mod meter;
 mod numeric;
 mod panics;
+mod plan;
 mod problem;
+mod read;
 mod reference;
 mod report;
+mod rows;
+mod run;
 mod settings;
 mod solver;
 mod store;
-mod sweep;
+mod tuning;
 
+pub use crate::execute::run_sweep;
+pub use crate::run::registry::Registry;
 pub use cli::main;
 pub use error::{Error, Invalid};
-pub use experiment::run_sweep;
 pub use meter::{Exit, Halt, LineSearch, Meter, Regime, Trial};
 pub use problem::{Draw, Ensemble, Family, Problem, Setup};
 pub use settings::{Key, Settings, Value};
 pub use solver::Solver;
-pub use sweep::registry::Registry;
 
 /// For this package's own tests and benchmarks. Not part of the API: any of it may change.
 #[doc(hidden)]
@@ -78,6 +83,7 @@ pub mod internals {
     pub use crate::analysis::quantity::Estimator;
     pub use crate::analysis::verdict::judge;
     pub use crate::input::files::Files;
+    pub use crate::layout::shard::divide;
     pub use crate::meter::outcome::{
         COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,
     };
@@ -90,12 +96,11 @@ pub mod internals {
     pub use crate::numeric::riccati::solve_riccati;
     pub use crate::numeric::rollout::Rollouts;
     pub use crate::numeric::symmetric::Symmetric;
+    pub use crate::plan::Plan;
+    pub use crate::read::Source;
+    pub use crate::rows::Runs;
+    pub use crate::run::Instance;
     pub use crate::solver::gc::GradientCompensation;
     pub use crate::store::parquet_write::write_runs;
     pub use crate::store::stored::Stored;
-    pub use crate::sweep::file::Source;
-    pub use crate::sweep::plan::Plan;
-    pub use crate::sweep::run::Instance;
-    pub use crate::sweep::runs::Runs;
-    pub use crate::sweep::shard::divide;
 }

@@ -5,10 +5,10 @@ use super::quantity::{Quantity, Subject};
 use super::range::Range;
 use crate::error::Result;
 use crate::input::document::{Mistake, Node};
+use crate::layout::Layout;
+use crate::layout::selector::{Selector, counterparts};
+use crate::read::{NO_FIXED_BUDGET, Source, choose};
 use crate::settings::Settings;
-use crate::sweep::file::{NO_FIXED_BUDGET, Source, choose};
-use crate::sweep::layout::Layout;
-use crate::sweep::selector::{Selector, counterparts};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ClaimKind {

@@ -4,7 +4,7 @@ use super::estimate::{Estimate, Form};
 use super::interval::Interval;
 use super::usage::{Dropped, Usage};
 use crate::meter::outcome::Status;
-use crate::sweep::runs::{Cursor, Runs};
+use crate::rows::{Cursor, Runs};
 use rayon::prelude::*;
 use std::collections::{BTreeMap, HashMap};
 

@@ -5,7 +5,7 @@ use super::tally::{Distribution, Tally};
 use crate::meter::DECADES;
 use crate::meter::outcome::Outcome;
 use crate::meter::stop::Stop;
-use crate::sweep::runs::Runs;
+use crate::rows::Runs;
 
 /// The decades on the way to the tolerance, each with the evaluations that the run needed for it:
 /// infinite if it never got there. Which they are depends on the instance, not on the solver.

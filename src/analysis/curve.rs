@@ -2,8 +2,8 @@
 
 use super::estimate::Estimate;
 use super::interval::Interval;
+use crate::layout::{Layout, ProblemCell};
 use crate::settings::Settings;
-use crate::sweep::layout::{Layout, ProblemCell};
 use std::collections::HashMap;
 
 /// Local slopes smaller than this count as flat, and smaller differences between them as none.

@@ -1,11 +1,11 @@
 //! The doubts about a cell of users' code: those that the checks found, and those that its rows show.
 
 use super::usage::MANY;
-use crate::meter::opening::OPTIMUM_ABOVE_START;
 use crate::meter::outcome::Measure;
+use crate::meter::start::OPTIMUM_ABOVE_START;
 use crate::meter::stop::Target;
-use crate::sweep::findings::Doubt;
-use crate::sweep::runs::Runs;
+use crate::rows::Runs;
+use crate::rows::findings::Doubt;
 
 const UNSETTLED: &str = "the reference search has not settled on some instances, so their f* may be too high, and their target too easy. Raise `reference_evaluations`, or give `optimal_cost`";
 const UNDERCUT: &str = "the reference is not the least cost: some runs ended below f* by more than the tolerance. Give a lower `optimal_cost`, or the right `optimum`; for a reference search, raise `reference_evaluations`";

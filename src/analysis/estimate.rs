@@ -4,7 +4,7 @@
 //! instance has one weight in all of them, so differences between cells keep their pairing.
 
 use super::interval::Interval;
-use super::score::{tilt, unseen_share};
+use super::score_bound::{tilt, unseen_share};
 use super::usage::{Dropped, Usage};
 use crate::numeric::vector::{add_scaled, dot};
 use statrs::distribution::{ContinuousCDF, StudentsT};

@@ -1,18 +1,17 @@
 //! Summaries, intervals, fits, claims and comparisons: pure functions of rows.
 
-pub mod audit;
-mod bracket;
 pub mod claim;
 pub mod compare;
 pub mod convergence;
 pub mod curve;
 mod doubts;
 pub mod estimate;
+mod failure_bounds;
 pub mod interval;
 pub mod profile;
 pub mod quantity;
 pub mod range;
-mod score;
+mod score_bound;
 pub mod summary;
 pub mod tally;
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use super::tally::{Distribution, Tally};
 use crate::meter::outcome::Outcome;
-use crate::sweep::runs::{Cursor, Runs};
+use crate::rows::{Cursor, Runs};
 
 /// For one solver, over instances; infinite where it failed.
 pub struct Profiles {

@@ -1,12 +1,12 @@
 //! What can be estimated of a cell, with its failed runs left out or priced.
 
-use super::bracket::Bracket;
 use super::doubts;
 use super::estimate::{Estimate, Form, Terms};
+use super::failure_bounds::Bracket;
 use super::usage::Dropped;
 use crate::meter::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
-use crate::sweep::findings::Doubt;
-use crate::sweep::runs::Runs;
+use crate::rows::Runs;
+use crate::rows::findings::Doubt;
 use fixedbitset::FixedBitSet;
 use std::sync::OnceLock;
 

@@ -5,11 +5,11 @@ use super::quantity::{Estimator, Quantity};
 use super::tally::Tally;
 use super::usage::{Dropped, Usage};
 use crate::columns::{Later, SummaryColumn as Column, VerdictField};
+use crate::layout::Layout;
 use crate::meter::outcome::{COUNT_COLUMNS, Outcome, Status};
+use crate::rows::findings::Doubt;
+use crate::rows::{Runs, Spending};
 use crate::store::table::{Fields, Table};
-use crate::sweep::findings::Doubt;
-use crate::sweep::layout::Layout;
-use crate::sweep::runs::{Runs, Spending};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 

@@ -7,12 +7,12 @@ use super::verdict::{GroupVerdict, Verdict, judge};
 use super::{curve, profile};
 use crate::Registry;
 use crate::input::files::Files;
+use crate::layout::Layout;
 use crate::meter::outcome::{Count, Outcome, Status};
+use crate::plan::Plan;
 use crate::problem::Draw;
-use crate::sweep::file::Source;
-use crate::sweep::layout::Layout;
-use crate::sweep::plan::Plan;
-use crate::sweep::runs::Runs;
+use crate::read::Source;
+use crate::rows::Runs;
 
 const BUDGET: f64 = 1e9;
 

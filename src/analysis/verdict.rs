@@ -1,13 +1,13 @@
 //! Judging claims.
 
-use super::bracket::{Bounds, Bracket};
 use super::claim::{Claim, ClaimKind, Group};
 use super::curve::{self, Fit, Shape};
+use super::failure_bounds::{Bounds, Bracket};
 use super::interval::Interval;
 use super::quantity::{Estimator, Quantity, cells_involved};
 use super::usage::Usage;
+use crate::rows::findings::Doubt;
 use crate::settings::{Settings, format_number};
-use crate::sweep::findings::Doubt;
 use rayon::prelude::*;
 
 /// With fewer usable instances than this, an interval is not trusted with a verdict.

@@ -1,8 +1,8 @@
 //! Commands, flags and their help.
 
 use crate::cluster::Resources;
-use crate::sweep::limits::{MAX_SHARDS, MAX_THREADS};
-use crate::sweep::shard::Shard;
+use crate::layout::limits::{MAX_SHARDS, MAX_THREADS};
+use crate::layout::shard::Shard;
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;

@@ -6,12 +6,12 @@ use crate::analysis::claim::{Claim, parse_claims};
 use crate::analysis::quantity::Estimator;
 use crate::analysis::verdict::{Verdict, judge};
 use crate::error::{Error, Result};
+use crate::read::Source;
+use crate::rows::Runs;
+use crate::run::registry::Registry;
 use crate::store::stored::Stored;
 use crate::store::{SWEEP_COPY, folder};
-use crate::sweep::file::Source;
-use crate::sweep::registry::Registry;
-use crate::sweep::runs::Runs;
-use crate::{analysis, console, experiment, inspect, report};
+use crate::{analysis, console, execute, inspect, report};
 
 /// From the file given, or the folder's editable copy of the sweep, or else its manifest.
 pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> {
@@ -46,11 +46,11 @@ pub(super) fn brief_verdicts(folder: &std::path::Path, runs: &Runs) -> String {
 }
 
 pub(super) fn check(sweep: &std::path::Path, registry: &Registry) -> Result<Answer> {
-    let plan = experiment::load(sweep, registry)?;
+    let plan = execute::load(sweep, registry)?;
     console::warn(&plan.warnings);
-    let pool = experiment::thread_pool(None)?;
-    let checkup = inspect::checkup::checkup(&plan, &pool);
-    console::print(&report::tables::checkup::terminal(
+    let pool = execute::thread_pool(None)?;
+    let checkup = inspect::check::checkup(&plan, &pool);
+    console::print(&report::tables::check::terminal(
         &plan.layout,
         &checkup,
         rayon::current_num_threads(),
@@ -60,7 +60,7 @@ pub(super) fn check(sweep: &std::path::Path, registry: &Registry) -> Result<Answ
 
 /// For the Python package, which gives the same requests to a notebook's own objects.
 pub(super) fn rehearse(sweep: &std::path::Path, registry: &Registry) -> Result<()> {
-    let plan = experiment::load(sweep, registry)?;
+    let plan = execute::load(sweep, registry)?;
     print_json(&plan.code.transcribe(|| inspect::rehearse(&plan)))
 }
 
@@ -123,9 +123,9 @@ pub(super) fn compare(arguments: &Compare) -> Result<Answer> {
 }
 
 pub(super) fn audit(arguments: &Audit, registry: &Registry) -> Result<Answer> {
-    let plan = experiment::load(&arguments.sweep, registry)?;
-    let pool = experiment::thread_pool(arguments.threads)?;
-    let audit = pool.install(|| analysis::audit::audit(&plan, arguments.instances))?;
+    let plan = execute::load(&arguments.sweep, registry)?;
+    let pool = execute::thread_pool(arguments.threads)?;
+    let audit = pool.install(|| inspect::audit::audit(&plan, arguments.instances))?;
     match arguments.format {
         CheckFormat::Table => console::print(&report::tables::audit::terminal(&audit))?,
         CheckFormat::Json => {

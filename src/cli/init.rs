@@ -3,9 +3,9 @@
 use super::arguments::Init;
 use crate::console;
 use crate::error::{Error, Result, suggest};
+use crate::read::presets::PRESETS;
 use crate::report::tables::grid::Grid;
 use crate::store::{atomic, ownership};
-use crate::sweep::presets::PRESETS;
 
 pub(super) fn init(arguments: Init) -> Result<()> {
     let Some(name) = arguments.preset else {

@@ -9,11 +9,11 @@ mod show;
 
 use crate::console;
 use crate::error::{Error, Result};
-use crate::experiment::allocator;
+use crate::execute::allocator;
 use crate::numeric::dispatch::InstructionSet;
+use crate::run::registry::Registry;
 use crate::store::stored::Stored;
-use crate::sweep::registry::Registry;
-use crate::sweep::tuning;
+use crate::tuning;
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 use std::path::Path;
@@ -49,7 +49,7 @@ impl From<bool> for Answer {
 
 fn execute(command: Command, registry: &Registry) -> Result<Answer> {
     InstructionSet::from_environment().map_err(Error::Input)?;
-    crate::experiment::signals::install()
+    crate::execute::signals::install()
         .map_err(|cause| Error::Work(format!("cannot handle signals: {cause}")))?;
     use Command::{Compare, Export, Merge, Report, Summary, Verify};
     if matches!(command, Verify(_) | Compare(_) | Merge { .. } | Summary(_) | Report(_) | Export(_))

@@ -6,16 +6,19 @@ use crate::analysis::summary::summarise;
 use crate::cluster::Submission;
 use crate::console;
 use crate::error::{Error, Result};
-use crate::experiment::survey::Backlog;
-use crate::experiment::tables::{self, Finished};
-use crate::experiment::{self, Options, checks};
+use crate::execute;
+use crate::execute::backlog::Backlog;
+use crate::execute::tables;
+use crate::execute::tables::Finished;
+use crate::execute::{Options, checks};
+use crate::layout::shard;
+use crate::plan::Plan;
 use crate::report::format::file_name;
 use crate::report::tables::summary;
+use crate::run::registry::Registry;
 use crate::store::lock::Lock;
 use crate::store::stored::Stored;
-use crate::sweep::plan::Plan;
-use crate::sweep::registry::Registry;
-use crate::sweep::{shard, tuning};
+use crate::tuning;
 use std::path::Path;
 use std::time::Instant;
 use xxhash_rust::xxh3::xxh3_64;
@@ -23,7 +26,7 @@ use xxhash_rust::xxh3::xxh3_64;
 /// The plan, and options that say which folder it goes to.
 fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
     // The file is checked as it stands first, so that errors give its own lines.
-    let mut plan = experiment::load(&target.sweep, registry)?;
+    let mut plan = execute::load(&target.sweep, registry)?;
     let (mut name, own_seed) = (file_name(&plan.layout.name), plan.layout.seed);
     if let Some(seed) = target.seed.filter(|&seed| seed != own_seed) {
         plan = Plan::new(plan.source.with_seed(seed), registry)?;
@@ -58,7 +61,7 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
     let options = Options { threads, shard, tuning_only, deadline, overwrite, quiet, ..options };
     // Thousands of shards need not all look for themselves.
     if shard.is_none() {
-        experiment::warn_of_failures(&plan, &options)?;
+        execute::warn_of_failures(&plan, &options)?;
     }
     if dry_run {
         return preview(&checks::recall(plan, registry, &options)?, &options);
@@ -66,7 +69,7 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
     if !quiet && shard.is_none() {
         plan.matrices_read.iter().for_each(|line| console::note(&format!("read {line}")));
     }
-    let (finished, out) = (experiment::run(plan, registry, &options)?, options.out.display());
+    let (finished, out) = (execute::run(plan, registry, &options)?, options.out.display());
     let next = match finished {
         Some(finished) => print_summary(&options.out, finished).map(|()| {
             format!("tables are in {out}; next: gcsweep verify {out}, gcsweep report {out}")
@@ -83,8 +86,8 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
 }
 
 fn preview(plan: &Plan, options: &Options) -> Result<()> {
-    let (layout, bytes) = (&plan.layout, experiment::memory::check(plan, options)?);
-    experiment::check_ownership(plan, options)?;
+    let (layout, bytes) = (&plan.layout, execute::memory::check(plan, options)?);
+    execute::check_ownership(plan, options)?;
     let backlog = Backlog::of(layout, options)?;
     let trials = backlog.trials.count_ones(..);
     let trials = if trials > 0 { format!("{trials} tuning runs and ") } else { String::new() };
@@ -133,16 +136,16 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
             resources: &resources,
         })
     };
-    experiment::check_ownership(&plan, &options)?;
+    execute::check_ownership(&plan, &options)?;
     let plan = checks::recall(plan, registry, &options)?;
-    experiment::warn_of_failures(&plan, &options)?;
+    execute::warn_of_failures(&plan, &options)?;
     // Also refuses bad options before the folder is touched.
     let scripts = submission(&plan)?.preview()?;
     if dry_run {
         return console::print(&scripts);
     }
     let locks = (Lock::beside_shards(out)?, Lock::submission(out)?);
-    let submission = submission(&experiment::adopt(plan, registry, &options, Some(shards))?)?;
+    let submission = submission(&execute::adopt(plan, registry, &options, Some(shards))?)?;
     if submission.unfinished.is_empty() {
         console::note("every run is already saved, so nothing is submitted");
         return merge(out);

@@ -7,14 +7,14 @@ use crate::analysis::summary::{self, summarise};
 use crate::analysis::verdict::judge;
 use crate::console;
 use crate::error::{Error, Result};
-use crate::experiment::tables;
+use crate::execute::tables;
+use crate::layout::selector::Selector;
 use crate::report::export::{ioh, records};
 use crate::report::page::Report;
 use crate::report::{self, figures};
+use crate::run::registry::Registry;
 use crate::store::{atomic, ownership};
-use crate::sweep::registry::Registry;
-use crate::sweep::selector::Selector;
-use crate::sweep::tuning;
+use crate::tuning;
 
 pub(super) fn summary(arguments: &Summary) -> Result<()> {
     let stored = open(&arguments.dir)?;

@@ -1,11 +1,11 @@
 //! What an instance answers at a few points near its start, and how far two such sets differ.
 
 use crate::panics::contain_panic;
+use crate::plan::Plan;
 use crate::problem::Problem;
 use crate::problem::evaluator::sample;
 use crate::problem::neighbourhood::Neighbourhood;
-use crate::sweep::findings::Signature;
-use crate::sweep::plan::Plan;
+use crate::rows::findings::Signature;
 use rayon::ThreadPool;
 
 /// Instances tried, as a constructor may fail on some.

@@ -1,19 +1,21 @@
 //! The cheap checks of users' code, which `run` makes before any run.
 
 mod answers;
-pub mod checkup;
+pub mod audit;
+pub mod check;
 mod optimum;
+pub mod preview;
 mod repeats;
+mod rows_v2;
 mod solvers;
-mod unchecked;
 
 pub use answers::rehearse;
 
 use crate::panics::contain_panic;
+use crate::plan::Plan;
 use crate::problem::precision::Precision;
-use crate::sweep::findings::{Doubt, Findings, ProblemFindings};
-use crate::sweep::plan::Plan;
-use crate::sweep::runs::Runs;
+use crate::rows::Runs;
+use crate::rows::findings::{Doubt, Findings, ProblemFindings};
 use answers::Subject;
 use rayon::ThreadPool;
 use solvers::try_solvers;
@@ -55,8 +57,8 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
                 return Err(changed(plan, problem));
             }
             if let Some(rows) = &earlier.unchecked_rows {
-                let doubt = unchecked::compare(plan, problem, signature.instance, rows);
-                found.doubts.extend(doubt.map_err(|unchecked::Stale| changed(plan, problem))?);
+                let doubt = rows_v2::compare(plan, problem, signature.instance, rows);
+                found.doubts.extend(doubt.map_err(|rows_v2::Stale| changed(plan, problem))?);
             }
         }
         new.problems.insert(name, found);

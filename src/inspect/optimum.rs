@@ -3,7 +3,7 @@
 use crate::meter::stop::{Stop, Target};
 use crate::numeric::vector::{distance, norm};
 use crate::problem::{Draw, Problem};
-use crate::sweep::findings::Doubt;
+use crate::rows::findings::Doubt;
 
 /// Of the probes, as a share of the way from the start.
 const PROBE: f64 = 1e-2;

@@ -3,8 +3,8 @@
 
 use super::answers::{Subject, difference, finite, on_one_thread};
 use crate::panics::contain_panic;
-use crate::sweep::findings::{Doubt, Signature};
-use crate::sweep::plan::Plan;
+use crate::plan::Plan;
+use crate::rows::findings::{Doubt, Signature};
 use rayon::ThreadPool;
 use std::sync::Barrier;
 use std::time::{Duration, Instant};

@@ -1,10 +1,10 @@
 //! Whether a solver runs, and repeats itself.
 
-use crate::meter::opening::LeastCost;
 use crate::meter::outcome::Status;
+use crate::meter::start::LeastCost;
 use crate::meter::stop::Target;
-use crate::sweep::findings::Doubt;
-use crate::sweep::plan::Plan;
+use crate::plan::Plan;
+use crate::rows::findings::Doubt;
 
 pub struct Tried {
     pub evaluations: f64,

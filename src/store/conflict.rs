@@ -1,8 +1,8 @@
 //! Changes to a sweep that make a folder's results void, rather than extend them.
 
 use super::manifest::Manifest;
-use crate::sweep::layout::{CODE_OF, Layout, ProblemCell};
-use crate::sweep::plan::Plan;
+use crate::layout::{CODE_OF, Layout, ProblemCell};
+use crate::plan::Plan;
 use std::collections::HashMap;
 
 /// What changed, if the new sweep asks the old questions anew.

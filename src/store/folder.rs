@@ -7,11 +7,11 @@ use super::{FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, atomic, conflict, ownershi
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::input::formats::Content;
+use crate::layout::{Cell, Layout};
 use crate::meter::stop::Target;
-use crate::sweep::file::Source;
-use crate::sweep::layout::{Cell, Layout};
-use crate::sweep::plan::Plan;
-use crate::sweep::runs::Runs;
+use crate::plan::Plan;
+use crate::read::Source;
+use crate::rows::Runs;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_64;

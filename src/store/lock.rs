@@ -2,7 +2,7 @@
 
 use super::atomic;
 use crate::error::{Error, Result};
-use crate::sweep::shard::Shard;
+use crate::layout::shard::Shard;
 use std::fs::{File, TryLockError};
 use std::path::Path;
 

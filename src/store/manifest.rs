@@ -3,9 +3,9 @@
 use super::timings::Timings;
 use super::{FORMAT_VERSION, atomic, checksum};
 use crate::error::{Error, Result};
+use crate::layout::Layout;
 use crate::numeric::dispatch::InstructionSet;
-use crate::sweep::findings::Findings;
-use crate::sweep::layout::Layout;
+use crate::rows::findings::Findings;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fs::File;

@@ -16,8 +16,8 @@ pub mod row;
 mod row_v1;
 pub mod stored;
 pub mod table;
+mod tables_v1;
 pub mod timings;
-mod unchecked;
 
 /// Of the manifest, the parts and the tables together.
 pub const FORMAT_VERSION: u64 = 3;

@@ -7,7 +7,7 @@ use crate::columns::{
 use crate::meter::outcome::{GIVEN_COST, Outcome, Status};
 use crate::meter::stop::Target;
 use crate::panics::contain_panic;
-use crate::sweep::runs::Runs;
+use crate::rows::Runs;
 use polars::prelude::{
     Column, DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err,
 };

@@ -7,8 +7,8 @@ use super::parquet_column::{Chunk, Column, data_type, plain_options};
 use super::table::{Fields, Table};
 use super::{FORMAT_VERSION, atomic};
 use crate::error::Result;
-use crate::sweep::layout::Layout;
-use crate::sweep::runs::Runs;
+use crate::layout::Layout;
+use crate::rows::Runs;
 use polars::error::{PolarsError, PolarsResult};
 use polars_arrow::datatypes::{ArrowSchema, Field};
 use polars_parquet::write::{

@@ -6,10 +6,11 @@
 use super::row::{self, Encoder, Row};
 use super::{atomic, ownership, row_v1};
 use crate::error::{Error, Result};
+use crate::layout::shard;
+use crate::layout::shard::Shard;
+use crate::layout::{Layout, PLATFORM};
 use crate::meter::outcome::Outcome;
-use crate::sweep::layout::{Layout, PLATFORM};
-use crate::sweep::shard::{self, Shard};
-use crate::sweep::tuning::FIRST_TRIAL_INSTANCE;
+use crate::tuning::FIRST_TRIAL_INSTANCE;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};

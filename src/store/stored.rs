@@ -1,10 +1,11 @@
 //! Reading a folder's rows back.
 
 use super::manifest::Manifest;
-use super::{RUNS, TUNING, checksum, parquet_read, parts, unchecked};
+use super::{RUNS, TUNING, checksum, parquet_read, parts, tables_v1};
 use crate::error::{Error, Result};
-use crate::sweep::runs::Runs;
-use crate::sweep::shard::{self, Shard};
+use crate::layout::shard;
+use crate::layout::shard::Shard;
+use crate::rows::Runs;
 use std::path::Path;
 
 /// The trials first, as they decide which runs the tuned cells have. `fill` is told which table
@@ -79,7 +80,7 @@ impl Stored {
         if has_parts && manifest.tables.is_empty() {
             let mut stored = Self::from_parts(folder, manifest.clone())?;
             if stored.runs.missing() == 0 {
-                if !unchecked::is_table_of(folder, &manifest, &stored.runs) {
+                if !tables_v1::is_table_of(folder, &manifest, &stored.runs) {
                     stored.warnings.push(format!("{} does not match the parts, so it may be damaged; the parts are read instead, and {mend}", folder.join(RUNS).display()));
                 }
                 return Ok(stored);
@@ -89,7 +90,7 @@ impl Stored {
             read_runs(&manifest, |table, runs| read_table(folder, &manifest, table, runs));
         let mut warnings = Vec::new();
         if let (Ok(runs), true) = (&read, manifest.tables.is_empty()) {
-            match unchecked::compare(folder, runs)? {
+            match tables_v1::compare(folder, runs)? {
                 Ok(warning) => warnings.extend(warning),
                 Err(cause) => read = Err(cause),
             }

@@ -1,10 +1,10 @@
 //! Tables as columns of typed fields, whether they go to Parquet, CSV or JSON.
 
 use crate::columns::{COUNT_COLUMNS, Later, MEASURE_COLUMNS, Measure, RunColumn, free_name};
+use crate::layout::Layout;
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::TracePoint;
 use crate::settings::{Kind, Value};
-use crate::sweep::layout::Layout;
 use std::borrow::Cow;
 
 type Getter<'a, T> = Box<dyn Fn(usize) -> T + Sync + 'a>;

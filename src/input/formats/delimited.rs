@@ -3,8 +3,9 @@
 //! Some files can be read in two ways: `1,5` is two numbers or one and a half. Every reading is
 //! returned, and the caller keeps those that have the shape it needs.
 
-pub use super::furniture::Guess;
-use super::furniture::{self, Line, number};
+use super::labels;
+pub use super::labels::Guess;
+use super::labels::{Line, number};
 use crate::input::document::Mistake;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -123,7 +124,7 @@ fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, M
     };
     let mut lines: Vec<Line> =
         lines.iter().map(line).filter(|line| !line.fields.is_empty()).collect();
-    let skipped = furniture::remove(&mut lines);
+    let skipped = labels::remove(&mut lines);
     let Some(first) = lines.first() else {
         return Err(Mistake {
             line: 0,
@@ -138,7 +139,7 @@ fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, M
             .map(|row| row[usize::from(guess.index)..].to_vec());
         Reading { rows: kept.collect(), separator, skipped: skipped.clone(), guess }
     };
-    Ok(furniture::guesses(&lines).into_iter().map(reading).collect())
+    Ok(labels::guesses(&lines).into_iter().map(reading).collect())
 }
 
 /// Refuses files in which a point or a comma may be a thousands separator.

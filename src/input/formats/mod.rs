@@ -2,7 +2,7 @@
 
 pub mod delimited;
 mod element;
-mod furniture;
+mod labels;
 mod literal;
 mod mat;
 mod matrix_market;

@@ -6,14 +6,14 @@
 
 use crate::console::Progress;
 use crate::error::{Error, Result};
+use crate::layout::Layout;
 use crate::meter::outcome::{Count, Measure, Outcome};
 use crate::meter::stop::Target;
+use crate::plan::Plan;
 use crate::report::format::file_name;
+use crate::rows::Runs;
 use crate::settings::Settings;
 use crate::store::{atomic, ownership};
-use crate::sweep::layout::Layout;
-use crate::sweep::plan::Plan;
-use crate::sweep::runs::Runs;
 use rayon::prelude::*;
 use serde_json::json;
 use std::collections::{BTreeMap, HashMap};

@@ -1,8 +1,8 @@
 //! Whole tables as CSV or JSON, with every digit.
 
 use crate::report::format::spreadsheet;
+use crate::rows::Runs;
 use crate::store::table::{Fields, Table};
-use crate::sweep::runs::Runs;
 use rayon::prelude::*;
 use serde_json::Value;
 use std::io::{self, Write};

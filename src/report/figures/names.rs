@@ -1,10 +1,10 @@
 //! Keys, values and solvers as a paper would print them.
 
 use crate::analysis::quantity::Quantity;
+use crate::layout::Layout;
 use crate::meter::stop::Target;
 use crate::report::typeset::typeset;
 use crate::settings::{Settings, Value, format_number, round_to_digits};
-use crate::sweep::layout::Layout;
 
 /// Keys with their symbols, each after the mark for italics, and what an axis says before those.
 const SYMBOLS: [(&str, &str, &str); 13] = [

@@ -2,9 +2,9 @@
 
 use super::limits::{MAX_SERIES, grouped};
 use super::names;
+use crate::layout::{Layout, TUNE};
 use crate::report::chart::style::Style;
 use crate::settings::Settings;
-use crate::sweep::layout::{Layout, TUNE};
 use std::cell::RefCell;
 
 pub struct Solvers<'a> {

@@ -10,7 +10,7 @@ use crate::report::chart::panels::Panels;
 use crate::report::chart::plot::{Form, HIGHLIGHT, Plot, Series};
 use crate::report::chart::scale::Scale;
 use crate::report::chart::style::Style;
-use crate::sweep::runs::Runs;
+use crate::rows::Runs;
 
 const MODEL_BASED: &str = "model-based steps";
 

@@ -9,8 +9,8 @@ use crate::report::chart::panels::Panels;
 use crate::report::chart::plot::{Form, Plot, Series};
 use crate::report::chart::scale::{Scale, tick_labels};
 use crate::report::format::plural;
+use crate::rows::Runs;
 use crate::settings::Value;
-use crate::sweep::runs::Runs;
 use rayon::prelude::*;
 
 /// Candidates worse than this many times the choice stop at the top of the plot.

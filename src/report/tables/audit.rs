@@ -2,7 +2,7 @@
 
 use super::grid::Grid;
 use super::verdicts::merged;
-use crate::analysis::audit::{Audit, CHECKS, CellAudit, Tally};
+use crate::inspect::audit::{Audit, CHECKS, CellAudit, Tally};
 use serde_json::{Value, json};
 
 pub fn terminal(audit: &Audit) -> String {

@@ -4,9 +4,9 @@ use super::grid::Grid;
 use super::usage;
 use super::verdicts::merged;
 use crate::analysis::compare::{CellChange, Change, Comparison};
+use crate::layout::Layout;
 use crate::meter::outcome::Status;
 use crate::report::format::{bounds, count, plural};
-use crate::sweep::layout::Layout;
 use serde_json::{Value, json};
 
 fn status_changes(cell: &CellChange) -> String {

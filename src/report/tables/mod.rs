@@ -1,7 +1,7 @@
 //! What each command prints: tables and notes of text, and the same as JSON.
 
 pub mod audit;
-pub mod checkup;
+pub mod check;
 pub mod compare;
 pub mod grid;
 pub mod summary;

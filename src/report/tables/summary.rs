@@ -3,11 +3,11 @@
 use super::grid::Grid;
 use crate::analysis::summary::{CellSummary, Undercuts, doubts};
 use crate::console::printable;
+use crate::layout::{Layout, TUNE};
 use crate::meter::outcome::Status;
 use crate::meter::stop::Target;
 use crate::report::format::{bounds, count, number, plural};
 use crate::settings::format_number;
-use crate::sweep::layout::{Layout, TUNE};
 use std::collections::BTreeMap;
 
 pub fn headline(layout: &Layout) -> String {

@@ -8,8 +8,8 @@ use crate::analysis::usage::Usage;
 use crate::analysis::verdict::{GroupVerdict, Judgement, Verdict};
 use crate::columns::{Later, VerdictField as Field, free_name};
 use crate::console::printable;
+use crate::layout::Layout;
 use crate::report::format::{bounds, number, plural, with_bounds};
-use crate::sweep::layout::Layout;
 use serde_json::{Map, Value, json};
 
 /// The claim in symbols, and how its groups fared.

@@ -1,0 +1,109 @@
+//! What a command has left to compute, given the rows that its folder holds.
+
+use super::Options;
+use crate::error::Result;
+use crate::layout::Layout;
+use crate::layout::shard;
+use crate::meter::outcome::{Outcome, Status};
+use crate::meter::start::LeastCost;
+use crate::rows::Runs;
+use crate::rows::findings::Findings;
+use crate::store::parts;
+use crate::store::row::Row;
+use fixedbitset::FixedBitSet;
+use std::collections::HashMap;
+
+/// The trials and the scored runs that are the command's to compute if they are missing.
+pub(super) fn duties(layout: &Layout, options: &Options) -> (FixedBitSet, FixedBitSet) {
+    if options.tuning_only {
+        let trials = layout.trials().map(|trials| shard::owned(&trials, options.shard));
+        return (trials.unwrap_or_default(), FixedBitSet::with_capacity(layout.runs()));
+    }
+    let scored = shard::owned(layout, options.shard);
+    (shard::trials_needed(layout, &scored), scored)
+}
+
+pub(super) struct Survey {
+    /// Those of the wanted runs that have no usable row.
+    pub missing: FixedBitSet,
+    /// The references that saved rows hold, by problem cell and instance.
+    pub least_costs: HashMap<(usize, usize), LeastCost>,
+    pub scan: parts::Scan,
+}
+
+/// The usable rows go to `keep`.
+pub(super) fn survey(
+    layout: &Layout,
+    findings: &Findings,
+    mut wanted: FixedBitSet,
+    options: &Options,
+    mut keep: impl FnMut(usize, Outcome),
+) -> Result<Survey> {
+    let instances = layout.instances;
+    for (cell, original) in layout.originals().into_iter().enumerate() {
+        for index in (0..instances).take_while(|_| cell != original) {
+            if wanted[cell * instances + index] {
+                wanted.remove(cell * instances + index);
+                wanted.insert(original * instances + index);
+            }
+        }
+    }
+    // A shard has no use for a stage in which it has nothing to do.
+    let is_idle = options.shard.is_some() && wanted.is_clear();
+    let mut least_costs = HashMap::new();
+    let receive = |run: usize, outcome: Outcome| {
+        if let Some(least) = LeastCost::of_row(&outcome) {
+            let problem = layout.cells[run / instances].problem;
+            least_costs.entry((problem, layout.instance_index(run))).or_insert(least);
+        }
+        // Format version 2 ran on such instances.
+        let is_wrong = outcome.has_optimum_above_start() && outcome.status != Status::NoReference;
+        let lacks_trace = run % instances < layout.traced_instances && outcome.trace.is_none();
+        // An error may have been mended since, so it is tried again.
+        if outcome.status != Status::Error && !lacks_trace && !is_wrong {
+            wanted.remove(run);
+            keep(run, outcome);
+        }
+    };
+    let problems: HashMap<String, usize> = (0..layout.problems.len())
+        .take_while(|_| !findings.former_cells.is_empty())
+        .map(|problem| (layout.problem_name(problem), problem))
+        .collect();
+    let mut of_former_cells = HashMap::new();
+    let receive_foreign = |row: Row| {
+        let problem = findings.former_cells.get(&row.key).and_then(|name| problems.get(name));
+        if let Some((&problem, least)) = problem.zip(LeastCost::of_row(&row.outcome)) {
+            of_former_cells.entry((problem, row.instance)).or_insert(least);
+        }
+    };
+    let scan = if options.overwrite || is_idle {
+        parts::Scan::default()
+    } else {
+        parts::scan_for(&options.out, layout, options.sole_owner(layout), receive, receive_foreign)?
+    };
+    of_former_cells.extend(least_costs);
+    Ok(Survey { missing: wanted, least_costs: of_former_cells, scan })
+}
+
+/// What a command would compute if it started now.
+pub struct Backlog {
+    /// With the choices that the saved trials already decide.
+    pub layout: Layout,
+    pub trials: FixedBitSet,
+    pub scored: FixedBitSet,
+}
+
+impl Backlog {
+    pub fn of(layout: &Layout, options: &Options) -> Result<Self> {
+        let (mut layout, (mut trials, scored)) = (layout.clone(), duties(layout, options));
+        if let Some(trial_layout) = layout.trials() {
+            let mut runs = Runs::empty(trial_layout.clone());
+            let keep = |run: usize, outcome| runs.insert(run, &outcome);
+            trials = survey(&trial_layout, &Findings::default(), trials, options, keep)?.missing;
+            runs.share_rows();
+            layout.choose(&runs);
+        }
+        let scored = survey(&layout, &Findings::default(), scored, options, |_, _| ())?.missing;
+        Ok(Self { layout, trials, scored })
+    }
+}

@@ -1,0 +1,76 @@
+//! The checks of users' code, made against what the folder holds and kept in it.
+
+use super::{Options, thread_count, thread_pool};
+use crate::console;
+use crate::error::Result;
+use crate::inspect;
+use crate::inspect::Earlier;
+use crate::plan::Plan;
+use crate::rows::findings::{Doubt, Findings};
+use crate::run::registry::Registry;
+use crate::store::folder;
+use crate::store::lock::Lock;
+use crate::store::manifest::Manifest;
+use crate::store::stored::Stored;
+use std::path::Path;
+
+/// The plan with its findings. Changes nothing in the folder.
+pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
+    if !inspect::applies(&plan) {
+        return Ok(plan);
+    }
+    let earlier = match folder::earlier(&options.out, &plan, options.overwrite)? {
+        None => Earlier::default(),
+        Some(manifest) if manifest.findings.problems.is_empty() && plan.has_own_family => Earlier {
+            findings: manifest.findings,
+            unchecked_rows: Stored::open(&options.out).ok().map(|stored| stored.runs),
+        },
+        Some(manifest) => Earlier { findings: manifest.findings, unchecked_rows: None },
+    };
+    if !options.quiet {
+        console::note(&format!("{}: checking its code with a few calls", plan.layout.name));
+    }
+    // Shards run beside each other, even if each has one thread.
+    let workers = thread_count(options.threads).max(if options.shard.is_some() { 2 } else { 1 });
+    let pool = thread_pool(Some(workers))?;
+    let findings = inspect::inspect(&plan, &earlier, &pool);
+    plan.with_findings(findings.map_err(|reason| folder::stale(&options.out, &reason))?, registry)
+}
+
+/// For commands that call none of the code: the plan with what the folder's checks found.
+pub fn recall(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
+    let Some(manifest) = folder::earlier(&options.out, &plan, options.overwrite)? else {
+        return Ok(plan);
+    };
+    plan.with_findings(manifest.findings, registry)
+}
+
+/// Those that the checks found about any of its cells.
+pub(super) fn doubts(plan: &Plan) -> Vec<Doubt> {
+    let mut doubts = Vec::new();
+    for cell in 0..plan.layout.cells.len() {
+        Doubt::merge(&mut doubts, plan.source.findings.doubts_about(&plan.layout, cell));
+    }
+    doubts
+}
+
+/// Records the files that code imports late, before the rows that they made are saved.
+pub(super) struct LateImports(Findings);
+
+impl LateImports {
+    pub fn of(plan: &Plan) -> Self {
+        Self(Findings { files: plan.source.findings.files.clone(), ..Findings::default() })
+    }
+
+    pub fn record(&mut self, plan: &Plan, folder: &Path) -> Result<()> {
+        let before = self.0.clone();
+        self.0.absorb(Findings { files: plan.code.watched(), ..Findings::default() });
+        if self.0 == before {
+            return Ok(());
+        }
+        let _turn = Lock::manifest(folder)?;
+        let mut manifest = Manifest::read(folder)?;
+        manifest.findings.absorb(self.0.clone());
+        manifest.write(folder)
+    }
+}

@@ -1,0 +1,89 @@
+//! Driving the engine while its rows stream to disk.
+
+use super::Options;
+use super::checks::LateImports;
+use super::early_stop::{Hopeless, MEND};
+use super::engine::Engine;
+use super::signals::SaveFirst;
+use crate::console::Progress;
+use crate::error::{Error, Result};
+use crate::meter::outcome::Outcome;
+use crate::plan::Plan;
+use crate::store::parts::PartWriter;
+use crate::store::timings::Timings;
+use fixedbitset::FixedBitSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+const POLL: Duration = Duration::from_millis(20);
+/// Saves start often, so that short jobs keep their work, and slow down to spare shared disks.
+const SHORTEST_SAVE_GAP: Duration = Duration::from_millis(250);
+const LONGEST_SAVE_GAP: Duration = Duration::from_secs(2);
+
+/// Runs what is `wanted`, saves each row and hands it to `keep`.
+pub(super) fn compute(
+    plan: &Arc<Plan>,
+    wanted: FixedBitSet,
+    has_rows: bool,
+    pool: &rayon::ThreadPool,
+    options: &Options,
+    mut keep: impl FnMut(usize, Outcome),
+) -> Result<Timings> {
+    let layout = &plan.layout;
+    let cost = |run: usize| layout.problem_of(run / layout.instances).seconds_per_run;
+    let (total, total_cost) = (wanted.count_ones(..), wanted.ones().map(cost).sum::<f64>());
+    let mut progress = Progress::new(total, options.quiet);
+    let mut writer = PartWriter::new(&options.out, layout, options.sole_owner(layout));
+
+    let mut hopeless = Hopeless::new(layout, &wanted, has_rows);
+    let mut late_imports = LateImports::of(plan);
+    let signals = SaveFirst::begin();
+    let (start, mut engine) = (Instant::now(), Engine::start(plan.clone(), wanted, pool));
+    let (mut finished, mut finished_cost, mut last_save, mut writing) =
+        (0, 0.0, start, Duration::ZERO);
+    loop {
+        let is_done = engine.wait(POLL);
+        let (is_interrupted, woken) = (signals.received(), Instant::now());
+        let is_late = options.deadline.is_some_and(|deadline| woken >= deadline);
+        engine.collect(|run, outcome| {
+            writer.push(layout, run, &outcome);
+            (finished, finished_cost) = (finished + 1, finished_cost + cost(run));
+            hopeless.see(run / layout.instances, &outcome);
+            keep(run, outcome);
+        });
+        let gap = (start.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
+        let ends = is_done || is_interrupted || is_late || hopeless.cause().is_some();
+        if ends || writer.is_large() || last_save.elapsed() >= gap {
+            late_imports.record(plan, &options.out)?;
+            writer.save()?;
+            last_save = Instant::now();
+        }
+        writing += woken.elapsed();
+        if is_done {
+            let (run_seconds, parts_seconds) =
+                (start.elapsed().as_secs_f64(), writing.as_secs_f64());
+            return Ok(Timings { run_seconds, parts_seconds, tables_seconds: 0.0 });
+        } else if is_interrupted || (is_late && finished < total) {
+            // With --overwrite, the same command would start again.
+            let resume = if options.overwrite {
+                "the same command without --overwrite"
+            } else {
+                "the same command"
+            };
+            let saved = format!(
+                "{finished} of {total} runs are saved in {}; {resume} resumes",
+                options.out.display()
+            );
+            return Err(match is_interrupted {
+                true => Error::Interrupted(format!("interrupted: {saved}")),
+                false => Error::Work(format!("the time limit is reached: {saved}")),
+            });
+        }
+        if let Some(cause) = hopeless.cause().filter(|_| finished < total) {
+            return Err(Error::Work(format!(
+                "stopped early, as every one of the first {finished} runs ended in an error. The first says: {cause}. {MEND}"
+            )));
+        }
+        progress.update(finished, finished_cost / total_cost);
+    }
+}

@@ -1,0 +1,43 @@
+//! Telling a sweep whose code cannot work at all from one in which some runs fail.
+
+use crate::layout::Layout;
+use crate::meter::outcome::{Outcome, Status};
+use fixedbitset::FixedBitSet;
+
+pub(super) const MEND: &str = "Mend it, try `gcsweep check`, and run again with --overwrite";
+
+/// Each cell must have failed on this many instances, or on all that it has.
+const INSTANCES: usize = 6;
+
+pub(super) struct Hopeless {
+    /// For each cell, the errors still needed; `None` once a run has not erred.
+    needed: Option<Vec<usize>>,
+    first_message: Option<Box<str>>,
+}
+
+impl Hopeless {
+    /// `has_worked` is whether some stored run did not err.
+    pub fn new(layout: &Layout, wanted: &FixedBitSet, has_worked: bool) -> Self {
+        let needed = |cell: usize| wanted.count_ones(layout.runs_of(cell)).min(INSTANCES);
+        let needed = (layout.has_code() && !has_worked)
+            .then(|| (0..layout.cells.len()).map(needed).collect());
+        Self { needed, first_message: None }
+    }
+
+    pub fn see(&mut self, cell: usize, outcome: &Outcome) {
+        match &mut self.needed {
+            Some(needed) if outcome.status == Status::Error => {
+                needed[cell] = needed[cell].saturating_sub(1);
+                self.first_message = self.first_message.take().or(outcome.message.clone());
+            }
+            needed => *needed = None,
+        }
+    }
+
+    /// The first error, once it is clear that every run has one.
+    pub fn cause(&self) -> Option<&str> {
+        self.first_message.as_deref().filter(|_| {
+            self.needed.as_ref().is_some_and(|needed| needed.iter().all(|&count| count == 0))
+        })
+    }
+}

@@ -1,0 +1,297 @@
+//! Running a sweep into a folder: what is already there, what is left to do, and the tables.
+
+pub mod allocator;
+pub mod backlog;
+pub mod checks;
+mod compute;
+mod early_stop;
+mod engine;
+pub mod memory;
+pub mod signals;
+pub mod tables;
+
+use crate::analysis::claim::parse_claims;
+use crate::analysis::summary;
+use crate::console;
+use crate::error::{Error, Result};
+use crate::inspect::preview;
+use crate::layout::Layout;
+use crate::layout::shard::Shard;
+use crate::meter::outcome::Outcome;
+use crate::numeric::dispatch::InstructionSet;
+use crate::plan::Plan;
+use crate::read::Source;
+use crate::report::page;
+use crate::rows::Runs;
+use crate::run::registry::Registry;
+use crate::store::lock::Lock;
+use crate::store::manifest::Manifest;
+use crate::store::timings;
+use crate::store::timings::Effort;
+use crate::store::{folder, ownership};
+use backlog::Survey;
+use fixedbitset::FixedBitSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+use tables::Finished;
+
+/// Runs or resumes the sweep in `sweep_file`, as `gcsweep run --quiet` does, and writes its tables
+/// to the folder `out`. Only warnings are printed.
+pub fn run_sweep(
+    registry: &Registry,
+    sweep_file: impl AsRef<Path>,
+    out: impl AsRef<Path>,
+) -> Result<()> {
+    InstructionSet::from_environment().map_err(Error::Input)?;
+    let plan = load(sweep_file.as_ref(), registry)?;
+    console::warn(&plan.warnings);
+    let options = Options::quiet(out.as_ref().into());
+    warn_of_failures(&plan, &options)?;
+    run(plan, registry, &options)?.map_or(Ok(()), |finished| finished.check())
+}
+
+pub struct Options {
+    pub out: PathBuf,
+    /// Whether the sweep is whichever one `out` holds, rather than one from a file.
+    pub follows_folder: bool,
+    pub threads: Option<usize>,
+    pub shard: Option<Shard>,
+    /// Whether the shard is one of the tuning trials alone.
+    pub tuning_only: bool,
+    pub deadline: Option<Instant>,
+    pub overwrite: bool,
+    pub quiet: bool,
+}
+
+impl Options {
+    /// The whole sweep, on every core.
+    pub fn quiet(out: PathBuf) -> Self {
+        Self {
+            out,
+            follows_folder: false,
+            threads: None,
+            shard: None,
+            tuning_only: false,
+            deadline: None,
+            overwrite: false,
+            quiet: true,
+        }
+    }
+
+    /// The shard, if no other computes its runs of this layout. Shards that score share their trials.
+    fn sole_owner(&self, layout: &Layout) -> Option<Shard> {
+        self.shard.filter(|_| self.tuning_only == (layout.first_instance > 0))
+    }
+}
+
+/// The plan of a sweep file, or of the sweep that a result folder holds, with its claims checked.
+pub fn load(path: &Path, registry: &Registry) -> Result<Plan> {
+    let source = if path.is_dir() {
+        folder::source(path, &Manifest::read(path)?)
+    } else {
+        Source::read(path)?
+    };
+    let plan = Plan::new(source, registry)?;
+    parse_claims(&plan.source, &plan.layout)?;
+    Ok(plan)
+}
+
+/// Makes `options.out` the folder of this plan, and returns the plan to work on. The caller holds
+/// a lock on the folder.
+///
+/// A plan that was read from the folder may have been replaced since, by an extension. Writing it
+/// back would undo that, so it gives way to the folder's.
+pub fn adopt(
+    mut plan: Plan,
+    registry: &Registry,
+    options: &Options,
+    shards: Option<usize>,
+) -> Result<Plan> {
+    let (out, mut warnings) = (&options.out, Vec::new());
+    // Reading the manifest of a large sweep is slow, so a shard does that before it waits for its turn.
+    let mut tries = if shards.is_some() && !options.overwrite { 3 } else { 0 };
+    let _turn = loop {
+        let seal = Manifest::seal(out);
+        let is_held = tries > 0 && folder::holds(out, &plan, shards);
+        let turn = Lock::manifest(out)?;
+        match seal == Manifest::seal(out) {
+            true if is_held => return Ok(plan),
+            false if tries > 1 => tries -= 1,
+            _ => break turn,
+        }
+    };
+    if options.follows_folder {
+        let source = folder::source(out, &Manifest::read(out)?);
+        if (&source.text, source.files.contents())
+            != (&plan.source.text, plan.source.files.contents())
+        {
+            plan = checks::make(Plan::new(source, registry)?, registry, options)?;
+        }
+    }
+    let adopted = folder::adopt(out, &plan, shards, &mut warnings);
+    console::warn(warnings);
+    adopted?;
+    if plan.has_own_family {
+        plan.source.findings = Manifest::read(out)?.findings;
+    }
+    Ok(plan)
+}
+
+/// Refuses a folder in which the command would replace or delete a file that gcsweep did not write.
+pub fn check_ownership(plan: &Plan, options: &Options) -> Result<()> {
+    // A sweep that is read from the folder leaves its file as it is.
+    let sweep = Some(&*plan.source.text).filter(|_| !options.follows_folder);
+    ownership::check_folder(&options.out, sweep)?;
+    if options.overwrite { page::check_removal(&options.out) } else { Ok(()) }
+}
+
+/// Warns if the first instances show that many runs will fail.
+pub fn warn_of_failures(plan: &Plan, options: &Options) -> Result<()> {
+    if preview::applies(plan) {
+        console::warn(thread_pool(options.threads)?.install(|| preview::warnings(plan)));
+    }
+    Ok(())
+}
+
+/// With `None`, rayon's own choice: a thread for each core.
+fn thread_count(threads: Option<usize>) -> usize {
+    threads.unwrap_or_else(rayon::current_num_threads)
+}
+
+pub fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(thread_count(threads)).build();
+    pool.map_err(|cause| Error::Work(format!("cannot start the threads: {cause}; lower --threads")))
+}
+
+/// Computes what is missing. A whole sweep ends with its tables; a shard leaves them to `merge`.
+pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<Finished>> {
+    let out = &options.out;
+    memory::check(&plan, options)?;
+    let pool = thread_pool(options.threads)?;
+    check_ownership(&plan, options)?;
+    let _lock = options
+        .shard
+        .map_or_else(|| Lock::whole(out), |shard| Lock::shard(out, shard, options.tuning_only))?;
+    let plan = checks::make(plan, registry, options)?;
+    let early_doubts = checks::doubts(&plan);
+    console::warn(early_doubts.iter().map(|doubt| &doubt.text));
+    if options.overwrite {
+        page::remove(out)?;
+        folder::clear(out)?;
+    }
+    let mut plan = adopt(plan, registry, options, options.shard.map(|shard| shard.count))?;
+
+    // So that each thread starts a worker of its own, whose output is logged from its first line.
+    let code = plan.code.clone();
+    code.rest();
+    code.log_to(out);
+    let (trial_duties, duties) = backlog::duties(&plan.layout, options);
+    let mut work = Work {
+        options,
+        pool: &pool,
+        effort: Effort { threads: pool.current_num_threads(), ..Effort::default() },
+    };
+    let mut trials = None;
+    if let Some(trial_plan) = plan.trials() {
+        let runs = trials.insert(Box::new(Runs::empty(trial_plan.layout.clone())));
+        work.stage(trial_plan, trial_duties, "tuning runs", |run, row| runs.insert(run, &row))?;
+        runs.share_rows();
+        plan.layout.choose(runs);
+    }
+    let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
+    if !options.tuning_only {
+        work.stage(plan, duties, "runs", |run, row| {
+            if let Some(runs) = &mut runs {
+                runs.insert(run, &row);
+            }
+        })?;
+    }
+
+    if let Some(log) = code.rest().filter(|_| !options.quiet) {
+        console::note(&format!("what your code printed is in {}", log.display()));
+    }
+
+    let _turn = Lock::manifest(out)?;
+    let Some(mut runs) = runs else {
+        work.effort.note(out)?;
+        if work.effort.computed > 0 && Manifest::may_be_complete(out) {
+            Manifest { complete: false, ..Manifest::read(out)? }.write(out)?;
+        }
+        return Ok(None);
+    };
+    let mut manifest = Manifest::read(out)?;
+    timings::collect(out, &mut manifest)?;
+    manifest.timings.add(&work.effort.timings);
+    (manifest.threads, manifest.runs_computed) = (work.effort.threads, work.effort.computed);
+    runs.trials = trials;
+    runs.findings = manifest.findings.clone();
+    runs.share_rows();
+    allocator::reuse_large_blocks();
+    let finished = pool.install(|| tables::write(out, manifest, runs))?;
+    let doubts = summary::doubts(&finished.summary).into_iter();
+    console::warn(doubts.filter(|doubt| !early_doubts.contains(doubt)).map(|doubt| doubt.text));
+    Ok(Some(finished))
+}
+
+/// What one command has computed so far.
+struct Work<'a> {
+    options: &'a Options,
+    pool: &'a rayon::ThreadPool,
+    effort: Effort,
+}
+
+impl Work<'_> {
+    /// Computes those of its `duties` that are missing, and shows `keep` every row, old or new.
+    fn stage(
+        &mut self,
+        mut plan: Plan,
+        duties: FixedBitSet,
+        noun: &str,
+        mut keep: impl FnMut(usize, Outcome),
+    ) -> Result<()> {
+        let (layout, mut reused) = (&plan.layout, FixedBitSet::with_capacity(plan.layout.runs()));
+        let reuse = |run, outcome| {
+            reused.insert(run);
+            keep(run, outcome);
+        };
+        let Survey { missing: wanted, least_costs, scan } =
+            backlog::survey(layout, &plan.source.findings, duties, self.options, reuse)?;
+        plan.least_costs = least_costs;
+        for path in &scan.damaged {
+            console::warn([format!("{} is damaged; its runs are computed again", path.display())]);
+            // Set aside rather than deleted. If another shard was quicker, it is gone already.
+            let _ = std::fs::rename(path, path.with_extension("damaged"));
+        }
+        let [to_do, reused] = [&wanted, &reused].map(|runs| runs.count_ones(..));
+        if !self.options.quiet {
+            let (name, total) = (&layout.name, layout.runs());
+            console::note(&match self.options.shard {
+                Some(shard) => format!(
+                    "{name}: shard {shard} has {to_do} {noun} to compute, of the sweep's {total}"
+                ),
+                None if reused == 0 => format!("{name}: {to_do} {noun} to compute"),
+                None => format!("{name}: {to_do} {noun} to compute, {reused} reused"),
+            });
+            // A shard may not know what other shards' tuned cells have chosen.
+            if scan.foreign_rows > 0
+                && (self.options.shard.is_none() || layout.candidates.is_empty())
+            {
+                console::note(&format!(
+                    "{} saved {noun} are not in this sweep; they are kept, and return if it asks for them again",
+                    scan.foreign_rows
+                ));
+            }
+        }
+        self.effort.computed += to_do;
+        self.effort.timings.add(&compute::compute(
+            &Arc::new(plan),
+            wanted,
+            reused > 0,
+            self.pool,
+            self.options,
+            keep,
+        )?);
+        Ok(())
+    }
+}

@@ -1,0 +1,130 @@
+//! The Parquet tables of a complete sweep.
+
+use super::early_stop::MEND;
+use crate::analysis::summary;
+use crate::analysis::summary::{CellSummary, summarise};
+use crate::console;
+use crate::error::{Error, Result};
+use crate::meter::outcome::Status;
+use crate::rows::Runs;
+use crate::store::lock::Lock;
+use crate::store::manifest::Manifest;
+use crate::store::stored::Stored;
+use crate::store::table::Table;
+use crate::store::{
+    RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, ownership, parquet_write, parts, timings,
+};
+use crate::tuning;
+use std::path::Path;
+use std::time::Instant;
+
+pub struct Finished {
+    pub runs: Runs,
+    pub summary: Vec<CellSummary>,
+}
+
+impl Finished {
+    /// An error if users' code never worked.
+    pub fn check(&self) -> Result<()> {
+        let only_erred = |cell: &CellSummary| cell.statuses[Status::Error as usize] == cell.runs;
+        match self.runs.layout.has_code() && self.summary.iter().all(only_erred) {
+            true => Err(Error::Work(format!("every run ended in an error. {MEND}"))),
+            false => Ok(()),
+        }
+    }
+}
+
+/// Builds the tables from the parts, or says what is missing.
+pub fn merge(folder: &Path) -> Result<Finished> {
+    Manifest::read(folder)?;
+    ownership::check_folder(folder, None)?;
+    let (_lock, _turn) = (Lock::beside_shards(folder)?, Lock::manifest(folder)?);
+    let has_parts = parts::exist(folder)?;
+    let mut stored = if has_parts {
+        Stored::from_parts(folder, Manifest::read(folder)?)?
+    } else {
+        Stored::open(folder)?
+    };
+    console::warn(&stored.warnings);
+    match stored.shortfall() {
+        Some(shortfall) => Err(Error::Work(format!(
+            "{shortfall}. Run or submit what is missing, then merge again"
+        ))),
+        None => {
+            timings::collect(folder, &mut stored.manifest)?;
+            write(folder, stored.manifest, stored.runs)
+        }
+    }
+}
+
+/// The runs that there are, their summary and the trials.
+pub fn write_tables(folder: &Path, runs: &Runs) -> Result<Vec<CellSummary>> {
+    let layout = &runs.layout;
+    let write_runs =
+        |name: &str, runs: &Runs| parquet_write::write_runs(&folder.join(name), runs, layout);
+    let (written, summary) = rayon::join(|| write_runs(RUNS, runs), || summarise(runs));
+    written?;
+    match &runs.trials {
+        Some(trials) => write_runs(TUNING, trials)?,
+        None => atomic::remove(&folder.join(TUNING))?,
+    }
+    parquet_write::write(&folder.join(SUMMARY), &summary::table(layout, &summary), layout)?;
+    Ok(summary)
+}
+
+/// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
+pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
+    let (start, layout) = (Instant::now(), &runs.layout);
+    let summary = write_tables(folder, &runs)?;
+
+    let traced =
+        runs.traces.iter().filter(|(run, _)| *run % layout.instances < layout.traced_instances);
+    let points: Vec<_> =
+        traced.flat_map(|(&run, trace)| trace.iter().map(move |point| (run, point))).collect();
+    let mut written = vec![RUNS, SUMMARY];
+    written.extend(runs.trials.is_some().then_some(TUNING));
+    if !points.is_empty() {
+        written.push(TRACES);
+        parquet_write::write(&folder.join(TRACES), &Table::of_traces(layout, &points), layout)?;
+    } else if layout.traced_instances == 0 {
+        atomic::remove(&folder.join(TRACES))?;
+    }
+
+    // Traces that could not be written again, for want of parts, keep their checksum.
+    manifest.tables.retain(|table, _| folder.join(table).exists());
+    for table in written {
+        let path = folder.join(table);
+        manifest.tables.insert(
+            table.into(),
+            checksum::of_file(&path).map_err(|cause| Error::writing(&path, cause))?,
+        );
+    }
+
+    console::warn(tuning::warnings(&runs));
+    console::warn(errors(&runs, &summary));
+    (manifest.complete, manifest.timings.tables_seconds) = (true, start.elapsed().as_secs_f64());
+    manifest.tables_are_outdated = false;
+    manifest.write(folder)?;
+    Ok(Finished { runs, summary })
+}
+
+/// A warning about the runs and trials that ended in an error, if any did.
+fn errors(runs: &Runs, summary: &[CellSummary]) -> Option<String> {
+    let (mut count, mut first) = (0, None);
+    let scored = (0..summary.len())
+        .filter(|&cell| summary[cell].statuses[Status::Error as usize] > 0)
+        .map(|cell| (runs, cell));
+    let trials = runs
+        .trials
+        .iter()
+        .flat_map(|trials| (0..trials.layout.cells.len()).map(move |cell| (&**trials, cell)));
+    for (runs, cell) in scored.chain(trials) {
+        runs.each(cell, |row| {
+            if row.status == Status::Error {
+                count += 1;
+                first.get_or_insert_with(|| row.message.clone().unwrap_or("no message".into()));
+            }
+        });
+    }
+    first.map(|message| format!("{count} runs ended in an error; the first says: {message}"))
+}

@@ -1,0 +1,85 @@
+//! A look at the first instances of users' plants, for signs that their runs will fail.
+
+use crate::meter::causes::RADIUS_TOO_LARGE;
+use crate::meter::outcome::{Measure, Status};
+use crate::meter::start::{for_target, opening};
+use crate::panics::contain_panic;
+use crate::plan::Plan;
+use crate::problem::Problem;
+use rayon::prelude::*;
+
+/// Of a sweep with more problem cells, this many are looked at, evenly spaced.
+const MOST_CELLS: usize = 48;
+/// For one instance: `submit` looks at them on a login node.
+const MOST_BYTES: f64 = 20e6;
+/// A probe that bends f by this share of its value is not measuring a gradient.
+const COARSE_PROBE: f64 = 1e-2;
+
+fn is_previewed(plan: &Plan, problem: usize) -> bool {
+    plan.ensemble(problem).previewed > 0 && plan.ensemble(problem).bytes < MOST_BYTES
+}
+
+pub fn applies(plan: &Plan) -> bool {
+    (0..plan.layout.problems.len()).any(|problem| is_previewed(plan, problem))
+}
+
+pub fn warnings(plan: &Plan) -> Vec<String> {
+    let layout = &plan.layout;
+    let problems: Vec<usize> =
+        (0..layout.problems.len()).filter(|&problem| is_previewed(plan, problem)).collect();
+    let mut keys = layout.varying();
+    keys.retain(|key| layout.is_problem_key(key));
+    let warnings_of = |&problem: &usize| {
+        let count = if layout.problems[problem].is_fixed {
+            1
+        } else {
+            plan.ensemble(problem).previewed.min(layout.instances)
+        };
+        let troubles: Vec<(&str, String)> =
+            (0..count).into_par_iter().filter_map(|index| trouble(plan, problem, index)).collect();
+        let place = layout.label(layout.cells_of(problem).start, &keys);
+        let place = if place.is_empty() { place } else { place + ": " };
+        let warning = |kind: &str| {
+            let causes: Vec<_> = troubles.iter().filter(|trouble| trouble.0 == kind).collect();
+            let cause = &causes.first().filter(|_| 4 * causes.len() >= count)?.1;
+            Some(format!("{place}{} of the first {count} instances {kind}: {cause}", causes.len()))
+        };
+        [NO_REFERENCE, WILL_STALL].into_iter().filter_map(warning).collect::<Vec<_>>()
+    };
+    problems
+        .par_iter()
+        .step_by(problems.len().div_ceil(MOST_CELLS).max(1))
+        .flat_map_iter(warnings_of)
+        .collect()
+}
+
+const NO_REFERENCE: &str = "will end as no-reference";
+const WILL_STALL: &str = "are likely to stall";
+
+fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(&'static str, String)> {
+    let (layout, instance) = (&plan.layout, plan.instance(problem, &plan.draw(problem, index)));
+    let start = |built| for_target(opening(built), built, &layout.stop, None);
+    let opening = contain_panic(|| instance.problem().map(start)).ok()??;
+    if opening.status == Status::NoReference {
+        return Some((NO_REFERENCE, opening.message?.into()));
+    }
+    let radius = layout
+        .cells_of(problem)
+        .filter_map(|cell| layout.number(cell, "radius"))
+        .reduce(f64::min)?;
+    let has_work = opening.initial_error(layout.stop.target) > 0.0;
+    (has_work && is_coarse(instance.problem()?, opening[Measure::InitialCost], radius))
+        .then(|| (WILL_STALL, RADIUS_TOO_LARGE.into()))
+}
+
+fn is_coarse(problem: &dyn Problem, cost: f64, radius: f64) -> bool {
+    let mut values = vec![0.0; 2 * problem.start().len()];
+    let mut evaluator = problem.evaluator();
+    evaluator.jump(problem.start());
+    evaluator.probe(problem.start(), cost, &[radius, -radius], &mut values);
+    let (ahead, behind) = values.split_at(problem.start().len());
+    ahead
+        .iter()
+        .zip(behind)
+        .any(|(ahead, behind)| (ahead + behind - 2.0 * cost).abs() > COARSE_PROBE * cost.abs())
+}

@@ -1,0 +1,89 @@
+//! Telling a sweep's cells apart, for people.
+
+use super::{AxisColumn, Layout, ProblemCell, TUNE, is_measuring};
+use crate::settings::Settings;
+use std::collections::{BTreeMap, HashSet};
+
+impl Layout {
+    /// Whether it is a problem's key, and no solver sets it for itself.
+    pub fn is_problem_key(&self, key: &str) -> bool {
+        self.column(key).is_some_and(|column| column.of_problem)
+            && !(is_measuring(&self.columns, key)
+                && self.cells.iter().any(|cell| cell.measuring.is_some()))
+    }
+
+    /// The keys that tell cells apart, in the order of the columns; `method` is always one.
+    pub fn varying(&self) -> Vec<&str> {
+        let axes: Vec<Settings> = (0..self.cells.len()).map(|cell| self.axes(cell)).collect();
+        let varies = |column: &&AxisColumn| {
+            // A solver key is an axis only if it differs within one method.
+            let (mut seen, of_problem) = (BTreeMap::new(), self.is_problem_key(&column.name));
+            axes.iter().any(|axes| {
+                let owner = if of_problem { "" } else { axes.text("method") };
+                let value = axes.get(&column.name);
+                (value.is_some() || !of_problem) && *seen.entry(owner).or_insert(value) != value
+            })
+        };
+        let mut keys: Vec<&str> = self
+            .columns
+            .iter()
+            .filter(|column| column.name == "method" || varies(column))
+            .map(|column| &*column.name)
+            .collect();
+        if !self.candidates.is_empty() && !keys.contains(&TUNE) {
+            keys.push(TUNE);
+        }
+        if keys.contains(&"file") {
+            // These follow from the file, unless one file is sampled at several rates.
+            let pair = |problem: &ProblemCell| {
+                problem.settings.filtered(|key| ["file", "dt"].contains(&key)).canonical()
+            };
+            let files: HashSet<_> =
+                self.problems.iter().map(|problem| problem.settings.text("file")).collect();
+            let rates_vary =
+                self.problems.iter().map(pair).collect::<HashSet<_>>().len() > files.len();
+            keys.retain(|&key| {
+                !(["states", "inputs", "time"].contains(&key) || (key == "dt" && !rates_vary))
+            });
+        }
+        keys
+    }
+
+    /// For people: the cell's values of `keys`.
+    pub fn label(&self, cell: usize, keys: &[&str]) -> String {
+        self.axes(cell).filtered(|key| keys.contains(&key)).label()
+    }
+
+    /// `model-free`, or `tuned model-free`.
+    pub fn method_name(&self, cell: usize) -> String {
+        let cell = &self.cells[cell];
+        format!(
+            "{}{}",
+            if cell.tuning.is_some() { "tuned " } else { "" },
+            cell.solver.text("method")
+        )
+    }
+
+    /// The sweep with every default filled in and every list expanded.
+    pub fn resolved(&self) -> serde_json::Value {
+        let mut resolved = serde_json::json!({
+            "name": self.name,
+            "seed": self.seed,
+            "instances": self.instances,
+            "stop": self.stop,
+            "problems": self.problems.iter().map(|problem| &problem.settings).collect::<Vec<_>>(),
+            "solvers": self.variants(),
+        });
+        if let Some(trials) = self.trials() {
+            resolved["tuning_instances"] = trials.instances.into();
+            resolved["candidates"] = serde_json::json!(trials.variants());
+        }
+        resolved
+    }
+
+    fn variants(&self) -> Vec<Settings> {
+        let mut seen = HashSet::new();
+        let variants = (0..self.cells.len()).map(|cell| self.variant(cell));
+        variants.filter(|variant| seen.insert(variant.canonical())).collect()
+    }
+}

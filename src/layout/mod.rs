@@ -1,0 +1,331 @@
+//! The cells of a sweep as plain data: all that is needed to read and analyse its rows, with no
+//! code from its families and solvers.
+
+pub mod baseline;
+mod describe;
+pub mod limits;
+pub mod selector;
+pub mod shard;
+
+use crate::meter::stop::Stop;
+use crate::settings::{Key, Kind, Settings, Value};
+use serde::{Deserialize, Serialize};
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AxisColumn {
+    pub name: String,
+    pub kind: Kind,
+    pub of_problem: bool,
+    pub is_size: bool,
+    /// Whether a word may stand in for the number.
+    pub takes_words: bool,
+    /// See [`is_measuring`].
+    #[serde(default)]
+    pub is_measuring: bool,
+}
+
+impl AxisColumn {
+    pub(crate) fn new(key: &Key, of_problem: bool) -> Self {
+        let takes_words = key.kind == Kind::Number && !key.words.is_empty();
+        Self {
+            name: key.name.into(),
+            kind: key.kind,
+            of_problem,
+            is_size: key.is_size,
+            takes_words,
+            is_measuring: key.is_measuring,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ProblemCell {
+    pub settings: Settings,
+    /// Problem cells with the same value share their random draws.
+    pub draw_seed: u64,
+    /// A hash of the data read from files or given inline.
+    pub digest: u64,
+    /// Whether every index gives the same instance.
+    pub is_fixed: bool,
+    pub seconds_per_run: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Cell {
+    pub problem: usize,
+    /// Without the keys that are tuned.
+    pub solver: Settings,
+    /// The keys of the gradient, where the solver's own keys make them other than the problem's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub measuring: Option<Settings>,
+    /// Whether `assumed_l_r` has the problem's default, and so is no axis of its own.
+    pub l_r_is_default: bool,
+    /// The first part of `run_id`: what is solved, and with which settings.
+    pub id: u64,
+    /// What a stored row must match to be reused: `id`, the budget and the numerics.
+    pub key: u64,
+    pub baseline: Option<usize>,
+    /// What figures call its solver. It is no part of what the cell is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub label: Option<String>,
+    /// A tuned cell's runs are those of the candidate chosen, whose `id` and `key` they carry.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tuning: Option<Tuning>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tuning {
+    pub keys: Vec<String>,
+    /// Within [`Layout::candidates`].
+    pub candidates: Range<usize>,
+    /// The least and greatest values tried, where a key allows values beyond them.
+    pub edges: Vec<Edge>,
+    /// It follows from the trials, so it is not stored. `None` until they are all done.
+    #[serde(skip)]
+    pub chosen: Option<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Edge {
+    pub key: String,
+    pub value: f64,
+    pub is_upper: bool,
+}
+
+/// The rule by which trials decide a choice. A folder is read by the one that it was run with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Scoring {
+    /// An instance that cannot be built counts against every candidate's error at the fixed budget.
+    #[default]
+    Version2,
+    Version3,
+}
+
+/// The key of a `[[solver]]` that lists its tuned keys. It also tells tuned cells apart by name.
+pub const TUNE: &str = "tune";
+/// Among the fingerprints, that of the platform. It is in each part, and in no row's key.
+pub const PLATFORM: &str = "the C library's logarithm";
+/// The start of the name of a fingerprint of users' own code.
+pub const CODE_OF: &str = "the code of ";
+
+/// Whether it is a key of the gradient, which is a problem's but which a solver may set for itself.
+/// `directions` is not where a user's key has that name, and older manifests mark none.
+pub fn is_measuring(columns: &[AxisColumn], key: &str) -> bool {
+    ["gradient", "radius"].contains(&key)
+        || columns.iter().any(|column| column.is_measuring && column.name == key)
+}
+
+/// Runs are numbered cell by cell, and within a cell by instance.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    pub name: String,
+    pub seed: u64,
+    pub instances: usize,
+    /// The index of the first instance: 0, but for the layout of the tuning trials.
+    #[serde(default)]
+    pub first_instance: usize,
+    pub traced_instances: usize,
+    #[serde(default)]
+    pub tuning_instances: usize,
+    /// Whether tuning looks for the least error at the fixed budget, rather than the least ERT.
+    #[serde(default)]
+    pub tunes_error: bool,
+    #[serde(default)]
+    pub scoring: Scoring,
+    pub stop: Stop,
+    /// A fingerprint of each family and method in use.
+    pub numerics: BTreeMap<String, u64>,
+    pub columns: Vec<AxisColumn>,
+    pub problems: Vec<ProblemCell>,
+    /// Sorted by problem.
+    pub cells: Vec<Cell>,
+    /// Of all tuned cells, in their order.
+    #[serde(default)]
+    pub candidates: Vec<Cell>,
+}
+
+impl Layout {
+    pub fn runs(&self) -> usize {
+        self.cells.len() * self.instances
+    }
+
+    /// Whether a family or solver is code that the sweep names, which reading its results must never run.
+    pub fn has_code(&self) -> bool {
+        self.numerics.keys().any(|name| name.starts_with(CODE_OF))
+    }
+
+    pub fn trial_runs(&self) -> usize {
+        self.candidates.len() * self.tuning_instances
+    }
+
+    /// What is run for a cell: its chosen candidate, if it has one.
+    pub fn concrete(&self, cell: usize) -> &Cell {
+        self.chosen(cell).map_or(&self.cells[cell], |candidate| &self.candidates[candidate])
+    }
+
+    pub fn chosen(&self, cell: usize) -> Option<usize> {
+        self.cells[cell].tuning.as_ref()?.chosen
+    }
+
+    pub fn runs_of(&self, cell: usize) -> Range<usize> {
+        cell * self.instances..(cell + 1) * self.instances
+    }
+
+    pub fn instance_index(&self, run: usize) -> usize {
+        self.first_instance + run % self.instances
+    }
+
+    /// The run of a cell on the instance with this index, if the layout has that instance.
+    pub fn run_of(&self, cell: usize, index: usize) -> Option<usize> {
+        let offset =
+            index.checked_sub(self.first_instance).filter(|&offset| offset < self.instances);
+        Some(cell * self.instances + offset?)
+    }
+
+    pub fn run_id(&self, run: usize) -> String {
+        format!("{:016x}-{}", self.concrete(run / self.instances).id, self.instance_index(run))
+    }
+
+    /// From each concrete cell's `name` to the first cell that has it.
+    pub fn first_cells(&self, name: impl Fn(&Cell) -> u64) -> HashMap<u64, usize> {
+        (0..self.cells.len()).rev().map(|cell| (name(self.concrete(cell)), cell)).collect()
+    }
+
+    /// For each cell, the first with the same runs. That is another one where, say, tuning has
+    /// chosen values that the sweep also lists. Such runs are computed and stored once.
+    pub fn originals(&self) -> Vec<usize> {
+        let first = self.first_cells(|cell| cell.id);
+        (0..self.cells.len()).map(|cell| first[&self.concrete(cell).id]).collect()
+    }
+
+    /// A function from a `run_id` to the number of its run.
+    pub fn run_finder(&self) -> impl FnMut(&str) -> Option<usize> {
+        let (cells, mut last_id, mut last_cell) =
+            (self.first_cells(|cell| cell.id), String::new(), None);
+        move |run_id| {
+            let (id, index) = run_id.split_once('-')?;
+            // Rows come cell by cell.
+            if id != last_id {
+                last_cell = u64::from_str_radix(id, 16).ok().and_then(|id| cells.get(&id).copied());
+                id.clone_into(&mut last_id);
+            }
+            self.run_of(last_cell?, index.parse().ok()?)
+        }
+    }
+
+    pub fn problem_of(&self, cell: usize) -> &ProblemCell {
+        &self.problems[self.cells[cell].problem]
+    }
+
+    pub fn cells_of(&self, problem: usize) -> Range<usize> {
+        let start = |problem| self.cells.partition_point(|cell| cell.problem < problem);
+        start(problem)..start(problem + 1)
+    }
+
+    /// The cell's baseline, unless it is its own.
+    pub fn rival(&self, cell: usize) -> Option<usize> {
+        self.cells[cell].baseline.filter(|&baseline| baseline != cell)
+    }
+
+    /// `None` for a tuned key: what a cell is must not depend on results.
+    pub fn value(&self, cell: usize, key: &str) -> Option<&Value> {
+        self.value_in(&self.cells[cell], key)
+    }
+
+    /// As [`Layout::value`], with the chosen values of tuned keys.
+    pub fn value_run(&self, cell: usize, key: &str) -> Option<&Value> {
+        self.value_in(self.concrete(cell), key)
+    }
+
+    fn value_in<'a>(&'a self, cell: &'a Cell, key: &str) -> Option<&'a Value> {
+        match &cell.measuring {
+            Some(measuring) if is_measuring(&self.columns, key) => measuring.get(key),
+            _ => cell.solver.get(key).or_else(|| self.problems[cell.problem].settings.get(key)),
+        }
+    }
+
+    pub fn number(&self, cell: usize, key: &str) -> Option<f64> {
+        self.value(cell, key)?.as_number()
+    }
+
+    pub fn column(&self, key: &str) -> Option<&AxisColumn> {
+        self.columns.iter().find(|column| column.name == key)
+    }
+
+    /// The solver's settings that are the same on every problem.
+    pub fn variant(&self, cell: usize) -> Settings {
+        let cell = &self.cells[cell];
+        let mut variant =
+            cell.solver.filtered(|key| !(cell.l_r_is_default && key == "assumed_l_r"));
+        if let Some(tuning) = &cell.tuning {
+            variant.set(TUNE, tuning.keys.join("+").as_str());
+        }
+        variant
+    }
+
+    pub fn axes(&self, cell: usize) -> Settings {
+        let problem = &self.problem_of(cell).settings;
+        match &self.cells[cell].measuring {
+            None => problem.joined(&self.variant(cell)),
+            Some(measuring) => problem
+                .filtered(|key| !is_measuring(&self.columns, key))
+                .joined(&self.variant(cell))
+                .joined(measuring),
+        }
+    }
+
+    /// Problem cells that share their draws, with the expected seconds for one instance of them
+    /// all. The most costly come first, so that no long run is left for the end.
+    pub fn draw_groups(&self) -> Vec<(Vec<usize>, f64)> {
+        let mut groups: BTreeMap<u64, (Vec<usize>, f64)> = BTreeMap::new();
+        for (index, problem) in self.problems.iter().enumerate() {
+            let group = groups.entry(problem.draw_seed).or_default();
+            group.0.push(index);
+            group.1 += problem.seconds_per_run * self.cells_of(index).len() as f64;
+        }
+        let mut groups: Vec<_> = groups.into_values().collect();
+        groups.sort_by(|a, b| b.1.total_cmp(&a.1));
+        groups
+    }
+
+    /// Whether the indices and keys hold together, as they may not in a file that was edited.
+    pub fn is_sound(&self) -> bool {
+        let is_text = |settings: &Settings, key| {
+            settings.get(key).is_some_and(|value| value.as_text().is_some())
+        };
+        let cell_is_sound = |cell: &Cell| {
+            cell.problem < self.problems.len()
+                && cell.baseline.is_none_or(|baseline| baseline < self.cells.len())
+                && is_text(&cell.solver, "method")
+                && cell.tuning.as_ref().is_none_or(|tuning| {
+                    !tuning.candidates.is_empty() && tuning.candidates.end <= self.candidates.len()
+                })
+        };
+        let has_dimension = |problem: &ProblemCell| {
+            matches!(problem.settings.get("dimension"), Some(Value::Count(_)))
+        };
+        (1..=limits::MAX_RUNS).contains(&self.cells.len().saturating_mul(self.instances))
+            && self.candidates.len().saturating_mul(self.tuning_instances) <= limits::MAX_RUNS
+            && (self.candidates.is_empty() || self.tuning_instances > 0)
+            && self.first_instance == 0
+            && self.cells.iter().chain(&self.candidates).all(cell_is_sound)
+            && self.problems.iter().all(has_dimension)
+    }
+}
+
+pub(crate) fn in_column_order(settings: &Settings, columns: &[AxisColumn]) -> Settings {
+    columns.iter().fold(Settings::default(), |ordered, column| {
+        ordered.joined(&settings.filtered(|key| key == column.name))
+    })
+}
+
+pub(crate) fn order(a: &Settings, b: &Settings, columns: &[AxisColumn]) -> Ordering {
+    let by_column = |column: &AxisColumn| match (a.get(&column.name), b.get(&column.name)) {
+        (Some(a), Some(b)) => a.order(b),
+        (a, b) => a.is_some().cmp(&b.is_some()),
+    };
+    columns.iter().map(by_column).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+}

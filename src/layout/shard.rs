@@ -1,0 +1,149 @@
+//! Dividing a sweep into shards of about equal expected cost.
+
+use super::Layout;
+use super::limits::MAX_SHARDS;
+use fixedbitset::FixedBitSet;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use xxhash_rust::xxh3::Xxh3;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+impl std::str::FromStr for Shard {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parts = text
+            .split_once('/')
+            .and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+        match parts {
+            Some((index, count)) if index < count && count <= MAX_SHARDS => {
+                Ok(Self { index, count })
+            }
+            _ => Err(format!(
+                "write I/N with I from 0 to N - 1 and N at most {MAX_SHARDS}, such as 0/4"
+            )),
+        }
+    }
+}
+
+impl std::fmt::Display for Shard {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{}/{}", self.index, self.count)
+    }
+}
+
+/// The expected nanoseconds of work that each shard has so far, least first.
+struct Loads(BinaryHeap<Reverse<(u128, u32)>>);
+
+impl Loads {
+    /// Gives this much more to each of the `shards` with the least.
+    fn add(&mut self, seconds: f64, shards: usize) -> Vec<u32> {
+        let team: Vec<_> = std::iter::from_fn(|| self.0.pop()).take(shards).collect();
+        self.0.extend(
+            team.iter()
+                .map(|&Reverse((load, shard))| Reverse((load + (seconds * 1e9) as u128, shard))),
+        );
+        team.into_iter().map(|Reverse((_, shard))| shard).collect()
+    }
+
+    fn add_to_one(&mut self, seconds: f64) -> u32 {
+        let mut least = self.0.peek_mut().expect("there is at least one shard");
+        least.0.0 += (seconds * 1e9) as u128;
+        least.0.1
+    }
+}
+
+/// Tells `assign` the shard of each run. That depends on the sweep alone, so shards need not talk to each other.
+///
+/// The most costly work goes first, each piece to the shard with the least so far. A piece is an
+/// instance with all its runs, so that it is built once, unless that would be too coarse. Whoever
+/// scores a tuned cell needs all its trials, so such a cell goes to as few shards as its cost allows.
+pub fn divide(layout: &Layout, count: usize, mut assign: impl FnMut(usize, usize)) {
+    let (instances, per_run) = (layout.instances, |cell| layout.problem_of(cell).seconds_per_run);
+    let trial_seconds = |cell: usize| {
+        let candidates =
+            layout.cells[cell].tuning.as_ref().map_or(0, |tuning| tuning.candidates.len());
+        per_run(cell) * (candidates * layout.tuning_instances) as f64
+    };
+    let seconds = |cell: usize| trial_seconds(cell) + per_run(cell) * instances as f64;
+    let fair_share = (0..layout.cells.len()).map(seconds).sum::<f64>() / count as f64;
+    let mut loads = Loads((0..count as u32).map(|shard| Reverse((0, shard))).collect());
+
+    let is_tuned = |cell: &usize| layout.cells[*cell].tuning.is_some();
+    let mut tuned: Vec<usize> = (0..layout.cells.len()).filter(is_tuned).collect();
+    tuned.sort_by(|&a, &b| seconds(b).total_cmp(&seconds(a)));
+    for cell in tuned {
+        let size = ((seconds(cell) / fair_share).round() as usize).clamp(1, count.min(instances));
+        let team = loads.add(trial_seconds(cell) + per_run(cell) * (instances / size) as f64, size);
+        (0..instances)
+            .for_each(|index| assign(cell * instances + index, team[index % size] as usize));
+    }
+    for (problems, _) in layout.draw_groups() {
+        let cells = problems.iter().flat_map(|&problem| layout.cells_of(problem));
+        let cells: Vec<usize> = cells.filter(|cell| !is_tuned(cell)).collect();
+        let seconds: f64 = cells.iter().map(|&cell| per_run(cell)).sum();
+        for index in 0..instances {
+            let whole = (seconds <= fair_share / 4.0).then(|| loads.add_to_one(seconds));
+            for &cell in &cells {
+                assign(
+                    cell * instances + index,
+                    whole.unwrap_or_else(|| loads.add_to_one(per_run(cell))) as usize,
+                );
+            }
+        }
+    }
+}
+
+/// The runs that `shard` owns. With no shard, all are owned.
+pub fn owned(layout: &Layout, shard: Option<Shard>) -> FixedBitSet {
+    let mut owned = FixedBitSet::with_capacity(layout.runs());
+    match shard {
+        None => owned.insert_range(..),
+        Some(Shard { index, count }) => {
+            divide(layout, count, |run, owner| owned.set(run, owner == index))
+        }
+    }
+    owned
+}
+
+/// The trials that are needed to score the `owned` runs.
+pub fn trials_needed(layout: &Layout, owned: &FixedBitSet) -> FixedBitSet {
+    let (mut needed, each) =
+        (FixedBitSet::with_capacity(layout.trial_runs()), layout.tuning_instances);
+    for (cell, tuning) in layout.cells.iter().map(|cell| &cell.tuning).enumerate() {
+        if let Some(tuning) =
+            tuning.as_ref().filter(|_| owned.contains_any_in_range(layout.runs_of(cell)))
+        {
+            needed.insert_range(tuning.candidates.start * each..tuning.candidates.end * each);
+        }
+    }
+    needed
+}
+
+/// The shards that own a run which `is_missing`.
+pub fn unfinished(layout: &Layout, count: usize, is_missing: impl Fn(usize) -> bool) -> Vec<usize> {
+    let (originals, mut shards) = (layout.originals(), FixedBitSet::with_capacity(count));
+    divide(layout, count, |run, shard| {
+        if is_missing(originals[run / layout.instances] * layout.instances + run % layout.instances)
+        {
+            shards.insert(shard);
+        }
+    });
+    shards.ones().collect()
+}
+
+/// The same for all the shards that divide the same runs in the same way.
+pub fn division(layout: &Layout, count: usize) -> u64 {
+    let mut hash = Xxh3::new();
+    let cells = (0..layout.cells.len()).flat_map(|cell| {
+        [layout.cells[cell].key, layout.problem_of(cell).seconds_per_run.to_bits()]
+    });
+    let sizes = [count, layout.instances, layout.tuning_instances].map(|size| size as u64);
+    cells.chain(sizes).for_each(|number| hash.update(&number.to_le_bytes()));
+    hash.digest()
+}

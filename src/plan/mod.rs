@@ -1,0 +1,359 @@
+//! A sweep checked whole and expanded into cells, ready to run.
+
+mod cells;
+mod variants;
+
+use crate::error::{Invalid, Result};
+use crate::external::Code;
+use crate::input::document::Mistake;
+use crate::layout::baseline;
+use crate::layout::{
+    Cell, Layout, ProblemCell, Scoring, TUNE, in_column_order, is_measuring, order,
+};
+use crate::meter::Measuring;
+use crate::meter::gradient::Mode;
+use crate::meter::start::LeastCost;
+use crate::panics::contain_panic;
+use crate::problem::{Draw, Ensemble, Setup};
+use crate::read::own_code;
+use crate::read::{Source, SweepFile};
+use crate::rows::findings::{Findings, problem_name};
+use crate::run::fingerprints::{Fingerprints, is_random};
+use crate::run::prepared::Prepared;
+use crate::run::registry::Registry;
+use crate::run::{Instance, Run};
+use crate::settings::Settings;
+use crate::solver::Solver;
+use cells::{Built, Site, hash};
+use std::cell::LazyCell;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use variants::Variant;
+
+type Method = (Arc<dyn Solver>, Measuring);
+
+#[derive(Clone)]
+pub struct Plan {
+    pub source: Source,
+    pub layout: Layout,
+    pub(crate) code: Code,
+    pub warnings: Vec<String>,
+    /// Each with its shape, its file and what was skipped.
+    pub matrices_read: Vec<String>,
+    /// From stored rows, by problem cell and instance, so that no reference search is made twice.
+    pub(crate) least_costs: HashMap<(usize, usize), LeastCost>,
+    /// Whether the family is users' own, and the methods that are.
+    pub(crate) has_own_family: bool,
+    pub(crate) own_methods: Vec<&'static str>,
+    /// For each problem cell.
+    problems: Vec<Arc<Prepared>>,
+    /// For each cell, and for each candidate.
+    methods: Vec<Method>,
+    candidate_methods: Vec<Method>,
+}
+
+impl Plan {
+    pub fn new(mut source: Source, registry: &Registry) -> Result<Self> {
+        let root = source.parse().map_err(|mistake| source.error(mistake))?;
+        let (registry, code) = own_code::load(&root, &mut source.files, registry.clone())
+            .map_err(|mistake| source.error(mistake))?;
+        let registry = &registry.with_distinct_keys();
+        let file = SweepFile::parse(root, &source.default_name, registry)
+            .map_err(|mistake| source.error(mistake))?;
+        let layout = Layout {
+            name: file.name.clone(),
+            seed: file.seed,
+            instances: file.instances,
+            first_instance: 0,
+            traced_instances: file.traced_instances,
+            tuning_instances: 0,
+            tunes_error: file.tunes_error,
+            scoring: Scoring::default(),
+            stop: file.stop,
+            numerics: Default::default(),
+            columns: registry.columns(),
+            problems: Vec::new(),
+            cells: Vec::new(),
+            candidates: Vec::new(),
+        };
+        let mut plan = Self {
+            source,
+            layout,
+            code,
+            warnings: Vec::new(),
+            matrices_read: Vec::new(),
+            least_costs: HashMap::new(),
+            has_own_family: !registry.is_gcsweeps(file.family.name()),
+            own_methods: file
+                .solvers
+                .iter()
+                .map(|(index, _)| registry.solvers[*index].name())
+                .filter(|name| !registry.is_gcsweeps(name))
+                .collect(),
+            problems: Vec::new(),
+            methods: Vec::new(),
+            candidate_methods: Vec::new(),
+        };
+        plan.expand(&file, registry).map_err(|mistake| plan.source.error(mistake))?;
+        Ok(plan)
+    }
+
+    /// It is planned again if they change a default.
+    pub(crate) fn with_findings(mut self, findings: Findings, registry: &Registry) -> Result<Self> {
+        let before = std::mem::replace(&mut self.source.findings, findings);
+        if before.precisions() == self.source.findings.precisions() {
+            return Ok(self);
+        }
+        Self::new(self.source, registry)
+    }
+
+    /// The plan of the [tuning trials](Layout::trials), if any solver is tuned.
+    pub fn trials(&self) -> Option<Self> {
+        Some(Self {
+            layout: self.layout.trials()?,
+            methods: self.candidate_methods.clone(),
+            ..self.clone()
+        })
+    }
+
+    pub fn draw(&self, problem: usize, instance: usize) -> Draw {
+        Draw::new(self.layout.problems[problem].draw_seed, self.layout.first_instance + instance)
+    }
+
+    pub(crate) fn ensemble(&self, problem: usize) -> &Ensemble {
+        &self.problems[problem].ensemble
+    }
+
+    pub fn instance(&self, problem: usize, draw: &Draw) -> Instance {
+        let ensemble = self.ensemble(problem);
+        let mut instance = Instance::build(|| (ensemble.build)(draw))
+            .unbuilt_because(ensemble.why_unbuilt)
+            .seeded(draw);
+        instance.least_cost = self.least_costs.get(&(problem, draw.instance)).copied();
+        instance
+    }
+
+    /// A tuned cell must have its choice.
+    pub fn run(&self, cell: usize, trace_limit: Option<usize>) -> Run<'_> {
+        let (concrete, chosen) = (self.layout.concrete(cell), self.layout.chosen(cell));
+        assert!(concrete.tuning.is_none(), "a tuned solver is only run once it is chosen");
+        let (solver, measuring) =
+            chosen.map_or(&self.methods[cell], |chosen| &self.candidate_methods[chosen]);
+        Run {
+            solver: &**solver,
+            settings: &concrete.solver,
+            measuring: *measuring,
+            stop: self.layout.stop,
+            trace_limit,
+        }
+    }
+
+    /// The memory of the matrices that the sweep gives, and of their files.
+    pub fn shared_bytes(&self) -> f64 {
+        let files: usize =
+            self.source.files.contents().values().map(|content| content.bytes().len()).sum();
+        // Reading a file of text takes several times its size.
+        6.0 * files as f64
+            + self.problems.iter().map(|problem| problem.ensemble.shared_bytes).sum::<f64>()
+    }
+
+    /// The memory of the largest instance, with the solver that needs most.
+    pub fn bytes_per_thread(&self) -> f64 {
+        let cells =
+            self.layout.cells.iter().zip(&self.methods).filter(|(cell, _)| cell.tuning.is_none());
+        let bytes = |(cell, (solver, _)): (&Cell, &Method)| {
+            let ensemble = self.ensemble(cell.problem);
+            ensemble.bytes + solver.bytes(&cell.solver, ensemble.dimension)
+        };
+        cells
+            .chain(self.layout.candidates.iter().zip(&self.candidate_methods))
+            .map(bytes)
+            .fold(0.0, f64::max)
+    }
+
+    fn expand(&mut self, file: &SweepFile, registry: &Registry) -> Result<(), Mistake> {
+        file.check_size()?;
+        let tables = file.solvers.iter().map(|(_, table)| table).chain([&file.problem]);
+        self.warnings.extend(tables.flat_map(|table| table.entries.warnings.clone()));
+        self.warnings.extend(self.code.warnings.clone());
+        let variants = variants::expand(file, registry, &self.layout.columns, &mut self.warnings)?;
+        self.add_problems(file)?;
+        if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model_value())
+            && !self.problems[0].has_model_value()
+        {
+            let (method, family) = (variant.solver.name(), file.family.name());
+            let message = format!(
+                "{method} needs the model's value, which {family} does not give; add `model_value` to the problem, or remove this [[solver]]"
+            );
+            return Err(variant.table.locate(Invalid::new("method", message)));
+        }
+        self.add_cells(file, &variants)?;
+        self.warnings.extend(baseline::assign(&mut self.layout, file.root.get("baseline"))?);
+        if !self.layout.candidates.is_empty() {
+            self.layout.tuning_instances = file.tuning_instances;
+            self.layout.scoring = Scoring::Version3;
+        } else if file.root.get("tuning_instances").is_some() {
+            self.warnings.push(
+                "`tuning_instances` has no effect, as no [[solver]] is tuned; add `tune` to one"
+                    .into(),
+            );
+        }
+        let is_random = |(cell, (solver, measuring)): (&Cell, &Method)| {
+            // A tuned cell would have been refused.
+            cell.tuning.is_some()
+                || measuring.gradient.mode.is_random()
+                || is_random(&**solver, &cell.solver)
+        };
+        if file.instances > 1
+            && self.layout.problems.iter().all(|problem| problem.is_fixed)
+            && !self.layout.cells.iter().zip(&self.methods).any(is_random)
+        {
+            self.warnings.push("nothing in this problem is drawn, so all its instances are the same; `instances` = 1 is enough".into());
+        }
+        for key in file.problem.given() {
+            if self.layout.problems.iter().all(|problem| problem.settings.get(key).is_none()) {
+                self.warnings
+                    .push(format!("`{key}` has no effect with the other keys of [problem]"));
+            }
+        }
+        self.warnings.extend(self.warning_about_noise(&file.problem.given()).map(String::from));
+        let mut seen = HashSet::new();
+        self.warnings.retain(|warning| seen.insert(warning.clone()));
+        Ok(())
+    }
+
+    fn warning_about_noise(&self, given: &[&str]) -> Option<&'static str> {
+        let is_noisy = self.problems.iter().any(|problem| problem.noise.is_present());
+        let is_exact = |(_, measuring): &Method| measuring.gradient.mode == Mode::Exact;
+        if is_noisy && self.methods.iter().any(is_exact) {
+            Some(
+                "cells with no noise use exact gradients, and the others central differences at twice the price; set gradient = \"central\" to compare like with like",
+            )
+        } else if !is_noisy
+            && given.contains(&"noise_kind")
+            && !given.contains(&"noise")
+            && self.layout.problems[0].settings.get("noise") == Some(&0.0.into())
+        {
+            Some("`noise_kind` has no effect, as `noise` is 0; give `noise` a value")
+        } else {
+            None
+        }
+    }
+
+    fn add_problems(&mut self, file: &SweepFile) -> Result<(), Mistake> {
+        let (given, keys) = (file.problem.given(), file.family.keys());
+        let solvers_set_gradient =
+            file.solvers.iter().any(|(_, table)| table.given().contains(&"gradient"));
+        let (mut problems, mut reported) = (Vec::new(), HashSet::new());
+        for settings in file.problem.product() {
+            let mut setup =
+                Setup::new(settings, &given, &file.problem.matrices, &mut self.source.files);
+            let prepared = contain_panic(|| {
+                let columns = &self.layout.columns;
+                let precision_of = |settings: &Settings| {
+                    let problems = &self.source.findings.problems;
+                    problems.first_key_value()?;
+                    problems.get(&problem_name(settings, columns))?.precision
+                };
+                Prepared::new(
+                    &*file.family,
+                    &mut setup,
+                    |key| is_measuring(columns, key),
+                    precision_of,
+                )
+            });
+            let prepared = prepared.unwrap_or_else(|panic| Err(Invalid::new("family", panic)));
+            let prepared = prepared.map_err(|invalid| file.problem.locate(invalid))?;
+            self.warnings.append(&mut setup.log.warnings);
+            self.matrices_read
+                .extend(setup.log.read.drain(..).filter(|line| reported.insert(line.clone())));
+            if solvers_set_gradient {
+                // They use the radius and directions even if the problem's own gradient does not.
+                setup.settings = setup.settings.joined(&prepared.given_details());
+            }
+            let sizes = setup
+                .settings
+                .filtered(|name| keys.iter().any(|key| key.is_size && key.name == name));
+            let cell = ProblemCell {
+                draw_seed: hash(format!(
+                    "{}|{}|{}",
+                    file.seed,
+                    // Users' problems all get the same random numbers, so that two versions are paired.
+                    if file.family.code().is_some() { "" } else { file.family.name() },
+                    sizes.canonical()
+                )),
+                settings: in_column_order(&setup.settings, &self.layout.columns),
+                digest: setup.digest,
+                is_fixed: prepared.ensemble.is_fixed && !prepared.noise.is_present(),
+                seconds_per_run: prepared.ensemble.seconds_per_run.clamp(1e-7, 1e7).max(1e-7),
+            };
+            problems.push((cell, Arc::new(prepared)));
+        }
+        problems.sort_by(|a, b| order(&a.0.settings, &b.0.settings, &self.layout.columns));
+        problems.dedup_by(|a, b| a.0.settings == b.0.settings);
+        (self.layout.problems, self.problems) = problems.into_iter().unzip();
+        Ok(())
+    }
+
+    fn add_cells(&mut self, file: &SweepFile, variants: &[Variant]) -> Result<(), Mistake> {
+        let mut fingerprints = Fingerprints::new(&*file.family, self.layout.stop.target);
+        let mut idle: Vec<Vec<&str>> =
+            file.solvers.iter().map(|(_, table)| table.given()).collect();
+        for problem in 0..self.layout.problems.len() {
+            let (mut ids, mut tuned) = (HashSet::new(), HashSet::new());
+            let prepared = self.problems[problem].clone();
+            let says_so = self.layout.problems[problem].is_fixed;
+            let may_show = self.has_own_family;
+            let is_fixed = LazyCell::new(|| says_so || (may_show && prepared.shows_no_draws()));
+            for variant in variants {
+                let site = Site {
+                    layout: &self.layout,
+                    problem,
+                    prepared: &self.problems[problem],
+                    keys: &file.problem.keys,
+                    is_fixed: &|| *is_fixed,
+                };
+                let built = site.build(variant, |settings, measuring| {
+                    fingerprints.of(&*variant.solver, &variant.table.keys, settings, measuring)
+                });
+                let mut built = built.map_err(|invalid| variant.table.locate(invalid))?;
+                for (cell, _) in built.candidates.iter().chain([&built.cell]) {
+                    idle[variant.place].retain(|key| cell.solver.get(key).is_none());
+                }
+                if !ids.insert(built.cell.0.id) {
+                    continue;
+                }
+                built.cell.0.label.clone_from(&variant.table.label);
+                let is_tuned = !built.candidates.is_empty();
+                self.push(built, &variant.solver);
+                if is_tuned
+                    && !tuned.insert(self.layout.axes(self.layout.cells.len() - 1).canonical())
+                {
+                    let message = "two tuned solvers differ only in their candidates; join their lists in one [[solver]]";
+                    return Err(variant.table.locate(Invalid::new(TUNE, message)));
+                }
+            }
+        }
+        self.layout.numerics = fingerprints.named;
+        let warning = |key| format!("`{key}` has no effect with the other keys of its [[solver]]");
+        self.warnings.extend(idle.into_iter().flatten().map(warning));
+        Ok(())
+    }
+
+    fn push(
+        &mut self,
+        Built { cell: (mut cell, measuring), candidates }: Built,
+        solver: &Arc<dyn Solver>,
+    ) {
+        let first = self.layout.candidates.len();
+        for (candidate, measuring) in candidates {
+            self.layout.candidates.push(candidate);
+            self.candidate_methods.push((solver.clone(), measuring));
+        }
+        if let Some(tuning) = &mut cell.tuning {
+            tuning.candidates = first..self.layout.candidates.len();
+        }
+        self.layout.cells.push(cell);
+        self.methods.push((solver.clone(), measuring));
+    }
+}

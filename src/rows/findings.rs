@@ -1,0 +1,130 @@
+//! What the checks of users' code have found. A folder keeps it for as long as it keeps its rows.
+
+use crate::external::WatchedFiles;
+use crate::layout::{AxisColumn, CODE_OF, Layout, is_measuring};
+use crate::problem::precision::Precision;
+use crate::settings::Settings;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// A reason not to trust some results: its cause, and then its mend.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Doubt {
+    pub text: String,
+    /// Whether the numbers are shown to be wrong, which leaves no verdict on them.
+    pub is_proof: bool,
+}
+
+impl Doubt {
+    pub fn proof(text: impl Into<String>) -> Self {
+        Self { text: text.into(), is_proof: true }
+    }
+
+    pub fn suspicion(text: impl Into<String>) -> Self {
+        Self { text: text.into(), is_proof: false }
+    }
+
+    /// Adds those that `doubts` lacks.
+    pub fn merge(doubts: &mut Vec<Self>, more: impl IntoIterator<Item = Self>) {
+        for doubt in more {
+            match doubts.iter_mut().find(|known| known.text == doubt.text) {
+                Some(known) => known.is_proof |= doubt.is_proof,
+                None => doubts.push(doubt),
+            }
+        }
+    }
+}
+
+/// What one instance answered at a few points. Whatever changes those answers, be it a data file
+/// or an installed package, makes the stored rows stale.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Signature {
+    pub instance: usize,
+    pub reach: f64,
+    /// `None` where it is not finite.
+    pub values: Vec<Option<f64>>,
+    /// A weighted sum of the sizes of its entries.
+    pub model_gradient: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ProblemFindings {
+    /// The most that were tried at once.
+    pub workers: usize,
+    /// `None` if no instance answered, or answers do not repeat.
+    pub signature: Option<Signature>,
+    pub precision: Option<Precision>,
+    pub doubts: Vec<Doubt>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Findings {
+    /// By [`problem_name`].
+    pub problems: BTreeMap<String, ProblemFindings>,
+    /// By method.
+    pub solvers: BTreeMap<String, Vec<Doubt>>,
+    /// By program.
+    pub files: BTreeMap<String, WatchedFiles>,
+    /// The problem of each cell that the sweep no longer has, by the cell's key. Its rows still
+    /// hold the references of that problem's instances.
+    pub former_cells: BTreeMap<u64, String>,
+}
+
+/// It leaves out the keys of the gradient, as their defaults follow what is found.
+pub fn problem_name(settings: &Settings, columns: &[AxisColumn]) -> String {
+    // Older folders lack the keys that were added since.
+    let common = crate::run::prepared::common_keys();
+    settings.filtered(|key| !is_measuring(columns, key)).identifying(&common).canonical()
+}
+
+impl Layout {
+    pub fn problem_name(&self, problem: usize) -> String {
+        problem_name(&self.problems[problem].settings, &self.columns)
+    }
+}
+
+impl Findings {
+    /// Whether the cell's problem is users' own. Folders of version 2 hold no findings.
+    pub fn concern(&self, layout: &Layout, cell: usize) -> bool {
+        let family = layout.problem_of(cell).settings.text("family");
+        layout.numerics.contains_key(&format!("{CODE_OF}{family}"))
+            || self.of(layout, cell).is_some()
+    }
+
+    fn of(&self, layout: &Layout, cell: usize) -> Option<&ProblemFindings> {
+        // Naming a problem takes time, and a sweep may have very many.
+        self.problems.first_key_value()?;
+        self.problems.get(&layout.problem_name(layout.cells[cell].problem))
+    }
+
+    pub fn doubts_about(&self, layout: &Layout, cell: usize) -> Vec<Doubt> {
+        let of_problem = self.of(layout, cell).into_iter().flat_map(|found| &found.doubts);
+        let of_solver = self.solvers.get(layout.cells[cell].solver.text("method"));
+        of_problem.chain(of_solver.into_iter().flatten()).cloned().collect()
+    }
+
+    pub fn precisions(&self) -> BTreeMap<String, Precision> {
+        let problems = self.problems.iter();
+        problems.filter_map(|(name, found)| Some((name.clone(), found.precision?))).collect()
+    }
+
+    /// Nothing that was found is forgotten: the rows that it is about are still there.
+    pub fn absorb(&mut self, other: Self) {
+        for (name, new) in other.problems {
+            let known = self.problems.entry(name).or_default();
+            known.workers = known.workers.max(new.workers);
+            known.signature = known.signature.take().or(new.signature);
+            known.precision = known.precision.or(new.precision);
+            Doubt::merge(&mut known.doubts, new.doubts);
+        }
+        for (method, doubts) in other.solvers {
+            Doubt::merge(self.solvers.entry(method).or_default(), doubts);
+        }
+        for (program, files) in other.files {
+            let known = self.files.entry(program).or_default();
+            files.into_iter().for_each(|(name, file)| _ = known.entry(name).or_insert(file));
+        }
+        self.former_cells.extend(other.former_cells);
+    }
+}

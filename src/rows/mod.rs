@@ -1,0 +1,270 @@
+//! The rows of a sweep: what analysis works on. They are read a block at a time, so memory does not
+//! follow their number.
+
+pub mod findings;
+mod packed;
+pub mod spool;
+
+use crate::layout::Layout;
+use crate::meter::outcome::{Outcome, Status};
+use crate::meter::start::LeastCost;
+use crate::meter::trace::TracePoint;
+use findings::Findings;
+use fixedbitset::FixedBitSet;
+use spool::{HELD_BYTES, Spool};
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+/// Instances of one cell that are stored together.
+const BLOCK: usize = 1 << 12;
+
+pub struct Runs {
+    pub layout: Layout,
+    /// The runs from which the tuned cells were chosen.
+    pub trials: Option<Box<Runs>>,
+    pub findings: Findings,
+    /// By the number of the run.
+    pub traces: BTreeMap<usize, Box<[TracePoint]>>,
+    spool: Spool,
+    filled: FixedBitSet,
+    /// For each cell, the one whose rows it has.
+    originals: Vec<usize>,
+}
+
+impl Runs {
+    pub fn empty(layout: Layout) -> Self {
+        Self {
+            spool: Spool::new(layout.cells.len() * layout.instances.div_ceil(BLOCK), HELD_BYTES),
+            filled: FixedBitSet::with_capacity(layout.runs()),
+            originals: (0..layout.cells.len()).collect(),
+            traces: BTreeMap::new(),
+            trials: None,
+            findings: Findings::default(),
+            layout,
+        }
+    }
+
+    /// It takes the place of any row that the run has.
+    pub fn insert(&mut self, run: usize, outcome: &Outcome) {
+        let (cell, instance) = (run / self.layout.instances, run % self.layout.instances);
+        let place = (instance % BLOCK) as u16;
+        self.spool
+            .append(self.block_of(cell, instance), |bytes| packed::write(bytes, place, outcome));
+        self.filled.insert(run);
+        self.traces.extend(outcome.trace.clone().map(|trace| (run, trace)));
+    }
+
+    /// Forgets every row.
+    pub fn clear(&mut self) {
+        *self = Self { trials: self.trials.take(), ..Self::empty(self.layout.clone()) };
+    }
+
+    /// Lets the cells that share an [original](Layout::originals) read its rows.
+    pub fn share_rows(&mut self) {
+        self.originals = self.layout.originals();
+    }
+
+    fn block_of(&self, cell: usize, instance: usize) -> usize {
+        cell * self.layout.instances.div_ceil(BLOCK) + instance / BLOCK
+    }
+
+    fn span(&self, cell: usize) -> Range<usize> {
+        self.originals[cell] * self.layout.instances
+            ..(self.originals[cell] + 1) * self.layout.instances
+    }
+
+    pub fn has(&self, run: usize) -> bool {
+        self.filled[self.span(run / self.layout.instances).start + run % self.layout.instances]
+    }
+
+    pub fn missing_in(&self, cell: usize) -> usize {
+        self.filled.count_zeroes(self.span(cell))
+    }
+
+    pub fn missing(&self) -> usize {
+        (0..self.layout.cells.len()).map(|cell| self.missing_in(cell)).sum()
+    }
+
+    /// The cells whose rows are their own.
+    pub fn distinct_cells(&self) -> impl Iterator<Item = usize> {
+        (0..self.originals.len()).filter(|&cell| self.originals[cell] == cell)
+    }
+
+    /// The runs that have a row, each counted once.
+    pub fn distinct(&self) -> usize {
+        self.distinct_cells().map(|cell| self.layout.instances - self.missing_in(cell)).sum()
+    }
+
+    pub fn cursor(&self, cell: usize) -> Cursor<'_> {
+        Cursor {
+            runs: self,
+            cell: self.originals[cell],
+            block: usize::MAX,
+            bytes: Cow::default(),
+            places: Vec::new(),
+            row: Outcome::new(Status::Error),
+            has_row: false,
+        }
+    }
+
+    /// It reads a whole block, so use a [`Cursor`] for many.
+    pub fn row(&self, run: usize) -> Option<Outcome> {
+        self.cursor(run / self.layout.instances).at(run % self.layout.instances).cloned()
+    }
+
+    /// Shows `visit` each row that the cell has.
+    pub fn each(&self, cell: usize, mut visit: impl FnMut(&Outcome)) {
+        self.position(cell, |row| {
+            visit(row);
+            false
+        });
+    }
+
+    /// The first instance whose row passes `test`.
+    pub fn position(&self, cell: usize, mut test: impl FnMut(&Outcome) -> bool) -> Option<usize> {
+        let mut cursor = self.cursor(cell);
+        (0..self.layout.instances).position(|instance| cursor.at(instance).is_some_and(&mut test))
+    }
+
+    /// Hands over every row once with its run's number, in order, `size` at a time. There is at least
+    /// one batch, even if it is empty.
+    pub fn in_batches<E>(
+        &self,
+        size: usize,
+        mut receive: impl FnMut(&[(usize, Outcome)]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut runs =
+            self.distinct_cells().flat_map(|cell| self.span(cell)).filter(|&run| self.filled[run]);
+        let (mut cursor, instances) = (self.cursor(0), self.layout.instances);
+        let mut fill = |batch: &mut Vec<(usize, Outcome)>| {
+            let mut filled = 0;
+            for run in runs.by_ref().take(size) {
+                if cursor.cell != run / instances {
+                    cursor = self.cursor(run / instances);
+                }
+                let Some(bytes) = cursor.bytes_of(run % instances) else { continue };
+                if filled == batch.len() {
+                    batch.push((run, Outcome::new(Status::Error)));
+                }
+                batch[filled].0 = run;
+                packed::read(bytes, &mut batch[filled].1);
+                filled += 1;
+            }
+            batch.truncate(filled);
+        };
+        let (mut batch, mut next) = (Vec::new(), Vec::new());
+        fill(&mut batch);
+        loop {
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| fill(&mut next));
+                receive(&batch)
+            })?;
+            if next.is_empty() {
+                return Ok(());
+            }
+            std::mem::swap(&mut batch, &mut next);
+        }
+    }
+
+    /// The references that its rows were measured against, by problem cell and instance.
+    pub fn least_costs(&self) -> HashMap<(usize, usize), LeastCost> {
+        let mut least_costs = HashMap::new();
+        for cell in self.distinct_cells() {
+            let mut cursor = self.cursor(cell);
+            for offset in 0..self.layout.instances {
+                let place = (self.layout.cells[cell].problem, self.layout.first_instance + offset);
+                least_costs.extend(
+                    cursor.at(offset).and_then(LeastCost::of_row).map(|least| (place, least)),
+                );
+            }
+        }
+        least_costs
+    }
+
+    /// Expected running time: the evaluations on usable instances over the runs that converged.
+    pub fn ert(&self, cell: usize) -> f64 {
+        let mut spending = Spending::default();
+        self.each(cell, |run| spending.add(run));
+        spending.ert()
+    }
+}
+
+/// What the ERT is made of.
+#[derive(Default)]
+pub struct Spending {
+    runs: usize,
+    converged: usize,
+    evaluations: f64,
+}
+
+impl Spending {
+    #[inline]
+    pub fn add(&mut self, run: &Outcome) {
+        (self.runs, self.converged) =
+            (self.runs + 1, self.converged + usize::from(run.converged()));
+        self.evaluations += if run.is_void() { 0.0 } else { run.evaluations() };
+    }
+
+    pub fn ert(&self) -> f64 {
+        match self.converged {
+            0 if self.runs == 0 => f64::NAN,
+            0 => f64::INFINITY,
+            converged => self.evaluations / converged as f64,
+        }
+    }
+}
+
+/// Reads one cell's rows. It is quick if instances are asked for in order.
+pub struct Cursor<'a> {
+    runs: &'a Runs,
+    cell: usize,
+    block: usize,
+    bytes: Cow<'a, [u8]>,
+    /// Of each instance's row within `bytes`; empty if it has none.
+    places: Vec<Range<usize>>,
+    row: Outcome,
+    has_row: bool,
+}
+
+impl Cursor<'_> {
+    /// `None` if the run is missing, or the cell has no such instance.
+    #[inline]
+    pub fn at(&mut self, instance: usize) -> Option<&Outcome> {
+        self.has_row = self.bytes_of(instance).is_some();
+        if self.has_row {
+            packed::read(&self.bytes[self.places[instance % BLOCK].clone()], &mut self.row);
+        }
+        self.row()
+    }
+
+    /// What [`Cursor::at`] last gave.
+    #[inline]
+    pub fn row(&self) -> Option<&Outcome> {
+        self.has_row.then_some(&self.row)
+    }
+
+    #[inline]
+    fn bytes_of(&mut self, instance: usize) -> Option<&[u8]> {
+        if instance >= self.runs.layout.instances {
+            return None;
+        } else if instance / BLOCK != self.block {
+            self.load(instance);
+        }
+        Some(&self.bytes[self.places[instance % BLOCK].clone()]).filter(|bytes| !bytes.is_empty())
+    }
+
+    fn load(&mut self, instance: usize) {
+        let runs = self.runs;
+        self.bytes =
+            runs.spool.read(runs.block_of(self.cell, instance), std::mem::take(&mut self.bytes));
+        self.block = instance / BLOCK;
+        self.places.clear();
+        self.places.resize(BLOCK.min(runs.layout.instances), 0..0);
+        let mut start = 0;
+        while let Some((place, length)) = packed::place_and_length(&self.bytes[start..]) {
+            self.places[place] = start..start + length;
+            start += length;
+        }
+    }
+}

@@ -1,0 +1,224 @@
+//! Fingerprints of what this build computes, so that rows from another are never reused.
+//!
+//! A fingerprint hashes a declared revision and the exact results of a few short runs. Unlike a
+//! hash of the source, it survives changes that alter no result.
+
+use super::prepared::Prepared;
+use super::{Instance, Run};
+use crate::input::files::Files;
+use crate::layout::{CODE_OF, PLATFORM, is_measuring};
+use crate::meter::Measuring;
+use crate::meter::gradient::MODE_NAMES;
+use crate::meter::stop::{Stop, Target};
+use crate::panics::contain_panic;
+use crate::problem::lqr::Regulators;
+use crate::problem::quadratic::Quadratics;
+use crate::problem::{Draw, Family, INITIAL_STATE, Setup, platform_fingerprint};
+use crate::settings::{Key, Kind, Settings, Value};
+use crate::solver::Solver;
+use crate::solver::lbfgs::Lbfgs;
+use crate::solver::model_free::ModelFree;
+use std::collections::BTreeMap;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+/// Raise this when a change to the meter or to shared numerics alters results.
+const REVISION: u32 = 1;
+const ROUGH_ELL: f64 = 0.3;
+
+/// The fingerprints of one sweep, each worked out once.
+pub(crate) struct Fingerprints {
+    /// As the manifest lists them.
+    pub named: BTreeMap<String, u64>,
+    /// What every row of the sweep depends on.
+    common: String,
+}
+
+impl Fingerprints {
+    pub fn new(family: &dyn Family, target: Target) -> Self {
+        let mut named = BTreeMap::from([match family.code() {
+            Some(code) => {
+                (format!("{CODE_OF}{}", family.name()), combine(0, std::iter::empty()) ^ code)
+            }
+            None => (format!("family {}", family.name()), of_family(family)),
+        }]);
+        if target == Target::Cost {
+            named.insert("target cost".into(), of_cost_target());
+        }
+        let common = named.values().map(u64::to_string).collect::<Vec<_>>().join("|");
+        named.insert(PLATFORM.into(), platform_fingerprint());
+        Self { named, common }
+    }
+
+    /// All that rows with these settings depend on. A choice that was added later selects other
+    /// code, and has a fingerprint of its own so that the method's first one stays as it was.
+    pub fn of(
+        &mut self,
+        solver: &dyn Solver,
+        keys: &[Key],
+        settings: &Settings,
+        measuring: &Measuring,
+    ) -> String {
+        let of_method = self.of_method(solver, keys, settings);
+        if !measuring.noise.is_present() && !measuring.gradient.mode.is_random() {
+            return of_method;
+        }
+        let of_chance =
+            self.named.entry("noise and random directions".into()).or_insert_with(of_chance);
+        format!("{of_method}|{of_chance}")
+    }
+
+    fn of_method(&mut self, solver: &dyn Solver, keys: &[Key], settings: &Settings) -> String {
+        if let Some(code) = solver.code() {
+            self.named.insert(format!("{CODE_OF}{}", solver.name()), code);
+            return format!("{}|{code}", self.common);
+        }
+        let is_mode = |name: &str| {
+            keys.iter().any(|key| {
+                key.name == name && key.is_later && matches!(key.kind, Kind::Text | Kind::Flag)
+            })
+        };
+        let mode = settings.filtered(is_mode).identifying(keys);
+        let name = format!("method {} {}", solver.name(), mode.label());
+        let own =
+            self.named.entry(name.trim_end().into()).or_insert_with(|| of_solver(solver, &mode));
+        format!("{}|{own}", self.common)
+    }
+}
+
+/// Probes the defaults, and each other choice of each key that names choices.
+fn of_family(family: &dyn Family) -> u64 {
+    let keys = [family.keys(), vec![Key::choice("gradient", &MODE_NAMES[..4])]].concat();
+    let choices = keys
+        .iter()
+        .flat_map(|key| key.words.iter().skip(1).map(|&word| vec![(key.name, word.into())]));
+    let probes = std::iter::once(Vec::new()).chain(choices);
+    combine(
+        family.revision(),
+        probes.map(|changes| probe(family, &changes, &ModelFree, &Settings::default(), stop(100))),
+    )
+}
+
+/// With its defaults, but for `mode`.
+fn of_solver(solver: &dyn Solver, mode: &Settings) -> u64 {
+    let probes = [
+        probe(&Quadratics, &[], solver, mode, stop(400)),
+        probe(
+            &Quadratics,
+            &[("dimension", 12.into()), ("l_r", 0.1.into())],
+            solver,
+            mode,
+            stop(400),
+        ),
+        probe(&Regulators, &[("states", 2.into()), ("inputs", 2.into())], solver, mode, stop(400)),
+    ];
+    combine(solver.revision(), probes.into_iter())
+}
+
+/// Whether a solver's runs differ on copies of one instance. Those in Rust do not say.
+pub(crate) fn is_random(solver: &dyn Solver, settings: &Settings) -> bool {
+    if solver.is_random() || solver.code().is_some() {
+        return solver.is_random();
+    }
+    let [first, second] = [0, 1].map(|seed| {
+        probe_with(&Quadratics, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)))
+    });
+    first != second
+}
+
+fn of_chance() -> u64 {
+    let cases = [
+        ("gap", 1e-3, "central"),
+        ("relative", 1e-5, "forward"),
+        ("absolute", 1e-3, "random-two-point"),
+        ("absolute", 0.0, "random-two-point"),
+        (INITIAL_STATE, 0.1, "central"),
+    ];
+    let probes = cases.into_iter().flat_map(|(kind, noise, gradient)| {
+        let changes =
+            [("noise_kind", kind.into()), ("noise", noise.into()), ("gradient", gradient.into())];
+        [&ModelFree as &dyn Solver, &Lbfgs]
+            .map(|solver| probe(&Regulators, &changes, solver, &Settings::default(), stop(300)))
+    });
+    combine(0, probes)
+}
+
+/// On a plant so rough that its reference is a least cost.
+fn of_cost_target() -> u64 {
+    let (rough, stop) = ([("ell", ROUGH_ELL.into())], Stop { target: Target::Cost, ..stop(100) });
+    combine(0, [probe(&Regulators, &rough, &ModelFree, &Settings::default(), stop)].into_iter())
+}
+
+fn stop(max_evaluations: u64) -> Stop {
+    Stop {
+        tolerance: 1e-6,
+        relative: true,
+        max_evaluations,
+        target: Target::Distance,
+        error_at: None,
+    }
+}
+
+fn combine(revision: u32, probes: impl Iterator<Item = Option<Vec<u8>>>) -> u64 {
+    let seed = xxh3_64(&[REVISION.to_le_bytes(), revision.to_le_bytes()].concat());
+    probes.flatten().fold(seed, |hash, bytes| xxh3_64_with_seed(&bytes, hash))
+}
+
+/// `None` where the family refuses these settings.
+fn probe(
+    family: &dyn Family,
+    changes: &[(&'static str, Value)],
+    solver: &dyn Solver,
+    mode: &Settings,
+    stop: Stop,
+) -> Option<Vec<u8>> {
+    probe_with(family, changes, solver, mode, stop, None)
+}
+
+/// `solvers_draw` gives the solver its seed.
+fn probe_with(
+    family: &dyn Family,
+    changes: &[(&'static str, Value)],
+    solver: &dyn Solver,
+    mode: &Settings,
+    stop: Stop,
+    solvers_draw: Option<Draw>,
+) -> Option<Vec<u8>> {
+    let mut settings = Settings::defaults(&family.keys());
+    changes.iter().for_each(|(key, value)| settings.set(key, value.clone()));
+    let given: Vec<_> = changes.iter().map(|(key, _)| *key).collect();
+    let mut files = Files::default();
+    let mut setup = Setup::new(settings, &given, &[], &mut files);
+    let prepared =
+        contain_panic(|| Prepared::new(family, &mut setup, |key| is_measuring(&[], key), |_| None))
+            .ok()?
+            .ok()?;
+    let (ensemble, measuring) =
+        (&prepared.ensemble, prepared.measuring(&Settings::default(), None).ok()?.0);
+    let mut settings = Settings::defaults(&solver.keys()).joined(mode);
+    settings.set("assumed_l_r", ensemble.assumed_l_r);
+
+    let run = Run { solver, settings: &settings, measuring, stop, trace_limit: None };
+    let mut instance = Instance::build(|| (ensemble.build)(&Draw::new(0, 0)));
+    if let Some(draw) = solvers_draw {
+        instance = instance.seeded(&draw);
+    }
+    let outcome = instance.solve(&run, None);
+    // Only the columns of format version 1, so that a new column changes no fingerprint.
+    let (counts, measures) =
+        (outcome.counts.first_chunk::<10>()?, outcome.measures.first_chunk::<8>()?);
+    postcard::to_stdvec(&(outcome.status, counts, measures.map(|value| value.to_string()))).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_probe_of_the_cost_target_reaches_the_search_for_a_least_cost() {
+        let mut settings = Settings::defaults(&Regulators.keys());
+        settings.set("ell", ROUGH_ELL);
+        let mut files = Files::default();
+        let ensemble = Regulators.prepare(&mut Setup::new(settings, &[], &[], &mut files)).unwrap();
+        assert!((ensemble.build)(&Draw::new(0, 0)).unwrap().least_cost().is_some());
+    }
+}

@@ -1,0 +1,129 @@
+//! Choosing among a tuned solver's candidates, on instances that are never scored.
+
+use crate::layout::limits::MAX_RUNS;
+use crate::layout::{Edge, Layout, Scoring};
+use crate::meter::outcome::{Outcome, Status};
+use crate::rows::Runs;
+use crate::settings::{Settings, format_number};
+use std::collections::BTreeMap;
+
+/// Trials use the instances from this index on, which no sweep is large enough to score.
+pub const FIRST_TRIAL_INSTANCE: usize = 1_000_000_000;
+const _: () = assert!(FIRST_TRIAL_INSTANCE >= MAX_RUNS);
+
+impl Layout {
+    /// The trials as a sweep of their own, whose cells are the candidates.
+    pub fn trials(&self) -> Option<Self> {
+        (!self.candidates.is_empty()).then(|| Self {
+            instances: self.tuning_instances,
+            first_instance: FIRST_TRIAL_INSTANCE,
+            traced_instances: 0,
+            tuning_instances: 0,
+            cells: self.candidates.clone(),
+            candidates: Vec::new(),
+            ..self.clone()
+        })
+    }
+
+    /// Gives each tuned cell whose trials are all done its candidate with the least [score](Runs::score). Among
+    /// equals it takes the first with the fewest values on an edge.
+    ///
+    /// Stored folders are read by this rule, so a change to it is a new format version.
+    pub fn choose(&mut self, trials: &Runs) {
+        for tuning in self.cells.iter_mut().filter_map(|cell| cell.tuning.as_mut()) {
+            let rank = |candidate: usize| {
+                let edges =
+                    tuning.edges.iter().filter(|edge| edge.holds(&trials.layout, candidate));
+                Some((trials.score(candidate), edges.count(), candidate))
+                    .filter(|_| trials.missing_in(candidate) == 0)
+            };
+            let ranks: Option<Vec<_>> = tuning.candidates.clone().map(rank).collect();
+            let best =
+                ranks.into_iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+            tuning.chosen = best.map(|(.., candidate)| candidate);
+        }
+    }
+
+    /// The chosen values of a cell's tuned keys.
+    pub fn choice(&self, cell: usize) -> Settings {
+        let mut choice = Settings::default();
+        for key in self.cells[cell].tuning.iter().flat_map(|tuning| &tuning.keys) {
+            self.value_run(cell, key).into_iter().for_each(|value| choice.set(key, value.clone()));
+        }
+        choice
+    }
+
+    /// The edges of its grid on which a cell's choice lies.
+    pub fn edges_reached(&self, cell: usize) -> impl Iterator<Item = &Edge> {
+        let edges = self.cells[cell].tuning.iter().flat_map(|tuning| &tuning.edges);
+        edges.filter(move |edge| edge.holds(self, cell))
+    }
+}
+
+impl Runs {
+    /// What tuning makes least: the ERT, or the geometric mean of the error at the fixed budget, which
+    /// is infinite if a run erred.
+    pub fn score(&self, cell: usize) -> f64 {
+        if !self.layout.tunes_error {
+            return self.ert(cell);
+        }
+        let log = |run: &Outcome| {
+            let has_erred = match self.layout.scoring {
+                Scoring::Version2 => run.status == Status::Error,
+                Scoring::Version3 => run.lacks_error_at_budget(),
+            };
+            let if_erred = has_erred.then_some(f64::INFINITY);
+            run.log_error_at_budget(&self.layout.stop).or(if_erred)
+        };
+        let (mut sum, mut count) = (0.0, 0.0);
+        self.each(cell, |run| {
+            log(run).into_iter().for_each(|log| (sum, count) = (sum + log, count + 1.0))
+        });
+        libm::exp(sum / count)
+    }
+}
+
+impl Edge {
+    fn holds(&self, layout: &Layout, cell: usize) -> bool {
+        layout.value_run(cell, &self.key).and_then(|value| value.as_number()) == Some(self.value)
+    }
+}
+
+/// About choices that may not be the solver's best, each kind once.
+pub fn warnings(runs: &Runs) -> Vec<String> {
+    let (layout, Some(trials)) = (&runs.layout, &runs.trials) else { return Vec::new() };
+    let mut places = BTreeMap::<(String, &str), Vec<usize>>::new();
+    for cell in 0..layout.cells.len() {
+        let Some(chosen) = layout.chosen(cell) else { continue };
+        let method = layout.cells[cell].solver.text("method");
+        if !layout.tunes_error && trials.score(chosen).is_infinite() {
+            let what = format!(
+                "no candidate of {method} converged while tuning, so its choice is arbitrary"
+            );
+            places
+                .entry((what, "widen its lists, or raise `max_evaluations`"))
+                .or_default()
+                .push(cell);
+            continue;
+        }
+        for Edge { key, value, is_upper } in layout.edges_reached(cell) {
+            let what = format!(
+                "tuning {method} chose `{key}` = {}, on the edge of its grid",
+                format_number(*value)
+            );
+            let mend = if *is_upper { "add greater values" } else { "add smaller values" };
+            places.entry((what, mend)).or_default().push(cell);
+        }
+    }
+    let mut keys = layout.varying();
+    keys.retain(|key| !["method", crate::layout::TUNE].contains(key));
+    let warning = |((what, mend), cells): ((String, &str), Vec<usize>)| {
+        let place = match (layout.label(cells[0], &keys), cells.len()) {
+            (label, _) if label.is_empty() => label,
+            (label, 1) => format!(", at {label}"),
+            (label, count) => format!(", in {count} cells such as {label}"),
+        };
+        format!("{what}{place}; {mend}")
+    };
+    places.into_iter().map(warning).collect()
+}
