@@ -27,8 +27,8 @@ impl<const CHAINS: usize> Kernel for Peak<CHAINS> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> [f64; LANES] {
-        let (mut sums, half) =
-            (Wide::<V, CHAINS>::repeat(zero), Wide::repeat(zero.splat(black_box(0.5))));
+        let mut sums = Wide::<V, CHAINS>::repeat(zero);
+        let half = Wide::repeat(zero.splat(black_box(0.5)));
         for (i, sum) in sums.0.iter_mut().enumerate() {
             *sum = zero.splat(black_box(i as f64));
         }

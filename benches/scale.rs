@@ -57,7 +57,8 @@ fn commands(runs: usize) {
 
 /// The seconds for all shards of one sweep, one after another.
 fn shards(count: usize, runs: usize) -> f64 {
-    let (folder, start) = (folder_with(runs), Instant::now());
+    let folder = folder_with(runs);
+    let start = Instant::now();
     for index in 0..count {
         assert!(
             gcsweep(folder.path(), &format!("run sweep.toml --out out --shard {index}/{count}"))

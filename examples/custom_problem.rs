@@ -54,8 +54,8 @@ impl Family for SpringFamily {
     }
 
     fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid> {
-        let (n, hardening) =
-            (setup.settings().count("dimension"), setup.settings().number("hardening"));
+        let n = setup.settings().count("dimension");
+        let hardening = setup.settings().number("hardening");
         let ensemble = Ensemble::new(n, move |draw| {
             let stiffness: Vec<f64> =
                 (1..=n).map(|i| (i as f64 / n as f64).powi(2).max(0.05)).collect();

@@ -19,7 +19,8 @@ impl Solver for Momentum {
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let (line, inertia) = (LineSearch::new(settings), settings.number("inertia"));
+        let line = LineSearch::new(settings);
+        let inertia = settings.number("inertia");
         let mut gradient = vec![0.0; meter.dimension()];
         let mut direction = gradient.clone();
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();

@@ -85,7 +85,9 @@ impl Gate {
             .keys()
             .filter(|path| path.ends_with(RAN))
             .filter_map(|path| path.ancestors().nth(2));
-        let (mut compared, mut regressed, mut unjudged) = (0, 0, 0);
+        let mut compared = 0;
+        let mut regressed = 0;
+        let mut unjudged = 0;
         // Only a lenient comparison gets this far without a baseline.
         for benchmark in benchmarks.filter(|benchmark| benchmark.join(baseline).exists()) {
             match self
@@ -101,8 +103,8 @@ impl Gate {
                 }
                 Some(regression) => {
                     regression.iter().for_each(|regression| println!("regressed: {regression}"));
-                    (compared, regressed) =
-                        (compared + 1, regressed + usize::from(regression.is_some()));
+                    compared += 1;
+                    regressed += usize::from(regression.is_some());
                 }
             }
         }
@@ -116,16 +118,15 @@ impl Gate {
         let read = |file: &str| {
             serde_json::from_slice::<Value>(&std::fs::read(benchmark.join(file)).ok()?).ok()
         };
-        let (mean, about) = (&read(COMPARED)?["mean"], read(RAN)?);
+        let mean = &read(COMPARED)?["mean"];
+        let about = read(RAN)?;
         let threshold = if about["group_id"] == evaluations::GROUP {
             COUNT_THRESHOLD
         } else {
             self.time_threshold
         };
-        let (growth, least) = (
-            mean["point_estimate"].as_f64()?,
-            mean["confidence_interval"]["lower_bound"].as_f64()?,
-        );
+        let growth = mean["point_estimate"].as_f64()?;
+        let least = mean["confidence_interval"]["lower_bound"].as_f64()?;
         let name = about["full_id"].as_str()?;
         Some((least > threshold).then(|| format!("{name} by {:.1}%", 100.0 * growth)))
     }

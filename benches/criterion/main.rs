@@ -44,7 +44,8 @@ fn main() -> ExitCode {
     if std::env::var_os("GCSWEEP_BENCH_WORSEN").is_some() {
         registry = registry.with_solver(wasteful::Wasteful(100));
     }
-    let (gate, solves) = (gate::Gate::new(), solves(&registry));
+    let gate = gate::Gate::new();
+    let solves = solves(&registry);
     let criterion = |warm_up, measurement| {
         let criterion = Criterion::default().output_directory(&gate.folder).nresamples(10_000);
         criterion

@@ -41,8 +41,8 @@ fn kernels(criterion: &mut Criterion) {
         }
     }
     let (dynamics, gains) = rollout_batch(16, 8);
-    let (plant, gain) =
-        (LargePlant::of(&dynamics).unwrap(), Vec::from_iter(gains.iter().map(|entry| entry[0])));
+    let plant = LargePlant::of(&dynamics).unwrap();
+    let gain = Vec::from_iter(gains.iter().map(|entry| entry[0]));
     let one = || one_gain(&plant, &gain);
     for set in InstructionSet::available() {
         criterion.bench_function(&format!("rollouts/16x8-one-gain/{}", set.name()), |bencher| {
@@ -50,8 +50,9 @@ fn kernels(criterion: &mut Criterion) {
         });
     }
     for n in [4, 64, 1024] {
-        let (matrix, x, mut out) =
-            (Symmetric::from_fn(n, |i, j| (i + j) as f64), vec![0.5; n], vec![0.0; n]);
+        let matrix = Symmetric::from_fn(n, |i, j| (i + j) as f64);
+        let x = vec![0.5; n];
+        let mut out = vec![0.0; n];
         criterion.bench_function(&format!("matrix-vector/{n}"), |bencher| {
             bencher.iter(|| matrix.multiply(black_box(&x), black_box(&mut out)))
         });
@@ -89,7 +90,8 @@ fn sweep_and_parquet(criterion: &mut Criterion, registry: &Registry) {
     });
     let out = folder();
     gcsweep::run_sweep(registry, sweep, &out).unwrap();
-    let (runs, path) = (Stored::open(out.path()).unwrap().runs, out.path().join("copy.parquet"));
+    let runs = Stored::open(out.path()).unwrap().runs;
+    let path = out.path().join("copy.parquet");
     criterion.bench_function("parquet/write-20000-rows", |bencher| {
         bencher.iter(|| write_runs(&path, &runs, &runs.layout).unwrap());
     });

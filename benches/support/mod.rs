@@ -94,7 +94,8 @@ fn peak_megabytes(process: &str) -> Option<f64> {
 
 /// In MB, from the kernel's high-water mark, which is read until the process ends.
 pub fn peak(command: &mut Command) -> f64 {
-    let (mut child, mut peak) = (command.stdout(Stdio::null()).spawn().unwrap(), 0.0);
+    let mut child = command.stdout(Stdio::null()).spawn().unwrap();
+    let mut peak = 0.0;
     while child.try_wait().unwrap().is_none() {
         peak = peak_megabytes(&child.id().to_string()).unwrap_or(peak);
         std::thread::sleep(std::time::Duration::from_micros(500));

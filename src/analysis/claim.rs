@@ -128,7 +128,8 @@ fn select(table: &Node, layout: &Layout, quantity: Quantity) -> Result<Vec<Subje
     let selector = |key| {
         table.get(key).map(|node| Selector::parse(node, &format!("`{key}`"), layout)).transpose()
     };
-    let (chosen, against) = (selector("where")?.unwrap_or_default(), selector("against")?);
+    let chosen = selector("where")?.unwrap_or_default();
+    let against = selector("against")?;
     let nothing = |key, reason: String| {
         let name = table.get("name").map_or(String::new(), |name| format!(" {}", name.describe()));
         table

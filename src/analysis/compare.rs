@@ -66,7 +66,8 @@ impl Comparison {
 
 /// `threshold` is the share by which a cell's evaluations may grow.
 pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
-    let (same_runs, originals) = (new.layout.first_cells(|cell| cell.id), new.layout.originals());
+    let same_runs = new.layout.first_cells(|cell| cell.id);
+    let originals = new.layout.originals();
     // A tuned solver is still the same solver when it has chosen other values.
     let same_solver: HashMap<u64, usize> =
         new.layout.cells.iter().map(|cell| cell.id).zip(0..).collect();
@@ -94,9 +95,14 @@ pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
 }
 
 fn compare_cell(base: &Runs, cell: usize, mut new: Option<Cursor>, threshold: f64) -> CellChange {
-    let (instances, mut old) = (base.layout.instances, base.cursor(cell));
-    let (mut paired, mut differing, mut lost, mut gained) = (0, 0, false, false);
-    let (mut status_changes, mut changed) = (BTreeMap::new(), Vec::new());
+    let instances = base.layout.instances;
+    let mut old = base.cursor(cell);
+    let mut paired = 0;
+    let mut differing = 0;
+    let mut lost = false;
+    let mut gained = false;
+    let mut status_changes = BTreeMap::new();
+    let mut changed = Vec::new();
     let log_ratio = Estimate::of(Form::MeanLog, instances, |instance| {
         let pair = old.at(instance).zip(new.as_mut().and_then(|new| new.at(instance)));
         let (before, after) = pair.ok_or(Dropped::Missing)?;
@@ -121,8 +127,8 @@ fn compare_cell(base: &Runs, cell: usize, mut new: Option<Cursor>, threshold: f6
             Some(reason) => Err(reason),
         }
     });
-    let (ratio, missing) =
-        (log_ratio.interval(1).exp(), instances - base.missing_in(cell) - paired);
+    let ratio = log_ratio.interval(1).exp();
+    let missing = instances - base.missing_in(cell) - paired;
     // Counts carry no noise, so the threshold applies to the ratio itself and not to its interval.
     let change = if lost || missing > 0 || ratio.estimate > 1.0 + threshold {
         Change::Regressed
@@ -149,7 +155,8 @@ fn compare_cell(base: &Runs, cell: usize, mut new: Option<Cursor>, threshold: f6
 /// Changes of status first, then by the factor between the counts.
 fn largest(mut changes: Vec<RunChange>) -> Vec<RunChange> {
     let size = |change: &RunChange| {
-        let (before, after) = (change.before.1.max(1.0), change.after.1.max(1.0));
+        let before = change.before.1.max(1.0);
+        let after = change.after.1.max(1.0);
         (change.before.0 != change.after.0, (before / after).max(after / before).to_bits())
     };
     changes.sort_by_key(|change| std::cmp::Reverse(size(change)));

@@ -20,17 +20,19 @@ fn decades<'a>(run: &'a Outcome, stop: &Stop) -> impl Iterator<Item = f64> + use
 /// least half of them go that far, and is of those.
 pub fn descent(runs: &Runs, cell: usize) -> Vec<(f64, Interval)> {
     let stop = &runs.layout.stop;
-    let (mut tallies, mut last) = (vec![Tally::default(); DECADES.len()], Tally::default());
+    let mut tallies = vec![Tally::default(); DECADES.len()];
+    let mut last = Tally::default();
     runs.each(cell, |run| {
         if !run.is_void() {
             tallies.iter_mut().zip(decades(run, stop)).for_each(|(tally, at)| tally.add(at));
             last.add(run.evaluations_needed());
         }
     });
-    let (last, quartiles) = (last.finish(), |times: &Distribution| {
+    let last = last.finish();
+    let quartiles = |times: &Distribution| {
         let [low, estimate, high] = [0.25, 0.5, 0.75].map(|share| times.quantile(share));
         Interval { estimate, low, high }
-    });
+    };
     let mut points = vec![(1.0, Interval::point(0.0))];
     let common = tallies
         .into_iter()

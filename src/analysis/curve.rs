@@ -55,7 +55,8 @@ pub fn other_axes<'a>(
 
 /// Groups those of `cells` that have a number for `along`.
 pub fn curves(layout: &Layout, cells: impl Iterator<Item = usize>, along: &str) -> Vec<Curve> {
-    let (mut curves, mut places) = (Vec::<Curve>::new(), HashMap::new());
+    let mut curves = Vec::<Curve>::new();
+    let mut places = HashMap::new();
     let other_axes = other_axes(layout, &[along]);
     for (cell, x) in cells.filter_map(|cell| Some((cell, layout.number(cell, along)?))) {
         let axes = other_axes(cell);

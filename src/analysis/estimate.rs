@@ -57,7 +57,8 @@ impl Estimate {
     pub fn of(form: Form, instances: usize, mut terms: impl FnMut(usize) -> Terms) -> Self {
         let mut numerators = vec![0.0; instances.min(MAX_GROUPS)];
         let mut denominators = numerators.clone();
-        let (mut usage, mut log_moments) = (Usage::default(), [0.0; 3]);
+        let mut usage = Usage::default();
+        let mut log_moments = [0.0; 3];
         for instance in 0..instances {
             let terms = terms(instance);
             usage.count(terms.err());
@@ -65,7 +66,8 @@ impl Estimate {
             numerators[instance % MAX_GROUPS] += numerator;
             denominators[instance % MAX_GROUPS] += denominator;
             if form == Form::Cost && numerator > 0.0 {
-                let ([count, sum, squares], log) = (log_moments, libm::log(numerator));
+                let [count, sum, squares] = log_moments;
+                let log = libm::log(numerator);
                 log_moments = [count + 1.0, sum + log, squares + log * log];
             }
         }
@@ -217,7 +219,8 @@ impl Ratio {
         let [numerator, denominator] = self.sums();
         let events = self.numerators.iter().filter(|&&term| term != 0.0).count();
         if denominator == 0.0 {
-            (interval.low, interval.high) = (libm::log(numerator / unseen), f64::INFINITY);
+            interval.low = libm::log(numerator / unseen);
+            interval.high = f64::INFINITY;
         } else if events < groups {
             let share = unseen / instances as f64 * libm::exp(-(events as f64) / TIES_FADE);
             interval.high = interval.high.max(libm::log(numerator / denominator + share));

@@ -158,7 +158,8 @@ impl<'a> Estimator<'a> {
         let mut ties = FixedBitSet::with_capacity(self.runs.layout.instances);
         ties.set_range(.., cells.len() > 1);
         for &cell in cells {
-            let (mut cursor, candidates) = (self.runs.cursor(cell), ties.clone());
+            let mut cursor = self.runs.cursor(cell);
+            let candidates = ties.clone();
             candidates
                 .ones()
                 .for_each(|instance| ties.set(instance, has_stalled(cursor.at(instance))));

@@ -86,7 +86,8 @@ impl Range {
 
 impl std::fmt::Display for Range {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (low, high) = (format_number(self.low), format_number(self.high));
+        let low = format_number(self.low);
+        let high = format_number(self.high);
         match (self.low.is_finite(), self.high.is_finite(), self.inclusive) {
             (true, false, false) => write!(f, "above {low}"),
             (true, false, true) => write!(f, "at least {low}"),

@@ -77,7 +77,8 @@ mod tests {
     #[test]
     fn on_zeros_and_ones_the_bound_is_where_the_test_rejects() {
         for (events, n) in [(0, 10), (1, 10), (4, 30), (99, 100), (2, 1000)] {
-            let (bound, seen) = (bound_on_share(events, n), f64::from(events) / f64::from(n));
+            let bound = bound_on_share(events, n);
+            let seen = f64::from(events) / f64::from(n);
             let term = |seen: f64, expected: f64| {
                 f64::from(n) * seen * ((seen / expected).powf(0.6) - 1.0)
             };

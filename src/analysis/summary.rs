@@ -100,10 +100,8 @@ impl Counts {
         }
         if let Some(baseline) = baseline.filter(|_| Dropped::of_pair(Some(run), baseline).is_none())
         {
-            (self.pairs, self.wins) = (
-                self.pairs + 1,
-                self.wins + usize::from(run.evaluations() < baseline.evaluations()),
-            );
+            self.pairs += 1;
+            self.wins += usize::from(run.evaluations() < baseline.evaluations());
         }
         self.least_cost_references += usize::from(run.has_least_cost_reference());
         if let Some(share) = run.undercut() {
@@ -122,10 +120,11 @@ impl Counts {
 }
 
 fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
-    let (runs, subject, mut counts) =
-        (estimator.runs, estimator.with_default_baseline(cell), Counts::default());
-    let (mut own, mut baseline) =
-        (runs.cursor(cell), runs.layout.rival(cell).map(|cell| runs.cursor(cell)));
+    let runs = estimator.runs;
+    let subject = estimator.with_default_baseline(cell);
+    let mut counts = Counts::default();
+    let mut own = runs.cursor(cell);
+    let mut baseline = runs.layout.rival(cell).map(|cell| runs.cursor(cell));
     for instance in 0..runs.layout.instances {
         let Some(run) = own.at(instance) else { continue };
         counts.add(
@@ -144,7 +143,8 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
     let ert = counts.spending.ert();
     let [log_ert, log_speedup] =
         [Quantity::Ert, Quantity::Speedup].map(|quantity| estimator.observe(quantity, subject));
-    let (bounds, mut speedup) = (log_ert.interval(1).exp(), log_speedup.interval(1).exp());
+    let bounds = log_ert.interval(1).exp();
+    let mut speedup = log_speedup.interval(1).exp();
     let has_rival = runs.layout.rival(cell).is_some();
     // Against itself, a baseline ties on unseen instances too.
     if !has_rival && !speedup.low.is_nan() {

@@ -64,8 +64,8 @@ pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
 }
 
 fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerdict {
-    let (brackets, comparisons) =
-        (estimator.brackets(claim.quantity, &group.subjects), claim.groups.len());
+    let brackets = estimator.brackets(claim.quantity, &group.subjects);
+    let comparisons = claim.groups.len();
     let observed: Vec<_> = brackets.iter().map(|bracket| &bracket.observed).collect();
     let cells = cells_involved(claim.quantity, &group.subjects);
     let bounds = statistic(claim, &group.xs, &brackets, comparisons);
@@ -124,7 +124,8 @@ fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, S
         && let Some(step) =
             fit.local.iter().find(|step| claim.range.holds_over(step.slope) == Some(false))
     {
-        let (from, to) = (format_number(step.from), format_number(step.to));
+        let from = format_number(step.from);
+        let to = format_number(step.to);
         return Err(format!(
             "not a power law: from {from} to {to} the slope is {:.2}",
             step.slope.estimate

@@ -39,7 +39,8 @@ pub(super) fn brief_verdicts(folder: &std::path::Path, runs: &Runs) -> String {
         .then(read)
         .transpose()
         .inspect_err(|cause| console::warn([cause.to_string()]));
-    let (claims, estimator) = (claims.ok().flatten().unwrap_or_default(), Estimator::new(runs));
+    let claims = claims.ok().flatten().unwrap_or_default();
+    let estimator = Estimator::new(runs);
     report::tables::verdicts::brief(
         &claims.iter().map(|claim| judge(claim, &estimator)).collect::<Vec<_>>(),
     )
@@ -65,7 +66,8 @@ pub(super) fn rehearse(sweep: &std::path::Path, registry: &Registry) -> Result<(
 }
 
 pub(super) fn verify(arguments: &Verify) -> Result<Answer> {
-    let (folder, stored) = (&arguments.source.dir, open(&arguments.source.dir)?);
+    let folder = &arguments.source.dir;
+    let stored = open(&arguments.source.dir)?;
     let claims = claims(&arguments.source, &stored)?;
     if claims.is_empty() {
         let file = arguments.source.claims.clone().unwrap_or_else(|| folder.join(SWEEP_COPY));
@@ -94,8 +96,8 @@ pub(super) fn verify(arguments: &Verify) -> Result<Answer> {
 pub(super) fn compare(arguments: &Compare) -> Result<Answer> {
     let (base, new) =
         rayon::join(|| Stored::open(&arguments.base), || Stored::open(&arguments.new));
-    let (base, new) =
-        (announced(&arguments.base, base?).runs, announced(&arguments.new, new?).runs);
+    let base = announced(&arguments.base, base?).runs;
+    let new = announced(&arguments.new, new?).runs;
     let comparison = analysis::compare::compare(&base, &new, arguments.threshold);
     if comparison.paired == 0 {
         return Err(Error::Input(format!(

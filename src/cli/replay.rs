@@ -66,10 +66,8 @@ pub(super) fn for_figure(
     let plan = plan_of(folder, stored, &registry.without_code())?;
     let instance = instance_of(&plan, cells[0], index);
     let replay = |cell: usize| {
-        let (run, outcome) = (
-            cell * plan.layout.instances + index,
-            instance.solve(&plan.run(cell, Some(FIGURE_POINTS)), None),
-        );
+        let run = cell * plan.layout.instances + index;
+        let outcome = instance.solve(&plan.run(cell, Some(FIGURE_POINTS)), None);
         let is_faithful = stored.runs.row(run).is_some_and(|row| row.same_row(&outcome));
         is_faithful
             .then_some(figures::Replay { run, outcome })
@@ -85,8 +83,10 @@ fn stored_traces(
     index: usize,
     cells: &[usize],
 ) -> Result<Vec<figures::Replay>> {
-    let (layout, mut found) = (&stored.runs.layout, BTreeMap::new());
-    let (originals, run_of) = (layout.originals(), |cell: usize| cell * layout.instances + index);
+    let layout = &stored.runs.layout;
+    let mut found = BTreeMap::new();
+    let originals = layout.originals();
+    let run_of = |cell: usize| cell * layout.instances + index;
     parts::scan(folder, layout, |run, outcome| {
         if run % layout.instances == index && outcome.trace.is_some() {
             found.insert(run, outcome);
@@ -111,13 +111,15 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
     let found = found
         .filter(|(runs, run)| runs.layout.concrete(run / runs.layout.instances).tuning.is_none());
     let (runs, run) = found.ok_or_else(|| {
-        let (folder, example) = (arguments.dir.display(), stored.runs.layout.run_id(0));
+        let folder = arguments.dir.display();
+        let example = stored.runs.layout.run_id(0);
         Error::Input(format!(
             "{folder} has no run {:?}; give a value of the run_id column, such as {example}",
             arguments.run_id
         ))
     })?;
-    let (layout, plan) = (&runs.layout, plan_of(&arguments.dir, &stored, registry)?);
+    let layout = &runs.layout;
+    let plan = plan_of(&arguments.dir, &stored, registry)?;
     let plan = plan.trials().filter(|_| layout.first_instance > 0).unwrap_or(plan);
     let cell = run / layout.instances;
     let instance = instance_of(&plan, cell, run % layout.instances);

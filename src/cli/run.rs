@@ -27,7 +27,8 @@ use xxhash_rust::xxh3::xxh3_64;
 fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
     // The file is checked as it stands first, so that errors give its own lines.
     let mut plan = execute::load(&target.sweep, registry)?;
-    let (mut name, own_seed) = (file_name(&plan.layout.name), plan.layout.seed);
+    let mut name = file_name(&plan.layout.name);
+    let own_seed = plan.layout.seed;
     if let Some(seed) = target.seed.filter(|&seed| seed != own_seed) {
         plan = Plan::new(plan.source.with_seed(seed), registry)?;
         name += &format!("-seed-{seed}");
@@ -69,7 +70,8 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
     if !quiet && shard.is_none() {
         plan.matrices_read.iter().for_each(|line| console::note(&format!("read {line}")));
     }
-    let (finished, out) = (execute::run(plan, registry, &options)?, options.out.display());
+    let finished = execute::run(plan, registry, &options)?;
+    let out = options.out.display();
     let next = match finished {
         Some(finished) => print_summary(&options.out, finished).map(|()| {
             format!("tables are in {out}; next: gcsweep verify {out}, gcsweep report {out}")
@@ -86,7 +88,8 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
 }
 
 fn preview(plan: &Plan, options: &Options) -> Result<()> {
-    let (layout, bytes) = (&plan.layout, execute::memory::check(plan, options)?);
+    let layout = &plan.layout;
+    let bytes = execute::memory::check(plan, options)?;
     execute::check_ownership(plan, options)?;
     let backlog = Backlog::of(layout, options)?;
     let trials = backlog.trials.count_ones(..);

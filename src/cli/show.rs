@@ -18,7 +18,8 @@ use crate::tuning;
 
 pub(super) fn summary(arguments: &Summary) -> Result<()> {
     let stored = open(&arguments.dir)?;
-    let (layout, cells) = (&stored.runs.layout, summarise(&stored.runs));
+    let layout = &stored.runs.layout;
+    let cells = summarise(&stored.runs);
     if matches!(arguments.format, SummaryFormat::Markdown | SummaryFormat::Latex) {
         console::warn(summary::doubts(&cells).into_iter().map(|doubt| doubt.text));
     }
@@ -47,13 +48,16 @@ pub(super) fn summary(arguments: &Summary) -> Result<()> {
 }
 
 pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Result<()> {
-    let (folder, stored) = (&arguments.source.dir, open(&arguments.source.dir)?);
+    let folder = &arguments.source.dir;
+    let stored = open(&arguments.source.dir)?;
     let layout = &stored.runs.layout;
     let selector = Selector::from_arguments(&arguments.conditions, layout).map_err(Error::Input)?;
     let picked: Vec<usize> =
         (0..layout.cells.len()).filter(|&cell| selector.allows(layout, cell)).collect();
     let selection = (!arguments.conditions.is_empty()).then(|| {
-        let (conditions, shown, all) = (arguments.conditions.join(" and "), picked.len(), layout.cells.len());
+        let conditions = arguments.conditions.join(" and ");
+        let shown = picked.len();
+        let all = layout.cells.len();
         format!("The figures show {shown} of {all} cells, those with {conditions}. The verdicts and the summary are of all.")
     });
     let claims = check::claims(&arguments.source, &stored)?;
@@ -94,7 +98,8 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
 }
 
 pub(super) fn export(arguments: &Export, registry: &Registry) -> Result<()> {
-    let (stored, out) = (open(&arguments.dir)?, &arguments.out);
+    let stored = open(&arguments.dir)?;
+    let out = &arguments.out;
     let runs = &stored.runs;
     let is_in_use =
         out.read_dir().map_or(out.metadata().is_ok_and(|file| file.len() > 0), |mut entries| {

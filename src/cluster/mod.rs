@@ -50,7 +50,8 @@ impl Submission<'_> {
 
     /// The scripts that would be submitted.
     pub fn preview(&self) -> Result<String> {
-        let (scripts, limits) = (self.scripts()?, slurm::limits());
+        let scripts = self.scripts()?;
+        let limits = slurm::limits();
         let jobs = self.unfinished_trials.len() + self.unfinished.len() + 1;
         if jobs > limits.jobs {
             return Err(Error::Input(format!(
@@ -109,7 +110,8 @@ impl Submission<'_> {
 
     /// Afterwards, the ledger's last job is the merge.
     fn add_jobs(&self, queue: &mut Queue, queued: &[(Job, Vec<Task>)]) -> Result<()> {
-        let (scripts, limit) = (self.scripts()?, slurm::limits().array);
+        let scripts = self.scripts()?;
+        let limit = slurm::limits().array;
         let is_array = |job: &&Job| job.array.is_some();
         for (stage, unfinished) in
             self.stages().into_iter().filter(|(_, unfinished)| !unfinished.is_empty())
@@ -225,7 +227,8 @@ pub struct Merge(Ledger);
 impl Merge {
     /// Polls ever more slowly, as Slurm asks of its clients, and outlasts a few failed calls.
     pub fn wait(mut self) -> Result<()> {
-        let (mut pause, mut failures) = (Duration::from_millis(500), 0);
+        let mut pause = Duration::from_millis(500);
+        let mut failures = 0;
         loop {
             match self.0.refresh() {
                 Ok(queued) if queued.is_empty() => return Ok(()),

@@ -140,7 +140,8 @@ pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<Task>> {
 pub(super) fn submit(script: &Path, options: &[String]) -> Result<JobId> {
     let mut sbatch = command("sbatch");
     let child = sbatch.args(options).arg("--parsable").arg(script).spawn();
-    let (mut child, mut said) = (child.map_err(|cause| cannot_run(&sbatch, cause))?, String::new());
+    let mut child = child.map_err(|cause| cannot_run(&sbatch, cause))?;
+    let mut said = String::new();
     for line in child
         .stderr
         .take()

@@ -31,7 +31,8 @@ pub(super) fn compute(
 ) -> Result<Timings> {
     let layout = &plan.layout;
     let cost = |run: usize| layout.problem_of(run / layout.instances).seconds_per_run;
-    let (total, total_cost) = (wanted.count_ones(..), wanted.ones().map(cost).sum::<f64>());
+    let total = wanted.count_ones(..);
+    let total_cost = wanted.ones().map(cost).sum::<f64>();
     let mut progress = Progress::new(total, options.quiet);
     let mut writer = PartWriter::new(&options.out, layout, options.sole_owner(layout));
 
@@ -39,15 +40,19 @@ pub(super) fn compute(
     let mut late_imports = LateImports::of(plan);
     let signals = SaveFirst::begin();
     let (start, mut engine) = (Instant::now(), Engine::start(plan.clone(), wanted, pool));
-    let (mut finished, mut finished_cost, mut last_save, mut writing) =
-        (0, 0.0, start, Duration::ZERO);
+    let mut finished = 0;
+    let mut finished_cost = 0.0;
+    let mut last_save = start;
+    let mut writing = Duration::ZERO;
     loop {
         let is_done = engine.wait(POLL);
-        let (is_interrupted, woken) = (signals.received(), Instant::now());
+        let is_interrupted = signals.received();
+        let woken = Instant::now();
         let is_late = options.deadline.is_some_and(|deadline| woken >= deadline);
         engine.collect(|run, outcome| {
             writer.push(layout, run, &outcome);
-            (finished, finished_cost) = (finished + 1, finished_cost + cost(run));
+            finished += 1;
+            finished_cost += cost(run);
             hopeless.see(run / layout.instances, &outcome);
             keep(run, outcome);
         });
@@ -60,8 +65,8 @@ pub(super) fn compute(
         }
         writing += woken.elapsed();
         if is_done {
-            let (run_seconds, parts_seconds) =
-                (start.elapsed().as_secs_f64(), writing.as_secs_f64());
+            let run_seconds = start.elapsed().as_secs_f64();
+            let parts_seconds = writing.as_secs_f64();
             return Ok(Timings { run_seconds, parts_seconds, tables_seconds: 0.0 });
         } else if is_interrupted || (is_late && finished < total) {
             // With --overwrite, the same command would start again.

@@ -100,7 +100,8 @@ impl Drop for Engine {
 }
 
 fn groups(plan: &Plan, threads: usize) -> Vec<Group> {
-    let (mut groups, instances) = (Vec::<Group>::new(), plan.layout.instances);
+    let mut groups = Vec::<Group>::new();
+    let instances = plan.layout.instances;
     for (problems, seconds) in plan.layout.draw_groups() {
         // The estimate may be far too low, so every thread must still get several tasks.
         let batch = ((GRAIN_SECONDS / seconds) as usize).min(instances / (8 * threads)).max(1);

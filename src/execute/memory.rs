@@ -25,8 +25,10 @@ const IN_TRANSIT: f64 = 90_000.0;
 
 /// An upper bound on the command's peak, in bytes. `cargo bench --bench memory` tests it.
 fn needed(plan: &Plan, options: &Options) -> f64 {
-    let (layout, threads) = (&plan.layout, super::thread_count(options.threads));
-    let (runs, trials) = (layout.runs() as f64, layout.trial_runs() as f64);
+    let layout = &plan.layout;
+    let threads = super::thread_count(options.threads);
+    let runs = layout.runs() as f64;
+    let trials = layout.trial_runs() as f64;
     let kept = [trials, if options.shard.is_some() { 0.0 } else { runs }];
     let packed: f64 =
         kept.iter().map(|rows| (rows * PER_PACKED_ROW).min(1.5 * HELD_BYTES as f64)).sum();

@@ -108,7 +108,8 @@ pub fn adopt(
     options: &Options,
     shards: Option<usize>,
 ) -> Result<Plan> {
-    let (out, mut warnings) = (&options.out, Vec::new());
+    let out = &options.out;
+    let mut warnings = Vec::new();
     // Reading the manifest of a large sweep is slow, so a shard does that before it waits for its turn.
     let mut tries = if shards.is_some() && !options.overwrite { 3 } else { 0 };
     let _turn = loop {
@@ -223,7 +224,8 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let mut manifest = Manifest::read(out)?;
     timings::collect(out, &mut manifest)?;
     manifest.timings.add(&work.effort.timings);
-    (manifest.threads, manifest.runs_computed) = (work.effort.threads, work.effort.computed);
+    manifest.threads = work.effort.threads;
+    manifest.runs_computed = work.effort.computed;
     runs.trials = trials;
     runs.findings = manifest.findings.clone();
     runs.share_rows();
@@ -250,7 +252,8 @@ impl Work<'_> {
         noun: &str,
         mut keep: impl FnMut(usize, Outcome),
     ) -> Result<()> {
-        let (layout, mut reused) = (&plan.layout, FixedBitSet::with_capacity(plan.layout.runs()));
+        let layout = &plan.layout;
+        let mut reused = FixedBitSet::with_capacity(plan.layout.runs());
         let reuse = |run, outcome| {
             reused.insert(run);
             keep(run, outcome);
@@ -265,7 +268,8 @@ impl Work<'_> {
         }
         let [to_do, reused] = [&wanted, &reused].map(|runs| runs.count_ones(..));
         if !self.options.quiet {
-            let (name, total) = (&layout.name, layout.runs());
+            let name = &layout.name;
+            let total = layout.runs();
             console::note(&match self.options.shard {
                 Some(shard) => format!(
                     "{name}: shard {shard} has {to_do} {noun} to compute, of the sweep's {total}"

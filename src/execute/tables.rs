@@ -38,7 +38,8 @@ impl Finished {
 pub fn merge(folder: &Path) -> Result<Finished> {
     Manifest::read(folder)?;
     ownership::check_folder(folder, None)?;
-    let (_lock, _turn) = (Lock::beside_shards(folder)?, Lock::manifest(folder)?);
+    let _lock = Lock::beside_shards(folder)?;
+    let _turn = Lock::manifest(folder)?;
     let has_parts = parts::exist(folder)?;
     let mut stored = if has_parts {
         Stored::from_parts(folder, Manifest::read(folder)?)?
@@ -74,7 +75,8 @@ pub fn write_tables(folder: &Path, runs: &Runs) -> Result<Vec<CellSummary>> {
 
 /// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
 pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
-    let (start, layout) = (Instant::now(), &runs.layout);
+    let start = Instant::now();
+    let layout = &runs.layout;
     let summary = write_tables(folder, &runs)?;
 
     let traced =
@@ -102,7 +104,8 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
 
     console::warn(tuning::warnings(&runs));
     console::warn(errors(&runs, &summary));
-    (manifest.complete, manifest.timings.tables_seconds) = (true, start.elapsed().as_secs_f64());
+    manifest.complete = true;
+    manifest.timings.tables_seconds = start.elapsed().as_secs_f64();
     manifest.tables_are_outdated = false;
     manifest.write(folder)?;
     Ok(Finished { runs, summary })
@@ -110,7 +113,8 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
 
 /// A warning about the runs and trials that ended in an error, if any did.
 fn errors(runs: &Runs, summary: &[CellSummary]) -> Option<String> {
-    let (mut count, mut first) = (0, None);
+    let mut count = 0;
+    let mut first = None;
     let scored = (0..summary.len())
         .filter(|&cell| summary[cell].statuses[Status::Error as usize] > 0)
         .map(|cell| (runs, cell));

@@ -44,8 +44,8 @@ impl Family for ProgramFamily {
     }
 
     fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid> {
-        let (program, arguments) =
-            (self.program.clone(), Arc::new(self.program.arguments(&setup.settings)));
+        let program = self.program.clone();
+        let arguments = Arc::new(self.program.arguments(&setup.settings));
         let count =
             |key| setup.settings.get(key).and_then(Value::as_number).unwrap_or_default() as u64;
         let effort = Effort {

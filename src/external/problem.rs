@@ -46,11 +46,13 @@ impl Remote {
         dimension: Option<usize>,
     ) -> Self {
         static TOKENS: AtomicU64 = AtomicU64::new(0);
-        let (seed, token) = (protocol::seed(draw.seed("problem")), TOKENS.fetch_add(1, Relaxed));
+        let seed = protocol::seed(draw.seed("problem"));
+        let token = TOKENS.fetch_add(1, Relaxed);
         let (start, optimum, optimal_cost) = program.with_worker(|worker| {
             let reply = program.ask(worker, &Request::Instance { seed, settings: &arguments })?;
             worker.instance = Some(token);
-            let (start, optimum) = (reply.start.map(floats).unwrap_or_default(), reply.optimum.map(floats));
+            let start = reply.start.map(floats).unwrap_or_default();
+            let optimum = reply.optimum.map(floats);
             let optimal_cost = reply.optimal_cost.map(|cost| cost.0);
             let fault: String = match (start.len(), optimum.as_ref().map(Vec::len)) {
                 (0, _) => "gave no `start`; set it to the model's optimum".into(),

@@ -200,7 +200,8 @@ impl Watched {
 }
 
 fn drain(mut errors: ChildStderr, log: &Log) -> Vec<u8> {
-    let (mut buffer, mut tail) = ([0; TAIL_BYTES], Vec::new());
+    let mut buffer = [0; TAIL_BYTES];
+    let mut tail = Vec::new();
     while let Ok(size @ 1..) = errors.read(&mut buffer) {
         log.write(&buffer[..size]);
         tail.extend_from_slice(&buffer[..size]);

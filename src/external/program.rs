@@ -63,10 +63,8 @@ impl Launch {
         let mut worker = Worker::start(command, &self.log).map_err(|cause| {
             format!("cannot run {}: {cause}; {}", self.words[0].display(), self.mend)
         })?;
-        let (hello, timeout) = (
-            Request::Hello { protocol: VERSION, load: &self.load },
-            self.timeout.map(|timeout| timeout.max(LEAST_START_TIME)),
-        );
+        let hello = Request::Hello { protocol: VERSION, load: &self.load };
+        let timeout = self.timeout.map(|timeout| timeout.max(LEAST_START_TIME));
         let about = match worker.ask(&hello, timeout) {
             Ok(reply) => self
                 .watched(reply)?

@@ -55,8 +55,8 @@ impl ProgramSolver {
         solve: &Request,
         session: &mut Session,
     ) -> Result<Result<(), Halt>, String> {
-        let (mut reply, mut vector) =
-            (self.program.ask(worker, solve)?, vec![0.0; session.meter.dimension()]);
+        let mut reply = self.program.ask(worker, solve)?;
+        let mut vector = vec![0.0; session.meter.dimension()];
         while let Some(call) = reply.call {
             let x = reply.x.map(floats).filter(|x| x.len() == vector.len());
             let x = x.ok_or_else(|| {

@@ -74,7 +74,8 @@ impl Request<'_> {
     }
 
     fn among_variables(self, variables: &[Variable]) -> Result<Read, String> {
-        let (wanted, names) = (self.variable.unwrap_or(self.key), names(variables));
+        let wanted = self.variable.unwrap_or(self.key);
+        let names = names(variables);
         let chosen = match (
             named(variables, wanted).map_err(|cause| self.fault(cause))?,
             variables,

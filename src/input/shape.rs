@@ -42,7 +42,8 @@ pub(super) fn from_node(key: &str, node: &Node, shape: Shape) -> Result<Array2<f
             })
         };
         rows.push(list.items().iter().map(entry).collect::<Result<_, _>>()?);
-        let (length, first) = (list.items().len(), rows[0].len());
+        let length = list.items().len();
+        let first = rows[0].len();
         if length == 0 {
             return Err(format!("`{key}` has an empty list; give its numbers"));
         } else if length != first {
@@ -69,7 +70,8 @@ pub(super) fn fit_from_file(
 }
 
 fn fit(key: &str, matrix: Array2<f64>, is_flat: bool, shape: Shape) -> Result<Array2<f64>, String> {
-    let ((height, width), values) = (matrix.dim(), Vec::from_iter(matrix));
+    let (height, width) = matrix.dim();
+    let values = Vec::from_iter(matrix);
     let count = values.len();
     let shaped =
         |height, width| Array2::from_shape_fn((height, width), |(i, j)| values[i * width + j]);

@@ -66,7 +66,9 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
     let mut keys = layout.varying();
     keys.retain(|key| layout.is_problem_key(key));
     keys.push("family");
-    let (count, mut findings, mut times) = (layout.problems.len(), Vec::new(), Vec::new());
+    let count = layout.problems.len();
+    let mut findings = Vec::new();
+    let mut times = Vec::new();
     let mut picks: Vec<usize> =
         (0..MOST_PROBLEMS).map(|pick| pick * (count - 1) / (MOST_PROBLEMS - 1)).collect();
     picks.dedup();
@@ -147,7 +149,8 @@ impl<'a> Probe<'a> {
     fn noise_is_unbiased(&self) -> Found {
         let call = |seed| self.problem.noisy_value(&self.near, seed << 32);
         let values: Vec<f64> = (0..NOISY_CALLS).map(call).collect();
-        let (count, truth) = (values.len() as f64, self.problem.value(&self.near));
+        let count = values.len() as f64;
+        let truth = self.problem.value(&self.near);
         let mean = values.iter().sum::<f64>() / count;
         let deviation =
             (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
@@ -163,13 +166,15 @@ impl<'a> Probe<'a> {
     }
 
     fn batches_agree(&self) -> Found {
-        let (offset, mut values, mut point) =
-            (1e-3 * self.scale, self.near.clone(), self.near.clone());
+        let offset = 1e-3 * self.scale;
+        let mut values = self.near.clone();
+        let mut point = self.near.clone();
         let mut evaluator = self.problem.evaluator();
         evaluator.jump(&self.near);
         evaluator.probe(&self.near, self.problem.value(&self.near), &[offset], &mut values);
         point[0] += offset;
-        let (alone, in_batch) = (self.problem.value(&point), values[0]);
+        let alone = self.problem.value(&point);
+        let in_batch = values[0];
         // A value that is not repeatable is reported as that.
         if (alone - in_batch).abs() > 1e-9 * alone.abs() && alone == self.problem.value(&point) {
             return Err(format!(
@@ -216,10 +221,8 @@ impl<'a> Probe<'a> {
                     .map(|step| value(&moved(&self.near, step * self.scale, direction)));
                 Some((ahead? - behind?) / (2.0 * step * self.scale))
             };
-            let (slope, mut differences) = (
-                dot(gradient, direction),
-                [1e-6, 1e-4, 1e-8].into_iter().filter_map(difference).peekable(),
-            );
+            let slope = dot(gradient, direction);
+            let mut differences = [1e-6, 1e-4, 1e-8].into_iter().filter_map(difference).peekable();
             let Some(&first) = differences.peek() else { return Ok(None) };
             if !differences
                 .any(|difference| (difference - slope).abs() <= SLOPE_TOLERANCE * norm(gradient))
@@ -247,7 +250,8 @@ impl<'a> Probe<'a> {
     }
 
     fn has_a_reference(&self, target: Target) -> Found {
-        let (problem, first) = (self.problem, self.problem.value(self.problem.start()));
+        let problem = self.problem;
+        let first = self.problem.value(self.problem.start());
         let least = problem.optimal_cost().or_else(|| Some(problem.value(problem.optimum()?)));
         match least {
             _ if problem.optimum().is_none() && target == Target::Distance => {
@@ -266,7 +270,8 @@ impl<'a> Probe<'a> {
     /// Of as many calls as fit in a tenth of a second, after one that may have to build the instance.
     fn seconds_per_call(&self, is_noisy: bool) -> f64 {
         self.problem.value(&self.near);
-        let (start, mut calls) = (Instant::now(), 0.0);
+        let start = Instant::now();
+        let mut calls = 0.0;
         while calls == 0.0 || (calls < 20.0 && start.elapsed().as_secs_f64() < 0.1) {
             sample(self.problem, &self.near, is_noisy.then_some(0));
             calls += 1.0;

@@ -57,7 +57,8 @@ const NO_REFERENCE: &str = "will end as no-reference";
 const WILL_STALL: &str = "are likely to stall";
 
 fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(&'static str, String)> {
-    let (layout, instance) = (&plan.layout, plan.instance(problem, &plan.draw(problem, index)));
+    let layout = &plan.layout;
+    let instance = plan.instance(problem, &plan.draw(problem, index));
     let start = |built| for_target(opening(built), built, &layout.stop, None);
     let opening = contain_panic(|| instance.problem().map(start)).ok()??;
     if opening.status == Status::NoReference {

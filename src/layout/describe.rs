@@ -17,7 +17,8 @@ impl Layout {
         let axes: Vec<Settings> = (0..self.cells.len()).map(|cell| self.axes(cell)).collect();
         let varies = |column: &&AxisColumn| {
             // A solver key is an axis only if it differs within one method.
-            let (mut seen, of_problem) = (BTreeMap::new(), self.is_problem_key(&column.name));
+            let mut seen = BTreeMap::new();
+            let of_problem = self.is_problem_key(&column.name);
             axes.iter().any(|axes| {
                 let owner = if of_problem { "" } else { axes.text("method") };
                 let value = axes.get(&column.name);

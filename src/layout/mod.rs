@@ -203,8 +203,9 @@ impl Layout {
 
     /// A function from a `run_id` to the number of its run.
     pub fn run_finder(&self) -> impl FnMut(&str) -> Option<usize> {
-        let (cells, mut last_id, mut last_cell) =
-            (self.first_cells(|cell| cell.id), String::new(), None);
+        let cells = self.first_cells(|cell| cell.id);
+        let mut last_id = String::new();
+        let mut last_cell = None;
         move |run_id| {
             let (id, index) = run_id.split_once('-')?;
             // Rows come cell by cell.

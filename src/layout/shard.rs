@@ -64,7 +64,8 @@ impl Loads {
 /// instance with all its runs, so that it is built once, unless that would be too coarse. Whoever
 /// scores a tuned cell needs all its trials, so such a cell goes to as few shards as its cost allows.
 pub fn divide(layout: &Layout, count: usize, mut assign: impl FnMut(usize, usize)) {
-    let (instances, per_run) = (layout.instances, |cell| layout.problem_of(cell).seconds_per_run);
+    let instances = layout.instances;
+    let per_run = |cell| layout.problem_of(cell).seconds_per_run;
     let trial_seconds = |cell: usize| {
         let candidates =
             layout.cells[cell].tuning.as_ref().map_or(0, |tuning| tuning.candidates.len());
@@ -113,8 +114,8 @@ pub fn owned(layout: &Layout, shard: Option<Shard>) -> FixedBitSet {
 
 /// The trials that are needed to score the `owned` runs.
 pub fn trials_needed(layout: &Layout, owned: &FixedBitSet) -> FixedBitSet {
-    let (mut needed, each) =
-        (FixedBitSet::with_capacity(layout.trial_runs()), layout.tuning_instances);
+    let mut needed = FixedBitSet::with_capacity(layout.trial_runs());
+    let each = layout.tuning_instances;
     for (cell, tuning) in layout.cells.iter().map(|cell| &cell.tuning).enumerate() {
         if let Some(tuning) =
             tuning.as_ref().filter(|_| owned.contains_any_in_range(layout.runs_of(cell)))
@@ -127,7 +128,8 @@ pub fn trials_needed(layout: &Layout, owned: &FixedBitSet) -> FixedBitSet {
 
 /// The shards that own a run which `is_missing`.
 pub fn unfinished(layout: &Layout, count: usize, is_missing: impl Fn(usize) -> bool) -> Vec<usize> {
-    let (originals, mut shards) = (layout.originals(), FixedBitSet::with_capacity(count));
+    let originals = layout.originals();
+    let mut shards = FixedBitSet::with_capacity(count);
     divide(layout, count, |run, shard| {
         if is_missing(originals[run / layout.instances] * layout.instances + run % layout.instances)
         {

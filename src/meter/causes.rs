@@ -68,7 +68,8 @@ fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
     let probe_change =
         probes.iter().map(|probe| (probe - cost).abs()).reduce(f64::max).unwrap_or(f64::NAN);
     let gap_at = |cost| outcome[cost] - outcome[Measure::OptimalCost];
-    let (gap, rounding) = (gap_at(Measure::FinalCost), ROUNDING * cost.abs());
+    let gap = gap_at(Measure::FinalCost);
+    let rounding = ROUNDING * cost.abs();
     let is_near = gap <= NEARLY_THERE * gap_at(Measure::InitialCost);
     match mode {
         Mode::OnePoint | Mode::RandomOnePoint if last_search_failed => {

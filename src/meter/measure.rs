@@ -65,7 +65,8 @@ impl Meter<'_> {
     pub(crate) fn slopes(&mut self, directions: &[f64], out: &mut [f64]) -> Result<(), Halt> {
         let radius = self.radius(Mode::Central)?;
         let first_call = self.charge(2 * out.len(), Count::EvaluationsGradient)?;
-        let (true_cost, seen_cost) = (self.true_cost(), self.cost());
+        let true_cost = self.true_cost();
+        let seen_cost = self.cost();
         let Self { evaluator, source, x, .. } = self;
         Probes { evaluator: &mut **evaluator, source, x, true_cost, seen_cost, radius, first_call }
             .slopes(directions, out);
@@ -79,7 +80,8 @@ impl Meter<'_> {
         refines: bool,
         out: &mut [f64],
     ) -> Result<(), Halt> {
-        let (gradient, noise) = (self.mode, self.source.noise);
+        let gradient = self.mode;
+        let noise = self.source.noise;
         let radius = self.radius(gradient.mode)?;
         let seen_cost = at.as_ref().map_or(Some(self.cost()), |at| at.seen_cost);
         // The draw of an accepted value is a lucky one, so it is not the one to share.
@@ -131,7 +133,8 @@ impl Meter<'_> {
     /// The standard deviation of the last gradient's error along any one direction, as far as that
     /// comes from noise and from random directions.
     pub(crate) fn gradient_deviation(&mut self) -> Result<f64, Halt> {
-        let (mode, d) = (self.mode.mode, self.x.len() as f64);
+        let mode = self.mode.mode;
+        let d = self.x.len() as f64;
         let m = self.mode.direction_count(self.x.len()) as f64;
         let of_slope = self.noise_in_differences()? / self.radius(mode)?
             * if mode.is_two_sided() { 0.5 } else { 2.0f64 }.sqrt();
@@ -168,7 +171,8 @@ impl Meter<'_> {
         } else if let Some(deviation) = self.measured_deviation {
             return Ok(deviation);
         }
-        let (x, mut values) = (self.x.clone(), [self.cost(); CALLS_FOR_DEVIATION]);
+        let x = self.x.clone();
+        let mut values = [self.cost(); CALLS_FOR_DEVIATION];
         for value in &mut values[1..] {
             *value = self.call(&x, Count::EvaluationsGradient)?.seen;
         }

@@ -118,7 +118,8 @@ impl Source {
 
     /// A value above this is seen above `limit`, whatever its draw.
     pub fn ceiling(&self, limit: f64) -> f64 {
-        let (reach, swing) = (limit + FURTHEST * self.absolute, FURTHEST * self.relative);
+        let reach = limit + FURTHEST * self.absolute;
+        let swing = FURTHEST * self.relative;
         if swing < 1.0 { (reach / (1.0 - swing)).max(reach / (1.0 + swing)) } else { f64::INFINITY }
     }
 }

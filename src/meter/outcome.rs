@@ -138,7 +138,8 @@ impl Outcome {
 
     /// How far below f* the run ended, as a share of f₀ - f*; `None` unless by more than rounding.
     pub(crate) fn undercut(&self) -> Option<f64> {
-        let (gap, least) = (self.final_error(Target::Cost), self[Measure::OptimalCost]);
+        let gap = self.final_error(Target::Cost);
+        let least = self[Measure::OptimalCost];
         (gap < -1e-9 * least.abs().max(self.initial_error(Target::Cost)))
             .then(|| -gap / self.initial_error(Target::Cost))
     }

@@ -27,7 +27,8 @@ pub(super) struct Probes<'a> {
 impl Probes<'_> {
     /// By coordinates. The values seen stay in `values`.
     pub fn by_coordinates(&mut self, mode: Mode, values: &mut Vec<f64>, out: &mut [f64]) {
-        let (d, h) = (self.x.len(), self.radius);
+        let d = self.x.len();
+        let h = self.radius;
         let offsets = if mode.is_two_sided() { &[h, -h][..] } else { &[h] };
         values.resize(d * offsets.len(), 0.0);
         if self.source.noise.is_own {
@@ -63,7 +64,8 @@ impl Probes<'_> {
         refines: bool,
         out: &mut [f64],
     ) {
-        let (d, h) = (self.x.len(), self.radius);
+        let d = self.x.len();
+        let h = self.radius;
         let count = gradient.direction_count(d);
         let offsets = if gradient.mode.is_two_sided() { &[h, -h][..] } else { &[h] };
         let on_sphere = |_, u: &mut [f64]| {
@@ -85,7 +87,8 @@ impl Probes<'_> {
 
     /// Central differences along the rows of `directions`.
     pub fn slopes(&mut self, directions: &[f64], out: &mut [f64]) {
-        let (d, h) = (self.x.len(), self.radius);
+        let d = self.x.len();
+        let h = self.radius;
         let row = |index: usize, u: &mut [f64]| u.copy_from_slice(&directions[index * d..][..d]);
         self.along(out.len(), &[h, -h], false, row, |index, _, seen| {
             out[index] = (seen[0] - seen[1]) / (2.0 * h);
@@ -102,8 +105,11 @@ impl Probes<'_> {
         mut draw: impl FnMut(usize, &mut [f64]),
         mut receive: impl FnMut(usize, &[f64], &[f64]),
     ) {
-        let (d, sides) = (self.x.len(), offsets.len());
-        let (mut directions, mut points, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        let d = self.x.len();
+        let sides = offsets.len();
+        let mut directions = Vec::new();
+        let mut points = Vec::new();
+        let mut values = Vec::new();
         for first in (0..count).step_by(DIRECTIONS_AT_ONCE) {
             let size = DIRECTIONS_AT_ONCE.min(count - first);
             directions.resize(size * d, 0.0);

@@ -47,12 +47,16 @@ impl Meter<'_> {
     }
 
     fn derivatives_of_model(&mut self) -> Option<Derivatives> {
-        let (mut point, d) = (self.x.clone(), self.x.len());
-        let (mut here, mut moved) = (point.clone(), point.clone());
+        let mut point = self.x.clone();
+        let d = self.x.len();
+        let mut here = point.clone();
+        let mut moved = point.clone();
         self.model_gradient(&mut here).then_some(())?;
-        let (mut seconds, mut thirds) = (Vec::new(), Vec::new());
+        let mut seconds = Vec::new();
+        let mut thirds = Vec::new();
         for j in (0..d).step_by(d.div_ceil(MOST_COORDINATES)) {
-            let (centre, mut slopes) = (point[j], [0.0; 2]);
+            let centre = point[j];
+            let mut slopes = [0.0; 2];
             let h = 1e-4 * centre.abs().max(0.1);
             for (slope, offset) in slopes.iter_mut().zip([h, -h]) {
                 point[j] = centre + offset;
@@ -71,7 +75,8 @@ impl Meter<'_> {
     /// For a model with no curvature: second differences along the diagonal, ever wider until one
     /// stands out from the noise. They are charged.
     fn measure_curvature(&mut self, length: f64, noise: f64) -> Result<f64, Halt> {
-        let (x, mut h) = (self.x.clone(), 1e-3 * length);
+        let x = self.x.clone();
+        let mut h = 1e-3 * length;
         loop {
             let mut bend = -2.0 * self.cost();
             for offset in [h, -h].map(|h| h / (x.len() as f64).sqrt()) {

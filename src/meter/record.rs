@@ -35,8 +35,8 @@ impl Record {
     pub fn new(mut outcome: Outcome, stop: &Stop, trace_limit: Option<usize>) -> Self {
         let error = outcome.initial_error(stop.target);
         let target_error = stop.target_error(error);
-        (outcome[Measure::FinalError], outcome[Measure::FinalCost]) =
-            (outcome[Measure::InitialError], outcome[Measure::InitialCost]);
+        outcome[Measure::FinalError] = outcome[Measure::InitialError];
+        outcome[Measure::FinalCost] = outcome[Measure::InitialCost];
         let mut record = Self {
             outcome,
             ended: None,
@@ -94,7 +94,8 @@ impl Record {
         } else {
             Count::StepsModelFree
         }] += 1;
-        (outcome[Measure::FinalError], outcome[Measure::FinalCost]) = (distance, cost);
+        outcome[Measure::FinalError] = distance;
+        outcome[Measure::FinalCost] = cost;
         let error = outcome.final_error(self.target);
         while DECADES
             .get(outcome.decades.len())
@@ -122,7 +123,9 @@ impl Record {
             |&at: &u64| self.outcome[Count::Evaluations] < at && self.initial_error > 0.0;
         if let Some(at) = self.error_at.filter(has_more_to_show) {
             self.first_hit = Some(Box::new(self.clone().finish()));
-            (self.ended, self.budget, self.trace) = (None, at, None);
+            self.ended = None;
+            self.budget = at;
+            self.trace = None;
         }
     }
 

@@ -108,7 +108,8 @@ impl LineSearch {
         let slope = (2.0 * meter.share_of_slope).min(1.0)
             * self.slope.unwrap_or_else(|| dot(direction, direction));
         let allowance = if IS_NOISY { meter.allowance()? } else { 0.0 };
-        let (seen_cost, first_call) = (meter.cost(), meter.record.next_call());
+        let seen_cost = meter.cost();
+        let first_call = meter.record.next_call();
         let source = IS_NOISY.then_some(meter.source);
         let line = Line {
             x: &meter.x,
@@ -128,7 +129,8 @@ impl LineSearch {
             false => f64::NEG_INFINITY,
         };
 
-        let (mut eta, mut trials) = (self.eta_max, 0);
+        let mut eta = self.eta_max;
+        let mut trials = 0;
         let accepted = loop {
             if line.x.iter().zip(direction).all(|(x, direction)| x - eta * direction == *x) {
                 break None;

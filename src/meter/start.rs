@@ -41,7 +41,8 @@ impl LeastCost {
 /// The measures of the start, with the status that a solver which did nothing would get.
 pub fn opening(problem: &dyn Problem) -> Outcome {
     let mut outcome = Outcome::new(Status::NoReference);
-    let (start, cost) = (problem.start(), problem.value(problem.start()));
+    let start = problem.start();
+    let cost = problem.value(problem.start());
     outcome[Measure::InitialCost] = cost;
     outcome[Measure::EstimatedLr] = problem.estimated_l_r().unwrap_or(f64::NAN);
     if let Some(optimum) = problem.optimum() {
@@ -52,7 +53,8 @@ pub fn opening(problem: &dyn Problem) -> Outcome {
             problem.optimal_cost().unwrap_or_else(|| problem.value(optimum));
     }
     if !cost.is_finite() {
-        (outcome.status, outcome[Count::Evaluations]) = (Status::NonFinite, 1);
+        outcome.status = Status::NonFinite;
+        outcome[Count::Evaluations] = 1;
         outcome.message = Some(START_NOT_FINITE.into());
     }
     outcome

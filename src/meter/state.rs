@@ -108,7 +108,8 @@ impl<'a> Meter<'a> {
         record: Record,
         seeds: Seeds,
     ) -> Self {
-        let (x, mut evaluator) = (problem.start().to_vec(), problem.evaluator());
+        let x = problem.start().to_vec();
+        let mut evaluator = problem.evaluator();
         evaluator.jump(&x);
         let cost = record.outcome[Measure::InitialCost];
         let source = Source::new(noise, seeds.noise, cost - record.outcome[Measure::OptimalCost]);
@@ -279,7 +280,8 @@ impl<'a> Meter<'a> {
     ) -> Result<(), Halt> {
         std::mem::swap(&mut self.x, &mut self.next);
         let cost = truth.unwrap_or_else(|| self.problem.value(&self.x));
-        (self.seen_cost, self.gradient_is_current) = (seen, false);
+        self.seen_cost = seen;
+        self.gradient_is_current = false;
         let distance = self.optimum.map_or(f64::NAN, |optimum| distance(&self.x, optimum));
         self.record.step(regime, cost, distance);
         self.running()

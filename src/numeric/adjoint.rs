@@ -31,7 +31,9 @@ impl Kernel for AdjointGradients<'_> {
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Vec<Lanes> {
         let Dynamics { q, initial_states, horizon, .. } = self.dynamics;
-        let (n, m, times) = (self.dynamics.states(), self.dynamics.inputs(), horizon + 1);
+        let n = self.dynamics.states();
+        let m = self.dynamics.inputs();
+        let times = horizon + 1;
         let mut scratch = Scratch::take();
         let rest = &mut scratch.of_length((times * (n + m) + n * m + 2 * n + m) * CHUNK, zero);
         let [trajectory, feedback, gradient, mut costate, mut later, pull] =
@@ -80,7 +82,8 @@ impl AdjointGradients<'_> {
         next: &mut [Row<V>],
     ) {
         let Dynamics { a, b, term, ell, .. } = self.dynamics;
-        let (zero, ell) = (Wide(x[0]).splat(0.0), Wide(x[0]).splat(*ell));
+        let zero = Wide(x[0]).splat(0.0);
+        let ell = Wide(x[0]).splat(*ell);
         for (u, &minus_u) in u.iter_mut().zip(minus_u) {
             let asked = zero.sub(Wide(minus_u));
             *u = match term {
@@ -138,7 +141,8 @@ impl AdjointGradients<'_> {
         costate: &mut [Row<V>],
     ) {
         let Dynamics { b, r, cross, term, ell, .. } = self.dynamics;
-        let (n, one) = (x.len(), Wide(x[0]).splat(1.0));
+        let n = x.len();
+        let one = Wide(x[0]).splat(1.0);
         Factor::transposed(entries(b), b.dim()).apply(later, pull, false);
         if *term == Term::Saturation {
             for (effect, &minus_u) in pull.iter_mut().zip(minus_u) {

@@ -53,7 +53,8 @@ impl Cholesky {
 
     /// A⁻¹b
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
-        let (n, mut x) = (b.len(), b.to_vec());
+        let n = b.len();
+        let mut x = b.to_vec();
         let rows = || entries(&self.0).chunks_exact(n).enumerate();
         for (i, row) in rows() {
             x[i] /= row[i];

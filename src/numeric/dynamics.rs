@@ -72,7 +72,8 @@ impl Dynamics {
         rows: Option<&[[usize; LANES]]>,
         x: &mut [[V; C]],
     ) {
-        let (n, states) = (x.len(), entries(&self.initial_states));
+        let n = x.len();
+        let states = entries(&self.initial_states);
         for (i, coordinate) in x.iter_mut().enumerate() {
             for (value, state) in coordinate.iter_mut().zip(first..) {
                 *value = match rows {
@@ -87,7 +88,8 @@ impl Dynamics {
 
 pub(super) fn is_diagonal(square: &Array2<f64>) -> bool {
     // Between two entries of the diagonal lie as many as there are in a row.
-    let (values, n) = (entries(square), square.nrows());
+    let values = entries(square);
+    let n = square.nrows();
     values[1..].chunks(n + 1).all(|between| between.iter().take(n).all(|&entry| entry == 0.0))
 }
 

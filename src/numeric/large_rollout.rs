@@ -81,8 +81,10 @@ impl Kernel for LargeRollout<'_> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> f64 {
-        let (plant, mut scratch) = (self.plant, Scratch::take());
-        let (n, m) = (plant.q.len(), plant.r.len());
+        let plant = self.plant;
+        let mut scratch = Scratch::take();
+        let n = plant.q.len();
+        let m = plant.r.len();
         let [square, wide, states] =
             [&plant.a_transposed, &plant.minus_b_transposed, &plant.initial_states].map(Vec::len);
         let length = 2 * wide + 5 * square + states + padded(n) + padded(m);
@@ -96,7 +98,9 @@ impl Kernel for LargeRollout<'_> {
         Transposed::of(gain, (m, n)).times(zero, &plant.minus_b_transposed, loop_transposed, true);
         let feedback = Feedback { gain, gain_transposed, loop_transposed };
 
-        let (limit, mut total, mut tail) = (tail::limit_of_sum(self.limit, plant.count), 0.0, None);
+        let limit = tail::limit_of_sum(self.limit, plant.count);
+        let mut total = 0.0;
+        let mut tail = None;
         let mut size = inner(zero, x, x);
         for stages in (1..=plant.horizon + 1).rev() {
             if size < NEAR_ORIGIN {
@@ -115,7 +119,8 @@ impl Kernel for LargeRollout<'_> {
                     break;
                 }
             }
-            let (mut cost, mut next_size) = (zero, zero);
+            let mut cost = zero;
+            let mut next_size = zero;
             for x in x.chunks_exact_mut(padded(n)) {
                 Transposed::of(feedback.gain_transposed, (n, m)).apply(zero, x, minus_u, false);
                 cost = cost.add(weighted(zero, &plant.q, x).add(weighted(zero, &plant.r, minus_u)));
@@ -123,7 +128,8 @@ impl Kernel for LargeRollout<'_> {
                 Transposed::of(feedback.loop_transposed, (n, n)).apply(zero, x, next, true);
                 next_size = next_size.add(move_in(zero, next, x));
             }
-            (total, size) = (total + lane_sum(cost), lane_sum(next_size));
+            total += lane_sum(cost);
+            size = lane_sum(next_size);
             if total >= limit || total.is_nan() {
                 return f64::INFINITY;
             }
@@ -134,7 +140,9 @@ impl Kernel for LargeRollout<'_> {
 
 impl LargeRollout<'_> {
     fn load(&self, gain: &mut [Row], x: &mut [Row]) {
-        let (n, m, all) = (self.plant.q.len(), self.plant.r.len(), &self.plant.initial_states);
+        let n = self.plant.q.len();
+        let m = self.plant.r.len();
+        let all = &self.plant.initial_states;
         gain.fill(ZERO);
         for (input, entries) in self.gain.chunks_exact(n).enumerate() {
             for (panel, entries) in entries.chunks(LANES).enumerate() {
@@ -162,7 +170,8 @@ impl LargePlant {
         minus_u: &mut [Row],
         h: &mut [Row],
     ) {
-        let (n, ell) = (self.q.len(), zero.splat(self.ell));
+        let n = self.q.len();
+        let ell = zero.splat(self.ell);
         match self.term {
             Term::None => h.fill(ZERO),
             Term::Sine if size < sine::tiny_square(self.ell) => {
@@ -176,7 +185,8 @@ impl LargePlant {
                 for (x, h) in x.as_chunks::<2>().0.iter().zip(h.as_chunks_mut::<2>().0) {
                     let Wide([a, b]) =
                         sine::denominator(Wide([zero.load(&x[0].0), zero.load(&x[1].0)]));
-                    (h[0].0, h[1].0) = (a.store(), b.store());
+                    h[0].0 = a.store();
+                    h[1].0 = b.store();
                 }
                 for (x, h) in x.as_chunks::<GROUP>().0.iter().zip(h.as_chunks_mut::<GROUP>().0) {
                     let mut factors = [zero; GROUP];
@@ -215,7 +225,8 @@ impl LargePlant {
         form: &mut [Row],
         mut spare: &mut [Row],
     ) -> Tail<f64> {
-        let (n, m) = (self.q.len(), self.r.len());
+        let n = self.q.len();
+        let m = self.r.len();
         let [mut power, transposed, mut product] = [(); 3].map(|()| carve(&mut spare, form.len()));
         let diagonal = |i: usize| i / LANES * padded(n) + i;
         transposed.copy_from_slice(feedback.loop_transposed);
@@ -246,7 +257,8 @@ impl LargePlant {
             std::mem::swap(&mut power, &mut product);
         }
         // No stage costs more than all of them together, nor less than the least weight times ‖x‖².
-        let (contraction, size) = (inner(zero, power, power), inner(zero, form, form));
+        let contraction = inner(zero, power, power);
+        let size = inner(zero, form, form);
         let reach = size.sqrt() / (1.0 - contraction.min(0.5));
         let growth = reach / self.q.iter().copied().fold(f64::INFINITY, f64::min);
         Tail::bounded([growth, reach, contraction, size], self.term.curvature(self.ell))
@@ -257,7 +269,8 @@ impl LargePlant {
 /// Σ weightᵢ rowᵢ², in each lane.
 #[inline(always)]
 fn weighted<V: Register>(zero: V, weights: &[f64], rows: &[Row]) -> V {
-    let (mut even, mut odd) = (zero, zero);
+    let mut even = zero;
+    let mut odd = zero;
     for (&weight, row) in weights.iter().zip(rows) {
         let row = zero.load(&row.0);
         (even, odd) = (odd, row.mul(zero.splat(weight)).fma(row, even));
@@ -272,7 +285,8 @@ fn move_in<V: Register>(zero: V, from: &[Row], to: &mut [Row]) -> V {
     for (from, to) in from.as_chunks::<GROUP>().0.iter().zip(to.as_chunks_mut::<GROUP>().0) {
         for r in 0..GROUP {
             let row = zero.load(&from[r].0);
-            (sums[r], to[r].0) = (row.fma(row, sums[r]), row.store());
+            sums[r] = row.fma(row, sums[r]);
+            to[r].0 = row.store();
         }
     }
     Wide(sums).sum()

@@ -89,7 +89,8 @@ impl LinearCostGradient<'_> {
         let (p, rest) = rest.split_at_mut(n * n);
         let (sigma, scratch) = rest.split_at_mut(n * n);
         let scratch = &mut scratch[..2 * n * n];
-        let (b, gain) = (&entries(self.b)[..n * inputs], &self.gain[..inputs * n]);
+        let b = &entries(self.b)[..n * inputs];
+        let gain = &self.gain[..inputs * n];
         f.copy_from_slice(entries(self.a));
         p.copy_from_slice(entries(self.q));
         sigma.copy_from_slice(entries(self.moment));
@@ -157,9 +158,11 @@ fn add_product<V: Register>(
     strides: (usize, usize),
     b: &[f64],
 ) {
-    let (rows, depth) = (out.len() / n, b.len() / n);
+    let rows = out.len() / n;
+    let depth = b.len() / n;
     // Whole tiles stay in registers. The order of each sum is the same either way.
-    let (tiled_rows, tiled_columns) = (rows / ROWS * ROWS, n / LANES * LANES);
+    let tiled_rows = rows / ROWS * ROWS;
+    let tiled_columns = n / LANES * LANES;
     for left in (0..tiled_columns).step_by(LANES) {
         for top in (0..tiled_rows).step_by(ROWS) {
             let mut sums = [zero; ROWS];
@@ -179,9 +182,11 @@ fn add_product<V: Register>(
         }
     }
     for i in 0..rows {
-        let (out, first) = (&mut out[i * n..][..n], if i < tiled_rows { tiled_columns } else { 0 });
+        let out = &mut out[i * n..][..n];
+        let first = if i < tiled_rows { tiled_columns } else { 0 };
         for k in 0..if first < n { depth } else { 0 } {
-            let (factor, row) = (scale * a[i * strides.0 + k * strides.1], &b[k * n..][..n]);
+            let factor = scale * a[i * strides.0 + k * strides.1];
+            let row = &b[k * n..][..n];
             for j in first..n {
                 out[j] = factor.mul_add(row[j], out[j]);
             }

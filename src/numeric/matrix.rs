@@ -49,7 +49,9 @@ pub fn eigenvalue_range(matrix: &ArrayRef2<f64>) -> (f64, f64) {
 
 /// By Gelfand's formula on repeated squares, which, unlike the QR iteration, always ends.
 pub fn spectral_radius(matrix: &Array2<f64>) -> f64 {
-    let (mut power, mut log_radius, mut weight) = (matrix.clone(), 0.0, 1.0);
+    let mut power = matrix.clone();
+    let mut log_radius = 0.0;
+    let mut weight = 1.0;
     for _ in 0..60 {
         let size = norm(entries(&power));
         if size == 0.0 {

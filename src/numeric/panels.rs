@@ -31,8 +31,10 @@ pub fn pack(matrix: &ArrayRef2<f64>) -> Vec<Row> {
 /// Of a matrix whose panels have `height` rows.
 #[inline(always)]
 pub fn transpose(from: &[Row], height: usize, to: &mut [Row]) {
-    let (from, to) = (from.as_chunks::<LANES>().0, to.as_chunks_mut::<LANES>().0);
-    let (down, across) = (height / LANES, from.len() * LANES / height);
+    let from = from.as_chunks::<LANES>().0;
+    let to = to.as_chunks_mut::<LANES>().0;
+    let down = height / LANES;
+    let across = from.len() * LANES / height;
     for (index, block) in from.iter().enumerate() {
         let out = &mut to[index % down * across + index / down];
         for i in 0..LANES {
@@ -63,7 +65,8 @@ impl<'a> Transposed<'a> {
     #[inline(always)]
     pub fn apply<V: Register>(self, zero: V, b: &[Row], out: &mut [Row], adds: bool) {
         const HALF: usize = LANES / 2;
-        let (b, panels) = (&b[..self.depth], self.panels.chunks_exact(padded(self.depth)));
+        let b = &b[..self.depth];
+        let panels = self.panels.chunks_exact(padded(self.depth));
         for (index, (a, out)) in panels.zip(out.as_chunks_mut().0).enumerate() {
             let is_whole = self.columns - index * LANES > HALF;
             if V::HAS_ROOM_FOR_TILES && is_whole {

@@ -29,7 +29,8 @@ impl Kernel for Product<'_> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Array2<f64> {
-        let ((rows, depth), columns) = (self.a.dim(), self.b.ncols());
+        let (rows, depth) = self.a.dim();
+        let columns = self.b.ncols();
         let mut out = Array2::zeros((rows, columns));
         if rows * depth * columns <= SMALL_PRODUCT {
             for i in 0..rows {

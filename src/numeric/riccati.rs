@@ -29,7 +29,8 @@ pub fn solve_riccati(a: &Matrix, b: &Matrix, q: &Matrix, r: &Matrix) -> Result<S
     }
     // Doubling misses unstable modes that Q does not see. Newton's method finds the stabilising
     // solution from any stabilising gain, and unit weights give one whenever there is one.
-    let (unit_q, unit_r) = (Matrix::eye(q.nrows()), Matrix::eye(r.nrows()));
+    let unit_q = Matrix::eye(q.nrows());
+    let unit_r = Matrix::eye(r.nrows());
     let unit = Equation { a, b, q: &unit_q, r: &unit_r };
     let gain = unit.doubling().ok_or(Failure::Unstabilisable)?;
     equation.refine(gain).ok_or(Failure::NoStabilisingOptimum)
@@ -54,7 +55,8 @@ impl Equation<'_> {
 
     /// A stabilising gain, by the algorithm of Chu, Fan, Lin and Wang (2004).
     fn doubling(&self) -> Option<Matrix> {
-        let (mut a, mut h) = (self.a.clone(), self.q.clone());
+        let mut a = self.a.clone();
+        let mut h = self.q.clone();
         let mut g = product(self.b, &solve(self.r, &self.b.t())?);
         for _ in 0..64 {
             let w = product(&g, &h) + Matrix::eye(a.nrows());
@@ -65,7 +67,8 @@ impl Equation<'_> {
                 break;
             }
             g = symmetrised(&(product(&a, &product(&damped_g, &a.t())) + &g));
-            (a, h) = (product(&a, &damped_a), next);
+            a = product(&a, &damped_a);
+            h = next;
             if frobenius(&increase) <= f64::EPSILON * frobenius(&h) && frobenius(&a) < 1.0 {
                 break;
             }
@@ -77,13 +80,15 @@ impl Equation<'_> {
     /// step is mended by the next.
     fn refine(&self, mut gain: Matrix) -> Option<Solution> {
         let zeros = Matrix::zeros(self.a.dim());
-        let (mut x, mut last_change) = (zeros.clone(), f64::INFINITY);
+        let mut x = zeros.clone();
+        let mut last_change = f64::INFINITY;
         for _ in 0..100 {
             let defect = self.defect(&x, &gain);
             let (correction, _) = solve_pair(&self.closed_loop(&gain), defect, zeros.clone())?;
             x = symmetrised(&(x + &correction));
             gain = self.gain(&x)?;
-            let (change, size) = (frobenius(&correction), frobenius(&x));
+            let change = frobenius(&correction);
+            let size = frobenius(&x);
             let at_noise_floor = change >= last_change && change <= 1e-6 * size;
             if change <= 1e-15 * size || at_noise_floor {
                 let residual = frobenius(&self.defect(&x, &gain)) / size.max(f64::MIN_POSITIVE);

@@ -48,7 +48,8 @@ impl Kernel for Rollouts<'_> {
     /// Small plants get copies with constant loop bounds, which keep states in registers.
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Lanes {
-        let (n, inputs) = (self.dynamics.states(), self.dynamics.inputs());
+        let n = self.dynamics.states();
+        let inputs = self.dynamics.inputs();
         if !V::IS_NATIVE {
             return zero.run_apart(OfSize::<0>(&self));
         }
@@ -72,7 +73,8 @@ impl<const N: usize> Kernel for OfSize<'_, N> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Lanes {
-        let (dynamics, mut scratch) = (self.0.dynamics, Scratch::take());
+        let dynamics = self.0.dynamics;
+        let mut scratch = Scratch::take();
         let n = if N == 0 { dynamics.states() } else { N };
         let spare_rows = if N == 0 { n.max(dynamics.inputs()) } else { N };
         let (matrices, states) = room(n, spare_rows);
@@ -88,7 +90,8 @@ impl Kernel for OfThePaper<'_> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Lanes {
-        let (mut matrices, mut states) = ([zero; room(4, 4).0], [zero; room(4, 4).1]);
+        let mut matrices = [zero; room(4, 4).0];
+        let mut states = [zero; room(4, 4).1];
         self.0.costs::<V, 4>(zero, 4, Term::Sine, 4, &mut matrices, &mut states)
     }
 }
@@ -104,12 +107,13 @@ impl Rollouts<'_> {
         mut matrices: &mut [V],
         states: &mut [V],
     ) -> Lanes {
-        let (closed_loop, weights) = (carve(&mut matrices, n * n), carve(&mut matrices, n * n));
+        let closed_loop = carve(&mut matrices, n * n);
+        let weights = carve(&mut matrices, n * n);
         self.close_loop(zero, n, closed_loop, weights);
         let count = self.dynamics.initial_states.nrows();
         let limits = self.limits.map(|limit| limit_of_sum(limit, count));
-        let (tail_weights, scratch) =
-            (carve(&mut matrices, n * n), carve(&mut matrices, 2 * n * n));
+        let tail_weights = carve(&mut matrices, n * n);
+        let scratch = carve(&mut matrices, 2 * n * n);
         let limit = zero.load(&limits);
         let mut work = Work {
             n,
@@ -149,12 +153,16 @@ impl Rollouts<'_> {
         spare_rows: usize,
         mut states: &mut [V],
     ) {
-        let (n, one, half) = (work.n, zero.splat(1.0), zero.splat(0.5));
-        let (mut x, mut next) = (carve_rows::<V, C>(&mut states, n), carve_rows(&mut states, n));
+        let n = work.n;
+        let one = zero.splat(1.0);
+        let half = zero.splat(0.5);
+        let mut x = carve_rows::<V, C>(&mut states, n);
+        let mut next = carve_rows(&mut states, n);
         let spare = carve_rows(&mut states, spare_rows);
         self.dynamics.load_states(zero, first, self.rows, x);
         // 1 in the lanes whose cost from these initial states is settled.
-        let (mut closed, mut total) = (zero, work.total);
+        let mut closed = zero;
+        let mut total = work.total;
         for stages in (1..=self.dynamics.horizon + 1).rev() {
             let (stage, size) = stage::cost(work.weights, x);
             let open_size = size.add(closed);
@@ -203,7 +211,10 @@ impl Rollouts<'_> {
     #[inline(always)]
     fn close_loop<V: Register>(&self, zero: V, n: usize, closed_loop: &mut [V], weights: &mut [V]) {
         let Dynamics { a, b, q, r, .. } = self.dynamics;
-        let (a, b, q, r) = (&entries(a)[..n * n], entries(b), &entries(q)[..n * n], entries(r));
+        let a = &entries(a)[..n * n];
+        let b = entries(b);
+        let q = &entries(q)[..n * n];
+        let r = entries(r);
         let inputs = self.dynamics.inputs();
         for i in 0..n {
             for j in 0..n {
@@ -232,7 +243,8 @@ impl Rollouts<'_> {
         if let Some(cross) = &self.dynamics.cross {
             for ((i, input), entry) in cross.indexed_iter() {
                 for j in 0..n {
-                    let (at, times) = (i.max(j) * n + i.min(j), if i == j { -2.0 } else { -1.0 });
+                    let at = i.max(j) * n + i.min(j);
+                    let times = if i == j { -2.0 } else { -1.0 };
                     weights[at] = zero
                         .splat(times * entry)
                         .fma(zero.load(&self.gains[input * n + j]), weights[at]);
@@ -248,8 +260,10 @@ impl Rollouts<'_> {
 
     #[inline(always)]
     fn tail<V: Register>(&self, work: &mut Work<V>) -> Tail<V> {
-        let (n, term, ell, weights) =
-            (work.n, work.term, self.dynamics.ell, &mut *work.tail_weights);
+        let n = work.n;
+        let term = work.term;
+        let ell = self.dynamics.ell;
+        let weights = &mut *work.tail_weights;
         let (linearised, scratch) = work.scratch.split_at_mut(n * n);
         weights.copy_from_slice(work.weights);
         linearised.copy_from_slice(work.closed_loop);

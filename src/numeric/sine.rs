@@ -122,9 +122,11 @@ pub fn divide<V: Vector>(numerator: V, denominators: &mut [V]) {
             (*a, *b) = (over_both.mul(*b), over_both.mul(*a));
         }
         [a, b, c, d] => {
-            let (ab, cd) = (a.mul(*b), c.mul(*d));
+            let ab = a.mul(*b);
+            let cd = c.mul(*d);
             let over_all = numerator.div(ab.mul(cd));
-            let (over_ab, over_cd) = (over_all.mul(cd), over_all.mul(ab));
+            let over_ab = over_all.mul(cd);
+            let over_cd = over_all.mul(ab);
             (*a, *b, *c, *d) = (over_ab.mul(*b), over_ab.mul(*a), over_cd.mul(*d), over_cd.mul(*c));
         }
         _ => unreachable!("a chunk has two or four states"),

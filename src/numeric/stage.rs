@@ -27,12 +27,17 @@ fn add_rows<V: Register, const R: usize, const C: usize>(
     x: &[[V; C]],
     (cost, size): &mut (V, V),
 ) {
-    let (n, earlier) = (x.len(), &x[..top]);
-    let (mut own, mut rows, mut sums) = ([x[top]; R], [weights; R], [*cost; R]);
+    let n = x.len();
+    let earlier = &x[..top];
+    let mut own = [x[top]; R];
+    let mut rows = [weights; R];
+    let mut sums = [*cost; R];
     for r in 0..R {
-        (own[r], rows[r]) = (x[top + r], &weights[(top + r) * n..][..top + r + 1]);
+        own[r] = x[top + r];
+        rows[r] = &weights[(top + r) * n..][..top + r + 1];
         let square = moment(&own[r], &own[r]);
-        (sums[r], *size) = (rows[r][top + r].mul(square), size.add(square));
+        sums[r] = rows[r][top + r].mul(square);
+        *size = size.add(square);
     }
     for j in 0..top {
         for r in 0..R {

@@ -22,7 +22,9 @@ impl<V: Register, const C: usize> Step<'_, V, C> {
     /// or more no longer matter. `term` is the plant's, passed apart so that it can be a constant.
     #[inline(always)]
     pub fn advance(mut self, dynamics: &Dynamics, term: Term, gains: &[Lanes], size: V, closed: V) {
-        let (n, x, ell) = (self.x.len(), self.x, Wide::<V, C>::repeat(size.splat(dynamics.ell)));
+        let n = self.x.len();
+        let x = self.x;
+        let ell = Wide::<V, C>::repeat(size.splat(dynamics.ell));
         if term == Term::Sine {
             self.sine_factors(dynamics.ell, size, closed);
         }
@@ -41,7 +43,8 @@ impl<V: Register, const C: usize> Step<'_, V, C> {
                 }
             }
             Term::Saturation => {
-                let (inputs, lost) = (dynamics.inputs(), &mut self.spare[..dynamics.inputs()]);
+                let inputs = dynamics.inputs();
+                let lost = &mut self.spare[..dynamics.inputs()];
                 Factor::new(gains, (inputs, n)).apply(x, lost, false);
                 for lost in lost.iter_mut() {
                     let minus_u = Wide(*lost);
@@ -56,7 +59,9 @@ impl<V: Register, const C: usize> Step<'_, V, C> {
     /// no lane's bits depend on its neighbours.
     #[inline(always)]
     fn sine_factors(&mut self, ell: f64, size: V, closed: V) {
-        let (n, x, tiny) = (self.x.len(), self.x, size.splat(sine::tiny_square(ell)));
+        let n = self.x.len();
+        let x = self.x;
+        let tiny = size.splat(sine::tiny_square(ell));
         let factors = &mut self.spare[..n];
         if closed.select_below(size.splat(0.5), size, size.splat(0.0)).all_below(tiny) {
             for i in 0..n {

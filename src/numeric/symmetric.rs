@@ -30,7 +30,8 @@ impl Symmetric {
         for i in 0..size {
             let row = &mut blocks[triangle(i / LANES)..];
             for j in 0..=i {
-                let (block, value) = (&mut row[j / LANES].0, entry(i, j));
+                let block = &mut row[j / LANES].0;
+                let value = entry(i, j);
                 block[i % LANES][j % LANES] = value;
                 if i / LANES == j / LANES {
                     block[j % LANES][i % LANES] = value;
@@ -120,7 +121,8 @@ impl Kernel for Multiply<'_> {
             let mut row_sums = [zero; LANES];
             let columns = self.x.as_chunks().0.iter().zip(out_left.as_chunks_mut().0);
             for (block, (x_left, out)) in left.iter().zip(columns) {
-                let (x_left, mut column_sum) = (zero.load(x_left), zero.load(out));
+                let x_left = zero.load(x_left);
+                let mut column_sum = zero.load(out);
                 for i in 0..LANES {
                     let row = zero.load(&block.0[i]);
                     row_sums[i] = row.fma(x_left, row_sums[i]);
@@ -133,10 +135,8 @@ impl Kernel for Multiply<'_> {
                 sum = zero.load(row).fma(zero.splat(x), sum);
             }
             let [a, b, c, d, e, f, g, h] = row_sums;
-            let (upper, lower) = (
-                a.pair_sums(b).pair_sums(c.pair_sums(d)),
-                e.pair_sums(f).pair_sums(g.pair_sums(h)),
-            );
+            let upper = a.pair_sums(b).pair_sums(c.pair_sums(d));
+            let lower = e.pair_sums(f).pair_sums(g.pair_sums(h));
             let sum = sum.add(upper.pair_sums(lower)).store();
             match out_here.first_chunk_mut() {
                 Some(whole) => *whole = sum,
@@ -159,7 +159,8 @@ impl Kernel for SubtractRankTwo<'_> {
     #[inline(always)]
     fn run<V: Register>(self, zero: V) {
         for index in 0..self.v.len().div_ceil(LANES) {
-            let (v_rows, w_rows) = (padded(self.v, index), padded(self.w, index));
+            let v_rows = padded(self.v, index);
+            let w_rows = padded(self.w, index);
             for (column, block) in self.blocks[triangle(index)..][..=index].iter_mut().enumerate() {
                 let v = zero.load(&padded(self.v, column));
                 let w = zero.load(&padded(self.w, column));

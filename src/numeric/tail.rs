@@ -45,7 +45,8 @@ impl<V: Register> Tail<V> {
         mut scratch: &'a mut [V],
         curvature: f64,
     ) -> Self {
-        let (zero, one) = (power[0].splat(0.0), power[0].splat(1.0));
+        let zero = power[0].splat(0.0);
+        let one = power[0].splat(1.0);
         let stage_weight = sum_of_squares(weights).sqrt();
         for i in 0..n {
             for j in 0..i {
@@ -100,7 +101,8 @@ impl<V: Vector> Tail<V> {
     /// finished already; else 0.
     #[inline(always)]
     pub fn ends(&self, size: V, total: V, stages: usize) -> (V, V) {
-        let (zero, negligible) = (size.splat(0.0), total.mul(size.splat(NEGLIGIBLE)));
+        let zero = size.splat(0.0);
+        let negligible = total.mul(size.splat(NEGLIGIBLE));
         let is_near = size.select_below(self.basin, size.splat(1.0), zero);
         let error = size.mul(size).mul(size).mul(self.bend);
         let is_linear = error.select_below(negligible.mul(negligible), is_near, zero);

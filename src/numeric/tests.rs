@@ -22,10 +22,13 @@ fn assert_close(a: &Array2<f64>, b: &Array2<f64>, tolerance: f64) {
 #[test]
 fn products_and_factorisations_agree_with_ndarray() {
     for n in SIZES {
-        let (a, b) = (gaussian((n, n + 2), n), gaussian((n + 2, 2 * n + 1), n + 100));
+        let a = gaussian((n, n + 2), n);
+        let b = gaussian((n + 2, 2 * n + 1), n + 100);
         assert_close(&product(&a, &b), &a.dot(&b), 1e-14);
-        let (square, x) = (a.dot(&a.t()), gaussian((1, n), n).row(0).to_vec());
-        let (expected, mut out) = (square.dot(&aview1(&x)).to_vec(), vec![f64::NAN; n]);
+        let square = a.dot(&a.t());
+        let x = gaussian((1, n), n).row(0).to_vec();
+        let expected = square.dot(&aview1(&x)).to_vec();
+        let mut out = vec![f64::NAN; n];
         Symmetric::from_fn(n, |i, j| square[(i, j)]).multiply(&x, &mut out);
         assert!(distance(&out, &expected) < 1e-11);
         let factor = Cholesky::new(symmetrised(&square)).unwrap();
@@ -40,7 +43,8 @@ fn products_and_factorisations_agree_with_ndarray() {
 #[test]
 fn reflections_are_those_of_the_formula() {
     for n in SIZES {
-        let (square, v) = (symmetrised(&gaussian((n, n), n)), gaussian((n, 1), n + 100));
+        let square = symmetrised(&gaussian((n, n), n));
+        let v = gaussian((n, 1), n + 100);
         let reflection = Array2::eye(n) - v.dot(&v.t()) * (2.0 / v.t().dot(&v)[(0, 0)]);
         let mut matrix = Symmetric::from_fn(n, |i, j| square[(i, j)]);
         matrix.reflect(v.as_slice().unwrap(), &mut vec![0.0; n]);
@@ -51,7 +55,8 @@ fn reflections_are_those_of_the_formula() {
 #[test]
 fn lyapunov_solutions_satisfy_their_equations() {
     for n in SIZES {
-        let (a, s) = (gaussian((n, n), n), symmetrised(&gaussian((n, n), n + 100)));
+        let a = gaussian((n, n), n);
+        let s = symmetrised(&gaussian((n, n), n + 100));
         let f = &a * (0.99 / spectral_radius(&a));
         let (p, sigma) = solve_pair(&f, s.clone(), s.clone()).unwrap();
         assert_close(&(f.t().dot(&p).dot(&f) + &s), &p, 1e-12);

@@ -98,20 +98,19 @@ impl<'a, E: Copy> Factor<'a, E> {
     ) where
         E: Entry<V>,
     {
-        let (like, (down, across)) = (b[0], self.strides);
+        let like = b[0];
+        let (down, across) = self.strides;
         let mut sums = [[like; C]; R];
         for r in 0..R {
-            let (factor, out) =
-                (self.entries[(top + r) * down].widened(like), &out[(top + r) * stride..][..C]);
+            let factor = self.entries[(top + r) * down].widened(like);
+            let out = &out[(top + r) * stride..][..C];
             for c in 0..C {
                 sums[r][c] = if adds { factor.fma(b[c], out[c]) } else { factor.mul(b[c]) };
             }
         }
         for k in 1..self.depth {
-            let (b, column) = (
-                &b[k * stride..][..C],
-                &self.entries[top * down + k * across..][..(R - 1) * down + 1],
-            );
+            let b = &b[k * stride..][..C];
+            let column = &self.entries[top * down + k * across..][..(R - 1) * down + 1];
             for r in 0..R {
                 let factor = column[r * down].widened(like);
                 for c in 0..C {

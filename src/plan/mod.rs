@@ -135,7 +135,8 @@ impl Plan {
 
     /// A tuned cell must have its choice.
     pub fn run(&self, cell: usize, trace_limit: Option<usize>) -> Run<'_> {
-        let (concrete, chosen) = (self.layout.concrete(cell), self.layout.chosen(cell));
+        let concrete = self.layout.concrete(cell);
+        let chosen = self.layout.chosen(cell);
         assert!(concrete.tuning.is_none(), "a tuned solver is only run once it is chosen");
         let (solver, measuring) =
             chosen.map_or(&self.methods[cell], |chosen| &self.candidate_methods[chosen]);
@@ -181,7 +182,8 @@ impl Plan {
         if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model_value())
             && !self.problems[0].has_model_value()
         {
-            let (method, family) = (variant.solver.name(), file.family.name());
+            let method = variant.solver.name();
+            let family = file.family.name();
             let message = format!(
                 "{method} needs the model's value, which {family} does not give; add `model_value` to the problem, or remove this [[solver]]"
             );
@@ -241,10 +243,12 @@ impl Plan {
     }
 
     fn add_problems(&mut self, file: &SweepFile) -> Result<(), Mistake> {
-        let (given, keys) = (file.problem.given(), file.family.keys());
+        let given = file.problem.given();
+        let keys = file.family.keys();
         let solvers_set_gradient =
             file.solvers.iter().any(|(_, table)| table.given().contains(&"gradient"));
-        let (mut problems, mut reported) = (Vec::new(), HashSet::new());
+        let mut problems = Vec::new();
+        let mut reported = HashSet::new();
         for settings in file.problem.product() {
             let mut setup =
                 Setup::new(settings, &given, &file.problem.matrices, &mut self.source.files);
@@ -300,7 +304,8 @@ impl Plan {
         let mut idle: Vec<Vec<&str>> =
             file.solvers.iter().map(|(_, table)| table.given()).collect();
         for problem in 0..self.layout.problems.len() {
-            let (mut ids, mut tuned) = (HashSet::new(), HashSet::new());
+            let mut ids = HashSet::new();
+            let mut tuned = HashSet::new();
             let prepared = self.problems[problem].clone();
             let says_so = self.layout.problems[problem].is_fixed;
             let may_show = self.has_own_family;

@@ -29,7 +29,8 @@ pub(crate) fn expand<'a>(
     for (place, (index, table)) in file.solvers.iter().enumerate() {
         let solver = &registry.solvers[*index];
         for cell in table.product() {
-            let (mut candidates, mut refusal) = (Vec::new(), None);
+            let mut candidates = Vec::new();
+            let mut refusal = None;
             for candidate in table.candidates(&cell) {
                 let candidate = candidate.applicable(&table.keys);
                 match solver.check(&candidate) {

@@ -163,9 +163,10 @@ impl SweepFile {
             self.problem.size()
                 * self.solvers.iter().map(|(_, axes)| axes.size() * each(axes)).sum::<f64>()
         };
-        let (cells, candidates) = (count(|_| 1.0), count(Axes::candidate_count));
-        let (runs, trials) =
-            (cells * self.instances as f64, candidates * self.tuning_instances as f64);
+        let cells = count(|_| 1.0);
+        let candidates = count(Axes::candidate_count);
+        let runs = cells * self.instances as f64;
+        let trials = candidates * self.tuning_instances as f64;
         let limits = [
             (
                 "problem",

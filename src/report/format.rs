@@ -24,7 +24,8 @@ pub fn count(value: f64) -> String {
 
 /// With a further decimal where that tells the two ends apart.
 pub fn bounds(Interval { low, high, .. }: Interval) -> String {
-    let (short_low, short_high) = (number(low), number(high));
+    let short_low = number(low);
+    let short_high = number(high);
     let decimals = 1 + short_low.split_once('.').map_or(0, |(_, fraction)| fraction.len());
     if low.is_nan() {
         "-".into()

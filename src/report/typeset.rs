@@ -72,7 +72,9 @@ pub fn styled_latex(text: &str) -> String {
     ];
     const ACCENTED: &str =
         "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝčćłńřšśžźżČĆŁŘŠŚŽŹŻőű–—";
-    let (mut out, mut formula, mut unbroken) = (String::new(), String::new(), 0);
+    let mut out = String::new();
+    let mut formula = String::new();
+    let mut unbroken = 0;
     for (mut rest, is_italic) in runs_of_text(text) {
         while let Some(c) = rest.chars().next() {
             let raised = rest.len() - rest.trim_start_matches(|c| SUPERSCRIPTS.contains(c)).len();

@@ -47,7 +47,8 @@ impl Runs {
 
     /// It takes the place of any row that the run has.
     pub fn insert(&mut self, run: usize, outcome: &Outcome) {
-        let (cell, instance) = (run / self.layout.instances, run % self.layout.instances);
+        let cell = run / self.layout.instances;
+        let instance = run % self.layout.instances;
         let place = (instance % BLOCK) as u16;
         self.spool
             .append(self.block_of(cell, instance), |bytes| packed::write(bytes, place, outcome));
@@ -136,7 +137,8 @@ impl Runs {
     ) -> Result<(), E> {
         let mut runs =
             self.distinct_cells().flat_map(|cell| self.span(cell)).filter(|&run| self.filled[run]);
-        let (mut cursor, instances) = (self.cursor(0), self.layout.instances);
+        let mut cursor = self.cursor(0);
+        let instances = self.layout.instances;
         let mut fill = |batch: &mut Vec<(usize, Outcome)>| {
             let mut filled = 0;
             for run in runs.by_ref().take(size) {
@@ -153,7 +155,8 @@ impl Runs {
             }
             batch.truncate(filled);
         };
-        let (mut batch, mut next) = (Vec::new(), Vec::new());
+        let mut batch = Vec::new();
+        let mut next = Vec::new();
         fill(&mut batch);
         loop {
             rayon::in_place_scope(|scope| {
@@ -201,8 +204,8 @@ pub struct Spending {
 impl Spending {
     #[inline]
     pub fn add(&mut self, run: &Outcome) {
-        (self.runs, self.converged) =
-            (self.runs + 1, self.converged + usize::from(run.converged()));
+        self.runs += 1;
+        self.converged += usize::from(run.converged());
         self.evaluations += if run.is_void() { 0.0 } else { run.evaluations() };
     }
 

@@ -14,8 +14,8 @@ const IS_UNSETTLED: u8 = 16;
 
 #[inline]
 pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
-    let (decades, message) =
-        (&row.decades[..row.decades.len().min(255)], row.message.as_deref().unwrap_or(""));
+    let decades = &row.decades[..row.decades.len().min(255)];
+    let message = row.message.as_deref().unwrap_or("");
     let counts = || row.counts.iter().chain(decades);
     let is_wide = counts().fold(0, |all, count| all | count) > u32::MAX.into();
     let length = HEAD
@@ -56,9 +56,11 @@ pub fn place_and_length(bytes: &[u8]) -> Option<(usize, usize)> {
 /// `bytes` is one row. It allocates nothing if `row` last held a like one.
 #[inline]
 pub fn read(bytes: &[u8], row: &mut Outcome) {
-    let (status, flags, decades) = (bytes[HEAD - 3], bytes[HEAD - 2], usize::from(bytes[HEAD - 1]));
-    (row.status, row.is_cost_given) =
-        (Status::ALL[usize::from(status)], flags & IS_COST_GIVEN != 0);
+    let status = bytes[HEAD - 3];
+    let flags = bytes[HEAD - 2];
+    let decades = usize::from(bytes[HEAD - 1]);
+    row.status = Status::ALL[usize::from(status)];
+    row.is_cost_given = flags & IS_COST_GIVEN != 0;
     row.is_reference_settled =
         (flags & (IS_SETTLED | IS_UNSETTLED) != 0).then_some(flags & IS_SETTLED != 0);
     let (floats, rest) = bytes[HEAD..].split_at(8 * FLOATS);
@@ -104,8 +106,8 @@ mod tests {
             is_reference_settled: Some(false),
             ..Outcome::error("grün")
         };
-        (full.counts, full.measures) =
-            (std::array::from_fn(|i| i as u64), std::array::from_fn(|i| 0.1 * i as f64));
+        full.counts = std::array::from_fn(|i| i as u64);
+        full.measures = std::array::from_fn(|i| 0.1 * i as f64);
         let mut row = Outcome::error("before");
         for original in [
             full.clone(),

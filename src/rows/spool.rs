@@ -92,10 +92,12 @@ impl Spool {
 
     /// All of a block, in the order in which it was written. `spare` is memory to use again.
     pub fn read(&self, block: usize, spare: Cow<[u8]>) -> Cow<'_, [u8]> {
-        let (held, mut link) = (&self.blocks[block].held, self.blocks[block].last);
+        let held = &self.blocks[block].held;
+        let mut link = self.blocks[block].last;
         let Some(file) = self.file.as_ref().filter(|_| link.length > 0) else { return held.into() };
         let mut bytes = if let Cow::Owned(bytes) = spare { bytes } else { Vec::new() };
-        let (mut file, mut ends) = (file.lock().unwrap_or_else(PoisonError::into_inner), vec![0]);
+        let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut ends = vec![0];
         bytes.clear();
         while link.length > 0 {
             bytes.reserve(link.length as usize + LINK_BYTES);
@@ -135,9 +137,11 @@ mod tests {
     #[test]
     fn blocks_read_back_in_order_however_often_they_were_spilled() {
         for limit in [0, 100, 5000, usize::MAX] {
-            let (mut spool, mut expected) = (Spool::new(8, limit), vec![Vec::new(); 8]);
+            let mut spool = Spool::new(8, limit);
+            let mut expected = vec![Vec::new(); 8];
             for i in 0..3000usize {
-                let (block, bytes) = (i * i % 7, &i.to_le_bytes()[..i % 5]);
+                let block = i * i % 7;
+                let bytes = &i.to_le_bytes()[..i % 5];
                 spool.append(block, |held| held.extend_from_slice(bytes));
                 expected[block].extend_from_slice(bytes);
             }

@@ -144,7 +144,8 @@ fn of_chance() -> u64 {
 
 /// On a plant so rough that its reference is a least cost.
 fn of_cost_target() -> u64 {
-    let (rough, stop) = ([("ell", ROUGH_ELL.into())], Stop { target: Target::Cost, ..stop(100) });
+    let rough = [("ell", ROUGH_ELL.into())];
+    let stop = Stop { target: Target::Cost, ..stop(100) };
     combine(0, [probe(&Regulators, &rough, &ModelFree, &Settings::default(), stop)].into_iter())
 }
 
@@ -192,8 +193,8 @@ fn probe_with(
         contain_panic(|| Prepared::new(family, &mut setup, |key| is_measuring(&[], key), |_| None))
             .ok()?
             .ok()?;
-    let (ensemble, measuring) =
-        (&prepared.ensemble, prepared.measuring(&Settings::default(), None).ok()?.0);
+    let ensemble = &prepared.ensemble;
+    let measuring = prepared.measuring(&Settings::default(), None).ok()?.0;
     let mut settings = Settings::defaults(&solver.keys()).joined(mode);
     settings.set("assumed_l_r", ensemble.assumed_l_r);
 
@@ -204,8 +205,8 @@ fn probe_with(
     }
     let outcome = instance.solve(&run, None);
     // Only the columns of format version 1, so that a new column changes no fingerprint.
-    let (counts, measures) =
-        (outcome.counts.first_chunk::<10>()?, outcome.measures.first_chunk::<8>()?);
+    let counts = outcome.counts.first_chunk::<10>()?;
+    let measures = outcome.measures.first_chunk::<8>()?;
     postcard::to_stdvec(&(outcome.status, counts, measures.map(|value| value.to_string()))).ok()
 }
 

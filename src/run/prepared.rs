@@ -110,7 +110,8 @@ impl Prepared {
         own: &Settings,
         relax: Option<f64>,
     ) -> Result<(Measuring, Settings), Invalid> {
-        let (mut settings, noise) = (self.given.joined(own), self.noise);
+        let mut settings = self.given.joined(own);
+        let noise = self.noise;
         let default = if noise.is_present() { "central" } else { self.ensemble.default_gradient };
         let gradient = Gradient::resolve(&mut settings, default, &noise);
         let refusal = match gradient.mode {

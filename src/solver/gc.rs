@@ -30,7 +30,8 @@ impl Solver for GradientCompensation {
         if is_warm(settings) {
             return Ok(());
         }
-        let (eta_min, eta_max) = (settings.number("eta_min"), settings.number("eta_max"));
+        let eta_min = settings.number("eta_min");
+        let eta_max = settings.number("eta_max");
         if eta_min > eta_max {
             let message = format!(
                 "`eta_min` ({eta_min}) is above `eta_max` ({eta_max}); lower it, or raise `eta_max`"
@@ -44,7 +45,8 @@ impl Solver for GradientCompensation {
         let gamma = settings.number("gamma");
         let assumed = settings.get("assumed_l_r").and_then(|value| value.as_number());
         let l_r = assumed.or(meter.estimated_l_r()).unwrap_or(f64::INFINITY);
-        let (mut line, refines) = (Searches::new(settings), refines(settings));
+        let mut line = Searches::new(settings);
+        let refines = refines(settings);
 
         // ∇f(x), ∇f̂(x), the compensation δ, and g̃ = ∇f̂(x) + δ.
         let [mut measured, mut model, mut delta, mut compensated] =

@@ -31,7 +31,8 @@ impl Solver for GcSecant {
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let (start, mut model) = (meter.point().to_vec(), None);
+        let start = meter.point().to_vec();
+        let mut model = None;
         quasi_newton::descend(settings, meter, |meter, pairs, gradient| {
             let point = meter.point().to_vec();
             model = Curvature::at(meter, point, model.take()).map(|(_, curvature)| curvature);

@@ -51,13 +51,14 @@ impl Solver for GuidedEs {
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
         let [isotropy, subspace, samples] = own_keys().map(|key| number_or_default(settings, &key));
-        let (d, mut line) = (meter.dimension(), Searches::new(settings));
+        let d = meter.dimension();
+        let mut line = Searches::new(settings);
         let mut generator = Pcg64Mcg::seed_from_u64(meter.seed());
         let mut normal = || -> f64 { StandardNormal.sample(&mut generator) };
         // The start is the model's optimum, so its gradient there is no guide.
         let mut guides = VecDeque::new();
-        let (mut slopes, mut directions) =
-            (vec![0.0; samples as usize], vec![0.0; samples as usize * d]);
+        let mut slopes = vec![0.0; samples as usize];
+        let mut directions = vec![0.0; samples as usize * d];
         loop {
             let basis = orthonormal(&guides);
             let isotropy = if basis.is_empty() { 1.0 } else { isotropy };

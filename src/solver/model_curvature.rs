@@ -33,8 +33,9 @@ impl Curvature {
                 return Some((gradient, earlier));
             }
         }
-        let (mut hessian, mut probe, mut column) =
-            (Array2::zeros((d, d)), point.clone(), vec![0.0; d]);
+        let mut hessian = Array2::zeros((d, d));
+        let mut probe = point.clone();
+        let mut column = vec![0.0; d];
         for (j, mut row) in hessian.rows_mut().into_iter().enumerate() {
             probe[j] += 1e-7 * point[j].abs().max(0.1);
             meter.model_gradient_at(&probe, &mut column).then_some(())?;

@@ -17,7 +17,8 @@ impl Solver for ModelFree {
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let (mut line, refines) = (Searches::new(settings), refines(settings));
+        let mut line = Searches::new(settings);
+        let refines = refines(settings);
         let mut gradient = vec![0.0; meter.dimension()];
         loop {
             meter.gradient_from(refines, &mut gradient)?;

@@ -36,7 +36,8 @@ pub(super) fn descend(
     let mut gradient = vec![0.0; meter.dimension()];
     meter.gradient(&mut gradient)?;
     loop {
-        let (from, old_gradient) = (meter.point().to_vec(), gradient.clone());
+        let from = meter.point().to_vec();
+        let old_gradient = gradient.clone();
         let direction = propose(meter, &pairs, &gradient);
         let slope = dot(&gradient, &direction);
         let moved = slope > 0.0
@@ -51,7 +52,8 @@ pub(super) fn descend(
             }
         }
         meter.gradient(&mut gradient)?;
-        let (s, y) = (difference(meter.point(), &from), difference(&gradient, &old_gradient));
+        let s = difference(meter.point(), &from);
+        let y = difference(&gradient, &old_gradient);
         // Where the errors of two gradients could make up the change, it says nothing of curvature.
         if dot(&s, &y) >= CLEAR_CHANGE * meter.gradient_deviation()? * norm(&s) {
             pairs.push(s, y);

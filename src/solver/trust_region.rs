@@ -46,7 +46,8 @@ impl Solver for TrustRegion {
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
         let first_radius = number_or_default(settings, &radius_key());
-        let (mut radius, mut curvature) = (first_radius, None);
+        let mut radius = first_radius;
+        let mut curvature = None;
         let mut gradient = vec![0.0; meter.dimension()];
         loop {
             meter.gradient(&mut gradient)?;
@@ -61,8 +62,8 @@ impl Solver for TrustRegion {
                     radius = first_radius;
                     break;
                 }
-                let (allowance, trial) =
-                    (meter.allowance()?, meter.evaluate(&point, Regime::ModelFree)?);
+                let allowance = meter.allowance()?;
+                let trial = meter.evaluate(&point, Regime::ModelFree)?;
                 let ratio = (meter.cost() - trial.cost() + allowance)
                     / (meter.share_of_slope() * predicted + allowance);
                 radius = match ratio {
@@ -88,16 +89,16 @@ fn minimise_model(
     curvature: &mut Option<Curvature>,
 ) -> Option<(Vec<f64>, f64)> {
     let centre = meter.point().to_vec();
-    let (mut point, mut fall, mut delta) = (centre.clone(), 0.0, None);
+    let mut point = centre.clone();
+    let mut fall = 0.0;
+    let mut delta = None;
     let at_centre = meter.model_value_at(&centre)?;
     for _ in 0..MOST_ITERATIONS {
         let Some((mut slope, model)) = Curvature::at(meter, point.clone(), curvature.take()) else {
             break;
         };
-        let (delta, step) = (
-            delta.get_or_insert_with(|| difference(measured, &slope)),
-            difference(&point, &centre),
-        );
+        let delta = delta.get_or_insert_with(|| difference(measured, &slope));
+        let step = difference(&point, &centre);
         // The gradient, at the centre, of the quadratic that fits at `point`.
         add_scaled(&mut slope, 1.0, delta);
         add_scaled(&mut slope, -1.0, &model.times(&step));
@@ -131,8 +132,10 @@ fn without_model(meter: &mut Meter, gradient: &[f64], radius: f64) -> (Vec<f64>,
 
 /// The least of gᵀp + ½ pᵀHp for ‖p‖ ≤ `radius`: Moré and Sorensen's iteration on the shift of H.
 fn least_in_ball(hessian: &Array2<f64>, gradient: &[f64], radius: f64) -> Vec<f64> {
-    let (mut low, mut high) = (0.0, frobenius(hessian) + norm(gradient) / radius);
-    let (mut shift, mut step) = (0.0, vec![0.0; gradient.len()]);
+    let mut low = 0.0;
+    let mut high = frobenius(hessian) + norm(gradient) / radius;
+    let mut shift = 0.0;
+    let mut step = vec![0.0; gradient.len()];
     for _ in 0..2 * MOST_ITERATIONS {
         let mut newton = f64::NAN;
         if let Some(factor) = Cholesky::shifted(hessian, shift) {

@@ -31,8 +31,8 @@ impl io::Write for Summer {
 
 pub fn of_file(path: &Path) -> io::Result<String> {
     atomic::patiently(|| {
-        let (mut file, mut summer) =
-            (io::BufReader::with_capacity(1 << 17, File::open(path)?), Summer::default());
+        let mut file = io::BufReader::with_capacity(1 << 17, File::open(path)?);
+        let mut summer = Summer::default();
         io::copy(&mut file, &mut summer).map(|_| summer.finish())
     })
 }

@@ -37,7 +37,8 @@ pub fn earlier(folder: &Path, plan: &Plan, overwrite: bool) -> Result<Option<Man
 fn check(folder: &Path, plan: &Plan, warnings: &mut Vec<String>) -> Result<Option<Manifest>> {
     let refuse = |reason: String| stale(folder, &reason);
     let found = Manifest::find(folder)?;
-    let (has_parts, has_table) = (parts::exist(folder)?, folder.join(RUNS).exists());
+    let has_parts = parts::exist(folder)?;
+    let has_table = folder.join(RUNS).exists();
     match found {
         Found::Sound(old) => match conflict::between(&old, plan) {
             Some(reason) if has_parts || has_table => Err(refuse(reason)),
@@ -95,7 +96,8 @@ pub fn adopt(
     let has_rows = parts::exist(folder)?;
     if let Some(old) = old.as_ref().filter(|_| has_rows) {
         manifest.complete = old.complete && old.layout == manifest.layout;
-        (manifest.timings, manifest.tables) = (old.timings.clone(), old.tables.clone());
+        manifest.timings = old.timings.clone();
+        manifest.tables = old.tables.clone();
         manifest.findings = old.findings.clone();
         let removed = removed_cells(&old.layout, &plan.layout);
         manifest.tables_are_outdated = old.tables_are_outdated || !removed.is_empty();

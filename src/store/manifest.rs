@@ -138,7 +138,8 @@ impl Manifest {
 
     /// The end of the file, with its checksum: a quick way to tell that it has been replaced.
     pub fn seal(folder: &Path) -> Option<[u8; 32]> {
-        let (mut file, mut seal) = (File::open(folder.join(FILE)).ok()?, [0; 32]);
+        let mut file = File::open(folder.join(FILE)).ok()?;
+        let mut seal = [0; 32];
         file.seek(SeekFrom::End(-32)).and_then(|_| file.read_exact(&mut seal)).ok().map(|()| seal)
     }
 

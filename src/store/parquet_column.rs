@@ -49,7 +49,8 @@ impl Column<'_, '_> {
         if constant.is_some() && constant == chunk.constant {
             return Ok(());
         }
-        let (all, options) = (array(self.fields, rows.clone())?, plain_options());
+        let all = array(self.fields, rows.clone())?;
+        let options = plain_options();
         let pages = match self.has_statistics {
             true => self.page_with_statistics(all, rows.start)?,
             false => self.pages(all, options)?,
@@ -85,7 +86,8 @@ impl Column<'_, '_> {
         {
             header.statistics = sample.statistics.clone();
             header.statistics.iter_mut().for_each(|found| found.null_count = Some(nulls));
-            let (bytes, rows) = (std::mem::take(page.buffer_mut()), header.num_values as usize);
+            let bytes = std::mem::take(page.buffer_mut());
+            let rows = header.num_values as usize;
             let header = DataPageHeader::V1(header);
             *page = DataPage::new(header, CowBuffer::Owned(bytes), page.descriptor.clone(), rows);
         }
@@ -126,7 +128,8 @@ fn array(
     fields: &Fields,
     rows: impl IntoIterator<Item = usize, IntoIter: ExactSizeIterator>,
 ) -> PolarsResult<Box<dyn Array>> {
-    let (rows, mut offsets) = (rows.into_iter(), vec![0]);
+    let rows = rows.into_iter();
+    let mut offsets = vec![0];
     Ok(match fields {
         Fields::Integer(field) => numbers(rows, field),
         Fields::Float(field) => {

@@ -25,7 +25,8 @@ const BATCH: usize = 1 << 16;
 pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
     let mut names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
     // Older format versions lack some of these columns.
-    let (layout, stop) = (runs.layout.clone(), runs.layout.stop);
+    let layout = runs.layout.clone();
+    let stop = runs.layout.stop;
     let later = |column: Later, is_needed: bool| {
         let is_taken = |name: &str| layout.columns.iter().any(|column| column.name == name);
         is_needed.then(|| free_name(column.as_ref(), is_taken))
@@ -36,7 +37,8 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
         later(Later::ReferenceSettled, stop.target == Target::Cost),
     ];
     names.extend(later.iter().flatten().map(String::as_str));
-    let (mut find_run, (sender, frames)) = (layout.run_finder(), sync_channel(0));
+    let mut find_run = layout.run_finder();
+    let (sender, frames) = sync_channel(0);
     // polars can panic on a damaged file.
     let contained = |work: &mut dyn FnMut() -> PolarsResult<()>| {
         contain_panic(work).and_then(|result| result.map_err(|cause| cause.to_string()))
@@ -100,7 +102,9 @@ fn place(
     let measures = MEASURE_COLUMNS.into_iter().map(floats).collect::<PolarsResult<Vec<_>>>()?;
     let [run_ids, statuses, messages] =
         [RunColumn::RunId, RunColumn::Status, RunColumn::Message].map(|name| text(name.as_ref()));
-    let (run_ids, statuses, messages) = (run_ids?, statuses?, messages?);
+    let run_ids = run_ids?;
+    let statuses = statuses?;
+    let messages = messages?;
     let references = reference.as_deref().map(text).transpose()?;
     let errors = error_at_budget.as_deref().map(floats).transpose()?;
     let settled = settled.as_deref().filter(|name| frame.column(name).is_ok());
@@ -114,8 +118,8 @@ fn place(
 
     let mut outcome = Outcome::new(Status::Error);
     for (row, ends) in lists.offsets().as_slice().windows(2).enumerate() {
-        let (name, float) =
-            (statuses.get(row), |column: &PrimitiveArray<f64>| column.get(row).unwrap_or(f64::NAN));
+        let name = statuses.get(row);
+        let float = |column: &PrimitiveArray<f64>| column.get(row).unwrap_or(f64::NAN);
         let status = Status::ALL.into_iter().find(|status| Some(status.name()) == name);
         outcome.status =
             status.ok_or_else(|| polars_err!(ComputeError: "unknown status {name:?}"))?;

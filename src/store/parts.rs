@@ -171,7 +171,8 @@ pub fn scan_for(
     };
     let cells = layout.first_cells(|cell| cell.key);
     let is_trial = |instance| instance >= FIRST_TRIAL_INSTANCE;
-    let (mut scan, mut expected) = (Scan::default(), platform(layout));
+    let mut scan = Scan::default();
+    let mut expected = platform(layout);
     let paths = named(folder, usize::MAX, |name| !name.contains(other_kind) && !is_fellows(name))?;
     read_ahead(&paths, |path, content| {
         let (found, rows) = match content {

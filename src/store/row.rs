@@ -108,7 +108,8 @@ mod tests {
 
     #[test]
     fn rows_with_more_or_fewer_fields_than_this_build_knows_are_read() {
-        let (mut encoder, mut bytes) = (Encoder::default(), Vec::new());
+        let mut encoder = Encoder::default();
+        let mut bytes = Vec::new();
         put(&mut bytes, &(7u64.to_le_bytes(), 3usize));
         encoder.field(&mut bytes, 200, "a field of a later build");
         encoder.field(&mut bytes, STATUS, &Status::Budget);

@@ -133,7 +133,8 @@ impl Stored {
 
     /// What is missing, in a sentence; `None` if nothing is.
     pub fn shortfall(&self) -> Option<String> {
-        let (layout, missing) = (&self.runs.layout, self.runs.missing());
+        let layout = &self.runs.layout;
+        let missing = self.runs.missing();
         if missing == 0 {
             return None;
         }

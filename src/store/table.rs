@@ -115,7 +115,8 @@ impl<'a> Table<'a> {
 
     pub(super) fn of_runs_in_version_1(layout: &'a Layout, rows: &'a [(usize, Outcome)]) -> Self {
         // The narrower division is several times as quick, and there is one for each field.
-        let (instances, outcome) = (layout.instances as u32, move |row: usize| &rows[row].1);
+        let instances = layout.instances as u32;
+        let outcome = move |row: usize| &rows[row].1;
         let mut table = Self::new(rows.len());
         table.text(RunColumn::RunId, move |row| Some(layout.run_id(rows[row].0).into()));
         table.integer(RunColumn::Instance, move |row| layout.instance_index(rows[row].0) as u64);

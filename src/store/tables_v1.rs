@@ -19,11 +19,13 @@ pub(super) fn compare(folder: &Path, table: &Runs) -> Result<Result<Option<Strin
     let mut saved = Runs::empty(table.layout.clone());
     parts::scan(folder, &table.layout, |run, row| saved.insert(run, &row))?;
     let differs = |cell: usize| {
-        let (mut ours, mut theirs) = (table.cursor(cell), saved.cursor(cell));
+        let mut ours = table.cursor(cell);
+        let mut theirs = saved.cursor(cell);
         (0..table.layout.instances)
             .any(|index| ours.at(index).zip(theirs.at(index)).is_some_and(|(a, b)| !a.same_row(b)))
     };
-    let (path, unchecked) = (folder.join(RUNS), saved.missing());
+    let path = folder.join(RUNS);
+    let unchecked = saved.missing();
     if table.missing() > 0 || (0..table.layout.cells.len()).any(differs) {
         return Ok(Err(format!(
             "cannot read {}: it is damaged, as its rows are not those that were saved",

@@ -38,7 +38,8 @@ pub struct Effort {
 impl Effort {
     /// The caller holds the manifest's lock.
     pub fn note(&self, folder: &Path) -> Result<()> {
-        let (path, line) = (folder.join(FILE), serde_json::json!(self).to_string() + "\n");
+        let path = folder.join(FILE);
+        let line = serde_json::json!(self).to_string() + "\n";
         let file =
             atomic::patiently(|| std::fs::File::options().create(true).append(true).open(&path));
         file.and_then(|mut file| file.write_all(line.as_bytes()))
@@ -54,8 +55,8 @@ pub fn collect(folder: &Path, manifest: &mut Manifest) -> Result<()> {
         serde_json::Deserializer::from_slice(&lines).into_iter::<Effort>().map_while(Result::ok)
     {
         manifest.timings.add(&effort.timings);
-        (manifest.threads, manifest.runs_computed) =
-            (effort.threads, manifest.runs_computed + effort.computed);
+        manifest.threads = effort.threads;
+        manifest.runs_computed += effort.computed;
     }
     atomic::remove(&folder.join(FILE))
 }

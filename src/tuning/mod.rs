@@ -75,7 +75,8 @@ impl Runs {
             let if_erred = has_erred.then_some(f64::INFINITY);
             run.log_error_at_budget(&self.layout.stop).or(if_erred)
         };
-        let (mut sum, mut count) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut count = 0.0;
         self.each(cell, |run| {
             log(run).into_iter().for_each(|log| (sum, count) = (sum + log, count + 1.0))
         });

@@ -25,7 +25,8 @@ fn every_reference_case_holds() {
             keys(&["tolerance"]),
             keys(&["method", "gamma", "eta_min", "assumed_l_r"])
         );
-        let (outcome, expected) = (solve(&plan(&text), 0, 0), &case["expect"]);
+        let outcome = solve(&plan(&text), 0, 0);
+        let expected = &case["expect"];
         assert_eq!(outcome.status.name(), expected["status"], "{case}");
         let drift = if expected["evaluations"].as_u64() > Some(10_000) { 0.02 } else { 0.0 };
         let counts = COUNT_COLUMNS
@@ -107,7 +108,8 @@ fn on_the_authors_instance_gc_loses_at_their_eta_min_and_wins_below_it() {
 
 #[test]
 fn drawn_residuals_have_the_stated_spectrum_and_no_preferred_direction() {
-    let (n, draws) = (5, 3000);
+    let n = 5;
+    let draws = 3000;
     let plan = plan(&quadratics(1, "dimension = 5\nl_r = 2"));
     let mut mean = ndarray::Array2::<f64>::zeros((n, n));
     for index in 0..draws {

@@ -30,7 +30,8 @@ fn claims_are_judged_and_can_be_edited_without_running_anything() {
     lab.run(&format!("{sweep}{CLAIMS}"), "out").exits(0);
     let reply = lab.call("verify out --format json").exits(0);
     assert_eq!(reply.stdout, lab.call("verify out --format json").stdout);
-    let (verdicts, group) = (reply.json(), &reply.json()[0]["groups"][0]);
+    let verdicts = reply.json();
+    let group = &reply.json()[0]["groups"][0];
     assert_eq!(
         (&verdicts[0]["name"], &verdicts[0]["verdict"], &group["l_r"]),
         (&"grows".into(), &"supported".into(), &0.01.into())

@@ -18,7 +18,9 @@ fn are_equal(a: &Runs, b: &Runs) -> bool {
 /// Flips a bit, and zeroes sixteen bytes, at every `stride`th offset. Returns how often the folder
 /// was refused, having checked that it otherwise reads as it did.
 fn refusals(lab: &Lab, file: &str, stride: usize) -> usize {
-    let (sound, truth, mut refusals) = (lab.bytes(file), lab.runs("out"), 0);
+    let sound = lab.bytes(file);
+    let truth = lab.runs("out");
+    let mut refusals = 0;
     for (at, zeroes) in (0..sound.len()).step_by(stride).flat_map(|at| [(at, false), (at, true)]) {
         let mut bytes = sound.clone();
         bytes[at] ^= 1 << (at % 5);

@@ -52,7 +52,8 @@ fn more_axis_values_change_no_other_row_and_order_changes_nothing() {
         "large",
     )
     .exits(0);
-    let (small, large) = (lab.rows("small"), lab.rows("large"));
+    let small = lab.rows("small");
+    let large = lab.rows("large");
     assert_eq!((small.len(), large.len()), (10, 108));
     assert!(small.iter().all(|(run_id, row)| large[run_id] == *row));
 

@@ -135,7 +135,8 @@ impl Solver for ModelOnly {
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        let (line, mut direction) = (LineSearch::new(settings).down_to(0.005), [0.0]);
+        let line = LineSearch::new(settings).down_to(0.005);
+        let mut direction = [0.0];
         while meter.model_gradient(&mut direction)
             && line.search(meter, &direction, Regime::ModelBased)?.is_some()
         {}

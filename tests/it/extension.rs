@@ -27,7 +27,8 @@ fn only_missing_runs_are_computed() {
 #[test]
 fn a_changed_question_is_refused_and_the_results_are_kept() {
     let lab = Lab::new();
-    let (plant, sweep) = (r#"{"P": 1, "M": 0.5, "c": 1}"#, quadratics(1, "file = 'p.json'"));
+    let plant = r#"{"P": 1, "M": 0.5, "c": 1}"#;
+    let sweep = quadratics(1, "file = 'p.json'");
     lab.write("p.json", plant);
     lab.run(&sweep, "out").exits(0);
     let table = lab.bytes("out/runs.parquet");
@@ -149,7 +150,8 @@ fn a_folder_of_format_2_opens_whole_from_its_tables_and_from_its_parts() {
     assert_eq!(lab.call("summary old").exits(0).stderr, "");
     let counts: Vec<u64> = lab.outcomes("old").iter().map(|outcome| outcome.counts[0]).collect();
     assert_eq!(counts, [92, 30, 28, 32]);
-    let (rows, cells) = (lab.rows("old"), lab.summary("old"));
+    let rows = lab.rows("old");
+    let cells = lab.summary("old");
     assert_eq!((&cells[0]["tuned"], &cells[0]["eta_max"]), (&true.into(), &0.1.into()));
     for table in ["runs", "tuning"] {
         std::fs::remove_file(lab.path(&format!("old/{table}.parquet"))).unwrap();

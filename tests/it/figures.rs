@@ -91,7 +91,8 @@ fn the_report_shows_gc_losing_and_winning_on_the_authors_instance() {
     lab.call("init paper-lqr-instance").exits(0);
     lab.call("run paper-lqr-instance.toml --out out").exits(0);
     lab.call("report out").exits(0);
-    let (figure, rows) = (lab.read("out/figures/speedup.svg"), numbers(&lab, "speedup"));
+    let figure = lab.read("out/figures/speedup.svg");
+    let rows = numbers(&lab, "speedup");
     for (solver, remark, ratio) in
         [("0.05", "0.85 loses", 20418.0 / 23916.0), ("5×10⁻⁴", "3.84 wins", 20418.0 / 5321.0)]
     {
@@ -135,7 +136,8 @@ fn styles(svg: &str) -> Vec<(String, [BTreeSet<String>; 3])> {
 
 #[test]
 fn a_solver_has_one_style_in_every_figure_and_shares_it_with_no_other() {
-    let (lab, mut seen) = (Lab::new(), BTreeMap::<String, (usize, [BTreeSet<String>; 3])>::new());
+    let lab = Lab::new();
+    let mut seen = BTreeMap::<String, (usize, [BTreeSet<String>; 3])>::new();
     let tuned = "[[solver]]\nmethod = 'lbfgs'\nlabel = 'ours'\ntune = ['memory']\nmemory = [2, 9]";
     lab.run(&format!("{}\n{tuned}", QUICKSTART.replace("instances = 250", "instances = 9")), "out")
         .exits(0);
@@ -243,7 +245,8 @@ fn convergence_and_run_lengths_are_those_of_the_rows() {
         of_gc("convergence", &["y", "low", "value", "high"])[1..],
         expected.collect::<Vec<_>>()
     );
-    let (all, corners) = ([0, 1, 2].map(times).concat(), of_gc("run-lengths", &["x", "value"]));
+    let all = [0, 1, 2].map(times).concat();
+    let corners = of_gc("run-lengths", &["x", "value"]);
     for corner in &corners {
         assert_eq!(
             all.iter().filter(|&&at| at <= 4.0 * corner[0]).count() as f64 / 123.0,

@@ -26,7 +26,8 @@ fn encodings(text: &str) -> Vec<Vec<u8>> {
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
-    let (little, big) = (u16::to_le_bytes, u16::to_be_bytes);
+    let little = u16::to_le_bytes;
+    let big = u16::to_be_bytes;
     vec![
         utf16(&marked, little),
         utf16(&marked, big),
@@ -122,10 +123,8 @@ fn mutated(text: &str, generator: &mut Pcg64Mcg) -> String {
     ];
     let mut characters: Vec<String> = text.chars().map(String::from).collect();
     for _ in 0..generator.random_range(1..4) {
-        let (at, piece) = (
-            generator.random_range(0..characters.len()),
-            PIECES[generator.random_range(0..PIECES.len())],
-        );
+        let at = generator.random_range(0..characters.len());
+        let piece = PIECES[generator.random_range(0..PIECES.len())];
         match generator.random_range(0..3) {
             0 => characters[at].clear(),
             1 => characters[at] = piece.into(),
@@ -140,7 +139,8 @@ fn no_mutation_of_any_file_panics_a_reader() {
     let sweep = "seed = 1\nbaseline = { method = 'gc' }\n[problem]\nfamily = 'lqr'\nfile = 'p.json'\nQ = [1, 2]\nell = { from = 0, to = 1, points = 2 }\n[[solver]]\nmethod = 'gc'\n";
     let json = r#"{"A": "A.csv", "B": [[0], [1]], "R": 1, "x0": "x0.csv", "time": "continuous", "dt": 0.1}"#;
     let mut generator = Pcg64Mcg::new(42);
-    let (mut accepted, mut refused) = (0, 0);
+    let mut accepted = 0;
+    let mut refused = 0;
     for round in 0..4000 {
         let mut texts = [sweep, json, ",a,b\n0,1.5,2\n1,3,4\n", "t\n1,5;2\n"].map(String::from);
         texts[round % 4] = mutated(&texts[round % 4], &mut generator);

@@ -29,7 +29,8 @@ fn it_is_the_last_error_of_a_run_with_that_budget_and_changes_no_other_column() 
     lab.run(&sweep("tolerance = 1e-30, max_evaluations = 300", BOTH), "budget").exits(0);
     lab.call("compare target both --exact").exits(0);
 
-    let (both, budget) = (lab.outcomes("both"), lab.outcomes("budget"));
+    let both = lab.outcomes("both");
+    let budget = lab.outcomes("budget");
     for (run, whole) in both.iter().zip(&budget) {
         assert_eq!(run.error_at_budget, whole[Measure::FinalCost] - whole[Measure::OptimalCost]);
     }
@@ -61,7 +62,8 @@ fn it_is_the_last_error_of_a_run_with_that_budget_and_changes_no_other_column() 
 
 #[test]
 fn tuning_can_look_for_it() {
-    let (lab, stop) = (Lab::new(), "tolerance = 0.5, max_evaluations = 2000, error_at = 2000");
+    let lab = Lab::new();
+    let stop = "tolerance = 0.5, max_evaluations = 2000, error_at = 2000";
     let solver = "solver = [{ method = 'model-free', tune = ['eta_max'], eta_max = [0.3, 3] }]";
     // Long steps reach a near target first, and short ones average the noise out.
     for (criterion, chosen) in [("ert", 3.0), ("error_at_budget", 0.3)] {

@@ -41,7 +41,8 @@ impl Family for Bowls {
     }
 
     fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid> {
-        let (spread, built) = (setup.settings().number("spread"), self.0.clone());
+        let spread = setup.settings().number("spread");
+        let built = self.0.clone();
         Ok(Ensemble::new(2, move |draw| {
             assert!(spread > 0.0, "no such bowl");
             built.fetch_add(usize::from(spread != 1.0), Relaxed);
@@ -98,7 +99,8 @@ fn registry(step: f64) -> (Registry, Arc<AtomicUsize>) {
 
 #[test]
 fn instances_are_built_once_and_only_when_a_run_needs_them() {
-    let (lab, (registry, built)) = (Lab::new(), registry(0.5));
+    let lab = Lab::new();
+    let (registry, built) = registry(0.5);
     for (instances, builds) in [(10, 10), (10, 0), (13, 3)] {
         run(&lab, &registry, instances, "spread = 2", "").unwrap();
         assert_eq!(built.swap(0, Relaxed), builds);

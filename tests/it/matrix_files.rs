@@ -275,10 +275,12 @@ fn small_files_that_declare_vast_matrices_are_refused_before_they_expand() {
 
 #[test]
 fn no_damage_to_a_sample_panics_a_reader_or_slips_past_a_checksum() {
-    let (lab, mut generator) = (lab_with_samples(), Pcg64Mcg::new(3));
+    let lab = lab_with_samples();
+    let mut generator = Pcg64Mcg::new(3);
     let cases: Vec<Value> = serde_json::from_str(&lab.read("expected.json")).unwrap();
     for case in cases {
-        let (file, key) = (case["file"].as_str().unwrap(), case["key"].as_str().unwrap());
+        let file = case["file"].as_str().unwrap();
+        let key = case["key"].as_str().unwrap();
         let sound = lab.bytes(file);
         for _ in 0..400 {
             let mut bytes = sound.clone();

@@ -65,10 +65,8 @@ fn check_runs(problem: &str, budget: u64, compare: impl Fn(&Outcome, &Outcome)) 
     for (problem, index) in (0..plan.layout.problems.len())
         .flat_map(|problem| (0..4).map(move |index| (problem, index)))
     {
-        let (fast, calls) = (
-            Arc::new(plan.instance(problem, &plan.draw(problem, index))),
-            Arc::new(Calls::default()),
-        );
+        let fast = Arc::new(plan.instance(problem, &plan.draw(problem, index)));
+        let calls = Arc::new(Calls::default());
         let counted = Instance::build(|| Some(Box::new(Counted(fast.clone(), calls.clone()))))
             .seeded(&plan.draw(problem, index));
         // The start and the optimum, once for all solvers; each run pays for the start.
@@ -173,7 +171,8 @@ fn quadratic_gradients_are_the_differences_of_their_values() {
     let instances = [0, 1].map(|problem| plan.instance(problem, &plan.draw(problem, 0)));
     let [model_alone, problem] = [0, 1].map(|i| instances[i].problem().unwrap());
     let x: Vec<f64> = plan.draw(0, 1).normals("x").take(9).collect();
-    let (mut exact, mut model) = (x.clone(), x.clone());
+    let mut exact = x.clone();
+    let mut model = x.clone();
     assert!(problem.exact_gradient(&x, &mut exact) && problem.model_gradient(&x, &mut model));
     assert!((problem.model_value(&x).unwrap() - model_alone.value(&x)).abs() < 1e-12);
     for j in 0..9 {

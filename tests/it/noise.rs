@@ -146,7 +146,8 @@ fn a_shared_draw_takes_most_of_the_noise_out_of_a_difference() {
             let problem = format!("{PLANT}, x0 = [{}], noise_kind = 'initial-state', shared_draw = {shares}, gradient = '{mode}', radius = 1e-5", STATES.join(", "));
             spy(&problem, CALLS, gradient)
         });
-        let ((mean, deviation), truth) = (moments(&shared.0, 0), true_gradient(&shared.2)[0]);
+        let (mean, deviation) = moments(&shared.0, 0);
+        let truth = true_gradient(&shared.2)[0];
         assert!((mean - truth).abs() < 4.0 * deviation / (shared.0.len() as f64).sqrt(), "{mode}");
         assert!(moments(&apart.0, 0).1 > 1e3 * deviation);
     }
@@ -155,10 +156,8 @@ fn a_shared_draw_takes_most_of_the_noise_out_of_a_difference() {
 #[test]
 fn the_default_radius_is_that_of_least_mean_squared_error() {
     // f″ is 4 along both coordinates, and the model is quadratic, so f‴ is taken to be 4 too.
-    let (bowl, noise) = (
-        "family = 'quadratic', M = [[0.1, 0], [0, 0.1]], c = [1, 1], noise = 1e-4, noise_kind = 'absolute'",
-        1e-4f64,
-    );
+    let bowl = "family = 'quadratic', M = [[0.1, 0], [0, 0.1]], c = [1, 1], noise = 1e-4, noise_kind = 'absolute'";
+    let noise = 1e-4f64;
     let radius_of = |keys: &str, error_of_slope: f64| {
         error_of_slope * noise
             / moments(&spy(&format!("{bowl}, {keys}"), 4 * CALLS, gradient).0, 0).1
@@ -179,7 +178,8 @@ fn the_default_radius_is_that_of_least_mean_squared_error() {
 #[test]
 fn a_solver_sees_no_true_value() {
     fn everything(meter: &mut Meter) -> Result<Vec<f64>, Halt> {
-        let (before, start) = (meter.cost(), meter.point().to_vec());
+        let before = meter.cost();
+        let start = meter.point().to_vec();
         let trial = meter.evaluate(&start, Regime::ModelFree)?;
         let text = format!("{trial:?}");
         let mut seen: Vec<f64> =
@@ -212,15 +212,17 @@ fn a_calls_noise_follows_its_number_and_not_the_solver() {
 
 #[test]
 fn no_noise_of_any_kind_gives_the_rows_of_a_sweep_without_the_key() {
-    let (lab, sweep) = (Lab::new(), |keys: &str| {
+    let lab = Lab::new();
+    let sweep = |keys: &str| {
         format!(
             "instances = 4\n{ALL_METHODS}\nstop = {{ max_evaluations = 2000 }}\n[problem]\nfamily = 'lqr'\n{keys}"
         )
-    });
+    };
     lab.run(&sweep(""), "plain").exits(0);
     let kinds = sweep("noise = [0, 1e-4]\nnoise_kind = ['gap', 'initial-state']");
     lab.run(&kinds, "kinds").exits(0);
-    let (plain, mut rows) = (lab.rows("plain"), lab.rows("kinds"));
+    let plain = lab.rows("plain");
+    let mut rows = lab.rows("kinds");
     assert_eq!(rows.len(), 3 * plain.len());
     rows.values_mut().for_each(|row| drop(row.insert("noise_kind".into(), "relative".into())));
     assert!(plain.iter().all(|(run_id, row)| rows[run_id] == *row));

@@ -49,7 +49,8 @@ fn replay_reproduces_a_row_and_its_instance_file_does_too() {
             )
         };
         lab.run(&format!("instances = 3\n{}", sweep(keys)), "out").exits(0);
-        let (runs, row) = (lab.runs("out"), &lab.outcomes("out")[5]);
+        let runs = lab.runs("out");
+        let row = &lab.outcomes("out")[5];
         let trace = lab
             .call(&format!(
                 "replay out {} --format json --instance one.json",
@@ -91,7 +92,8 @@ fn stored_traces_are_bounded_and_keep_both_ends() {
     let trace = |limit| {
         plan.instance(0, &plan.draw(0, 0)).solve(&plan.run(0, Some(limit)), None).trace.unwrap()
     };
-    let (full, bounded) = (trace(usize::MAX), trace(512));
+    let full = trace(usize::MAX);
+    let bounded = trace(512);
     assert!(full.len() > 2000 && (256..=512).contains(&bounded.len()));
     assert!(bounded.iter().all(|point| point.error == full[point.step as usize].error));
     assert_eq!((bounded[0].step, bounded[bounded.len() - 1].step), (0, full.len() as u64 - 1));

@@ -147,7 +147,8 @@ fn a_cross_weight_gives_the_riccati_cost_and_consistent_gradients() {
     assert_eq!(linear.optimum(), Some(linear.start()));
     let gain: Vec<f64> =
         linear.start().iter().zip(0..).map(|(entry, j)| entry + 0.02 * f64::from(j)).collect();
-    let (mut model, mut exact) = (gain.clone(), gain.clone());
+    let mut model = gain.clone();
+    let mut exact = gain.clone();
     assert!(
         saturated.model_gradient(&gain, &mut model) && saturated.exact_gradient(&gain, &mut exact)
     );
@@ -180,8 +181,8 @@ fn a_cross_weight_gives_the_riccati_cost_and_consistent_gradients() {
 #[test]
 #[ignore = "needs the public benchmark plants; set GCSWEEP_PLANTS to their folder"]
 fn the_warning_names_the_benchmark_plants_that_mostly_have_no_reference() {
-    let (lab, folder) =
-        (Lab::new(), std::env::var("GCSWEEP_PLANTS").expect("GCSWEEP_PLANTS is not set"));
+    let lab = Lab::new();
+    let folder = std::env::var("GCSWEEP_PLANTS").expect("GCSWEEP_PLANTS is not set");
     for (name, is_warned) in [
         ("drum_boiler", true),
         ("j100_jet_engine", true),

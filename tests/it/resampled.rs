@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 pub fn large_sweep(text: &str) -> Runs {
     let folder = tempfile::tempdir().unwrap();
-    let (sweep, out) = (folder.path().join("sweep.toml"), folder.path().join("out"));
+    let sweep = folder.path().join("sweep.toml");
+    let out = folder.path().join("out");
     std::fs::write(&sweep, text).unwrap();
     gcsweep::run_sweep(&Registry::default(), sweep, &out).unwrap();
     Stored::open(&out).unwrap().runs

@@ -34,7 +34,8 @@ fn seven_shards_started_at_once_merge_into_the_plain_tables() {
 fn shards_have_about_equal_expected_cost() {
     let one_instance = "problem = { family = 'lqr' }\nsolver = [{ method = 'gc', gamma = { from = 0.1, to = 0.9, points = 70 } }]";
     for text in [&quadratics(30, "dimension = [4, 64, 512, 1024]"), one_instance] {
-        let (layout, mut costs) = (plan(text).layout, [0.0; 7]);
+        let layout = plan(text).layout;
+        let mut costs = [0.0; 7];
         gcsweep::internals::divide(&layout, 7, |run, owner| {
             costs[owner] += layout.problem_of(run / layout.instances).seconds_per_run;
         });
@@ -105,7 +106,8 @@ fn a_starting_shard_does_not_undo_an_extension() {
 fn a_shard_reads_no_part_of_its_fellows_and_leaves_the_manifest_alone() {
     let lab = Lab::new();
     lab.run(&quadratics(60, ""), "out --shard 1/12").exits(0);
-    let (part, manifest) = (lab.parts("out").remove(0), lab.bytes("out/manifest.json"));
+    let part = lab.parts("out").remove(0);
+    let manifest = lab.bytes("out/manifest.json");
     let sound = std::fs::read(&part).unwrap();
     std::fs::write(&part, "damaged").unwrap();
     for arguments in ["out --shard 11/12", "sweep.toml --out out --shard 2/12"] {

@@ -14,7 +14,8 @@ fn a_run_ends_at_its_first_step_within_the_cost_gap() {
             let outcome = plan
                 .instance(0, &plan.draw(0, index))
                 .solve(&plan.run(cell, Some(usize::MAX)), None);
-            let (trace, least) = (outcome.trace.as_ref().unwrap(), outcome[Measure::OptimalCost]);
+            let trace = outcome.trace.as_ref().unwrap();
+            let least = outcome[Measure::OptimalCost];
             let limit = 1e-3 * if relative { trace[0].cost - least } else { 1.0 };
             let first = trace.iter().position(|point| point.cost - least <= limit);
             assert!(outcome.converged() && first == Some(trace.len() - 1));
@@ -31,7 +32,8 @@ fn a_lower_minimum_counts_as_solved() {
             stop = {{ target = '{target}', relative = true, max_evaluations = 5000 }}"
         ))
     };
-    let (by_distance, by_cost) = (sweep("distance"), sweep("cost"));
+    let by_distance = sweep("distance");
+    let by_cost = sweep("cost");
     assert_ne!(by_distance.layout.run_id(0), by_cost.layout.run_id(0));
     let went_lower = |&index: &usize| {
         let run = solve(&by_distance, 0, index);

@@ -6,7 +6,8 @@ use rand_pcg::Pcg64Mcg;
 
 #[test]
 fn the_theory_holds_for_random_settings_with_the_true_l_r() {
-    let (lab, mut generator) = (Lab::new(), Pcg64Mcg::new(5));
+    let lab = Lab::new();
+    let mut generator = Pcg64Mcg::new(5);
     let mut checked = std::collections::BTreeMap::<String, u64>::new();
     for seed in 0..25 {
         let mut between = |low: f64, high: f64| low * (high / low).powf(generator.random());

@@ -26,7 +26,9 @@ fn the_least_ert_is_chosen_and_scoring_equals_running_it_by_hand() {
         .exits(0)
         .says("315 tuning runs to compute")
         .says("72 runs to compute");
-    let (cells, rows, trials) = (lab.summary("out"), lab.rows("out"), trials(&lab, "out"));
+    let cells = lab.summary("out");
+    let rows = lab.rows("out");
+    let trials = trials(&lab, "out");
     assert_eq!((cells.len(), rows.len()), (6, 72));
     for cell in &cells {
         assert_eq!(cell["tuned"], true);
@@ -77,10 +79,12 @@ fn no_scored_instance_takes_part_in_the_choice() {
             .map(|row| row[gcsweep::internals::Measure::InitialCost].to_bits())
             .collect()
     };
-    let (scored, tried) = (costs(&lab.runs("out")), costs(&trials(&lab, "out")));
+    let scored = costs(&lab.runs("out"));
+    let tried = costs(&trials(&lab, "out"));
     assert!(scored.len() == 36 && tried.len() == 15 && scored.is_disjoint(&tried));
     // So more scored instances change no trial and no choice.
-    let (before, choices) = (trials(&lab, "out"), lab.rows("out"));
+    let before = trials(&lab, "out");
+    let choices = lab.rows("out");
     lab.run(&tuned("").replace("instances = 12", "instances = 20"), "out")
         .exits(0)
         .says("0 tuning runs to compute")

@@ -60,7 +60,8 @@ pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
         ],
         _ => vec![read(&lines, likely)],
     };
-    let (mut found, mut mistake) = (Vec::<Reading>::new(), None);
+    let mut found = Vec::<Reading>::new();
+    let mut mistake = None;
     for attempt in attempts {
         match attempt {
             Ok(readings) => found.extend(readings),

@@ -44,7 +44,8 @@ impl Element {
 }
 
 fn half(bits: u64) -> f64 {
-    let (exponent, fraction) = ((bits >> 10 & 31) as i32, (bits & 1023) as f64);
+    let exponent = (bits >> 10 & 31) as i32;
+    let fraction = (bits & 1023) as f64;
     let size = match exponent {
         0 => libm::ldexp(fraction, -24),
         31 => f64::NAN,

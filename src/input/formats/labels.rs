@@ -46,13 +46,15 @@ pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
             && corner(second) == 0
             && counts_from(0, &first.fields[corner(first)..])
         {
-            (headings, names) = (headings + 1, corner(first));
+            headings += 1;
+            names = corner(first);
         } else if first.fields.len() + 1 == width
             && counts_from(0, &first.fields)
             && counts_from(0, index())
         {
             // A frame as pandas prints it, with spaces for its corner.
-            (headings, names) = (headings + 1, 1);
+            headings += 1;
+            names = 1;
         }
     }
     lines.drain(..headings);
@@ -105,7 +107,8 @@ impl Guess {
 /// Every way to read a rectangle of numbers, starting with all of it.
 pub(super) fn guesses(lines: &[Line]) -> Vec<Guess> {
     let has_decimals = |field: &String| field.contains(['.', ',', 'e', 'E']);
-    let (mut guesses, width) = (vec![Guess::default()], lines[0].fields.len());
+    let mut guesses = vec![Guess::default()];
+    let width = lines[0].fields.len();
     if lines.len() > 1 && counts_from(0, &lines[0].fields) {
         let mut rest = lines[1..].iter().flat_map(|line| &line.fields);
         let stands_out = if width == 1 { rest.all(has_decimals) } else { rest.any(has_decimals) };

@@ -14,7 +14,8 @@ const WRAPPED_LINE: usize = 50;
 
 /// The lines without comments, and with continued ones joined.
 fn code(text: &str) -> String {
-    let (mut code, mut open_blocks) = (String::new(), 0usize);
+    let mut code = String::new();
+    let mut open_blocks = 0usize;
     for line in text.lines() {
         match line.trim() {
             "%{" | "#{" => open_blocks += 1,
@@ -59,8 +60,8 @@ pub(super) fn is_literal(text: &str) -> bool {
     {
         return false;
     }
-    let (code, is_list) =
-        (code(text), |value: &str| value.starts_with('[') || unwrapped(value).is_some());
+    let code = code(text);
+    let is_list = |value: &str| value.starts_with('[') || unwrapped(value).is_some();
     let statements = statements(&code);
     // A heading such as "dt = 0.1" above a table does not make it code, and nor does one of "[N]".
     let opens_list = code
@@ -203,7 +204,8 @@ fn plain_rows(inside: &str, is_python: bool) -> Result<Vec<Vec<f64>>, String> {
 }
 
 fn nested_rows(inside: &str) -> Result<Vec<Vec<f64>>, String> {
-    let (mut rest, mut rows) = (inside.trim(), Vec::new());
+    let mut rest = inside.trim();
+    let mut rows = Vec::new();
     while !rest.is_empty() {
         let list = rest.strip_prefix('[').and_then(|rest| rest.split_once(']'));
         let next = list.map(|(_, after)| after.trim_start_matches([',', ';', ' ', '\t', '\n']));

@@ -29,7 +29,8 @@ pub(super) fn variables(bytes: &[u8]) -> Result<Vec<Variable<'_>>, String> {
     if bytes[HEADER - 4..HEADER - 2].contains(&2) {
         return Err("this is a MAT-file of version 7.3, which is not read; save it with -v7".into());
     }
-    let (mut rest, mut variables) = (&bytes[HEADER..], Vec::new());
+    let mut rest = &bytes[HEADER..];
+    let mut variables = Vec::new();
     let in_file = |cause| format!("this MAT-file {cause}");
     while !rest.is_empty() {
         let [kind, length] =

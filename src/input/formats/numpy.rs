@@ -76,10 +76,8 @@ fn scipy_sparse(archive: &Archive, limit: Limit) -> Loaded {
 fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
     let header = header(&mut bytes)?;
     let DType::Plain(kind) = header.dtype() else { return Err(RECORDS.into()) };
-    let (size, is_text) = (
-        kind.size_field() as usize,
-        matches!(kind.type_char(), TypeChar::ByteStr | TypeChar::UnicodeStr),
-    );
+    let size = kind.size_field() as usize;
+    let is_text = matches!(kind.type_char(), TypeChar::ByteStr | TypeChar::UnicodeStr);
     let (class, width) = match kind.type_char() {
         TypeChar::Float => (Class::Float, size),
         TypeChar::Int => (Class::Signed, size),

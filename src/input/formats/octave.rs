@@ -115,7 +115,8 @@ impl<'a> Block<'a> {
                 variable::sparse(shape, 0.0, diagonal.map(|(at, value)| [at, at, value]))
             }
             "permutation matrix" => {
-                let (size, by_columns) = (self.count("size")?, self.field("orient") == Some("c"));
+                let size = self.count("size")?;
+                let by_columns = self.field("orient") == Some("c");
                 let entry = |(at, to)| if by_columns { [to, at, 1.0] } else { [at, to, 1.0] };
                 variable::sparse(
                     limit.shape(&[size, size])?,

@@ -46,7 +46,8 @@ pub(super) struct Truth<'a> {
 
 impl<'a> Truth<'a> {
     pub fn new(problem: &'a dyn Problem) -> Option<Self> {
-        let ([model_curvature, (mu, l_f)], optimum) = (problem.curvatures()?, problem.optimum()?);
+        let [model_curvature, (mu, l_f)] = problem.curvatures()?;
+        let optimum = problem.optimum()?;
         let size = norm(optimum);
         Some(Self {
             problem,
@@ -150,7 +151,8 @@ impl Observer for Auditor<'_> {
     fn left_model(&mut self, exit: Exit) {
         let Some((least_step, eta_max)) = self.steps else { return };
         let (least, greatest) = self.truth.model_curvature;
-        let (kappa_min, kappa_max) = (1.0 - eta_max * greatest, 1.0 - least_step * least);
+        let kappa_min = 1.0 - eta_max * greatest;
+        let kappa_max = 1.0 - least_step * least;
         if let Some(stay) = self.stay.take().filter(|_| exit == Exit::ErrorBound && kappa_min > 0.0)
         {
             let travel: f64 = (0..stay.steps).map(|j| eta_max * kappa_max.powi(j)).sum();

@@ -48,7 +48,8 @@ pub struct CellAudit {
 /// Audits the first `instances` of every cell that runs `gc` on quadratics with exact gradients.
 /// A tuned solver is audited as each of its candidates, on the tuning instances.
 pub fn audit(plan: &Plan, instances: usize) -> Result<Audit> {
-    let (trials, mut audit) = (plan.trials(), Audit { keys: Vec::new(), cells: Vec::new() });
+    let trials = plan.trials();
+    let mut audit = Audit { keys: Vec::new(), cells: Vec::new() };
     for plan in std::iter::once(plan).chain(&trials) {
         audit.cells.extend(audit_cells(plan, instances));
         let varying = plan.layout.varying().into_iter().map(String::from);

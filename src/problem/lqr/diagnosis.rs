@@ -6,7 +6,8 @@ use crate::numeric::large_rollout::LargePlant;
 
 /// Searches again on the plant without its model error. If that has an optimum, the error is to blame.
 pub(super) fn why_no_optimum(problem: &Regulator) -> &'static str {
-    let (a, b) = (problem.plant.a.clone(), problem.plant.b.clone());
+    let a = problem.plant.a.clone();
+    let b = problem.plant.b.clone();
     let dynamics = Dynamics { a, b, term: Term::None, ..problem.dynamics.clone() };
     let linear = Regulator {
         plant: problem.plant.clone(),

@@ -43,7 +43,8 @@ impl<'a> Batches<'a> {
     }
 
     fn look_ahead(&mut self, line: &Line, first: f64) {
-        let (mut etas, mut size) = ([first; LANES], 1);
+        let mut etas = [first; LANES];
+        let mut size = 1;
         while size < self.batch_size() && etas[size - 1] > line.eta_min {
             etas[size] = line.beta * etas[size - 1];
             size += 1;
@@ -89,7 +90,8 @@ impl Evaluator for Batches<'_> {
     }
 
     fn begin_line(&mut self, _line: &Line) {
-        (self.ahead, self.trials) = (0..0, 0);
+        self.ahead = 0..0;
+        self.trials = 0;
     }
 
     fn trial(&mut self, line: &Line, eta: f64) -> f64 {

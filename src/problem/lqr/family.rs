@@ -67,7 +67,9 @@ impl Family for Regulators {
                 format!("`states` × `inputs` is {dimension}; the limit is {MAX_GAIN_ENTRIES}");
             return Err(Invalid::new("states", message));
         }
-        let (n, d, steps) = (recipe.states as f64, dimension as f64, recipe.horizon as f64 + 1.0);
+        let n = recipe.states as f64;
+        let d = dimension as f64;
+        let steps = recipe.horizon as f64 + 1.0;
         let Given { initial_states, mismatch, .. } = &recipe.given;
         let is_fixed = initial_states.is_some()
             && (!recipe.has_mismatch || mismatch.iter().all(Option::is_some));

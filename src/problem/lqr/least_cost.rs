@@ -18,7 +18,9 @@ const LEAST_STEP: f64 = 1e-6;
 
 /// A (1 + 8) evolution strategy with a fixed seed and budget.
 pub(super) fn search(problem: &Regulator, from: &Unsettled) -> f64 {
-    let (mut gain, mut cost, mut step) = (from.gain.clone(), from.cost, FIRST_STEP);
+    let mut gain = from.gain.clone();
+    let mut cost = from.cost;
+    let mut step = FIRST_STEP;
     let mut generator = Pcg64Mcg::new(0x1ea5_7c05);
     let mut trials = vec![[0.0; LANES]; gain.len()];
     for _ in 0..ROUNDS {
@@ -30,7 +32,8 @@ pub(super) fn search(problem: &Regulator, from: &Unsettled) -> f64 {
         let best = (0..LANES).min_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0);
         if costs[best] < cost {
             gain.iter_mut().zip(&trials).for_each(|(entry, trial)| *entry = trial[best]);
-            (cost, step) = (costs[best], step * STRIDES[best].max(1.0).sqrt());
+            cost = costs[best];
+            step *= STRIDES[best].max(1.0).sqrt();
         } else {
             step = if step < LEAST_STEP { FIRST_STEP } else { 0.9 * step };
         }

@@ -22,7 +22,8 @@ impl LinearModel {
     }
 
     pub(super) fn gradient(&self, gain: &[f64], out: &mut [f64]) -> bool {
-        let (Plant { a, b, q, r, cross, .. }, moment) = (&*self.plant, &self.moment);
+        let Plant { a, b, q, r, cross, .. } = &*self.plant;
+        let moment = &self.moment;
         let Some(Cross { a, q, shift, .. }) = cross else {
             return dispatch(LinearCostGradient { a, b, q, r, moment, gain, out });
         };

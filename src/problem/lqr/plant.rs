@@ -93,8 +93,8 @@ impl Plant {
         if let Some(radius) = radius {
             a *= radius / spectral_radius(&a);
         }
-        let (b, (q, r)) =
-            (draw.normal_matrix("B", (states, inputs)), default_weights(states, inputs));
+        let b = draw.normal_matrix("B", (states, inputs));
+        let (q, r) = default_weights(states, inputs);
         let riccati = solve_riccati(&a, &b, &q, &r).ok()?;
         Some(Self { a, b, q, r, cross: None, riccati, negative_weight: None })
     }
@@ -136,7 +136,8 @@ impl Plant {
         let cross = read_cross(matrices, b.dim())?
             .map(|weight| Cross::new(weight, [&a, &b, &q], &r_factor));
         let (plain_a, plain_q) = cross.as_ref().map_or((&a, &q), |cross| (&cross.a, &cross.q));
-        let (least, greatest) = (eigenvalue_range(plain_q).0, eigenvalue_range(&q).1);
+        let least = eigenvalue_range(plain_q).0;
+        let greatest = eigenvalue_range(&q).1;
         let negative_weight = (least < -1e-12 * greatest.abs()).then_some(least);
         let mut riccati = solve_riccati(plain_a, &b, plain_q, &r).map_err(|failure| match failure {
             Failure::Unstabilisable => matrices.invalid(
@@ -187,13 +188,15 @@ impl Plant {
 
     /// The share of the optimal linear cost, from Gaussian initial states, that falls after `horizon`.
     fn share_beyond(&self, horizon: usize) -> f64 {
-        let (mut power, mut tail, mut steps) =
-            (self.closed_loop(), self.riccati.x.clone(), horizon + 1);
+        let mut power = self.closed_loop();
+        let mut tail = self.riccati.x.clone();
+        let mut steps = horizon + 1;
         while steps > 0 {
             if steps % 2 == 1 {
                 tail = congruence(&power, &tail);
             }
-            (power, steps) = (product(&power, &power), steps / 2);
+            power = product(&power, &power);
+            steps /= 2;
         }
         tail.diag().sum() / self.riccati.x.diag().sum()
     }
@@ -207,7 +210,8 @@ fn sampling_period(
     matrices: &Matrices,
     [time, dt]: [Option<Value>; 2],
 ) -> Result<Option<f64>, Invalid> {
-    let ([time_key, dt_key], dt_is_swept) = (time_keys(), dt.is_some());
+    let [time_key, dt_key] = time_keys();
+    let dt_is_swept = dt.is_some();
     let time = time.or(matrices.value(&time_key)?);
     let dt = dt.or(matrices.value(&dt_key)?).and_then(|dt| dt.as_number());
     match (time.as_ref().and_then(Value::as_text), dt) {
@@ -220,7 +224,8 @@ fn sampling_period(
 }
 
 fn zero_order_hold(a: &Matrix, b: &Matrix, dt: f64) -> (Matrix, Matrix) {
-    let (n, size) = (a.nrows(), a.nrows() + b.ncols());
+    let n = a.nrows();
+    let size = a.nrows() + b.ncols();
     let mut joint = Matrix::zeros((size, size));
     joint.slice_mut(s![..n, ..n]).assign(&(a * dt));
     joint.slice_mut(s![..n, n..]).assign(&(b * dt));

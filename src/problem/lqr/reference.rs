@@ -60,7 +60,8 @@ pub(super) fn find(problem: &Regulator) -> Reference {
 
 impl<'a> Search<'a> {
     fn begin(problem: &'a Regulator) -> Option<Self> {
-        let (gain, curvatures) = (problem.start().to_vec(), problem.model.curvatures()?);
+        let gain = problem.start().to_vec();
+        let curvatures = problem.model.curvatures()?;
         let cost = problem.value(&gain);
         let units: Vec<f64> = curvatures.iter().map(|c| (cost.abs() / c).sqrt()).collect();
         let offsets: Vec<f64> = units.iter().map(|unit| 1e-6 * unit).collect();
@@ -79,7 +80,8 @@ impl<'a> Search<'a> {
     /// The last Hessian; `None` if it ends anywhere but at an isolated optimum.
     fn converge(&mut self) -> Option<Array2<f64>> {
         let mut last: Option<(Array2<f64>, usize)> = None;
-        let (first_damping, mut failed_polishes) = (self.damping, 0);
+        let first_damping = self.damping;
+        let mut failed_polishes = 0;
         for _ in 0..MAX_HESSIANS {
             if self.damping > CHAOTIC_DAMPING * first_damping {
                 return None;
@@ -107,7 +109,8 @@ impl<'a> Search<'a> {
                 Some(_) => failed_polishes += 1,
             }
             if self.cost < self.best.cost {
-                (self.best.gain, self.best.cost) = (self.gain.clone(), self.cost);
+                self.best.gain = self.gain.clone();
+                self.best.cost = self.cost;
             }
         }
         None
@@ -150,7 +153,9 @@ impl<'a> Search<'a> {
                 subtract(&mut gain, &self.gain, &step);
                 let cost = self.problem.value(&gain);
                 if self.cost - cost >= 0.5 * predicted - COST_NOISE * self.cost.abs() {
-                    (self.gain, self.cost, self.damping) = (gain, cost, self.damping / 6.0);
+                    self.gain = gain;
+                    self.cost = cost;
+                    self.damping /= 6.0;
                     return Some(());
                 }
             }
@@ -176,7 +181,8 @@ impl<'a> Search<'a> {
 
     fn finish(self, last_hessian: Array2<f64>) -> Reference {
         let hessian = if self.is_large() { last_hessian } else { self.hessian() };
-        let (start, l_r) = (self.problem.start(), self.residual_curvature(hessian));
+        let start = self.problem.start();
+        let l_r = self.residual_curvature(hessian);
         // A difference that is only rounding must not become the unit of a relative tolerance.
         let is_start = distance(&self.gain, start) <= 1e-12 * norm(start).max(1.0);
         let gain = Some(if is_start { start.to_vec() } else { self.gain });
@@ -184,7 +190,8 @@ impl<'a> Search<'a> {
     }
 
     fn residual_curvature(&self, hessian: Array2<f64>) -> Option<f64> {
-        let (mut residual, mut gain) = (hessian, self.gain.clone());
+        let mut residual = hessian;
+        let mut gain = self.gain.clone();
         let mut model = gain.clone();
         for (j, offset) in self.offsets.iter().enumerate() {
             for offset in [*offset, -offset] {

@@ -102,7 +102,8 @@ fn rollouts_and_adjoint_gradients_match_the_textbook_cost() {
 fn the_shortcuts_of_larger_plants_give_the_textbook_cost_and_its_minimum() {
     for (i, problem) in larger_regulators().enumerate() {
         let cost = |gain: &[f64]| textbook_cost(&problem.dynamics, gain);
-        let (gain, optimum) = (nearby(&problem, 1e-3, i), problem.optimum().unwrap());
+        let gain = nearby(&problem, 1e-3, i);
+        let optimum = problem.optimum().unwrap();
         assert!((problem.value(&gain) / cost(&gain) - 1.0).abs() < 1e-13, "instance {i}");
         // One direction, as the textbook loop is slow.
         let slope = |at: &[f64]| {
@@ -124,11 +125,13 @@ fn the_shortcuts_of_larger_plants_give_the_textbook_cost_and_its_minimum() {
 #[test]
 fn a_large_plant_has_the_textbook_cost_at_any_horizon_weights_and_draw_of_states() {
     for (i, problem) in larger_regulators().enumerate().filter(|(_, p)| p.large.is_some()) {
-        let (gain, mut dynamics) = (nearby(&problem, 1e-3, i), problem.dynamics.clone());
+        let gain = nearby(&problem, 1e-3, i);
+        let mut dynamics = problem.dynamics.clone();
         dynamics.horizon = [0, 1, 15, 16, 29, 40, 200][i % 7];
         dynamics.q.diag_mut().iter_mut().zip(1..).for_each(|(weight, k)| *weight = 3.0 / k as f64);
         dynamics.r.diag_mut().iter_mut().zip(1..).for_each(|(weight, k)| *weight = 0.4 * k as f64);
-        let (plant, count) = (LargePlant::of(&dynamics).unwrap(), dynamics.initial_states.nrows());
+        let plant = LargePlant::of(&dynamics).unwrap();
+        let count = dynamics.initial_states.nrows();
         let rows: Vec<usize> = (0..count).map(|place| drawn_row(i as u64, place, count)).collect();
         let cost =
             |gain, limit| dispatch(LargeRollout { plant: &plant, gain, rows: Some(&rows), limit });
@@ -230,7 +233,8 @@ fn estimated_l_r_is_the_residuals_second_derivative_in_one_dimension() {
         let linear = Dynamics { term: Term::None, horizon: 5000, ..problem.dynamics.clone() };
         let residual =
             |k: f64| textbook_cost(&problem.dynamics, &[k]) - textbook_cost(&linear, &[k]);
-        let (k, h) = (problem.optimum().unwrap()[0], 1e-4);
+        let k = problem.optimum().unwrap()[0];
+        let h = 1e-4;
         let expected = ((residual(k + h) - 2.0 * residual(k) + residual(k - h)) / (h * h)).abs();
         assert!((problem.estimated_l_r().unwrap() - expected).abs() < 1e-3 * expected + 1e-6);
     }
@@ -250,7 +254,8 @@ fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
         .collect();
     assert!(!paths.is_empty());
     for path in paths {
-        let (mut files, name) = (Files::beside(&path), path.file_name().unwrap().to_str());
+        let mut files = Files::beside(&path);
+        let name = path.file_name().unwrap().to_str();
         let mut log = Default::default();
         let mut matrices = Matrices::open(
             &mut files,
@@ -263,7 +268,8 @@ fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
         .unwrap()
         .unwrap();
         let (plant, _) = Plant::read(&mut matrices, [None, None]).unwrap();
-        let (Plant { a, b, q, r, .. }, x) = (&plant, &plant.riccati.x);
+        let Plant { a, b, q, r, .. } = &plant;
+        let x = &plant.riccati.x;
         let cross = b.t().dot(x).dot(a);
         let residual = a.t().dot(x).dot(a) - x + q
             - cross.t().dot(&solve(&(b.t().dot(x).dot(b) + r), &cross).unwrap());

@@ -49,7 +49,8 @@ impl Family for Quadratics {
 }
 
 fn drawn(setup: &mut Setup) -> Ensemble {
-    let (n, l_r) = (setup.settings.count("dimension"), setup.settings.number("l_r"));
+    let n = setup.settings.count("dimension");
+    let l_r = setup.settings.number("l_r");
     let geometric = if setup.settings.text("spectrum") == "geometric" {
         Some(setup.settings.number("condition"))
     } else {
@@ -76,8 +77,8 @@ fn read(mut matrices: Matrices) -> Result<[Array2<f64>; 3], Invalid> {
             matrices.invalid("P", format!("`P` has {n} rows; the limit is {MAX_DIMENSION}"))
         );
     }
-    let (m, c) =
-        (matrices.required("M", Shape::Weight(n))?, matrices.required("c", Shape::Vector(n))?);
+    let m = matrices.required("M", Shape::Weight(n))?;
+    let c = matrices.required("c", Shape::Vector(n))?;
     let largest = p.diag().fold(f64::MIN_POSITIVE, |largest, entry| largest.max(*entry));
     if Cholesky::shifted(&p, 1e-10 * largest).is_none() {
         let message = "`P` has a negative eigenvalue, so the model has no minimum to start from; check its entries";

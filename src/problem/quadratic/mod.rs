@@ -106,7 +106,8 @@ impl Problem for Quadratic {
     }
 
     fn instance_file(&self) -> Option<String> {
-        let (p, m) = (to_rows(&self.model.matrix.to_array()), to_rows(&self.m.to_array()));
+        let p = to_rows(&self.model.matrix.to_array());
+        let m = to_rows(&self.m.to_array());
         Some(
             serde_json::json!({"family": "quadratic", "P": p, "M": m, "c": self.centre})
                 .to_string(),

@@ -26,7 +26,8 @@ pub(super) fn geometric(n: usize, condition: f64) -> Model {
 pub(super) fn unit_residual(draw: &Draw, n: usize) -> Symmetric {
     let mut matrix = diagonal_matrix(n, |i| 1.0 - 0.9 * position(i, n));
     let mut normals = draw.normals("M");
-    let (mut v, mut scratch) = (Vec::with_capacity(n), vec![0.0; n]);
+    let mut v = Vec::with_capacity(n);
+    let mut scratch = vec![0.0; n];
     for size in 2..=n {
         v.clear();
         v.extend(normals.by_ref().take(size));

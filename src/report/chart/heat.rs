@@ -41,7 +41,8 @@ impl ColourScale {
 
     pub(super) fn draw_bar(&self, canvas: &mut Canvas, (left, right): (f64, f64)) {
         const SHADES: usize = 60;
-        let (width, top) = ((right - left).min(220.0), canvas.height + 4.0);
+        let width = (right - left).min(220.0);
+        let top = canvas.height + 4.0;
         let left = (left + right - width) / 2.0;
         let scale = Scale::covering([self.least, self.greatest].into_iter(), true);
         let ratio = |shade: usize| {
@@ -108,12 +109,10 @@ impl Panel for HeatMap {
         let has_room = size.1 >= LINE && size.0 >= 1.5 + widest(self.tiles.iter().map(label));
         for tile in &self.tiles {
             let middle = frame.at((columns.share(tile.x), rows.share(tile.y)));
-            let ((x, y), (fill, is_dark)) = (
-                (middle.0 - size.0 / 2.0, middle.1 - size.1 / 2.0),
-                self.colours.colour(tile.ratio),
-            );
-            let (ink, side) =
-                (if is_dark { WHITE } else { INK }, (0.4 * size.0.min(size.1)).min(3.5));
+            let (x, y) = (middle.0 - size.0 / 2.0, middle.1 - size.1 / 2.0);
+            let (fill, is_dark) = self.colours.colour(tile.ratio);
+            let ink = if is_dark { WHITE } else { INK };
+            let side = (0.4 * size.0.min(size.1)).min(3.5);
             canvas.rectangle((x, y), size, fill);
             if !tile.is_whole {
                 canvas.polygon(&[(x, y), (x + side, y), (x, y + side)], ink);

@@ -35,11 +35,13 @@ pub fn draw(canvas: &mut Canvas, entries: &[(Mark, String)]) {
     else {
         return;
     };
-    let (widths, left) = (widths(columns), (canvas.width - total(columns)) / 2.0);
+    let widths = widths(columns);
+    let left = (canvas.width - total(columns)) / 2.0;
     for (entries, labels) in entries.chunks(columns).zip(labels.chunks(columns)) {
         let (mut x, y) = (left, canvas.height + LINE / 2.0);
         for (((mark, name), lines), width) in entries.iter().zip(labels).zip(&widths) {
-            let (ends, middle) = ([(x, y), (x + 24.0, y)], (x + 12.0, y));
+            let ends = [(x, y), (x + 24.0, y)];
+            let middle = (x + 12.0, y);
             match *mark {
                 Mark::Swatch(colour) => canvas.rectangle((x + 14.0, y - 3.5), (10.0, 7.0), colour),
                 Mark::Line(stroke) => canvas.line(&ends, stroke),

@@ -57,7 +57,8 @@ pub struct Panels<P> {
 
 impl<P: Panel> Panels<P> {
     pub fn new(panels: Vec<P>, x_title: impl Into<String>, y_title: impl Into<String>) -> Self {
-        let (x_title, y_title) = (x_title.into(), y_title.into());
+        let x_title = x_title.into();
+        let y_title = y_title.into();
         Self { panels, period: 1, x_title, y_title, legend: Vec::new(), colours: None }
     }
 
@@ -80,7 +81,8 @@ impl<P: Panel> Chart for Panels<P> {
     fn draw(&self, size: Size) -> Canvas {
         let mut canvas = Canvas::new(size.width());
         legend::draw(&mut canvas, &self.legend);
-        let (columns, count) = (self.columns(size), self.panels.len());
+        let columns = self.columns(size);
+        let count = self.panels.len();
         let ticks: Vec<_> = self.panels.iter().map(Panel::ticks).collect();
         // Labels that every panel shares stand only on the outside.
         let is_shared = [0, 1].map(|axis| ticks.iter().all(|own| own[axis] == ticks[0][axis]));
@@ -159,7 +161,8 @@ fn draw_axes(
     ticks: &[Vec<(f64, String)>; 2],
     has_labels: [bool; 2],
 ) {
-    let ((left, bottom), (right, top)) = (frame.at((0.0, 0.0)), frame.at((1.0, 1.0)));
+    let (left, bottom) = frame.at((0.0, 0.0));
+    let (right, top) = frame.at((1.0, 1.0));
     let stroke = Stroke::solid(GREY, 0.5);
     canvas.line(&[(left, top), (left, bottom), (right, bottom)], stroke);
     let columns: Vec<_> =

@@ -41,7 +41,8 @@ pub fn write(canvas: &Canvas) -> (Vec<u8>, BTreeSet<char>) {
     page.content.set_line_join(LineJoinStyle::RoundJoin);
     canvas.shapes.iter().for_each(|shape| page.draw(shape));
 
-    let (mut pdf, mut next) = (Pdf::new(), Ref::new(1));
+    let mut pdf = Pdf::new();
+    let mut next = Ref::new(1);
     // The newest that every pdfTeX includes without a warning.
     pdf.set_version(1, 4);
     let [catalog, tree, leaf, stream, translucent] = [(); 5].map(|()| next.bump());
@@ -102,8 +103,8 @@ impl Page {
     }
 
     fn set_stroke(&mut self, stroke: &Stroke) -> &mut Self {
-        let ([red, green, blue], dash) =
-            (channels(stroke.colour), stroke.dash.iter().map(|&length| length as f32));
+        let [red, green, blue] = channels(stroke.colour);
+        let dash = stroke.dash.iter().map(|&length| length as f32);
         self.content
             .set_stroke_rgb(red, green, blue)
             .set_line_width(stroke.width as f32)
@@ -124,10 +125,13 @@ impl Page {
     }
 
     fn text(&mut self, (x, y): Point, text: &str, anchor: Anchor) {
-        let (mut width, mut runs) = (0.0, Vec::new());
+        let mut width = 0.0;
+        let mut runs = Vec::new();
         for (run, is_italic) in runs_of_text(text) {
-            let (index, mut bytes) = (usize::from(is_italic), Vec::new());
-            let (font, subset) = (&FONTS[index], &mut self.subsets[index]);
+            let index = usize::from(is_italic);
+            let mut bytes = Vec::new();
+            let font = &FONTS[index];
+            let subset = &mut self.subsets[index];
             for c in run.chars() {
                 // A character that the font lacks is shown as the usual sign for that.
                 let shown = if font.glyph(c) == 0 { char::REPLACEMENT_CHARACTER } else { c };
@@ -139,7 +143,8 @@ impl Page {
             }
             runs.push((FONT_NAMES[index], bytes));
         }
-        let (y, drop) = (self.height - y, 0.35 * SIZE);
+        let y = self.height - y;
+        let drop = 0.35 * SIZE;
         let matrix = match anchor {
             Anchor::Start => [1.0, 0.0, 0.0, 1.0, x, y - drop],
             Anchor::Middle => [1.0, 0.0, 0.0, 1.0, x - width / 2.0, y - drop],
@@ -179,7 +184,8 @@ fn embed(pdf: &mut Pdf, next: &mut Ref, font: &Font, subset: &Subset) -> Ref {
             0,
             subset.glyphs.remapped_gids().map(|glyph| 1000.0 * font.advance(glyph) as f32),
         );
-    let (face, bounds) = (&font.face, font.face.global_bounding_box());
+    let face = &font.face;
+    let bounds = font.face.global_bounding_box();
     let em = |units: i16| 1000.0 * f32::from(units) / f32::from(face.units_per_em());
     pdf.font_descriptor(descriptor)
         .name(name)

@@ -63,7 +63,8 @@ impl Plot {
         order: usize,
     ) -> Option<Point> {
         let at = |(x, y): Point| frame.at((self.x.share(x), self.y.share(y)));
-        let (style, phase) = (series.style, (order as f64 + 0.5) / self.series.len() as f64);
+        let style = series.style;
+        let phase = (order as f64 + 0.5) / self.series.len() as f64;
         let shown = |points: &[Point]| -> Vec<Point> {
             points.iter().filter(|point| self.y.shows(point.1)).map(|&point| at(point)).collect()
         };
@@ -98,7 +99,8 @@ impl Plot {
                 line(canvas, middle, &[], false);
             }
             Form::Steps(corners) => {
-                let (mut points, mut level) = (vec![at((0.0, 0.0))], 0.0);
+                let mut points = vec![at((0.0, 0.0))];
+                let mut level = 0.0;
                 for &(x, share) in
                     corners.iter().chain(&[(f64::MAX, corners.last().map_or(0.0, |last| last.1))])
                 {
@@ -219,7 +221,8 @@ fn draw_band(canvas: &mut Canvas, points: Vec<[Point; 3]>, style: Style) -> Vec<
 /// Each as near its line's end as the others allow.
 fn draw_end_labels(canvas: &mut Canvas, frame: Frame, mut ends: Vec<(Point, &String)>) {
     ends.sort_by(|a, b| a.0.1.total_cmp(&b.0.1));
-    let (mut free, (right, bottom)) = (frame.top + LINE / 2.0, frame.at((1.0, 0.0)));
+    let mut free = frame.top + LINE / 2.0;
+    let (right, bottom) = frame.at((1.0, 0.0));
     for (index, &(end, label)) in ends.iter().enumerate() {
         let y = end.1.min(bottom - LINE * ((ends.len() - index) as f64 - 0.5)).max(free);
         canvas.line(&[(end.0 + 3.5, end.1), (right + 2.0, y)], Stroke::solid(PALE, 0.4));
@@ -232,10 +235,12 @@ fn draw_end_labels(canvas: &mut Canvas, frame: Frame, mut ends: Vec<(Point, &Str
 fn spaced(points: &[Point], phase: f64) -> Vec<Point> {
     let length = |pair: &[Point]| (pair[1].0 - pair[0].0).abs() + (pair[1].1 - pair[0].1).abs();
     let stride = (points.windows(2).map(length).sum::<f64>() / 4.0).max(8.0);
-    let (mut places, mut ahead) = (Vec::new(), phase * stride);
+    let mut places = Vec::new();
+    let mut ahead = phase * stride;
     for pair in points.windows(2) {
         while ahead < length(pair) {
-            let (share, [from, to]) = (ahead / length(pair), [pair[0], pair[1]]);
+            let share = ahead / length(pair);
+            let [from, to] = [pair[0], pair[1]];
             places.push((from.0 + share * (to.0 - from.0), from.1 + share * (to.1 - from.1)));
             ahead += stride;
         }

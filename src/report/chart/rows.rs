@@ -63,11 +63,13 @@ impl Rows {
 
 /// One line of the table. Returns its middle.
 fn draw_fields(canvas: &mut Canvas, fields: &[String], widths: &[f64], colour: u32) -> f64 {
-    let (mut x, mut lines) = (1.0, 1);
+    let mut x = 1.0;
+    let mut lines = 1;
     for (field, width) in fields.iter().zip(widths) {
         let wrapped = wrap(field, *width);
         canvas.lines((x, canvas.height), &wrapped, Anchor::Start, colour);
-        (x, lines) = (x + width + GAP, lines.max(wrapped.len()));
+        x = x + width + GAP;
+        lines = lines.max(wrapped.len());
     }
     canvas.height += lines as f64 * LINE;
     canvas.height - lines as f64 * LINE / 2.0
@@ -113,9 +115,11 @@ impl Chart for Rows {
         for (row, y) in self.rows.iter().zip(middles) {
             match &row.content {
                 Content::Shares(amounts) => {
-                    let (total, mut before) = (amounts.iter().sum::<f64>(), 0.0);
+                    let total = amounts.iter().sum::<f64>();
+                    let mut before = 0.0;
                     for (amount, shade) in amounts.iter().zip(SHADES).filter(|part| *part.0 > 0.0) {
-                        let (from, to) = (x(before / total), x((before + amount) / total));
+                        let from = x(before / total);
+                        let to = x((before + amount) / total);
                         canvas.rectangle((from, y - 3.7), (to - from, 7.4), shade);
                         before += amount;
                     }

@@ -53,7 +53,8 @@ impl Scale {
             (0.1 * high.abs().max(low.abs())).max(if high > low { 0.0 } else { 1.0 })
         };
         let room = (0.06 * (high - low)).max((least_span - (high - low)) / 2.0);
-        (scale.low, scale.high) = (low - room, high + room);
+        scale.low = low - room;
+        scale.high = high + room;
         let ticks = if is_log { log_ticks } else { linear_ticks }(scale.low, scale.high);
         scale.with_ticks(ticks)
     }

@@ -45,8 +45,8 @@ fn element(shape: &Shape) -> String {
                     format!(" text-anchor=\"middle\" transform=\"rotate(-90 {x:.2} {y:.2})\"")
                 }
             };
-            let (baseline, text) =
-                (y + 0.35 * SIZE, styled_xml(text, "<tspan font-style=\"italic\">", "</tspan>"));
+            let baseline = y + 0.35 * SIZE;
+            let text = styled_xml(text, "<tspan font-style=\"italic\">", "</tspan>");
             format!(
                 "<text x=\"{x:.2}\" y=\"{baseline:.2}\" fill=\"#{colour:06x}\"{alignment}>{text}</text>\n"
             )

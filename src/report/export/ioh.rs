@@ -42,7 +42,8 @@ fn function_of(layout: &Layout, cell: usize) -> Settings {
 /// Returns how many runs were left out because their instance was unusable.
 pub fn export(plan: &Plan, runs: &Runs, out: &Path) -> Result<usize> {
     let layout = &runs.layout;
-    let (mut algorithms, mut functions) = (HashMap::new(), HashMap::new());
+    let mut algorithms = HashMap::new();
+    let mut functions = HashMap::new();
     let number = |known: &mut HashMap<String, usize>, name: Settings| {
         let next = known.len() + 1;
         *known.entry(name.canonical()).or_insert(next)
@@ -69,10 +70,11 @@ pub fn export(plan: &Plan, runs: &Runs, out: &Path) -> Result<usize> {
     };
 
     let mut scenarios: BTreeMap<(usize, usize), (usize, Vec<Scenario>)> = BTreeMap::new();
-    let (mut progress, mut left_out) = (Progress::new(layout.runs(), false), 0);
+    let mut progress = Progress::new(layout.runs(), false);
+    let mut left_out = 0;
     for problem in 0..layout.problems.len() {
-        let (cells, dimension) =
-            (layout.cells_of(problem), layout.problems[problem].settings.count("dimension"));
+        let cells = layout.cells_of(problem);
+        let dimension = layout.problems[problem].settings.count("dimension");
         let mut own: Vec<_> = cells
             .clone()
             .map(|cell| Scenario::new(folder_of(cell), places[cell].1, dimension))
@@ -142,7 +144,8 @@ fn replay(
     instances: Range<usize>,
     left_out: &mut usize,
 ) -> Result<Vec<Vec<Option<Log>>>> {
-    let (layout, target) = (&runs.layout, runs.layout.stop.target);
+    let layout = &runs.layout;
+    let target = runs.layout.stop.target;
     let rows_of = |cell: usize| {
         let mut cursor = runs.cursor(cell);
         instances.clone().map(|index| cursor.at(index).cloned()).collect::<Vec<_>>()
@@ -184,7 +187,8 @@ fn log(run: &Outcome, target: Target) -> Log {
             (error / libm::exp10(decades.floor() - 1.0)).ceil() + 100.0 * decades.floor(),
         ]
     };
-    let (mut log, mut reached) = (Log::new(), [f64::INFINITY; 2]);
+    let mut log = Log::new();
+    let mut reached = [f64::INFINITY; 2];
     for point in run.trace.iter().flatten() {
         let error = target.error(point.error, point.cost - run[Measure::OptimalCost]).max(0.0);
         let now = if error > 0.0 { levels(error) } else { [f64::NEG_INFINITY; 2] };
@@ -217,7 +221,9 @@ impl Scenario {
     }
 
     fn add<'a>(&mut self, logs: impl Iterator<Item = (usize, &'a [(u64, f64)])>) -> Result<()> {
-        let (mut data, mut entries, is_new) = (String::new(), String::new(), !self.has_runs);
+        let mut data = String::new();
+        let mut entries = String::new();
+        let is_new = !self.has_runs;
         for (instance, log) in logs {
             data += "evaluations raw_y\n";
             data.extend(log.iter().map(|(at, error)| format!("{at} {error:e}\n")));

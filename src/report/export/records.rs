@@ -24,7 +24,8 @@ pub fn write_runs_csv(mut out: impl Write, runs: &Runs) -> io::Result<()> {
 
 fn write_rows(out: &mut impl Write, table: &Table, has_header: bool) -> io::Result<()> {
     let piece = |index: usize| -> csv::Result<Vec<u8>> {
-        let (mut writer, mut text) = (csv::Writer::from_writer(Vec::new()), String::new());
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        let mut text = String::new();
         if has_header && index == 0 {
             writer.write_record(table.columns.iter().map(|(name, _)| name))?;
         }

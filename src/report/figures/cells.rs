@@ -168,7 +168,8 @@ pub(super) fn estimate(context: &Context, cell: usize, value: Interval, is_whole
 
 fn speedups(context: &Context) -> Vec<Figure> {
     let content = |cell: usize| {
-        let (speedup, used) = (context.cells[cell].speedup, context.cells[cell].usage.instances);
+        let speedup = context.cells[cell].speedup;
+        let used = context.cells[cell].usage.instances;
         let word = match speedup {
             Interval { estimate, high, .. } if estimate.max(high) < 0.995 => " loses",
             Interval { estimate, low, .. } if estimate.min(low) > 1.005 => " wins",

@@ -66,7 +66,8 @@ fn median_error(context: &Context) -> Option<Figure> {
 }
 
 fn distribution(context: &Context) -> Figure {
-    let (layout, runs) = (context.layout, context.estimator.runs);
+    let layout = context.layout;
+    let runs = context.estimator.runs;
     let dimension = |&cell: &usize| {
         names::phrase(&layout.problem_of(cell).settings.filtered(|key| key == "dimension"))
     };
@@ -84,10 +85,8 @@ fn distribution(context: &Context) -> Figure {
     let facets =
         Facets::new(grouped(cells, dimension).into_iter().flat_map(of_dimension).collect());
     let facets = facets.map_in_parallel(|cells: &Vec<usize>| run_lengths(runs, cells).steps());
-    let (x, y) = (
-        Scale::covering(facets.sources().flatten().map(|corner| corner.0), true),
-        Scale::covering([0.0, 1.0].into_iter(), false),
-    );
+    let x = Scale::covering(facets.sources().flatten().map(|corner| corner.0), true);
+    let y = Scale::covering([0.0, 1.0].into_iter(), false);
     let titles = ["evaluations / \u{2062}n", "share of targets reached"];
     let chart = facets.chart(
         context,

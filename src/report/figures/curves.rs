@@ -95,8 +95,8 @@ impl Along<'_> {
             |end_key| Facets::new(self.entries(&lines, end_key)).map(|line| self.estimate(line));
         let end_key = self.end_key(&lines);
         let shared = end_key.as_deref().map(|key| facets_with(Some(key))).filter(stay_apart);
-        let (has_end_labels, facets) =
-            (shared.is_some(), shared.unwrap_or_else(|| facets_with(None)));
+        let has_end_labels = shared.is_some();
+        let facets = shared.unwrap_or_else(|| facets_with(None));
         let points = || facets.sources().flat_map(|line| &line.points);
         points().next()?;
         let level = self.quantity.needs_baseline().then_some(1.0);
@@ -145,10 +145,8 @@ impl Along<'_> {
         };
         let used =
             usage::sentence(facets.sources().flat_map(|line| &line.logs).map(|log| log.usage));
-        let (title, caption) = (
-            format!("{} against {x_title}", self.y_title),
-            format!("{meaning}Bands are 95% intervals.{hollow}{used}"),
-        );
+        let title = format!("{} against {x_title}", self.y_title);
+        let caption = format!("{meaning}Bands are 95% intervals.{hollow}{used}");
         let figure = Figure::new(name, section, [&title, &caption], chart, facets.omitted.clone());
         Some(Figure { slopes: self.has_slopes.then(|| slopes(&facets)).flatten(), ..figure })
     }

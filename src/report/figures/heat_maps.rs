@@ -26,15 +26,14 @@ pub(super) fn draw(context: &Context) -> Vec<Figure> {
 }
 
 fn draw_pair(context: &Context, [x, y]: [&str; 2]) -> Option<Figure> {
-    let (layout, mut omitted) = (context.layout, Omitted::default());
+    let layout = context.layout;
+    let mut omitted = Omitted::default();
     let cells: Vec<_> = context
         .challengers()
         .filter_map(|cell| Some((cell, layout.number(cell, x)?, layout.number(cell, y)?)))
         .collect();
-    let (other_axes, solvers) = (
-        other_axes(layout, &[x, y]),
-        grouped(&cells, |cell| context.solvers.name_without(cell.0, &[x, y])),
-    );
+    let other_axes = other_axes(layout, &[x, y]);
+    let solvers = grouped(&cells, |cell| context.solvers.name_without(cell.0, &[x, y]));
     let one_solver = if let [(name, _)] = &solvers[..] { Some(name.clone()) } else { None };
     let title = |&&(cell, ..): &&(usize, f64, f64)| {
         let solver = if one_solver.is_some() {

@@ -59,7 +59,8 @@ pub fn grouped<T>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> String,
 ) -> Vec<(String, Vec<T>)> {
-    let (mut groups, mut places) = (Vec::<(String, Vec<T>)>::new(), HashMap::new());
+    let mut groups = Vec::<(String, Vec<T>)>::new();
+    let mut places = HashMap::new();
     for item in items {
         let place = *places.entry(key(&item)).or_insert_with_key(|key| {
             groups.push((key.clone(), Vec::new()));

@@ -62,8 +62,8 @@ impl Figure {
         chart: impl Chart + 'static,
         omitted: Omitted,
     ) -> Self {
-        let (title, caption) =
-            (names::capitalised(title), format!("{caption}{}", omitted.sentence()));
+        let title = names::capitalised(title);
+        let caption = format!("{caption}{}", omitted.sentence());
         Self {
             name: file_name(name),
             section,

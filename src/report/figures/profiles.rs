@@ -14,7 +14,8 @@ type Corners = Vec<(f64, f64)>;
 
 /// The figures, and their corners as CSV.
 pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
-    let (layout, mut omitted) = (context.layout, Omitted::default());
+    let layout = context.layout;
+    let mut omitted = Omitted::default();
     let solvers = omitted.series(
         grouped(context.picked.iter().copied(), |&cell| context.solvers.name(cell)),
         "solvers",
@@ -95,7 +96,8 @@ fn csv(names: &[String], profiles: [(&str, &Vec<Corners>); 2]) -> Vec<u8> {
                 .flat_map(|(name, curve)| curve.iter().map(move |corner| (kind, name, corner))),
         );
     }
-    let (mut table, mut csv) = (Table::new(corners.len()), Vec::new());
+    let mut table = Table::new(corners.len());
+    let mut csv = Vec::new();
     table.text("profile", |row| Some(corners[row].0.into()));
     table.text("solver", |row| Some(corners[row].1.into()));
     table.float("x", |row| corners[row].2.0);

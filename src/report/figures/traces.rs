@@ -40,7 +40,8 @@ fn points(replay: &Replay) -> &[TracePoint] {
 }
 
 pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
-    let (layout, first) = (context.layout, replays.first()?);
+    let layout = context.layout;
+    let first = replays.first()?;
     let longest = replays.iter().map(|replay| replay.outcome.evaluations()).fold(0.0, f64::max);
     // Panels share their axis, unless that would squeeze a run into a line.
     let x = |evaluations: f64| {
@@ -55,7 +56,8 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
     };
     let y = Scale::covering(replays.iter().flat_map(points).map(error), true);
     let plot = |replay: &Replay| {
-        let (outcome, steps) = (&replay.outcome, points(replay).windows(2).collect::<Vec<_>>());
+        let outcome = &replay.outcome;
+        let steps = points(replay).windows(2).collect::<Vec<_>>();
         // The error only changes when a search ends, so each step is flat and then drops.
         let corners = |steps: &[&[TracePoint]]| {
             let of_step = |step: &&[TracePoint]| {
@@ -86,7 +88,8 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
             ..Plot::new(title, x(outcome.evaluations()), y.clone(), series.collect())
         }
     };
-    let (cell, mut omitted) = (first.run / layout.instances, Omitted::default());
+    let cell = first.run / layout.instances;
+    let mut omitted = Omitted::default();
     omitted.panels(on_problem_of(context.estimator.runs, context.picked, cell));
     let caption = format!(
         "One example, not an average: instance {} of the first problem cell ({}), the first that is usable.",

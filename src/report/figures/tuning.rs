@@ -72,10 +72,8 @@ impl Trials<'_> {
                 .map(|(rank, score)| (100.0 * rank as f64 / last, score))
                 .collect::<Vec<_>>()
         });
-        let (x, y) = (
-            Scale::covering([0.0, 100.0].into_iter(), false),
-            Scale::covering(facets.sources().flatten().map(|point| point.1), true),
-        );
+        let x = Scale::covering([0.0, 100.0].into_iter(), false);
+        let y = Scale::covering(facets.sources().flatten().map(|point| point.1), true);
         let titles = ["candidates from best to worst (%)", &self.cost];
         let mut chart = facets.chart(
             context,
@@ -105,7 +103,8 @@ impl Trials<'_> {
 
     /// A panel for each tuned key, with a line for each problem cell.
     fn by_key(&self, index: usize, name: &str, cells: &[usize]) -> Figure {
-        let (context, mut omitted) = (self.context, Omitted::default());
+        let context = self.context;
+        let mut omitted = Omitted::default();
         let cells = omitted.limit(cells.to_vec(), [64; 2], "problem cells");
         let keys = cells
             .iter()

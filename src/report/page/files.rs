@@ -21,10 +21,11 @@ pub struct Drawn {
 }
 
 pub fn draw(figure: &Figure) -> Drawn {
-    let (name, [wide, narrow]) =
-        (&figure.name, [Size::TwoColumns, Size::OneColumn].map(|size| figure.chart.draw(size)));
-    let (svg, (pdf, lacking), small) =
-        (svg::write(&wide, &figure.title), pdf::write(&wide), format!("{ONE_COLUMN}/{name}"));
+    let name = &figure.name;
+    let [wide, narrow] = [Size::TwoColumns, Size::OneColumn].map(|size| figure.chart.draw(size));
+    let svg = svg::write(&wide, &figure.title);
+    let (pdf, lacking) = pdf::write(&wide);
+    let small = format!("{ONE_COLUMN}/{name}");
     let mut files = vec![
         ("PDF", format!("{name}.pdf"), pdf),
         ("LaTeX", format!("{name}.tex"), snippet(figure, "figure*", name).into()),
@@ -50,7 +51,8 @@ fn snippet(figure: &Figure, environment: &str, path: &str) -> String {
 
 /// Without the columns that this kind of chart leaves empty.
 fn csv(data: &[Datum]) -> Vec<u8> {
-    let (mut table, mut bytes) = (Table::new(data.len()), Vec::new());
+    let mut table = Table::new(data.len());
+    let mut bytes = Vec::new();
     table.text("panel", |row| Some(plain(&data[row].panel).into()));
     table.text("series", |row| Some(plain(&data[row].series).into()));
     let mut number = |name: &str, field: fn(&Datum) -> f64| {

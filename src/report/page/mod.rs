@@ -72,8 +72,8 @@ impl Report<'_> {
     }
 
     fn html(&self, drawn: &[Drawn]) -> String {
-        let (Manifest { program_version, cpu, kernel, source, .. }, layout) =
-            (self.manifest, self.layout);
+        let Manifest { program_version, cpu, kernel, source, .. } = self.manifest;
+        let layout = self.layout;
         let name = xml(&layout.name);
         let source: String =
             source.lines().map(|line| xml(&line.replace('\t', "    ")) + "\n").collect();
@@ -184,8 +184,9 @@ impl Report<'_> {
                 .slopes
                 .iter()
                 .map(|slopes| fold("Slopes", slopes.rows() <= OPEN_ROWS, &slopes.html()));
-            let (title, caption, links) =
-                (html(&figure.title), html(&figure.caption), links.join(" · "));
+            let title = html(&figure.title);
+            let caption = html(&figure.caption);
+            let links = links.join(" · ");
             let content = format!(
                 "<figure id=\"figure-{}\">{}<figcaption><strong>{title}.</strong> {caption}<br>{links}</figcaption></figure>\n{}",
                 figure.name,

@@ -26,7 +26,8 @@ fn conclusion(comparison: &Comparison, exact: bool) -> &'static str {
 }
 
 pub fn terminal(base: &Layout, comparison: &Comparison, exact: bool) -> String {
-    let (keys, mut text) = (base.varying(), String::new());
+    let keys = base.varying();
+    let mut text = String::new();
     let cells: Vec<&CellChange> =
         comparison.cells.iter().filter(|cell| cell.change != Change::Identical).collect();
     if !cells.is_empty() {

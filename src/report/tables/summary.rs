@@ -34,7 +34,8 @@ pub fn headline(layout: &Layout) -> String {
 
 /// The keys that tell cells apart, as a table with a row for each cell.
 pub fn cell_grid(layout: &Layout) -> Grid {
-    let (cells, mut keys) = (0..layout.cells.len(), layout.varying());
+    let cells = 0..layout.cells.len();
+    let mut keys = layout.varying();
     keys.retain(|&key| key != TUNE || layout.candidates.is_empty());
     let mut grid =
         Grid::of_axes(&keys, &cells.clone().map(|cell| layout.axes(cell)).collect::<Vec<_>>());

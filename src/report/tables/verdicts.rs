@@ -89,7 +89,8 @@ fn doubt_lines(judgement: &Judgement) -> String {
 
 pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
     let section = |judgement: &Judgement| {
-        let (verdict, name) = (judgement.verdict.name(), printable(&judgement.claim.name));
+        let verdict = judgement.verdict.name();
+        let name = printable(&judgement.claim.name);
         let scope = scope(judgement).map_or(String::new(), |scope| format!("  This is {scope}.\n"));
         format!(
             "{verdict}: {name}\n{scope}{}  {}\n{}",
@@ -125,7 +126,8 @@ pub fn gist(judgement: &Judgement) -> String {
 /// Two lines for each claim, and its doubts, to end a summary.
 pub fn brief(judgements: &[Judgement]) -> String {
     let lines = |judgement: &Judgement| {
-        let (verdict, name) = (judgement.verdict.name(), printable(&judgement.claim.name));
+        let verdict = judgement.verdict.name();
+        let name = printable(&judgement.claim.name);
         format!("{verdict}: {name}\n  {}\n{}", printable(&gist(judgement)), doubt_lines(judgement))
     };
     let text: String = judgements.iter().map(lines).collect();
