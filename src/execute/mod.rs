@@ -222,10 +222,8 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
         return Ok(None);
     };
     let mut manifest = Manifest::read(out)?;
-    timings::collect(out, &mut manifest)?;
-    manifest.timings.add(&work.effort.timings);
-    manifest.threads = work.effort.threads;
-    manifest.runs_computed = work.effort.computed;
+    manifest.collect_efforts(out)?;
+    manifest.add_effort(&work.effort);
     runs.trials = trials;
     runs.findings = manifest.findings.clone();
     runs.share_rows();

@@ -12,7 +12,7 @@ use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::table::Table;
 use crate::store::{
-    RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, ownership, parquet_write, parts, timings,
+    RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, ownership, parquet_write, parts,
 };
 use crate::tuning;
 use std::path::Path;
@@ -52,7 +52,7 @@ pub fn merge(folder: &Path) -> Result<Finished> {
             "{shortfall}. Run or submit what is missing, then merge again"
         ))),
         None => {
-            timings::collect(folder, &mut stored.manifest)?;
+            stored.manifest.collect_efforts(folder)?;
             write(folder, stored.manifest, stored.runs)
         }
     }

@@ -3,20 +3,13 @@
 
 use super::gradient::Mode;
 use super::outcome::Count;
-use super::state::{Halt, Meter};
+use super::state::{Derivatives, Halt, Meter};
 use crate::numeric::vector::{dot, norm};
 
 /// The model's derivatives are taken along at most this many coordinates, evenly spaced.
 const MOST_COORDINATES: usize = 16;
 /// A second difference this many times the noise is mostly signal.
 const CLEAR: f64 = 20.0;
-
-/// Typical sizes of f″ and f‴ along one coordinate.
-#[derive(Clone, Copy)]
-pub(super) struct Derivatives {
-    second: f64,
-    third: f64,
-}
 
 impl Meter<'_> {
     pub(super) fn radius(&mut self, mode: Mode) -> Result<f64, Halt> {

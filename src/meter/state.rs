@@ -4,7 +4,6 @@ use super::causes::{self, Evidence};
 use super::gradient::Gradient;
 use super::noise::{Noise, Source};
 use super::outcome::{Count, Measure, Outcome, Status};
-use super::radius::Derivatives;
 use super::record::Record;
 use super::regime::{Exit, Regime};
 use super::trace::Observer;
@@ -40,6 +39,13 @@ pub(super) struct Reading {
     pub seen: f64,
     /// `None` where the problem is noisy by itself, and f takes calls of its own.
     truth: Option<f64>,
+}
+
+/// Typical sizes of f″ and f‴ along one coordinate.
+#[derive(Clone, Copy)]
+pub(super) struct Derivatives {
+    pub second: f64,
+    pub third: f64,
 }
 
 /// A point whose cost has been paid for.

@@ -1,6 +1,6 @@
 //! `manifest.json`: what a folder holds, and how it was made.
 
-use super::timings::Timings;
+use super::timings::{self, Effort, Timings};
 use super::{FORMAT_VERSION, atomic, checksum};
 use crate::error::{Error, Result};
 use crate::layout::Layout;
@@ -162,6 +162,20 @@ impl Manifest {
                 folder.display()
             ))),
         }
+    }
+
+    /// Takes in what shards have noted. The caller holds the manifest's lock.
+    pub fn collect_efforts(&mut self, folder: &Path) -> Result<()> {
+        if let Some(effort) = timings::collect(folder)? {
+            self.add_effort(&effort);
+        }
+        Ok(())
+    }
+
+    pub fn add_effort(&mut self, effort: &Effort) {
+        self.timings.add(&effort.timings);
+        self.threads = effort.threads;
+        self.runs_computed = effort.computed;
     }
 
     /// In this build's format, whichever it was read from.

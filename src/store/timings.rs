@@ -2,7 +2,6 @@
 //! manifest, so that thousands of them need not each write that again.
 
 use super::atomic;
-use super::manifest::Manifest;
 use crate::error::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::io::Write;
@@ -47,16 +46,16 @@ impl Effort {
     }
 }
 
-/// Moves all that was noted into `manifest`. The caller holds the manifest's lock.
-pub fn collect(folder: &Path, manifest: &mut Manifest) -> Result<()> {
-    let Ok(lines) = atomic::read(&folder.join(FILE)) else { return Ok(()) };
-    manifest.runs_computed = 0;
-    for effort in
-        serde_json::Deserializer::from_slice(&lines).into_iter::<Effort>().map_while(Result::ok)
-    {
-        manifest.timings.add(&effort.timings);
-        manifest.threads = effort.threads;
-        manifest.runs_computed += effort.computed;
+/// Takes the sum of all that was noted, if anything was. The caller holds the manifest's lock.
+pub fn collect(folder: &Path) -> Result<Option<Effort>> {
+    let Ok(lines) = atomic::read(&folder.join(FILE)) else { return Ok(None) };
+    let mut total = Effort::default();
+    let efforts = serde_json::Deserializer::from_slice(&lines).into_iter::<Effort>();
+    for effort in efforts.map_while(Result::ok) {
+        total.timings.add(&effort.timings);
+        total.threads = effort.threads;
+        total.computed += effort.computed;
     }
-    atomic::remove(&folder.join(FILE))
+    atomic::remove(&folder.join(FILE))?;
+    Ok(Some(total))
 }
