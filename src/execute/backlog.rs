@@ -1,6 +1,6 @@
 //! What a command has left to compute, given the rows that its folder holds.
 
-use super::Options;
+use super::options::Options;
 use crate::error::Result;
 use crate::layout::Layout;
 use crate::layout::shard;

@@ -1,6 +1,6 @@
 //! The checks of users' code, made against what the folder holds and kept in it.
 
-use super::{Options, thread_count, thread_pool};
+use super::options::{Options, thread_count, thread_pool};
 use crate::console;
 use crate::error::Result;
 use crate::inspect;

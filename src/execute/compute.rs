@@ -1,9 +1,9 @@
 //! Driving the engine while its rows stream to disk.
 
-use super::Options;
 use super::checks::LateImports;
 use super::early_stop::{Hopeless, MEND};
 use super::engine::Engine;
+use super::options::Options;
 use super::signals::SaveFirst;
 use crate::console::Progress;
 use crate::error::{Error, Result};

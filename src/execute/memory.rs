@@ -1,7 +1,7 @@
 //! How much memory a command needs, and how much it may have.
 
-use super::Options;
 use super::engine::MOST_UNCOLLECTED;
+use super::options::{Options, thread_count};
 use crate::error::{Error, Result};
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::{MAX_STORED_POINTS, TracePoint};
@@ -26,7 +26,7 @@ const IN_TRANSIT: f64 = 90_000.0;
 /// An upper bound on the command's peak, in bytes. `cargo bench --bench memory` tests it.
 fn needed(plan: &Plan, options: &Options) -> f64 {
     let layout = &plan.layout;
-    let threads = super::thread_count(options.threads);
+    let threads = thread_count(options.threads);
     let runs = layout.runs() as f64;
     let trials = layout.trial_runs() as f64;
     let kept = [trials, if options.shard.is_some() { 0.0 } else { runs }];

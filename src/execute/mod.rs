@@ -7,16 +7,17 @@ mod compute;
 mod early_stop;
 mod engine;
 pub mod memory;
+mod options;
 pub mod signals;
 pub mod tables;
+
+pub use options::{Options, thread_pool};
 
 use crate::analysis::claim::parse_claims;
 use crate::analysis::summary;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::inspect::preview;
-use crate::layout::Layout;
-use crate::layout::shard::Shard;
 use crate::meter::outcome::Outcome;
 use crate::numeric::dispatch::InstructionSet;
 use crate::plan::Plan;
@@ -31,9 +32,8 @@ use crate::store::timings::Effort;
 use crate::store::{folder, ownership};
 use backlog::Survey;
 use fixedbitset::FixedBitSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
-use std::time::Instant;
 use tables::Finished;
 
 /// Runs or resumes the sweep in `sweep_file`, as `gcsweep run --quiet` does, and writes its tables
@@ -49,40 +49,6 @@ pub fn run_sweep(
     let options = Options::quiet(out.as_ref().into());
     warn_of_failures(&plan, &options)?;
     run(plan, registry, &options)?.map_or(Ok(()), |finished| finished.check())
-}
-
-pub struct Options {
-    pub out: PathBuf,
-    /// Whether the sweep is whichever one `out` holds, rather than one from a file.
-    pub follows_folder: bool,
-    pub threads: Option<usize>,
-    pub shard: Option<Shard>,
-    /// Whether the shard is one of the tuning trials alone.
-    pub tuning_only: bool,
-    pub deadline: Option<Instant>,
-    pub overwrite: bool,
-    pub quiet: bool,
-}
-
-impl Options {
-    /// The whole sweep, on every core.
-    pub fn quiet(out: PathBuf) -> Self {
-        Self {
-            out,
-            follows_folder: false,
-            threads: None,
-            shard: None,
-            tuning_only: false,
-            deadline: None,
-            overwrite: false,
-            quiet: true,
-        }
-    }
-
-    /// The shard, if no other computes its runs of this layout. Shards that score share their trials.
-    fn sole_owner(&self, layout: &Layout) -> Option<Shard> {
-        self.shard.filter(|_| self.tuning_only == (layout.first_instance > 0))
-    }
 }
 
 /// The plan of a sweep file, or of the sweep that a result folder holds, with its claims checked.
@@ -153,16 +119,6 @@ pub fn warn_of_failures(plan: &Plan, options: &Options) -> Result<()> {
         console::warn(thread_pool(options.threads)?.install(|| preview::warnings(plan)));
     }
     Ok(())
-}
-
-/// With `None`, rayon's own choice: a thread for each core.
-fn thread_count(threads: Option<usize>) -> usize {
-    threads.unwrap_or_else(rayon::current_num_threads)
-}
-
-pub fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(thread_count(threads)).build();
-    pool.map_err(|cause| Error::Work(format!("cannot start the threads: {cause}; lower --threads")))
 }
 
 /// Computes what is missing. A whole sweep ends with its tables; a shard leaves them to `merge`.
