@@ -84,7 +84,7 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
         let Some(built) = instance.problem() else {
             note(Err(format!(
                 "instance 0 cannot be built: {}",
-                instance.opening().message.as_deref().unwrap_or_default()
+                instance.first_row().message.as_deref().unwrap_or_default()
             )));
             continue;
         };

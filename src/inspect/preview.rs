@@ -2,8 +2,7 @@
 
 use crate::meter::causes::RADIUS_TOO_LARGE;
 use crate::meter::outcome::{Measure, Status};
-use crate::meter::start::{for_target, opening};
-use crate::panics::contain_panic;
+use crate::meter::start::Start;
 use crate::plan::Plan;
 use crate::problem::Problem;
 use rayon::prelude::*;
@@ -59,17 +58,19 @@ const WILL_STALL: &str = "are likely to stall";
 fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(&'static str, String)> {
     let layout = &plan.layout;
     let instance = plan.instance(problem, &plan.draw(problem, index));
-    let start = |built| for_target(opening(built), built, &layout.stop, None);
-    let opening = contain_panic(|| instance.problem().map(start)).ok()??;
-    if opening.status == Status::NoReference {
-        return Some((NO_REFERENCE, opening.message?.into()));
-    }
+    let row = match instance.start_for(&layout.stop) {
+        Start::Ready(row) => row,
+        Start::Unusable(row) if row.status == Status::NoReference => {
+            return Some((NO_REFERENCE, instance.problem().and(row.message)?.into()));
+        }
+        Start::Unusable(_) => return None,
+    };
     let radius = layout
         .cells_of(problem)
         .filter_map(|cell| layout.number(cell, "radius"))
         .reduce(f64::min)?;
-    let has_work = opening.initial_error(layout.stop.target) > 0.0;
-    (has_work && is_coarse(instance.problem()?, opening[Measure::InitialCost], radius))
+    let has_work = row.initial_error(layout.stop.target) > 0.0;
+    (has_work && is_coarse(instance.problem()?, row[Measure::InitialCost], radius))
         .then(|| (WILL_STALL, RADIUS_TOO_LARGE.into()))
 }
 

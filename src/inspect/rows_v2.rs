@@ -27,7 +27,7 @@ pub(super) fn compare(
 
     let instance = plan.instance(problem, &plan.draw(problem, index));
     let Some(built) = instance.problem() else { return Ok(None) };
-    let [then, now] = [&row, instance.opening()].map(|row| [finite(row[Measure::InitialCost])]);
+    let [then, now] = [&row, instance.first_row()].map(|row| [finite(row[Measure::InitialCost])]);
     if difference(&then, &now) > 0.0 {
         return Err(Stale);
     }

@@ -1,7 +1,7 @@
 //! Whether a solver runs, and repeats itself.
 
 use crate::meter::outcome::Status;
-use crate::meter::start::LeastCost;
+use crate::meter::start::Fallback;
 use crate::meter::stop::Target;
 use crate::plan::Plan;
 use crate::rows::findings::Doubt;
@@ -19,7 +19,7 @@ pub fn try_solvers(
     let mut results: Vec<(&'static str, Result<Tried, String>)> = Vec::new();
     let instance = std::cell::LazyCell::new(|| {
         let mut instance = plan.instance(0, &plan.draw(0, 0));
-        instance.least_cost = Some(LeastCost::OUT_OF_REACH);
+        instance.fallback = Fallback::NoTarget;
         instance
     });
     let trials = plan.trials();

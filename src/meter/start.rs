@@ -21,9 +21,6 @@ pub struct LeastCost {
 }
 
 impl LeastCost {
-    /// For a run that only its budget is to end.
-    pub const OUT_OF_REACH: Self = Self { cost: -1e300, is_settled: None };
-
     pub fn of_row(row: &Outcome) -> Option<Self> {
         let cost = row[Measure::OptimalCost];
         row.has_least_cost_reference()
@@ -38,56 +35,96 @@ impl LeastCost {
     }
 }
 
-/// The measures of the start, with the status that a solver which did nothing would get.
-pub fn opening(problem: &dyn Problem) -> Outcome {
-    let mut outcome = Outcome::new(Status::NoReference);
-    let start = problem.start();
-    let cost = problem.value(problem.start());
-    outcome[Measure::InitialCost] = cost;
-    outcome[Measure::EstimatedLr] = problem.estimated_l_r().unwrap_or(f64::NAN);
-    if let Some(optimum) = problem.optimum() {
-        assert_eq!(start.len(), optimum.len(), "the start and the optimum differ in length");
-        outcome.status = Status::Stalled;
-        outcome[Measure::InitialError] = distance(start, optimum);
-        outcome[Measure::OptimalCost] =
-            problem.optimal_cost().unwrap_or_else(|| problem.value(optimum));
-    }
-    if !cost.is_finite() {
-        outcome.status = Status::NonFinite;
-        outcome[Count::Evaluations] = 1;
-        outcome.message = Some(START_NOT_FINITE.into());
-    }
-    outcome
+/// Where f* comes from, if the problem gives neither it nor an optimum.
+#[derive(Clone, Copy)]
+pub enum Fallback {
+    Search,
+    /// The least cost that earlier runs were measured against.
+    Stored(LeastCost),
+    /// Runs have no target, so only the budget or the solver ends them.
+    NoTarget,
 }
 
-/// The opening for this target. A cost target needs no optimum: only f*, or a cost below the
-/// start's. `stored` is the least cost that earlier runs were measured against, which saves a search.
-pub fn for_target(
-    mut opening: Outcome,
-    problem: &dyn Problem,
-    stop: &Stop,
-    stored: Option<LeastCost>,
-) -> Outcome {
-    let first_cost = opening[Measure::InitialCost];
-    if opening.status == Status::NoReference && stop.target == Target::Cost {
-        let is_below_start = |least: &LeastCost| least.cost.is_finite() && least.cost < first_cost;
-        let search = || LeastCost::search(problem, first_cost, stop);
-        if let Some(cost) = problem.optimal_cost() {
-            opening.status = Status::Stalled;
-            opening[Measure::OptimalCost] = cost;
-            opening.is_cost_given = true;
-        } else if let Some(least) = stored.or_else(search).filter(is_below_start) {
-            opening.status = Status::Stalled;
-            opening[Measure::OptimalCost] = least.cost;
-            opening.is_reference_settled = least.is_settled;
-            opening.message = Some(LEAST_COST_NOTE.into());
+/// How every run on an instance begins.
+#[derive(Clone)]
+pub enum Start {
+    /// With the measures of the start and of the optimum.
+    Ready(Outcome),
+    /// No solver is asked anything, and each gets this row.
+    Unusable(Outcome),
+}
+
+impl Start {
+    /// With what the problem's optimum, if it has one, can tell.
+    pub fn measure(problem: &dyn Problem) -> Self {
+        let mut row = Outcome::new(Status::NoReference);
+        let start = problem.start();
+        row[Measure::InitialCost] = problem.value(start);
+        row[Measure::EstimatedLr] = problem.estimated_l_r().unwrap_or(f64::NAN);
+        if let Some(optimum) = problem.optimum() {
+            assert_eq!(start.len(), optimum.len(), "the start and the optimum differ in length");
+            row[Measure::InitialError] = distance(start, optimum);
+            row[Measure::OptimalCost] =
+                problem.optimal_cost().unwrap_or_else(|| problem.value(optimum));
+        }
+
+        if !row[Measure::InitialCost].is_finite() {
+            row.status = Status::NonFinite;
+            row[Count::Evaluations] = 1;
+            row.message = Some(START_NOT_FINITE.into());
+            Self::Unusable(row)
+        } else if problem.optimum().is_some() {
+            Self::Ready(row)
+        } else {
+            Self::Unusable(row)
         }
     }
-    if opening.status == Status::NoReference {
-        opening.message = Some(problem.why_no_optimum().into());
-    } else if opening.has_optimum_above_start() {
-        opening.status = Status::NoReference;
-        opening.message = Some(OPTIMUM_ABOVE_START.into());
+
+    pub fn row(&self) -> &Outcome {
+        let (Self::Ready(row) | Self::Unusable(row)) = self;
+        row
     }
-    opening
+
+    /// A cost target needs no optimum: only f*, or a cost below the start's.
+    pub fn for_target(self, problem: &dyn Problem, stop: &Stop, fallback: Fallback) -> Self {
+        let mut row = match self {
+            Self::Ready(row) => row,
+            Self::Unusable(row) if row.status != Status::NoReference => return Self::Unusable(row),
+            Self::Unusable(mut row) => {
+                if stop.target != Target::Cost || !find_cost(&mut row, problem, stop, fallback) {
+                    row.message = Some(problem.why_no_optimum().into());
+                    return Self::Unusable(row);
+                }
+                row
+            }
+        };
+        if row.has_optimum_above_start() {
+            row.message = Some(OPTIMUM_ABOVE_START.into());
+            return Self::Unusable(row);
+        }
+        Self::Ready(row)
+    }
+}
+
+/// Writes f* into the row of a problem with no optimum. False if runs cannot begin.
+fn find_cost(row: &mut Outcome, problem: &dyn Problem, stop: &Stop, fallback: Fallback) -> bool {
+    if let Some(cost) = problem.optimal_cost() {
+        row[Measure::OptimalCost] = cost;
+        row.is_cost_given = true;
+        return true;
+    }
+    let first_cost = row[Measure::InitialCost];
+    let least = match fallback {
+        Fallback::NoTarget => return true,
+        Fallback::Stored(least) => Some(least),
+        Fallback::Search => LeastCost::search(problem, first_cost, stop),
+    };
+    let Some(least) = least.filter(|least| least.cost.is_finite() && least.cost < first_cost)
+    else {
+        return false;
+    };
+    row[Measure::OptimalCost] = least.cost;
+    row.is_reference_settled = least.is_settled;
+    row.message = Some(LEAST_COST_NOTE.into());
+    true
 }

@@ -118,7 +118,9 @@ impl<'a> Meter<'a> {
         let mut evaluator = problem.evaluator();
         evaluator.jump(&x);
         let cost = record.outcome[Measure::InitialCost];
-        let source = Source::new(noise, seeds.noise, cost - record.outcome[Measure::OptimalCost]);
+        let gap = cost - record.outcome[Measure::OptimalCost];
+        // A run with no target has no f* either.
+        let source = Source::new(noise, seeds.noise, if gap.is_nan() { cost } else { gap });
         let streams = source.streams(1).filter(|_| record.ended.is_none());
         let value = streams.map_or(cost, |streams| problem.noisy_value(&x, streams.seed_of(0)));
         Self {

@@ -12,7 +12,7 @@ use crate::layout::{
 };
 use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
-use crate::meter::start::LeastCost;
+use crate::meter::start::{Fallback, LeastCost};
 use crate::panics::contain_panic;
 use crate::problem::{Draw, Ensemble, Setup};
 use crate::read::own_code;
@@ -129,7 +129,9 @@ impl Plan {
         let mut instance = Instance::build(|| (ensemble.build)(draw))
             .unbuilt_because(ensemble.why_unbuilt)
             .seeded(draw);
-        instance.least_cost = self.least_costs.get(&(problem, draw.instance)).copied();
+        if let Some(&least) = self.least_costs.get(&(problem, draw.instance)) {
+            instance.fallback = Fallback::Stored(least);
+        }
         instance
     }
 

@@ -6,7 +6,7 @@ pub mod registry;
 pub mod renamed_keys;
 
 use crate::meter::outcome::{Outcome, Status};
-use crate::meter::start::{LeastCost, for_target, opening};
+use crate::meter::start::{Fallback, Start};
 use crate::meter::stop::Stop;
 use crate::meter::trace::Observer;
 use crate::meter::{Measuring, Meter, Record, Seeds};
@@ -18,11 +18,9 @@ use crate::solver::Solver;
 /// An instance, with what all of its runs share already worked out.
 pub struct Instance {
     problem: Option<Box<dyn Problem>>,
-    /// How every run begins; or, if there is no `problem` to run on, how every run ends.
-    opening: Outcome,
+    start: Start,
     seeds: Seeds,
-    /// The least cost that stored runs on it were measured against.
-    pub(crate) least_cost: Option<LeastCost>,
+    pub(crate) fallback: Fallback,
 }
 
 pub struct Run<'a> {
@@ -36,20 +34,23 @@ pub struct Run<'a> {
 
 impl Instance {
     pub fn build(build: impl FnOnce() -> Option<Box<dyn Problem>>) -> Self {
-        let open = || {
-            let Some(problem) = build() else { return (None, Outcome::new(Status::NoReference)) };
-            let opening = opening(&*problem);
-            (Some(problem), opening)
+        let unbuilt = |row: Outcome| (None, Start::Unusable(row));
+        let measure = || match build() {
+            None => unbuilt(Outcome::new(Status::NoReference)),
+            Some(problem) => {
+                let start = Start::measure(&*problem);
+                (Some(problem), start)
+            }
         };
-        let (problem, opening) =
-            contain_panic(open).unwrap_or_else(|message| (None, Outcome::error(&message)));
-        Self { problem, opening, seeds: Seeds::default(), least_cost: None }
+        let (problem, start) =
+            contain_panic(measure).unwrap_or_else(|message| unbuilt(Outcome::error(&message)));
+        Self { problem, start, seeds: Seeds::default(), fallback: Fallback::Search }
     }
 
     /// With the cause for its rows, if it could not be built.
     pub fn unbuilt_because(mut self, cause: &str) -> Self {
-        if self.problem.is_none() {
-            self.opening.message.get_or_insert(cause.into());
+        if let (None, Start::Unusable(row)) = (&self.problem, &mut self.start) {
+            row.message.get_or_insert(cause.into());
         }
         self
     }
@@ -62,8 +63,16 @@ impl Instance {
         }
     }
 
-    pub(crate) fn opening(&self) -> &Outcome {
-        &self.opening
+    /// What is known of its start before any search for a reference.
+    pub(crate) fn first_row(&self) -> &Outcome {
+        self.start.row()
+    }
+
+    pub(crate) fn start_for(&self, stop: &Stop) -> Start {
+        let start = self.start.clone();
+        let Some(problem) = self.problem() else { return start };
+        contain_panic(|| start.for_target(problem, stop, self.fallback))
+            .unwrap_or_else(|message| Start::Unusable(Outcome::error(&message)))
     }
 
     pub fn problem(&self) -> Option<&dyn Problem> {
@@ -71,15 +80,13 @@ impl Instance {
     }
 
     pub fn solve(&self, run: &Run, observer: Option<&mut dyn Observer>) -> Outcome {
-        let mut opening = self.opening.clone();
-        if let Some(problem) = self.problem() {
-            let open = || for_target(opening, problem, &run.stop, self.least_cost);
-            opening = contain_panic(open).unwrap_or_else(|message| Outcome::error(&message));
-        }
-        let Some(problem) = self.problem().filter(|_| opening.status == Status::Stalled) else {
-            return Outcome { trace: run.trace_limit.map(|_| Box::default()), ..opening };
+        let (row, problem) = match (self.start_for(&run.stop), self.problem()) {
+            (Start::Ready(row), Some(problem)) => (row, problem),
+            (Start::Ready(row) | Start::Unusable(row), _) => {
+                return Outcome { trace: run.trace_limit.map(|_| Box::default()), ..row };
+            }
         };
-        let record = Record::new(opening, &run.stop, run.trace_limit);
+        let record = Record::new(row, &run.stop, run.trace_limit);
         let mut meter =
             match contain_panic(|| Meter::new(problem, run.measuring, record, self.seeds)) {
                 Ok(meter) => meter,
