@@ -3,6 +3,7 @@
 use super::estimate::{Estimate, Form};
 use super::interval::Interval;
 use super::usage::{Dropped, Usage};
+use crate::layout::RunIndex;
 use crate::meter::outcome::Status;
 use crate::rows::{Cursor, Runs};
 use rayon::prelude::*;
@@ -27,9 +28,9 @@ impl Change {
     }
 }
 
-/// A run that differs. Its number is in the base's layout.
+/// A run that differs. Its index is in the base's layout.
 pub struct RunChange {
-    pub run: usize,
+    pub run: RunIndex,
     pub before: (Status, f64),
     pub after: (Status, f64),
 }
@@ -114,7 +115,7 @@ fn compare_cell(base: &Runs, cell: usize, mut new: Option<Cursor>, threshold: f6
         }
         if !before.same_row(after) {
             let [before, after] = [before, after].map(|run| (run.status, run.evaluations()));
-            changed.push(RunChange { run: cell * instances + instance, before, after });
+            changed.push(RunChange { run: RunIndex { cell, instance }, before, after });
             differing += 1;
             if changed.len() == 100 * RUNS_LISTED {
                 changed = largest(std::mem::take(&mut changed));

@@ -8,6 +8,7 @@ use super::{curve, profile};
 use crate::Registry;
 use crate::input::files::Files;
 use crate::layout::Layout;
+use crate::layout::RunIndex;
 use crate::meter::outcome::{Count, Outcome, Status};
 use crate::plan::Plan;
 use crate::problem::Draw;
@@ -45,7 +46,7 @@ fn synthetic(layout: &Layout, mut counts: impl FnMut(f64, usize) -> [f64; 2]) ->
                 Outcome::new(if count < BUDGET { Status::Converged } else { Status::Budget });
             outcome[Count::Evaluations] = count.round() as u64;
             outcome[Count::StepsModelFree] = outcome[Count::Evaluations];
-            runs.insert((2 * problem + solver) * layout.instances + instance, &outcome);
+            runs.insert(RunIndex { cell: 2 * problem + solver, instance }, &outcome);
         }
     }
     runs

@@ -4,6 +4,7 @@ use super::arguments::{Replay, TraceFormat};
 use super::{Answer, print_json};
 use crate::console;
 use crate::error::{Error, Result};
+use crate::layout::RunIndex;
 use crate::meter::outcome::{Count, Outcome};
 use crate::meter::trace::TracePoint;
 use crate::plan::Plan;
@@ -66,7 +67,7 @@ pub(super) fn for_figure(
     let plan = plan_of(folder, stored, &registry.without_code())?;
     let instance = instance_of(&plan, cells[0], index);
     let replay = |cell: usize| {
-        let run = cell * plan.layout.instances + index;
+        let run = RunIndex { cell, instance: index };
         let outcome = instance.solve(&plan.run(cell, Some(FIGURE_POINTS)), None);
         let is_faithful = stored.runs.row(run).is_some_and(|row| row.same_row(&outcome));
         is_faithful
@@ -86,9 +87,9 @@ fn stored_traces(
     let layout = &stored.runs.layout;
     let mut found = BTreeMap::new();
     let originals = layout.originals();
-    let run_of = |cell: usize| cell * layout.instances + index;
+    let run_of = |cell: usize| RunIndex { cell, instance: index };
     parts::scan(folder, layout, |run, outcome| {
-        if run % layout.instances == index && outcome.trace.is_some() {
+        if run.instance == index && outcome.trace.is_some() {
             found.insert(run, outcome);
         }
     })?;
@@ -108,11 +109,10 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
     let mut tables = std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref());
     let found =
         tables.find_map(|runs| Some((runs, runs.layout.run_finder()(arguments.run_id.trim())?)));
-    let found = found
-        .filter(|(runs, run)| runs.layout.concrete(run / runs.layout.instances).tuning.is_none());
+    let found = found.filter(|(runs, run)| runs.layout.concrete(run.cell).tuning.is_none());
     let (runs, run) = found.ok_or_else(|| {
         let folder = arguments.dir.display();
-        let example = stored.runs.layout.run_id(0);
+        let example = stored.runs.layout.run_id(RunIndex { cell: 0, instance: 0 });
         Error::Input(format!(
             "{folder} has no run {:?}; give a value of the run_id column, such as {example}",
             arguments.run_id
@@ -121,8 +121,8 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
     let layout = &runs.layout;
     let plan = plan_of(&arguments.dir, &stored, registry)?;
     let plan = plan.trials().filter(|_| layout.first_instance > 0).unwrap_or(plan);
-    let cell = run / layout.instances;
-    let instance = instance_of(&plan, cell, run % layout.instances);
+    let cell = run.cell;
+    let instance = instance_of(&plan, cell, run.instance);
     if let Some(path) = &arguments.instance {
         write_instance(&instance, path)?;
     }

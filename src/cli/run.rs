@@ -92,11 +92,10 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
     let bytes = execute::memory::check(plan, options)?;
     execute::check_ownership(plan, options)?;
     let backlog = Backlog::of(layout, options)?;
-    let trials = backlog.trials.count_ones(..);
+    let trials = backlog.trials.len();
     let trials = if trials > 0 { format!("{trials} tuning runs and ") } else { String::new() };
-    let to_do: Vec<usize> = (0..layout.cells.len())
-        .map(|cell| backlog.scored.count_ones(layout.runs_of(cell)))
-        .collect();
+    let to_do: Vec<usize> =
+        (0..layout.cells.len()).map(|cell| backlog.scored.count_in(cell)).collect();
     let read: String = plan
         .matrices_read
         .iter()
@@ -125,8 +124,9 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
     let out = &options.out;
     let submission = |plan: &Plan| {
         let Backlog { layout, trials, scored } = Backlog::of(&plan.layout, &options)?;
-        let unfinished_trials =
-            layout.trials().map(|layout| shard::unfinished(&layout, shards, |run| trials[run]));
+        let unfinished_trials = layout
+            .trials()
+            .map(|layout| shard::unfinished(&layout, shards, |run| trials.contains(run)));
         Ok(Submission {
             name: plan.layout.name.clone(),
             out,
@@ -135,7 +135,7 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
             ),
             shards,
             unfinished_trials: unfinished_trials.unwrap_or_default(),
-            unfinished: shard::unfinished(&layout, shards, |run| scored[run]),
+            unfinished: shard::unfinished(&layout, shards, |run| scored.contains(run)),
             resources: &resources,
         })
     };

@@ -4,61 +4,60 @@ use super::options::Options;
 use crate::error::Result;
 use crate::layout::Layout;
 use crate::layout::shard;
+use crate::layout::{RunIndex, RunSet};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
 use crate::rows::Runs;
 use crate::rows::findings::Findings;
 use crate::store::parts;
 use crate::store::row::Row;
-use fixedbitset::FixedBitSet;
 use std::collections::HashMap;
 
 /// The trials and the scored runs that are the command's to compute if they are missing.
-pub(super) fn duties(layout: &Layout, options: &Options) -> (FixedBitSet, FixedBitSet) {
+pub(super) fn duties(layout: &Layout, options: &Options) -> (RunSet, RunSet) {
     if options.tuning_only {
         let trials = layout.trials().map(|trials| shard::owned(&trials, options.shard));
-        return (trials.unwrap_or_default(), FixedBitSet::with_capacity(layout.runs()));
+        return (trials.unwrap_or_default(), layout.no_runs());
     }
     let scored = shard::owned(layout, options.shard);
     (shard::trials_needed(layout, &scored), scored)
 }
 
-pub(super) struct Survey {
+pub(super) struct Missing {
     /// Those of the wanted runs that have no usable row.
-    pub missing: FixedBitSet,
+    pub runs: RunSet,
     /// The references that saved rows hold, by problem cell and instance.
     pub least_costs: HashMap<(usize, usize), LeastCost>,
     pub scan: parts::Scan,
 }
 
 /// The usable rows go to `keep`.
-pub(super) fn survey(
+pub(super) fn find_missing(
     layout: &Layout,
     findings: &Findings,
-    mut wanted: FixedBitSet,
+    mut wanted: RunSet,
     options: &Options,
-    mut keep: impl FnMut(usize, Outcome),
-) -> Result<Survey> {
-    let instances = layout.instances;
+    mut keep: impl FnMut(RunIndex, Outcome),
+) -> Result<Missing> {
     for (cell, original) in layout.originals().into_iter().enumerate() {
-        for index in (0..instances).take_while(|_| cell != original) {
-            if wanted[cell * instances + index] {
-                wanted.remove(cell * instances + index);
-                wanted.insert(original * instances + index);
+        for instance in (0..layout.instances).take_while(|_| cell != original) {
+            if wanted.contains(RunIndex { cell, instance }) {
+                wanted.remove(RunIndex { cell, instance });
+                wanted.insert(RunIndex { cell: original, instance });
             }
         }
     }
     // A shard has no use for a stage in which it has nothing to do.
-    let is_idle = options.shard.is_some() && wanted.is_clear();
+    let is_idle = options.shard.is_some() && wanted.is_empty();
     let mut least_costs = HashMap::new();
-    let receive = |run: usize, outcome: Outcome| {
+    let receive = |run: RunIndex, outcome: Outcome| {
         if let Some(least) = LeastCost::of_row(&outcome) {
-            let problem = layout.cells[run / instances].problem;
+            let problem = layout.cells[run.cell].problem;
             least_costs.entry((problem, layout.instance_index(run))).or_insert(least);
         }
         // Format version 2 ran on such instances.
         let is_wrong = outcome.has_optimum_above_start() && outcome.status != Status::NoReference;
-        let lacks_trace = run % instances < layout.traced_instances && outcome.trace.is_none();
+        let lacks_trace = run.instance < layout.traced_instances && outcome.trace.is_none();
         // An error may have been mended since, so it is tried again.
         if outcome.status != Status::Error && !lacks_trace && !is_wrong {
             wanted.remove(run);
@@ -82,15 +81,15 @@ pub(super) fn survey(
         parts::scan_for(&options.out, layout, options.sole_owner(layout), receive, receive_foreign)?
     };
     of_former_cells.extend(least_costs);
-    Ok(Survey { missing: wanted, least_costs: of_former_cells, scan })
+    Ok(Missing { runs: wanted, least_costs: of_former_cells, scan })
 }
 
 /// What a command would compute if it started now.
 pub struct Backlog {
     /// With the choices that the saved trials already decide.
     pub layout: Layout,
-    pub trials: FixedBitSet,
-    pub scored: FixedBitSet,
+    pub trials: RunSet,
+    pub scored: RunSet,
 }
 
 impl Backlog {
@@ -98,12 +97,11 @@ impl Backlog {
         let (mut layout, (mut trials, scored)) = (layout.clone(), duties(layout, options));
         if let Some(trial_layout) = layout.trials() {
             let mut runs = Runs::empty(trial_layout.clone());
-            let keep = |run: usize, outcome| runs.insert(run, &outcome);
-            trials = survey(&trial_layout, &Findings::default(), trials, options, keep)?.missing;
-            runs.share_rows();
+            let keep = |run, outcome| runs.insert(run, &outcome);
+            trials = find_missing(&trial_layout, &Findings::default(), trials, options, keep)?.runs;
             layout.choose(&runs);
         }
-        let scored = survey(&layout, &Findings::default(), scored, options, |_, _| ())?.missing;
+        let scored = find_missing(&layout, &Findings::default(), scored, options, |_, _| ())?.runs;
         Ok(Self { layout, trials, scored })
     }
 }

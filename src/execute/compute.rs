@@ -1,17 +1,17 @@
 //! Driving the engine while its rows stream to disk.
 
 use super::checks::LateImports;
-use super::early_stop::{Hopeless, MEND};
+use super::early_stop::{EarlyStop, MEND};
 use super::engine::Engine;
 use super::options::Options;
 use super::signals::SaveFirst;
 use crate::console::Progress;
 use crate::error::{Error, Result};
+use crate::layout::{RunIndex, RunSet};
 use crate::meter::outcome::Outcome;
 use crate::plan::Plan;
 use crate::store::parts::PartWriter;
 use crate::store::timings::Timings;
-use fixedbitset::FixedBitSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -23,23 +23,25 @@ const LONGEST_SAVE_GAP: Duration = Duration::from_secs(2);
 /// Runs what is `wanted`, saves each row and hands it to `keep`.
 pub(super) fn compute(
     plan: &Arc<Plan>,
-    wanted: FixedBitSet,
+    wanted: RunSet,
     has_rows: bool,
     pool: &rayon::ThreadPool,
     options: &Options,
-    mut keep: impl FnMut(usize, Outcome),
+    mut keep: impl FnMut(RunIndex, Outcome),
 ) -> Result<Timings> {
     let layout = &plan.layout;
-    let cost = |run: usize| layout.problem_of(run / layout.instances).seconds_per_run;
-    let total = wanted.count_ones(..);
-    let total_cost = wanted.ones().map(cost).sum::<f64>();
+    let cost = |cell: usize| layout.problem_of(cell).seconds_per_run;
+    let total = wanted.len();
+    let total_cost: f64 =
+        (0..layout.cells.len()).map(|cell| cost(cell) * wanted.count_in(cell) as f64).sum();
     let mut progress = Progress::new(total, options.quiet);
     let mut writer = PartWriter::new(&options.out, layout, options.sole_owner(layout));
 
-    let mut hopeless = Hopeless::new(layout, &wanted, has_rows);
+    let mut early_stop = EarlyStop::new(layout, &wanted, has_rows);
     let mut late_imports = LateImports::of(plan);
     let signals = SaveFirst::begin();
-    let (start, mut engine) = (Instant::now(), Engine::start(plan.clone(), wanted, pool));
+    let start = Instant::now();
+    let mut engine = Engine::start(plan.clone(), wanted, pool);
     let mut finished = 0;
     let mut finished_cost = 0.0;
     let mut last_save = start;
@@ -52,12 +54,12 @@ pub(super) fn compute(
         engine.collect(|run, outcome| {
             writer.push(layout, run, &outcome);
             finished += 1;
-            finished_cost += cost(run);
-            hopeless.see(run / layout.instances, &outcome);
+            finished_cost += cost(run.cell);
+            early_stop.see(run.cell, &outcome);
             keep(run, outcome);
         });
         let gap = (start.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
-        let ends = is_done || is_interrupted || is_late || hopeless.cause().is_some();
+        let ends = is_done || is_interrupted || is_late || early_stop.cause().is_some();
         if ends || writer.is_large() || last_save.elapsed() >= gap {
             late_imports.record(plan, &options.out)?;
             writer.save()?;
@@ -84,7 +86,7 @@ pub(super) fn compute(
                 false => Error::Work(format!("the time limit is reached: {saved}")),
             });
         }
-        if let Some(cause) = hopeless.cause().filter(|_| finished < total) {
+        if let Some(cause) = early_stop.cause().filter(|_| finished < total) {
             return Err(Error::Work(format!(
                 "stopped early, as every one of the first {finished} runs ended in an error. The first says: {cause}. {MEND}"
             )));

@@ -1,24 +1,24 @@
 //! Telling a sweep whose code cannot work at all from one in which some runs fail.
 
 use crate::layout::Layout;
+use crate::layout::RunSet;
 use crate::meter::outcome::{Outcome, Status};
-use fixedbitset::FixedBitSet;
 
 pub(super) const MEND: &str = "Mend it, try `gcsweep check`, and run again with --overwrite";
 
 /// Each cell must have failed on this many instances, or on all that it has.
 const INSTANCES: usize = 6;
 
-pub(super) struct Hopeless {
+pub(super) struct EarlyStop {
     /// For each cell, the errors still needed; `None` once a run has not erred.
     needed: Option<Vec<usize>>,
     first_message: Option<Box<str>>,
 }
 
-impl Hopeless {
+impl EarlyStop {
     /// `has_worked` is whether some stored run did not err.
-    pub fn new(layout: &Layout, wanted: &FixedBitSet, has_worked: bool) -> Self {
-        let needed = |cell: usize| wanted.count_ones(layout.runs_of(cell)).min(INSTANCES);
+    pub fn new(layout: &Layout, wanted: &RunSet, has_worked: bool) -> Self {
+        let needed = |cell: usize| wanted.count_in(cell).min(INSTANCES);
         let needed = (layout.has_code() && !has_worked)
             .then(|| (0..layout.cells.len()).map(needed).collect());
         Self { needed, first_message: None }

@@ -1,12 +1,12 @@
 //! Runs a plan on a thread pool. The caller's thread only collects rows, so it can save them and
 //! leave at any moment, however long the runs in flight are.
 
+use crate::layout::{RunIndex, RunSet};
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::MAX_STORED_POINTS;
 use crate::panics::contain_panic;
 use crate::plan::Plan;
 use crate::problem::Draw;
-use fixedbitset::FixedBitSet;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -33,11 +33,11 @@ struct Group {
 /// One for each thread, on a cache line of its own.
 #[derive(Default)]
 #[repr(align(128))]
-struct Outbox(Mutex<Vec<(usize, Outcome)>>);
+struct Outbox(Mutex<Vec<(RunIndex, Outcome)>>);
 
 struct Shared {
     plan: Arc<Plan>,
-    wanted: FixedBitSet,
+    wanted: RunSet,
     groups: Vec<Group>,
     next_task: AtomicUsize,
     stopped: AtomicBool,
@@ -49,12 +49,12 @@ pub struct Engine {
     shared: Arc<Shared>,
     /// Nothing is ever sent; the channel closes when the last worker is done.
     workers: Receiver<()>,
-    spare: Vec<(usize, Outcome)>,
+    spare: Vec<(RunIndex, Outcome)>,
 }
 
 impl Engine {
     /// Starts the runs marked in `wanted`. Instances with no such run are not built.
-    pub fn start(plan: Arc<Plan>, wanted: FixedBitSet, pool: &ThreadPool) -> Self {
+    pub fn start(plan: Arc<Plan>, wanted: RunSet, pool: &ThreadPool) -> Self {
         let shared = Arc::new(Shared {
             groups: groups(&plan, pool.current_num_threads()),
             plan,
@@ -82,7 +82,7 @@ impl Engine {
     }
 
     /// Hands over the runs that have finished since the last call.
-    pub fn collect(&mut self, mut receive: impl FnMut(usize, Outcome)) {
+    pub fn collect(&mut self, mut receive: impl FnMut(RunIndex, Outcome)) {
         for outbox in &self.shared.outboxes {
             std::mem::swap(
                 &mut *outbox.0.lock().unwrap_or_else(PoisonError::into_inner),
@@ -127,7 +127,7 @@ impl Shared {
             .then(|| (group, first..self.plan.layout.instances.min(first + group.batch)))
     }
 
-    fn hand_in(&self, run: usize, outcome: Outcome) {
+    fn hand_in(&self, run: RunIndex, outcome: Outcome) {
         let outbox = || {
             self.outboxes[rayon::current_thread_index().unwrap_or(0)]
                 .0
@@ -152,8 +152,9 @@ impl Shared {
 
     fn run_problem(&self, problem: usize, index: usize, draw: &Draw, in_parallel: bool) {
         let layout = &self.plan.layout;
-        let run_of = |cell: usize| cell * layout.instances + index;
-        let is_wanted = |cell: usize| self.wanted[run_of(cell)] && !self.stopped.load(Relaxed);
+        let run_of = |cell: usize| RunIndex { cell, instance: index };
+        let is_wanted =
+            |cell: usize| self.wanted.contains(run_of(cell)) && !self.stopped.load(Relaxed);
         if !layout.cells_of(problem).any(is_wanted) {
             return;
         }

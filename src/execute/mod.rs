@@ -18,6 +18,7 @@ use crate::analysis::summary;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::inspect::preview;
+use crate::layout::{RunIndex, RunSet};
 use crate::meter::outcome::Outcome;
 use crate::numeric::dispatch::InstructionSet;
 use crate::plan::Plan;
@@ -27,11 +28,9 @@ use crate::rows::Runs;
 use crate::run::registry::Registry;
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
-use crate::store::timings;
 use crate::store::timings::Effort;
 use crate::store::{folder, ownership};
-use backlog::Survey;
-use fixedbitset::FixedBitSet;
+use backlog::Missing;
 use std::path::Path;
 use std::sync::Arc;
 use tables::Finished;
@@ -153,7 +152,6 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     if let Some(trial_plan) = plan.trials() {
         let runs = trials.insert(Box::new(Runs::empty(trial_plan.layout.clone())));
         work.stage(trial_plan, trial_duties, "tuning runs", |run, row| runs.insert(run, &row))?;
-        runs.share_rows();
         plan.layout.choose(runs);
     }
     let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
@@ -182,7 +180,6 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     manifest.add_effort(&work.effort);
     runs.trials = trials;
     runs.findings = manifest.findings.clone();
-    runs.share_rows();
     allocator::reuse_large_blocks();
     let finished = pool.install(|| tables::write(out, manifest, runs))?;
     let doubts = summary::doubts(&finished.summary).into_iter();
@@ -202,25 +199,26 @@ impl Work<'_> {
     fn stage(
         &mut self,
         mut plan: Plan,
-        duties: FixedBitSet,
+        duties: RunSet,
         noun: &str,
-        mut keep: impl FnMut(usize, Outcome),
+        mut keep: impl FnMut(RunIndex, Outcome),
     ) -> Result<()> {
         let layout = &plan.layout;
-        let mut reused = FixedBitSet::with_capacity(plan.layout.runs());
+        let mut reused = layout.no_runs();
         let reuse = |run, outcome| {
             reused.insert(run);
             keep(run, outcome);
         };
-        let Survey { missing: wanted, least_costs, scan } =
-            backlog::survey(layout, &plan.source.findings, duties, self.options, reuse)?;
+        let Missing { runs: wanted, least_costs, scan } =
+            backlog::find_missing(layout, &plan.source.findings, duties, self.options, reuse)?;
         plan.least_costs = least_costs;
         for path in &scan.damaged {
             console::warn([format!("{} is damaged; its runs are computed again", path.display())]);
             // Set aside rather than deleted. If another shard was quicker, it is gone already.
             let _ = std::fs::rename(path, path.with_extension("damaged"));
         }
-        let [to_do, reused] = [&wanted, &reused].map(|runs| runs.count_ones(..));
+        let to_do = wanted.len();
+        let reused = reused.len();
         if !self.options.quiet {
             let name = &layout.name;
             let total = layout.runs();

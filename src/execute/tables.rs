@@ -79,8 +79,7 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
     let layout = &runs.layout;
     let summary = write_tables(folder, &runs)?;
 
-    let traced =
-        runs.traces.iter().filter(|(run, _)| *run % layout.instances < layout.traced_instances);
+    let traced = runs.traces.iter().filter(|(run, _)| run.instance < layout.traced_instances);
     let points: Vec<_> =
         traced.flat_map(|(&run, trace)| trace.iter().map(move |point| (run, point))).collect();
     let mut written = vec![RUNS, SUMMARY];

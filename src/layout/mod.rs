@@ -4,8 +4,11 @@
 pub mod baseline;
 mod describe;
 pub mod limits;
+mod run_index;
 pub mod selector;
 pub mod shard;
+
+pub use run_index::{RunIndex, RunSet};
 
 use crate::meter::stop::Stop;
 use crate::settings::{Key, Kind, Settings, Value};
@@ -118,7 +121,6 @@ pub fn is_measuring(columns: &[AxisColumn], key: &str) -> bool {
         || columns.iter().any(|column| column.is_measuring && column.name == key)
 }
 
-/// Runs are numbered cell by cell, and within a cell by instance.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Layout {
     pub name: String,
@@ -170,23 +172,23 @@ impl Layout {
         self.cells[cell].tuning.as_ref()?.chosen
     }
 
-    pub fn runs_of(&self, cell: usize) -> Range<usize> {
-        cell * self.instances..(cell + 1) * self.instances
+    pub fn no_runs(&self) -> RunSet {
+        RunSet::empty(self.cells.len(), self.instances)
     }
 
-    pub fn instance_index(&self, run: usize) -> usize {
-        self.first_instance + run % self.instances
+    /// As the `instance` column has it.
+    pub fn instance_index(&self, run: RunIndex) -> usize {
+        self.first_instance + run.instance
     }
 
     /// The run of a cell on the instance with this index, if the layout has that instance.
-    pub fn run_of(&self, cell: usize, index: usize) -> Option<usize> {
-        let offset =
-            index.checked_sub(self.first_instance).filter(|&offset| offset < self.instances);
-        Some(cell * self.instances + offset?)
+    pub fn run_of(&self, cell: usize, index: usize) -> Option<RunIndex> {
+        let instance = index.checked_sub(self.first_instance)?;
+        (instance < self.instances).then_some(RunIndex { cell, instance })
     }
 
-    pub fn run_id(&self, run: usize) -> String {
-        format!("{:016x}-{}", self.concrete(run / self.instances).id, self.instance_index(run))
+    pub fn run_id(&self, run: RunIndex) -> String {
+        format!("{:016x}-{}", self.concrete(run.cell).id, self.instance_index(run))
     }
 
     /// From each concrete cell's `name` to the first cell that has it.
@@ -201,8 +203,8 @@ impl Layout {
         (0..self.cells.len()).map(|cell| first[&self.concrete(cell).id]).collect()
     }
 
-    /// A function from a `run_id` to the number of its run.
-    pub fn run_finder(&self) -> impl FnMut(&str) -> Option<usize> {
+    /// A function from a `run_id` to its run.
+    pub fn run_finder(&self) -> impl FnMut(&str) -> Option<RunIndex> {
         let cells = self.first_cells(|cell| cell.id);
         let mut last_id = String::new();
         let mut last_cell = None;

@@ -1,7 +1,7 @@
 //! Dividing a sweep into shards of about equal expected cost.
 
-use super::Layout;
 use super::limits::MAX_SHARDS;
+use super::{Layout, RunIndex, RunSet};
 use fixedbitset::FixedBitSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -63,7 +63,7 @@ impl Loads {
 /// The most costly work goes first, each piece to the shard with the least so far. A piece is an
 /// instance with all its runs, so that it is built once, unless that would be too coarse. Whoever
 /// scores a tuned cell needs all its trials, so such a cell goes to as few shards as its cost allows.
-pub fn divide(layout: &Layout, count: usize, mut assign: impl FnMut(usize, usize)) {
+pub fn divide(layout: &Layout, count: usize, mut assign: impl FnMut(RunIndex, usize)) {
     let instances = layout.instances;
     let per_run = |cell| layout.problem_of(cell).seconds_per_run;
     let trial_seconds = |cell: usize| {
@@ -81,58 +81,59 @@ pub fn divide(layout: &Layout, count: usize, mut assign: impl FnMut(usize, usize
     for cell in tuned {
         let size = ((seconds(cell) / fair_share).round() as usize).clamp(1, count.min(instances));
         let team = loads.add(trial_seconds(cell) + per_run(cell) * (instances / size) as f64, size);
-        (0..instances)
-            .for_each(|index| assign(cell * instances + index, team[index % size] as usize));
+        for instance in 0..instances {
+            assign(RunIndex { cell, instance }, team[instance % size] as usize);
+        }
     }
     for (problems, _) in layout.draw_groups() {
         let cells = problems.iter().flat_map(|&problem| layout.cells_of(problem));
         let cells: Vec<usize> = cells.filter(|cell| !is_tuned(cell)).collect();
         let seconds: f64 = cells.iter().map(|&cell| per_run(cell)).sum();
-        for index in 0..instances {
+        for instance in 0..instances {
             let whole = (seconds <= fair_share / 4.0).then(|| loads.add_to_one(seconds));
             for &cell in &cells {
-                assign(
-                    cell * instances + index,
-                    whole.unwrap_or_else(|| loads.add_to_one(per_run(cell))) as usize,
-                );
+                let shard = whole.unwrap_or_else(|| loads.add_to_one(per_run(cell)));
+                assign(RunIndex { cell, instance }, shard as usize);
             }
         }
     }
 }
 
 /// The runs that `shard` owns. With no shard, all are owned.
-pub fn owned(layout: &Layout, shard: Option<Shard>) -> FixedBitSet {
-    let mut owned = FixedBitSet::with_capacity(layout.runs());
+pub fn owned(layout: &Layout, shard: Option<Shard>) -> RunSet {
+    let mut owned = layout.no_runs();
     match shard {
-        None => owned.insert_range(..),
-        Some(Shard { index, count }) => {
-            divide(layout, count, |run, owner| owned.set(run, owner == index))
-        }
+        None => (0..layout.cells.len()).for_each(|cell| owned.insert_cell(cell)),
+        Some(shard) => divide(layout, shard.count, |run, owner| {
+            if owner == shard.index {
+                owned.insert(run);
+            }
+        }),
     }
     owned
 }
 
 /// The trials that are needed to score the `owned` runs.
-pub fn trials_needed(layout: &Layout, owned: &FixedBitSet) -> FixedBitSet {
-    let mut needed = FixedBitSet::with_capacity(layout.trial_runs());
-    let each = layout.tuning_instances;
-    for (cell, tuning) in layout.cells.iter().map(|cell| &cell.tuning).enumerate() {
-        if let Some(tuning) =
-            tuning.as_ref().filter(|_| owned.contains_any_in_range(layout.runs_of(cell)))
-        {
-            needed.insert_range(tuning.candidates.start * each..tuning.candidates.end * each);
+pub fn trials_needed(layout: &Layout, owned: &RunSet) -> RunSet {
+    let mut needed = RunSet::empty(layout.candidates.len(), layout.tuning_instances);
+    for cell in (0..layout.cells.len()).filter(|&cell| owned.count_in(cell) > 0) {
+        if let Some(tuning) = &layout.cells[cell].tuning {
+            tuning.candidates.clone().for_each(|candidate| needed.insert_cell(candidate));
         }
     }
     needed
 }
 
 /// The shards that own a run which `is_missing`.
-pub fn unfinished(layout: &Layout, count: usize, is_missing: impl Fn(usize) -> bool) -> Vec<usize> {
+pub fn unfinished(
+    layout: &Layout,
+    count: usize,
+    is_missing: impl Fn(RunIndex) -> bool,
+) -> Vec<usize> {
     let originals = layout.originals();
     let mut shards = FixedBitSet::with_capacity(count);
     divide(layout, count, |run, shard| {
-        if is_missing(originals[run / layout.instances] * layout.instances + run % layout.instances)
-        {
+        if is_missing(RunIndex { cell: originals[run.cell], ..run }) {
             shards.insert(shard);
         }
     });

@@ -5,12 +5,11 @@ pub mod findings;
 mod packed;
 pub mod spool;
 
-use crate::layout::Layout;
+use crate::layout::{Layout, RunIndex, RunSet};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
 use crate::meter::trace::TracePoint;
 use findings::Findings;
-use fixedbitset::FixedBitSet;
 use spool::{HELD_BYTES, Spool};
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
@@ -24,10 +23,9 @@ pub struct Runs {
     /// The runs from which the tuned cells were chosen.
     pub trials: Option<Box<Runs>>,
     pub findings: Findings,
-    /// By the number of the run.
-    pub traces: BTreeMap<usize, Box<[TracePoint]>>,
+    pub traces: BTreeMap<RunIndex, Box<[TracePoint]>>,
     spool: Spool,
-    filled: FixedBitSet,
+    filled: RunSet,
     /// For each cell, the one whose rows it has.
     originals: Vec<usize>,
 }
@@ -36,8 +34,8 @@ impl Runs {
     pub fn empty(layout: Layout) -> Self {
         Self {
             spool: Spool::new(layout.cells.len() * layout.instances.div_ceil(BLOCK), HELD_BYTES),
-            filled: FixedBitSet::with_capacity(layout.runs()),
-            originals: (0..layout.cells.len()).collect(),
+            filled: layout.no_runs(),
+            originals: layout.originals(),
             traces: BTreeMap::new(),
             trials: None,
             findings: Findings::default(),
@@ -46,9 +44,8 @@ impl Runs {
     }
 
     /// It takes the place of any row that the run has.
-    pub fn insert(&mut self, run: usize, outcome: &Outcome) {
-        let cell = run / self.layout.instances;
-        let instance = run % self.layout.instances;
+    pub fn insert(&mut self, run: RunIndex, outcome: &Outcome) {
+        let RunIndex { cell, instance } = run;
         let place = (instance % BLOCK) as u16;
         self.spool
             .append(self.block_of(cell, instance), |bytes| packed::write(bytes, place, outcome));
@@ -61,26 +58,16 @@ impl Runs {
         *self = Self { trials: self.trials.take(), ..Self::empty(self.layout.clone()) };
     }
 
-    /// Lets the cells that share an [original](Layout::originals) read its rows.
-    pub fn share_rows(&mut self) {
-        self.originals = self.layout.originals();
-    }
-
     fn block_of(&self, cell: usize, instance: usize) -> usize {
         cell * self.layout.instances.div_ceil(BLOCK) + instance / BLOCK
     }
 
-    fn span(&self, cell: usize) -> Range<usize> {
-        self.originals[cell] * self.layout.instances
-            ..(self.originals[cell] + 1) * self.layout.instances
-    }
-
-    pub fn has(&self, run: usize) -> bool {
-        self.filled[self.span(run / self.layout.instances).start + run % self.layout.instances]
+    pub fn has(&self, run: RunIndex) -> bool {
+        self.filled.contains(RunIndex { cell: self.originals[run.cell], ..run })
     }
 
     pub fn missing_in(&self, cell: usize) -> usize {
-        self.filled.count_zeroes(self.span(cell))
+        self.layout.instances - self.filled.count_in(self.originals[cell])
     }
 
     pub fn missing(&self) -> usize {
@@ -110,8 +97,8 @@ impl Runs {
     }
 
     /// It reads a whole block, so use a [`Cursor`] for many.
-    pub fn row(&self, run: usize) -> Option<Outcome> {
-        self.cursor(run / self.layout.instances).at(run % self.layout.instances).cloned()
+    pub fn row(&self, run: RunIndex) -> Option<Outcome> {
+        self.cursor(run.cell).at(run.instance).cloned()
     }
 
     /// Shows `visit` each row that the cell has.
@@ -128,24 +115,25 @@ impl Runs {
         (0..self.layout.instances).position(|instance| cursor.at(instance).is_some_and(&mut test))
     }
 
-    /// Hands over every row once with its run's number, in order, `size` at a time. There is at least
+    /// Hands over every row once with its run, in order, `size` at a time. There is at least
     /// one batch, even if it is empty.
     pub fn in_batches<E>(
         &self,
         size: usize,
-        mut receive: impl FnMut(&[(usize, Outcome)]) -> Result<(), E>,
+        mut receive: impl FnMut(&[(RunIndex, Outcome)]) -> Result<(), E>,
     ) -> Result<(), E> {
+        let runs_of =
+            |cell| (0..self.layout.instances).map(move |instance| RunIndex { cell, instance });
         let mut runs =
-            self.distinct_cells().flat_map(|cell| self.span(cell)).filter(|&run| self.filled[run]);
+            self.distinct_cells().flat_map(runs_of).filter(|&run| self.filled.contains(run));
         let mut cursor = self.cursor(0);
-        let instances = self.layout.instances;
-        let mut fill = |batch: &mut Vec<(usize, Outcome)>| {
+        let mut fill = |batch: &mut Vec<(RunIndex, Outcome)>| {
             let mut filled = 0;
             for run in runs.by_ref().take(size) {
-                if cursor.cell != run / instances {
-                    cursor = self.cursor(run / instances);
+                if cursor.cell != run.cell {
+                    cursor = self.cursor(run.cell);
                 }
-                let Some(bytes) = cursor.bytes_of(run % instances) else { continue };
+                let Some(bytes) = cursor.bytes_of(run.instance) else { continue };
                 if filled == batch.len() {
                     batch.push((run, Outcome::new(Status::Error)));
                 }

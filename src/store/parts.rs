@@ -6,6 +6,7 @@
 use super::row::{self, Encoder, Row};
 use super::{atomic, ownership, row_v1};
 use crate::error::{Error, Result};
+use crate::layout::RunIndex;
 use crate::layout::shard;
 use crate::layout::shard::Shard;
 use crate::layout::{Layout, PLATFORM};
@@ -69,8 +70,8 @@ impl PartWriter {
         }
     }
 
-    pub fn push(&mut self, layout: &Layout, run: usize, outcome: &Outcome) {
-        let key = layout.concrete(run / layout.instances).key;
+    pub fn push(&mut self, layout: &Layout, run: RunIndex, outcome: &Outcome) {
+        let key = layout.concrete(run.cell).key;
         self.encoder.append(&mut self.bytes, key, layout.instance_index(run), outcome);
     }
 
@@ -147,9 +148,13 @@ fn unreadable(path: &Path, cause: std::io::Error) -> Error {
     Error::Work(format!("cannot read {}: {cause}; check its permissions", path.display()))
 }
 
-/// Hands every saved row of `layout` to `receive`, with the number of its run, oldest first.
+/// Hands every saved row of `layout` to `receive`, with its run, oldest first.
 /// A row that cells share goes to the first of them.
-pub fn scan(folder: &Path, layout: &Layout, receive: impl FnMut(usize, Outcome)) -> Result<Scan> {
+pub fn scan(
+    folder: &Path,
+    layout: &Layout,
+    receive: impl FnMut(RunIndex, Outcome),
+) -> Result<Scan> {
     scan_for(folder, layout, None, receive, drop)
 }
 
@@ -159,7 +164,7 @@ pub fn scan_for(
     folder: &Path,
     layout: &Layout,
     shard: Option<Shard>,
-    mut receive: impl FnMut(usize, Outcome),
+    mut receive: impl FnMut(RunIndex, Outcome),
     mut receive_foreign: impl FnMut(Row),
 ) -> Result<Scan> {
     let other_kind = kind_mark(layout.first_instance == 0);

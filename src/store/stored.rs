@@ -18,12 +18,10 @@ pub(super) fn read_runs<E>(
     let mut runs = Runs::empty(layout.clone());
     if let Some(mut trials) = layout.trials().map(Runs::empty) {
         fill(TUNING, &mut trials)?;
-        trials.share_rows();
         runs.layout.choose(&trials);
         runs.trials = Some(Box::new(trials));
     }
     fill(RUNS, &mut runs)?;
-    runs.share_rows();
     runs.findings = manifest.findings.clone();
     Ok(runs)
 }

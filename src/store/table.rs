@@ -2,6 +2,7 @@
 
 use crate::columns::{COUNT_COLUMNS, Later, MEASURE_COLUMNS, Measure, RunColumn, free_name};
 use crate::layout::Layout;
+use crate::layout::RunIndex;
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::TracePoint;
 use crate::settings::{Kind, Value};
@@ -103,8 +104,8 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// Some rows of `runs.parquet`, each with the number of its run.
-    pub fn of_runs(layout: &'a Layout, rows: &'a [(usize, Outcome)]) -> Self {
+    /// Some rows of `runs.parquet`, each with its run.
+    pub fn of_runs(layout: &'a Layout, rows: &'a [(RunIndex, Outcome)]) -> Self {
         let mut table = Self::of_runs_in_version_1(layout, rows);
         table.text(Later::Reference, |row| rows[row].1.reference().map(Cow::from));
         table.float(Later::ErrorAtBudget, |row| rows[row].1.error_at_budget);
@@ -113,16 +114,17 @@ impl<'a> Table<'a> {
         table
     }
 
-    pub(super) fn of_runs_in_version_1(layout: &'a Layout, rows: &'a [(usize, Outcome)]) -> Self {
-        // The narrower division is several times as quick, and there is one for each field.
-        let instances = layout.instances as u32;
+    pub(super) fn of_runs_in_version_1(
+        layout: &'a Layout,
+        rows: &'a [(RunIndex, Outcome)],
+    ) -> Self {
         let outcome = move |row: usize| &rows[row].1;
         let mut table = Self::new(rows.len());
         table.text(RunColumn::RunId, move |row| Some(layout.run_id(rows[row].0).into()));
         table.integer(RunColumn::Instance, move |row| layout.instance_index(rows[row].0) as u64);
         table.axes(
             layout,
-            move |row| (rows[row].0 as u32 / instances) as usize,
+            move |row| rows[row].0.cell,
             move |row| outcome(row)[Measure::EstimatedLr],
         );
         table.text(RunColumn::Status, move |row| Some(outcome(row).status.name().into()));
@@ -138,8 +140,8 @@ impl<'a> Table<'a> {
         table
     }
 
-    /// The rows of `traces.parquet`: each point with the number of its run.
-    pub fn of_traces(layout: &'a Layout, points: &'a [(usize, &'a TracePoint)]) -> Self {
+    /// The rows of `traces.parquet`: each point with its run.
+    pub fn of_traces(layout: &'a Layout, points: &'a [(RunIndex, &'a TracePoint)]) -> Self {
         let mut table = Self::new(points.len());
         table.text(RunColumn::RunId, |row| Some(layout.run_id(points[row].0).into()));
         table.integer("step", |row| points[row].1.step);

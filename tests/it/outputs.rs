@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use gcsweep::internals::Count;
+use gcsweep::internals::RunIndex;
 
 #[test]
 fn users_text_stays_text_in_every_format() {
@@ -54,7 +55,7 @@ fn replay_reproduces_a_row_and_its_instance_file_does_too() {
         let trace = lab
             .call(&format!(
                 "replay out {} --format json --instance one.json",
-                runs.layout.run_id(5)
+                runs.layout.run_id(RunIndex { cell: 1, instance: 2 })
             ))
             .exits(0)
             .json();
@@ -68,7 +69,11 @@ fn replay_reproduces_a_row_and_its_instance_file_does_too() {
         assert_eq!(lab.outcomes("again")[1].counts, row.counts);
         // The folder has its own copy of the file.
         std::fs::remove_file(lab.path("one.json")).unwrap();
-        lab.call(&format!("replay again {}", lab.runs("again").layout.run_id(0))).exits(0);
+        lab.call(&format!(
+            "replay again {}",
+            lab.runs("again").layout.run_id(RunIndex { cell: 0, instance: 0 })
+        ))
+        .exits(0);
         lab.call("replay out nonsense").exits(2).says("run_id");
     }
 }

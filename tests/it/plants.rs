@@ -1,6 +1,7 @@
 //! Users' own plants.
 
 use crate::support::*;
+use gcsweep::internals::RunIndex;
 use gcsweep::internals::{Measure, Outcome};
 use serde_json::Value;
 
@@ -163,7 +164,7 @@ fn a_cross_weight_gives_the_riccati_cost_and_consistent_gradients() {
         );
     }
 
-    let id = |problem: &str| plan(&sweep(problem)).layout.run_id(0);
+    let id = |problem: &str| plan(&sweep(problem)).layout.run_id(RunIndex { cell: 0, instance: 0 });
     assert_eq!(id(&format!("{plant}\nN = [[0, 0], [0, 0], [0, 0]]")), id(plant));
     assert_ne!(id(&crossed), id(plant));
     assert!(

@@ -1,7 +1,7 @@
 //! How intervals fare on real runs: small sweeps drawn from a large one, whose value is the truth.
 
 use gcsweep::Registry;
-use gcsweep::internals::{Estimator, Files, Runs, Source, Stored, judge, parse_claims};
+use gcsweep::internals::{Estimator, Files, RunIndex, Runs, Source, Stored, judge, parse_claims};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
@@ -43,8 +43,11 @@ pub fn fate(large: &Runs, claim: &str, instances: usize, seeds: u64) -> Fate {
         let mut layout = large.layout.clone();
         layout.instances = instances;
         let mut small = Runs::empty(layout);
-        let picked = rows.iter().flat_map(|cell| picks.iter().map(move |&pick| &cell[pick]));
-        picked.enumerate().for_each(|(run, row)| small.insert(run, row));
+        for (cell, rows) in rows.iter().enumerate() {
+            for (instance, &pick) in picks.iter().enumerate() {
+                small.insert(RunIndex { cell, instance }, &rows[pick]);
+            }
+        }
         let small = interval(&small);
         [small.low > truth, small.high < truth].map(f64::from)
     };

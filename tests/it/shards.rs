@@ -37,7 +37,7 @@ fn shards_have_about_equal_expected_cost() {
         let layout = plan(text).layout;
         let mut costs = [0.0; 7];
         gcsweep::internals::divide(&layout, 7, |run, owner| {
-            costs[owner] += layout.problem_of(run / layout.instances).seconds_per_run;
+            costs[owner] += layout.problem_of(run.cell).seconds_per_run;
         });
         let mean = costs.iter().sum::<f64>() / 7.0;
         assert!(costs.iter().all(|cost| (cost / mean - 1.0).abs() < 0.1), "{costs:?}");

@@ -1,6 +1,7 @@
 //! `target = "cost"`
 
 use crate::support::*;
+use gcsweep::internals::RunIndex;
 use gcsweep::internals::{Count, Measure, Status};
 
 #[test]
@@ -34,7 +35,10 @@ fn a_lower_minimum_counts_as_solved() {
     };
     let by_distance = sweep("distance");
     let by_cost = sweep("cost");
-    assert_ne!(by_distance.layout.run_id(0), by_cost.layout.run_id(0));
+    assert_ne!(
+        by_distance.layout.run_id(RunIndex { cell: 0, instance: 0 }),
+        by_cost.layout.run_id(RunIndex { cell: 0, instance: 0 })
+    );
     let went_lower = |&index: &usize| {
         let run = solve(&by_distance, 0, index);
         run.status == Status::Stalled && run[Measure::FinalCost] < 0.999 * run[Measure::OptimalCost]

@@ -1,6 +1,7 @@
 //! `tune`: chosen on some instances, scored on others, and at home in every command.
 
 use crate::support::*;
+use gcsweep::internals::RunIndex;
 use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 use std::process::Stdio;
@@ -40,7 +41,7 @@ fn the_least_ert_is_chosen_and_scoring_equals_running_it_by_hand() {
         };
         let ert = |candidate: usize| {
             let all = rows_of(&trials);
-            let runs = || all[trials.layout.runs_of(candidate)].iter().flatten();
+            let runs = || all[5 * candidate..][..5].iter().flatten();
             runs().map(|run| run.evaluations()).sum::<f64>()
                 / runs().filter(|run| run.converged()).count() as f64
         };
@@ -90,7 +91,8 @@ fn no_scored_instance_takes_part_in_the_choice() {
         .says("0 tuning runs to compute")
         .says("48 runs to compute");
     assert!(choices.keys().all(|run_id| lab.runs("out").layout.run_finder()(run_id).is_some()));
-    lab.call(&format!("replay out {}", before.layout.run_id(17))).exits(0);
+    lab.call(&format!("replay out {}", before.layout.run_id(RunIndex { cell: 3, instance: 2 })))
+        .exits(0);
     lab.call(&format!("replay out {}", choices.keys().next().unwrap())).exits(0);
 
     let fixed = "problem = { family = 'quadratic', P = 1, M = 1, c = 1 }";

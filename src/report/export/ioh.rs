@@ -7,6 +7,7 @@
 use crate::console::Progress;
 use crate::error::{Error, Result};
 use crate::layout::Layout;
+use crate::layout::RunIndex;
 use crate::meter::outcome::{Count, Measure, Outcome};
 use crate::meter::stop::Target;
 use crate::plan::Plan;
@@ -167,7 +168,7 @@ fn replay(
             if !row.same_row(&replayed) {
                 return Err(cannot_replay(format!(
                     "run {} ends differently",
-                    layout.run_id(cell * layout.instances + index)
+                    layout.run_id(RunIndex { cell, instance: index })
                 )));
             }
             Ok(Some(log(&replayed, target)))

@@ -2,6 +2,7 @@
 
 use super::limits::Omitted;
 use super::{Context, Figure, Section, names};
+use crate::layout::RunIndex;
 use crate::meter::Regime;
 use crate::meter::outcome::{Count, Measure, Outcome};
 use crate::meter::trace::TracePoint;
@@ -16,7 +17,7 @@ const MODEL_BASED: &str = "model-based steps";
 
 /// A run made again, with its trace.
 pub struct Replay {
-    pub run: usize,
+    pub run: RunIndex,
     pub outcome: Outcome,
 }
 
@@ -31,7 +32,7 @@ pub fn cells_to_trace(runs: &Runs, picked: &[usize]) -> Option<(usize, Vec<usize
     let (cell, index) =
         picked.iter().find_map(|&cell| Some((cell, runs.position(cell, is_usable)?)))?;
     let mut cells = Omitted::default().panels(on_problem_of(runs, picked, cell));
-    cells.retain(|&cell| runs.has(cell * runs.layout.instances + index));
+    cells.retain(|&cell| runs.has(RunIndex { cell, instance: index }));
     Some((index, cells))
 }
 
@@ -68,7 +69,7 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
             corners.dedup();
             corners
         };
-        let name = context.solvers.name(replay.run / layout.instances);
+        let name = context.solvers.name(replay.run.cell);
         let style = context.solvers.known_style(&name).unwrap_or(Style::NEUTRAL);
         let series =
             |name: &str, form| Series { name: name.into(), detail: String::new(), style, form };
@@ -88,12 +89,12 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
             ..Plot::new(title, x(outcome.evaluations()), y.clone(), series.collect())
         }
     };
-    let cell = first.run / layout.instances;
+    let cell = first.run.cell;
     let mut omitted = Omitted::default();
     omitted.panels(on_problem_of(context.estimator.runs, context.picked, cell));
     let caption = format!(
         "One example, not an average: instance {} of the first problem cell ({}), the first that is usable.",
-        first.run % layout.instances,
+        first.run.instance,
         names::joined(layout.problem_of(cell).settings.text("family"), &context.problem_name(cell))
     );
     let chart = Panels {

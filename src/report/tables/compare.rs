@@ -51,7 +51,7 @@ pub fn terminal(base: &Layout, comparison: &Comparison, exact: bool) -> String {
     if !runs.is_empty() {
         let mut grid = Grid::of_axes(
             &keys,
-            &runs.iter().map(|run| base.axes(run.run / base.instances)).collect::<Vec<_>>(),
+            &runs.iter().map(|run| base.axes(run.run.cell)).collect::<Vec<_>>(),
         );
         let side = |(status, evaluations): (Status, f64)| {
             format!("{} {}", count(evaluations), status.name())
