@@ -37,7 +37,7 @@ pub(super) fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Re
             folder.display()
         )));
     }
-    stored.runs.trials.iter().for_each(|trials| plan.layout.choose(trials));
+    plan.layout.choices = stored.runs.layout.choices.clone();
     for runs in std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref()) {
         if plan.has_own_family {
             plan.least_costs.extend(runs.least_costs());

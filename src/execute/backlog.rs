@@ -7,10 +7,10 @@ use crate::layout::shard;
 use crate::layout::{RunIndex, RunSet};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
-use crate::rows::Runs;
 use crate::rows::findings::Findings;
 use crate::store::parts;
 use crate::store::row::Row;
+use crate::tuning::Trials;
 use std::collections::HashMap;
 
 /// The trials and the scored runs that are the command's to compute if they are missing.
@@ -94,13 +94,16 @@ pub struct Backlog {
 
 impl Backlog {
     pub fn of(layout: &Layout, options: &Options) -> Result<Self> {
-        let (mut layout, (mut trials, scored)) = (layout.clone(), duties(layout, options));
-        if let Some(trial_layout) = layout.trials() {
-            let mut runs = Runs::empty(trial_layout.clone());
+        let (mut trials, scored) = duties(layout, options);
+        let gathered = Trials::gather(layout, |runs| {
+            let layout = runs.layout.clone();
             let keep = |run, outcome| runs.insert(run, &outcome);
-            trials = find_missing(&trial_layout, &Findings::default(), trials, options, keep)?.runs;
-            layout.choose(&runs);
-        }
+            trials =
+                find_missing(&layout, &Findings::default(), trials.clone(), options, keep)?.runs;
+            Ok(())
+        })?;
+        let choices = gathered.map(|trials| trials.choices).unwrap_or_default();
+        let layout = Layout { choices, ..layout.clone() };
         let scored = find_missing(&layout, &Findings::default(), scored, options, |_, _| ())?.runs;
         Ok(Self { layout, trials, scored })
     }

@@ -30,6 +30,7 @@ use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
 use crate::store::timings::Effort;
 use crate::store::{folder, ownership};
+use crate::tuning::Trials;
 use backlog::Missing;
 use std::path::Path;
 use std::sync::Arc;
@@ -148,12 +149,11 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
         pool: &pool,
         effort: Effort { threads: pool.current_num_threads(), ..Effort::default() },
     };
-    let mut trials = None;
-    if let Some(trial_plan) = plan.trials() {
-        let runs = trials.insert(Box::new(Runs::empty(trial_plan.layout.clone())));
-        work.stage(trial_plan, trial_duties, "tuning runs", |run, row| runs.insert(run, &row))?;
-        plan.layout.choose(runs);
-    }
+    let trials = Trials::gather(&plan.layout, |runs| {
+        let trial_plan = plan.trials().expect("it has a layout of trials");
+        work.stage(trial_plan, trial_duties, "tuning runs", |run, row| runs.insert(run, &row))
+    })?;
+    plan.layout.choices = trials.as_ref().map(|trials| trials.choices.clone()).unwrap_or_default();
     let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
     if !options.tuning_only {
         work.stage(plan, duties, "runs", |run, row| {
@@ -178,7 +178,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let mut manifest = Manifest::read(out)?;
     manifest.collect_efforts(out)?;
     manifest.add_effort(&work.effort);
-    runs.trials = trials;
+    runs.trials = trials.map(|trials| trials.runs);
     runs.findings = manifest.findings.clone();
     allocator::reuse_large_blocks();
     let finished = pool.install(|| tables::write(out, manifest, runs))?;

@@ -86,9 +86,6 @@ pub struct Tuning {
     pub candidates: Range<usize>,
     /// The least and greatest values tried, where a key allows values beyond them.
     pub edges: Vec<Edge>,
-    /// It follows from the trials, so it is not stored. `None` until they are all done.
-    #[serde(skip)]
-    pub chosen: Option<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -147,7 +144,13 @@ pub struct Layout {
     /// Of all tuned cells, in their order.
     #[serde(default)]
     pub candidates: Vec<Cell>,
+    #[serde(skip)]
+    pub choices: Choices,
 }
+
+/// For each tuned cell whose trials are all done, the candidate that tuning chose.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Choices(pub BTreeMap<usize, usize>);
 
 impl Layout {
     pub fn runs(&self) -> usize {
@@ -169,7 +172,7 @@ impl Layout {
     }
 
     pub fn chosen(&self, cell: usize) -> Option<usize> {
-        self.cells[cell].tuning.as_ref()?.chosen
+        self.choices.0.get(&cell).copied()
     }
 
     pub fn no_runs(&self) -> RunSet {

@@ -151,7 +151,6 @@ impl Site<'_> {
             keys: keys.iter().map(|key| key.name.into()).collect(),
             candidates: 0..0,
             edges: keys.iter().flat_map(edges).flatten().collect(),
-            chosen: None,
         };
         let ids: Vec<u64> = candidates.iter().map(|cell| cell.id).collect();
         let id = hash(format!("{TUNE}|{ids:?}"));

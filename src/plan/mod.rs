@@ -75,6 +75,7 @@ impl Plan {
             problems: Vec::new(),
             cells: Vec::new(),
             candidates: Vec::new(),
+            choices: Default::default(),
         };
         let mut plan = Self {
             source,

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::layout::shard;
 use crate::layout::shard::Shard;
 use crate::rows::Runs;
+use crate::tuning::Trials;
 use std::path::Path;
 
 /// The trials first, as they decide which runs the tuned cells have. `fill` is told which table
@@ -14,13 +15,11 @@ pub(super) fn read_runs<E>(
     manifest: &Manifest,
     mut fill: impl FnMut(&str, &mut Runs) -> Result<(), E>,
 ) -> Result<Runs, E> {
-    let layout = &manifest.layout;
-    let mut runs = Runs::empty(layout.clone());
-    if let Some(mut trials) = layout.trials().map(Runs::empty) {
-        fill(TUNING, &mut trials)?;
-        runs.layout.choose(&trials);
-        runs.trials = Some(Box::new(trials));
-    }
+    let mut layout = manifest.layout.clone();
+    let trials = Trials::gather(&layout, |trials| fill(TUNING, trials))?;
+    layout.choices = trials.as_ref().map(|trials| trials.choices.clone()).unwrap_or_default();
+    let mut runs = Runs::empty(layout);
+    runs.trials = trials.map(|trials| trials.runs);
     fill(RUNS, &mut runs)?;
     runs.findings = manifest.findings.clone();
     Ok(runs)

@@ -1,7 +1,7 @@
 //! Choosing among a tuned solver's candidates, on instances that are never scored.
 
 use crate::layout::limits::MAX_RUNS;
-use crate::layout::{Edge, Layout, Scoring};
+use crate::layout::{Choices, Edge, Layout, Scoring, Tuning};
 use crate::meter::outcome::{Outcome, Status};
 use crate::rows::Runs;
 use crate::settings::{Settings, format_number};
@@ -21,27 +21,9 @@ impl Layout {
             tuning_instances: 0,
             cells: self.candidates.clone(),
             candidates: Vec::new(),
+            choices: Choices::default(),
             ..self.clone()
         })
-    }
-
-    /// Gives each tuned cell whose trials are all done its candidate with the least [score](Runs::score). Among
-    /// equals it takes the first with the fewest values on an edge.
-    ///
-    /// Stored folders are read by this rule, so a change to it is a new format version.
-    pub fn choose(&mut self, trials: &Runs) {
-        for tuning in self.cells.iter_mut().filter_map(|cell| cell.tuning.as_mut()) {
-            let rank = |candidate: usize| {
-                let edges =
-                    tuning.edges.iter().filter(|edge| edge.holds(&trials.layout, candidate));
-                Some((trials.score(candidate), edges.count(), candidate))
-                    .filter(|_| trials.missing_in(candidate) == 0)
-            };
-            let ranks: Option<Vec<_>> = tuning.candidates.clone().map(rank).collect();
-            let best =
-                ranks.into_iter().flatten().min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-            tuning.chosen = best.map(|(.., candidate)| candidate);
-        }
     }
 
     /// The chosen values of a cell's tuned keys.
@@ -58,6 +40,40 @@ impl Layout {
         let edges = self.cells[cell].tuning.iter().flat_map(|tuning| &tuning.edges);
         edges.filter(move |edge| edge.holds(self, cell))
     }
+}
+
+/// The trials of a sweep, and what they decide.
+pub struct Trials {
+    pub runs: Box<Runs>,
+    pub choices: Choices,
+}
+
+impl Trials {
+    /// `fill` puts in the rows, however it gets them. `None` if nothing is tuned.
+    pub fn gather<E>(
+        layout: &Layout,
+        fill: impl FnOnce(&mut Runs) -> Result<(), E>,
+    ) -> Result<Option<Self>, E> {
+        let Some(mut runs) = layout.trials().map(Runs::empty) else { return Ok(None) };
+        fill(&mut runs)?;
+        let choice = |cell: usize| Some((cell, best(layout.cells[cell].tuning.as_ref()?, &runs)?));
+        let choices = Choices((0..layout.cells.len()).filter_map(choice).collect());
+        Ok(Some(Self { runs: Box::new(runs), choices }))
+    }
+}
+
+/// The candidate with the least [score](Runs::score), once all trials are done. Among equals it
+/// takes the first with the fewest values on an edge.
+fn best(tuning: &Tuning, trials: &Runs) -> Option<usize> {
+    if tuning.candidates.clone().any(|candidate| trials.missing_in(candidate) > 0) {
+        return None;
+    }
+    let rank = |candidate: usize| {
+        let edges = tuning.edges.iter().filter(|edge| edge.holds(&trials.layout, candidate));
+        (trials.score(candidate), edges.count(), candidate)
+    };
+    let ranks = tuning.candidates.clone().map(rank);
+    ranks.min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1))).map(|(.., candidate)| candidate)
 }
 
 impl Runs {

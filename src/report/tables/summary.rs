@@ -44,7 +44,7 @@ pub fn cell_grid(layout: &Layout) -> Grid {
         layout.cells.iter().map(|cell| cell.label.clone().unwrap_or_default()),
     );
     let choice = |cell: usize| match &layout.cells[cell].tuning {
-        Some(tuning) if tuning.chosen.is_none() => {
+        Some(tuning) if layout.chosen(cell).is_none() => {
             format!("{} ({})", tuning.keys.join(", "), plural(tuning.candidates.len(), "candidate"))
         }
         _ => layout.choice(cell).label(),
