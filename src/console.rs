@@ -1,8 +1,14 @@
 //! Standard output for results; standard error for progress, notes and warnings.
+//!
+//! For the Python package, which sets `GCSWEEP_MESSAGES=json`, each line of the standard error is
+//! an object with a `kind` and a `text`, so that no program depends on our wording.
 
 use crate::error::{Error, Result};
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use std::fmt;
 use std::io::{self, Write};
+use std::path::Path;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 /// Users' text with the characters that could drive a terminal made visible.
@@ -27,12 +33,75 @@ pub fn print(text: &str) -> Result<()> {
     output(|out| out.write_all(text.as_bytes()))
 }
 
+static IS_FOR_PYTHON: LazyLock<bool> =
+    LazyLock::new(|| std::env::var_os("GCSWEEP_MESSAGES").is_some_and(|format| format == "json"));
+
+pub fn is_for_python() -> bool {
+    *IS_FOR_PYTHON
+}
+
+/// A person sees `prefix` in place of `kind`.
+fn say(kind: &str, prefix: &str, text: &str) {
+    let line = if is_for_python() {
+        serde_json::json!({"kind": kind, "text": printable(text)}).to_string()
+    } else {
+        format!("{prefix}{}", printable(text))
+    };
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
 pub fn note(text: &str) {
-    let _ = writeln!(io::stderr(), "{}", printable(text));
+    say("note", "", text);
 }
 
 pub fn warn<S: AsRef<str>>(warnings: impl IntoIterator<Item = S>) {
-    warnings.into_iter().for_each(|warning| note(&format!("warning: {}", warning.as_ref())));
+    for warning in warnings {
+        say("warning", "warning: ", warning.as_ref());
+    }
+}
+
+pub fn fail(error: &Error) {
+    let (kind, prefix) = match error {
+        Error::Input(_) => ("input", "error: "),
+        Error::NoClaims(_) => ("no-claims", "error: "),
+        Error::Work(_) => ("work", "error: "),
+        Error::Interrupted(_) => ("interrupted", ""),
+    };
+    say(kind, prefix, &error.to_string());
+}
+
+/// Where the tables of a finished sweep are.
+pub fn announce_folder(folder: &Path) {
+    let out = folder.display();
+    if is_for_python() {
+        let line = serde_json::json!({"kind": "folder", "text": out.to_string()});
+        let _ = writeln!(io::stderr(), "{line}");
+    } else {
+        note(&format!("tables are in {out}; next: gcsweep verify {out}, gcsweep report {out}"));
+    }
+}
+
+/// What a message asks the user to type. It is shown as a flag, or as Python's argument.
+#[derive(Clone, Copy)]
+pub enum Argument {
+    Check,
+    Out,
+    Overwrite,
+    Threads,
+    Where,
+}
+
+impl fmt::Display for Argument {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (in_shell, in_python) = match self {
+            Self::Check => ("`gcsweep check`", "gcsweep.check"),
+            Self::Out => ("--out", "`out`"),
+            Self::Overwrite => ("--overwrite", "overwrite=True"),
+            Self::Threads => ("--threads", "`threads`"),
+            Self::Where => ("--where", "the selection"),
+        };
+        f.write_str(if is_for_python() { in_python } else { in_shell })
+    }
 }
 
 /// A bar on a terminal, and a line now and then in a log. It advances by expected cost, so that
@@ -52,13 +121,8 @@ impl Progress {
             .expect("the template is valid");
         let bar =
             (!quiet && runs > 0).then(|| ProgressBar::new(BAR_STEPS as u64).with_style(style));
-        // The Python package asks for frequent lines, and draws them over each other.
-        let line_gap =
-            Duration::from_millis(if std::env::var_os("GCSWEEP_PROGRESS_LINES").is_some() {
-                250
-            } else {
-                30_000
-            });
+        // The Python package draws each line over the last.
+        let line_gap = Duration::from_millis(if is_for_python() { 250 } else { 30_000 });
         Self { bar, runs, last_line: Instant::now(), line_gap }
     }
 
@@ -71,7 +135,7 @@ impl Progress {
             left.map_or("time left unknown".into(), |left| format!("{} left", HumanDuration(left)));
         let message = format!("{finished}/{} runs, {left}", self.runs);
         if bar.is_hidden() && self.last_line.elapsed() >= self.line_gap {
-            note(&message);
+            say("progress", "", &message);
             self.last_line = Instant::now();
         }
         bar.set_position((share * BAR_STEPS) as u64);

@@ -9,6 +9,9 @@ use std::path::Path;
 pub enum Error {
     /// Bad usage or input: exit status 2.
     Input(String),
+    /// `verify` has nothing to judge: exit status 2.
+    #[doc(hidden)]
+    NoClaims(String),
     /// The work failed or is incomplete: exit status 3.
     Work(String),
     /// Stopped by a signal, with finished runs saved: exit status 130.
@@ -20,7 +23,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     pub(crate) fn exit_status(&self) -> u8 {
         match self {
-            Self::Input(_) => 2,
+            Self::Input(_) | Self::NoClaims(_) => 2,
             Self::Work(_) => 3,
             Self::Interrupted(_) => 130,
         }
@@ -37,7 +40,10 @@ impl Error {
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (Self::Input(message) | Self::Work(message) | Self::Interrupted(message)) = self;
+        let (Self::Input(message)
+        | Self::NoClaims(message)
+        | Self::Work(message)
+        | Self::Interrupted(message)) = self;
         f.write_str(message)
     }
 }

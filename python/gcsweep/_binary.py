@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import importlib.metadata
+import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -14,8 +14,8 @@ import tempfile
 from collections.abc import Iterable
 from typing import NamedTuple
 
-PROGRESS = re.compile(r"\d+/\d+ runs, ")
 INTERRUPTED = 130
+ERROR_KINDS = ("input", "no-claims", "work", "interrupted")
 
 
 class GcsweepError(RuntimeError):
@@ -24,6 +24,10 @@ class GcsweepError(RuntimeError):
     def __init__(self, message: str, status: int = 2) -> None:
         super().__init__(message)
         self.status = status
+
+
+class NoClaims(GcsweepError):
+    """The sweep makes no claims, so it has no verdicts."""
 
 
 def program() -> str:
@@ -38,7 +42,7 @@ def program() -> str:
 
 def environment() -> dict[str, str]:
     """Workers use this interpreter and import what it can, unless the user has chosen another."""
-    variables = os.environ | {"GCSWEEP_PROGRESS_LINES": "1"}
+    variables = os.environ | {"GCSWEEP_MESSAGES": "json"}
     if not variables.get("GCSWEEP_PYTHON"):
         variables["GCSWEEP_PYTHON"] = sys.executable
         variables["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
@@ -48,28 +52,40 @@ def environment() -> dict[str, str]:
 class Reply(NamedTuple):
     passed: bool
     output: str
-    last_note: str
+    folder: str | None
 
 
-def relay(lines: Iterable[str], progress: bool) -> str:
+def parse(line: str) -> tuple[str, str]:
+    """The kind and the text of a message. A crash writes lines that have no kind."""
+    try:
+        message = json.loads(line)
+        return message["kind"], message["text"]
+    except (ValueError, TypeError, KeyError):
+        return "other", line.rstrip()
+
+
+def relay(lines: Iterable[str], progress: bool) -> dict[str, str]:
     """Passes notes and warnings on, with progress drawn over itself.
 
-    Returns the error, or else the last note.
+    Returns the last text of each kind.
     """
-    error, note, width = "", "", 0
-    for line in lines:
-        if error or line.startswith("error: "):
-            error += line.removeprefix("error: ")
-        elif not PROGRESS.match(line):
-            note = line
-            if progress or line.startswith("warning"):
-                print("\n" * bool(width) + line, end="", file=sys.stderr, flush=True)
-                width = 0
-        elif progress:
-            print("\r" + line.rstrip().ljust(width), end="", file=sys.stderr, flush=True)
-            width = len(line)
+    said: dict[str, str] = {}
+    width = 0
+    for kind, text in map(parse, lines):
+        said[kind] = text
+        if kind == "progress" and progress:
+            print("\r" + text.ljust(width), end="", file=sys.stderr, flush=True)
+            width = len(text)
+        elif kind in ("warning", "other") or (kind == "note" and progress):
+            prefix = "warning: " if kind == "warning" else ""
+            print("\n" * bool(width) + prefix + text, file=sys.stderr, flush=True)
+            width = 0
     print("\n" * bool(width), end="", file=sys.stderr)
-    return (error or note).strip()
+    return said
+
+
+def error_in(said: dict[str, str]) -> str:
+    return next((said[kind] for kind in (*ERROR_KINDS, "other") if kind in said), "")
 
 
 def call(*words: object, text: str = "", progress: bool = False) -> Reply:
@@ -92,13 +108,15 @@ def call(*words: object, text: str = "", progress: bool = False) -> Reply:
             except BaseException:
                 # It saves its finished runs before it ends.
                 process.send_signal(signal.SIGINT)
-                print("\n" + relay(process.stderr, False), file=sys.stderr)
+                print("\n" + error_in(relay(process.stderr, False)), file=sys.stderr)
                 process.wait()
                 raise
-        if process.returncode == INTERRUPTED:
-            raise KeyboardInterrupt(said)
-        if process.returncode not in (0, 1):
-            status = process.returncode
-            raise GcsweepError(said if status > 0 else f"gcsweep got signal {-status}", status)
+        status = process.returncode
+        if status == INTERRUPTED:
+            raise KeyboardInterrupt(error_in(said))
+        if status < 0:
+            raise GcsweepError(f"gcsweep got signal {-status}", status)
+        if status > 1:
+            raise (NoClaims if "no-claims" in said else GcsweepError)(error_in(said), status)
         output.seek(0)
-        return Reply(process.returncode == 0, output.read().decode(), said)
+        return Reply(status == 0, output.read().decode(), said.get("folder"))

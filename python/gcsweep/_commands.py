@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -56,7 +55,8 @@ def run(
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
     flags += ["--overwrite"] * overwrite
     reply = _binary.call("run", given.path, *flags, text=given.text, progress=progress)
-    return Results(folder or re.findall("tables are in (.*?); next: ", reply.last_note)[0])
+    assert reply.folder is not None
+    return Results(reply.folder)
 
 
 def check(sweep: Sweep) -> bool:

@@ -39,9 +39,7 @@ class Results:
 
         try:
             claims = json.loads(_binary.call("verify", self.folder, "--format=json").output)
-        except _binary.GcsweepError as error:
-            if "has no claims to verify" not in str(error):
-                raise
+        except _binary.NoClaims:
             claims = []
         rows = [
             {

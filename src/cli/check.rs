@@ -71,7 +71,7 @@ pub(super) fn verify(arguments: &Verify) -> Result<Answer> {
     let claims = claims(&arguments.source, &stored)?;
     if claims.is_empty() {
         let file = arguments.source.claims.clone().unwrap_or_else(|| folder.join(SWEEP_COPY));
-        return Err(Error::Input(format!(
+        return Err(Error::NoClaims(format!(
             "{} has no claims to verify; add a [[claim]] table to it",
             file.display()
         )));

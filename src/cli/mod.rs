@@ -15,24 +15,35 @@ use crate::run::registry::Registry;
 use crate::store::stored::Stored;
 use crate::tuning;
 use arguments::{Arguments, Command};
+use clap::error::ContextKind;
 use clap::{CommandFactory, Parser};
 use std::path::Path;
 use std::process::ExitCode;
 
 /// The whole `gcsweep` command line, with the families and solvers of `registry`.
 pub fn main(registry: Registry) -> ExitCode {
-    let arguments = Arguments::parse();
     allocator::keep_large_blocks_apart();
     crate::panics::silence_contained_panics();
-    match execute(arguments.command, &registry) {
+    match parse().and_then(|arguments| execute(arguments.command, &registry)) {
         Ok(Answer::Yes) => ExitCode::SUCCESS,
         Ok(Answer::No) => ExitCode::from(1),
         Err(error) => {
-            let prefix = if matches!(error, Error::Interrupted(_)) { "" } else { "error: " };
-            console::note(&format!("{prefix}{error}"));
+            console::fail(&error);
             ExitCode::from(error.exit_status())
         }
     }
+}
+
+fn parse() -> Result<Arguments> {
+    Arguments::try_parse().map_err(|error| {
+        let flag = error.get(ContextKind::InvalidArg).filter(|_| console::is_for_python());
+        let Some(flag) = flag.map(ToString::to_string) else { error.exit() };
+        let name = flag.trim_start_matches('-').split(' ').next().unwrap_or_default();
+        let value = error.get(ContextKind::InvalidValue).map(ToString::to_string);
+        let cause = std::error::Error::source(&error).map(|cause| format!(": {cause}"));
+        let value = value.unwrap_or_default();
+        Error::Input(format!("`{name}` cannot be {value}{}", cause.unwrap_or_default()))
+    })
 }
 
 /// Of a command that checks something.

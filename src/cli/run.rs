@@ -5,6 +5,7 @@ use super::check::brief_verdicts;
 use crate::analysis::summary::summarise;
 use crate::cluster::Submission;
 use crate::console;
+use crate::console::Argument::Out;
 use crate::error::{Error, Result};
 use crate::execute;
 use crate::execute::backlog::Backlog;
@@ -39,7 +40,7 @@ fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
     };
     let out = target.out.unwrap_or_else(default);
     if out.is_file() {
-        return Err(Error::Input(format!("{} is a file; give a folder to --out", out.display())));
+        return Err(Error::Input(format!("{} is a file; give a folder to {Out}", out.display())));
     }
     let is_same =
         |a: &Path, b: &Path| a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b));
@@ -71,18 +72,22 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
         plan.matrices_read.iter().for_each(|line| console::note(&format!("read {line}")));
     }
     let finished = execute::run(plan, registry, &options)?;
-    let out = options.out.display();
-    let next = match finished {
-        Some(finished) => print_summary(&options.out, finished).map(|()| {
-            format!("tables are in {out}; next: gcsweep verify {out}, gcsweep report {out}")
-        })?,
-        None if tuning_only => {
-            "tuning shard finished; once all are, run each shard without --tuning-only".into()
-        }
-        None => format!("shard finished; once all are, build the tables with: gcsweep merge {out}"),
-    };
-    if !quiet {
-        console::note(&next);
+    let is_whole = finished.is_some();
+    if let Some(finished) = finished {
+        print_summary(&options.out, finished)?;
+    }
+    if quiet {
+        return Ok(());
+    }
+    if is_whole {
+        console::announce_folder(&options.out);
+    } else if tuning_only {
+        console::note("tuning shard finished; once all are, run each shard without --tuning-only");
+    } else {
+        let out = options.out.display();
+        console::note(&format!(
+            "shard finished; once all are, build the tables with: gcsweep merge {out}"
+        ));
     }
     Ok(())
 }

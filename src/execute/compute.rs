@@ -1,10 +1,11 @@
 //! Driving the engine while its rows stream to disk.
 
 use super::checks::LateImports;
-use super::early_stop::{EarlyStop, MEND};
+use super::early_stop::{EarlyStop, mend};
 use super::engine::Engine;
 use super::options::Options;
 use super::signals::SaveFirst;
+use crate::console::Argument::Overwrite;
 use crate::console::Progress;
 use crate::error::{Error, Result};
 use crate::layout::{RunIndex, RunSet};
@@ -73,9 +74,9 @@ pub(super) fn compute(
         } else if is_interrupted || (is_late && finished < total) {
             // With --overwrite, the same command would start again.
             let resume = if options.overwrite {
-                "the same command without --overwrite"
+                format!("the same command without {Overwrite}")
             } else {
-                "the same command"
+                "the same command".into()
             };
             let saved = format!(
                 "{finished} of {total} runs are saved in {}; {resume} resumes",
@@ -88,7 +89,8 @@ pub(super) fn compute(
         }
         if let Some(cause) = early_stop.cause().filter(|_| finished < total) {
             return Err(Error::Work(format!(
-                "stopped early, as every one of the first {finished} runs ended in an error. The first says: {cause}. {MEND}"
+                "stopped early, as every one of the first {finished} runs ended in an error. The first says: {cause}. {}",
+                mend()
             )));
         }
         progress.update(finished, finished_cost / total_cost);

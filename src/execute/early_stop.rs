@@ -1,10 +1,13 @@
 //! Telling a sweep whose code cannot work at all from one in which some runs fail.
 
+use crate::console::Argument::{Check, Overwrite};
 use crate::layout::Layout;
 use crate::layout::RunSet;
 use crate::meter::outcome::{Outcome, Status};
 
-pub(super) const MEND: &str = "Mend it, try `gcsweep check`, and run again with --overwrite";
+pub(super) fn mend() -> String {
+    format!("Mend it, try {Check}, and run again with {Overwrite}")
+}
 
 /// Each cell must have failed on this many instances, or on all that it has.
 const INSTANCES: usize = 6;

@@ -2,6 +2,7 @@
 
 use super::engine::MOST_UNCOLLECTED;
 use super::options::{Options, thread_count};
+use crate::console::Argument::Threads;
 use crate::error::{Error, Result};
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::{MAX_STORED_POINTS, TracePoint};
@@ -57,7 +58,7 @@ pub fn check(plan: &Plan, options: &Options) -> Result<f64> {
     match limit().filter(|&limit| needed > limit) {
         None => Ok(needed),
         Some(limit) => Err(Error::Input(format!(
-            "{}: the sweep needs up to {:.2} GB of memory, above the limit of {:.2} GB here; lower `instances`, the dimension or --threads",
+            "{}: the sweep needs up to {:.2} GB of memory, above the limit of {:.2} GB here; lower `instances`, the dimension or {Threads}",
             plan.source.label,
             needed / 1e9,
             limit / 1e9

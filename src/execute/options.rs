@@ -1,5 +1,6 @@
 //! What one command is asked to do with a sweep, and on how many threads.
 
+use crate::console::Argument::Threads;
 use crate::error::{Error, Result};
 use crate::layout::Layout;
 use crate::layout::shard::Shard;
@@ -47,5 +48,5 @@ pub(super) fn thread_count(threads: Option<usize>) -> usize {
 
 pub fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(thread_count(threads)).build();
-    pool.map_err(|cause| Error::Work(format!("cannot start the threads: {cause}; lower --threads")))
+    pool.map_err(|cause| Error::Work(format!("cannot start the threads: {cause}; lower {Threads}")))
 }

@@ -1,6 +1,6 @@
 //! The Parquet tables of a complete sweep.
 
-use super::early_stop::MEND;
+use super::early_stop::mend;
 use crate::analysis::summary;
 use crate::analysis::summary::{CellSummary, summarise};
 use crate::console;
@@ -28,7 +28,7 @@ impl Finished {
     pub fn check(&self) -> Result<()> {
         let only_erred = |cell: &CellSummary| cell.statuses[Status::Error as usize] == cell.runs;
         match self.runs.layout.has_code() && self.summary.iter().all(only_erred) {
-            true => Err(Error::Work(format!("every run ended in an error. {MEND}"))),
+            true => Err(Error::Work(format!("every run ended in an error. {}", mend()))),
             false => Ok(()),
         }
     }

@@ -5,6 +5,7 @@ use super::log::Log;
 use super::protocol::{About, Reply, Request, VERSION};
 use super::watch::Watch;
 use super::worker::{Fault, Worker};
+use crate::console::Argument::Overwrite;
 use crate::panics;
 use crate::settings::{Key, Settings};
 use std::collections::HashMap;
@@ -115,7 +116,7 @@ impl Program {
         let mut worker = worker.unwrap_or_else(|| match self.launch.start() {
             Ok((worker, about)) if about == self.about => worker,
             Ok(_) => panics::fail(format!(
-                "{} has changed since the sweep began; run it again with --overwrite",
+                "{} has changed since the sweep began; run it again with {Overwrite}",
                 self.launch.name
             )),
             Err(message) => panics::fail(message),

@@ -1,5 +1,6 @@
 //! The files of code that a program loads beside its script. An edit to one makes its rows stale.
 
+use crate::console::Argument::Overwrite;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -47,7 +48,7 @@ impl Watch {
             return Ok(());
         }
         Err(format!(
-            "{} has changed since the sweep began; run it again with --overwrite",
+            "{} has changed since the sweep began; run it again with {Overwrite}",
             path.display()
         ))
     }

@@ -2,6 +2,7 @@
 
 use super::{Cell, Layout};
 use crate::columns::Later;
+use crate::console::Argument::Where;
 use crate::input::document::{Data, Mistake, Node, parse_toml};
 use crate::settings::{Value, plain_name};
 use std::collections::HashMap;
@@ -55,13 +56,14 @@ impl Selector {
                 .or_else(|| parse_toml(&format!("where = {{ {} }}", as_toml(table)?)).ok());
             let node = root.as_ref().and_then(|root| root.get("where"));
             let node = node.ok_or_else(|| format!("cannot read --where {text:?}; write it as in --where l_r=0.1,1 --where method=gc"))?;
-            conditions
-                .extend(Self::parse(node, "--where", layout).map_err(|mistake| mistake.message)?.0);
+            conditions.extend(
+                Self::parse(node, &Where.to_string(), layout).map_err(|mistake| mistake.message)?.0,
+            );
         }
         let selector = Self(conditions);
         match (0..layout.cells.len()).any(|cell| selector.matches(layout, cell)) {
             true => Ok(selector),
-            false => Err(format!("--where picks no cell: {}", selector.explain_no_match(layout))),
+            false => Err(format!("{Where} picks no cell: {}", selector.explain_no_match(layout))),
         }
     }
 

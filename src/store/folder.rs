@@ -4,6 +4,8 @@ use super::manifest::{self, Found, Manifest};
 use super::parts::{self, PartWriter};
 use super::stored::{read_runs, read_table};
 use super::{FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, atomic, conflict, ownership, timings};
+use crate::console::Argument::Out;
+use crate::console::Argument::Overwrite;
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::input::formats::Content;
@@ -20,7 +22,7 @@ const INPUTS: &str = "inputs";
 
 pub fn stale(folder: &Path, reason: &str) -> Error {
     Error::Input(format!(
-        "{} holds results that this sweep cannot reuse: {reason}. Use another --out to keep them, or --overwrite to delete them",
+        "{} holds results that this sweep cannot reuse: {reason}. Use another {Out} to keep them, or {Overwrite} to delete them",
         folder.display()
     ))
 }

@@ -1,6 +1,7 @@
 //! Who may write to a folder. The locks are the operating system's, so they end with their process.
 
 use super::atomic;
+use crate::console::Argument::Out;
 use crate::error::{Error, Result};
 use crate::layout::shard::Shard;
 use std::fs::{File, TryLockError};
@@ -32,7 +33,7 @@ fn claim(folder: &Path, name: &str, shared: bool, rival: &str) -> Result<File> {
         Ok(()) => Ok(file),
         Err(TryLockError::Error(cause)) => Err(unsupported(folder, cause)),
         Err(TryLockError::WouldBlock) => Err(Error::Work(format!(
-            "{} is locked: another process is already {rival}; wait for it to end, or use another --out",
+            "{} is locked: another process is already {rival}; wait for it to end, or use another {Out}",
             folder.display()
         ))),
     }
