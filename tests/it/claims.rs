@@ -185,3 +185,13 @@ fn on_real_runs_true_claims_are_rarely_refuted_and_intervals_cover() {
         }
     }
 }
+
+#[test]
+fn a_claims_line_counts_only_the_cells_that_have_an_estimate() {
+    let text = format!(
+        "claim = [{{ kind = 'speedup', above = 1 }}]\n{}",
+        quadratics(12, "dimension = [2, 300]\n[stop]\nmax_evaluations = 290\nrelative = true")
+    );
+    let reply = Lab::new().run(&text, "out").exits(0);
+    reply.says("in 1 cell, and no estimate in 1 cell").says("the budget ran out before any step");
+}

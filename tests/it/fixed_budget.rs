@@ -86,3 +86,17 @@ fn asking_for_it_without_a_budget_is_refused() {
         Lab::new().run(&sweep(stop, &format!("{BOTH}\n{rest}")), "out").exits(2).says(text);
     }
 }
+
+#[test]
+fn a_shard_with_another_budget_cannot_relabel_a_table_that_has_lost_its_parts() {
+    let lab = Lab::new();
+    let at = |budget: u64| sweep(&format!("max_evaluations = 900, error_at = {budget}"), BOTH);
+    lab.run(&at(50), "out").exits(0);
+    for shard in ["0/2", "1/2"] {
+        std::fs::remove_dir_all(lab.path("out/parts")).unwrap();
+        lab.run(&at(300), &format!("out --shard {shard}")).exits(0);
+    }
+    lab.run(&at(300), "out").exits(0);
+    lab.run(&at(300), "fresh").exits(0);
+    lab.assert_same_tables("out", "fresh");
+}
