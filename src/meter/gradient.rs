@@ -62,7 +62,12 @@ impl Gradient {
         [
             Key::choice("gradient", &MODE_NAMES).with_default(None),
             Key::number("radius", None).above(0.0),
-            Key::count("directions", 0).with_default(None).at_least(1.0).at_most(1e9).added_later(),
+            Key::count("directions", 0)
+                .searched_from(1.0, 100.0)
+                .with_default(None)
+                .at_least(1.0)
+                .at_most(1e9)
+                .added_later(),
         ]
         .map(Key::measuring)
     }

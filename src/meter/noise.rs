@@ -45,7 +45,11 @@ impl Noise {
     }
 
     pub fn relax_key() -> Key {
-        Key::number("relax", DEFAULT_RELAX).at_least(0.0).at_most(1e6).added_later()
+        Key::number("relax", DEFAULT_RELAX)
+            .searched_from(0.3, 10.0)
+            .at_least(0.0)
+            .at_most(1e6)
+            .added_later()
     }
 
     pub fn is_present(&self) -> bool {

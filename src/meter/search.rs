@@ -34,8 +34,8 @@ impl LineSearch {
     /// `alpha`, `beta` and `eta_max`, with the paper's defaults.
     pub fn keys() -> Vec<Key> {
         vec![
-            Key::number("alpha", 0.3).above(0.0).below(1.0),
-            Key::number("beta", 0.5).above(0.0).below(1.0),
+            Key::number("alpha", 0.3).searched_from(0.001, 0.6).above(0.0).below(1.0),
+            Key::number("beta", 0.5).searched_from(0.05, 0.9).above(0.0).below(1.0),
             Key::number("eta_max", 1.0).above(0.0),
         ]
     }

@@ -24,6 +24,16 @@ pub enum Numbers {
     WholeAsCounts,
 }
 
+/// Where `tune = "auto"` starts to search a key.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Search {
+    /// Every word or flag; a hundredfold either way from a positive default.
+    AroundDefault,
+    Between(f64, f64),
+    /// Another key already does all that it can.
+    Never,
+}
+
 /// Keys and methods have static names. A sweep's own code brings only a few.
 pub fn static_name(name: &str) -> &'static str {
     name.to_owned().leak()
@@ -54,8 +64,9 @@ pub struct Key {
     pub(crate) is_measuring: bool,
     /// Whether it has any effect, given the other keys of its table.
     pub(crate) applies: fn(&Settings) -> bool,
-    lower: Bound<f64>,
-    upper: Bound<f64>,
+    pub(crate) search: Search,
+    pub(crate) lower: Bound<f64>,
+    pub(crate) upper: Bound<f64>,
 }
 
 impl Key {
@@ -72,6 +83,7 @@ impl Key {
             is_later: false,
             is_measuring: false,
             applies: |_| true,
+            search: Search::AroundDefault,
             lower: Unbounded,
             upper: Unbounded,
         }
@@ -165,6 +177,14 @@ impl Key {
     /// Elsewhere the key is taken out of the settings, and its column is null.
     pub(crate) fn only_if(self, applies: fn(&Settings) -> bool) -> Self {
         Self { applies, ..self }
+    }
+
+    pub(crate) fn searched_from(self, low: f64, high: f64) -> Self {
+        Self { search: Search::Between(low, high), ..self }
+    }
+
+    pub(crate) fn never_searched(self) -> Self {
+        Self { search: Search::Never, ..self }
     }
 
     pub(crate) fn or_words(self, words: &'static [&'static str]) -> Self {

@@ -17,9 +17,16 @@ impl Solver for GradientCompensation {
     fn keys(&self) -> Vec<Key> {
         let mut keys = searches::keys();
         keys.extend([
-            Key::number("gamma", 0.6).above(0.0).below(1.0),
-            Key::number("eta_min", 0.005).at_least(0.0).only_if(|settings| !is_warm(settings)),
-            Key::number("assumed_l_r", None).at_least(0.0).or_words(&["estimated"]),
+            Key::number("gamma", 0.6).searched_from(0.01, 0.99).above(0.0).below(1.0),
+            Key::number("eta_min", 0.005)
+                .searched_from(1e-05, 0.1)
+                .at_least(0.0)
+                .only_if(|settings| !is_warm(settings)),
+            // It enters the method only through its product with a function of gamma.
+            Key::number("assumed_l_r", None)
+                .never_searched()
+                .at_least(0.0)
+                .or_words(&["estimated"]),
             searches::model_trials_key(),
             refine_key(),
         ]);

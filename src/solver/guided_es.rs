@@ -20,9 +20,9 @@ pub struct GuidedEs;
 
 fn own_keys() -> [Key; 3] {
     [
-        Key::number("isotropy", 0.5).at_least(0.0).at_most(1.0),
-        Key::count("subspace", 4).at_least(1.0).at_most(1000.0),
-        Key::count("samples", 1).at_least(1.0).at_most(10_000.0),
+        Key::number("isotropy", 0.5).searched_from(0.05, 0.99).at_least(0.0).at_most(1.0),
+        Key::count("subspace", 4).searched_from(1.0, 16.0).at_least(1.0).at_most(1000.0),
+        Key::count("samples", 1).searched_from(1.0, 16.0).at_least(1.0).at_most(10_000.0),
     ]
     .map(Key::added_later)
 }

@@ -10,7 +10,7 @@ const CLEAR_CHANGE: f64 = 2.0 * std::f64::consts::SQRT_2;
 
 pub(super) fn keys() -> Vec<Key> {
     let mut keys = LineSearch::keys();
-    keys.push(Key::count("memory", 10).at_least(1.0).at_most(1000.0));
+    keys.push(Key::count("memory", 10).searched_from(3.0, 100.0).at_least(1.0).at_most(1000.0));
     keys
 }
 

@@ -23,7 +23,11 @@ pub(super) fn keys() -> Vec<Key> {
 }
 
 pub(super) fn model_trials_key() -> Key {
-    Key::count("model_trials", 5).at_least(1.0).only_if(is_warm).added_later()
+    Key::count("model_trials", 5)
+        .searched_from(1.0, 20.0)
+        .at_least(1.0)
+        .only_if(is_warm)
+        .added_later()
 }
 
 pub(super) enum Searches {
