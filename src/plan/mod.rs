@@ -130,6 +130,7 @@ impl Plan {
         let mut instance = Instance::build(|| (ensemble.build)(draw))
             .unbuilt_because(ensemble.why_unbuilt)
             .seeded(draw);
+        instance.drawn_scale = ensemble.drawn_scale(draw);
         if let Some(&least) = self.least_costs.get(&(problem, draw.instance)) {
             instance.fallback = Fallback::Stored(least);
         }
@@ -146,6 +147,7 @@ impl Plan {
         Run {
             solver: &**solver,
             settings: &concrete.solver,
+            l_r_is_default: concrete.l_r_is_default,
             measuring: *measuring,
             stop: self.layout.stop,
             trace_limit,

@@ -144,6 +144,7 @@ pub struct Ensemble {
     pub(crate) dimension: usize,
     pub(crate) build: Box<Build>,
     pub(crate) assumed_l_r: f64,
+    pub(crate) scale_spread: f64,
     pub(crate) has_exact_gradient: bool,
     pub(crate) default_gradient: &'static str,
     /// Whether its problems give [`Problem::model_value`]; `None` if only building one can tell.
@@ -179,6 +180,7 @@ impl Ensemble {
             dimension,
             build: Box::new(move |draw| Some(Box::new(build(draw)?))),
             assumed_l_r: 1.0,
+            scale_spread: 1.0,
             has_exact_gradient: false,
             default_gradient: "central",
             has_model_value: None,

@@ -4,7 +4,7 @@
 //! every scale, and a power of two changes nothing but exponents.
 
 use super::evaluator::{Evaluator, Line};
-use super::{Ensemble, Problem};
+use super::{Draw, Ensemble, Problem};
 
 impl Ensemble {
     pub(crate) fn scaled(self, scale: f64) -> Self {
@@ -18,6 +18,30 @@ impl Ensemble {
             ..self
         }
     }
+
+    /// Each instance gets units of its own, over a range of this width.
+    pub(crate) fn spread(self, width: f64) -> Self {
+        if width == 1.0 {
+            return self;
+        }
+        let build = self.build;
+        let scaled = move |draw: &Draw| {
+            let scale = drawn_scale(draw, width);
+            Some(Box::new(Scaled { inner: build(draw)?, scale }) as Box<dyn Problem>)
+        };
+        Self { build: Box::new(scaled), scale_spread: width, is_fixed: false, ..self }
+    }
+
+    /// By which `scale_spread` multiplies this instance.
+    pub(crate) fn drawn_scale(&self, draw: &Draw) -> f64 {
+        if self.scale_spread == 1.0 { 1.0 } else { drawn_scale(draw, self.scale_spread) }
+    }
+}
+
+/// Log-uniform, and centred on 1.
+fn drawn_scale(draw: &Draw, width: f64) -> f64 {
+    let uniform = (draw.seed("scale") >> 11) as f64 / (1u64 << 53) as f64;
+    libm::pow(width, uniform - 0.5)
 }
 
 struct Scaled<T> {

@@ -198,7 +198,14 @@ fn probe_with(
     let mut settings = Settings::defaults(&solver.keys()).joined(mode);
     settings.set("assumed_l_r", ensemble.assumed_l_r);
 
-    let run = Run { solver, settings: &settings, measuring, stop, trace_limit: None };
+    let run = Run {
+        solver,
+        settings: &settings,
+        l_r_is_default: true,
+        measuring,
+        stop,
+        trace_limit: None,
+    };
     let mut instance = Instance::build(|| (ensemble.build)(&Draw::new(0, 0)));
     if let Some(draw) = solvers_draw {
         instance = instance.seeded(&draw);

@@ -14,18 +14,23 @@ use crate::panics::contain_panic;
 use crate::problem::{Draw, Problem};
 use crate::settings::Settings;
 use crate::solver::Solver;
+use std::borrow::Cow;
 
 /// An instance, with what all of its runs share already worked out.
 pub struct Instance {
     problem: Option<Box<dyn Problem>>,
     start: Start,
     seeds: Seeds,
+    /// By which `scale_spread` has multiplied it.
+    pub(crate) drawn_scale: f64,
     pub(crate) fallback: Fallback,
 }
 
 pub struct Run<'a> {
     pub solver: &'a dyn Solver,
     pub settings: &'a Settings,
+    /// Whether `assumed_l_r` is the problem's, and so has the units of each instance.
+    pub l_r_is_default: bool,
     pub measuring: Measuring,
     pub stop: Stop,
     /// The most points of the trace to keep; `None` for no trace.
@@ -44,7 +49,13 @@ impl Instance {
         };
         let (problem, start) =
             contain_panic(measure).unwrap_or_else(|message| unbuilt(Outcome::error(&message)));
-        Self { problem, start, seeds: Seeds::default(), fallback: Fallback::Search }
+        Self {
+            problem,
+            start,
+            seeds: Seeds::default(),
+            drawn_scale: 1.0,
+            fallback: Fallback::Search,
+        }
     }
 
     /// With the cause for its rows, if it could not be built.
@@ -79,6 +90,15 @@ impl Instance {
         self.problem.as_deref()
     }
 
+    pub(crate) fn settings_for<'a>(&self, run: &Run<'a>) -> Cow<'a, Settings> {
+        let mut settings = Cow::Borrowed(run.settings);
+        if run.l_r_is_default && self.drawn_scale != 1.0 {
+            let l_r = self.drawn_scale * settings.number("assumed_l_r");
+            settings.to_mut().set("assumed_l_r", l_r);
+        }
+        settings
+    }
+
     pub fn solve(&self, run: &Run, observer: Option<&mut dyn Observer>) -> Outcome {
         let (row, problem) = match (self.start_for(&run.stop), self.problem()) {
             (Start::Ready(row), Some(problem)) => (row, problem),
@@ -96,7 +116,8 @@ impl Instance {
             meter.report_to(observer);
         }
         if meter.running().is_ok()
-            && let Err(message) = contain_panic(|| run.solver.solve(run.settings, &mut meter))
+            && let Err(message) =
+                contain_panic(|| run.solver.solve(&self.settings_for(run), &mut meter))
         {
             meter.fail(&message);
         }

@@ -16,8 +16,9 @@ const EQUAL_INSTANCES: usize = 32;
 pub(crate) fn common_keys() -> Vec<Key> {
     // Past these bounds, squares of gradients would leave the range of floats.
     let scale = Key::number("cost_scale", 1.0).at_least(1e-50).at_most(1e50).added_later();
+    let spread = Key::number("scale_spread", 1.0).at_least(1.0).at_most(1e20).added_later();
     // The noise decides the default radius, so cells are ordered by it first.
-    Noise::keys().into_iter().chain(Gradient::keys()).chain([scale]).collect()
+    Noise::keys().into_iter().chain(Gradient::keys()).chain([scale, spread]).collect()
 }
 
 /// Those that every `[[solver]]` has.
@@ -54,6 +55,9 @@ impl Prepared {
         let common = setup.settings.filtered(is_common);
         if let Some(scale) = common.get("cost_scale").and_then(Value::as_number) {
             ensemble = ensemble.scaled(scale);
+        }
+        if let Some(width) = common.get("scale_spread").and_then(Value::as_number) {
+            ensemble = ensemble.spread(width);
         }
         let mut noise = noise(&common, &ensemble)?;
         if is_common("shared_draw") && setup.settings.get("noise").is_some() {

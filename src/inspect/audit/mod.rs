@@ -98,8 +98,9 @@ fn audit_instance(plan: &Plan, problem: usize, index: usize, cells: &[usize]) ->
     let audit_cell = |&cell: &usize| {
         let axes = plan.layout.axes(cell);
         let Some(truth) = &truth else { return CellAudit { axes, ..CellAudit::default() } };
-        let mut auditor = Auditor::new(truth, &plan.layout.cells[cell].solver);
-        let outcome = instance.solve(&plan.run(cell, None), Some(&mut auditor));
+        let run = plan.run(cell, None);
+        let mut auditor = Auditor::new(truth, &instance.settings_for(&run));
+        let outcome = instance.solve(&run, Some(&mut auditor));
 
         CellAudit {
             axes,
