@@ -8,7 +8,7 @@ use crate::input::document::{Mistake, Node};
 use crate::layout::Layout;
 use crate::layout::selector::{Selector, counterparts};
 use crate::read::{NO_FIXED_BUDGET, Source, choose};
-use crate::settings::Settings;
+use crate::settings::{Key, Settings};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ClaimKind {
@@ -71,8 +71,8 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
         KINDS[choose(table, "[[claim]]", "kind", &KINDS.map(|(name, _)| name))?];
     let own_keys: &[&str] = match kind {
         ClaimKind::Speedup | ClaimKind::Convergence => &[],
-        ClaimKind::Value => &["of"],
-        _ => &["of", "along"],
+        ClaimKind::Value => &["of", "cap"],
+        _ => &["of", "cap", "along"],
     };
     let keys =
         [&["name", "kind", "where", "against", "above", "below", "between"], own_keys].concat();
@@ -90,6 +90,13 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
                 "of",
                 &quantities.iter().map(|(name, _)| *name).collect::<Vec<_>>(),
             )?]
+        }
+    };
+    let (of, quantity) = match table.get("cap") {
+        None => (of.to_owned(), quantity),
+        Some(node) => {
+            let cap = parse_cap(node, quantity)?;
+            (format!("{of} capped at {cap}"), Quantity::CappedErt(cap))
         }
     };
     if quantity.is_at_fixed_budget() && layout.stop.error_at.is_none() {
@@ -113,7 +120,7 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
             xs: Vec::new(),
             subjects: vec![subject],
         };
-        (subjects.iter().map(group).collect(), of.to_owned())
+        (subjects.iter().map(group).collect(), of)
     };
     if let (true, Some(baseline)) = (quantity.needs_baseline(), subjects[0].baseline) {
         statement += &format!(" against {}", layout.method_name(baseline));
@@ -121,6 +128,14 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
     let statement = format!("{statement} {range}");
     let name = table.get("name").map_or(Ok(statement.clone()), |name| name.text("name"))?;
     Ok(Claim { name, kind, quantity, along: along.map(String::from), range, statement, groups })
+}
+
+fn parse_cap(node: &Node, quantity: Quantity) -> Result<u64, Mistake> {
+    if quantity != Quantity::Ert {
+        return Err(node.mistake("`cap` only applies to of = \"ert\"; add that, or remove it"));
+    }
+    let cap = node.value(&Key::count("cap", 0).at_least(1.0))?;
+    Ok(cap.as_number().unwrap_or_default() as u64)
 }
 
 /// The cells that `where` picks; never none.

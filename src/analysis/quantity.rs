@@ -23,6 +23,8 @@ pub enum Quantity {
     Count(usize),
     /// All evaluations over the number of converged runs.
     Ert,
+    /// The same, with a run counted as at most this many evaluations, and a failed one as this many.
+    CappedErt(u64),
     /// Reduction of ln(f - f*) for each evaluation spent in the regime.
     ProgressModelBased,
     ProgressModelFree,
@@ -75,14 +77,14 @@ impl Quantity {
                 Form::MeanLog
             }
             Self::ConvergenceGain => Form::Difference,
-            Self::Ert | Self::Count(_) => Form::Cost,
+            Self::Ert | Self::CappedErt(_) | Self::Count(_) => Form::Cost,
             _ => Form::Rate,
         }
     }
 
-    /// Whether it is defined on converged runs only.
-    fn leaves_out_failures(self) -> bool {
-        matches!(self, Self::Speedup | Self::Evaluations | Self::Count(_))
+    /// Whether failed runs could flatter it, so that it must hold with them priced.
+    fn prices_failures(self) -> bool {
+        matches!(self, Self::Speedup | Self::Evaluations | Self::Count(_) | Self::Ert)
     }
 }
 
@@ -136,10 +138,11 @@ impl<'a> Estimator<'a> {
     pub fn brackets(&self, quantity: Quantity, subjects: &[Subject]) -> Vec<Bracket> {
         let cells = cells_involved(quantity, subjects);
         let has_failures = |subject: Subject| {
-            quantity.leaves_out_failures()
-                && self.failures(&cells_involved(quantity, &[subject])) > 0
+            quantity.prices_failures() && self.failures(&cells_involved(quantity, &[subject])) > 0
         };
-        let ties = std::cell::LazyCell::new(|| self.ties(&cells));
+        // An ERT counts every run, also those on which all solvers stall.
+        let compared = if quantity == Quantity::Ert { &[] } else { &cells[..] };
+        let ties = std::cell::LazyCell::new(|| self.ties(compared));
         let bracket = |&subject: &Subject| {
             let extremes = || {
                 [Failures::PricedLow, Failures::PricedHigh]
@@ -239,7 +242,14 @@ impl<'a> Estimator<'a> {
         };
         Ok(match quantity {
             _ if run.is_void() => return Err(reason()),
+            // A run that used up its budget has paid for its restart. One that gave up has not.
+            Quantity::Ert if failures == Failures::PricedHigh && run.status != Status::Budget => {
+                let needed =
+                    if run.converged() { run.evaluations() } else { needed(run, failures)? };
+                (needed, solved(run))
+            }
             Quantity::Ert => (run.evaluations(), solved(run)),
+            Quantity::CappedErt(cap) => (run.evaluations_needed().min(cap as f64), solved(run)),
             Quantity::Speedup if has_stalled(Some(run)) && has_stalled(baseline) => {
                 return Err(Dropped::Stalled);
             }

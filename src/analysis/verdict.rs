@@ -45,6 +45,8 @@ pub struct Judgement<'a> {
     /// A claim is about all of its groups, so one refuted group refutes it.
     pub verdict: Verdict,
     pub groups: Vec<GroupVerdict>,
+    /// What the verdict does not cover, though nothing is known to be wrong.
+    pub notes: Vec<String>,
 }
 
 impl Judgement<'_> {
@@ -60,7 +62,17 @@ pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
     let groups: Vec<_> =
         claim.groups.par_iter().map(|group| judge_group(claim, group, estimator)).collect();
     let verdict = groups.iter().map(|group| group.verdict).max().unwrap_or(Verdict::Inconclusive);
-    Judgement { claim, verdict, groups }
+    Judgement { claim, verdict, groups, notes: notes(claim, estimator) }
+}
+
+fn notes(claim: &Claim, _estimator: &Estimator) -> Vec<String> {
+    let mut notes = Vec::new();
+    if claim.quantity == Quantity::Ert {
+        notes.push(
+            "rare, costly runs may be missing from the sample, and they can decide an ERT; add `cap` to the claim to bound them".into(),
+        );
+    }
+    notes
 }
 
 fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerdict {
@@ -167,6 +179,7 @@ fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize
                 claim.quantity,
                 Quantity::Evaluations
                     | Quantity::Ert
+                    | Quantity::CappedErt(_)
                     | Quantity::Count(_)
                     | Quantity::ErrorAtBudget
             );

@@ -87,6 +87,7 @@ pub fn quantity(layout: &Layout, quantity: Quantity, baseline: Option<usize>) ->
     match quantity {
         Quantity::Speedup => format!("speed-up over {baseline}"),
         Quantity::Ert => "evaluations (ERT)".into(),
+        Quantity::CappedErt(cap) => format!("evaluations (ERT, capped at {cap})"),
         Quantity::ErrorAtBudget => {
             let name = error(layout.stop.target, layout.stop.relative);
             format!(

@@ -112,6 +112,7 @@ impl Report<'_> {
                 xml(&judgement.claim.name),
                 xml(&verdicts::gist(judgement)),
                 paragraphs("warning doubt", &verdicts::doubts(judgement))
+                    + &paragraphs("quiet doubt", &verdicts::notes(judgement))
             )
         };
         let none = "This sweep makes no claims. Add [[claim]] tables to the sweep.toml in this folder, and make the report again.";

@@ -83,8 +83,14 @@ pub fn doubts(judgement: &Judgement) -> Vec<String> {
     judgement.doubts().iter().map(|doubt| format!("Doubt: {doubt}.")).collect()
 }
 
-fn doubt_lines(judgement: &Judgement) -> String {
-    doubts(judgement).iter().map(|doubt| format!("  {}\n", printable(doubt))).collect()
+/// A sentence for each.
+pub fn notes(judgement: &Judgement) -> Vec<String> {
+    judgement.notes.iter().map(|note| format!("Note: {note}.")).collect()
+}
+
+fn caveat_lines(judgement: &Judgement) -> String {
+    let caveats = [doubts(judgement), notes(judgement)].concat();
+    caveats.iter().map(|caveat| format!("  {}\n", printable(caveat))).collect()
 }
 
 pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
@@ -94,7 +100,7 @@ pub fn terminal(layout: &Layout, judgements: &[Judgement]) -> String {
         let scope = scope(judgement).map_or(String::new(), |scope| format!("  This is {scope}.\n"));
         format!(
             "{verdict}: {name}\n{scope}{}  {}\n{}",
-            doubt_lines(judgement),
+            caveat_lines(judgement),
             tally(judgement),
             grid(layout, judgement).plain("    ")
         )
@@ -128,7 +134,7 @@ pub fn brief(judgements: &[Judgement]) -> String {
     let lines = |judgement: &Judgement| {
         let verdict = judgement.verdict.name();
         let name = printable(&judgement.claim.name);
-        format!("{verdict}: {name}\n  {}\n{}", printable(&gist(judgement)), doubt_lines(judgement))
+        format!("{verdict}: {name}\n  {}\n{}", printable(&gist(judgement)), caveat_lines(judgement))
     };
     let text: String = judgements.iter().map(lines).collect();
     if text.is_empty() { text } else { format!("\n{text}") }
@@ -158,6 +164,7 @@ pub fn json(judgements: &[Judgement]) -> Value {
             "reason": judgement.groups.iter().find(|group| group.verdict == judgement.verdict).and_then(|group| group.reason.as_ref()),
             "scope": scope(judgement),
             Later::Doubts.as_ref(): judgement.doubts(),
+            "notes": judgement.notes,
             "statement": judgement.claim.statement,
             "groups": judgement.groups.iter().map(group_json).collect::<Value>(),
         })
