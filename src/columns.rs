@@ -74,6 +74,11 @@ columns! {
         TunedOnEdge = "tuned_on_edge",
         ReferenceSettled = "reference_settled",
         Doubts = "doubts",
+        TuningRuns = "tuning_runs",
+        TuningRepeats = "tuning_repeats",
+        Repeat = "repeat",
+        Score = "score",
+        Candidates = "candidates",
     }
 }
 

@@ -1,6 +1,6 @@
 //! Two result folders, run by run.
 
-use super::estimate::{Estimate, Form};
+use super::estimate::{Estimate, Form, Sample};
 use super::interval::Interval;
 use super::usage::{Dropped, Usage};
 use crate::layout::RunIndex;
@@ -67,15 +67,17 @@ impl Comparison {
 
 /// `threshold` is the share by which a cell's evaluations may grow.
 pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
-    let same_runs = new.layout.first_cells(|cell| cell.id);
-    let originals = new.layout.originals();
+    let same_runs: HashMap<u64, usize> = (0..new.layout.cells.len())
+        .rev()
+        .filter_map(|cell| Some((only_id(new, cell)?, cell)))
+        .collect();
     // A tuned solver is still the same solver when it has chosen other values.
     let same_solver: HashMap<u64, usize> =
         new.layout.cells.iter().map(|cell| cell.id).zip(0..).collect();
     let partner = |cell: usize| {
         same_solver
             .get(&base.layout.cells[cell].id)
-            .or_else(|| same_runs.get(&base.layout.concrete(cell).id))
+            .or_else(|| same_runs.get(&only_id(base, cell)?))
             .copied()
     };
     let compare_cell = |cell: usize| {
@@ -87,12 +89,24 @@ pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
     let paired = cells.iter().map(|cell| cell.paired).sum();
     let most_changed =
         largest(cells.iter_mut().flat_map(|cell| std::mem::take(&mut cell.most_changed)).collect());
-    let paired_in_new: HashMap<usize, usize> = cells
-        .iter()
-        .filter_map(|cell| Some((originals[partner(cell.cell)?], cell.paired)))
-        .collect();
-    let added = new.distinct() - paired_in_new.values().sum::<usize>();
+    let mut paired_in_new = new.layout.no_runs();
+    for (cell, partner) in cells.iter().filter_map(|each| Some((each.cell, partner(each.cell)?))) {
+        for instance in 0..base.layout.instances.min(new.layout.instances) {
+            let run = RunIndex { cell: partner, instance };
+            if base.has(RunIndex { cell, instance }) && new.has(run) {
+                paired_in_new.insert(new.original(run));
+            }
+        }
+    }
+    let added = new.distinct() - paired_in_new.len();
     Comparison { cells, most_changed, paired, added }
+}
+
+/// That of all the cell's runs, unless its repeats chose differently.
+fn only_id(runs: &Runs, cell: usize) -> Option<u64> {
+    let layout = &runs.layout;
+    let first = layout.concrete(RunIndex { cell, instance: 0 }).id;
+    layout.tunings_of(cell).all(|tuning| layout.chosen(tuning).id == first).then_some(first)
 }
 
 fn compare_cell(base: &Runs, cell: usize, mut new: Option<Cursor>, threshold: f64) -> CellChange {
@@ -104,7 +118,7 @@ fn compare_cell(base: &Runs, cell: usize, mut new: Option<Cursor>, threshold: f6
     let mut gained = false;
     let mut status_changes = BTreeMap::new();
     let mut changed = Vec::new();
-    let log_ratio = Estimate::of(Form::MeanLog, instances, |instance| {
+    let log_ratio = Estimate::of(Form::MeanLog, Sample::plain(instances), |instance| {
         let pair = old.at(instance).zip(new.as_mut().and_then(|new| new.at(instance)));
         let (before, after) = pair.ok_or(Dropped::Missing)?;
         paired += 1;

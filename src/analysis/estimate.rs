@@ -8,6 +8,7 @@ use super::score_bound::{tilt, unseen_share};
 use super::usage::{Dropped, Usage};
 use crate::numeric::vector::{add_scaled, dot};
 use statrs::distribution::{ContinuousCDF, StudentsT};
+use std::collections::BTreeSet;
 use std::f64::consts::LN_2;
 use std::sync::Arc;
 
@@ -43,10 +44,29 @@ struct Ratio {
     tail: f64,
 }
 
+/// How the instances came to be, which an interval must allow for.
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    pub instances: usize,
+    /// Instance i has the choice of repeat i mod this.
+    pub repeats: usize,
+    /// Whether any of the solvers is tuned, so that the repeats differ by more than their instances.
+    pub is_tuned: bool,
+    /// At how many sizes the sweep may stop. The 5% of error is spent evenly over them.
+    pub looks: usize,
+}
+
+impl Sample {
+    pub fn plain(instances: usize) -> Self {
+        Self { instances, repeats: 1, is_tuned: false, looks: 1 }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Estimate {
     pub value: f64,
     pub usage: Usage,
+    sample: Sample,
     terms: Vec<(f64, Arc<Ratio>)>,
 }
 
@@ -54,17 +74,19 @@ pub struct Estimate {
 pub type Terms = Result<(f64, f64), Dropped>;
 
 impl Estimate {
-    pub fn of(form: Form, instances: usize, mut terms: impl FnMut(usize) -> Terms) -> Self {
-        let mut numerators = vec![0.0; instances.min(MAX_GROUPS)];
+    pub fn of(form: Form, sample: Sample, mut terms: impl FnMut(usize) -> Terms) -> Self {
+        // So that a group holds instances of one repeat only.
+        let groups = MAX_GROUPS - MAX_GROUPS % sample.repeats;
+        let mut numerators = vec![0.0; sample.instances.min(groups)];
         let mut denominators = numerators.clone();
         let mut usage = Usage::default();
         let mut log_moments = [0.0; 3];
-        for instance in 0..instances {
+        for instance in 0..sample.instances {
             let terms = terms(instance);
             usage.count(terms.err());
             let Ok((numerator, denominator)) = terms else { continue };
-            numerators[instance % MAX_GROUPS] += numerator;
-            denominators[instance % MAX_GROUPS] += denominator;
+            numerators[instance % groups] += numerator;
+            denominators[instance % groups] += denominator;
             if form == Form::Cost && numerator > 0.0 {
                 let [count, sum, squares] = log_moments;
                 let log = libm::log(numerator);
@@ -75,7 +97,7 @@ impl Estimate {
         let tail = if log_moments[0] > 0.0 { far_count(log_moments) / mean - 1.0 } else { 0.0 };
         let ratio = Ratio { form, numerators, denominators, tail };
         let value = ratio.value(&vec![1.0; ratio.numerators.len()]);
-        Self { value, usage, terms: vec![(1.0, Arc::new(ratio))] }
+        Self { value, usage, sample, terms: vec![(1.0, Arc::new(ratio))] }
     }
 
     /// Σ weight × estimate, of estimates over the same instances.
@@ -84,7 +106,12 @@ impl Estimate {
         let scaled = |&(outer, part): &(f64, &'a Self)| {
             part.terms.iter().map(move |(weight, ratio)| (outer * weight, ratio.clone()))
         };
+        let sample = parts.first().map_or(Sample::plain(0), |(_, part)| part.sample);
         Self {
+            sample: Sample {
+                is_tuned: parts.iter().any(|(_, part)| part.sample.is_tuned),
+                ..sample
+            },
             value: parts.iter().map(|(weight, part)| weight * part.value).sum(),
             usage: Usage::least(parts.iter().map(|(_, part)| part.usage)),
             terms: parts.iter().flat_map(scaled).collect(),
@@ -93,13 +120,77 @@ impl Estimate {
 
     /// An interval such that `comparisons` of them all hold with 95% confidence (Bonferroni).
     pub fn interval(&self, comparisons: usize) -> Interval {
+        let comparisons = comparisons * self.sample.looks;
+        let over_instances = self.interval_over_instances(comparisons);
+        match self.over_repeats(comparisons) {
+            Some((t, variance)) if !over_instances.low.is_nan() => {
+                let arm = t * variance.sqrt();
+                Interval {
+                    low: over_instances.low.min(self.value - arm),
+                    high: over_instances.high.max(self.value + arm),
+                    ..over_instances
+                }
+            }
+            _ => over_instances,
+        }
+    }
+
+    /// The arm that the interval would keep with any number of instances, as far as the repeats
+    /// clearly differ by more than their instances explain.
+    pub fn luck_of_tuning(&self, comparisons: usize) -> f64 {
+        let Some((t, variance)) = self.over_repeats(comparisons * self.sample.looks) else {
+            return 0.0;
+        };
+        let groups = self.groups();
+        let mut influences = vec![0.0; groups.len()];
+        for (weight, ratio) in &self.terms {
+            add_scaled(&mut influences, *weight, &ratio.influences(&groups));
+        }
+        let of_instances = root_mean_square(&influences).powi(2) / (groups.len() as f64 - 1.0);
+        t * (variance - CLEAR_EXCESS * of_instances).max(0.0).sqrt()
+    }
+
+    /// Student's factor, and the variance of the value between independent tunings. It is found by
+    /// leaving out one repeat at a time, which for a mean is the plain variance of their means.
+    fn over_repeats(&self, comparisons: usize) -> Option<(f64, f64)> {
+        let Sample { repeats, is_tuned, .. } = self.sample;
+        if !is_tuned || repeats == 1 || !self.value.is_finite() {
+            return None;
+        }
+        let size = self.terms.first()?.1.numerators.len();
+        let without = |repeat: usize| {
+            let weights: Vec<f64> =
+                (0..size).map(|group| f64::from(group % repeats != repeat)).collect();
+            self.value_under(&weights)
+        };
+        let used: BTreeSet<usize> =
+            self.groups().into_iter().map(|group| group % repeats).collect();
+        let values: Vec<f64> = used.into_iter().map(without).collect();
+        let count = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / count;
+        let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+        // Where one repeat alone carries the value, nothing is known of the others.
+        Some(match student(count, comparisons) {
+            Some(t) if squares.is_finite() => (t, squares * (count - 1.0) / count),
+            _ => (1.0, f64::INFINITY),
+        })
+    }
+
+    /// Those that add anything.
+    fn groups(&self) -> Vec<usize> {
+        let size = self.terms.first().map_or(0, |(_, ratio)| ratio.numerators.len());
+        (0..size).filter(|&group| self.terms.iter().any(|(_, ratio)| ratio.has(group))).collect()
+    }
+
+    fn value_under(&self, weights: &[f64]) -> f64 {
+        self.terms.iter().map(|(weight, ratio)| weight * ratio.value(weights)).sum()
+    }
+
+    fn interval_over_instances(&self, comparisons: usize) -> Interval {
         let unknown = Interval { estimate: self.value, ..Interval::UNKNOWN };
-        let Some((_, first)) = self.terms.first() else { return unknown };
-        let is_used = |&group: &usize| self.terms.iter().any(|(_, ratio)| ratio.has(group));
-        let groups: Vec<usize> = (0..first.numerators.len()).filter(is_used).collect();
+        let groups = self.groups();
         let n = groups.len().min(self.usage.instances) as f64;
-        let Ok(student) = StudentsT::new(0.0, 1.0, n - 1.0) else { return unknown };
-        let t = student.inverse_cdf(1.0 - 0.025 / comparisons as f64);
+        let Some(t) = student(n, comparisons) else { return unknown };
         let radius = t * t / (groups.len() as f64 - 1.0);
 
         let mut interval = unknown;
@@ -148,12 +239,20 @@ impl Estimate {
         groups.iter().zip(tilt.weights).for_each(|(&group, weight)| weights[group] = weight);
         // The statistic itself under these weights, which a line through it would miss where
         // few instances make up a sum.
-        let tilted: f64 =
-            self.terms.iter().map(|(weight, ratio)| weight * ratio.value(&weights)).sum();
+        let tilted = self.value_under(&weights);
         let seen_arm = (side * (tilted - self.value)).max(0.0);
         self.value + side * ((1.0 - tilt.unseen) * seen_arm + tilt.unseen * unseen)
     }
 }
+
+/// The factor on the standard error of a mean of `count` values.
+fn student(count: f64, comparisons: usize) -> Option<f64> {
+    let distribution = StudentsT::new(0.0, 1.0, count - 1.0).ok()?;
+    Some(distribution.inverse_cdf(1.0 - 0.025 / comparisons as f64))
+}
+
+/// Five repeats that differ only by their instances show this much more variance once in twenty times.
+const CLEAR_EXCESS: f64 = 2.4;
 
 /// Influences below this are not differences between instances.
 const ROUNDING: f64 = 1e-11;

@@ -1,7 +1,7 @@
 //! What can be estimated of a cell, with its failed runs left out or priced.
 
 use super::doubts;
-use super::estimate::{Estimate, Form, Terms};
+use super::estimate::{Estimate, Form, Sample, Terms};
 use super::failure_bounds::Bracket;
 use super::usage::Dropped;
 use crate::meter::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
@@ -204,8 +204,16 @@ impl<'a> Estimator<'a> {
                 failures,
             )
         };
-        let mut estimate = Estimate::of(quantity.form(), self.runs.layout.instances, terms);
-        if cells_involved(quantity, &[subject]).into_iter().all(|cell| self.has_only_copies(cell)) {
+        let layout = &self.runs.layout;
+        let cells = cells_involved(quantity, &[subject]);
+        let sample = Sample {
+            instances: layout.instances,
+            repeats: layout.tuning_repeats,
+            is_tuned: cells.iter().any(|&cell| layout.cells[cell].tuning.is_some()),
+            looks: 1,
+        };
+        let mut estimate = Estimate::of(quantity.form(), sample, terms);
+        if cells.into_iter().all(|cell| self.has_only_copies(cell)) {
             estimate.usage = estimate.usage.of_copies();
         }
         estimate

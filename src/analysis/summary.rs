@@ -181,7 +181,8 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
 /// The rows of `summary.parquet`.
 pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     let mut table = Table::new(cells.len());
-    table.axes(layout, |cell| cell, |_| f64::NAN);
+    let agreed = |cell: usize, key: &str| layout.agreed_value(cell, key);
+    table.axes(layout, 0..cells.len(), |cell| cell, agreed, |_| f64::NAN);
     table.integer(Column::Runs, |cell| cells[cell].runs as u64);
     for status in Status::ALL {
         table.integer(status.column(), move |cell| cells[cell].statuses[status as usize] as u64);
@@ -221,6 +222,11 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
         let keys: Vec<&str> = layout.edges_reached(cell).map(|edge| &*edge.key).collect();
         (!keys.is_empty()).then(|| keys.join(", ").into())
     });
+    let if_tuned = move |cell: usize, count: usize| tuning(cell).map(|_| count as i64);
+    let runs = move |cell: usize| if_tuned(cell, layout.runs_of_a_tuning(cell));
+    table.push(Later::TuningRuns, Fields::Integer(Box::new(runs)));
+    let repeats = move |cell: usize| if_tuned(cell, layout.tunings_of(cell).count());
+    table.push(Later::TuningRepeats, Fields::Integer(Box::new(repeats)));
     table.text(Later::Doubts, |cell| {
         let texts: Vec<&str> = cells[cell].doubts.iter().map(|doubt| &*doubt.text).collect();
         (!texts.is_empty()).then(|| texts.join("\n").into())

@@ -65,8 +65,14 @@ pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
     Judgement { claim, verdict, groups, notes: notes(claim, estimator) }
 }
 
-fn notes(claim: &Claim, _estimator: &Estimator) -> Vec<String> {
+fn notes(claim: &Claim, estimator: &Estimator) -> Vec<String> {
+    let layout = &estimator.runs.layout;
+    let mut cells =
+        claim.groups.iter().flat_map(|group| cells_involved(claim.quantity, &group.subjects));
     let mut notes = Vec::new();
+    if cells.any(|cell| layout.tunings_of(cell).count() == 1) {
+        notes.push("this holds for the chosen values only, as tuning was done once; set tuning_repeats = 5 to include its luck".into());
+    }
     if claim.quantity == Quantity::Ert {
         notes.push(
             "rare, costly runs may be missing from the sample, and they can decide an ERT; add `cap` to the claim to bound them".into(),

@@ -37,7 +37,7 @@ pub(super) fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Re
             folder.display()
         )));
     }
-    plan.layout.choices = stored.runs.layout.choices.clone();
+    plan.set_choices(stored.runs.layout.choices.clone());
     for runs in std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref()) {
         if plan.has_own_family {
             plan.least_costs.extend(runs.least_costs());
@@ -68,7 +68,7 @@ pub(super) fn for_figure(
     let instance = instance_of(&plan, cells[0], index);
     let replay = |cell: usize| {
         let run = RunIndex { cell, instance: index };
-        let outcome = instance.solve(&plan.run(cell, Some(FIGURE_POINTS)), None);
+        let outcome = instance.solve(&plan.run_at(run, Some(FIGURE_POINTS)), None);
         let is_faithful = stored.runs.row(run).is_some_and(|row| row.same_row(&outcome));
         is_faithful
             .then_some(figures::Replay { run, outcome })
@@ -86,7 +86,6 @@ fn stored_traces(
 ) -> Result<Vec<figures::Replay>> {
     let layout = &stored.runs.layout;
     let mut found = BTreeMap::new();
-    let originals = layout.originals();
     let run_of = |cell: usize| RunIndex { cell, instance: index };
     parts::scan(folder, layout, |run, outcome| {
         if run.instance == index && outcome.trace.is_some() {
@@ -96,7 +95,7 @@ fn stored_traces(
     let trace = |&cell: &usize| {
         Some(figures::Replay {
             run: run_of(cell),
-            outcome: found.get(&run_of(originals[cell]))?.clone(),
+            outcome: found.get(&stored.runs.original(run_of(cell)))?.clone(),
         })
     };
     cells.iter().map(trace).collect::<Option<_>>().ok_or_else(|| {
@@ -109,7 +108,7 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
     let mut tables = std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref());
     let found =
         tables.find_map(|runs| Some((runs, runs.layout.run_finder()(arguments.run_id.trim())?)));
-    let found = found.filter(|(runs, run)| runs.layout.concrete(run.cell).tuning.is_none());
+    let found = found.filter(|(runs, run)| runs.layout.concrete(*run).tuning.is_none());
     let (runs, run) = found.ok_or_else(|| {
         let folder = arguments.dir.display();
         let example = stored.runs.layout.run_id(RunIndex { cell: 0, instance: 0 });
@@ -126,12 +125,12 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
     if let Some(path) = &arguments.instance {
         write_instance(&instance, path)?;
     }
-    let outcome = instance.solve(&plan.run(cell, Some(usize::MAX)), None);
+    let outcome = instance.solve(&plan.run_at(run, Some(usize::MAX)), None);
     let trace = outcome.trace.as_deref().unwrap_or_default();
     let points: Vec<_> = trace.iter().map(|point| (run, point)).collect();
     match arguments.format {
         TraceFormat::Table => {
-            let axes = layout.axes(cell).joined(&layout.concrete(cell).solver).label();
+            let axes = layout.axes(cell).joined(&layout.concrete(run).solver).label();
             console::print(&format!(
                 "{}\n\n{}\n{}\n",
                 console::printable(&axes),

@@ -48,6 +48,13 @@ fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
     Ok((plan, Options { follows_folder, ..Options::quiet(out) }))
 }
 
+/// For commands that call none of the code: the plan as it stands in the folder.
+fn recall(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
+    let mut plan = checks::recall(plan, registry, options)?;
+    execute::follow_folder(&mut plan, options)?;
+    Ok(plan)
+}
+
 fn print_summary(folder: &Path, finished: Finished) -> Result<()> {
     let Finished { runs, summary } = &finished;
     let printed =
@@ -66,7 +73,7 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
         execute::warn_of_failures(&plan, &options)?;
     }
     if dry_run {
-        return preview(&checks::recall(plan, registry, &options)?, &options);
+        return preview(&recall(plan, registry, &options)?, &options);
     }
     if !quiet && shard.is_none() {
         plan.matrices_read.iter().for_each(|line| console::note(&format!("read {line}")));
@@ -128,7 +135,7 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
     let (plan, options) = load(target, registry)?;
     let out = &options.out;
     let submission = |plan: &Plan| {
-        let Backlog { layout, trials, scored } = Backlog::of(&plan.layout, &options)?;
+        let Backlog { layout, trials, scored, .. } = Backlog::of(&plan.layout, &options)?;
         let unfinished_trials = layout
             .trials()
             .map(|layout| shard::unfinished(&layout, shards, |run| trials.contains(run)));
@@ -145,7 +152,7 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
         })
     };
     execute::check_ownership(&plan, &options)?;
-    let plan = checks::recall(plan, registry, &options)?;
+    let plan = recall(plan, registry, &options)?;
     execute::warn_of_failures(&plan, &options)?;
     // Also refuses bad options before the folder is touched.
     let scripts = submission(&plan)?.preview()?;

@@ -5,22 +5,40 @@ use crate::error::Result;
 use crate::layout::Layout;
 use crate::layout::shard;
 use crate::layout::{RunIndex, RunSet};
+use crate::layout::{StoredChoices, TuningIndex};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
+use crate::rows::Runs;
 use crate::rows::findings::Findings;
 use crate::store::parts;
 use crate::store::row::Row;
-use crate::tuning::Trials;
+use crate::tuning;
 use std::collections::HashMap;
 
-/// The trials and the scored runs that are the command's to compute if they are missing.
-pub(super) fn duties(layout: &Layout, options: &Options) -> (RunSet, RunSet) {
-    if options.tuning_only {
-        let trials = layout.trials().map(|trials| shard::owned(&trials, options.shard));
-        return (trials.unwrap_or_default(), layout.no_runs());
+/// What is the command's to compute, if it is missing.
+pub(super) struct Duties {
+    /// Those of lists.
+    pub trials: RunSet,
+    pub races: Vec<TuningIndex>,
+    pub scored: RunSet,
+}
+
+impl Duties {
+    pub fn of(layout: &Layout, options: &Options) -> Self {
+        let scored = shard::owned(layout, options.shard);
+        let mut tunings = shard::tunings_needed(layout, &scored);
+        let trials = shard::trials_of(layout, &tunings);
+        tunings.retain(|tuning| layout.is_raced(tuning.cell));
+        if options.tuning_only {
+            let trials = layout.trials().map(|trials| shard::owned(&trials, options.shard));
+            return Self {
+                trials: trials.unwrap_or_default(),
+                races: tunings,
+                scored: layout.no_runs(),
+            };
+        }
+        Self { trials, races: tunings, scored }
     }
-    let scored = shard::owned(layout, options.shard);
-    (shard::trials_needed(layout, &scored), scored)
 }
 
 pub(super) struct Missing {
@@ -39,11 +57,11 @@ pub(super) fn find_missing(
     options: &Options,
     mut keep: impl FnMut(RunIndex, Outcome),
 ) -> Result<Missing> {
-    for (cell, original) in layout.originals().into_iter().enumerate() {
-        for instance in (0..layout.instances).take_while(|_| cell != original) {
-            if wanted.contains(RunIndex { cell, instance }) {
-                wanted.remove(RunIndex { cell, instance });
-                wanted.insert(RunIndex { cell: original, instance });
+    for (copy, original) in layout.sharing().originals {
+        for run in layout.runs_scored_with(copy) {
+            if wanted.contains(run) {
+                wanted.remove(run);
+                wanted.insert(RunIndex { cell: original, ..run });
             }
         }
     }
@@ -89,22 +107,24 @@ pub struct Backlog {
     /// With the choices that the saved trials already decide.
     pub layout: Layout,
     pub trials: RunSet,
+    pub races: Vec<TuningIndex>,
     pub scored: RunSet,
 }
 
 impl Backlog {
     pub fn of(layout: &Layout, options: &Options) -> Result<Self> {
-        let (mut trials, scored) = duties(layout, options);
-        let gathered = Trials::gather(layout, |runs| {
-            let layout = runs.layout.clone();
+        let Duties { mut trials, mut races, scored } = Duties::of(layout, options);
+        let findings = Findings::default();
+        let mut saved = None;
+        if let Some(layout) = layout.trials() {
+            let runs = saved.insert(Runs::empty(layout.clone()));
             let keep = |run, outcome| runs.insert(run, &outcome);
-            trials =
-                find_missing(&layout, &Findings::default(), trials.clone(), options, keep)?.runs;
-            Ok(())
-        })?;
-        let choices = gathered.map(|trials| trials.choices).unwrap_or_default();
+            trials = find_missing(&layout, &findings, trials, options, keep)?.runs;
+        }
+        let choices = tuning::choices(layout, &StoredChoices::new(), saved.as_ref());
+        races.retain(|race| !choices.contains_key(race));
         let layout = Layout { choices, ..layout.clone() };
-        let scored = find_missing(&layout, &Findings::default(), scored, options, |_, _| ())?.runs;
-        Ok(Self { layout, trials, scored })
+        let scored = find_missing(&layout, &findings, scored, options, |_, _| ())?.runs;
+        Ok(Self { layout, trials, races, scored })
     }
 }

@@ -162,8 +162,9 @@ impl Shared {
         let trace_limit = (index < layout.traced_instances).then_some(MAX_STORED_POINTS);
         for_each(layout.cells_of(problem), in_parallel, |cell| {
             if is_wanted(cell) {
-                let outcome =
-                    contain_panic(|| instance.solve(&self.plan.run(cell, trace_limit), None));
+                let outcome = contain_panic(|| {
+                    instance.solve(&self.plan.run_at(run_of(cell), trace_limit), None)
+                });
                 self.hand_in(
                     run_of(cell),
                     outcome.unwrap_or_else(|message| Outcome::error(&message)),

@@ -30,8 +30,8 @@ use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
 use crate::store::timings::Effort;
 use crate::store::{folder, ownership};
-use crate::tuning::Trials;
-use backlog::Missing;
+use crate::tuning;
+use backlog::{Duties, Missing};
 use std::path::Path;
 use std::sync::Arc;
 use tables::Finished;
@@ -76,6 +76,7 @@ pub fn adopt(
 ) -> Result<Plan> {
     let out = &options.out;
     let mut warnings = Vec::new();
+    follow_folder(&mut plan, options)?;
     // Reading the manifest of a large sweep is slow, so a shard does that before it waits for its turn.
     let mut tries = if shards.is_some() && !options.overwrite { 3 } else { 0 };
     let _turn = loop {
@@ -94,6 +95,7 @@ pub fn adopt(
             != (&plan.source.text, plan.source.files.contents())
         {
             plan = checks::make(Plan::new(source, registry)?, registry, options)?;
+            follow_folder(&mut plan, options)?;
         }
     }
     let adopted = folder::adopt(out, &plan, shards, &mut warnings);
@@ -103,6 +105,17 @@ pub fn adopt(
         plan.source.findings = Manifest::read(out)?.findings;
     }
     Ok(plan)
+}
+
+/// Takes from the folder what the sweep file does not say: the rule by which it chooses from lists.
+pub fn follow_folder(plan: &mut Plan, options: &Options) -> Result<()> {
+    if !plan.layout.candidates.is_empty()
+        && let Some(old) = folder::earlier(&options.out, plan, options.overwrite)?
+        && !old.layout.candidates.is_empty()
+    {
+        plan.layout.scoring = old.layout.scoring;
+    }
+    Ok(())
 }
 
 /// Refuses a folder in which the command would replace or delete a file that gcsweep did not write.
@@ -143,20 +156,21 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let code = plan.code.clone();
     code.rest();
     code.log_to(out);
-    let (trial_duties, duties) = backlog::duties(&plan.layout, options);
+    let duties = Duties::of(&plan.layout, options);
     let mut work = Work {
         options,
         pool: &pool,
         effort: Effort { threads: pool.current_num_threads(), ..Effort::default() },
     };
-    let trials = Trials::gather(&plan.layout, |runs| {
-        let trial_plan = plan.trials().expect("it has a layout of trials");
-        work.stage(trial_plan, trial_duties, "tuning runs", |run, row| runs.insert(run, &row))
-    })?;
-    plan.layout.choices = trials.as_ref().map(|trials| trials.choices.clone()).unwrap_or_default();
+    let mut trials = None;
+    if let Some(trial_plan) = plan.trials() {
+        let runs = trials.insert(Runs::empty(trial_plan.layout.clone()));
+        work.stage(trial_plan, duties.trials, "tuning runs", |run, row| runs.insert(run, &row))?;
+    }
+    plan.set_choices(tuning::choices(&plan.layout, &Default::default(), trials.as_ref()));
     let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
     if !options.tuning_only {
-        work.stage(plan, duties, "runs", |run, row| {
+        work.stage(plan, duties.scored, "runs", |run, row| {
             if let Some(runs) = &mut runs {
                 runs.insert(run, &row);
             }
@@ -178,7 +192,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let mut manifest = Manifest::read(out)?;
     manifest.collect_efforts(out)?;
     manifest.add_effort(&work.effort);
-    runs.trials = trials.map(|trials| trials.runs);
+    runs.trials = trials.map(Box::new);
     runs.findings = manifest.findings.clone();
     allocator::reuse_large_blocks();
     let finished = pool.install(|| tables::write(out, manifest, runs))?;
@@ -230,9 +244,7 @@ impl Work<'_> {
                 None => format!("{name}: {to_do} {noun} to compute, {reused} reused"),
             });
             // A shard may not know what other shards' tuned cells have chosen.
-            if scan.foreign_rows > 0
-                && (self.options.shard.is_none() || layout.candidates.is_empty())
-            {
+            if scan.foreign_rows > 0 && (self.options.shard.is_none() || !layout.is_tuned()) {
                 console::note(&format!(
                     "{} saved {noun} are not in this sweep; they are kept, and return if it asks for them again",
                     scan.foreign_rows

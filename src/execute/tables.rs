@@ -12,7 +12,7 @@ use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::table::Table;
 use crate::store::{
-    RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, ownership, parquet_write, parts,
+    CHOICES, RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, ownership, parquet_write, parts,
 };
 use crate::tuning;
 use std::path::Path;
@@ -69,6 +69,12 @@ pub fn write_tables(folder: &Path, runs: &Runs) -> Result<Vec<CellSummary>> {
         Some(trials) => write_runs(TUNING, trials)?,
         None => atomic::remove(&folder.join(TUNING))?,
     }
+    if layout.is_tuned() {
+        let finished: Vec<_> = layout.choices.keys().copied().collect();
+        parquet_write::write(&folder.join(CHOICES), &Table::of_choices(layout, &finished), layout)?;
+    } else {
+        atomic::remove(&folder.join(CHOICES))?;
+    }
     parquet_write::write(&folder.join(SUMMARY), &summary::table(layout, &summary), layout)?;
     Ok(summary)
 }
@@ -83,7 +89,9 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
     let points: Vec<_> =
         traced.flat_map(|(&run, trace)| trace.iter().map(move |point| (run, point))).collect();
     let mut written = vec![RUNS, SUMMARY];
-    written.extend(runs.trials.is_some().then_some(TUNING));
+    if layout.is_tuned() {
+        written.extend([TUNING, CHOICES]);
+    }
     if !points.is_empty() {
         written.push(TRACES);
         parquet_write::write(&folder.join(TRACES), &Table::of_traces(layout, &points), layout)?;
@@ -106,6 +114,7 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
     manifest.complete = true;
     manifest.timings.tables_seconds = start.elapsed().as_secs_f64();
     manifest.tables_are_outdated = false;
+    manifest.choices = layout.stored_choices();
     manifest.write(folder)?;
     Ok(Finished { runs, summary })
 }

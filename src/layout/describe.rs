@@ -31,7 +31,7 @@ impl Layout {
             .filter(|column| column.name == "method" || varies(column))
             .map(|column| &*column.name)
             .collect();
-        if !self.candidates.is_empty() && !keys.contains(&TUNE) {
+        if self.is_tuned() && !keys.contains(&TUNE) {
             keys.push(TUNE);
         }
         if keys.contains(&"file") {
@@ -76,8 +76,14 @@ impl Layout {
             "solvers": self.variants(),
         });
         if let Some(trials) = self.trials() {
-            resolved["tuning_instances"] = trials.instances.into();
+            resolved["tuning_instances"] = self.tuning_instances.into();
             resolved["candidates"] = serde_json::json!(trials.variants());
+        }
+        if self.races().next().is_some() {
+            resolved["tuning_runs"] = self.tuning_runs.into();
+        }
+        if self.tuning_repeats > 1 {
+            resolved["tuning_repeats"] = self.tuning_repeats.into();
         }
         resolved
     }

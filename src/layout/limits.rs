@@ -5,3 +5,5 @@ pub const MAX_CELLS: usize = 200_000;
 pub const MAX_TRACED_RUNS: usize = 50_000;
 pub const MAX_THREADS: usize = 4096;
 pub const MAX_SHARDS: usize = 100_000;
+pub const MAX_REPEATS: usize = 100;
+pub const MAX_TUNING_RUNS: usize = 1_000_000;

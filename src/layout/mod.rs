@@ -7,14 +7,20 @@ pub mod limits;
 mod run_index;
 pub mod selector;
 pub mod shard;
+pub mod sharing;
+mod tuning;
 
 pub use run_index::{RunIndex, RunSet};
+pub use tuning::{
+    AUTO, Choice, Choices, Edge, FIRST_TRIAL_INSTANCE, Scoring, StoredChoices, TUNE, Tuning,
+    TuningIndex,
+};
 
 use crate::meter::stop::Stop;
 use crate::settings::{Key, Kind, Settings, Value};
 use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -79,33 +85,6 @@ pub struct Cell {
     pub tuning: Option<Tuning>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Tuning {
-    pub keys: Vec<String>,
-    /// Within [`Layout::candidates`].
-    pub candidates: Range<usize>,
-    /// The least and greatest values tried, where a key allows values beyond them.
-    pub edges: Vec<Edge>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Edge {
-    pub key: String,
-    pub value: f64,
-    pub is_upper: bool,
-}
-
-/// The rule by which trials decide a choice. A folder is read by the one that it was run with.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub enum Scoring {
-    /// An instance that cannot be built counts against every candidate's error at the fixed budget.
-    #[default]
-    Version2,
-    Version3,
-}
-
-/// The key of a `[[solver]]` that lists its tuned keys. It also tells tuned cells apart by name.
-pub const TUNE: &str = "tune";
 /// Among the fingerprints, that of the platform. It is in each part, and in no row's key.
 pub const PLATFORM: &str = "the C library's logarithm";
 /// The start of the name of a fingerprint of users' own code.
@@ -127,8 +106,14 @@ pub struct Layout {
     #[serde(default)]
     pub first_instance: usize,
     pub traced_instances: usize,
+    /// For each candidate of a list, in each repeat.
     #[serde(default)]
     pub tuning_instances: usize,
+    /// For each race.
+    #[serde(default)]
+    pub tuning_runs: usize,
+    #[serde(default = "once")]
+    pub tuning_repeats: usize,
     /// Whether tuning looks for the least error at the fixed budget, rather than the least ERT.
     #[serde(default)]
     pub tunes_error: bool,
@@ -148,9 +133,9 @@ pub struct Layout {
     pub choices: Choices,
 }
 
-/// For each tuned cell whose trials are all done, the candidate that tuning chose.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Choices(pub BTreeMap<usize, usize>);
+fn once() -> usize {
+    1
+}
 
 impl Layout {
     pub fn runs(&self) -> usize {
@@ -160,19 +145,6 @@ impl Layout {
     /// Whether a family or solver is code that the sweep names, which reading its results must never run.
     pub fn has_code(&self) -> bool {
         self.numerics.keys().any(|name| name.starts_with(CODE_OF))
-    }
-
-    pub fn trial_runs(&self) -> usize {
-        self.candidates.len() * self.tuning_instances
-    }
-
-    /// What is run for a cell: its chosen candidate, if it has one.
-    pub fn concrete(&self, cell: usize) -> &Cell {
-        self.chosen(cell).map_or(&self.cells[cell], |candidate| &self.candidates[candidate])
-    }
-
-    pub fn chosen(&self, cell: usize) -> Option<usize> {
-        self.choices.0.get(&cell).copied()
     }
 
     pub fn no_runs(&self) -> RunSet {
@@ -191,35 +163,7 @@ impl Layout {
     }
 
     pub fn run_id(&self, run: RunIndex) -> String {
-        format!("{:016x}-{}", self.concrete(run.cell).id, self.instance_index(run))
-    }
-
-    /// From each concrete cell's `name` to the first cell that has it.
-    pub fn first_cells(&self, name: impl Fn(&Cell) -> u64) -> HashMap<u64, usize> {
-        (0..self.cells.len()).rev().map(|cell| (name(self.concrete(cell)), cell)).collect()
-    }
-
-    /// For each cell, the first with the same runs. That is another one where, say, tuning has
-    /// chosen values that the sweep also lists. Such runs are computed and stored once.
-    pub fn originals(&self) -> Vec<usize> {
-        let first = self.first_cells(|cell| cell.id);
-        (0..self.cells.len()).map(|cell| first[&self.concrete(cell).id]).collect()
-    }
-
-    /// A function from a `run_id` to its run.
-    pub fn run_finder(&self) -> impl FnMut(&str) -> Option<RunIndex> {
-        let cells = self.first_cells(|cell| cell.id);
-        let mut last_id = String::new();
-        let mut last_cell = None;
-        move |run_id| {
-            let (id, index) = run_id.split_once('-')?;
-            // Rows come cell by cell.
-            if id != last_id {
-                last_cell = u64::from_str_radix(id, 16).ok().and_then(|id| cells.get(&id).copied());
-                id.clone_into(&mut last_id);
-            }
-            self.run_of(last_cell?, index.parse().ok()?)
-        }
+        format!("{:016x}-{}", self.concrete(run).id, self.instance_index(run))
     }
 
     pub fn problem_of(&self, cell: usize) -> &ProblemCell {
@@ -241,12 +185,8 @@ impl Layout {
         self.value_in(&self.cells[cell], key)
     }
 
-    /// As [`Layout::value`], with the chosen values of tuned keys.
-    pub fn value_run(&self, cell: usize, key: &str) -> Option<&Value> {
-        self.value_in(self.concrete(cell), key)
-    }
-
-    fn value_in<'a>(&'a self, cell: &'a Cell, key: &str) -> Option<&'a Value> {
+    /// `cell` may be a candidate.
+    pub fn value_in<'a>(&'a self, cell: &'a Cell, key: &str) -> Option<&'a Value> {
         match &cell.measuring {
             Some(measuring) if is_measuring(&self.columns, key) => measuring.get(key),
             _ => cell.solver.get(key).or_else(|| self.problems[cell.problem].settings.get(key)),
@@ -267,7 +207,8 @@ impl Layout {
         let mut variant =
             cell.solver.filtered(|key| !(cell.l_r_is_default && key == "assumed_l_r"));
         if let Some(tuning) = &cell.tuning {
-            variant.set(TUNE, tuning.keys.join("+").as_str());
+            let name = if tuning.is_raced() { AUTO.into() } else { tuning.keys.join("+") };
+            variant.set(TUNE, name.as_str());
         }
         variant
     }
@@ -307,14 +248,21 @@ impl Layout {
                 && cell.baseline.is_none_or(|baseline| baseline < self.cells.len())
                 && is_text(&cell.solver, "method")
                 && cell.tuning.as_ref().is_none_or(|tuning| {
-                    !tuning.candidates.is_empty() && tuning.candidates.end <= self.candidates.len()
+                    tuning.candidates.start <= tuning.candidates.end
+                        && tuning.candidates.end <= self.candidates.len()
                 })
         };
         let has_dimension = |problem: &ProblemCell| {
             matches!(problem.settings.get("dimension"), Some(Value::Count(_)))
         };
         (1..=limits::MAX_RUNS).contains(&self.cells.len().saturating_mul(self.instances))
-            && self.candidates.len().saturating_mul(self.tuning_instances) <= limits::MAX_RUNS
+            && (1..=limits::MAX_REPEATS).contains(&self.tuning_repeats)
+            && self
+                .candidates
+                .len()
+                .saturating_mul(self.tuning_instances)
+                .saturating_mul(self.tuning_repeats.min(self.instances))
+                <= limits::MAX_RUNS
             && (self.candidates.is_empty() || self.tuning_instances > 0)
             && self.first_instance == 0
             && self.cells.iter().chain(&self.candidates).all(cell_is_sound)

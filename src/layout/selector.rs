@@ -162,6 +162,7 @@ fn has_value(layout: &Layout, cell: usize, key: &str, wanted: &[Value]) -> bool 
 /// picks several, the one that agrees with the cell on the keys in which they differ. Tuned goes
 /// with tuned, and a key that either tunes agrees with anything.
 pub fn counterparts(layout: &Layout, selector: &Selector) -> Vec<Option<usize>> {
+    let is_tuned = layout.is_tuned();
     let mut found = Vec::with_capacity(layout.cells.len());
     for problem in 0..layout.problems.len() {
         let picked: Vec<usize> =
@@ -195,7 +196,7 @@ pub fn counterparts(layout: &Layout, selector: &Selector) -> Vec<Option<usize>> 
             agreeing.next().filter(|_| agreeing.next().is_none())
         };
         let counterpart = |cell: usize| match by_signature.get(&signature(cell)) {
-            None if !layout.candidates.is_empty() => loosely(cell),
+            None if is_tuned => loosely(cell),
             exact => exact.copied(),
         };
         found.extend(layout.cells_of(problem).map(counterpart));

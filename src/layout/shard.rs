@@ -1,7 +1,7 @@
 //! Dividing a sweep into shards of about equal expected cost.
 
 use super::limits::MAX_SHARDS;
-use super::{Layout, RunIndex, RunSet};
+use super::{Layout, RunIndex, RunSet, TuningIndex};
 use fixedbitset::FixedBitSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -62,27 +62,31 @@ impl Loads {
 ///
 /// The most costly work goes first, each piece to the shard with the least so far. A piece is an
 /// instance with all its runs, so that it is built once, unless that would be too coarse. Whoever
-/// scores a tuned cell needs all its trials, so such a cell goes to as few shards as its cost allows.
+/// scores with a choice needs all its trials. So a race goes to one shard with the runs that it
+/// serves, and a tuning over lists to as few as its cost allows.
 pub fn divide(layout: &Layout, count: usize, mut assign: impl FnMut(RunIndex, usize)) {
     let instances = layout.instances;
     let per_run = |cell| layout.problem_of(cell).seconds_per_run;
-    let trial_seconds = |cell: usize| {
-        let candidates =
-            layout.cells[cell].tuning.as_ref().map_or(0, |tuning| tuning.candidates.len());
-        per_run(cell) * (candidates * layout.tuning_instances) as f64
+    let trial_seconds = |cell: usize| per_run(cell) * layout.runs_of_a_tuning(cell) as f64;
+    let seconds = |cell: usize| {
+        trial_seconds(cell) * layout.tunings_of(cell).count() as f64
+            + per_run(cell) * instances as f64
     };
-    let seconds = |cell: usize| trial_seconds(cell) + per_run(cell) * instances as f64;
     let fair_share = (0..layout.cells.len()).map(seconds).sum::<f64>() / count as f64;
     let mut loads = Loads((0..count as u32).map(|shard| Reverse((0, shard))).collect());
 
     let is_tuned = |cell: &usize| layout.cells[*cell].tuning.is_some();
-    let mut tuned: Vec<usize> = (0..layout.cells.len()).filter(is_tuned).collect();
-    tuned.sort_by(|&a, &b| seconds(b).total_cmp(&seconds(a)));
-    for cell in tuned {
-        let size = ((seconds(cell) / fair_share).round() as usize).clamp(1, count.min(instances));
-        let team = loads.add(trial_seconds(cell) + per_run(cell) * (instances / size) as f64, size);
-        for instance in 0..instances {
-            assign(RunIndex { cell, instance }, team[instance % size] as usize);
+    let mut tunings: Vec<TuningIndex> = layout.tunings().collect();
+    tunings.sort_by(|a, b| seconds(b.cell).total_cmp(&seconds(a.cell)));
+    for tuning in tunings {
+        let cell = tuning.cell;
+        let runs = layout.runs_scored_with(tuning).count();
+        let most = if layout.is_raced(cell) { 1 } else { count.min(runs) };
+        let shares = seconds(cell) / layout.tuning_repeats as f64 / fair_share;
+        let size = (shares.round() as usize).clamp(1, most);
+        let team = loads.add(trial_seconds(cell) + per_run(cell) * (runs / size) as f64, size);
+        for (run, &shard) in layout.runs_scored_with(tuning).zip(team.iter().cycle()) {
+            assign(run, shard as usize);
         }
     }
     for (problems, _) in layout.draw_groups() {
@@ -113,15 +117,26 @@ pub fn owned(layout: &Layout, shard: Option<Shard>) -> RunSet {
     owned
 }
 
-/// The trials that are needed to score the `owned` runs.
-pub fn trials_needed(layout: &Layout, owned: &RunSet) -> RunSet {
-    let mut needed = RunSet::empty(layout.candidates.len(), layout.tuning_instances);
-    for cell in (0..layout.cells.len()).filter(|&cell| owned.count_in(cell) > 0) {
-        if let Some(tuning) = &layout.cells[cell].tuning {
-            tuning.candidates.clone().for_each(|candidate| needed.insert_cell(candidate));
+/// Those whose choices are needed to score the `owned` runs.
+pub fn tunings_needed(layout: &Layout, owned: &RunSet) -> Vec<TuningIndex> {
+    let is_needed =
+        |&tuning: &TuningIndex| layout.runs_scored_with(tuning).any(|run| owned.contains(run));
+    layout.tunings().filter(is_needed).collect()
+}
+
+/// The trials of those `tunings` that are over lists.
+pub fn trials_of(layout: &Layout, tunings: &[TuningIndex]) -> RunSet {
+    let mut trials = layout.trials().map(|trials| trials.no_runs()).unwrap_or_default();
+    for tuning in tunings {
+        for cell in
+            layout.cells[tuning.cell].tuning.iter().flat_map(|tuning| tuning.candidates.clone())
+        {
+            for instance in layout.trial_instances(tuning.repeat) {
+                trials.insert(RunIndex { cell, instance });
+            }
         }
     }
-    needed
+    trials
 }
 
 /// The shards that own a run which `is_missing`.
@@ -130,10 +145,10 @@ pub fn unfinished(
     count: usize,
     is_missing: impl Fn(RunIndex) -> bool,
 ) -> Vec<usize> {
-    let originals = layout.originals();
+    let sharing = layout.sharing();
     let mut shards = FixedBitSet::with_capacity(count);
     divide(layout, count, |run, shard| {
-        if is_missing(RunIndex { cell: originals[run.cell], ..run }) {
+        if is_missing(sharing.original(layout, run)) {
             shards.insert(shard);
         }
     });
@@ -147,6 +162,9 @@ pub fn division(layout: &Layout, count: usize) -> u64 {
         [layout.cells[cell].key, layout.problem_of(cell).seconds_per_run.to_bits()]
     });
     let sizes = [count, layout.instances, layout.tuning_instances].map(|size| size as u64);
-    cells.chain(sizes).for_each(|number| hash.update(&number.to_le_bytes()));
+    // Left out at their defaults, so that older parts keep their marks.
+    let later = [layout.tuning_repeats - 1, layout.tuning_runs].map(|size| size as u64);
+    let later = later.into_iter().filter(|_| later != [0, 0]);
+    cells.chain(sizes).chain(later).for_each(|number| hash.update(&number.to_le_bytes()));
     hash.digest()
 }

@@ -25,6 +25,19 @@ pub(crate) struct Site<'a> {
     pub is_fixed: &'a dyn Fn() -> bool,
 }
 
+/// How a solver with these settings sees the problem, and the keys of its gradient filled in.
+pub(crate) fn measuring(
+    prepared: &Prepared,
+    layout: &Layout,
+    settings: &Settings,
+    solver_keys: &[Key],
+) -> Result<(Measuring, Settings), Invalid> {
+    let is_relax = |key: &Key| key.name == "relax" && key.is_later;
+    let relax = settings.get("relax").filter(|_| solver_keys.iter().any(is_relax));
+    let own = settings.filtered(|key| is_measuring(&layout.columns, key));
+    prepared.measuring(&own, relax.and_then(Value::as_number))
+}
+
 /// A cell, with the candidates that it chooses from if it is tuned. Their places are yet to be set.
 pub(crate) struct Built {
     pub cell: (Cell, Measuring),
@@ -71,11 +84,7 @@ impl Site<'_> {
         let Layout { seed, stop, .. } = *self.layout;
         let problem = &self.layout.problems[self.problem];
         let is_measuring = |key: &str| is_measuring(&self.layout.columns, key);
-        let is_relax = |key: &Key| key.name == "relax" && key.is_later;
-        let relax = settings.get("relax").filter(|_| solver_keys.iter().any(is_relax));
-        let (how, measuring) = self
-            .prepared
-            .measuring(&settings.filtered(is_measuring), relax.and_then(Value::as_number))?;
+        let (how, measuring) = measuring(self.prepared, self.layout, settings, solver_keys)?;
         let mut solver =
             settings.filtered(|key| !is_measuring(key) || measuring.get(key).is_some());
         let l_r_is_default = solver_keys.iter().any(|key| key.name == "assumed_l_r")

@@ -8,7 +8,8 @@ use crate::external::Code;
 use crate::input::document::Mistake;
 use crate::layout::baseline;
 use crate::layout::{
-    Cell, Layout, ProblemCell, Scoring, TUNE, in_column_order, is_measuring, order,
+    Cell, Choice, Choices, Layout, ProblemCell, RunIndex, Scoring, TUNE, TuningIndex,
+    in_column_order, is_measuring, order,
 };
 use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
@@ -22,7 +23,7 @@ use crate::run::fingerprints::{Fingerprints, is_random};
 use crate::run::prepared::Prepared;
 use crate::run::registry::Registry;
 use crate::run::{Instance, Run};
-use crate::settings::Settings;
+use crate::settings::{Key, Settings};
 use crate::solver::Solver;
 use cells::{Built, Site, hash};
 use std::cell::LazyCell;
@@ -30,7 +31,13 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use variants::Variant;
 
-type Method = (Arc<dyn Solver>, Measuring);
+/// What a cell needs, beside its settings, to be run.
+#[derive(Clone)]
+struct Method {
+    solver: Arc<dyn Solver>,
+    keys: Arc<[Key]>,
+    measuring: Measuring,
+}
 
 #[derive(Clone)]
 pub struct Plan {
@@ -50,6 +57,7 @@ pub struct Plan {
     /// For each cell, and for each candidate.
     methods: Vec<Method>,
     candidate_methods: Vec<Method>,
+    chosen_measurings: HashMap<TuningIndex, Measuring>,
 }
 
 impl Plan {
@@ -67,6 +75,8 @@ impl Plan {
             first_instance: 0,
             traced_instances: file.traced_instances,
             tuning_instances: 0,
+            tuning_runs: 0,
+            tuning_repeats: 1,
             tunes_error: file.tunes_error,
             scoring: Scoring::default(),
             stop: file.stop,
@@ -94,6 +104,7 @@ impl Plan {
             problems: Vec::new(),
             methods: Vec::new(),
             candidate_methods: Vec::new(),
+            chosen_measurings: HashMap::new(),
         };
         plan.expand(&file, registry).map_err(|mistake| plan.source.error(mistake))?;
         Ok(plan)
@@ -113,6 +124,7 @@ impl Plan {
         Some(Self {
             layout: self.layout.trials()?,
             methods: self.candidate_methods.clone(),
+            chosen_measurings: HashMap::new(),
             ..self.clone()
         })
     }
@@ -137,20 +149,50 @@ impl Plan {
         instance
     }
 
-    /// A tuned cell must have its choice.
+    pub fn set_choices(&mut self, choices: Choices) {
+        let measuring = |(&tuning, choice): (&TuningIndex, &Choice)| {
+            Some((tuning, self.measuring_of(tuning.cell, &choice.cell)?))
+        };
+        self.chosen_measurings = choices.iter().filter_map(measuring).collect();
+        self.layout.choices = choices;
+    }
+
+    /// For a candidate of this cell. `None` if the problem refuses its gradient.
+    pub(crate) fn measuring_of(&self, cell: usize, candidate: &Cell) -> Option<Measuring> {
+        let prepared = &self.problems[self.layout.cells[cell].problem];
+        let found =
+            cells::measuring(prepared, &self.layout, &candidate.solver, &self.methods[cell].keys);
+        found.ok().map(|(measuring, _)| measuring)
+    }
+
+    /// For a cell that is not tuned.
     pub fn run(&self, cell: usize, trace_limit: Option<usize>) -> Run<'_> {
-        let concrete = self.layout.concrete(cell);
-        let chosen = self.layout.chosen(cell);
+        self.run_at(RunIndex { cell, instance: 0 }, trace_limit)
+    }
+
+    /// A tuned cell must have its choice.
+    pub(crate) fn run_at(&self, run: RunIndex, trace_limit: Option<usize>) -> Run<'_> {
+        let concrete = self.layout.concrete(run);
         assert!(concrete.tuning.is_none(), "a tuned solver is only run once it is chosen");
-        let (solver, measuring) =
-            chosen.map_or(&self.methods[cell], |chosen| &self.candidate_methods[chosen]);
+        let chosen = self.chosen_measurings.get(&self.layout.tuning_of(run));
+        let measuring = *chosen.unwrap_or(&self.methods[run.cell].measuring);
+        Run { trace_limit, ..self.run_as(run.cell, concrete, measuring) }
+    }
+
+    /// The cell's solver, with the settings of `concrete`.
+    pub(crate) fn run_as<'a>(
+        &'a self,
+        cell: usize,
+        concrete: &'a Cell,
+        measuring: Measuring,
+    ) -> Run<'a> {
         Run {
-            solver: &**solver,
+            solver: &*self.methods[cell].solver,
             settings: &concrete.solver,
             l_r_is_default: concrete.l_r_is_default,
-            measuring: *measuring,
+            measuring,
             stop: self.layout.stop,
-            trace_limit,
+            trace_limit: None,
         }
     }
 
@@ -167,7 +209,7 @@ impl Plan {
     pub fn bytes_per_thread(&self) -> f64 {
         let cells =
             self.layout.cells.iter().zip(&self.methods).filter(|(cell, _)| cell.tuning.is_none());
-        let bytes = |(cell, (solver, _)): (&Cell, &Method)| {
+        let bytes = |(cell, Method { solver, .. }): (&Cell, &Method)| {
             let ensemble = self.ensemble(cell.problem);
             ensemble.bytes + solver.bytes(&cell.solver, ensemble.dimension)
         };
@@ -196,16 +238,8 @@ impl Plan {
         }
         self.add_cells(file, &variants)?;
         self.warnings.extend(baseline::assign(&mut self.layout, file.root.get("baseline"))?);
-        if !self.layout.candidates.is_empty() {
-            self.layout.tuning_instances = file.tuning_instances;
-            self.layout.scoring = Scoring::Version3;
-        } else if file.root.get("tuning_instances").is_some() {
-            self.warnings.push(
-                "`tuning_instances` has no effect, as no [[solver]] is tuned; add `tune` to one"
-                    .into(),
-            );
-        }
-        let is_random = |(cell, (solver, measuring)): (&Cell, &Method)| {
+        self.set_effort(file);
+        let is_random = |(cell, Method { solver, measuring, .. }): (&Cell, &Method)| {
             // A tuned cell would have been refused.
             cell.tuning.is_some()
                 || measuring.gradient.mode.is_random()
@@ -229,9 +263,30 @@ impl Plan {
         Ok(())
     }
 
+    fn set_effort(&mut self, file: &SweepFile) {
+        let layout = &mut self.layout;
+        let has_lists = !layout.candidates.is_empty();
+        if layout.is_tuned() {
+            layout.tuning_repeats = file.tuning_repeats;
+            layout.scoring = Scoring::Version3;
+        }
+        if has_lists {
+            layout.tuning_instances = file.tuning_instances;
+        }
+        for (key, applies, needs) in [
+            ("tuning_instances", has_lists, "is tuned over lists"),
+            ("tuning_repeats", layout.is_tuned(), "is tuned"),
+        ] {
+            if !applies && file.root.get(key).is_some() {
+                self.warnings
+                    .push(format!("`{key}` has no effect, as no [[solver]] {needs}; remove it"));
+            }
+        }
+    }
+
     fn warning_about_noise(&self, given: &[&str]) -> Option<&'static str> {
         let is_noisy = self.problems.iter().any(|problem| problem.noise.is_present());
-        let is_exact = |(_, measuring): &Method| measuring.gradient.mode == Mode::Exact;
+        let is_exact = |method: &Method| method.measuring.gradient.mode == Mode::Exact;
         if is_noisy && self.methods.iter().any(is_exact) {
             Some(
                 "cells with no noise use exact gradients, and the others central differences at twice the price; set gradient = \"central\" to compare like with like",
@@ -335,7 +390,7 @@ impl Plan {
                 }
                 built.cell.0.label.clone_from(&variant.table.label);
                 let is_tuned = !built.candidates.is_empty();
-                self.push(built, &variant.solver);
+                self.push(built, variant);
                 if is_tuned
                     && !tuned.insert(self.layout.axes(self.layout.cells.len() - 1).canonical())
                 {
@@ -353,17 +408,22 @@ impl Plan {
     fn push(
         &mut self,
         Built { cell: (mut cell, measuring), candidates }: Built,
-        solver: &Arc<dyn Solver>,
+        variant: &Variant,
     ) {
+        let method = |measuring| Method {
+            solver: variant.solver.clone(),
+            keys: variant.table.keys.clone(),
+            measuring,
+        };
         let first = self.layout.candidates.len();
         for (candidate, measuring) in candidates {
             self.layout.candidates.push(candidate);
-            self.candidate_methods.push((solver.clone(), measuring));
+            self.candidate_methods.push(method(measuring));
         }
         if let Some(tuning) = &mut cell.tuning {
             tuning.candidates = first..self.layout.candidates.len();
         }
         self.layout.cells.push(cell);
-        self.methods.push((solver.clone(), measuring));
+        self.methods.push(method(measuring));
     }
 }

@@ -6,12 +6,13 @@ use crate::input::document::{Data, Mistake, Node};
 use crate::layout::TUNE;
 use crate::layout::limits::MAX_CELLS;
 use crate::settings::{Key, Kind, Settings, Value, find_name, round_to_digits};
+use std::sync::Arc;
 
 const LABEL: &str = "label";
 
 pub struct Axes {
     pub entries: Entries,
-    pub keys: Vec<Key>,
+    pub keys: Arc<[Key]>,
     defaults: Settings,
     axes: Vec<(&'static str, Vec<Value>)>,
     /// The keys whose values are candidates.

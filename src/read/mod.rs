@@ -9,7 +9,7 @@ use crate::error::{Error, Result, suggest};
 use crate::external::READY_SOLVERS;
 use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_top_level};
 use crate::input::files::Files;
-use crate::layout::limits::{MAX_CELLS, MAX_RUNS, MAX_TRACED_RUNS};
+use crate::layout::limits::{MAX_CELLS, MAX_REPEATS, MAX_RUNS, MAX_TRACED_RUNS};
 use crate::meter::stop::{Stop, Target};
 use crate::problem::Family;
 use crate::rows::findings::Findings;
@@ -19,11 +19,12 @@ use axes::Axes;
 use std::path::Path;
 use std::sync::Arc;
 
-const TOP_LEVEL_KEYS: [&str; 14] = [
+const TOP_LEVEL_KEYS: [&str; 15] = [
     "name",
     "seed",
     "instances",
     "tuning_instances",
+    "tuning_repeats",
     "tune_for",
     "baseline",
     "traces",
@@ -100,6 +101,7 @@ pub(crate) struct SweepFile {
     pub instances: usize,
     pub traced_instances: usize,
     pub tuning_instances: usize,
+    pub tuning_repeats: usize,
     pub tunes_error: bool,
     pub stop: Stop,
     pub family: Arc<dyn Family>,
@@ -143,7 +145,9 @@ impl SweepFile {
         if tunes_error && stop.error_at.is_none() {
             return Err(root.get("tune_for").unwrap_or(&root).mistake(NO_FIXED_BUDGET));
         }
+        let repeats = Key::count("tuning_repeats", 1).at_least(1.0).at_most(MAX_REPEATS as f64);
         Ok(Self {
+            tuning_repeats: number(&root, &repeats)? as usize,
             name: root.get("name").map_or(Ok(default_name.into()), |name| name.text("name"))?,
             seed: root.get("seed").map_or(Ok(0), seed)?,
             instances,
@@ -166,7 +170,7 @@ impl SweepFile {
         let cells = count(|_| 1.0);
         let candidates = count(Axes::candidate_count);
         let runs = cells * self.instances as f64;
-        let trials = candidates * self.tuning_instances as f64;
+        let trials = candidates * (self.tuning_instances * self.tuning_repeats) as f64;
         let limits = [
             (
                 "problem",

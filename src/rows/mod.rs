@@ -5,6 +5,7 @@ pub mod findings;
 mod packed;
 pub mod spool;
 
+use crate::layout::sharing::Sharing;
 use crate::layout::{Layout, RunIndex, RunSet};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
@@ -26,8 +27,7 @@ pub struct Runs {
     pub traces: BTreeMap<RunIndex, Box<[TracePoint]>>,
     spool: Spool,
     filled: RunSet,
-    /// For each cell, the one whose rows it has.
-    originals: Vec<usize>,
+    sharing: Sharing,
 }
 
 impl Runs {
@@ -35,7 +35,7 @@ impl Runs {
         Self {
             spool: Spool::new(layout.cells.len() * layout.instances.div_ceil(BLOCK), HELD_BYTES),
             filled: layout.no_runs(),
-            originals: layout.originals(),
+            sharing: layout.sharing(),
             traces: BTreeMap::new(),
             trials: None,
             findings: Findings::default(),
@@ -43,13 +43,16 @@ impl Runs {
         }
     }
 
-    /// It takes the place of any row that the run has.
+    /// It takes the place of any row that the run has, in every cell that shares the run.
     pub fn insert(&mut self, run: RunIndex, outcome: &Outcome) {
-        let RunIndex { cell, instance } = run;
-        let place = (instance % BLOCK) as u16;
-        self.spool
-            .append(self.block_of(cell, instance), |bytes| packed::write(bytes, place, outcome));
-        self.filled.insert(run);
+        let run = self.sharing.original(&self.layout, run);
+        let copies = self.sharing.copies.get(&self.layout.tuning_of(run));
+        let place = (run.instance % BLOCK) as u16;
+        for &cell in std::iter::once(&run.cell).chain(copies.into_iter().flatten()) {
+            let block = self.block_of(cell, run.instance);
+            self.spool.append(block, |bytes| packed::write(bytes, place, outcome));
+            self.filled.insert(RunIndex { cell, ..run });
+        }
         self.traces.extend(outcome.trace.clone().map(|trace| (run, trace)));
     }
 
@@ -63,31 +66,33 @@ impl Runs {
     }
 
     pub fn has(&self, run: RunIndex) -> bool {
-        self.filled.contains(RunIndex { cell: self.originals[run.cell], ..run })
+        self.filled.contains(run)
     }
 
     pub fn missing_in(&self, cell: usize) -> usize {
-        self.layout.instances - self.filled.count_in(self.originals[cell])
+        self.layout.instances - self.filled.count_in(cell)
     }
 
     pub fn missing(&self) -> usize {
         (0..self.layout.cells.len()).map(|cell| self.missing_in(cell)).sum()
     }
 
-    /// The cells whose rows are their own.
-    pub fn distinct_cells(&self) -> impl Iterator<Item = usize> {
-        (0..self.originals.len()).filter(|&cell| self.originals[cell] == cell)
+    /// The first of the runs that are the same as this one.
+    pub fn original(&self, run: RunIndex) -> RunIndex {
+        self.sharing.original(&self.layout, run)
     }
 
     /// The runs that have a row, each counted once.
     pub fn distinct(&self) -> usize {
-        self.distinct_cells().map(|cell| self.layout.instances - self.missing_in(cell)).sum()
+        let copies =
+            self.sharing.originals.keys().flat_map(|&copy| self.layout.runs_scored_with(copy));
+        self.filled.len() - copies.filter(|&run| self.has(run)).count()
     }
 
     pub fn cursor(&self, cell: usize) -> Cursor<'_> {
         Cursor {
             runs: self,
-            cell: self.originals[cell],
+            cell,
             block: usize::MAX,
             bytes: Cow::default(),
             places: Vec::new(),
@@ -124,8 +129,9 @@ impl Runs {
     ) -> Result<(), E> {
         let runs_of =
             |cell| (0..self.layout.instances).map(move |instance| RunIndex { cell, instance });
-        let mut runs =
-            self.distinct_cells().flat_map(runs_of).filter(|&run| self.filled.contains(run));
+        let mut runs = (0..self.layout.cells.len())
+            .flat_map(runs_of)
+            .filter(|&run| self.has(run) && self.original(run) == run);
         let mut cursor = self.cursor(0);
         let mut fill = |batch: &mut Vec<(RunIndex, Outcome)>| {
             let mut filled = 0;
@@ -161,7 +167,7 @@ impl Runs {
     /// The references that its rows were measured against, by problem cell and instance.
     pub fn least_costs(&self) -> HashMap<(usize, usize), LeastCost> {
         let mut least_costs = HashMap::new();
-        for cell in self.distinct_cells() {
+        for cell in 0..self.layout.cells.len() {
             let mut cursor = self.cursor(cell);
             for offset in 0..self.layout.instances {
                 let place = (self.layout.cells[cell].problem, self.layout.first_instance + offset);
@@ -172,13 +178,6 @@ impl Runs {
         }
         least_costs
     }
-
-    /// Expected running time: the evaluations on usable instances over the runs that converged.
-    pub fn ert(&self, cell: usize) -> f64 {
-        let mut spending = Spending::default();
-        self.each(cell, |run| spending.add(run));
-        spending.ert()
-    }
 }
 
 /// What the ERT is made of.
@@ -186,7 +185,7 @@ impl Runs {
 pub struct Spending {
     runs: usize,
     converged: usize,
-    evaluations: f64,
+    pub evaluations: f64,
 }
 
 impl Spending {

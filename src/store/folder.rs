@@ -101,6 +101,7 @@ pub fn adopt(
         manifest.timings = old.timings.clone();
         manifest.tables = old.tables.clone();
         manifest.findings = old.findings.clone();
+        manifest.choices = old.choices.clone();
         let removed = removed_cells(&old.layout, &plan.layout);
         manifest.tables_are_outdated = old.tables_are_outdated || !removed.is_empty();
         if plan.has_own_family && plan.layout.stop.target == Target::Cost {

@@ -3,7 +3,7 @@
 use super::timings::{self, Effort, Timings};
 use super::{FORMAT_VERSION, atomic, checksum};
 use crate::error::{Error, Result};
-use crate::layout::Layout;
+use crate::layout::{Layout, StoredChoices};
 use crate::numeric::dispatch::InstructionSet;
 use crate::rows::findings::Findings;
 use serde::{Deserialize, Serialize};
@@ -49,6 +49,9 @@ pub struct Manifest {
     pub sweep_file_is_users: bool,
     #[serde(default)]
     pub findings: Findings,
+    /// Of the tunings that were finished when the tables were last written.
+    #[serde(default)]
+    pub choices: StoredChoices,
     pub layout: Layout,
 }
 
@@ -79,6 +82,7 @@ impl Manifest {
             tables_are_outdated: false,
             sweep_file_is_users: false,
             findings: Findings::default(),
+            choices: StoredChoices::new(),
             layout,
         }
     }

@@ -26,6 +26,7 @@ pub const RUNS: &str = "runs.parquet";
 pub const SUMMARY: &str = "summary.parquet";
 pub const TRACES: &str = "traces.parquet";
 pub const TUNING: &str = "tuning.parquet";
-const TABLES: [&str; 4] = [RUNS, SUMMARY, TRACES, TUNING];
+pub const CHOICES: &str = "choices.parquet";
+const TABLES: [&str; 5] = [RUNS, SUMMARY, TRACES, TUNING, CHOICES];
 /// The copy of the sweep file from which `verify` reads the claims.
 pub const SWEEP_COPY: &str = "sweep.toml";

@@ -37,7 +37,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
         later(Later::ReferenceSettled, stop.target == Target::Cost),
     ];
     names.extend(later.iter().flatten().map(String::as_str));
-    let mut find_run = layout.run_finder();
+    let find_run = layout.run_finder();
     let (sender, frames) = sync_channel(0);
     // polars can panic on a damaged file.
     let contained = |work: &mut dyn FnMut() -> PolarsResult<()>| {

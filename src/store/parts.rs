@@ -6,12 +6,13 @@
 use super::row::{self, Encoder, Row};
 use super::{atomic, ownership, row_v1};
 use crate::error::{Error, Result};
+use crate::layout::FIRST_TRIAL_INSTANCE;
 use crate::layout::RunIndex;
 use crate::layout::shard;
 use crate::layout::shard::Shard;
+use crate::layout::sharing::RunFinder;
 use crate::layout::{Layout, PLATFORM};
 use crate::meter::outcome::Outcome;
-use crate::tuning::FIRST_TRIAL_INSTANCE;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -71,7 +72,7 @@ impl PartWriter {
     }
 
     pub fn push(&mut self, layout: &Layout, run: RunIndex, outcome: &Outcome) {
-        let key = layout.concrete(run.cell).key;
+        let key = layout.concrete(run).key;
         self.encoder.append(&mut self.bytes, key, layout.instance_index(run), outcome);
     }
 
@@ -174,7 +175,7 @@ pub fn scan_for(
             name.split_once(division).is_some_and(|(before, _)| !before.ends_with(own))
         })
     };
-    let cells = layout.first_cells(|cell| cell.key);
+    let finder = RunFinder::new(layout, |cell| cell.key);
     let is_trial = |instance| instance >= FIRST_TRIAL_INSTANCE;
     let mut scan = Scan::default();
     let mut expected = platform(layout);
@@ -199,7 +200,7 @@ pub fn scan_for(
             )));
         }
         for row in rows {
-            match cells.get(&row.key).and_then(|&cell| layout.run_of(cell, row.instance)) {
+            match finder.find(row.key, row.instance) {
                 Some(run) => receive(run, row.outcome),
                 None => {
                     scan.foreign_rows +=

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::layout::shard;
 use crate::layout::shard::Shard;
 use crate::rows::Runs;
-use crate::tuning::Trials;
+use crate::tuning;
 use std::path::Path;
 
 /// The trials first, as they decide which runs the tuned cells have. `fill` is told which table
@@ -16,10 +16,13 @@ pub(super) fn read_runs<E>(
     mut fill: impl FnMut(&str, &mut Runs) -> Result<(), E>,
 ) -> Result<Runs, E> {
     let mut layout = manifest.layout.clone();
-    let trials = Trials::gather(&layout, |trials| fill(TUNING, trials))?;
-    layout.choices = trials.as_ref().map(|trials| trials.choices.clone()).unwrap_or_default();
+    let mut trials = layout.trials().map(Runs::empty);
+    if let Some(trials) = &mut trials {
+        fill(TUNING, trials)?;
+    }
+    layout.choices = tuning::choices(&layout, &manifest.choices, trials.as_ref());
     let mut runs = Runs::empty(layout);
-    runs.trials = trials.map(|trials| trials.runs);
+    runs.trials = trials.map(Box::new);
     fill(RUNS, &mut runs)?;
     runs.findings = manifest.findings.clone();
     Ok(runs)

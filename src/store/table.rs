@@ -3,10 +3,12 @@
 use crate::columns::{COUNT_COLUMNS, Later, MEASURE_COLUMNS, Measure, RunColumn, free_name};
 use crate::layout::Layout;
 use crate::layout::RunIndex;
+use crate::layout::TuningIndex;
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::TracePoint;
 use crate::settings::{Kind, Value};
 use std::borrow::Cow;
+use std::ops::Range;
 
 type Getter<'a, T> = Box<dyn Fn(usize) -> T + Sync + 'a>;
 
@@ -53,38 +55,37 @@ impl<'a> Table<'a> {
         self.push(name, Fields::Text(Box::new(field)));
     }
 
-    /// A column for each key. Where a word stands in for a number, the word goes to a column of
-    /// its own, and the number is `resolved(row)`.
+    /// A column for each key. Each row takes its `value`s from one of the `groups`. Where a word
+    /// stands in for a number, the word goes to a column of its own, and the number is `resolved(row)`.
     pub fn axes(
         &mut self,
         layout: &'a Layout,
-        cell_of: impl Fn(usize) -> usize + Copy + Sync + 'a,
+        groups: Range<usize>,
+        group_of: impl Fn(usize) -> usize + Copy + Sync + 'a,
+        value: impl Fn(usize, &str) -> Option<&'a Value>,
         resolved: impl Fn(usize) -> f64 + Copy + Sync + 'a,
     ) {
-        // Rows are in the order of their cells.
-        let cells = self.rows.checked_sub(1).map_or(0..0, |last| cell_of(0)..cell_of(last) + 1);
-        let first = cells.start;
-        let cell_of = move |row| cell_of(row) - first;
+        let first = groups.start;
         for column in &layout.columns {
             let values: Vec<Option<&Value>> =
-                cells.clone().map(|cell| layout.value_run(cell, &column.name)).collect();
+                groups.clone().map(|group| value(group, &column.name)).collect();
             // Most keys apply to no cell, or are the same in all.
             let is_constant = values.iter().all(|value| *value == values[0]);
             let has_stand_in = column.takes_words
                 && values.iter().flatten().any(|value| value.as_text().is_some());
             let before = self.columns.len();
-            let cell_of = move |row| if is_constant { 0 } else { cell_of(row) };
+            let place = move |row| if is_constant { 0 } else { group_of(row) - first };
             let words: Vec<Option<&str>> =
                 values.iter().map(|value| value.and_then(Value::as_text)).collect();
-            let word = move |row| words[cell_of(row)].map(Cow::from);
+            let word = move |row| words[place(row)].map(Cow::from);
             match column.kind {
                 Kind::Count => {
-                    let count = move |row| Some(values[cell_of(row)]?.as_number()? as i64);
+                    let count = move |row| Some(values[place(row)]?.as_number()? as i64);
                     self.push(&column.name, Fields::Integer(Box::new(count)));
                 }
                 Kind::Number => {
                     self.float(&column.name, move |row| {
-                        values[cell_of(row)].map_or(f64::NAN, |value| {
+                        values[place(row)].map_or(f64::NAN, |value| {
                             value.as_number().unwrap_or_else(|| resolved(row))
                         })
                     });
@@ -93,7 +94,7 @@ impl<'a> Table<'a> {
                     }
                 }
                 Kind::Flag => {
-                    let flag = move |row| values[cell_of(row)]?.as_flag();
+                    let flag = move |row| values[place(row)]?.as_flag();
                     self.push(&column.name, Fields::Flag(Box::new(flag)));
                 }
                 Kind::Text | Kind::Matrix => self.text(&column.name, word),
@@ -122,9 +123,20 @@ impl<'a> Table<'a> {
         let mut table = Self::new(rows.len());
         table.text(RunColumn::RunId, move |row| Some(layout.run_id(rows[row].0).into()));
         table.integer(RunColumn::Instance, move |row| layout.instance_index(rows[row].0) as u64);
+        // Rows are in the order of their cells, and each cell has a group for each repeat.
+        let repeats = layout.tuning_repeats;
+        let cells = rows
+            .first()
+            .zip(rows.last())
+            .map_or(0..0, |(first, last)| first.0.cell..last.0.cell + 1);
         table.axes(
             layout,
-            move |row| rows[row].0.cell,
+            cells.start * repeats..cells.end * repeats,
+            move |row| rows[row].0.cell * repeats + layout.tuning_of(rows[row].0).repeat,
+            |group, key| {
+                let tuning = TuningIndex { cell: group / repeats, repeat: group % repeats };
+                layout.value_in(layout.chosen(tuning), key)
+            },
             move |row| outcome(row)[Measure::EstimatedLr],
         );
         table.text(RunColumn::Status, move |row| Some(outcome(row).status.name().into()));
@@ -137,6 +149,22 @@ impl<'a> Table<'a> {
         table.push(RunColumn::Decades, Fields::List(Box::new(move |row| &outcome(row).decades)));
         table.text(RunColumn::Message, move |row| outcome(row).message.as_deref().map(Cow::from));
 
+        table
+    }
+
+    /// The rows of `choices.parquet`: one for each of these tunings, which must be finished.
+    pub fn of_choices(layout: &'a Layout, tunings: &'a [TuningIndex]) -> Self {
+        let choice = move |row: usize| &layout.choices[&tunings[row]];
+        let mut table = Self::new(tunings.len());
+        let value = |row: usize, key: &str| layout.value_in(&choice(row).cell, key);
+        table.axes(layout, 0..tunings.len(), |row| row, value, |_| f64::NAN);
+        table.integer(Later::Repeat, move |row| tunings[row].repeat as u64);
+        table.text(Later::TunedKeys, move |row| {
+            Some(layout.cells[tunings[row].cell].tuning.as_ref()?.keys.join(", ").into())
+        });
+        table.float(Later::Score, move |row| choice(row).score.unwrap_or(f64::INFINITY));
+        table.integer(Later::TuningRuns, move |row| choice(row).runs as u64);
+        table.integer(Later::Candidates, move |row| choice(row).candidates as u64);
         table
     }
 

@@ -164,12 +164,10 @@ fn replay(
             else {
                 return Ok(None);
             };
-            let replayed = instance.solve(&plan.run(cell, Some(usize::MAX)), None);
+            let run = RunIndex { cell, instance: index };
+            let replayed = instance.solve(&plan.run_at(run, Some(usize::MAX)), None);
             if !row.same_row(&replayed) {
-                return Err(cannot_replay(format!(
-                    "run {} ends differently",
-                    layout.run_id(RunIndex { cell, instance: index })
-                )));
+                return Err(cannot_replay(format!("run {} ends differently", layout.run_id(run))));
             }
             Ok(Some(log(&replayed, target)))
         };

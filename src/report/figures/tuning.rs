@@ -4,6 +4,7 @@ use super::facets::{Entry, Facets};
 use super::limits::{Omitted, grouped};
 use super::{Context, Figure, Section, names};
 use crate::analysis::quantity::Quantity;
+use crate::layout::TuningIndex;
 use crate::report::chart::legend::Mark;
 use crate::report::chart::panels::Panels;
 use crate::report::chart::plot::{Form, Plot, Series};
@@ -11,6 +12,7 @@ use crate::report::chart::scale::{Scale, tick_labels};
 use crate::report::format::plural;
 use crate::rows::Runs;
 use crate::settings::Value;
+use crate::tuning::lists;
 use rayon::prelude::*;
 
 /// Candidates worse than this many times the choice stop at the top of the plot.
@@ -28,12 +30,20 @@ pub(super) fn draw(context: &Context) -> Vec<Figure> {
     let (layout, Some(runs)) = (context.layout, &context.estimator.runs.trials) else {
         return Vec::new();
     };
-    let cells: Vec<usize> =
-        context.picked.iter().copied().filter(|&cell| layout.chosen(cell).is_some()).collect();
+    let has_lists = |cell: usize| layout.cells[cell].tuning.is_some() && !layout.is_raced(cell);
+    let cells: Vec<usize> = context
+        .picked
+        .iter()
+        .copied()
+        .filter(|&cell| has_lists(cell) && layout.has_all_choices(cell))
+        .collect();
     let quantity = if layout.tunes_error { Quantity::ErrorAtBudget } else { Quantity::Ert };
     let scores = (0..layout.candidates.len())
         .into_par_iter()
-        .map(|candidate| runs.score(candidate))
+        .map(|candidate| {
+            lists::score(runs, candidate, 0..runs.layout.instances, layout.scoring)
+                .unwrap_or(f64::NAN)
+        })
         .collect();
     let trials = Trials { context, runs, scores, cost: context.title_of(quantity) };
     let solvers = grouped(cells.iter().copied(), |&cell| context.solvers.name(cell));
@@ -163,7 +173,10 @@ impl Trials<'_> {
         );
         let xs = numbers.unwrap_or_else(|| (0..values.len()).map(|place| place as f64).collect());
         let series = |&cell: &usize| {
-            let chosen = self.context.layout.chosen(cell)?;
+            let layout = self.context.layout;
+            let id = layout.chosen(TuningIndex { cell, repeat: 0 }).id;
+            let chosen =
+                self.candidates(cell).find(|&candidate| layout.candidates[candidate].id == id)?;
             let least = |value: &Value| {
                 let same =
                     self.candidates(cell).filter(|&candidate| value_of(candidate) == Some(value));

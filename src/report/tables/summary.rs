@@ -13,11 +13,7 @@ use std::collections::BTreeMap;
 pub fn headline(layout: &Layout) -> String {
     let trials = match layout.trial_runs() {
         0 => String::new(),
-        runs => format!(
-            ", after {} on {}",
-            plural(runs, "tuning run"),
-            plural(layout.tuning_instances, "other instance")
-        ),
+        runs => format!(", after {} on other instances", plural(runs, "tuning run")),
     };
     format!(
         "{} × {} = {}{trials}; seed {}, {} {}tolerance {}, budget {}",
@@ -36,21 +32,30 @@ pub fn headline(layout: &Layout) -> String {
 pub fn cell_grid(layout: &Layout) -> Grid {
     let cells = 0..layout.cells.len();
     let mut keys = layout.varying();
-    keys.retain(|&key| key != TUNE || layout.candidates.is_empty());
+    let is_tuned = layout.is_tuned();
+    keys.retain(|&key| key != TUNE || !is_tuned);
     let mut grid =
         Grid::of_axes(&keys, &cells.clone().map(|cell| layout.axes(cell)).collect::<Vec<_>>());
     grid.left_if_any(
         "label",
         layout.cells.iter().map(|cell| cell.label.clone().unwrap_or_default()),
     );
-    let choice = |cell: usize| match &layout.cells[cell].tuning {
-        Some(tuning) if layout.chosen(cell).is_none() => {
-            format!("{} ({})", tuning.keys.join(", "), plural(tuning.candidates.len(), "candidate"))
-        }
-        _ => layout.choice(cell).label(),
-    };
-    grid.left_if_any("tuned", cells.map(choice));
+    grid.left_if_any("tuned", cells.map(|cell| choice(layout, cell)));
     grid
+}
+
+/// What tuning chose, or what it is going to choose from.
+fn choice(layout: &Layout, cell: usize) -> String {
+    let Some(tuning) = &layout.cells[cell].tuning else { return String::new() };
+    if !layout.has_all_choices(cell) {
+        let effort = match tuning.candidates.len() {
+            0 => plural(layout.tuning_runs, "run"),
+            candidates => plural(candidates, "candidate"),
+        };
+        return format!("{} ({effort})", tuning.keys.join(", "));
+    }
+    let agreed = layout.agreed_choice(cell).label();
+    if agreed.is_empty() { "repeats differ".into() } else { agreed }
 }
 
 pub fn grid(layout: &Layout, cells: &[CellSummary]) -> Grid {
@@ -136,6 +141,18 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
         let unit = if layout.stop.relative { ", as a share of the first" } else { "" };
         format!("error at {at} is the geometric mean of the error after that many evaluations{unit}; runs that converge sooner go on.")
     }));
+    if layout.races().next().is_some() {
+        let runs = plural(layout.tuning_runs, "run");
+        notes.push(format!(
+            "Every solver with tune = \"auto\" had {runs} for each tuning of each cell."
+        ));
+    }
+    if layout.tuning_repeats > 1 {
+        notes.push(format!(
+            "Tuning was repeated {} times, and the intervals include its luck. tuned shows what all repeats chose; choices.parquet has the rest.",
+            layout.tuning_repeats.min(layout.instances)
+        ));
+    }
     if cells.iter().any(|cell| cell.usage.dropped() > 0) {
         notes.push("instances and dropped are those of the speed-up, or else of the ERT; failures are the solver's own.".into());
     }

@@ -1,0 +1,80 @@
+//! Runs that several cells have in common, as where tuning has chosen values that the sweep also
+//! lists. Such a run is computed and stored once, as that of the first of those cells.
+
+use super::tuning::TuningIndex;
+use super::{Cell, Layout, RunIndex};
+use std::collections::{BTreeMap, HashMap};
+
+/// From a hash of a concrete cell, and an instance, to the first run that has both.
+pub struct RunFinder<'a> {
+    layout: &'a Layout,
+    /// For each repeat.
+    first_cells: Vec<HashMap<u64, usize>>,
+}
+
+impl<'a> RunFinder<'a> {
+    pub fn new(layout: &'a Layout, hash: fn(&Cell) -> u64) -> Self {
+        let of_repeat = |repeat: usize| {
+            let cells = (0..layout.cells.len()).rev();
+            cells.map(|cell| (hash(layout.chosen(TuningIndex { cell, repeat })), cell)).collect()
+        };
+        Self { layout, first_cells: (0..layout.tuning_repeats).map(of_repeat).collect() }
+    }
+
+    /// `index` is as the `instance` column has it.
+    #[inline]
+    pub fn find(&self, hash: u64, index: usize) -> Option<RunIndex> {
+        let run = self.layout.run_of(0, index)?;
+        let cell = *self.first_cells[self.layout.tuning_of(run).repeat].get(&hash)?;
+        Some(RunIndex { cell, ..run })
+    }
+}
+
+/// The hash of its cell, and the index of its instance.
+pub fn split_run_id(run_id: &str) -> Option<(u64, usize)> {
+    let (id, index) = run_id.split_once('-')?;
+    Some((u64::from_str_radix(id, 16).ok()?, index.parse().ok()?))
+}
+
+/// Empty for most sweeps.
+pub struct Sharing {
+    /// For each cell and repeat whose runs are another cell's, that cell.
+    pub originals: BTreeMap<TuningIndex, usize>,
+    /// The same the other way round.
+    pub copies: BTreeMap<TuningIndex, Vec<usize>>,
+}
+
+impl Sharing {
+    #[inline]
+    pub fn original(&self, layout: &Layout, run: RunIndex) -> RunIndex {
+        self.originals.get(&layout.tuning_of(run)).map_or(run, |&cell| RunIndex { cell, ..run })
+    }
+}
+
+impl Layout {
+    pub fn sharing(&self) -> Sharing {
+        let mut sharing = Sharing { originals: BTreeMap::new(), copies: BTreeMap::new() };
+        for (repeat, first_cells) in
+            RunFinder::new(self, |cell| cell.id).first_cells.iter().enumerate()
+        {
+            for cell in 0..self.cells.len() {
+                let original = first_cells[&self.chosen(TuningIndex { cell, repeat }).id];
+                if original != cell {
+                    sharing.originals.insert(TuningIndex { cell, repeat }, original);
+                    sharing
+                        .copies
+                        .entry(TuningIndex { cell: original, repeat })
+                        .or_default()
+                        .push(cell);
+                }
+            }
+        }
+        sharing
+    }
+
+    /// A function from a `run_id` to its run.
+    pub fn run_finder(&self) -> impl Fn(&str) -> Option<RunIndex> {
+        let finder = RunFinder::new(self, |cell| cell.id);
+        move |run_id| split_run_id(run_id).and_then(|(id, index)| finder.find(id, index))
+    }
+}

@@ -1,0 +1,216 @@
+//! Tuned cells as plain data: their candidates, their repeats and what tuning chose.
+
+use super::limits::MAX_RUNS;
+use super::{Cell, Layout, RunIndex};
+use crate::settings::{Settings, Value};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::ops::Range;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// The key of a `[[solver]]` that lists its tuned keys. It also tells tuned cells apart by name.
+pub const TUNE: &str = "tune";
+/// In place of that list, it asks for a race.
+pub const AUTO: &str = "auto";
+/// Trials use the instances from this index on, which no sweep is large enough to score.
+pub const FIRST_TRIAL_INSTANCE: usize = 1_000_000_000;
+const _: () = assert!(FIRST_TRIAL_INSTANCE >= MAX_RUNS);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tuning {
+    pub keys: Vec<String>,
+    /// Within [`Layout::candidates`]. A race has none there, as it draws its own.
+    pub candidates: Range<usize>,
+    /// The least and greatest values tried, where a key allows values beyond them.
+    pub edges: Vec<Edge>,
+}
+
+impl Tuning {
+    pub fn is_raced(&self) -> bool {
+        self.candidates.is_empty()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Edge {
+    pub key: String,
+    pub value: f64,
+    pub is_upper: bool,
+}
+
+/// The rule by which the trials of lists decide a choice. A folder keeps the one that it began with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Scoring {
+    /// A failed trial costs what it spent. An instance that cannot be built counts against every
+    /// candidate's error at the fixed budget.
+    #[default]
+    Version2,
+    Version3,
+}
+
+/// One tuning of one cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TuningIndex {
+    pub cell: usize,
+    pub repeat: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Choice {
+    /// The solver with the chosen values, as if they had been typed.
+    pub cell: Cell,
+    /// What tuning made least; `None` if no trial of this candidate succeeded.
+    pub score: Option<f64>,
+    pub runs: usize,
+    pub candidates: usize,
+}
+
+/// Of the tunings that are finished.
+pub type Choices = BTreeMap<TuningIndex, Choice>;
+/// The same by [`Layout::tuning_key`], which outlasts an extension of the sweep.
+pub type StoredChoices = BTreeMap<u64, Choice>;
+
+impl Layout {
+    pub fn is_tuned(&self) -> bool {
+        self.cells.iter().any(|cell| cell.tuning.is_some())
+    }
+
+    pub fn is_raced(&self, cell: usize) -> bool {
+        self.cells[cell].tuning.as_ref().is_some_and(Tuning::is_raced)
+    }
+
+    /// Those of a cell that some instance is scored with; none if it is not tuned.
+    pub fn tunings_of(&self, cell: usize) -> impl Iterator<Item = TuningIndex> + use<> {
+        let is_tuned = self.cells[cell].tuning.is_some();
+        let repeats = if is_tuned { self.tuning_repeats.min(self.instances) } else { 0 };
+        (0..repeats).map(move |repeat| TuningIndex { cell, repeat })
+    }
+
+    pub fn tunings(&self) -> impl Iterator<Item = TuningIndex> {
+        (0..self.cells.len()).flat_map(|cell| self.tunings_of(cell))
+    }
+
+    pub fn races(&self) -> impl Iterator<Item = TuningIndex> {
+        self.tunings().filter(|tuning| self.is_raced(tuning.cell))
+    }
+
+    /// Instance i is scored with the choice of repeat i mod K.
+    #[inline]
+    pub fn tuning_of(&self, run: RunIndex) -> TuningIndex {
+        let repeat = if self.tuning_repeats == 1 { 0 } else { run.instance % self.tuning_repeats };
+        TuningIndex { cell: run.cell, repeat }
+    }
+
+    pub fn runs_scored_with(&self, tuning: TuningIndex) -> impl Iterator<Item = RunIndex> + use<> {
+        let instances = (tuning.repeat..self.instances).step_by(self.tuning_repeats);
+        instances.map(move |instance| RunIndex { cell: tuning.cell, instance })
+    }
+
+    /// Within the layout of the trials, the instances on which a repeat tries its lists.
+    pub fn trial_instances(&self, repeat: usize) -> Range<usize> {
+        repeat * self.tuning_instances..(repeat + 1) * self.tuning_instances
+    }
+
+    /// The most runs that one tuning of the cell makes.
+    pub fn runs_of_a_tuning(&self, cell: usize) -> usize {
+        match &self.cells[cell].tuning {
+            None => 0,
+            Some(tuning) if tuning.is_raced() => self.tuning_runs,
+            Some(tuning) => tuning.candidates.len() * self.tuning_instances,
+        }
+    }
+
+    pub fn trial_runs(&self) -> usize {
+        self.tunings().map(|tuning| self.runs_of_a_tuning(tuning.cell)).sum()
+    }
+
+    /// A hash of all that the choice depends on.
+    pub fn tuning_key(&self, tuning: TuningIndex) -> u64 {
+        let cell = &self.cells[tuning.cell];
+        let listed =
+            cell.tuning.iter().flat_map(|tuning| &self.candidates[tuning.candidates.clone()]);
+        let listed: Vec<u64> = listed.map(|candidate| candidate.key).collect();
+        let runs = self.runs_of_a_tuning(tuning.cell);
+        let TuningIndex { repeat, .. } = tuning;
+        xxh3_64(format!("{}|{listed:?}|{runs}|{repeat}|{}", cell.key, self.tunes_error).as_bytes())
+    }
+
+    pub fn stored_choices(&self) -> StoredChoices {
+        self.choices
+            .iter()
+            .map(|(&tuning, choice)| (self.tuning_key(tuning), choice.clone()))
+            .collect()
+    }
+
+    /// The trials of lists as a sweep of their own, whose cells are the candidates.
+    pub fn trials(&self) -> Option<Self> {
+        (!self.candidates.is_empty()).then(|| Self {
+            instances: self.trial_instances(self.tuning_repeats.min(self.instances)).start,
+            ..self.of_candidates(self.candidates.clone(), FIRST_TRIAL_INSTANCE)
+        })
+    }
+
+    /// With these cells in place of its own, on instances that are never scored.
+    pub fn of_candidates(&self, cells: Vec<Cell>, first_instance: usize) -> Self {
+        Self {
+            name: self.name.clone(),
+            first_instance,
+            traced_instances: 0,
+            tuning_instances: 0,
+            tuning_repeats: 1,
+            numerics: self.numerics.clone(),
+            columns: self.columns.clone(),
+            problems: self.problems.clone(),
+            cells,
+            candidates: Vec::new(),
+            choices: Choices::new(),
+            ..*self
+        }
+    }
+
+    /// What is run: the chosen candidate, if the cell has one.
+    #[inline]
+    pub fn chosen(&self, tuning: TuningIndex) -> &Cell {
+        self.choices.get(&tuning).map_or(&self.cells[tuning.cell], |choice| &choice.cell)
+    }
+
+    #[inline]
+    pub fn concrete(&self, run: RunIndex) -> &Cell {
+        self.chosen(self.tuning_of(run))
+    }
+
+    pub fn has_all_choices(&self, cell: usize) -> bool {
+        self.tunings_of(cell).all(|tuning| self.choices.contains_key(&tuning))
+    }
+
+    /// As [`Layout::value`], with the value of a tuned key if all repeats chose the same.
+    pub fn agreed_value(&self, cell: usize, key: &str) -> Option<&Value> {
+        let mut values =
+            self.tunings_of(cell).map(|tuning| self.value_in(self.chosen(tuning), key));
+        let Some(first) = values.next() else { return self.value(cell, key) };
+        first.filter(|_| values.all(|value| value == first))
+    }
+
+    /// The values of a cell's tuned keys on which all repeats agree.
+    pub fn agreed_choice(&self, cell: usize) -> Settings {
+        let mut choice = Settings::default();
+        for key in self.cells[cell].tuning.iter().flat_map(|tuning| &tuning.keys) {
+            if let Some(value) = self.agreed_value(cell, key) {
+                choice.set(key, value.clone());
+            }
+        }
+        choice
+    }
+
+    pub fn is_on(&self, edge: &Edge, candidate: &Cell) -> bool {
+        self.value_in(candidate, &edge.key).and_then(Value::as_number) == Some(edge.value)
+    }
+
+    /// The edges of its lists on which some choice of a cell lies.
+    pub fn edges_reached(&self, cell: usize) -> impl Iterator<Item = &Edge> {
+        let edges = self.cells[cell].tuning.iter().flat_map(|tuning| &tuning.edges);
+        edges.filter(move |edge| {
+            self.tunings_of(cell).any(|tuning| self.is_on(edge, self.chosen(tuning)))
+        })
+    }
+}
