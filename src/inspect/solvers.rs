@@ -22,8 +22,7 @@ pub fn try_solvers(
         instance.fallback = Fallback::NoTarget;
         instance
     });
-    let trials = plan.trials();
-    for plan in std::iter::once(plan).chain(&trials) {
+    for plan in plan.untuned() {
         let is_concrete = |&cell: &usize| plan.layout.cells[cell].tuning.is_none();
         for cell in plan.layout.cells_of(0).filter(is_concrete) {
             let mut run = plan.run(cell, None);

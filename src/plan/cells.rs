@@ -1,8 +1,10 @@
 //! The cells of one problem: each solver with its identity, its gradient and its candidates.
 
+use super::space::{Dimension, Domain, Setting};
 use super::variants::Variant;
 use crate::error::Invalid;
-use crate::layout::{Cell, Edge, Layout, TUNE, Tuning, is_measuring};
+use crate::external::READY_SOLVERS;
+use crate::layout::{AUTO, Cell, Edge, Layout, TUNE, Tuning, is_measuring};
 use crate::meter::Measuring;
 use crate::meter::stop::Target;
 use crate::run::fingerprints::is_random;
@@ -21,8 +23,6 @@ pub(crate) struct Site<'a> {
     pub problem: usize,
     pub prepared: &'a Prepared,
     pub keys: &'a [Key],
-    /// Whether every index gives the same instance. It may take calls to find out.
-    pub is_fixed: &'a dyn Fn() -> bool,
 }
 
 /// How a solver with these settings sees the problem, and the keys of its gradient filled in.
@@ -42,13 +42,24 @@ pub(crate) fn measuring(
 pub(crate) struct Built {
     pub cell: (Cell, Measuring),
     pub candidates: Vec<(Cell, Measuring)>,
+    pub space: Option<Space>,
+}
+
+/// What a race searches.
+#[derive(Clone)]
+pub struct Space {
+    /// The solver at its defaults.
+    pub base: Settings,
+    pub dimensions: Vec<Dimension>,
 }
 
 impl Site<'_> {
     /// `numerics` gives the fingerprints that rows with some solver settings depend on.
+    /// `is_fixed` tells whether every index gives the same instance, which may take calls.
     pub fn build(
         &self,
         variant: &Variant,
+        is_fixed: &dyn Fn() -> bool,
         mut numerics: impl FnMut(&Settings, &Measuring) -> String,
     ) -> Result<Built, Invalid> {
         let concrete = |settings| self.concrete(settings, &variant.table.keys, &mut numerics);
@@ -57,25 +68,95 @@ impl Site<'_> {
         let mut seen = HashSet::new();
         candidates.retain(|(cell, _)| seen.insert(cell.id));
         let (first, gradient) = candidates[0].clone();
-        if candidates.len() == 1
-            && variant.table.tuned.iter().all(|key| first.solver.get(key).is_none())
-        {
-            return Ok(Built { cell: (first, gradient), candidates: Vec::new() });
+        let space = self.space(variant, gradient);
+        let has_no_list = candidates.len() == 1
+            && variant.table.tuned.iter().all(|key| first.solver.get(key).is_none());
+        if has_no_list && space.is_none() {
+            variant.solver.check(&variant.candidates[0])?;
+            return Ok(Built { cell: (first, gradient), candidates: Vec::new(), space });
         }
         let is_random = |(cell, measuring): &(Cell, Measuring)| {
             measuring.gradient.mode.is_random() || is_random(&*variant.solver, &cell.solver)
         };
-        if (self.is_fixed)() && !candidates.iter().any(is_random) {
+        if is_fixed() && !candidates.iter().any(is_random) {
             return Err(Invalid::new(
                 TUNE,
-                "`tune` needs instances apart from those it is scored on, but nothing in this problem is drawn; remove `tune` to run every value, or draw a part of the problem, such as its initial states",
+                "`tune` needs instances apart from those it is scored on, but nothing in this problem is drawn; remove `tune` to run every value, or draw a part of the problem, such as its start with `start_spread`",
             ));
         }
+        if let Some(space) = space {
+            let cell = self.raced(variant, &space, first, &mut numerics);
+            return Ok(Built {
+                cell: (cell, gradient),
+                candidates: Vec::new(),
+                space: Some(space),
+            });
+        }
         let cells: Vec<&Cell> = candidates.iter().map(|(cell, _)| cell).collect();
-        Ok(Built { cell: (self.tuned(variant, &cells), gradient), candidates })
+        Ok(Built { cell: (self.tuned(variant, &cells), gradient), candidates, space: None })
     }
 
-    fn concrete(
+    /// `None` unless the solver is raced, and has some key left to search.
+    fn space(&self, variant: &Variant, measuring: Measuring) -> Option<Space> {
+        let table = variant.table;
+        let setting = Setting {
+            ranges: table.ranges.as_ref()?,
+            measuring,
+            of_problem: &self.prepared.given,
+            measures_gradients: !READY_SOLVERS.contains(&variant.solver.name()),
+        };
+        let given = table.given();
+        let open = table.keys.iter().filter(|key| !given.contains(&key.name));
+        let mut dimensions: Vec<Dimension> =
+            open.filter_map(|key| setting.dimension(key)).collect();
+        let modes = modes(&variant.base, &dimensions);
+        dimensions.retain(|dimension| modes.iter().any(dimension.key.applies));
+        (!dimensions.is_empty()).then(|| Space { base: variant.base.clone(), dimensions })
+    }
+
+    /// It keeps only the keys that the sweep gives, so that it is the same solver on every problem.
+    fn raced(
+        &self,
+        variant: &Variant,
+        space: &Space,
+        at_defaults: Cell,
+        numerics: &mut impl FnMut(&Settings, &Measuring) -> String,
+    ) -> Cell {
+        let keys = &variant.table.keys;
+        let domains: Vec<String> = space
+            .dimensions
+            .iter()
+            .map(|each| format!("{}={}", each.key.name, each.domain))
+            .collect();
+        let id = hash(format!("{AUTO}|{}|{}", at_defaults.id, domains.join(",")));
+        // Each mode selects other code, with a fingerprint of its own.
+        let mut key = hash(format!("{id}|{}", at_defaults.key));
+        for mode in modes(&space.base, &space.dimensions) {
+            if let Ok((cell, _)) = self.concrete(&mode.applicable(keys), keys, numerics) {
+                key = hash(format!("{key}|{}", cell.key));
+            }
+        }
+
+        let searched: Vec<String> =
+            space.dimensions.iter().map(|each| each.key.name.into()).collect();
+        let is_searched = |key: &str| searched.iter().any(|name| name == key);
+        let given = variant.table.given();
+        let problem = &self.layout.problems[self.problem].settings;
+        let measuring = at_defaults
+            .measuring
+            .clone()
+            .unwrap_or_else(|| problem.filtered(|key| is_measuring(&self.layout.columns, key)));
+        Cell {
+            solver: space.base.filtered(|key| key == "method" || given.contains(&key)),
+            measuring: Some(measuring.filtered(|key| !is_searched(key))),
+            id,
+            key,
+            tuning: Some(Tuning { keys: searched, candidates: 0..0, edges: Vec::new() }),
+            ..at_defaults
+        }
+    }
+
+    pub fn concrete(
         &self,
         settings: &Settings,
         solver_keys: &[Key],
@@ -176,4 +257,18 @@ impl Site<'_> {
             ..candidates[0].clone()
         }
     }
+}
+
+/// `base` with each other word or flag of each key in turn.
+fn modes(base: &Settings, dimensions: &[Dimension]) -> Vec<Settings> {
+    let mut modes = vec![base.clone()];
+    for Dimension { key, domain } in dimensions {
+        let Domain::OneOf(values) = domain else { continue };
+        for value in values {
+            let mut mode = base.clone();
+            mode.set(key.name, value.clone());
+            modes.push(mode);
+        }
+    }
+    modes
 }

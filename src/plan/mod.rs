@@ -1,7 +1,10 @@
 //! A sweep checked whole and expanded into cells, ready to run.
 
 mod cells;
+pub mod space;
 mod variants;
+
+pub use cells::Space;
 
 use crate::error::{Invalid, Result};
 use crate::external::Code;
@@ -28,7 +31,7 @@ use crate::solver::Solver;
 use cells::{Built, Site, hash};
 use std::cell::LazyCell;
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use variants::Variant;
 
 /// What a cell needs, beside its settings, to be run.
@@ -58,6 +61,11 @@ pub struct Plan {
     methods: Vec<Method>,
     candidate_methods: Vec<Method>,
     chosen_measurings: HashMap<TuningIndex, Measuring>,
+    /// For each cell that is raced.
+    pub(crate) spaces: HashMap<usize, Space>,
+    /// What it takes to make a candidate later.
+    problem_keys: Arc<[Key]>,
+    fingerprints: Arc<Mutex<Fingerprints>>,
 }
 
 impl Plan {
@@ -104,6 +112,9 @@ impl Plan {
             problems: Vec::new(),
             methods: Vec::new(),
             candidate_methods: Vec::new(),
+            spaces: HashMap::new(),
+            problem_keys: file.problem.keys.clone(),
+            fingerprints: Arc::default(),
             chosen_measurings: HashMap::new(),
         };
         plan.expand(&file, registry).map_err(|mistake| plan.source.error(mistake))?;
@@ -127,6 +138,18 @@ impl Plan {
             chosen_measurings: HashMap::new(),
             ..self.clone()
         })
+    }
+
+    /// Plans whose untuned cells stand for all its solvers: itself, with each raced solver at its
+    /// defaults, and the candidates of its lists.
+    pub(crate) fn untuned(&self) -> Vec<Self> {
+        let mut own = self.clone();
+        for &cell in self.spaces.keys() {
+            if let Some((candidate, _)) = self.candidate(cell, &Settings::default()) {
+                own.layout.cells[cell] = candidate;
+            }
+        }
+        std::iter::once(own).chain(self.trials()).collect()
     }
 
     pub fn draw(&self, problem: usize, instance: usize) -> Draw {
@@ -155,6 +178,25 @@ impl Plan {
         };
         self.chosen_measurings = choices.iter().filter_map(measuring).collect();
         self.layout.choices = choices;
+    }
+
+    /// A raced cell with these values, as if they had been typed. `None` if they are refused.
+    pub(crate) fn candidate(&self, cell: usize, values: &Settings) -> Option<(Cell, Measuring)> {
+        let Method { solver, keys, .. } = &self.methods[cell];
+        let settings = self.spaces[&cell].base.joined(values).applicable(keys);
+        solver.check(&settings).ok()?;
+        let problem = self.layout.cells[cell].problem;
+        let site = Site {
+            layout: &self.layout,
+            problem,
+            prepared: &self.problems[problem],
+            keys: &self.problem_keys,
+        };
+        let mut numerics = |settings: &Settings, measuring: &Measuring| {
+            let mut fingerprints = self.fingerprints.lock().unwrap_or_else(PoisonError::into_inner);
+            fingerprints.of(&**solver, keys, settings, measuring)
+        };
+        site.concrete(&settings, keys, &mut numerics).ok()
     }
 
     /// For a candidate of this cell. `None` if the problem refuses its gradient.
@@ -205,8 +247,9 @@ impl Plan {
             + self.problems.iter().map(|problem| problem.ensemble.shared_bytes).sum::<f64>()
     }
 
-    /// The memory of the largest instance, with the solver that needs most.
-    pub fn bytes_per_thread(&self) -> f64 {
+    /// The memory of the largest instance, with the solver that needs most. A race has
+    /// `held` instances at once.
+    pub fn bytes_per_thread(&self, held: f64) -> f64 {
         let cells =
             self.layout.cells.iter().zip(&self.methods).filter(|(cell, _)| cell.tuning.is_none());
         let bytes = |(cell, Method { solver, .. }): (&Cell, &Method)| {
@@ -216,6 +259,11 @@ impl Plan {
         cells
             .chain(self.layout.candidates.iter().zip(&self.candidate_methods))
             .map(bytes)
+            .chain(self.spaces.iter().map(|(&cell, space)| {
+                let ensemble = self.ensemble(self.layout.cells[cell].problem);
+                held * ensemble.bytes
+                    + self.methods[cell].solver.bytes(&space.base, ensemble.dimension)
+            }))
             .fold(0.0, f64::max)
     }
 
@@ -273,7 +321,12 @@ impl Plan {
         if has_lists {
             layout.tuning_instances = file.tuning_instances;
         }
+        let has_races = !self.spaces.is_empty();
+        if has_races {
+            layout.tuning_runs = file.tuning_runs;
+        }
         for (key, applies, needs) in [
+            ("tuning_runs", has_races, "has tune = \"auto\""),
             ("tuning_instances", has_lists, "is tuned over lists"),
             ("tuning_repeats", layout.is_tuned(), "is tuned"),
         ] {
@@ -376,9 +429,8 @@ impl Plan {
                     problem,
                     prepared: &self.problems[problem],
                     keys: &file.problem.keys,
-                    is_fixed: &|| *is_fixed,
                 };
-                let built = site.build(variant, |settings, measuring| {
+                let built = site.build(variant, &|| *is_fixed, |settings, measuring| {
                     fingerprints.of(&*variant.solver, &variant.table.keys, settings, measuring)
                 });
                 let mut built = built.map_err(|invalid| variant.table.locate(invalid))?;
@@ -389,17 +441,24 @@ impl Plan {
                     continue;
                 }
                 built.cell.0.label.clone_from(&variant.table.label);
-                let is_tuned = !built.candidates.is_empty();
+                let is_tuned = built.cell.0.tuning.is_some();
+                if variant.table.ranges.is_some() && !is_tuned {
+                    let method = variant.solver.name();
+                    self.warnings.push(format!(
+                        "tune = \"auto\" finds no key of {method} left to search, so it runs as it is; unset a key, or give one `ranges`"
+                    ));
+                }
                 self.push(built, variant);
                 if is_tuned
                     && !tuned.insert(self.layout.axes(self.layout.cells.len() - 1).canonical())
                 {
-                    let message = "two tuned solvers differ only in their candidates; join their lists in one [[solver]]";
+                    let message = "two tuned solvers differ only in their candidates; join their lists or ranges in one [[solver]]";
                     return Err(variant.table.locate(Invalid::new(TUNE, message)));
                 }
             }
         }
-        self.layout.numerics = fingerprints.named;
+        self.layout.numerics = fingerprints.named.clone();
+        self.fingerprints = Arc::new(Mutex::new(fingerprints));
         let warning = |key| format!("`{key}` has no effect with the other keys of its [[solver]]");
         self.warnings.extend(idle.into_iter().flatten().map(warning));
         Ok(())
@@ -407,7 +466,7 @@ impl Plan {
 
     fn push(
         &mut self,
-        Built { cell: (mut cell, measuring), candidates }: Built,
+        Built { cell: (mut cell, measuring), candidates, space }: Built,
         variant: &Variant,
     ) {
         let method = |measuring| Method {
@@ -423,6 +482,7 @@ impl Plan {
         if let Some(tuning) = &mut cell.tuning {
             tuning.candidates = first..self.layout.candidates.len();
         }
+        self.spaces.extend(space.map(|space| (self.layout.cells.len(), space)));
         self.layout.cells.push(cell);
         self.methods.push(method(measuring));
     }

@@ -14,7 +14,9 @@ pub(crate) struct Variant<'a> {
     pub table: &'a Axes,
     /// Of that table in the file.
     pub place: usize,
-    /// One, unless its table tunes.
+    /// With every key, even those that have no effect at these values.
+    pub base: Settings,
+    /// One, unless its table tunes over lists.
     pub candidates: Vec<Settings>,
 }
 
@@ -39,7 +41,13 @@ pub(crate) fn expand<'a>(
                 }
             }
             match refusal {
-                Some(invalid) if candidates.is_empty() => return Err(table.locate(invalid)),
+                Some(invalid) if candidates.is_empty() && table.ranges.is_none() => {
+                    return Err(table.locate(invalid));
+                }
+                // A race passes over its defaults if they do not go with the keys that are given.
+                Some(_) if candidates.is_empty() => {
+                    candidates.push(in_column_order(&cell.applicable(&table.keys), columns))
+                }
                 // The corner of a grid may well be impossible, as where eta_min passes eta_max.
                 Some(invalid) => warnings.push(format!(
                     "some candidates of {} are left out: {}",
@@ -48,12 +56,13 @@ pub(crate) fn expand<'a>(
                 )),
                 None => {}
             }
-            all.push((*index, Variant { solver: solver.clone(), table, place, candidates }));
+            let base = in_column_order(&cell, columns);
+            all.push((*index, Variant { solver: solver.clone(), table, place, base, candidates }));
         }
     }
     all.sort_by(|(a_index, a), (b_index, b)| {
-        (a_index, &a.table.tuned)
-            .cmp(&(b_index, &b.table.tuned))
+        (a_index, a.table.ranges.is_some(), &a.table.tuned)
+            .cmp(&(b_index, b.table.ranges.is_some(), &b.table.tuned))
             .then_with(|| order(&a.candidates[0], &b.candidates[0], columns))
     });
     Ok(all.into_iter().map(|(_, variant)| variant).collect())

@@ -1,11 +1,12 @@
 //! The values, lists and ranges of one table, and their product.
 
 use super::entries::Entries;
+use super::ranges::{self, RANGES, Ranges};
 use crate::error::{Invalid, suggest};
 use crate::input::document::{Data, Mistake, Node};
-use crate::layout::TUNE;
 use crate::layout::limits::MAX_CELLS;
-use crate::settings::{Key, Kind, Settings, Value, find_name, round_to_digits};
+use crate::layout::{AUTO, TUNE};
+use crate::settings::{Key, Kind, Settings, Value, find_name, plain_name, round_to_digits};
 use std::sync::Arc;
 
 const LABEL: &str = "label";
@@ -17,13 +18,15 @@ pub struct Axes {
     axes: Vec<(&'static str, Vec<Value>)>,
     /// The keys whose values are candidates.
     pub tuned: Vec<&'static str>,
+    /// `None` unless the table has `tune = "auto"`.
+    pub ranges: Option<Ranges>,
     /// A solver's name in figures.
     pub label: Option<String>,
     pub matrices: Vec<(&'static str, Node)>,
 }
 
 impl Axes {
-    /// `selector` is the key that chose `keys`, with its value. A solver's table may also have `tune` and `label`.
+    /// `selector` is the key that chose `keys`, with its value. A solver's table may also have `tune`, `ranges` and `label`.
     pub fn parse(
         table: &Node,
         place: &str,
@@ -31,7 +34,8 @@ impl Axes {
         keys: &[Key],
     ) -> Result<Self, Mistake> {
         let is_solver = selector.0 == "method";
-        let directives = if is_solver { &[selector.0, TUNE, LABEL][..] } else { &[selector.0] };
+        let directives =
+            if is_solver { &[selector.0, TUNE, RANGES, LABEL][..] } else { &[selector.0] };
         let place = format!("{place} with {} = {:?}", selector.0, selector.1);
         let entries = Entries::read(table, &place, keys, directives)?;
         let mut defaults = Settings::default();
@@ -45,10 +49,21 @@ impl Axes {
                 None => {}
             }
         }
-        let tuned = entries.of_directive(TUNE).map(|node| tuned(node, keys, &axes));
+        let tune = entries.of_directive(TUNE);
+        let is_auto = tune.is_some_and(|node| is_auto(node, &axes));
+        let ranges = match entries.of_directive(RANGES) {
+            Some(node) if is_auto => Some(ranges::parse(node, keys, &entries)?),
+            Some(node) => {
+                return Err(node
+                    .mistake("`ranges` only applies to tune = \"auto\"; add that, or remove it"));
+            }
+            None => is_auto.then(Vec::new),
+        };
+        let tuned = tune.filter(|_| !is_auto).map(|node| tuned(node, keys, &axes));
         let label = entries.of_directive(LABEL).map(|node| node.text(LABEL));
         Ok(Self {
             tuned: tuned.transpose()?.unwrap_or_default(),
+            ranges,
             label: label.transpose()?.filter(|label| !label.trim().is_empty()),
             entries,
             keys: keys.into(),
@@ -103,6 +118,13 @@ impl Axes {
     }
 }
 
+/// A user's key that is called `auto`, and has a list, is what `tune` names.
+fn is_auto(node: &Node, axes: &[(&'static str, Vec<Value>)]) -> bool {
+    let says_auto =
+        matches!(node.items(), [Node { data: Data::Text(word), .. }] if plain_name(word) == AUTO);
+    says_auto && !axes.iter().any(|(name, values)| *name == AUTO && values.len() > 1)
+}
+
 /// The keys that `tune` names, in the order of `keys`.
 fn tuned(
     node: &Node,
@@ -114,7 +136,7 @@ fn tuned(
     for item in node.items() {
         let Data::Text(word) = &item.data else {
             return Err(item.mistake(format!(
-                "`tune` lists keys in quotes, not {}; write tune = [\"eta_max\"], and give `eta_max` a list",
+                "`tune` lists keys in quotes, not {}; write tune = \"auto\", or tune = [\"eta_max\"] and give `eta_max` a list",
                 item.describe()
             )));
         };

@@ -4,12 +4,13 @@ pub mod axes;
 mod entries;
 pub mod own_code;
 pub mod presets;
+pub mod ranges;
 
 use crate::error::{Error, Result, suggest};
 use crate::external::READY_SOLVERS;
 use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_top_level};
 use crate::input::files::Files;
-use crate::layout::limits::{MAX_CELLS, MAX_REPEATS, MAX_RUNS, MAX_TRACED_RUNS};
+use crate::layout::limits::{MAX_CELLS, MAX_REPEATS, MAX_RUNS, MAX_TRACED_RUNS, MAX_TUNING_RUNS};
 use crate::meter::stop::{Stop, Target};
 use crate::problem::Family;
 use crate::rows::findings::Findings;
@@ -19,12 +20,13 @@ use axes::Axes;
 use std::path::Path;
 use std::sync::Arc;
 
-const TOP_LEVEL_KEYS: [&str; 15] = [
+const TOP_LEVEL_KEYS: [&str; 16] = [
     "name",
     "seed",
     "instances",
     "tuning_instances",
     "tuning_repeats",
+    "tuning_runs",
     "tune_for",
     "baseline",
     "traces",
@@ -102,6 +104,7 @@ pub(crate) struct SweepFile {
     pub traced_instances: usize,
     pub tuning_instances: usize,
     pub tuning_repeats: usize,
+    pub tuning_runs: usize,
     pub tunes_error: bool,
     pub stop: Stop,
     pub family: Arc<dyn Family>,
@@ -145,8 +148,13 @@ impl SweepFile {
         if tunes_error && stop.error_at.is_none() {
             return Err(root.get("tune_for").unwrap_or(&root).mistake(NO_FIXED_BUDGET));
         }
-        let repeats = Key::count("tuning_repeats", 1).at_least(1.0).at_most(MAX_REPEATS as f64);
+        let has_races = solvers.iter().any(|(_, axes)| axes.ranges.is_some());
+        let runs = Key::count("tuning_runs", 2000).at_least(20.0).at_most(MAX_TUNING_RUNS as f64);
+        let repeats = Key::count("tuning_repeats", if has_races { 5 } else { 1 })
+            .at_least(1.0)
+            .at_most(MAX_REPEATS as f64);
         Ok(Self {
+            tuning_runs: number(&root, &runs)? as usize,
             tuning_repeats: number(&root, &repeats)? as usize,
             name: root.get("name").map_or(Ok(default_name.into()), |name| name.text("name"))?,
             seed: root.get("seed").map_or(Ok(0), seed)?,
@@ -171,6 +179,8 @@ impl SweepFile {
         let candidates = count(Axes::candidate_count);
         let runs = cells * self.instances as f64;
         let trials = candidates * (self.tuning_instances * self.tuning_repeats) as f64;
+        let races = count(|axes| f64::from(axes.ranges.is_some()));
+        let raced = races * (self.tuning_runs * self.tuning_repeats) as f64;
         let limits = [
             (
                 "problem",
@@ -186,6 +196,13 @@ impl SweepFile {
                 runs + trials,
                 MAX_RUNS,
                 "lower `tuning_instances`, or split it",
+            ),
+            (
+                "tuning_runs",
+                "runs",
+                runs + trials + raced,
+                MAX_RUNS,
+                "lower `tuning_runs`, or split it",
             ),
             (
                 "traces",

@@ -1,9 +1,10 @@
 //! The families and solvers that a sweep file brings with it: Python, or a command.
 
+use super::ranges::RANGES;
 use crate::external::{Code, Loader, Mention, READY_SOLVERS, names_python};
 use crate::input::document::{Data, Mistake, Node};
 use crate::input::files::Files;
-use crate::layout::TUNE;
+use crate::layout::{AUTO, TUNE};
 use crate::run::prepared::{common_keys, common_solver_keys};
 use crate::run::registry::Registry;
 use crate::run::renamed_keys::ARGS;
@@ -91,7 +92,7 @@ pub(crate) fn load(
         let common = common_solver_keys();
         let mentions: Vec<Mention> = uses
             .iter()
-            .flat_map(|named| mentions(named.table, &["method", TUNE, "label"], &common))
+            .flat_map(|named| mentions(named.table, &["method", TUNE, RANGES, "label"], &common))
             .collect();
         let solver = loader.python_solver(name, &mentions);
         let solver = solver.map_err(|cause| uses[0].cannot_load(cause))?;
@@ -125,7 +126,15 @@ fn mentions<'a>(table: &'a Node, directives: &[&str], common: &[Key]) -> Vec<Men
     });
     let args = table.get(ARGS).into_iter().flat_map(Node::entries);
     let args = args.map(|(name, node)| Mention { name: name.trim(), node, is_gcsweeps: false });
-    direct.chain(args).collect()
+    // A range, too, makes a key of a keyword that has no default or goes to **kwargs.
+    let is_auto = text(table, TUNE).is_some_and(|(_, word)| plain_name(word) == AUTO);
+    let ranges = table.get(RANGES).filter(|_| is_auto).into_iter().flat_map(Node::entries);
+    let ranges = ranges.map(|(name, node)| Mention {
+        name: name.trim(),
+        node,
+        is_gcsweeps: find_name(name, &ours).is_ok(),
+    });
+    direct.chain(args).chain(ranges).collect()
 }
 
 fn loader<'a>(root: &Node, files: &'a mut Files) -> Result<Loader<'a>, Mistake> {

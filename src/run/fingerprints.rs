@@ -26,6 +26,7 @@ const REVISION: u32 = 1;
 const ROUGH_ELL: f64 = 0.3;
 
 /// The fingerprints of one sweep, each worked out once.
+#[derive(Default)]
 pub(crate) struct Fingerprints {
     /// As the manifest lists them.
     pub named: BTreeMap<String, u64>,

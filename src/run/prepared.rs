@@ -30,7 +30,7 @@ pub(crate) struct Prepared {
     pub ensemble: Ensemble,
     pub noise: Noise,
     /// The keys of the gradient that the sweep gives. The default radius follows the mode.
-    given: Settings,
+    pub given: Settings,
 }
 
 impl Prepared {

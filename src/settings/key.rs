@@ -65,8 +65,8 @@ pub struct Key {
     /// Whether it has any effect, given the other keys of its table.
     pub(crate) applies: fn(&Settings) -> bool,
     pub(crate) search: Search,
-    pub(crate) lower: Bound<f64>,
-    pub(crate) upper: Bound<f64>,
+    lower: Bound<f64>,
+    upper: Bound<f64>,
 }
 
 impl Key {
@@ -193,6 +193,19 @@ impl Key {
 
     pub(crate) fn with_default(self, default: Option<Value>) -> Self {
         Self { default, ..self }
+    }
+
+    /// Whether or not it takes those two values themselves.
+    pub(crate) fn limits(&self) -> (f64, f64) {
+        let limit = |bound, unbounded: f64| match bound {
+            Included(limit) | Excluded(limit) => limit,
+            Unbounded => unbounded,
+        };
+        (limit(self.lower, f64::NEG_INFINITY), limit(self.upper, f64::INFINITY))
+    }
+
+    pub(crate) fn takes_only_whole_numbers(&self) -> bool {
+        self.kind == Kind::Count || self.numbers == Numbers::OnlyWhole
     }
 
     /// Whether it takes any value beyond this one.

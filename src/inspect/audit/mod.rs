@@ -46,11 +46,11 @@ pub struct CellAudit {
 }
 
 /// Audits the first `instances` of every cell that runs `gc` on quadratics with exact gradients.
-/// A tuned solver is audited as each of its candidates, on the tuning instances.
+/// A tuned solver is audited as each of its candidates, on the tuning instances, or if it is
+/// raced, at its defaults.
 pub fn audit(plan: &Plan, instances: usize) -> Result<Audit> {
-    let trials = plan.trials();
     let mut audit = Audit { keys: Vec::new(), cells: Vec::new() };
-    for plan in std::iter::once(plan).chain(&trials) {
+    for plan in &plan.untuned() {
         audit.cells.extend(audit_cells(plan, instances));
         let varying = plan.layout.varying().into_iter().map(String::from);
         let new: Vec<String> = varying.filter(|key| !audit.keys.contains(key)).collect();

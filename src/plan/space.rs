@@ -1,0 +1,123 @@
+//! What `tune = "auto"` searches in one cell: which keys, from where, and on what scale.
+
+use crate::meter::Measuring;
+use crate::meter::gradient::Mode;
+use crate::read::ranges::Ranges;
+use crate::settings::{Key, Kind, Search, Settings, Value};
+
+/// How far from a positive default the search starts, either way.
+const AROUND_DEFAULT: f64 = 100.0;
+/// For `radius`, whose default follows the gradient and the noise.
+const QUIET_RADII: (f64, f64) = (1e-8, 1e-2);
+const NOISY_RADII: (f64, f64) = (1e-3, 10.0);
+
+#[derive(Clone, Debug)]
+pub struct Dimension {
+    pub key: Key,
+    pub domain: Domain,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Domain {
+    OneOf(Vec<Value>),
+    /// Where the search starts. It may go beyond, as far as the key allows.
+    Numbers {
+        low: f64,
+        high: f64,
+    },
+}
+
+impl Domain {
+    pub fn holds(&self, value: &Value) -> bool {
+        match self {
+            Self::OneOf(values) => values.contains(value),
+            Self::Numbers { low, high } => {
+                value.as_number().is_some_and(|number| (low..=high).contains(&&number))
+            }
+        }
+    }
+}
+
+/// As it enters the identity of a cell.
+impl std::fmt::Display for Domain {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::OneOf(values) => values.iter().try_for_each(|value| write!(f, "{value} ")),
+            Self::Numbers { low, high } => write!(f, "{low:e}..{high:e}"),
+        }
+    }
+}
+
+/// What is known of a cell when its space is laid out.
+pub struct Setting<'a> {
+    pub ranges: &'a Ranges,
+    /// How the solver sees the problem at its defaults.
+    pub measuring: Measuring,
+    /// The keys of the gradient that `[problem]` sets.
+    pub of_problem: &'a Settings,
+    pub measures_gradients: bool,
+}
+
+impl Setting<'_> {
+    /// `None` if the key does not matter here, or has no range. The `[[solver]]` does not set it.
+    pub fn dimension(&self, key: &Key) -> Option<Dimension> {
+        let domain = match self.ranges.iter().find(|(name, _)| *name == key.name) {
+            Some((_, values)) => {
+                match values.iter().map(Value::as_number).collect::<Vec<_>>()[..] {
+                    [Some(low), Some(high)] => Domain::Numbers { low, high },
+                    _ => Domain::OneOf(values.clone()),
+                }
+            }
+            None if key.is_measuring => self.of_gradient(key)?,
+            None => own_domain(key).filter(|_| self.matters(key))?,
+        };
+        Some(Dimension { key: key.clone(), domain })
+    }
+
+    fn matters(&self, key: &Key) -> bool {
+        match key.name {
+            "relax" if key.is_later => self.measuring.noise.is_present(),
+            "refine" if key.is_later => self.measuring.gradient.mode.is_random(),
+            _ => true,
+        }
+    }
+
+    fn of_gradient(&self, key: &Key) -> Option<Domain> {
+        let Measuring { gradient, noise, .. } = self.measuring;
+        let is_open = self.of_problem.get(key.name).is_none() && self.measures_gradients;
+        if !is_open || gradient.mode == Mode::Exact {
+            return None;
+        }
+        let (low, high) = if noise.blurs_differences() || noise.precision.is_some() {
+            NOISY_RADII
+        } else {
+            QUIET_RADII
+        };
+        match key.name {
+            "gradient" => Some(Domain::OneOf(vec!["central".into(), "forward".into()])),
+            "radius" => Some(Domain::Numbers { low, high }),
+            _ => own_domain(key).filter(|_| gradient.mode.is_random()),
+        }
+    }
+}
+
+fn own_domain(key: &Key) -> Option<Domain> {
+    match (key.search, key.kind) {
+        (Search::Never, _) => None,
+        (Search::Between(low, high), _) => Some(Domain::Numbers { low, high }),
+        (_, Kind::Flag) if key.default.is_some() => {
+            Some(Domain::OneOf(vec![Value::Flag(false), Value::Flag(true)]))
+        }
+        (_, Kind::Text) if key.words.len() > 1 => {
+            Some(Domain::OneOf(key.words.iter().map(|&word| word.into()).collect()))
+        }
+        _ => {
+            let default = key.default.as_ref()?.as_number().filter(|&default| default > 0.0)?;
+            let (least, greatest) = key.limits();
+            let least = if key.takes_only_whole_numbers() { least.max(1.0) } else { least };
+            let low = (default / AROUND_DEFAULT).max(least);
+            let high = (default * AROUND_DEFAULT).min(greatest);
+            (low < high).then_some(Domain::Numbers { low, high })
+        }
+    }
+}
