@@ -1,6 +1,10 @@
 //! Choosing the values of tuned solvers, on instances that are never scored.
 
 pub mod lists;
+pub mod race;
+pub mod record;
+mod sampling;
+pub mod schedule;
 mod warnings;
 
 pub use warnings::warnings;
@@ -14,6 +18,7 @@ pub fn choices(layout: &Layout, stored: &StoredChoices, trials: Option<&Runs>) -
     let choice_of = |tuning: TuningIndex| {
         let choice = match stored.get(&layout.tuning_key(tuning)) {
             Some(choice) => choice.clone(),
+            None if layout.is_raced(tuning.cell) => return None,
             None => lists::choose(layout, tuning, trials?, layout.scoring)?,
         };
         // An extension of the sweep may have moved its problem.
