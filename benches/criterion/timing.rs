@@ -93,6 +93,6 @@ fn sweep_and_parquet(criterion: &mut Criterion, registry: &Registry) {
     let runs = Stored::open(out.path()).unwrap().runs;
     let path = out.path().join("copy.parquet");
     criterion.bench_function("parquet/write-20000-rows", |bencher| {
-        bencher.iter(|| write_runs(&path, &runs, &runs.layout).unwrap());
+        bencher.iter(|| write_runs(&path, &runs).unwrap());
     });
 }

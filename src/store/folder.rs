@@ -3,7 +3,9 @@
 use super::manifest::{self, Found, Manifest};
 use super::parts::{self, PartWriter};
 use super::stored::{read_runs, read_table};
-use super::{FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, atomic, conflict, ownership, timings};
+use super::{
+    FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, atomic, conflict, ownership, races, timings,
+};
 use crate::console::Argument::Out;
 use crate::console::Argument::Overwrite;
 use crate::error::{Error, Result};
@@ -145,7 +147,10 @@ fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> R
             writer.save()
         })
     };
-    read_runs(old, restore).map(drop)
+    read_runs(old, &old.choices, restore)?;
+    races::each(folder, old, &old.layout, |race, record| {
+        races::write(folder, old.layout.tuning_key(race), &record)
+    })
 }
 
 fn copy_inputs(folder: &Path, files: &Files) -> Result<BTreeMap<String, String>> {
@@ -204,7 +209,10 @@ pub fn clear(folder: &Path) -> Result<()> {
     }
     let names =
         TABLES.into_iter().chain([timings::FILE]).chain((!is_sound).then_some(manifest::FILE));
-    let mut files = parts::list(folder)?.into_iter().chain(names.map(|name| folder.join(name)));
+    let mut files = parts::list(folder)?
+        .into_iter()
+        .chain(parts::races(folder))
+        .chain(names.map(|name| folder.join(name)));
     files.try_for_each(|path| atomic::remove(&path))
 }
 

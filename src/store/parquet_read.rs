@@ -4,17 +4,20 @@ use super::atomic;
 use crate::columns::{
     COUNT_COLUMNS, Count, Later, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn, free_name,
 };
+use crate::layout::Layout;
 use crate::meter::outcome::{GIVEN_COST, Outcome, Status};
 use crate::meter::stop::Target;
 use crate::panics::contain_panic;
 use crate::rows::Runs;
+use crate::settings::{Settings, Value};
 use polars::prelude::{
-    Column, DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err,
+    AnyValue, Column, DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err,
 };
 use polars_arrow::array::{
     Array, BooleanArray, ListArray, PrimitiveArray, StaticArray, Utf8ViewArray,
 };
 use std::fs::File;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
@@ -24,18 +27,8 @@ const BATCH: usize = 1 << 16;
 /// Puts each row of the file in its place in `runs`. Rows of other sweeps are passed over.
 pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
     let mut names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
-    // Older format versions lack some of these columns.
     let layout = runs.layout.clone();
-    let stop = runs.layout.stop;
-    let later = |column: Later, is_needed: bool| {
-        let is_taken = |name: &str| layout.columns.iter().any(|column| column.name == name);
-        is_needed.then(|| free_name(column.as_ref(), is_taken))
-    };
-    let later = [
-        later(Later::Reference, stop.target == Target::Cost),
-        later(Later::ErrorAtBudget, stop.error_at.is_some()),
-        later(Later::ReferenceSettled, stop.target == Target::Cost),
-    ];
+    let later = later_columns(&layout);
     names.extend(later.iter().flatten().map(String::as_str));
     let find_run = layout.run_finder();
     let (sender, frames) = sync_channel(0);
@@ -55,6 +48,57 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
         decoding.join().expect("its panics are contained").and(placed)
     });
     result.map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+}
+
+/// The names of those that the rows need. Older format versions lack some of them.
+fn later_columns(layout: &Layout) -> [Option<String>; 3] {
+    let is_taken = |name: &str| layout.column(name).is_some();
+    let later =
+        |column: Later, is_needed: bool| is_needed.then(|| free_name(column.as_ref(), is_taken));
+    [
+        later(Later::Reference, layout.stop.target == Target::Cost),
+        later(Later::ErrorAtBudget, layout.stop.error_at.is_some()),
+        later(Later::ReferenceSettled, layout.stop.target == Target::Cost),
+    ]
+}
+
+pub(super) fn metadata(path: &Path, key: &str) -> Option<String> {
+    let metadata = ParquetReader::new(File::open(path).ok()?).get_metadata().ok()?.clone();
+    metadata.key_value_metadata().iter().flatten().find(|entry| entry.key == key)?.value.clone()
+}
+
+/// Each with its `run_id` and the values of its keys. The file's checksum must have been checked.
+pub(super) fn rows_with_keys(
+    path: &Path,
+    layout: &Layout,
+    rows: Range<usize>,
+) -> PolarsResult<Vec<(String, Settings, Outcome)>> {
+    let frame = ParquetReader::new(File::open(path)?)
+        .with_slice(Some((rows.start, rows.len())))
+        .finish()?;
+    let mut found = Vec::new();
+    place(&frame, &later_columns(layout), |run_id, row| {
+        found.push((run_id.into(), Settings::default(), row.clone()))
+    })?;
+    for key in &layout.columns {
+        // A word that stands in for a number comes second, and so takes its place.
+        let stand_in = key.takes_words.then(|| format!("{}_choice", key.name));
+        for column in
+            std::iter::once(&key.name).chain(&stand_in).filter_map(|name| frame.column(name).ok())
+        {
+            for (row, (_, keys, _)) in found.iter_mut().enumerate() {
+                match column.get(row)? {
+                    AnyValue::Int64(count) if count >= 0 => keys.set(&key.name, count as usize),
+                    AnyValue::Int64(negative) => keys.set(&key.name, negative as f64),
+                    AnyValue::Float64(number) => keys.set(&key.name, number),
+                    AnyValue::Boolean(flag) => keys.set(&key.name, Value::Flag(flag)),
+                    AnyValue::String(text) => keys.set(&key.name, text),
+                    _ => {}
+                }
+            }
+        }
+    }
+    Ok(found)
 }
 
 /// Decodes each batch while the one before it is put in place.

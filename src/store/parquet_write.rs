@@ -3,12 +3,14 @@
 //! This uses polars' Parquet writer below the level of data frames. The data-frame path searches
 //! every column for a dictionary, which took longer than a sweep of small problems does.
 
+use super::manifest::Manifest;
 use super::parquet_column::{Chunk, Column, data_type, plain_options};
 use super::table::{Fields, Table};
-use super::{FORMAT_VERSION, atomic};
-use crate::error::Result;
+use super::{FORMAT_VERSION, atomic, race_table, races};
+use crate::error::{Error, Result};
 use crate::layout::Layout;
 use crate::rows::Runs;
+use crate::tuning::schedule;
 use polars::error::{PolarsError, PolarsResult};
 use polars_arrow::datatypes::{ArrowSchema, Field};
 use polars_parquet::write::{
@@ -27,11 +29,33 @@ pub fn write(path: &Path, table: &Table, layout: &Layout) -> Result<()> {
     write_file(path, layout, |writer| writer.push(table, ROWS_PER_GROUP))
 }
 
-/// `sweep` is that of the file's metadata, which for trials is the sweep that they serve.
-pub fn write_runs(path: &Path, runs: &Runs, sweep: &Layout) -> Result<()> {
-    let size = ROWS_PER_GROUP.max(runs.distinct().div_ceil(MOST_GROUPS));
-    write_file(path, sweep, |writer| {
-        runs.in_batches(size, |rows| writer.push(&Table::of_runs(&runs.layout, rows), size))
+pub fn write_runs(path: &Path, runs: &Runs) -> Result<()> {
+    write_file(path, &runs.layout, |writer| writer.push_runs(runs))
+}
+
+/// The trials of the sweep's lists, and then those of its races, which come from `folder`.
+pub fn write_trials(path: &Path, runs: &Runs, folder: &Path, manifest: &Manifest) -> Result<()> {
+    let layout = &runs.layout;
+    write_file(path, layout, |writer| {
+        let mut of_race = layout.of_candidates(Vec::new(), 0);
+        writer.push(&Table::of_runs(&of_race, &[]), ROWS_PER_GROUP)?;
+        let mut written = 0;
+        if let Some(trials) = &runs.trials {
+            writer.push_runs(trials)?;
+            written = trials.distinct();
+        }
+        let mut index = race_table::Index::new();
+        let pushed = races::each(folder, manifest, layout, |race, mut record| {
+            record.trials.sort_by_key(|(run, _)| *run);
+            of_race.cells = record.candidates;
+            of_race.first_instance = schedule::first_instance(race.repeat);
+            index.insert(layout.tuning_key(race), written..written + record.trials.len());
+            written += record.trials.len();
+            let table = Table::of_runs(&of_race, &record.trials);
+            writer.push(&table, ROWS_PER_GROUP).map_err(|cause| Error::Work(cause.to_string()))
+        });
+        writer.metadata.push((race_table::INDEX, serde_json::json!(index).to_string()));
+        pushed.map_err(|cause| std::io::Error::other(cause).into())
     })
 }
 
@@ -67,11 +91,24 @@ struct Writer<W: Write> {
     writer: Option<FileWriter<W>>,
     chunks: Vec<Chunk>,
     has_statistics: bool,
+    /// Beside the format version and the sweep.
+    metadata: Vec<(&'static str, String)>,
 }
 
 impl<W: Write> Writer<W> {
     fn new(file: W) -> Self {
-        Self { file: Some(file), writer: None, chunks: Vec::new(), has_statistics: true }
+        Self {
+            file: Some(file),
+            writer: None,
+            chunks: Vec::new(),
+            has_statistics: true,
+            metadata: Vec::new(),
+        }
+    }
+
+    fn push_runs(&mut self, runs: &Runs) -> PolarsResult<()> {
+        let size = ROWS_PER_GROUP.max(runs.distinct().div_ceil(MOST_GROUPS));
+        runs.in_batches(size, |rows| self.push(&Table::of_runs(&runs.layout, rows), size))
     }
 
     fn push(&mut self, table: &Table, rows_per_group: usize) -> PolarsResult<()> {
@@ -113,8 +150,11 @@ impl<W: Write> Writer<W> {
     fn finish(self, version: u64, sweep: &serde_json::Value) -> PolarsResult<()> {
         let metadata =
             [("gcsweep.format_version", version.to_string()), ("gcsweep.sweep", sweep.to_string())];
-        let metadata =
-            metadata.map(|(key, value)| KeyValue { key: key.into(), value: Some(value) });
-        self.writer.map_or(Ok(()), |mut writer| writer.end(Some(metadata.into())).map(drop))
+        let metadata = metadata
+            .into_iter()
+            .chain(self.metadata)
+            .map(|(key, value)| KeyValue { key: key.into(), value: Some(value) })
+            .collect();
+        self.writer.map_or(Ok(()), |mut writer| writer.end(Some(metadata)).map(drop))
     }
 }

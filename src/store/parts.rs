@@ -110,8 +110,19 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     named(folder, usize::MAX, |_| true)
 }
 
+/// The records of races count too.
 pub fn exist(folder: &Path) -> Result<bool> {
-    named(folder, 1, |_| true).map(|paths| !paths.is_empty())
+    Ok(!named(folder, 1, |_| true)?.is_empty() || races(folder).next().is_some())
+}
+
+/// The files of races, in no order.
+pub(super) fn races(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    let entries = std::fs::read_dir(folder.join(FOLDER)).into_iter().flatten().flatten();
+    let is_race = |path: &PathBuf| {
+        path.extension().is_some_and(|end| end == "race")
+            && ownership::starts_with(path, b"gcsweep race")
+    };
+    entries.map(|entry| entry.path()).filter(is_race)
 }
 
 fn named(folder: &Path, most: usize, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<PathBuf>> {

@@ -1,8 +1,9 @@
 //! Reading a folder's rows back.
 
 use super::manifest::Manifest;
-use super::{RUNS, TUNING, checksum, parquet_read, parts, tables_v1};
+use super::{RUNS, TUNING, checksum, parquet_read, parts, races, tables_v1};
 use crate::error::{Error, Result};
+use crate::layout::StoredChoices;
 use crate::layout::shard;
 use crate::layout::shard::Shard;
 use crate::rows::Runs;
@@ -13,6 +14,7 @@ use std::path::Path;
 /// holds the rows that it is asked for.
 pub(super) fn read_runs<E>(
     manifest: &Manifest,
+    choices: &StoredChoices,
     mut fill: impl FnMut(&str, &mut Runs) -> Result<(), E>,
 ) -> Result<Runs, E> {
     let mut layout = manifest.layout.clone();
@@ -20,7 +22,7 @@ pub(super) fn read_runs<E>(
     if let Some(trials) = &mut trials {
         fill(TUNING, trials)?;
     }
-    layout.choices = tuning::choices(&layout, &manifest.choices, trials.as_ref());
+    layout.choices = tuning::choices(&layout, choices, trials.as_ref());
     let mut runs = Runs::empty(layout);
     runs.trials = trials.map(Box::new);
     fill(RUNS, &mut runs)?;
@@ -86,8 +88,9 @@ impl Stored {
                 return Ok(stored);
             }
         }
-        let mut read =
-            read_runs(&manifest, |table, runs| read_table(folder, &manifest, table, runs));
+        let mut read = read_runs(&manifest, &manifest.choices, |table, runs| {
+            read_table(folder, &manifest, table, runs)
+        });
         let mut warnings = Vec::new();
         if let (Ok(runs), true) = (&read, manifest.tables.is_empty()) {
             match tables_v1::compare(folder, runs)? {
@@ -115,8 +118,14 @@ impl Stored {
     }
 
     pub fn from_parts(folder: &Path, manifest: Manifest) -> Result<Self> {
-        let mut damaged = std::collections::BTreeSet::new();
-        let runs = read_runs(&manifest, |_, runs| {
+        let mut saved = races::saved(folder, &manifest.layout, manifest.layout.races());
+        let mut damaged = std::collections::BTreeSet::from_iter(saved.damaged);
+        for key in manifest.layout.races().map(|race| manifest.layout.tuning_key(race)) {
+            if let Some(choice) = manifest.choices.get(&key) {
+                saved.choices.entry(key).or_insert_with(|| choice.clone());
+            }
+        }
+        let runs = read_runs(&manifest, &saved.choices, |_, runs| {
             let scan = parts::scan(folder, &runs.layout.clone(), |run, outcome| {
                 runs.insert(run, &outcome)
             });
@@ -151,6 +160,10 @@ impl Stored {
                 trials.missing(),
                 trials.layout.runs()
             );
+        }
+        let races = layout.races().filter(|race| !layout.choices.contains_key(race)).count();
+        if races > 0 {
+            text += &format!(", and {races} of {} tunings are unfinished", layout.races().count());
         }
         if let Some(count) = self.manifest.shards {
             let shards = shard::unfinished(layout, count, |run| !self.runs.has(run));
