@@ -109,6 +109,7 @@ impl fmt::Display for Argument {
 pub struct Progress {
     bar: Option<ProgressBar>,
     runs: usize,
+    noun: &'static str,
     last_line: Instant,
     line_gap: Duration,
 }
@@ -116,14 +117,14 @@ pub struct Progress {
 const BAR_STEPS: f64 = 1e6;
 
 impl Progress {
-    pub fn new(runs: usize, quiet: bool) -> Self {
+    pub fn new(runs: usize, noun: &'static str, quiet: bool) -> Self {
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}")
             .expect("the template is valid");
         let bar =
             (!quiet && runs > 0).then(|| ProgressBar::new(BAR_STEPS as u64).with_style(style));
         // The Python package draws each line over the last.
         let line_gap = Duration::from_millis(if is_for_python() { 250 } else { 30_000 });
-        Self { bar, runs, last_line: Instant::now(), line_gap }
+        Self { bar, runs, noun, last_line: Instant::now(), line_gap }
     }
 
     pub fn update(&mut self, finished: usize, share: f64) {
@@ -133,7 +134,7 @@ impl Progress {
         );
         let left =
             left.map_or("time left unknown".into(), |left| format!("{} left", HumanDuration(left)));
-        let message = format!("{finished}/{} runs, {left}", self.runs);
+        let message = format!("{finished}/{} {}, {left}", self.runs, self.noun);
         if bar.is_hidden() && self.last_line.elapsed() >= self.line_gap {
             say("progress", "", &message);
             self.last_line = Instant::now();

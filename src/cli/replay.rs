@@ -4,18 +4,21 @@ use super::arguments::{Replay, TraceFormat};
 use super::{Answer, print_json};
 use crate::console;
 use crate::error::{Error, Result};
-use crate::layout::RunIndex;
+use crate::layout::sharing::split_run_id;
+use crate::layout::{Cell, Layout, RunIndex, TuningIndex};
 use crate::meter::outcome::{Count, Outcome};
 use crate::meter::trace::TracePoint;
 use crate::plan::Plan;
 use crate::report::tables::grid::Grid;
 use crate::report::{export::records, figures};
-use crate::run::Instance;
 use crate::run::registry::Registry;
+use crate::run::{Instance, Run};
 use crate::store::folder;
 use crate::store::stored::Stored;
 use crate::store::table::Table;
-use crate::store::{atomic, parts};
+use crate::store::{atomic, parts, races};
+use crate::tuning::record::{is_cut_short, trial_stop};
+use crate::tuning::schedule;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -46,8 +49,7 @@ pub(super) fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Re
     Ok(plan)
 }
 
-fn instance_of(plan: &Plan, cell: usize, index: usize) -> Instance {
-    let problem = plan.layout.cells[cell].problem;
+fn instance_of(plan: &Plan, problem: usize, index: usize) -> Instance {
     plan.instance(problem, &plan.draw(problem, index))
 }
 
@@ -65,7 +67,7 @@ pub(super) fn for_figure(
     }
     // The manifest's word that there is no code is not relied on.
     let plan = plan_of(folder, stored, &registry.without_code())?;
-    let instance = instance_of(&plan, cells[0], index);
+    let instance = instance_of(&plan, plan.layout.cells[cells[0]].problem, index);
     let replay = |cell: usize| {
         let run = RunIndex { cell, instance: index };
         let outcome = instance.solve(&plan.run_at(run, Some(FIGURE_POINTS)), None);
@@ -103,29 +105,82 @@ fn stored_traces(
     })
 }
 
+/// A stored run, with a layout that describes it.
+struct Found {
+    layout: Layout,
+    run: RunIndex,
+    row: Option<Outcome>,
+    /// The race of which it is a trial.
+    race: Option<TuningIndex>,
+}
+
+fn find(folder: &Path, stored: &Stored, run_id: &str) -> Result<Found> {
+    for runs in std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref()) {
+        let run = runs.layout.run_finder()(run_id);
+        if let Some(run) = run.filter(|&run| runs.layout.concrete(run).tuning.is_none()) {
+            return Ok(Found { layout: runs.layout.clone(), run, row: runs.row(run), race: None });
+        }
+    }
+    let layout = &stored.runs.layout;
+    let mut found = None;
+    races::each(folder, &stored.manifest, layout, |race, record| {
+        let first = schedule::first_instance(race.repeat);
+        let is_wanted = |run: &RunIndex| {
+            split_run_id(run_id) == Some((record.candidates[run.cell].id, first + run.instance))
+        };
+        if let Some((run, row)) = record.trials.into_iter().find(|(run, _)| is_wanted(run)) {
+            let layout = layout.of_candidates(record.candidates, first);
+            found = Some(Found { layout, run, row: Some(row), race: Some(race) });
+        }
+        Ok(())
+    })?;
+    found.ok_or_else(|| {
+        let example = layout.run_id(RunIndex { cell: 0, instance: 0 });
+        Error::Input(format!(
+            "{} has no run {run_id:?}; give a value of the run_id column, such as {example}",
+            folder.display()
+        ))
+    })
+}
+
+/// A trial of a race, with the budget that it was given.
+fn trial<'a>(
+    plan: &'a Plan,
+    race: TuningIndex,
+    candidate: &'a Cell,
+    row: &Outcome,
+) -> Result<Run<'a>> {
+    let measuring = plan.measuring_of(race.cell, candidate);
+    let measuring =
+        measuring.ok_or_else(|| Error::Work("this build refuses the trial's gradient".into()))?;
+    let mut stop = trial_stop(&plan.layout, race.cell);
+    if is_cut_short(row) {
+        stop.max_evaluations = row[Count::Evaluations];
+    }
+    Ok(Run { stop, ..plan.run_as(race.cell, candidate, measuring) })
+}
+
 pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> {
     let stored = Stored::open(&arguments.dir)?;
-    let mut tables = std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref());
-    let found =
-        tables.find_map(|runs| Some((runs, runs.layout.run_finder()(arguments.run_id.trim())?)));
-    let found = found.filter(|(runs, run)| runs.layout.concrete(*run).tuning.is_none());
-    let (runs, run) = found.ok_or_else(|| {
-        let folder = arguments.dir.display();
-        let example = stored.runs.layout.run_id(RunIndex { cell: 0, instance: 0 });
-        Error::Input(format!(
-            "{folder} has no run {:?}; give a value of the run_id column, such as {example}",
-            arguments.run_id
-        ))
-    })?;
-    let layout = &runs.layout;
+    let Found { layout, run, row, race } = find(&arguments.dir, &stored, arguments.run_id.trim())?;
+    let layout = &layout;
     let plan = plan_of(&arguments.dir, &stored, registry)?;
-    let plan = plan.trials().filter(|_| layout.first_instance > 0).unwrap_or(plan);
+    let plan =
+        plan.trials().filter(|_| layout.first_instance > 0 && race.is_none()).unwrap_or(plan);
     let cell = run.cell;
-    let instance = instance_of(&plan, cell, run.instance);
+    let instance = instance_of(
+        &plan,
+        layout.cells[cell].problem,
+        layout.instance_index(run) - plan.layout.first_instance,
+    );
     if let Some(path) = &arguments.instance {
         write_instance(&instance, path)?;
     }
-    let outcome = instance.solve(&plan.run_at(run, Some(usize::MAX)), None);
+    let how = match race.zip(row.as_ref()) {
+        Some((race, row)) => trial(&plan, race, &layout.cells[cell], row)?,
+        None => plan.run_at(run, None),
+    };
+    let outcome = instance.solve(&Run { trace_limit: Some(usize::MAX), ..how }, None);
     let trace = outcome.trace.as_deref().unwrap_or_default();
     let points: Vec<_> = trace.iter().map(|point| (run, point)).collect();
     match arguments.format {
@@ -143,7 +198,7 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
         }
         TraceFormat::Json => print_json(&records::json(&Table::of_traces(layout, &points)))?,
     }
-    let differing = runs.row(run).filter(|row| !row.same_row(&outcome));
+    let differing = row.filter(|row| !row.same_row(&outcome));
     console::warn(differing.as_ref().map(|row| {
         format!("this build does not reproduce the stored row, which is {}", ending(row))
     }));

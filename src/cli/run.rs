@@ -15,7 +15,7 @@ use crate::execute::{Options, checks};
 use crate::layout::shard;
 use crate::plan::Plan;
 use crate::report::format::file_name;
-use crate::report::tables::summary;
+use crate::report::tables::{cost, summary};
 use crate::run::registry::Registry;
 use crate::store::lock::Lock;
 use crate::store::stored::Stored;
@@ -104,8 +104,9 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
     let bytes = execute::memory::check(plan, options)?;
     execute::check_ownership(plan, options)?;
     let backlog = Backlog::of(layout, options)?;
-    let trials = backlog.trials.len();
-    let trials = if trials > 0 { format!("{trials} tuning runs and ") } else { String::new() };
+    let trial_runs = backlog.trials.len() + backlog.races.len() * layout.tuning_runs;
+    let trials =
+        if trial_runs > 0 { format!("{trial_runs} tuning runs and ") } else { String::new() };
     let to_do: Vec<usize> =
         (0..layout.cells.len()).map(|cell| backlog.scored.count_in(cell)).collect();
     let read: String = plan
@@ -123,7 +124,12 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
         to_do.iter().sum::<usize>(),
         options.out.display(),
         (bytes / 1e6).ceil()
-    ))
+    ))?;
+    let runs = trial_runs + backlog.scored.len();
+    if runs > 0 && (plan.has_own_family || layout.is_tuned()) {
+        console::print(&format!("{}\n", cost::calls(layout, runs)))?;
+    }
+    Ok(())
 }
 
 pub(super) fn merge(folder: &Path) -> Result<()> {

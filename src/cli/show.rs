@@ -115,7 +115,7 @@ pub(super) fn export(arguments: &Export, registry: &Registry) -> Result<()> {
         ExportFormat::Csv => atomic::write_with(out, |file| records::write_runs_csv(file, runs))?,
         ExportFormat::Parquet => {
             ownership::check_tables(out, |_| false)?;
-            tables::write_tables(out, runs)?;
+            tables::write_tables(out, runs, &arguments.dir, &stored.manifest)?;
         }
         ExportFormat::Ioh => {
             if runs.layout.has_code() && !arguments.run_code {

@@ -10,8 +10,8 @@ use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
 use crate::rows::Runs;
 use crate::rows::findings::Findings;
-use crate::store::parts;
 use crate::store::row::Row;
+use crate::store::{self, parts};
 use crate::tuning;
 use std::collections::HashMap;
 
@@ -121,7 +121,11 @@ impl Backlog {
             let keep = |run, outcome| runs.insert(run, &outcome);
             trials = find_missing(&layout, &findings, trials, options, keep)?.runs;
         }
-        let choices = tuning::choices(layout, &StoredChoices::new(), saved.as_ref());
+        let mut raced = StoredChoices::new();
+        if !options.overwrite {
+            raced = store::races::saved(&options.out, layout, races.iter().copied()).choices;
+        }
+        let choices = tuning::choices(layout, &raced, saved.as_ref());
         races.retain(|race| !choices.contains_key(race));
         let layout = Layout { choices, ..layout.clone() };
         let scored = find_missing(&layout, &findings, scored, options, |_, _| ())?.runs;

@@ -2,7 +2,6 @@
 
 use crate::console::Argument::{Check, Overwrite};
 use crate::layout::Layout;
-use crate::layout::RunSet;
 use crate::meter::outcome::{Outcome, Status};
 
 pub(super) fn mend() -> String {
@@ -20,8 +19,8 @@ pub(super) struct EarlyStop {
 
 impl EarlyStop {
     /// `has_worked` is whether some stored run did not err.
-    pub fn new(layout: &Layout, wanted: &RunSet, has_worked: bool) -> Self {
-        let needed = |cell: usize| wanted.count_in(cell).min(INSTANCES);
+    pub fn new(layout: &Layout, wanted_in: impl Fn(usize) -> usize, has_worked: bool) -> Self {
+        let needed = |cell: usize| wanted_in(cell).min(INSTANCES);
         let needed = (layout.has_code() && !has_worked)
             .then(|| (0..layout.cells.len()).map(needed).collect());
         Self { needed, first_message: None }

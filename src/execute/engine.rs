@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 /// Work expected to take longer than this is split between threads; less is batched up to it.
-const GRAIN_SECONDS: f64 = 5e-4;
+pub const GRAIN_SECONDS: f64 = 5e-4;
 
 /// A thread waits while this many of its rows have not been collected, so that they cannot pile up.
 pub const MOST_UNCOLLECTED: usize = 1 << 14;

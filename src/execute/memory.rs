@@ -8,6 +8,7 @@ use crate::meter::outcome::Outcome;
 use crate::meter::trace::{MAX_STORED_POINTS, TracePoint};
 use crate::plan::Plan;
 use crate::rows::spool::HELD_BYTES;
+use crate::tuning::schedule;
 use std::path::Path;
 
 /// The program itself, and the buffers that write a small table.
@@ -21,6 +22,8 @@ const PER_PACKED_ROW: f64 = 400.0;
 const PER_CELL: f64 = 8e3;
 /// A few bits, and a share of the table's footer and of its largest row groups.
 const PER_RUN: f64 = 4.0;
+/// A trial of a race under way, with its share of the candidates.
+const PER_RACED_RUN: f64 = 2e3;
 /// Rows in full on their way to or from a file.
 const IN_TRANSIT: f64 = 90_000.0;
 
@@ -29,7 +32,7 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
     let layout = &plan.layout;
     let threads = thread_count(options.threads);
     let runs = layout.runs() as f64;
-    let trials = layout.trial_runs() as f64;
+    let trials = layout.trials().map_or(0, |trials| trials.runs()) as f64;
     let kept = [trials, if options.shard.is_some() { 0.0 } else { runs }];
     let packed: f64 =
         kept.iter().map(|rows| (rows * PER_PACKED_ROW).min(1.5 * HELD_BYTES as f64)).sum();
@@ -48,8 +51,10 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
         + runs * PER_RUN
         + traces
         + (layout.cells.len() + layout.candidates.len()) as f64 * PER_CELL
+        + (layout.races().count().min(threads * layout.cells.len()) * layout.tuning_runs) as f64
+            * PER_RACED_RUN
         + plan.shared_bytes()
-        + busy as f64 * plan.bytes_per_thread()
+        + busy as f64 * plan.bytes_per_thread(schedule::most_held(layout.tuning_runs) as f64)
 }
 
 /// The memory that the command may need, in bytes, if it may have that much.

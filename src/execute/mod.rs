@@ -8,8 +8,11 @@ mod early_stop;
 mod engine;
 pub mod memory;
 mod options;
+mod racing;
 pub mod signals;
+mod supervise;
 pub mod tables;
+mod work;
 
 pub use options::{Options, thread_pool};
 
@@ -18,8 +21,6 @@ use crate::analysis::summary;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::inspect::preview;
-use crate::layout::{RunIndex, RunSet};
-use crate::meter::outcome::Outcome;
 use crate::numeric::dispatch::InstructionSet;
 use crate::plan::Plan;
 use crate::read::Source;
@@ -30,11 +31,10 @@ use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
 use crate::store::timings::Effort;
 use crate::store::{folder, ownership};
-use crate::tuning;
-use backlog::{Duties, Missing};
+use backlog::Duties;
 use std::path::Path;
-use std::sync::Arc;
 use tables::Finished;
+use work::Work;
 
 /// Runs or resumes the sweep in `sweep_file`, as `gcsweep run --quiet` does, and writes its tables
 /// to the folder `out`. Only warnings are printed.
@@ -162,15 +162,10 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
         pool: &pool,
         effort: Effort { threads: pool.current_num_threads(), ..Effort::default() },
     };
-    let mut trials = None;
-    if let Some(trial_plan) = plan.trials() {
-        let runs = trials.insert(Runs::empty(trial_plan.layout.clone()));
-        work.stage(trial_plan, duties.trials, "tuning runs", |run, row| runs.insert(run, &row))?;
-    }
-    plan.set_choices(tuning::choices(&plan.layout, &Default::default(), trials.as_ref()));
+    let trials = work.tune(&mut plan, &duties)?;
     let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
     if !options.tuning_only {
-        work.stage(plan, duties.scored, "runs", |run, row| {
+        work.stage(plan, duties.scored, |run, row| {
             if let Some(runs) = &mut runs {
                 runs.insert(run, &row);
             }
@@ -199,67 +194,4 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let doubts = summary::doubts(&finished.summary).into_iter();
     console::warn(doubts.filter(|doubt| !early_doubts.contains(doubt)).map(|doubt| doubt.text));
     Ok(Some(finished))
-}
-
-/// What one command has computed so far.
-struct Work<'a> {
-    options: &'a Options,
-    pool: &'a rayon::ThreadPool,
-    effort: Effort,
-}
-
-impl Work<'_> {
-    /// Computes those of its `duties` that are missing, and shows `keep` every row, old or new.
-    fn stage(
-        &mut self,
-        mut plan: Plan,
-        duties: RunSet,
-        noun: &str,
-        mut keep: impl FnMut(RunIndex, Outcome),
-    ) -> Result<()> {
-        let layout = &plan.layout;
-        let mut reused = layout.no_runs();
-        let reuse = |run, outcome| {
-            reused.insert(run);
-            keep(run, outcome);
-        };
-        let Missing { runs: wanted, least_costs, scan } =
-            backlog::find_missing(layout, &plan.source.findings, duties, self.options, reuse)?;
-        plan.least_costs = least_costs;
-        for path in &scan.damaged {
-            console::warn([format!("{} is damaged; its runs are computed again", path.display())]);
-            // Set aside rather than deleted. If another shard was quicker, it is gone already.
-            let _ = std::fs::rename(path, path.with_extension("damaged"));
-        }
-        let to_do = wanted.len();
-        let reused = reused.len();
-        if !self.options.quiet {
-            let name = &layout.name;
-            let total = layout.runs();
-            console::note(&match self.options.shard {
-                Some(shard) => format!(
-                    "{name}: shard {shard} has {to_do} {noun} to compute, of the sweep's {total}"
-                ),
-                None if reused == 0 => format!("{name}: {to_do} {noun} to compute"),
-                None => format!("{name}: {to_do} {noun} to compute, {reused} reused"),
-            });
-            // A shard may not know what other shards' tuned cells have chosen.
-            if scan.foreign_rows > 0 && (self.options.shard.is_none() || !layout.is_tuned()) {
-                console::note(&format!(
-                    "{} saved {noun} are not in this sweep; they are kept, and return if it asks for them again",
-                    scan.foreign_rows
-                ));
-            }
-        }
-        self.effort.computed += to_do;
-        self.effort.timings.add(&compute::compute(
-            &Arc::new(plan),
-            wanted,
-            reused > 0,
-            self.pool,
-            self.options,
-            keep,
-        )?);
-        Ok(())
-    }
 }

@@ -58,21 +58,24 @@ pub fn merge(folder: &Path) -> Result<Finished> {
     }
 }
 
-/// The runs that there are, their summary and the trials.
-pub fn write_tables(folder: &Path, runs: &Runs) -> Result<Vec<CellSummary>> {
+/// The runs that there are, their summary, the trials and the choices. They go to `folder`, and are
+/// those of the result folder `source`.
+pub fn write_tables(
+    folder: &Path,
+    runs: &Runs,
+    source: &Path,
+    manifest: &Manifest,
+) -> Result<Vec<CellSummary>> {
     let layout = &runs.layout;
-    let write_runs =
-        |name: &str, runs: &Runs| parquet_write::write_runs(&folder.join(name), runs, layout);
-    let (written, summary) = rayon::join(|| write_runs(RUNS, runs), || summarise(runs));
+    let (written, summary) =
+        rayon::join(|| parquet_write::write_runs(&folder.join(RUNS), runs), || summarise(runs));
     written?;
-    match &runs.trials {
-        Some(trials) => write_runs(TUNING, trials)?,
-        None => atomic::remove(&folder.join(TUNING))?,
-    }
     if layout.is_tuned() {
+        parquet_write::write_trials(&folder.join(TUNING), runs, source, manifest)?;
         let finished: Vec<_> = layout.choices.keys().copied().collect();
         parquet_write::write(&folder.join(CHOICES), &Table::of_choices(layout, &finished), layout)?;
     } else {
+        atomic::remove(&folder.join(TUNING))?;
         atomic::remove(&folder.join(CHOICES))?;
     }
     parquet_write::write(&folder.join(SUMMARY), &summary::table(layout, &summary), layout)?;
@@ -83,7 +86,7 @@ pub fn write_tables(folder: &Path, runs: &Runs) -> Result<Vec<CellSummary>> {
 pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
     let start = Instant::now();
     let layout = &runs.layout;
-    let summary = write_tables(folder, &runs)?;
+    let summary = write_tables(folder, &runs, folder, &manifest)?;
 
     let traced = runs.traces.iter().filter(|(run, _)| run.instance < layout.traced_instances);
     let points: Vec<_> =

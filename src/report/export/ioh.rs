@@ -71,7 +71,7 @@ pub fn export(plan: &Plan, runs: &Runs, out: &Path) -> Result<usize> {
     };
 
     let mut scenarios: BTreeMap<(usize, usize), (usize, Vec<Scenario>)> = BTreeMap::new();
-    let mut progress = Progress::new(layout.runs(), false);
+    let mut progress = Progress::new(layout.runs(), "runs", false);
     let mut left_out = 0;
     for problem in 0..layout.problems.len() {
         let cells = layout.cells_of(problem);

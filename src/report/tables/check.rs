@@ -1,5 +1,6 @@
 //! What `check` found, and how long the sweep may take.
 
+use super::{cost, summary};
 use crate::console::printable;
 use crate::inspect::check::{Checkup, Grade};
 use crate::layout::Layout;
@@ -31,7 +32,9 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
             duration(checkup.seconds_per_call * evaluations as f64 * runs as f64 / threads as f64)
         };
         text += &format!(
-            "\nOne call of value takes {}. Estimate for {} on {}: {} for each 1,000 evaluations that a run needs, and {} if every run uses its budget of {}. Solvers' own time and reference searches come on top.\n",
+            "\n{}\n{}\nOne call of value takes {}. Estimate for {} on {}: {} for each 1,000 evaluations that a run needs, and {} if every run uses its budget of {}. Solvers' own time and reference searches come on top.\n",
+            summary::headline(layout),
+            cost::calls(layout, runs),
             duration(checkup.seconds_per_call),
             plural(runs, "run"),
             plural(threads, "thread"),

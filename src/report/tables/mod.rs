@@ -3,6 +3,7 @@
 pub mod audit;
 pub mod check;
 pub mod compare;
+pub mod cost;
 pub mod grid;
 pub mod summary;
 pub(super) mod usage;

@@ -1,0 +1,122 @@
+//! The stages of one command: each finds what the folder lacks, says so, and computes it.
+
+use super::backlog::{self, Duties, Missing};
+use super::options::Options;
+use super::{compute, racing};
+use crate::console;
+use crate::error::Result;
+use crate::layout::{Layout, RunIndex, RunSet, StoredChoices, TuningIndex};
+use crate::meter::outcome::Outcome;
+use crate::plan::Plan;
+use crate::rows::Runs;
+use crate::store::races::{self, Saved};
+use crate::store::timings::Effort;
+use crate::tuning;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// What one command has computed so far.
+pub(super) struct Work<'a> {
+    pub options: &'a Options,
+    pub pool: &'a rayon::ThreadPool,
+    pub effort: Effort,
+}
+
+impl Work<'_> {
+    /// Gives the plan the choices that these duties decide. Returns the trials of its lists.
+    pub fn tune(&mut self, plan: &mut Plan, duties: &Duties) -> Result<Option<Runs>> {
+        let mut trials = None;
+        if let Some(trial_plan) = plan.trials() {
+            let runs = trials.insert(Runs::empty(trial_plan.layout.clone()));
+            self.stage(trial_plan, duties.trials.clone(), |run, row| runs.insert(run, &row))?;
+        }
+        let raced = self.race(plan, &duties.races)?;
+        plan.set_choices(tuning::choices(&plan.layout, &raced, trials.as_ref()));
+        Ok(trials)
+    }
+
+    /// Finishes those of the races that are unfinished, and returns the choices of all.
+    fn race(&mut self, plan: &Plan, duties: &[TuningIndex]) -> Result<StoredChoices> {
+        let layout = &plan.layout;
+        let Saved { mut choices, damaged } =
+            races::saved(&self.options.out, layout, duties.iter().copied());
+        set_aside(&damaged);
+        let mut wanted = duties.to_vec();
+        wanted.retain(|&race| !choices.contains_key(&layout.tuning_key(race)));
+        if !self.options.quiet && !duties.is_empty() {
+            let reused = if choices.is_empty() {
+                String::new()
+            } else {
+                format!(", {} reused", choices.len())
+            };
+            let Layout { name, tuning_runs, .. } = layout;
+            console::note(&format!(
+                "{name}: {} tunings of {tuning_runs} runs to compute{reused}",
+                wanted.len()
+            ));
+        }
+        if !wanted.is_empty() {
+            let plan = Arc::new(plan.clone());
+            racing::race(plan, &wanted, self.pool, self.options, &mut choices, &mut self.effort)?;
+        }
+        Ok(choices)
+    }
+
+    /// Computes those of its `duties` that are missing, and shows `keep` every row, old or new.
+    pub fn stage(
+        &mut self,
+        mut plan: Plan,
+        duties: RunSet,
+        mut keep: impl FnMut(RunIndex, Outcome),
+    ) -> Result<()> {
+        let layout = &plan.layout;
+        let noun = compute::noun(layout);
+        let mut reused = layout.no_runs();
+        let reuse = |run, outcome| {
+            reused.insert(run);
+            keep(run, outcome);
+        };
+        let Missing { runs: wanted, least_costs, scan } =
+            backlog::find_missing(layout, &plan.source.findings, duties, self.options, reuse)?;
+        plan.least_costs = least_costs;
+        set_aside(&scan.damaged);
+        let to_do = wanted.len();
+        let reused = reused.len();
+        if !self.options.quiet {
+            let name = &layout.name;
+            let total = layout.runs();
+            console::note(&match self.options.shard {
+                Some(shard) => format!(
+                    "{name}: shard {shard} has {to_do} {noun} to compute, of the sweep's {total}"
+                ),
+                None if reused == 0 => format!("{name}: {to_do} {noun} to compute"),
+                None => format!("{name}: {to_do} {noun} to compute, {reused} reused"),
+            });
+            // A shard may not know what other shards' tuned cells have chosen.
+            if scan.foreign_rows > 0 && (self.options.shard.is_none() || !layout.is_tuned()) {
+                console::note(&format!(
+                    "{} saved {noun} are not in this sweep; they are kept, and return if it asks for them again",
+                    scan.foreign_rows
+                ));
+            }
+        }
+        self.effort.computed += to_do;
+        self.effort.timings.add(&compute::compute(
+            &Arc::new(plan),
+            wanted,
+            reused > 0,
+            self.pool,
+            self.options,
+            keep,
+        )?);
+        Ok(())
+    }
+}
+
+fn set_aside(damaged: &[PathBuf]) {
+    for path in damaged {
+        console::warn([format!("{} is damaged; its runs are computed again", path.display())]);
+        // Renamed rather than deleted. If another shard was quicker, it is gone already.
+        let _ = std::fs::rename(path, path.with_extension("damaged"));
+    }
+}

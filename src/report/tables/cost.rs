@@ -1,0 +1,38 @@
+//! What a sweep may cost in calls to f, before it is run.
+
+use crate::layout::Layout;
+use crate::meter::stop::Target;
+use crate::report::format::plural;
+use crate::tuning::schedule;
+
+/// The most calls that reference searches can make. They are needed only where no optimum is given.
+pub fn reference_calls(layout: &Layout) -> f64 {
+    let of_problem = |problem: usize| {
+        let budget = layout.problems[problem].settings.get("reference_evaluations")?.as_number()?;
+        let cells = || layout.cells_of(problem);
+        let repeats = cells().map(|cell| layout.tunings_of(cell).count()).max()?;
+        let has_race = cells().any(|cell| layout.is_raced(cell));
+        let raced = if has_race { schedule::instances(layout.tuning_runs) } else { 0 };
+        Some(budget * (layout.instances + repeats * (raced + layout.tuning_instances)) as f64)
+    };
+    let problems = (0..layout.problems.len()).filter(|_| layout.stop.target == Target::Cost);
+    problems.filter_map(of_problem).sum()
+}
+
+/// For `runs` in all, scored and for tuning.
+pub fn calls(layout: &Layout, runs: usize) -> String {
+    let budget = layout.stop.max_evaluations;
+    let mut text = format!(
+        "{} make {} calls to f for each 1,000 evaluations that a run needs, and at most {:.0}.",
+        plural(runs, "run"),
+        1000 * runs,
+        runs as f64 * budget as f64
+    );
+    let references = reference_calls(layout);
+    if references > 0.0 {
+        text += &format!(
+            " If the problem gives no optimum, reference searches add at most {references:.0}."
+        );
+    }
+    text
+}
