@@ -13,8 +13,10 @@ use crate::report::export::{ioh, records};
 use crate::report::page::Report;
 use crate::report::{self, figures};
 use crate::run::registry::Registry;
-use crate::store::{atomic, ownership};
-use crate::tuning;
+use crate::store::stored::Stored;
+use crate::store::{atomic, ownership, races};
+use crate::tuning::{self, tried};
+use std::path::Path;
 
 pub(super) fn summary(arguments: &Summary) -> Result<()> {
     let stored = open(&arguments.dir)?;
@@ -84,7 +86,9 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
         |text: &String| judgements.iter().any(|each| each.doubts().contains(text));
     let doubts = summary::doubts(&cells).into_iter().map(|doubt| doubt.text);
     warnings.extend(doubts.filter(|text| !is_beside_a_verdict(text)));
-    let (figures, profile_csv) = figures::draw(&estimator, &cells, &picked, &judgements, &replays);
+    let tunings = tunings(folder, &stored, &picked)?;
+    let (figures, profile_csv) =
+        figures::draw(&estimator, &cells, &picked, &judgements, &replays, &tunings);
     let report = Report {
         manifest: &stored.manifest,
         layout,
@@ -95,6 +99,22 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
         cells: &cells,
     };
     console::print(&format!("{}\n", report.write(folder, &profile_csv)?.display()))
+}
+
+/// What the picked cells tried while they were tuned.
+fn tunings(folder: &Path, stored: &Stored, picked: &[usize]) -> Result<figures::Tunings> {
+    let layout = &stored.runs.layout;
+    let mut tunings = figures::Tunings::new();
+    if let Some(trials) = &stored.runs.trials {
+        tunings.extend(picked.iter().map(|&cell| (cell, tried::of_list(layout, cell, trials))));
+    }
+    races::each(folder, &stored.manifest, layout, |race, record| {
+        if picked.binary_search(&race.cell).is_ok() {
+            tunings.entry(race.cell).or_default().extend(tried::of_race(layout, race.cell, record));
+        }
+        Ok(())
+    })?;
+    Ok(tunings)
 }
 
 pub(super) fn export(arguments: &Export, registry: &Registry) -> Result<()> {

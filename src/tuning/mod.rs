@@ -5,6 +5,7 @@ pub mod race;
 pub mod record;
 mod sampling;
 pub mod schedule;
+pub mod tried;
 mod warnings;
 
 pub use warnings::warnings;

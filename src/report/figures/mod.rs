@@ -14,6 +14,7 @@ mod traces;
 mod tuning;
 
 pub use traces::{Replay, cells_to_trace};
+pub use tuning::Tunings;
 
 use super::chart::Chart;
 use super::format::file_name;
@@ -94,6 +95,7 @@ pub fn draw(
     picked: &[usize],
     judgements: &[Judgement],
     replays: &[Replay],
+    tunings: &Tunings,
 ) -> (Vec<Figure>, Vec<u8>) {
     let layout = &estimator.runs.layout;
     let context = Context {
@@ -112,7 +114,7 @@ pub fn draw(
     figures.extend(convergence::draw(&context));
     figures.extend(profiles);
     figures.extend(traces::draw(&context, replays));
-    figures.extend(tuning::draw(&context));
+    figures.extend(tuning::draw(&context, tunings));
     figures.extend(claims::draw(&context, judgements));
     figures.extend(cells::draw(&context));
     // Users' keys may differ only in what a file name cannot hold.
