@@ -14,25 +14,30 @@ pub struct Bracket {
 pub struct Bounds {
     pub observed: Interval,
     pub widest: Interval,
+    /// What would be left of the widest with any number of instances.
+    pub lasting: Interval,
 }
 
 impl Bracket {
     /// Bounds on Σ weights[i] × brackets[i].
     pub fn contrast(brackets: &[Self], weights: &[f64], comparisons: usize) -> Bounds {
         let terms = || weights.iter().copied().zip(brackets);
-        let observed =
-            Estimate::combine(terms().map(|(weight, bracket)| (weight, &bracket.observed)))
-                .interval(comparisons);
-        if brackets.iter().all(|bracket| bracket.extremes.is_none()) {
-            return Bounds { observed, widest: observed };
-        }
-        let [least, greatest] = [false, true].map(|upward| {
+        let estimate =
+            Estimate::combine(terms().map(|(weight, bracket)| (weight, &bracket.observed)));
+        let observed = estimate.interval(comparisons);
+        let extreme = |is_upward: bool| {
+            if brackets.iter().all(|bracket| bracket.extremes.is_none()) {
+                return observed;
+            }
             let picked = terms().map(|(weight, bracket)| match &bracket.extremes {
-                Some(extremes) => (weight, &extremes[usize::from(upward == (weight > 0.0))]),
+                Some(extremes) => (weight, &extremes[usize::from(is_upward == (weight > 0.0))]),
                 None => (weight, &bracket.observed),
             });
             Estimate::combine(picked).interval(comparisons)
-        });
+        };
+        let least = extreme(false);
+        let greatest = extreme(true);
+        let luck = estimate.luck_of_tuning(comparisons);
         Bounds {
             observed,
             widest: Interval {
@@ -40,20 +45,36 @@ impl Bracket {
                 high: greatest.high.max(observed.high),
                 ..observed
             },
+            lasting: Interval {
+                low: least.estimate.min(observed.estimate) - luck,
+                high: greatest.estimate.max(observed.estimate) + luck,
+                ..observed
+            },
         }
     }
 }
 
 impl Bounds {
+    pub const UNKNOWN: Self =
+        Self { observed: Interval::UNKNOWN, widest: Interval::UNKNOWN, lasting: Interval::UNKNOWN };
+
     pub fn map(self, change: impl Fn(Interval) -> Interval) -> Self {
-        Self { observed: change(self.observed), widest: change(self.widest) }
+        self.paired(self, |interval, _| change(interval))
     }
 
     pub fn max(self, other: Self) -> Self {
-        Self { observed: self.observed.max(other.observed), widest: self.widest.max(other.widest) }
+        self.paired(other, Interval::max)
     }
 
     pub fn min(self, other: Self) -> Self {
-        Self { observed: self.observed.min(other.observed), widest: self.widest.min(other.widest) }
+        self.paired(other, Interval::min)
+    }
+
+    fn paired(self, other: Self, join: impl Fn(Interval, Interval) -> Interval) -> Self {
+        Self {
+            observed: join(self.observed, other.observed),
+            widest: join(self.widest, other.widest),
+            lasting: join(self.lasting, other.lasting),
+        }
     }
 }

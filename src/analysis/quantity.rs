@@ -210,7 +210,7 @@ impl<'a> Estimator<'a> {
             instances: layout.instances,
             repeats: layout.tuning_repeats,
             is_tuned: cells.iter().any(|&cell| layout.cells[cell].tuning.is_some()),
-            looks: 1,
+            looks: layout.looks(),
         };
         let mut estimate = Estimate::of(quantity.form(), sample, terms);
         if cells.into_iter().all(|cell| self.has_only_copies(cell)) {

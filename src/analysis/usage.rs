@@ -71,6 +71,10 @@ impl Usage {
         Self { instances: self.instances.min(1), ..self }
     }
 
+    pub fn has_copies(&self) -> bool {
+        self.by_reason[Dropped::Copy as usize] > 0
+    }
+
     /// Of several estimates, that of the one with the fewest instances.
     pub fn least(all: impl IntoIterator<Item = Self>) -> Self {
         all.into_iter().min_by_key(|usage| usage.instances).unwrap_or_default()

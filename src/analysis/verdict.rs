@@ -1,7 +1,7 @@
 //! Judging claims.
 
 use super::claim::{Claim, ClaimKind, Group};
-use super::curve::{self, Fit, Shape};
+use super::curve::{self, Fit, LocalSlope, Shape};
 use super::failure_bounds::{Bounds, Bracket};
 use super::interval::Interval;
 use super::quantity::{Estimator, Quantity, cells_involved};
@@ -26,12 +26,28 @@ impl Verdict {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Remedy {
+    MoreInstances,
+    /// More instances cannot help. This says what would.
+    Other(&'static str),
+}
+
+const FEWER_FAILURES: Remedy = Remedy::Other(
+    "too many runs fail; raise `max_evaluations` or `tolerance`, or make it a claim of convergence",
+);
+const STEADIER_TUNING: Remedy = Remedy::Other(
+    "the repeats of tuning disagree; raise `tuning_runs`, `tuning_instances` or `tuning_repeats`",
+);
+
 pub struct GroupVerdict {
     pub axes: Settings,
     pub interval: Interval,
     pub verdict: Verdict,
     /// Why it is inconclusive.
     pub reason: Option<String>,
+    /// What would decide it, if it is inconclusive.
+    pub remedy: Option<Remedy>,
     /// Along a curve, that of the point with the fewest instances.
     pub usage: Usage,
     pub failed_runs: usize,
@@ -50,6 +66,12 @@ pub struct Judgement<'a> {
 }
 
 impl Judgement<'_> {
+    /// Whether the claim is undecided, and more instances could decide it.
+    pub fn wants_more_instances(&self) -> bool {
+        self.verdict == Verdict::Inconclusive
+            && self.groups.iter().any(|group| group.remedy == Some(Remedy::MoreInstances))
+    }
+
     /// Of any of its groups.
     pub fn doubts(&self) -> Vec<String> {
         let mut doubts = Vec::new();
@@ -62,7 +84,22 @@ pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
     let groups: Vec<_> =
         claim.groups.par_iter().map(|group| judge_group(claim, group, estimator)).collect();
     let verdict = groups.iter().map(|group| group.verdict).max().unwrap_or(Verdict::Inconclusive);
-    Judgement { claim, verdict, groups, notes: notes(claim, estimator) }
+    let mut judgement = Judgement { claim, verdict, groups, notes: notes(claim, estimator) };
+    if verdict == Verdict::Inconclusive && estimator.runs.layout.ladder.is_some() {
+        judgement.notes.push(why_it_stopped(&judgement));
+    }
+    judgement
+}
+
+fn why_it_stopped(judgement: &Judgement) -> String {
+    let other = judgement.groups.iter().find_map(|group| match group.remedy? {
+        Remedy::Other(remedy) => Some(remedy),
+        Remedy::MoreInstances => None,
+    });
+    match other.filter(|_| !judgement.wants_more_instances()) {
+        Some(remedy) => format!("more instances cannot decide this: {remedy}"),
+        None => "more instances could decide this, unless the truth is very near the bound; raise `max_instances`".into(),
+    }
 }
 
 fn notes(claim: &Claim, estimator: &Estimator) -> Vec<String> {
@@ -72,6 +109,11 @@ fn notes(claim: &Claim, estimator: &Estimator) -> Vec<String> {
     let mut notes = Vec::new();
     if cells.any(|cell| layout.tunings_of(cell).count() == 1) {
         notes.push("this holds for the chosen values only, as tuning was done once; set tuning_repeats = 5 to include its luck".into());
+    }
+    if let Some(before) = estimator.runs.extended_from {
+        notes.push(format!(
+            "this folder was extended by hand from {before} instances. Adding instances until a claim is decided makes it wrong more often than its interval says; set `max_instances` to do that safely"
+        ));
     }
     if claim.quantity == Quantity::Ert {
         notes.push(
@@ -92,6 +134,7 @@ fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerd
         interval: bounds.observed,
         verdict: Verdict::Inconclusive,
         reason: None,
+        remedy: None,
         usage: Usage::least(observed.iter().map(|estimate| estimate.usage)),
         failed_runs: estimator.failures(&cells),
         doubts: estimator.doubts(&cells),
@@ -101,55 +144,83 @@ fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerd
     };
     match decide(claim, bounds, &result) {
         Ok(holds) => result.verdict = if holds { Verdict::Supported } else { Verdict::Refuted },
-        Err(reason) => result.reason = Some(reason),
+        Err((reason, remedy)) => {
+            result.reason = Some(reason);
+            result.remedy = Some(remedy);
+        }
     }
     result
 }
 
 /// Whether the claim holds in this group, or the reason why that cannot be said.
-fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, String> {
-    let GroupVerdict { usage: Usage { instances, .. }, failed_runs, missing_runs, .. } = *group;
+fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, (String, Remedy)> {
+    let GroupVerdict { usage, failed_runs, missing_runs, .. } = *group;
     if missing_runs > 0 {
-        return Err(format!("{missing_runs} runs are missing"));
+        return Err((
+            format!("{missing_runs} runs are missing"),
+            Remedy::Other("finish the sweep"),
+        ));
     }
     if group.doubts.iter().any(|doubt| doubt.is_proof) {
-        return Err("a doubt shows that its numbers are wrong".into());
+        return Err((
+            "a doubt shows that its numbers are wrong".into(),
+            Remedy::Other("mend what the doubt names"),
+        ));
     }
-    if instances < MIN_INSTANCES {
+    if usage.instances < MIN_INSTANCES {
         let failed =
             if failed_runs > 0 { format!("; {failed_runs} runs failed") } else { String::new() };
-        return Err(format!(
-            "too few instances: {instances} usable, {MIN_INSTANCES} needed{failed}"
-        ));
+        let reason = format!(
+            "too few instances: {} usable, {MIN_INSTANCES} needed{failed}",
+            usage.instances
+        );
+        let remedy = match usage.instances {
+            _ if usage.has_copies() => {
+                Remedy::Other("nothing in the problem is drawn; set `start_spread`")
+            }
+            0 if usage.total() >= MIN_INSTANCES => FEWER_FAILURES,
+            _ => Remedy::MoreInstances,
+        };
+        return Err((reason, remedy));
     }
-    let is_slope_or_ratio = !matches!(claim.kind, ClaimKind::Value);
-    if bounds.observed.estimate.is_nan()
-        || (is_slope_or_ratio && bounds.observed.estimate.is_infinite())
-    {
-        return Err("the quantity is zero, infinite or undefined in some cell".into());
+    let estimate = bounds.observed.estimate;
+    if estimate.is_nan() || (claim.kind != ClaimKind::Value && estimate.is_infinite()) {
+        let reason = "the quantity is zero, infinite or undefined in some cell";
+        return Err((reason.into(), Remedy::Other("leave that cell out with `where`")));
     }
-    let holds = claim.range.holds_over(bounds.observed).ok_or("the interval includes the bound")?;
+
+    let remedy = match claim.range.holds_over(bounds.lasting) {
+        Some(_) => Remedy::MoreInstances,
+        None if failed_runs > 0 && bounds.widest != bounds.observed => FEWER_FAILURES,
+        None => STEADIER_TUNING,
+    };
+    let Some(holds) = claim.range.holds_over(bounds.observed) else {
+        let why =
+            if remedy == STEADIER_TUNING { ", as the repeats of tuning disagree" } else { "" };
+        return Err((format!("the interval includes the bound{why}"), remedy));
+    };
     if claim.range.holds_over(bounds.widest) != Some(holds) {
         let Interval { low, high, .. } = bounds.widest;
-        return Err(format!(
-            "{failed_runs} failed runs could overturn it: with them, {low:.2} to {high:.2}"
+        return Err((
+            format!(
+                "{failed_runs} failed runs could overturn it: with them, {low:.2} to {high:.2}"
+            ),
+            remedy,
         ));
     }
-    if let Some(fit) = group
-        .fit
-        .as_ref()
-        .filter(|fit| holds && matches!(fit.shape, Shape::Turns | Shape::LevelsOff))
-        && let Some(step) =
-            fit.local.iter().find(|step| claim.range.holds_over(step.slope) == Some(false))
-    {
-        let from = format_number(step.from);
-        let to = format_number(step.to);
-        return Err(format!(
-            "not a power law: from {from} to {to} the slope is {:.2}",
-            step.slope.estimate
-        ));
+    if holds && let Some(step) = group.fit.as_ref().and_then(|fit| contradiction(claim, fit)) {
+        let (from, to) = (format_number(step.from), format_number(step.to));
+        let reason =
+            format!("not a power law: from {from} to {to} the slope is {:.2}", step.slope.estimate);
+        return Err((reason, Remedy::Other("narrow the claim with `where`")));
     }
     Ok(holds)
+}
+
+/// A local slope that is outside the claim's range, on a curve that turns or levels off.
+fn contradiction<'a>(claim: &Claim, fit: &'a Fit) -> Option<&'a LocalSlope> {
+    let is_bent = matches!(fit.shape, Shape::Turns | Shape::LevelsOff);
+    fit.local.iter().find(|step| is_bent && claim.range.holds_over(step.slope) == Some(false))
 }
 
 fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize) -> Bounds {
@@ -160,8 +231,7 @@ fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize
         Bracket::contrast(brackets, &weights, comparisons * pairs)
     };
     let best = |candidates: Vec<Bounds>| {
-        let unknown = Bounds { observed: Interval::UNKNOWN, widest: Interval::UNKNOWN };
-        candidates.into_iter().reduce(Bounds::max).unwrap_or(unknown).map(Interval::exp)
+        candidates.into_iter().reduce(Bounds::max).unwrap_or(Bounds::UNKNOWN).map(Interval::exp)
     };
     match claim.kind {
         ClaimKind::Convergence => Bracket::contrast(brackets, &[1.0], comparisons),

@@ -120,7 +120,7 @@ pub struct Init {
     pub overwrite: bool,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Target {
     /// A sweep file, a result folder to resume, or - for the standard input
     pub sweep: PathBuf,

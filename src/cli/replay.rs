@@ -40,6 +40,7 @@ pub(super) fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Re
             folder.display()
         )));
     }
+    plan.layout.climb_to(&stored.runs.layout);
     plan.set_choices(stored.runs.layout.choices.clone());
     for runs in std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref()) {
         if plan.has_own_family {

@@ -126,6 +126,9 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
         (bytes / 1e6).ceil()
     ))?;
     let runs = trial_runs + backlog.scored.len();
+    if let Some(further) = cost::further_runs(layout) {
+        console::print(&format!("{further}\n"))?;
+    }
     if runs > 0 && (plan.has_own_family || layout.is_tuned()) {
         console::print(&format!("{}\n", cost::calls(layout, runs)))?;
     }
@@ -137,11 +140,20 @@ pub(super) fn merge(folder: &Path) -> Result<()> {
 }
 
 pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
-    let Submit { target, shards, wait, dry_run, resources } = arguments;
-    let (plan, options) = load(target, registry)?;
+    let (plan, options) = load(arguments.target.clone(), registry)?;
+    submit_plan(plan, &options, &arguments, registry)
+}
+
+fn submit_plan(
+    plan: Plan,
+    options: &Options,
+    arguments: &Submit,
+    registry: &Registry,
+) -> Result<()> {
+    let &Submit { shards, wait, dry_run, ref resources, .. } = arguments;
     let out = &options.out;
     let submission = |plan: &Plan| {
-        let Backlog { layout, trials, scored, .. } = Backlog::of(&plan.layout, &options)?;
+        let Backlog { layout, trials, scored, .. } = Backlog::of(&plan.layout, options)?;
         let unfinished_trials = layout
             .trials()
             .map(|layout| shard::unfinished(&layout, shards, |run| trials.contains(run)));
@@ -154,19 +166,20 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
             shards,
             unfinished_trials: unfinished_trials.unwrap_or_default(),
             unfinished: shard::unfinished(&layout, shards, |run| scored.contains(run)),
-            resources: &resources,
+            resources,
         })
     };
-    execute::check_ownership(&plan, &options)?;
-    let plan = recall(plan, registry, &options)?;
-    execute::warn_of_failures(&plan, &options)?;
+    execute::check_ownership(&plan, options)?;
+    let plan = recall(plan, registry, options)?;
+    execute::warn_of_failures(&plan, options)?;
     // Also refuses bad options before the folder is touched.
     let scripts = submission(&plan)?.preview()?;
     if dry_run {
         return console::print(&scripts);
     }
     let locks = (Lock::beside_shards(out)?, Lock::submission(out)?);
-    let submission = submission(&execute::adopt(plan, registry, &options, Some(shards))?)?;
+    let plan = execute::adopt(plan, registry, options, Some(shards))?;
+    let submission = submission(&plan)?;
     if submission.unfinished.is_empty() {
         console::note("every run is already saved, so nothing is submitted");
         return merge(out);
@@ -179,6 +192,13 @@ pub(super) fn submit(arguments: Submit, registry: &Registry) -> Result<()> {
     merge_job.wait()?;
     let stored = Stored::open(out)?;
     match stored.shortfall() {
+        // The merge has doubled the instances.
+        Some(_)
+            if stored.runs.layout.ladder.is_some()
+                && stored.runs.layout.instances > plan.layout.instances =>
+        {
+            submit_plan(plan, options, arguments, registry)
+        }
         Some(shortfall) => Err(Error::Work(format!(
             "{shortfall}. See the logs in {}, then submit again",
             out.join("slurm").display()

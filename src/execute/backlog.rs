@@ -3,9 +3,9 @@
 use super::options::Options;
 use crate::error::Result;
 use crate::layout::Layout;
+use crate::layout::TuningIndex;
 use crate::layout::shard;
 use crate::layout::{RunIndex, RunSet};
-use crate::layout::{StoredChoices, TuningIndex};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
 use crate::rows::Runs;
@@ -93,7 +93,7 @@ pub(super) fn find_missing(
             of_former_cells.entry((problem, row.instance)).or_insert(least);
         }
     };
-    let scan = if options.overwrite || is_idle {
+    let scan = if is_idle {
         parts::Scan::default()
     } else {
         parts::scan_for(&options.out, layout, options.sole_owner(layout), receive, receive_foreign)?
@@ -114,6 +114,9 @@ pub struct Backlog {
 impl Backlog {
     pub fn of(layout: &Layout, options: &Options) -> Result<Self> {
         let Duties { mut trials, mut races, scored } = Duties::of(layout, options);
+        if options.overwrite {
+            return Ok(Self { layout: layout.clone(), trials, races, scored });
+        }
         let findings = Findings::default();
         let mut saved = None;
         if let Some(layout) = layout.trials() {
@@ -121,10 +124,7 @@ impl Backlog {
             let keep = |run, outcome| runs.insert(run, &outcome);
             trials = find_missing(&layout, &findings, trials, options, keep)?.runs;
         }
-        let mut raced = StoredChoices::new();
-        if !options.overwrite {
-            raced = store::races::saved(&options.out, layout, races.iter().copied()).choices;
-        }
+        let raced = store::races::saved(&options.out, layout, races.iter().copied()).choices;
         let choices = tuning::choices(layout, &raced, saved.as_ref());
         races.retain(|race| !choices.contains_key(race));
         let layout = Layout { choices, ..layout.clone() };

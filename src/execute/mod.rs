@@ -6,6 +6,7 @@ pub mod checks;
 mod compute;
 mod early_stop;
 mod engine;
+mod growth;
 pub mod memory;
 mod options;
 mod racing;
@@ -21,17 +22,16 @@ use crate::analysis::summary;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::inspect::preview;
+use crate::layout::Layout;
 use crate::numeric::dispatch::InstructionSet;
 use crate::plan::Plan;
 use crate::read::Source;
 use crate::report::page;
-use crate::rows::Runs;
 use crate::run::registry::Registry;
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
 use crate::store::timings::Effort;
 use crate::store::{folder, ownership};
-use backlog::Duties;
 use std::path::Path;
 use tables::Finished;
 use work::Work;
@@ -58,8 +58,12 @@ pub fn load(path: &Path, registry: &Registry) -> Result<Plan> {
     } else {
         Source::read(path)?
     };
-    let plan = Plan::new(source, registry)?;
-    parse_claims(&plan.source, &plan.layout)?;
+    let mut plan = Plan::new(source, registry)?;
+    if parse_claims(&plan.source, &plan.layout)?.is_empty() && plan.layout.ladder.is_some() {
+        plan.warnings.push(
+            "`max_instances` has no effect, as there is no [[claim]] to decide; add one".into(),
+        );
+    }
     Ok(plan)
 }
 
@@ -107,14 +111,17 @@ pub fn adopt(
     Ok(plan)
 }
 
-/// Takes from the folder what the sweep file does not say: the rule by which it chooses from lists.
+/// Takes from the folder what the sweep file does not say: the rule by which it chooses from lists,
+/// and how far it has doubled its instances.
 pub fn follow_folder(plan: &mut Plan, options: &Options) -> Result<()> {
-    if !plan.layout.candidates.is_empty()
-        && let Some(old) = folder::earlier(&options.out, plan, options.overwrite)?
-        && !old.layout.candidates.is_empty()
-    {
+    if plan.layout.candidates.is_empty() && plan.layout.ladder.is_none() {
+        return Ok(());
+    }
+    let Some(old) = folder::earlier(&options.out, plan, options.overwrite)? else { return Ok(()) };
+    if !old.layout.candidates.is_empty() {
         plan.layout.scoring = old.layout.scoring;
     }
+    plan.layout.climb_to(&old.layout);
     Ok(())
 }
 
@@ -156,28 +163,37 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let code = plan.code.clone();
     code.rest();
     code.log_to(out);
-    let duties = Duties::of(&plan.layout, options);
     let mut work = Work {
         options,
         pool: &pool,
         effort: Effort { threads: pool.current_num_threads(), ..Effort::default() },
     };
-    let trials = work.tune(&mut plan, &duties)?;
-    let mut runs = options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
-    if !options.tuning_only {
-        work.stage(plan, duties.scored, |run, row| {
-            if let Some(runs) = &mut runs {
-                runs.insert(run, &row);
-            }
-        })?;
-    }
+    let runs = loop {
+        let Some(mut runs) = work.all(&mut plan)? else { break None };
+        let _turn = Lock::manifest(out)?;
+        let mut manifest = Manifest::read(out)?;
+        runs.findings = manifest.findings.clone();
+        runs.extended_from = manifest.extended_from;
+        let Some(next) = pool.install(|| growth::next_size(&plan.source, &runs))? else {
+            break Some(runs);
+        };
+        if !options.quiet {
+            let Layout { name, instances, .. } = &plan.layout;
+            console::note(&format!(
+                "{name}: a claim is undecided at {instances} instances, so it goes on to {next}"
+            ));
+        }
+        manifest.grow(next);
+        manifest.write(out)?;
+        plan.layout.instances = next;
+    };
 
     if let Some(log) = code.rest().filter(|_| !options.quiet) {
         console::note(&format!("what your code printed is in {}", log.display()));
     }
 
     let _turn = Lock::manifest(out)?;
-    let Some(mut runs) = runs else {
+    let Some(runs) = runs else {
         work.effort.note(out)?;
         if work.effort.computed > 0 && Manifest::may_be_complete(out) {
             Manifest { complete: false, ..Manifest::read(out)? }.write(out)?;
@@ -187,8 +203,6 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let mut manifest = Manifest::read(out)?;
     manifest.collect_efforts(out)?;
     manifest.add_effort(&work.effort);
-    runs.trials = trials.map(Box::new);
-    runs.findings = manifest.findings.clone();
     allocator::reuse_large_blocks();
     let finished = pool.install(|| tables::write(out, manifest, runs))?;
     let doubts = summary::doubts(&finished.summary).into_iter();

@@ -1,6 +1,7 @@
 //! The Parquet tables of a complete sweep.
 
 use super::early_stop::mend;
+use super::growth;
 use crate::analysis::summary;
 use crate::analysis::summary::{CellSummary, summarise};
 use crate::console;
@@ -12,7 +13,8 @@ use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::table::Table;
 use crate::store::{
-    CHOICES, RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, ownership, parquet_write, parts,
+    CHOICES, RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, folder, ownership, parquet_write,
+    parts,
 };
 use crate::tuning;
 use std::path::Path;
@@ -47,15 +49,22 @@ pub fn merge(folder: &Path) -> Result<Finished> {
         Stored::open(folder)?
     };
     console::warn(&stored.warnings);
-    match stored.shortfall() {
-        Some(shortfall) => Err(Error::Work(format!(
+    if let Some(shortfall) = stored.shortfall() {
+        return Err(Error::Work(format!(
             "{shortfall}. Run or submit what is missing, then merge again"
-        ))),
-        None => {
-            stored.manifest.collect_efforts(folder)?;
-            write(folder, stored.manifest, stored.runs)
-        }
+        )));
     }
+    stored.manifest.collect_efforts(folder)?;
+    if let Some(next) = growth::next_size(&folder::source(folder, &stored.manifest), &stored.runs)?
+    {
+        let instances = stored.runs.layout.instances;
+        stored.manifest.grow(next);
+        stored.manifest.write(folder)?;
+        return Err(Error::Work(format!(
+            "a claim is undecided at {instances} instances, so the sweep now has {next}. Run its shards or submit it again, then merge again"
+        )));
+    }
+    write(folder, stored.manifest, stored.runs)
 }
 
 /// The runs that there are, their summary, the trials and the choices. They go to `folder`, and are

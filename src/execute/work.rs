@@ -23,8 +23,26 @@ pub(super) struct Work<'a> {
 }
 
 impl Work<'_> {
+    /// Does all that is the command's to do. Returns the sweep's rows, unless it is a shard.
+    pub fn all(&mut self, plan: &mut Plan) -> Result<Option<Runs>> {
+        let duties = Duties::of(&plan.layout, self.options);
+        let trials = self.tune(plan, &duties)?;
+        let mut runs = self.options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
+        if !self.options.tuning_only {
+            self.stage(plan.clone(), duties.scored, |run, row| {
+                if let Some(runs) = &mut runs {
+                    runs.insert(run, &row);
+                }
+            })?;
+        }
+        if let Some(runs) = &mut runs {
+            runs.trials = trials.map(Box::new);
+        }
+        Ok(runs)
+    }
+
     /// Gives the plan the choices that these duties decide. Returns the trials of its lists.
-    pub fn tune(&mut self, plan: &mut Plan, duties: &Duties) -> Result<Option<Runs>> {
+    fn tune(&mut self, plan: &mut Plan, duties: &Duties) -> Result<Option<Runs>> {
         let mut trials = None;
         if let Some(trial_plan) = plan.trials() {
             let runs = trials.insert(Runs::empty(trial_plan.layout.clone()));
@@ -63,7 +81,7 @@ impl Work<'_> {
     }
 
     /// Computes those of its `duties` that are missing, and shows `keep` every row, old or new.
-    pub fn stage(
+    fn stage(
         &mut self,
         mut plan: Plan,
         duties: RunSet,

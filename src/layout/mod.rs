@@ -3,6 +3,7 @@
 
 pub mod baseline;
 mod describe;
+mod ladder;
 pub mod limits;
 mod run_index;
 pub mod selector;
@@ -10,6 +11,7 @@ pub mod shard;
 pub mod sharing;
 mod tuning;
 
+pub use ladder::Ladder;
 pub use run_index::{RunIndex, RunSet};
 pub use tuning::{
     AUTO, Choice, Choices, Edge, FIRST_TRIAL_INSTANCE, Scoring, StoredChoices, TUNE, Tuning,
@@ -102,6 +104,8 @@ pub struct Layout {
     pub name: String,
     pub seed: u64,
     pub instances: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ladder: Option<Ladder>,
     /// The index of the first instance: 0, but for the layout of the tuning trials.
     #[serde(default)]
     pub first_instance: usize,

@@ -155,6 +155,7 @@ impl Layout {
         Self {
             name: self.name.clone(),
             first_instance,
+            ladder: None,
             traced_instances: 0,
             tuning_instances: 0,
             tuning_repeats: 1,

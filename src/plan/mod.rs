@@ -80,6 +80,7 @@ impl Plan {
             name: file.name.clone(),
             seed: file.seed,
             instances: file.instances,
+            ladder: file.ladder,
             first_instance: 0,
             traced_instances: file.traced_instances,
             tuning_instances: 0,

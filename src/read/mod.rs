@@ -10,6 +10,7 @@ use crate::error::{Error, Result, suggest};
 use crate::external::READY_SOLVERS;
 use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_top_level};
 use crate::input::files::Files;
+use crate::layout::Ladder;
 use crate::layout::limits::{MAX_CELLS, MAX_REPEATS, MAX_RUNS, MAX_TRACED_RUNS, MAX_TUNING_RUNS};
 use crate::meter::stop::{Stop, Target};
 use crate::problem::Family;
@@ -20,10 +21,11 @@ use axes::Axes;
 use std::path::Path;
 use std::sync::Arc;
 
-const TOP_LEVEL_KEYS: [&str; 16] = [
+const TOP_LEVEL_KEYS: [&str; 17] = [
     "name",
     "seed",
     "instances",
+    "max_instances",
     "tuning_instances",
     "tuning_repeats",
     "tuning_runs",
@@ -101,6 +103,7 @@ pub(crate) struct SweepFile {
     pub name: String,
     pub seed: u64,
     pub instances: usize,
+    pub ladder: Option<Ladder>,
     pub traced_instances: usize,
     pub tuning_instances: usize,
     pub tuning_repeats: usize,
@@ -137,6 +140,12 @@ impl SweepFile {
             number(&root, &Key::count(name, default).at_least(1.0).at_most(MAX_RUNS as f64))
         };
         let instances = count("instances", 1)? as usize;
+        let most = count("max_instances", instances)? as usize;
+        if let Some(node) = root.get("max_instances").filter(|_| most < instances) {
+            return Err(node.mistake(format!(
+                "`max_instances` is below `instances` ({instances}); raise it, or remove it"
+            )));
+        }
         let traced = match root.get("traces").map(|node| &node.data) {
             Some(Data::Boolean(on)) => usize::from(*on) * DEFAULT_TRACED,
             _ => number(&root, &Key::count("traces", has_code.into()))? as usize,
@@ -154,6 +163,7 @@ impl SweepFile {
             .at_least(1.0)
             .at_most(MAX_REPEATS as f64);
         Ok(Self {
+            ladder: (most > instances).then_some(Ladder { first: instances, most }),
             tuning_runs: number(&root, &runs)? as usize,
             tuning_repeats: number(&root, &repeats)? as usize,
             name: root.get("name").map_or(Ok(default_name.into()), |name| name.text("name"))?,
@@ -177,7 +187,7 @@ impl SweepFile {
         };
         let cells = count(|_| 1.0);
         let candidates = count(Axes::candidate_count);
-        let runs = cells * self.instances as f64;
+        let runs = cells * self.ladder.map_or(self.instances, |ladder| ladder.most) as f64;
         let trials = candidates * (self.tuning_instances * self.tuning_repeats) as f64;
         let races = count(|axes| f64::from(axes.ranges.is_some()));
         let raced = races * (self.tuning_runs * self.tuning_repeats) as f64;
@@ -189,7 +199,17 @@ impl SweepFile {
                 MAX_CELLS,
                 "shorten its lists and ranges, or split it",
             ),
-            ("instances", "runs", runs, MAX_RUNS, "lower `instances`, or split it"),
+            (
+                "instances",
+                "runs",
+                runs,
+                MAX_RUNS,
+                if self.ladder.is_some() {
+                    "lower `max_instances`, or split it"
+                } else {
+                    "lower `instances`, or split it"
+                },
+            ),
             (
                 "tuning_instances",
                 "runs",

@@ -24,6 +24,8 @@ pub struct Runs {
     /// The runs from which the tuned cells were chosen.
     pub trials: Option<Box<Runs>>,
     pub findings: Findings,
+    /// The instances that its folder had when its user first added more.
+    pub extended_from: Option<usize>,
     pub traces: BTreeMap<RunIndex, Box<[TracePoint]>>,
     spool: Spool,
     filled: RunSet,
@@ -39,6 +41,7 @@ impl Runs {
             traces: BTreeMap::new(),
             trials: None,
             findings: Findings::default(),
+            extended_from: None,
             layout,
         }
     }

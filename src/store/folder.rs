@@ -104,6 +104,7 @@ pub fn adopt(
         manifest.tables = old.tables.clone();
         manifest.findings = old.findings.clone();
         manifest.choices = old.choices.clone();
+        manifest.extended_from = old.extended_from.or(extended_from(old, &plan.layout));
         let removed = removed_cells(&old.layout, &plan.layout);
         manifest.tables_are_outdated = old.tables_are_outdated || !removed.is_empty();
         if plan.has_own_family && plan.layout.stop.target == Target::Cost {
@@ -127,6 +128,16 @@ pub fn adopt(
         copy_sweep_file(folder, &plan.source.text, old.as_ref().map(|old| &*old.source), warnings)?;
     }
     manifest.write(folder)
+}
+
+/// The size at which the user could see verdicts, if they now ask for more instances than that.
+fn extended_from(old: &Manifest, new: &Layout) -> Option<usize> {
+    let is_planned = new.ladder.is_some_and(|ladder| {
+        Some(ladder) == old.layout.ladder
+            || (old.layout.ladder.is_none() && ladder.first == old.layout.instances)
+    });
+    let most = new.ladder.map_or(new.instances, |ladder| ladder.most);
+    (old.complete && most > old.layout.instances && !is_planned).then_some(old.layout.instances)
 }
 
 /// Those of `old` whose rows are none of `new`.

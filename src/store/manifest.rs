@@ -49,6 +49,9 @@ pub struct Manifest {
     pub sweep_file_is_users: bool,
     #[serde(default)]
     pub findings: Findings,
+    /// The instances of the finished sweep to which its user first added more.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub extended_from: Option<usize>,
     /// Of the tunings that were finished when the tables were last written.
     #[serde(default)]
     pub choices: StoredChoices,
@@ -82,6 +85,7 @@ impl Manifest {
             tables_are_outdated: false,
             sweep_file_is_users: false,
             findings: Findings::default(),
+            extended_from: None,
             choices: StoredChoices::new(),
             layout,
         }
@@ -166,6 +170,14 @@ impl Manifest {
                 folder.display()
             ))),
         }
+    }
+
+    /// The folder now asks for this many instances, which it has yet to get.
+    pub fn grow(&mut self, instances: usize) {
+        self.layout.instances = instances;
+        self.runs = self.layout.runs();
+        self.sweep = self.layout.resolved();
+        self.complete = false;
     }
 
     /// Takes in what shards have noted. The caller holds the manifest's lock.

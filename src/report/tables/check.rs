@@ -43,6 +43,7 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
             layout.stop.max_evaluations
         );
     }
+    text.extend(cost::further_runs(layout).map(|further| further + "\n"));
     let count = |grade| checkup.findings.iter().filter(|finding| finding.grade == grade).count();
     text + &match (count(Grade::Fails), count(Grade::Doubtful)) {
         (0, 0) => "Nothing wrong was found.\n".into(),

@@ -36,3 +36,14 @@ pub fn calls(layout: &Layout, runs: usize) -> String {
     }
     text
 }
+
+/// `None` unless `max_instances` may yet add any.
+pub fn further_runs(layout: &Layout) -> Option<String> {
+    let further = layout.at_its_largest().runs() - layout.runs();
+    (further > 0).then(|| {
+        format!(
+            "While a claim is undecided, `max_instances` adds up to {}.",
+            plural(further, "run")
+        )
+    })
+}

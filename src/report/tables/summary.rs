@@ -147,6 +147,9 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
             "Every solver with tune = \"auto\" had {runs} for each tuning of each cell."
         ));
     }
+    if layout.ladder.is_some() {
+        notes.push(format!("With max_instances the sweep could stop at {} sizes, and the intervals hold at all of them together.", layout.looks()));
+    }
     if layout.tuning_repeats > 1 {
         notes.push(format!(
             "Tuning was repeated {} times, and the intervals include its luck. tuned shows what all repeats chose; choices.parquet has the rest.",
