@@ -50,7 +50,7 @@ impl Names {
             let is_taken = is_reserved(key.name)
                 || ALWAYS_TAKEN.contains(&key.name)
                 || (is_code && key.name == crate::layout::TUNE)
-                || (key.is_later && self.of_later_keys.contains(&key.name))
+                || (is_code && key.is_later && self.of_later_keys.contains(&key.name))
                 || self.clashes(key.name, key.kind, side);
             if is_taken {
                 let is_used =

@@ -31,11 +31,19 @@ fn lab(fault: &str) -> Lab {
 #[test]
 fn a_command_gets_its_keys_and_no_shell_and_is_charged_its_calls() {
     let lab = lab("echo call >>calls");
-    lab.run(SWEEP, "out").exits(0);
-    let charged: usize =
-        lab.rows("out").values().map(|row| row["evaluations"].parse::<usize>().unwrap()).sum();
-    assert_eq!(lab.read("calls").lines().count() + 2, charged);
-    assert!(charged >= 10 && !lab.path("shell").exists());
+    let uncharged = |sweep: &str| {
+        lab.write("calls", "");
+        lab.run(sweep, "out --threads 1 --overwrite").exits(0);
+        let rows = lab.rows("out");
+        let charged: usize =
+            rows.values().map(|row| row["evaluations"].parse::<usize>().unwrap()).sum();
+        assert!(charged >= 10);
+        // The script does not note the starts.
+        lab.read("calls").lines().count() + rows.len() - charged
+    };
+    // Only the checks call it off the meter, and they do not grow with the sweep.
+    assert_eq!(uncharged(&SWEEP.replace("= 2", "= 5")), uncharged(SWEEP));
+    assert!(!lab.path("shell").exists());
     let log = std::fs::read_dir(lab.path("out/logs")).unwrap().next().unwrap().unwrap().path();
     let log = std::fs::read_to_string(log).unwrap();
     assert!(log.contains("noise") && log.contains(r#""tilt":3.0"#), "{log}");

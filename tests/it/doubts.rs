@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 const FAULTS: [&str; 7] =
     ["none", "last-bits", "drifts", "single", "wrong-optimum", "fails-at-the-end", "fixed"];
 
-/// f = 10 + ½ (x₀ - c₀)² + 2 (x₁ - c₁)².
+/// f = 10 + 0.35 (x₀ - c₀)² + 1.7 (x₁ - c₁)².
 struct Bowl {
     fault: String,
     centre: [f64; 2],
@@ -25,7 +25,7 @@ impl Problem for Bowl {
     }
 
     fn value(&self, x: &[f64]) -> f64 {
-        let gap = 0.5 * (x[0] - self.centre[0]).powi(2) + 2.0 * (x[1] - self.centre[1]).powi(2);
+        let gap = 0.35 * (x[0] - self.centre[0]).powi(2) + 1.7 * (x[1] - self.centre[1]).powi(2);
         let call = self.calls.fetch_add(1, Relaxed) as f64;
         match &*self.fault {
             "last-bits" => 10.0 + gap + 2e-15 * (call % 2.0),

@@ -117,11 +117,13 @@ fn unfinished_folders_of_format_1_resume_with_their_run_ids_and_counts() {
         let saved = lab.rows("old");
         lab.call("run old").exits(0).says(&format!("{} reused", saved.len()));
         lab.call("run old/sweep.toml --out fresh").exits(0);
-        lab.assert_same_tables("old", "fresh");
+        lab.call("compare old fresh --exact").exits(0);
         let fresh = lab.rows("fresh");
         assert!(saved.len() >= 8 && saved.len() < fresh.len());
         for (run_id, row) in saved {
-            assert!(row.iter().all(|(column, value)| fresh[&run_id][column] == *value), "{run_id}");
+            // Old rows lack the likely cause of a failure.
+            let mut columns = row.iter().filter(|(column, _)| *column != "message");
+            assert!(columns.all(|(column, value)| fresh[&run_id][column] == *value), "{run_id}");
         }
     }
 }

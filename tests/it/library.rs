@@ -101,10 +101,14 @@ fn registry(step: f64) -> (Registry, Arc<AtomicUsize>) {
 fn instances_are_built_once_and_only_when_a_run_needs_them() {
     let lab = Lab::new();
     let (registry, built) = registry(0.5);
-    for (instances, builds) in [(10, 10), (10, 0), (13, 3)] {
-        run(&lab, &registry, instances, "spread = 2", "").unwrap();
-        assert_eq!(built.swap(0, Relaxed), builds);
-    }
+    let builds = |lab: &Lab, instances: usize| {
+        run(lab, &registry, instances, "spread = 2", "").unwrap();
+        built.swap(0, Relaxed)
+    };
+    // The checks build a few of their own, whatever the sweep's size.
+    assert_eq!(builds(&Lab::new(), 25) - builds(&lab, 10), 15);
+    let of_checks = builds(&lab, 10);
+    assert_eq!((of_checks, builds(&lab, 13)), (1, of_checks + 3));
     // The start, one central gradient and one exact step.
     assert!(
         lab.outcomes("out")[13..]
@@ -174,19 +178,30 @@ impl Solver for WithKey {
 }
 
 #[test]
-fn a_key_may_not_take_the_name_of_another_column() {
+fn a_key_with_the_name_of_another_column_is_set_through_args() {
     for name in ["gamma", "dimension", "status", "evaluations", "speedup"] {
-        let error =
-            run(&Lab::new(), &registry(0.25).0.with_solver(WithKey(name)), 1, "", "").unwrap_err();
-        assert!(error.to_string().contains(&format!("`{name}`")), "{error}");
+        let lab = Lab::new();
+        let registry = registry(0.25).0.with_solver(WithKey(name));
+        run(&lab, &registry, 1, "", &format!("args = {{ {name} = 7 }}")).unwrap();
+        assert_eq!(lab.summary("out")[1][format!("args_{name}")], 7, "{name}");
     }
 }
 
 #[test]
 fn keys_of_programs_written_for_the_first_release_keep_their_names() {
-    for name in
-        ["search", "restart", "model_trials", "cost_scale", "tune", "tuned", "dropped", "reference"]
-    {
+    for name in [
+        "search",
+        "restart",
+        "model_trials",
+        "cost_scale",
+        "tune",
+        "tuned",
+        "dropped",
+        "reference",
+        "ranges",
+        "scale_spread",
+        "tuning_runs",
+    ] {
         let lab = Lab::new();
         run(&lab, &registry(0.25).0.with_solver(WithKey(name)), 2, "", &format!("{name} = 7"))
             .unwrap();

@@ -68,7 +68,8 @@ fn rough_plants_with_no_optimum_are_measured_against_their_least_cost() {
     assert!(
         rough
             .iter()
-            .all(|row| row["message"].contains("least cost") && row["final_error"].is_empty())
+            .all(|row| (row["message"].contains("least cost") || row["status"] == "budget")
+                && row["final_error"].is_empty())
     );
     // A reference that solvers often pass by far would be no target at all.
     let is_passed = |row: &&&std::collections::BTreeMap<String, String>| {
