@@ -1,10 +1,10 @@
-//! The table of docs/claims.md: how often intervals miss the truth on real runs.
+//! The tables of docs/claims.md: how often intervals miss the truth on real runs.
 
 #[path = "../tests/it/resampled.rs"]
 mod resampled;
 mod support;
 
-use resampled::{QUADRATIC_CLAIMS, fate, large_sweep, quadratics};
+use resampled::{QUADRATIC_CLAIMS, Small, fate, large_sweep, quadratics, raced};
 
 fn wishart(instances: usize) -> String {
     format!(
@@ -30,7 +30,7 @@ fn plants(instances: usize) -> String {
     )
 }
 
-const PLANT_CLAIMS: [(&str, &str); 6] = [
+const PLANT_CLAIMS: [(&str, &str); 7] = [
     ("speed-up", "kind = 'speedup', where = { eta_min = 5e-4 }"),
     ("speed-up, near-ties", "kind = 'speedup', where = { eta_min = 0.5 }"),
     (
@@ -40,9 +40,65 @@ const PLANT_CLAIMS: [(&str, &str); 6] = [
     ("ERT of gc", "kind = 'value', of = 'ert', where = { eta_min = 5e-4 }"),
     ("ERT of lbfgs", "kind = 'value', of = 'ert', where = { method = 'lbfgs' }"),
     ("ERT of gc-secant", "kind = 'value', of = 'ert', where = { method = 'gc-secant' }"),
+    (
+        "the same, with cap = 1,000",
+        "kind = 'value', of = 'ert', cap = 1000, where = { method = 'gc-secant' }",
+    ),
 ];
 
 fn main() {
+    let filter = std::env::args().skip(1).find(|word| !word.starts_with('-'));
+    if filter.as_deref() != Some("tuned") {
+        untuned();
+    }
+    if filter.as_deref() != Some("untuned") {
+        tuned();
+    }
+}
+
+/// Small sweeps draw their tunings, as well as their instances, from a large one.
+fn tuned() {
+    let (repeats, runs, seeds) =
+        if support::is_smoke_test() { (5, 20, 10) } else { (100, 2000, 2000) };
+    let lists = include_str!("../tests/data/sweeps/luck-of-tuning.toml").replace(
+        "instances = 100",
+        &format!("instances = {}\ntuning_repeats = {repeats}", 100 * repeats),
+    );
+    let studies = [
+        ("auto, no noise", raced(repeats, runs, "")),
+        (
+            "auto, noisy",
+            raced(
+                repeats,
+                runs,
+                "noise_kind = 'gap', noise = 0.03, gradient = 'central', radius = 0.1",
+            ),
+        ),
+        ("lists, noisy", lists),
+    ];
+    let designs = [
+        Small { instances: 100, max_instances: 100, repeats: 1 },
+        Small { instances: 100, max_instances: 100, repeats: 5 },
+        Small { instances: 25, max_instances: 800, repeats: 5 },
+    ];
+    println!("| tuning | truth | repeats | instances | covered | refuted | high / low |");
+    for (name, sweep) in studies {
+        let large = large_sweep(&sweep);
+        for small in designs {
+            let Small { instances, max_instances, repeats } = small;
+            let fate = fate(&large, "kind = 'speedup'", small, seeds);
+            println!(
+                "| {name} | {:.3} | {repeats} | {instances} to {max_instances} | {:.1}% | {:.1}% | {:.2} |",
+                fate.truth,
+                100.0 * fate.covered,
+                100.0 * fate.refuted,
+                fate.width
+            );
+        }
+    }
+}
+
+fn untuned() {
     let (shrink, seeds) = if support::is_smoke_test() { (200, 10) } else { (1, 4000) };
     let studies = [
         ("quadratic", quadratics(200_000 / shrink), &QUADRATIC_CLAIMS[..]),

@@ -83,8 +83,8 @@ pub mod internals {
     pub use crate::analysis::quantity::Estimator;
     pub use crate::analysis::verdict::judge;
     pub use crate::input::files::Files;
-    pub use crate::layout::RunIndex;
     pub use crate::layout::shard::divide;
+    pub use crate::layout::{Ladder, RunIndex};
     pub use crate::meter::outcome::{
         COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,
     };

@@ -1,5 +1,6 @@
 //! Verdicts that include the luck of tuning, of stopping, and of failed runs.
 
+use crate::resampled::{Small, fate, large_sweep, raced};
 use crate::support::*;
 use serde_json::Value;
 
@@ -150,4 +151,16 @@ fn a_tuned_folder_of_format_2_keeps_its_choice_when_it_is_run_again() {
         assert_eq!((&cell["relax"], &cell["converged"]), (&0.0.into(), &0.into()));
     }
     assert!(lab.path("old/choices.parquet").exists());
+}
+
+#[test]
+fn intervals_over_repeats_hold_the_truth_where_those_of_one_tuning_do_not() {
+    let large = large_sweep(&raced(40, 40, ""));
+    let fate_of = |repeats: usize, instances: usize, max_instances: usize| {
+        fate(&large, "kind = 'speedup'", Small { instances, max_instances, repeats }, 300)
+    };
+    let once = fate_of(1, 100, 100);
+    let repeated = fate_of(5, 100, 100);
+    assert!(once.covered < 0.8 && repeated.covered > 0.9 && repeated.width > once.width);
+    assert!(fate_of(5, 25, 200).refuted < 0.05);
 }
