@@ -30,7 +30,8 @@ class Given:
         if not self.objects:
             return None
         transcripts = json.loads(_binary.call("rehearse", self.path, text=self.text).output)
-        return _rehearsal.difference(self.objects, transcripts)
+        with _notebook.without_counting_as_edits(self.objects.values()):
+            return _rehearsal.difference(self.objects, transcripts)
 
 
 def run(

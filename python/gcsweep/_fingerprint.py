@@ -21,6 +21,8 @@ import numpy as np
 # What Python keeps in a class for its own purposes.
 BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__"}
 BOOKKEEPING |= {"_abc_impl", "__dataclass_fields__", "__dataclass_params__"}
+# A wrapper of a jitted function, such as its `jax.grad`, inherits this, which names the cell.
+JAX_NOTES = "_jit_info"
 
 
 def is_importable(target: Any) -> bool:
@@ -36,6 +38,17 @@ def is_importable(target: Any) -> bool:
 def is_own_cache(value: Any) -> bool:
     """Whether it is a function of the notebook under `functools.cache`, which pickles by name."""
     return isinstance(value, functools._lru_cache_wrapper) and not is_importable(value)
+
+
+def compiled_parts(value: Any) -> list[Any] | None:
+    """What Numba or JAX has compiled. Their own pickles hold random names and caches."""
+    if type(value).__module__.partition(".")[0] not in ("numba", "jaxlib"):
+        return None
+    if (function := getattr(value, "__wrapped__", None)) is None:
+        return None
+    if str(getattr(function, "__module__", "")).startswith("jax.") and is_importable(value):
+        return [value.__module__, value.__qualname__]
+    return [function, getattr(value, "targetoptions", None)]
 
 
 def global_names(code: types.CodeType) -> Iterator[str]:
@@ -88,10 +101,8 @@ class Fingerprint:
         # A frozen distribution of SciPy holds it, and each start of Python seeds it anew.
         if value is np.random.mtrand._rand:
             return ["NumPy's global generator"]
-        # Numba gives each of its functions and classes a random name.
-        if type(value).__module__.startswith("numba.") and not is_importable(value):
-            if (function := getattr(value, "__wrapped__", None)) is not None:
-                return [function, getattr(value, "targetoptions", None)]
+        if compiled := compiled_parts(value):
+            return compiled
         if not isinstance(value, type | types.FunctionType) or is_importable(value):
             return None
         if id(value) in self.seen:
@@ -105,7 +116,7 @@ class Fingerprint:
             value.__code__,
             value.__defaults__,
             value.__kwdefaults__,
-            vars(value),
+            {name: entry for name, entry in vars(value).items() if name != JAX_NOTES},
             [cell.cell_contents for cell in value.__closure__ or ()],
             [(name, value.__globals__[name]) for name in names],
         ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import enum
 import functools
 import io
@@ -13,7 +14,7 @@ import os
 import re
 import sys
 import types
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import cloudpickle
@@ -37,6 +38,25 @@ def __getattr__(name, stored={pickles!r}):
     except AttributeError as cause:
         raise RuntimeError(f"it cannot leave the notebook ({{cause}}); move it to a file")
 """
+# The fingerprint of code that a rehearsal has changed, as by filling a cache, to its earlier one.
+BEFORE_REHEARSAL: dict[str, str] = {}
+
+
+def digest_of(fingerprint: Fingerprint) -> str:
+    return BEFORE_REHEARSAL.get(fingerprint.digest, fingerprint.digest)
+
+
+@contextlib.contextmanager
+def without_counting_as_edits(targets: Iterable[Any]) -> Iterator[None]:
+    """What calling them does to the notebook's values, such as a counter, is not an edit."""
+    before = [(each, digest_of(Fingerprint(each))) for each in targets if not is_importable(each)]
+    try:
+        yield
+    finally:
+        for target, digest in before:
+            # It may now hold what cannot be pickled, which the next sweep will say.
+            with contextlib.suppress(Exception):
+                BEFORE_REHEARSAL.setdefault(Fingerprint(target).digest, digest)
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -100,7 +120,7 @@ class Objects:
                     "create that inside it, or move it to a file and name it as file.py:name"
                 ) from cause
             # Pickled code is for one version of Python.
-            versions[name] = f"{sys.implementation.cache_tag} {fingerprint.digest}"
+            versions[name] = f"{sys.implementation.cache_tag} {digest_of(fingerprint)}"
             # A notebook's cells are in no file, and an error should show its line.
             for file in fingerprint.files:
                 if not os.path.isfile(file):

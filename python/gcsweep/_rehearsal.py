@@ -116,7 +116,8 @@ def changed_constants() -> Iterator[str]:
                 case ast.Assign(targets=[ast.Name(id=constant)], value=ast.Constant(value=written)):
                     now = vars(module).get(constant)
                     if isinstance(now, int | float | str) and now != written:
-                        yield f"{name}.{constant} is {now!r:.40} here, and {written!r:.40} in its file"
+                        values = f"{now!r:.40} here, and {written!r:.40} in its file"
+                        yield f"{name}.{constant} is {values}"
 
 
 def likely_cause() -> str:
