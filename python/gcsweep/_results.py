@@ -14,7 +14,7 @@ from . import _binary
 if TYPE_CHECKING:
     import pandas as pd
 
-FIRST_COLUMNS = ["claim", "verdict", "estimate", "low", "high", "claim_verdict"]
+FIRST_COLUMNS = ["claim", "verdict", "estimate", "low", "high", "claim_verdict", "doubts"]
 
 
 class Results:
@@ -34,7 +34,10 @@ class Results:
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
-        """A row for each group of each claim. `claim_verdict` is that of the whole claim."""
+        """A row for each group of each claim. `claim_verdict` is that of the whole claim.
+
+        `doubts` holds a list of texts, which is empty unless there is reason to distrust the row.
+        """
         import pandas as pd
 
         try:
@@ -51,7 +54,7 @@ class Results:
                 "reason": group.get("reason") or claim["reason"],
             }
             for claim in claims
-            for group in claim["groups"] or [{"verdict": claim["verdict"]}]
+            for group in claim["groups"] or [{name: claim[name] for name in ("verdict", "doubts")}]
         ]
         names = dict.fromkeys([*FIRST_COLUMNS, *(name for row in rows for name in row)])
         return pd.DataFrame(rows, columns=list(names))

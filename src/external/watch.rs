@@ -39,8 +39,7 @@ impl Watch {
 
     /// An error if an earlier worker loaded another version of it.
     pub fn add(&self, name: &str, path: &Path) -> Result<(), String> {
-        let is_systems = SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder));
-        let Some(hash) = self.hash(path).filter(|_| !is_systems) else { return Ok(()) };
+        let Some(hash) = self.hash(path).filter(|_| !is_systems(path)) else { return Ok(()) };
         let within = |path: &Path| path.strip_prefix(&self.home).unwrap_or(path).to_owned();
         let name = within(Path::new(name)).to_string_lossy().into();
         let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
@@ -55,20 +54,17 @@ impl Watch {
 
     /// The scripts of a command, however their paths are written. Its other files may be its output.
     pub fn add_scripts(&self, words: &[String]) -> Result<(), String> {
-        let paths = words.iter().map(|word| word.rsplit('=').next().unwrap_or(word));
-        let paths: Vec<PathBuf> = paths.map(|word| self.home.join(word)).collect();
-        let is_script = |path: &&PathBuf| {
-            let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-            path.is_file() && SCRIPT_EXTENSIONS.iter().any(|known| extension == *known)
-        };
-        let mut scripts: Vec<&PathBuf> = paths.iter().filter(is_script).collect();
+        let path_of = |word: &str| self.home.join(word);
+        // A word may hold an option or code, as in --script=rig.m and run('rig.m').
+        let pieces = words.iter().flat_map(|word| word.split(|c| " =;,()'\"".contains(c)));
+        let named = words.iter().map(String::as_str).chain(pieces).map(path_of);
+        let mut scripts: Vec<PathBuf> =
+            named.filter(|path| is_own(path) && is_code(path)).collect();
         if scripts.is_empty() {
-            let is_own = |path: &&PathBuf| {
-                path.is_file() && !SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
-            };
-            scripts.extend(paths.iter().take(2).find(is_own));
+            scripts
+                .extend(words.iter().take(2).map(|word| path_of(word)).find(|path| is_own(path)));
         }
-        scripts.into_iter().try_for_each(|path| self.add(&path.to_string_lossy(), path))
+        scripts.iter().try_for_each(|path| self.add(&path.to_string_lossy(), path))
     }
 
     /// One of the `stored` files that is no longer as it was. A module that has yet to be
@@ -85,4 +81,23 @@ impl Watch {
     fn hash(&self, path: &Path) -> Option<u64> {
         std::fs::read(self.home.join(path)).ok().map(|bytes| xxh3_64(&bytes))
     }
+}
+
+fn is_systems(path: &Path) -> bool {
+    SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
+}
+
+/// Links are followed, since an environment's interpreter is a link to the system's.
+fn is_own(path: &Path) -> bool {
+    path.canonicalize().is_ok_and(|path| path.is_file() && !is_systems(&path))
+}
+
+/// By its extension, or by how a script or a compiled program begins.
+fn is_code(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+    let mut head = [0; 4];
+    let read = |mut file| std::io::Read::read_exact(&mut file, &mut head);
+    let is_read = std::fs::File::open(path).and_then(read).is_ok();
+    SCRIPT_EXTENSIONS.iter().any(|known| extension == *known)
+        || (is_read && (head.starts_with(b"#!") || head == *b"\x7fELF"))
 }

@@ -104,6 +104,7 @@ fn inspect_problem(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFin
         found.precision = contain_panic(measure).ok().flatten();
         let step = found.precision.map_or(0.0, |precision| precision.step);
         if !plan.ensemble(problem).is_noisy {
+            found.doubts.extend(contain_panic(|| repeats::of_batches(first)).ok().flatten());
             let of_optimum = || optimum::doubt(&*first.problem, &plan.layout.stop, step);
             found.doubts.extend(contain_panic(of_optimum).ok().flatten());
         }

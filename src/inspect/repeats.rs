@@ -22,6 +22,8 @@ const SPOILS_GRADIENTS: f64 = 1e-5;
 const VALUE: &str = "value is not repeatable: it gave two numbers for one point. Reset all state in each call, and take a call's random numbers only from its `rng`, as in value(self, x, rng), or from its seed";
 const MODEL: &str = "model_gradient is not repeatable: it gave two answers for one point. Keep no state between calls, and draw the model from the constructor's `rng`";
 const INSTANCE: &str = "the instance is not repeatable: built again from the same seed, it differs. Take all its random numbers from `rng`, and share no state between instances";
+const WORKERS: &str = "the instance is not repeatable: it differs from one worker to another, as when a module draws random numbers while it is imported. Draw them in the constructor, from `rng`";
+const BATCHES: &str = "`values` disagrees with `value` at the same points, as when a subclass overrides only one of them. Mend it, or remove it";
 const AT_ONCE: &str = "value is not repeatable when workers run at once, as when they have shared files. Keep each worker's files in the folder that the variable GCSWEEP_SCRATCH names, or use one thread; then overwrite these results";
 const ERRS_AT_ONCE: &str = "value is not repeatable when workers run at once: it raised errors that it does not raise alone, as with shared files. Keep each worker's files in the folder that the variable GCSWEEP_SCRATCH names, or use one thread";
 
@@ -37,8 +39,28 @@ pub(super) fn doubt(
         return alone;
     }
     at_once(plan, problem, subjects, pool)
+        .map(|doubt| in_turn(plan, problem, &subjects[0], pool).unwrap_or(doubt))
         .filter(|doubt| doubt.is_proof || alone.is_none())
         .or(alone)
+}
+
+/// Whether a batch of points gives what they give one by one.
+pub(super) fn of_batches(subject: &Subject) -> Option<Doubt> {
+    let mut values = [0.0; 2];
+    subject.problem.evaluator().values(&subject.points().concat(), None, &mut values);
+    of_values(&subject.signature, &values.map(finite), BATCHES)
+}
+
+/// Tells workers that differ by themselves from workers that disturb each other.
+fn in_turn(plan: &Plan, problem: usize, first: &Subject, pool: &ThreadPool) -> Option<Doubt> {
+    let turn = std::sync::Mutex::new(());
+    let doubts = pool.broadcast(|_| {
+        let _turn = turn.lock();
+        let rebuilt = rebuild(plan, problem, first)?;
+        let signature = contain_panic(|| rebuilt.sign()).ok()?;
+        of_values(&first.signature, &signature.values, WORKERS)
+    });
+    doubts.into_iter().flatten().find(|doubt| doubt.is_proof)
 }
 
 fn alone(plan: &Plan, problem: usize, first: &Subject) -> Option<Doubt> {

@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import ordinary
 import pandas as pd
 import pytest
 
@@ -23,7 +24,8 @@ class Lab:
         reply = subprocess.run(
             command, cwd=self.folder, capture_output=True, text=True, timeout=600, **options
         )
-        assert reply.returncode == status, reply.stdout + reply.stderr
+        allowed = status if isinstance(status, tuple) else (status,)
+        assert reply.returncode in allowed, reply.stdout + reply.stderr
         return reply
 
     def run(self, text, out="out"):
@@ -46,6 +48,14 @@ def lab(tmp_path):
 def interpreter(monkeypatch):
     monkeypatch.setenv("GCSWEEP_PYTHON", sys.executable)
     monkeypatch.setenv("PATH", str(GCSWEEP.parent), prepend=os.pathsep)
+
+
+@pytest.fixture(scope="session")
+def valley(tmp_path_factory):
+    """What the plainest class of faults.py gives."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GCSWEEP_PYTHON", sys.executable)
+        return ordinary.run(Lab(tmp_path_factory.mktemp("valley")), "Valley")
 
 
 BOWL = """\

@@ -48,7 +48,6 @@ def test_what_python_and_c_print_goes_to_the_log(lab):
         ("class Bowl", "class Dish", "it has: Dish"),
         ("def value", "def cost", "no method `value`"),
         ("dimension=3", "dimension", "`dimension` has no default"),
-        ("ell=0.1", "ell=0.1, status=1", "rename it"),
     ],
 )
 def test_a_script_that_cannot_be_loaded_is_refused_before_any_work(lab, old, new, cause):

@@ -10,7 +10,8 @@ NOISY = (
     exact = value
 
     def value(self, x, rng):
-        with open(f"calls-{self.pull[0]}-{os.getpid()}", "a") as log:
+        stage = "calls" if os.path.exists("out/manifest.json") else "checks"
+        with open(f"{stage}-{self.pull[0]}-{os.getpid()}", "a") as log:
             print(z := rng.normal(), file=log)
         return self.exact(x) + 1e-6 * z
 """

@@ -44,6 +44,7 @@ sweep = {"instances": 4, "problem": {"family": Bowl}, "solver": [{"method": desc
 print(*gcsweep.run(sweep, out="out").runs.message.fillna("fine"))
 """
 )
+EXAMPLE = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)[1]
 
 
 def notebook(lab, cell, status=0):
@@ -53,9 +54,24 @@ def notebook(lab, cell, status=0):
 
 
 def test_the_manuals_example_gives_a_verdict_in_under_twenty_lines(lab):
-    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)[1]
-    assert len(example.splitlines()) < 19
-    assert "supported" in notebook(lab, example).stdout
+    assert len(EXAMPLE.splitlines()) < 19
+    assert "supported" in notebook(lab, EXAMPLE).stdout
+
+
+def test_the_checks_add_at_most_two_percent_to_the_calls_of_the_manuals_example(lab):
+    # The checks are over before the folder has a manifest.
+    counted = EXAMPLE.replace("import gcsweep", "import os, gcsweep").replace(
+        "        return self.c @",
+        "        stage = 'runs' if os.path.exists('valley/manifest.json') else 'checks'\n"
+        "        with open(stage, 'a') as calls: calls.write('.')\n"
+        "        return self.c @",
+    )
+    notebook(lab, counted.replace("run(", "run(threads=4, "))
+    checks, runs = ((lab.folder / stage).stat().st_size for stage in ("checks", "runs"))
+    # Each of the 40 reference searches also spends three calls on the precision of f.
+    checks, runs = checks + 3 * 40, runs - 3 * 40
+    print(f"{checks} calls of checks beside {runs} others")
+    assert checks <= 0.02 * runs
 
 
 def test_a_notebook_resumes_after_a_restart_and_notices_each_edit(lab):

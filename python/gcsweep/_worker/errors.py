@@ -29,8 +29,12 @@ def without_partial(target: Any) -> Any:
     return target
 
 
-def place_of(function: Any) -> str | None:
-    code = getattr(inspect.unwrap(without_partial(function)), "__code__", None)
+def place_of(target: Any) -> str | None:
+    """The file and line of a function, or of a class's constructor."""
+    function = without_partial(target)
+    if isinstance(function, type):
+        function = inspect.getattr_static(function, "__init__")
+    code = getattr(inspect.unwrap(function), "__code__", None)
     return code and f"{os.path.basename(code.co_filename)}:{code.co_firstlineno}"
 
 

@@ -117,6 +117,12 @@ def inherited_parameters(target: Any) -> Iterator[Parameter]:
             yield from inspect.signature(constructor).parameters.values()
 
 
+def is_setting(parameter: Parameter) -> bool:
+    """Whether its default shows that it is not meant for a generator. A seed can take one."""
+    is_seed = re.search("seed|rng|rand|gen|state", parameter.name, re.IGNORECASE)
+    return isinstance(parameter.default, numbers.Real | str | tuple) and not is_seed
+
+
 class Keywords:
     """Calls `target`, whose first `leading` arguments are gcsweep's. The last of those is `rng`."""
 
@@ -127,6 +133,11 @@ class Keywords:
         inherited = list(inherited_parameters(target)) if self.takes_any else []
 
         positional = [p for p in parameters if p.kind < Parameter.KEYWORD_ONLY]
+        if positional and positional[-1].kind is Parameter.VAR_POSITIONAL:
+            # *args stands for as many arguments as are missing.
+            missing = positional[-1:] * (leading - len(positional))
+            parameters[len(positional) : len(positional)] = missing
+            positional += missing
         names = [p.name for p in parameters[leading - 1 :]]
         self.names_rng = "rng" in names[1:] or (
             len(positional) < leading and "rng" in [*names, *(p.name for p in inherited)]
@@ -134,6 +145,8 @@ class Keywords:
         leading -= self.names_rng
         if len(positional) < leading:
             raise Misuse(f"it takes the wrong arguments; write {usage}")
+        if not self.names_rng and is_setting(taker := positional[leading - 1]):
+            raise Misuse(f"`{taker.name}` would be given the generator `rng`; write {usage}")
 
         self.own = [p for p in parameters[leading:] if p.kind not in VARIADIC and p.name != "rng"]
         for parameter in self.own:

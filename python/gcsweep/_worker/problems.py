@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from typing import Any
 
@@ -16,6 +17,8 @@ REQUIRED = ("value", "model_gradient")
 OPTIONAL = ("values", "true_value", "model_value", "exact_gradient")
 USAGE = "def __init__(self, rng, dimension=4)"
 BIG_ENDIAN = ">f8"
+# A constructor may fail on some instances.
+SEEDS_TRIED = 16
 
 
 def takes_rng(function: Any) -> bool:
@@ -32,13 +35,19 @@ class Problems:
         maker = without_partial(target)
         # A function may make the problems, and a constructor may set their methods.
         has_methods = all(callable(getattr(maker, name, None)) for name in REQUIRED)
-        self.example = maker if has_methods else self.keywords.call(seed=0, settings={})
-        self.lines = {"instance": place_of(maker.__init__ if isinstance(maker, type) else maker)}
+        self.example = maker if has_methods else self.any_instance()
+        self.lines = {"instance": place_of(maker)}
         for name in (*REQUIRED, *OPTIONAL):
             if callable(method := getattr(self.example, name, None)):
                 self.lines[name] = place_of(method)
             elif name in REQUIRED:
                 raise Misuse(f"it has no method `{name}`; add def {name}(self, x)")
+
+    def any_instance(self) -> Any:
+        for seed in range(1, SEEDS_TRIED):
+            with contextlib.suppress(Exception):
+                return self.keywords.call(seed=seed, settings={})
+        return self.keywords.call(seed=0, settings={})
 
     def about(self) -> Message:
         l_r = getattr(self.example, "assumed_l_r", None)
@@ -88,7 +97,7 @@ class Instance:
             x = np.frombuffer(bytes.fromhex(request["bits"]), BIG_ENDIAN).astype(float)
         else:
             x = np.array(request["points" if op == "values" else "x"], float)
-        if self.shape.start.ndim > 1 and self.is_shaped_for(op, seed):
+        if self.shape.start.ndim != 1 and self.is_shaped_for(op, seed):
             shape = self.shape.start.shape
             x = x.reshape(len(x), *shape) if op == "values" else self.shape.shaped(x)
         result = self.call(op, x, seed)

@@ -43,16 +43,15 @@ class Shape:
 
     def shaped(self, x: Any) -> Any:
         x = x.reshape(self.start.shape)
-        return x.view(np.matrix) if self.is_numpy_matrix else x
+        return x.view(np.matrix) if self.is_numpy_matrix else x[()]
 
     def is_wanted_by(self, name: str, function: Callable[[Any], Any]) -> bool:
         """Whether `function` is to get x in this shape. It must return a flat array.
 
-        A class whose `start` is a column or a row may be written for either, so it is tried.
+        A class whose `start` is a column, a row or one number may be written for either, so it
+        is tried.
         """
-        if self.start.ndim < 2:
-            return False
-        if self.start.size != max(self.start.shape):
+        if self.start.size != max(self.start.shape, default=1):
             return True
         start = self.start.ravel()
         x = start + 1e-3 * np.where(start, start, 1) * np.cos(np.arange(start.size))
