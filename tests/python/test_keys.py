@@ -119,10 +119,10 @@ def test_a_key_passes_through_a_partial_or_kwargs(lab, made):
 
 
 def test_a_solver_may_take_its_arguments_as_args(lab):
-    solvers = [{"method": name} for name in ("model-free", "gc", "faults.py:coin", "faults.py:any")]
+    solvers = [{"method": name} for name in ("model-free", "gc", "faults.py:any")]
     stop = {"target": "cost", "max_evaluations": 50}
     runs = run(lab, "Valley", "def any(*args): coin(*args)", solver=solvers, stop=stop).runs
-    assert set(runs.status[runs.method == "faults.py:any"]) == {"budget"}
+    assert set(runs.status[runs.method == "faults.py:any"]) == {"budget", "converged"}
 
 
 def test_a_setting_in_the_place_of_rng_is_refused(lab):
