@@ -18,6 +18,8 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const MOST_ERRORS: usize = 3;
 /// A difference of values that is this share of f's change nearby spoils a measured gradient.
 const SPOILS_GRADIENTS: f64 = 1e-5;
+/// Where values waver a little in one worker, only a far greater difference is the workers' doing.
+const ALLOWANCE_IF_WAVERING: f64 = 1e3;
 
 const VALUE: &str = "value is not repeatable: it gave two numbers for one point. Reset all state in each call, and take a call's random numbers only from its `rng`, as in value(self, x, rng), or from its seed";
 const MODEL: &str = "model_gradient is not repeatable: it gave two answers for one point. Keep no state between calls, and draw the model from the constructor's `rng`";
@@ -38,7 +40,8 @@ pub(super) fn doubt(
     if alone.as_ref().is_some_and(|doubt| doubt.is_proof) || pool.current_num_threads() == 1 {
         return alone;
     }
-    at_once(plan, problem, subjects, pool)
+    let allowance = if alone.is_some() { ALLOWANCE_IF_WAVERING } else { 1.0 };
+    at_once(plan, problem, subjects, allowance, pool)
         .map(|doubt| in_turn(plan, problem, &subjects[0], pool).unwrap_or(doubt))
         .filter(|doubt| doubt.is_proof || alone.is_none())
         .or(alone)
@@ -81,7 +84,13 @@ fn alone(plan: &Plan, problem: usize, first: &Subject) -> Option<Doubt> {
 }
 
 /// Neighbouring workers have different instances and points, so that no mix-up goes unseen.
-fn at_once(plan: &Plan, problem: usize, subjects: &[Subject], pool: &ThreadPool) -> Option<Doubt> {
+fn at_once(
+    plan: &Plan,
+    problem: usize,
+    subjects: &[Subject],
+    allowance: f64,
+    pool: &ThreadPool,
+) -> Option<Doubt> {
     let workers = pool.current_num_threads();
     let most_calls = CALLS_AT_ONCE / (workers * plan.layout.problems.len());
     let all_built = Barrier::new(workers);
@@ -104,8 +113,10 @@ fn at_once(plan: &Plan, problem: usize, subjects: &[Subject], pool: &ThreadPool)
                 Ok(value) => values[place] = finite(value),
                 Err(_) => errors += 1,
             }
-            if let Some(doubt) = of_values(&original.signature, &values, AT_ONCE) {
-                return Some(doubt);
+            let difference = difference(&original.signature.values, &values);
+            let doubt = weigh(difference, allowance * change_nearby(&original.signature), AT_ONCE);
+            if doubt.as_ref().is_some_and(|doubt| doubt.is_proof || allowance == 1.0) {
+                return doubt;
             }
         }
         (errors > 0).then(|| Doubt::suspicion(ERRS_AT_ONCE))
@@ -118,8 +129,11 @@ fn rebuild(plan: &Plan, problem: usize, subject: &Subject) -> Option<Subject> {
 }
 
 fn of_values(first: &Signature, again: &[Option<f64>], text: &str) -> Option<Doubt> {
-    let change_nearby = first.values[0].zip(first.values[1]).map_or(0.0, |(a, b)| (a - b).abs());
-    weigh(difference(&first.values, again), change_nearby, text)
+    weigh(difference(&first.values, again), change_nearby(first), text)
+}
+
+fn change_nearby(signature: &Signature) -> f64 {
+    signature.values[0].zip(signature.values[1]).map_or(0.0, |(a, b)| (a - b).abs())
 }
 
 fn weigh(difference: f64, change_nearby: f64, text: &str) -> Option<Doubt> {

@@ -8,6 +8,8 @@ use crate::rows::Runs;
 use crate::rows::findings::Doubt;
 
 const POOR_REFERENCE: &str = "the stored reference costs are not settled: a new search finds a cost that is lower by more than the tolerance. Overwrite these results, or use another folder";
+/// The instances whose references are searched for again.
+const SEARCHES_REPEATED: usize = 4;
 
 pub(super) struct Stale;
 
@@ -20,22 +22,26 @@ pub(super) fn compare(
     let name = plan.layout.problem_name(problem);
     let old = &rows.layout;
     let same = (0..old.problems.len()).filter(|&each| old.problem_name(each) == name);
-    let mut cells = same.flat_map(|problem| old.cells_of(problem));
-    let usable =
-        |cell| rows.row(old.run_of(cell, index)?).filter(|row| row.status != Status::Error);
-    let Some(row) = cells.find_map(usable) else { return Ok(None) };
-
-    let instance = plan.instance(problem, &plan.draw(problem, index));
-    let Some(built) = instance.problem() else { return Ok(None) };
-    let [then, now] = [&row, instance.first_row()].map(|row| [finite(row[Measure::InitialCost])]);
-    if difference(&then, &now) > 0.0 {
-        return Err(Stale);
-    }
-    let search = || row.has_least_cost_reference().then(|| built.least_cost()).flatten();
-    let is_lower = |least: f64| {
-        let gap = row[Measure::InitialCost] - row[Measure::OptimalCost];
-        row[Measure::OptimalCost] - least > old.stop.target_error(gap)
+    let cells: Vec<usize> = same.flat_map(|problem| old.cells_of(problem)).collect();
+    let row_of = |index: usize| {
+        let mut stored = cells.iter().filter_map(|&cell| rows.row(old.run_of(cell, index)?));
+        stored.find(|row| row.status != Status::Error)
     };
-    let is_poor = contain_panic(search).ok().flatten().is_some_and(is_lower);
+    let instance = |index: usize| plan.instance(problem, &plan.draw(problem, index));
+
+    if let Some(row) = row_of(index) {
+        let instance = instance(index);
+        let [then, now] = [&row, instance.first_row()].map(|row| [finite(row[Measure::InitialCost])]);
+        if instance.problem().is_some() && difference(&then, &now) > 0.0 {
+            return Err(Stale);
+        }
+    }
+    let rows = (0..old.instances).filter_map(|index| Some((index, row_of(index)?)));
+    let searched = rows.filter(|(_, row)| row.has_least_cost_reference());
+    let is_poor = searched.take(SEARCHES_REPEATED).any(|(index, row)| {
+        let gap = row[Measure::InitialCost] - row[Measure::OptimalCost];
+        let least = contain_panic(|| instance(index).problem()?.least_cost()).ok().flatten();
+        least.is_some_and(|least| row[Measure::OptimalCost] - least > old.stop.target_error(gap))
+    });
     Ok(is_poor.then(|| Doubt::proof(POOR_REFERENCE)))
 }

@@ -132,6 +132,14 @@ def test_sound_code_gets_no_doubt(lab, habit):
     assert set(outcome.runs.status) == {"converged"}
 
 
+def test_a_warm_start_that_moves_values_a_little_leaves_the_verdict_standing(lab):
+    lines = ["y = getattr(self, 'y', 0.0)", "while abs(y - f) > 1e-9: y = (y + f) / 2"]
+    code = with_value(*lines, "self.y = y", "return y")
+    outcome = run(lab, "Made", code, {"reference_evaluations": 300}, instances=8)
+    assert outcome.claim["verdict"] == "supported"
+    assert "Reset all state" in outcome.doubts and "shared files" not in outcome.doubts
+
+
 def test_workers_that_share_a_file_get_a_doubt_that_names_it(lab):
     stop = {"target": "cost", "relative": True, "max_evaluations": 200}
     outcome = run(lab, "OneFile", keys={"reference_evaluations": 200}, instances=4, stop=stop)
