@@ -18,7 +18,10 @@ FIRST_COLUMNS = ["claim", "verdict", "estimate", "low", "high", "claim_verdict",
 
 
 class Results:
-    """`runs`, `summary` and `trials` have the columns of the folder's Parquet tables."""
+    """`runs`, `summary`, `trials` and `choices` have the columns of the folder's Parquet tables.
+
+    The last two are None unless a solver is tuned.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         import pandas as pd
@@ -27,10 +30,11 @@ class Results:
         with tempfile.TemporaryDirectory() as scratch:
             tables = Path(scratch, "tables")
             _binary.call("export", self.folder, "--format=parquet", f"--out={tables}")
-            self.runs: pd.DataFrame = pd.read_parquet(tables / "runs.parquet")
-            self.summary: pd.DataFrame = pd.read_parquet(tables / "summary.parquet")
-            trials = tables / "tuning.parquet"
-            self.trials: pd.DataFrame | None = pd.read_parquet(trials) if trials.exists() else None
+            frames = {path.stem: pd.read_parquet(path) for path in tables.glob("*.parquet")}
+        self.runs: pd.DataFrame = frames["runs"]
+        self.summary: pd.DataFrame = frames["summary"]
+        self.trials: pd.DataFrame | None = frames.get("tuning")
+        self.choices: pd.DataFrame | None = frames.get("choices")
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
@@ -51,6 +55,7 @@ class Results:
                 "claim_verdict": claim["verdict"],
                 "statement": claim["statement"],
                 "scope": claim["scope"],
+                "notes": claim["notes"],
                 "reason": group.get("reason") or claim["reason"],
             }
             for claim in claims

@@ -31,7 +31,8 @@ pub(super) fn compare(
 
     if let Some(row) = row_of(index) {
         let instance = instance(index);
-        let [then, now] = [&row, instance.first_row()].map(|row| [finite(row[Measure::InitialCost])]);
+        let [then, now] =
+            [&row, instance.first_row()].map(|row| [finite(row[Measure::InitialCost])]);
         if instance.problem().is_some() && difference(&then, &now) > 0.0 {
             return Err(Stale);
         }
