@@ -92,7 +92,7 @@ impl Findings {
             || self.of(layout, cell).is_some()
     }
 
-    fn of(&self, layout: &Layout, cell: usize) -> Option<&ProblemFindings> {
+    pub fn of(&self, layout: &Layout, cell: usize) -> Option<&ProblemFindings> {
         // Naming a problem takes time, and a sweep may have very many.
         self.problems.first_key_value()?;
         self.problems.get(&layout.problem_name(layout.cells[cell].problem))
