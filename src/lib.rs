@@ -88,9 +88,9 @@ pub mod internals {
     pub use crate::meter::outcome::{
         COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,
     };
-    pub use crate::numeric::dispatch::{InstructionSet, Kernel, dispatch};
+    pub use crate::numeric::dispatch::{InstructionSet, dispatch};
     pub use crate::numeric::dynamics::{Dynamics, Term};
-    pub use crate::numeric::lanes::{Portable, Register, Vector, Wide};
+    pub use crate::numeric::lanes::{Kernel, Portable, Register, Vector, Wide};
     pub use crate::numeric::large_rollout::{LargePlant, LargeRollout};
     pub use crate::numeric::lyapunov::solve_pair;
     pub use crate::numeric::product::product;

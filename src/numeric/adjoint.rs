@@ -1,8 +1,7 @@
 //! Exact gradients of the rollout cost for eight gains at once, by the adjoint method.
 
-use super::dispatch::Kernel;
 use super::dynamics::{CHUNK, Dynamics, Term, is_diagonal, saturation_share};
-use super::lanes::{Lanes, Register, Vector, Wide};
+use super::lanes::{Kernel, Lanes, Register, Vector, Wide};
 use super::matrix::entries;
 use super::scratch::{Scratch, carve_rows};
 use super::sine;

@@ -1,15 +1,8 @@
 //! Run-time choice of the instruction set.
 
-use super::lanes::{LANES, Lanes, Portable, Register, Vector};
+use super::lanes::{Kernel, LANES, Lanes, Portable, Register, Vector};
 use fearless_simd::{Level, f64x8, prelude::*, u64x8};
 use std::sync::LazyLock;
-
-/// A computation written once for every instruction set. `run` must be `#[inline(always)]`, as
-/// must all that it calls, or the code is compiled without the instruction set.
-pub trait Kernel {
-    type Output;
-    fn run<V: Register>(self, zero: V) -> Self::Output;
-}
 
 #[derive(Clone, Copy, Debug)]
 pub enum InstructionSet {

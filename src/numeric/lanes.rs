@@ -1,6 +1,5 @@
 //! Eight `f64` lanes, with the same arithmetic on every instruction set.
 
-use super::dispatch::Kernel;
 use std::array::from_fn;
 
 pub const LANES: usize = 8;
@@ -72,6 +71,13 @@ pub trait Register: Vector + 'static {
     fn store(self) -> Lanes;
     /// Sums of neighbouring lanes: those of `self`, then those of `other`.
     fn pair_sums(self, other: Self) -> Self;
+}
+
+/// A computation written once for every instruction set. `run` must be `#[inline(always)]`, as
+/// must all that it calls, or the code is compiled without the instruction set.
+pub trait Kernel {
+    type Output;
+    fn run<V: Register>(self, zero: V) -> Self::Output;
 }
 
 /// The portable kernel: plain arrays and the platform's correctly rounded `fma`.

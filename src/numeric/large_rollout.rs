@@ -7,9 +7,8 @@
 // Index loops unroll when their bounds are constants.
 #![allow(clippy::needless_range_loop)]
 
-use super::dispatch::Kernel;
 use super::dynamics::{Dynamics, Term, is_diagonal, saturation_share};
-use super::lanes::{LANES, Register, Wide};
+use super::lanes::{Kernel, LANES, Register, Wide};
 use super::panels::{Row, Transposed, ZERO, inner, lane_sum, pack, padded, transpose};
 use super::scratch::{Scratch, carve};
 use super::sine;

@@ -1,7 +1,7 @@
 //! Discrete Lyapunov equations by doubling, and the linear cost's gradient that comes from them.
 
-use super::dispatch::{Kernel, dispatch};
-use super::lanes::{LANES, Register};
+use super::dispatch::dispatch;
+use super::lanes::{Kernel, LANES, Register};
 use super::matrix::{entries, entries_mut};
 use super::tile::ROWS;
 use super::vector::dot;

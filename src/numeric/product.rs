@@ -1,7 +1,7 @@
 //! Matrix products in which every entry is one chain of fused multiply-adds, in index order.
 
-use super::dispatch::{Kernel, dispatch};
-use super::lanes::{LANES, Register, Vector, Wide};
+use super::dispatch::dispatch;
+use super::lanes::{Kernel, LANES, Register, Vector, Wide};
 use ndarray::{Array2, ArrayRef2};
 
 const TILE_ROWS: usize = 4;

@@ -1,8 +1,7 @@
 //! The finite-horizon cost of eight gains at once, one in each lane.
 
-use super::dispatch::Kernel;
 use super::dynamics::{CHUNK, Dynamics, Term};
-use super::lanes::{LANES, Lanes, Register};
+use super::lanes::{Kernel, LANES, Lanes, Register};
 use super::matrix::entries;
 use super::scratch::{Scratch, carve, carve_rows};
 use super::stage;

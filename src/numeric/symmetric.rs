@@ -3,8 +3,8 @@
 //! A product with a vector reads each stored entry once and uses it twice, which halves the
 //! memory traffic of the quadratic solves.
 
-use super::dispatch::{Kernel, dispatch};
-use super::lanes::{LANES, Lanes, Register};
+use super::dispatch::dispatch;
+use super::lanes::{Kernel, LANES, Lanes, Register};
 use super::vector::{add_scaled, dot};
 use ndarray::Array2;
 
