@@ -2,6 +2,7 @@
 //! clipped or overlaps another.
 
 pub mod canvas;
+pub mod colour_scale;
 pub mod heat;
 pub mod legend;
 pub mod panels;

@@ -1,7 +1,7 @@
 //! A grid of panels under one legend, with one title for each axis.
 
 use super::canvas::{Anchor, Canvas, Point, Stroke};
-use super::heat::ColourScale;
+use super::colour_scale::ColourScale;
 use super::legend::{self, Legend};
 use super::style::{DISTINCT, GREY, INK};
 use super::text::{self, LINE, widest, wrap};

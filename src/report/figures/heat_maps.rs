@@ -4,7 +4,8 @@ use super::limits::{Omitted, grouped, period};
 use super::{Context, Figure, Section, names};
 use crate::analysis::curve::{distinct, other_axes};
 use crate::analysis::quantity::Quantity;
-use crate::report::chart::heat::{ColourScale, HeatMap, Tile};
+use crate::report::chart::colour_scale::ColourScale;
+use crate::report::chart::heat::{HeatMap, Tile};
 use crate::report::chart::panels::Panels;
 use crate::report::tables::usage;
 
