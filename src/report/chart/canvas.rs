@@ -18,6 +18,13 @@ pub enum Anchor {
     Upright,
 }
 
+/// Of a marker.
+#[derive(Clone, Copy)]
+pub enum Fill {
+    Solid,
+    Hollow,
+}
+
 #[derive(Clone, Copy)]
 pub struct Stroke {
     pub colour: Colour,
@@ -98,9 +105,12 @@ impl Canvas {
         self.polygon(&[(x, y), (x + width, y), (x + width, y + height), (x, y + height)], colour);
     }
 
-    pub fn marker(&mut self, (x, y): Point, style: Style, is_filled: bool) {
+    pub fn marker(&mut self, (x, y): Point, style: Style, fill: Fill) {
         let points = style.outline().into_iter().map(|(dx, dy)| (x + dx, y + dy)).collect();
-        let fill = if is_filled { style.colour } else { WHITE };
+        let fill = match fill {
+            Fill::Solid => style.colour,
+            Fill::Hollow => WHITE,
+        };
         self.shapes.push(Shape::Polygon(points, fill, Stroke::solid(style.colour, 0.6)));
     }
 

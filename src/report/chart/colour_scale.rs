@@ -17,10 +17,12 @@ pub struct ColourScale {
 
 impl ColourScale {
     pub fn covering(ratios: impl Iterator<Item = f64>, title: String) -> Self {
-        let ends = ratios
-            .filter(|ratio| ratio.is_normal())
-            .fold((0.9f64, 1.1f64), |ends, ratio| (ends.0.min(ratio), ends.1.max(ratio)));
-        Self { title, least: ends.0, greatest: ends.1 }
+        let mut scale = Self { title, least: 0.9, greatest: 1.1 };
+        for ratio in ratios.filter(|ratio| ratio.is_normal()) {
+            scale.least = scale.least.min(ratio);
+            scale.greatest = scale.greatest.max(ratio);
+        }
+        scale
     }
 
     /// The fill, and whether it is dark. A ratio and its inverse are equally deep.
@@ -28,11 +30,12 @@ impl ColourScale {
         if ratio.is_nan() {
             return (NO_VALUE, false);
         }
-        let depth =
-            (ratio.ln() / self.greatest.max(1.0 / self.least).max(1.25).ln()).clamp(-1.0, 1.0);
+        let deepest_ratio = self.greatest.max(1.0 / self.least).max(1.25);
+        let depth = (ratio.ln() / deepest_ratio.ln()).clamp(-1.0, 1.0);
         let deepest = if depth > 0.0 { [0.0, 84.0, 150.0] } else { [179.0, 66.0, 0.0] };
-        let channels = deepest.map(|channel: f64| (250.0 + (channel - 250.0) * depth.abs()) as u32);
-        (channels.into_iter().fold(0, |colour, channel| colour << 8 | channel), depth.abs() > 0.68)
+        let [red, green, blue] =
+            deepest.map(|channel: f64| (250.0 + (channel - 250.0) * depth.abs()) as u32);
+        (red << 16 | green << 8 | blue, depth.abs() > 0.68)
     }
 
     pub(super) fn draw_bar(&self, canvas: &mut Canvas, (left, right): (f64, f64)) {
@@ -45,16 +48,19 @@ impl ColourScale {
             self.least * (self.greatest / self.least).powf(shade as f64 / SHADES as f64)
         };
         let x = |ratio: f64| left + width * scale.share(ratio);
+
         for shade in 0..SHADES {
-            let (from, to) = (x(ratio(shade)), x(ratio(shade + 1)));
+            let from = x(ratio(shade));
+            let to = x(ratio(shade + 1));
             canvas.rectangle((from, top), (to - from, 6.0), self.colour(ratio(shade)).0);
         }
+
         let mut ticks: Vec<_> =
             scale.ticks().into_iter().map(|(share, label)| (left + width * share, label)).collect();
         ticks.retain(|tick| (x(self.least) - 0.01..=x(self.greatest) + 0.01).contains(&tick.0));
-        ticks
-            .iter()
-            .for_each(|&(x, _)| canvas.line(&[(x, top), (x, top + 8.0)], Stroke::solid(GREY, 0.4)));
+        for &(x, _) in &ticks {
+            canvas.line(&[(x, top), (x, top + 8.0)], Stroke::solid(GREY, 0.4));
+        }
         canvas.labels_along(top + 8.5 + LINE / 2.0, (0.0, canvas.width), &ticks);
         canvas.height = top + 9.0 + LINE;
         canvas.title_below((left, left + width), &self.title);

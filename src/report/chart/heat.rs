@@ -48,17 +48,20 @@ impl Panel for HeatMap {
 
     fn draw(&self, canvas: &mut Canvas, frame: Frame) {
         let [columns, rows] = self.scales();
-        let size =
-            (frame.width / self.axes[0].len() as f64, frame.height / self.axes[1].len() as f64);
+        let width = frame.width / self.axes[0].len() as f64;
+        let height = frame.height / self.axes[1].len() as f64;
         let label = |tile: &Tile| typeset(&number(tile.ratio));
-        let has_room = size.1 >= LINE && size.0 >= 1.5 + widest(self.tiles.iter().map(label));
+        let has_room = height >= LINE && width >= 1.5 + widest(self.tiles.iter().map(label));
+
         for tile in &self.tiles {
             let middle = frame.at((columns.share(tile.x), rows.share(tile.y)));
-            let (x, y) = (middle.0 - size.0 / 2.0, middle.1 - size.1 / 2.0);
+            let x = middle.0 - width / 2.0;
+            let y = middle.1 - height / 2.0;
             let (fill, is_dark) = self.colours.colour(tile.ratio);
             let ink = if is_dark { WHITE } else { INK };
-            let side = (0.4 * size.0.min(size.1)).min(3.5);
-            canvas.rectangle((x, y), size, fill);
+            let side = (0.4 * width.min(height)).min(3.5);
+
+            canvas.rectangle((x, y), (width, height), fill);
             if !tile.is_whole {
                 canvas.polygon(&[(x, y), (x + side, y), (x, y + side)], ink);
             }
@@ -66,7 +69,7 @@ impl Panel for HeatMap {
                 canvas.text(middle, &label(tile), Anchor::Middle, ink);
             } else if tile.ratio < 0.995 {
                 // In grey, a loss is as dark as a gain.
-                let reach = (0.3 * size.0).min(2.0);
+                let reach = (0.3 * width).min(2.0);
                 canvas.line(
                     &[(middle.0 - reach, middle.1), (middle.0 + reach, middle.1)],
                     Stroke::solid(ink, 0.6),

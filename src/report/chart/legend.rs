@@ -1,6 +1,6 @@
 //! The one legend of a figure.
 
-use super::canvas::{Anchor, Canvas, Stroke};
+use super::canvas::{Anchor, Canvas, Fill, Stroke};
 use super::style::{Colour, GREY, INK, Style};
 use super::text::{LINE, widest, wrap};
 
@@ -29,16 +29,15 @@ pub fn draw(canvas: &mut Canvas, entries: &[(Mark, String)]) {
         (0..columns).map(width).collect()
     };
     let total = |columns: usize| widths(columns).iter().sum::<f64>() - GAP;
-    let counts = (1..=entries.len()).map(|rows| entries.len().div_ceil(rows));
-    let Some(columns) =
-        counts.into_iter().find(|&count| count == 1 || total(count) <= canvas.width - 2.0)
-    else {
-        return;
-    };
+    let fits = |&columns: &usize| columns == 1 || total(columns) <= canvas.width - 2.0;
+    let mut column_counts = (1..=entries.len()).map(|rows| entries.len().div_ceil(rows));
+    let Some(columns) = column_counts.find(fits) else { return };
+
     let widths = widths(columns);
     let left = (canvas.width - total(columns)) / 2.0;
     for (entries, labels) in entries.chunks(columns).zip(labels.chunks(columns)) {
-        let (mut x, y) = (left, canvas.height + LINE / 2.0);
+        let mut x = left;
+        let y = canvas.height + LINE / 2.0;
         for (((mark, name), lines), width) in entries.iter().zip(labels).zip(&widths) {
             let ends = [(x, y), (x + 24.0, y)];
             let middle = (x + 12.0, y);
@@ -48,7 +47,7 @@ pub fn draw(canvas: &mut Canvas, entries: &[(Mark, String)]) {
                 Mark::Ring => canvas.ring((x + 19.0, y), GREY),
                 Mark::Series(style) => canvas.series(name, |canvas| {
                     canvas.line(&ends, Stroke::of(style));
-                    canvas.marker(middle, style, true);
+                    canvas.marker(middle, style, Fill::Solid);
                 }),
             }
             canvas.lines((x + MARK_WIDTH, canvas.height), lines, Anchor::Start, INK);

@@ -6,6 +6,7 @@ use super::legend::{self, Legend};
 use super::style::{DISTINCT, GREY, INK};
 use super::text::{self, LINE, widest, wrap};
 use super::{Chart, Datum, Size, TALLEST};
+use std::ops::Range;
 
 const TICK: f64 = 2.5;
 /// Between panels, and to the right of the last.
@@ -77,76 +78,148 @@ impl<P: Panel> Panels<P> {
     }
 }
 
+/// Where the panels of a figure go, and what is written around them.
+struct Arrangement {
+    columns: usize,
+    /// Of each panel.
+    ticks: Vec<[Vec<(f64, String)>; 2]>,
+    titles: Vec<Vec<String>>,
+    y_title: Vec<String>,
+    /// Labels that every panel shares stand only on the outside.
+    shares_x_labels: bool,
+    shares_y_labels: bool,
+    /// The outer edges of the first and the last column's frames.
+    left: f64,
+    right: f64,
+    frame_width: f64,
+    between_frames: f64,
+}
+
+impl Arrangement {
+    fn new<P: Panel>(figure: &Panels<P>, size: Size) -> Self {
+        let panels = &figure.panels;
+        let columns = figure.columns(size);
+        let ticks: Vec<_> = panels.iter().map(Panel::ticks).collect();
+        let is_shared = |axis: usize| ticks.iter().all(|own| own[axis] == ticks[0][axis]);
+        let shares_x_labels = is_shared(0);
+        let shares_y_labels = is_shared(1);
+
+        let y_labels = ticks.iter().flat_map(|[_, y_ticks]| y_ticks).map(|(_, label)| label);
+        let labels_width = widest(y_labels) + TICK + 2.0;
+        let margin = panels.iter().map(Panel::margin).fold(0.0, f64::max);
+        let between_frames = GAP + margin + if shares_y_labels { 0.0 } else { labels_width };
+        let y_title = wrap(&figure.y_title, 135.0);
+        let left = y_title.len() as f64 * LINE + 2.0 + labels_width;
+        let right = size.width() - margin - GAP;
+        let room = size.width() - left - margin - GAP;
+        let frame_width = (room + between_frames) / columns as f64 - between_frames;
+
+        let titles =
+            panels.iter().map(|panel| wrap(panel.title(), frame_width + GAP - 2.0)).collect();
+        Self {
+            columns,
+            ticks,
+            titles,
+            y_title,
+            shares_x_labels,
+            shares_y_labels,
+            left,
+            right,
+            frame_width,
+            between_frames,
+        }
+    }
+
+    fn rows(&self) -> usize {
+        self.titles.len().div_ceil(self.columns)
+    }
+
+    fn panels_in(&self, row: usize) -> Range<usize> {
+        row * self.columns..self.titles.len().min((row + 1) * self.columns)
+    }
+
+    fn labelled_axes(&self, panel: usize) -> Labelled {
+        Labelled {
+            x: !self.shares_x_labels || panel + self.columns >= self.titles.len(),
+            y: !self.shares_y_labels || panel.is_multiple_of(self.columns),
+        }
+    }
+
+    /// For the titles of a row.
+    fn room_above(&self, row: usize) -> f64 {
+        let lines = self.titles[self.panels_in(row)].iter().map(Vec::len).max().unwrap_or(0);
+        4.0 + LINE * lines as f64
+    }
+
+    /// For the ticks of a row, and their labels.
+    fn room_below(&self, row: usize) -> f64 {
+        let last = self.panels_in(row).end - 1;
+        TICK + if self.labelled_axes(last).x { LINE + 3.0 } else { 0.0 }
+    }
+}
+
+/// Which axes of a panel have labels at their ticks.
+struct Labelled {
+    x: bool,
+    y: bool,
+}
+
+impl<P: Panel> Panels<P> {
+    /// Of each frame, in a figure whose legend ends at `top`.
+    fn frame_height(&self, arrangement: &Arrangement, top: f64) -> f64 {
+        let rows = arrangement.rows() as f64;
+        let around = |row| arrangement.room_above(row) + arrangement.room_below(row);
+        let text_height: f64 = (0..arrangement.rows()).map(around).sum();
+        let footer_height = if self.colours.is_some() { 50.0 } else { 14.0 };
+        let spare = TALLEST - top - text_height - footer_height;
+
+        let in_proportion = (0.72 * arrangement.frame_width).max(70.0);
+        let tallest = self.panels.iter().map(Panel::tallest).fold(0.0, f64::max);
+        let height = (spare / rows).min(in_proportion).min(tallest).max(30.0);
+
+        // So that the title of the y axis is never longer than the axis.
+        let shortfall = widest(&arrangement.y_title) + 2.0 - (text_height + rows * height);
+        height + shortfall.max(0.0) / rows
+    }
+
+    fn draw_row(&self, canvas: &mut Canvas, arrangement: &Arrangement, row: usize, height: f64) {
+        let width = arrangement.frame_width;
+        for (column, panel) in arrangement.panels_in(row).enumerate() {
+            let left = arrangement.left + column as f64 * (width + arrangement.between_frames);
+            let top = canvas.height + arrangement.room_above(row);
+            let title = &arrangement.titles[panel];
+            let title_top = top - 2.0 - LINE * title.len() as f64;
+            canvas.lines((left + width / 2.0, title_top), title, Anchor::Middle, INK);
+
+            let frame = Frame { left, top, width, height };
+            self.panels[panel].draw(canvas, frame);
+            draw_axes(canvas, frame, &arrangement.ticks[panel], arrangement.labelled_axes(panel));
+        }
+        canvas.height += arrangement.room_above(row) + height + arrangement.room_below(row);
+    }
+}
+
 impl<P: Panel> Chart for Panels<P> {
     fn draw(&self, size: Size) -> Canvas {
         let mut canvas = Canvas::new(size.width());
         legend::draw(&mut canvas, &self.legend);
-        let columns = self.columns(size);
-        let count = self.panels.len();
-        let ticks: Vec<_> = self.panels.iter().map(Panel::ticks).collect();
-        // Labels that every panel shares stand only on the outside.
-        let is_shared = [0, 1].map(|axis| ticks.iter().all(|own| own[axis] == ticks[0][axis]));
-        let labels =
-            widest(ticks.iter().flat_map(|ticks| &ticks[1]).map(|tick| &tick.1)) + TICK + 2.0;
-        let margin = self.panels.iter().map(Panel::margin).fold(0.0, f64::max);
-        let between = GAP + margin + if is_shared[1] { 0.0 } else { labels };
-        let y_title = wrap(&self.y_title, 135.0);
-        let left = y_title.len() as f64 * LINE + 2.0 + labels;
-        let width = (canvas.width - left - margin - GAP + between) / columns as f64 - between;
-
-        let titles: Vec<_> =
-            self.panels.iter().map(|panel| wrap(panel.title(), width + GAP - 2.0)).collect();
-        let above = |titles: &[Vec<String>]| {
-            4.0 + LINE * titles.iter().map(Vec::len).max().unwrap_or(0) as f64
-        };
-        let has_x_labels = |index: usize| !is_shared[0] || index + columns >= count;
-        let below = |row: usize| {
-            TICK + if has_x_labels((row + 1) * columns - 1) { LINE + 3.0 } else { 0.0 }
-        };
-        let rows = || titles.chunks(columns).enumerate();
-        let furniture: f64 = rows().map(|(row, titles)| above(titles) + below(row)).sum();
-        let spare =
-            TALLEST - canvas.height - furniture - if self.colours.is_some() { 50.0 } else { 14.0 };
-        let tallest = self.panels.iter().map(Panel::tallest).fold(0.0, f64::max);
-        let height =
-            (spare / rows().len() as f64).min((0.72 * width).max(70.0)).min(tallest).max(30.0);
 
         let top = canvas.height;
-        // So that the title of the y axis is never longer than the axis.
-        let shortfall = widest(&y_title) + 2.0 - (furniture + rows().len() as f64 * height);
-        let height = height + shortfall.max(0.0) / rows().len() as f64;
-        for (row, titles) in rows() {
-            for (column, title) in titles.iter().enumerate() {
-                let index = row * columns + column;
-                let frame = Frame {
-                    left: left + column as f64 * (width + between),
-                    top: canvas.height + above(titles),
-                    width,
-                    height,
-                };
-                let title_top = frame.top - 2.0 - LINE * title.len() as f64;
-                canvas.lines((frame.left + width / 2.0, title_top), title, Anchor::Middle, INK);
-                self.panels[index].draw(&mut canvas, frame);
-                draw_axes(
-                    &mut canvas,
-                    frame,
-                    &ticks[index],
-                    [has_x_labels(index), !is_shared[1] || column == 0],
-                );
-            }
-            canvas.height += above(titles) + height + below(row);
+        let arrangement = Arrangement::new(self, size);
+        let height = self.frame_height(&arrangement, top);
+        for row in 0..arrangement.rows() {
+            self.draw_row(&mut canvas, &arrangement, row, height);
         }
-        for (line, text) in y_title.iter().enumerate() {
-            canvas.text(
-                ((line as f64 + 0.55) * LINE, (top + canvas.height) / 2.0),
-                text,
-                Anchor::Upright,
-                INK,
-            );
+
+        let middle = (top + canvas.height) / 2.0;
+        for (line, text) in arrangement.y_title.iter().enumerate() {
+            canvas.text(((line as f64 + 0.55) * LINE, middle), text, Anchor::Upright, INK);
         }
-        let span = (left, canvas.width - margin - GAP);
+        let span = (arrangement.left, arrangement.right);
         canvas.title_below(span, &self.x_title);
-        self.colours.iter().for_each(|colours| colours.draw_bar(&mut canvas, span));
+        if let Some(colours) = &self.colours {
+            colours.draw_bar(&mut canvas, span);
+        }
         canvas
     }
 
@@ -159,23 +232,29 @@ fn draw_axes(
     canvas: &mut Canvas,
     frame: Frame,
     ticks: &[Vec<(f64, String)>; 2],
-    has_labels: [bool; 2],
+    labelled: Labelled,
 ) {
     let (left, bottom) = frame.at((0.0, 0.0));
     let (right, top) = frame.at((1.0, 1.0));
     let stroke = Stroke::solid(GREY, 0.5);
     canvas.line(&[(left, top), (left, bottom), (right, bottom)], stroke);
+
     let columns: Vec<_> =
         ticks[0].iter().map(|(x, label)| (frame.at((*x, 0.0)).0, label.clone())).collect();
     let rows: Vec<_> =
         ticks[1].iter().map(|(y, label)| (frame.at((0.0, *y)).1, label.clone())).collect();
-    columns.iter().for_each(|&(x, _)| canvas.line(&[(x, bottom), (x, bottom + TICK)], stroke));
-    rows.iter().for_each(|&(y, _)| canvas.line(&[(left - TICK, y), (left, y)], stroke));
-    if has_labels[0] {
+    for &(x, _) in &columns {
+        canvas.line(&[(x, bottom), (x, bottom + TICK)], stroke);
+    }
+    for &(y, _) in &rows {
+        canvas.line(&[(left - TICK, y), (left, y)], stroke);
+    }
+
+    if labelled.x {
         let room = (left - GAP / 2.0 + 1.0, right + GAP / 2.0 - 1.0);
         canvas.labels_along(bottom + TICK + 0.5 + text::LINE / 2.0, room, &columns);
     }
-    if has_labels[1] {
+    if labelled.y {
         canvas.labels_beside(left - TICK - 1.5, (top - 1.9, bottom + TICK), &rows);
     }
 }

@@ -39,23 +39,31 @@ pub fn write(canvas: &Canvas) -> (Vec<u8>, BTreeSet<char>) {
         lacking: BTreeSet::new(),
     };
     page.content.set_line_join(LineJoinStyle::RoundJoin);
-    canvas.shapes.iter().for_each(|shape| page.draw(shape));
+    for shape in &canvas.shapes {
+        page.draw(shape);
+    }
 
     let mut pdf = Pdf::new();
     let mut next = Ref::new(1);
     // The newest that every pdfTeX includes without a warning.
     pdf.set_version(1, 4);
-    let [catalog, tree, leaf, stream, translucent] = [(); 5].map(|()| next.bump());
+    let catalog = next.bump();
+    let tree = next.bump();
+    let page_object = next.bump();
+    let stream = next.bump();
+    let translucent = next.bump();
+
     let used = (0..FONTS.len()).filter(|&font| !page.subsets[font].characters.is_empty());
     let fonts: Vec<(Name, Ref)> = used
         .map(|font| {
             (FONT_NAMES[font], embed(&mut pdf, &mut next, &FONTS[font], &page.subsets[font]))
         })
         .collect();
+
     pdf.catalog(catalog).pages(tree);
-    pdf.pages(tree).kids([leaf]).count(1);
+    pdf.pages(tree).kids([page_object]).count(1);
     pdf.ext_graphics(translucent).non_stroking_alpha(OPACITY as f32);
-    let mut writer = pdf.page(leaf);
+    let mut writer = pdf.page(page_object);
     writer.parent(tree).contents(stream).media_box(Rect::new(
         0.0,
         0.0,
@@ -92,7 +100,11 @@ impl Page {
             Shape::Text(at, text, anchor, colour) => {
                 self.set_fill(*colour).text(*at, text, *anchor)
             }
-            Shape::Series(_, shapes) => shapes.iter().for_each(|shape| self.draw(shape)),
+            Shape::Series(_, shapes) => {
+                for shape in shapes {
+                    self.draw(shape);
+                }
+            }
         }
     }
 
@@ -160,7 +172,12 @@ impl Page {
 }
 
 fn embed(pdf: &mut Pdf, next: &mut Ref, font: &Font, subset: &Subset) -> Ref {
-    let [whole, glyphs, descriptor, meanings, file] = [(); 5].map(|()| next.bump());
+    let whole = next.bump();
+    let glyphs = next.bump();
+    let descriptor = next.bump();
+    let meanings = next.bump();
+    let file = next.bump();
+
     let data = subsetter::subset(font.data, 0, &subset.glyphs).expect("the font is sound");
     // Subsets with one tag are taken to be the same when figures meet in a document.
     let hash = xxhash_rust::xxh3::xxh3_64(&data).to_le_bytes();
@@ -198,7 +215,9 @@ fn embed(pdf: &mut Pdf, next: &mut Ref, font: &Font, subset: &Subset) -> Ref {
         .stem_v(80.0)
         .font_file2(file);
     let mut map = UnicodeCmap::new(Name(b"Custom"), IDENTITY);
-    subset.characters.iter().for_each(|(&number, &c)| map.pair(number, c));
+    for (&number, &c) in &subset.characters {
+        map.pair(number, c);
+    }
     pdf.cmap(meanings, &map.finish());
     pdf.stream(file, &deflated(&data))
         .filter(Filter::FlateDecode)

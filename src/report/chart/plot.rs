@@ -1,7 +1,7 @@
 //! Lines, bands and markers on two numeric axes.
 
 use super::Datum;
-use super::canvas::{Anchor, Canvas, Point, Shape, Stroke};
+use super::canvas::{Anchor, Canvas, Fill, Point, Shape, Stroke};
 use super::panels::{Frame, Panel};
 use super::scale::Scale;
 use super::style::{GREY, INK, PALE, RULE, Style};
@@ -14,10 +14,18 @@ pub const LEVEL: Stroke = Stroke::solid(0x999999, 0.6);
 /// With more points than this, only a few get a marker.
 const MOST_MARKERS: usize = 12;
 
+#[derive(Clone, Copy)]
+pub struct EstimateAt {
+    pub x: f64,
+    pub y: Interval,
+    /// Whether every run behind it converged. If not, its marker is hollow.
+    pub is_whole: bool,
+}
+
 #[derive(Clone)]
 pub enum Form {
-    /// Estimates joined by a line within their band. One that is not `true` is drawn hollow.
-    Estimates(Vec<(f64, Interval, bool)>),
+    /// Joined by a line within their band.
+    Estimates(Vec<EstimateAt>),
     /// The same on its side: for each y, an x within its band.
     Sideways(Vec<(f64, Interval)>),
     /// A step function, from 0, that rises at each of these corners.
@@ -68,56 +76,75 @@ impl Plot {
         let shown = |points: &[Point]| -> Vec<Point> {
             points.iter().filter(|point| self.y.shows(point.1)).map(|&point| at(point)).collect()
         };
-        let mut end = None;
-        let mut line =
-            |canvas: &mut Canvas, points: Vec<Point>, hollow: &[Point], is_dense: bool| {
-                canvas.line(&thinned(&points), Stroke::of(style));
-                let is_dense = is_dense || points.len() > MOST_MARKERS;
-                let marked = if is_dense { spaced(&points, phase) } else { points.clone() };
-                marked.into_iter().for_each(|point| canvas.marker(point, style, true));
-                hollow.iter().for_each(|&point| canvas.marker(point, style, false));
-                end = points.last().copied().or(end);
-            };
+
+        let mut pen = Pen { style, phase, end: None };
         match &series.form {
             // A cell with no estimate breaks the line, rather than being bridged.
             Form::Estimates(points) => {
-                for stretch in points.split(|point| !self.y.shows(point.1.estimate)) {
-                    let points = stretch.iter().map(|&(x, y, _)| bounds(y).map(|y| at((x, y))));
-                    let middle = draw_band(canvas, points.collect(), style);
-                    let hollow = middle.iter().zip(stretch).filter(|(_, point)| !point.2);
-                    let hollow: Vec<Point> = hollow.map(|(place, _)| *place).collect();
-                    line(canvas, middle, &hollow, false);
+                for stretch in points.split(|point| !self.y.shows(point.y.estimate)) {
+                    let band =
+                        stretch.iter().map(|point| bounds(point.y).map(|y| at((point.x, y))));
+                    let middle = draw_band(canvas, band.collect(), style);
+                    pen.line(canvas, &middle);
+                    for (&place, point) in middle.iter().zip(stretch) {
+                        if !point.is_whole {
+                            canvas.marker(place, style, Fill::Hollow);
+                        }
+                    }
                 }
             }
             Form::Sideways(points) => {
-                let reached = points.iter().filter(|point| self.x.shows(point.1.estimate));
-                let middle = draw_band(
-                    canvas,
-                    reached.map(|&(y, x)| bounds(x).map(|x| at((x, y)))).collect(),
-                    style,
-                );
-                line(canvas, middle, &[], false);
+                let reached = points.iter().filter(|(_, x)| self.x.shows(x.estimate));
+                let band = reached.map(|&(y, x)| bounds(x).map(|x| at((x, y))));
+                let middle = draw_band(canvas, band.collect(), style);
+                pen.line(canvas, &middle);
             }
             Form::Steps(corners) => {
+                let right_edge = (f64::MAX, corners.last().map_or(0.0, |last| last.1));
                 let mut points = vec![at((0.0, 0.0))];
                 let mut level = 0.0;
-                for &(x, share) in
-                    corners.iter().chain(&[(f64::MAX, corners.last().map_or(0.0, |last| last.1))])
-                {
+                for &(x, share) in corners.iter().chain([&right_edge]) {
                     points.extend([at((x, level)), at((x, share))]);
                     level = share;
                 }
-                line(canvas, points, &[], true);
+                pen.line_with_markers(canvas, &points, &spaced(&points, phase));
             }
             Form::Line(points, ringed) => {
-                line(canvas, shown(points), &[], false);
-                shown(ringed.as_slice())
-                    .into_iter()
-                    .for_each(|point| canvas.ring(point, style.colour));
+                pen.line(canvas, &shown(points));
+                for point in shown(ringed.as_slice()) {
+                    canvas.ring(point, style.colour);
+                }
             }
             Form::Highlight(points) => canvas.line(&thinned(&shown(points)), HIGHLIGHT),
         }
-        end
+        pen.end
+    }
+}
+
+/// Draws the lines of one series, and remembers where the last one ended.
+struct Pen {
+    style: Style,
+    /// See [`spaced`].
+    phase: f64,
+    end: Option<Point>,
+}
+
+impl Pen {
+    /// With a marker at each point, if they are few.
+    fn line(&mut self, canvas: &mut Canvas, points: &[Point]) {
+        if points.len() > MOST_MARKERS {
+            self.line_with_markers(canvas, points, &spaced(points, self.phase));
+        } else {
+            self.line_with_markers(canvas, points, points);
+        }
+    }
+
+    fn line_with_markers(&mut self, canvas: &mut Canvas, points: &[Point], markers: &[Point]) {
+        canvas.line(&thinned(points), Stroke::of(self.style));
+        for &point in markers {
+            canvas.marker(point, self.style, Fill::Solid);
+        }
+        self.end = points.last().copied().or(self.end);
     }
 }
 
@@ -142,21 +169,29 @@ impl Panel for Plot {
         let [columns, rows] = self.ticks();
         let mut rule =
             |from: Point, to: Point, stroke| canvas.line(&[frame.at(from), frame.at(to)], stroke);
-        columns.iter().for_each(|&(x, _)| rule((x, 0.0), (x, 1.0), Stroke::solid(RULE, 0.4)));
-        rows.iter().for_each(|&(y, _)| rule((0.0, y), (1.0, y), Stroke::solid(RULE, 0.4)));
-        self.levels.iter().map(|&y| self.y.share(y)).for_each(|y| rule((0.0, y), (1.0, y), LEVEL));
+        for (x, _) in columns {
+            rule((x, 0.0), (x, 1.0), Stroke::solid(RULE, 0.4));
+        }
+        for (y, _) in rows {
+            rule((0.0, y), (1.0, y), Stroke::solid(RULE, 0.4));
+        }
+        for &level in &self.levels {
+            let y = self.y.share(level);
+            rule((0.0, y), (1.0, y), LEVEL);
+        }
 
         let mut ends = Vec::new();
         for (order, series) in self.series.iter().enumerate() {
             canvas.series(&series.name, |canvas| {
-                ends.extend(
-                    self.draw_series(canvas, frame, series, order).map(|end| (end, &series.detail)),
-                );
+                if let Some(end) = self.draw_series(canvas, frame, series, order) {
+                    ends.push((end, &series.detail));
+                }
             });
         }
         if self.has_end_labels {
             draw_end_labels(canvas, frame, ends);
         }
+
         let notice = wrap(self.notice.unwrap_or_default(), frame.width - 4.0);
         if notice.len() as f64 * LINE < 0.8 * frame.height {
             canvas.lines(frame.at((0.5, 0.85)), &notice, Anchor::Middle, GREY);
@@ -170,8 +205,8 @@ impl Panel for Plot {
             let datum = |&(x, y): &Point| Datum::new(&self.title, &name, x, y);
             match form {
                 Form::Estimates(points) => {
-                    data.extend(points.iter().map(|&(x, value, is_whole)| Datum {
-                        value,
+                    data.extend(points.iter().map(|&EstimateAt { x, y, is_whole }| Datum {
+                        value: y,
                         is_whole: Some(is_whole),
                         ..datum(&(x, 0.0))
                     }))
@@ -188,12 +223,9 @@ impl Panel for Plot {
                 }
                 Form::Line(points, ringed) => {
                     data.extend(points.iter().map(datum));
-                    data.extend(
-                        ringed.map(|point| Datum {
-                            series: format!("{name}: chosen"),
-                            ..datum(&point)
-                        }),
-                    );
+                    if let Some(point) = ringed {
+                        data.push(Datum { series: format!("{name}: chosen"), ..datum(point) });
+                    }
                 }
             }
         }
@@ -240,7 +272,8 @@ fn spaced(points: &[Point], phase: f64) -> Vec<Point> {
     for pair in points.windows(2) {
         while ahead < length(pair) {
             let share = ahead / length(pair);
-            let [from, to] = [pair[0], pair[1]];
+            let from = pair[0];
+            let to = pair[1];
             places.push((from.0 + share * (to.0 - from.0), from.1 + share * (to.1 - from.1)));
             ahead += stride;
         }

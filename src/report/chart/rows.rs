@@ -1,11 +1,11 @@
 //! Charts with a row for each cell: stacked shares, or an estimate with its interval. A cell's keys
 //! stand in columns to the left, as in a table.
 
-use super::canvas::{Anchor, Canvas, Stroke};
+use super::canvas::{Anchor, Canvas, Fill, Stroke};
 use super::legend::{self, Mark};
 use super::plot::LEVEL;
 use super::scale::Scale;
-use super::style::{GREY, INK, RULE, SHADES, Style};
+use super::style::{Colour, GREY, INK, RULE, SHADES, Style};
 use super::text::{LINE, widest, wrap};
 use super::{Chart, Datum, Size};
 use crate::analysis::interval::Interval;
@@ -52,17 +52,45 @@ impl Rows {
         let natural = |(column, heading): (usize, &String)| {
             widest(self.rows.iter().map(|row| &row.fields[column]).chain([heading])) + 0.01
         };
-        let (widths, mut cap): (Vec<f64>, f64) =
-            (self.headings.iter().enumerate().map(natural).collect(), room);
+        let widths: Vec<f64> = self.headings.iter().enumerate().map(natural).collect();
+        let mut cap = room;
         while cap > 10.0 && widths.iter().map(|width| width.min(cap) + GAP).sum::<f64>() > room {
             cap -= 1.0;
         }
         widths.into_iter().map(|width| width.min(cap)).collect()
     }
+
+    /// `x` places a value across the page.
+    fn draw_content(&self, canvas: &mut Canvas, content: &Content, x: impl Fn(f64) -> f64, y: f64) {
+        match content {
+            Content::Shares(amounts) => {
+                let total = amounts.iter().sum::<f64>();
+                let mut before = 0.0;
+                for (amount, shade) in amounts.iter().zip(SHADES).filter(|part| *part.0 > 0.0) {
+                    let from = x(before / total);
+                    let to = x((before + amount) / total);
+                    canvas.rectangle((from, y - 3.7), (to - from, 7.4), shade);
+                    before += amount;
+                }
+            }
+            Content::Estimate { value, is_whole, solver, style } => {
+                canvas.series(solver, |canvas| {
+                    if !value.low.is_nan() {
+                        let ends = [(x(value.low), y), (x(value.high), y)];
+                        canvas.line(&ends, Stroke::solid(style.colour, 0.6));
+                    }
+                    if self.scale.shows(value.estimate) {
+                        let fill = if *is_whole { Fill::Solid } else { Fill::Hollow };
+                        canvas.marker((x(value.estimate), y), *style, fill);
+                    }
+                })
+            }
+        }
+    }
 }
 
 /// One line of the table. Returns its middle.
-fn draw_fields(canvas: &mut Canvas, fields: &[String], widths: &[f64], colour: u32) -> f64 {
+fn draw_fields(canvas: &mut Canvas, fields: &[String], widths: &[f64], colour: Colour) -> f64 {
     let mut x = 1.0;
     let mut lines = 1;
     for (field, width) in fields.iter().zip(widths) {
@@ -81,6 +109,7 @@ impl Chart for Rows {
         let parts =
             self.parts.iter().zip(SHADES).map(|(&part, shade)| (Mark::Swatch(shade), part.into()));
         legend::draw(&mut canvas, &parts.collect::<Vec<_>>());
+
         let widths = self.widths((1.0 - LEAST_SHARE) * canvas.width - GAP);
         let left = 3.0 + widths.iter().map(|width| width + GAP).sum::<f64>();
         let remarks = widest(self.rows.iter().map(|row| &row.remark)) + GAP;
@@ -97,51 +126,30 @@ impl Chart for Rows {
             .map(|row| draw_fields(&mut canvas, &row.fields, &widths, INK))
             .collect();
         let bottom = canvas.height + 1.0;
+
         let ticks: Vec<_> = self
             .scale
             .ticks()
             .into_iter()
             .map(|(share, label)| (left + (right - left) * share, label))
             .collect();
-        ticks.iter().for_each(|&(x, _)| {
-            canvas.line(&[(x, top), (x, bottom + 2.5)], Stroke::solid(RULE, 0.4))
-        });
-        self.levels
-            .iter()
-            .for_each(|&level| canvas.line(&[(x(level), top), (x(level), bottom)], LEVEL));
+        for &(x, _) in &ticks {
+            canvas.line(&[(x, top), (x, bottom + 2.5)], Stroke::solid(RULE, 0.4));
+        }
+        for &level in &self.levels {
+            canvas.line(&[(x(level), top), (x(level), bottom)], LEVEL);
+        }
         for y in [top, bottom] {
             canvas.line(&[(1.0, y), (canvas.width - 1.0, y)], Stroke::solid(GREY, 0.5));
         }
+
         for (row, y) in self.rows.iter().zip(middles) {
-            match &row.content {
-                Content::Shares(amounts) => {
-                    let total = amounts.iter().sum::<f64>();
-                    let mut before = 0.0;
-                    for (amount, shade) in amounts.iter().zip(SHADES).filter(|part| *part.0 > 0.0) {
-                        let from = x(before / total);
-                        let to = x((before + amount) / total);
-                        canvas.rectangle((from, y - 3.7), (to - from, 7.4), shade);
-                        before += amount;
-                    }
-                }
-                Content::Estimate { value, is_whole, solver, style } => {
-                    canvas.series(solver, |canvas| {
-                        if !value.low.is_nan() {
-                            canvas.line(
-                                &[(x(value.low), y), (x(value.high), y)],
-                                Stroke::solid(style.colour, 0.6),
-                            );
-                        }
-                        if self.scale.shows(value.estimate) {
-                            canvas.marker((x(value.estimate), y), *style, *is_whole);
-                        }
-                    })
-                }
-            }
+            self.draw_content(&mut canvas, &row.content, x, y);
             if has_remarks {
                 canvas.text((right + GAP, y), &row.remark, Anchor::Start, INK);
             }
         }
+
         canvas.labels_along(bottom + 3.0 + LINE / 2.0, (0.0, canvas.width - 0.5), &ticks);
         canvas.height = bottom + 3.5 + LINE;
         canvas.title_below((left, right), &self.title);

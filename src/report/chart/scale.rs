@@ -46,6 +46,7 @@ impl Scale {
         let places = values.filter(|&value| scale.shows(value)).map(|value| scale.transform(value));
         let ends = places.map(|at| (at, at)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let (low, high) = ends.unwrap_or((0.0, 1.0));
+
         // Ticks have three digits, so a narrower range would repeat its labels.
         let least_span = if is_log {
             0.1
@@ -55,7 +56,12 @@ impl Scale {
         let room = (0.06 * (high - low)).max((least_span - (high - low)) / 2.0);
         scale.low = low - room;
         scale.high = high + room;
-        let ticks = if is_log { log_ticks } else { linear_ticks }(scale.low, scale.high);
+
+        let ticks = if is_log {
+            log_ticks(scale.low, scale.high)
+        } else {
+            linear_ticks(scale.low, scale.high)
+        };
         scale.with_ticks(ticks)
     }
 

@@ -6,7 +6,8 @@ use crate::report::format::xml;
 use crate::report::typeset::{plain, styled_xml};
 
 pub fn write(canvas: &Canvas, title: &str) -> String {
-    let (width, height) = (canvas.width, canvas.height.ceil());
+    let width = canvas.width;
+    let height = canvas.height.ceil();
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}pt\" height=\"{height}pt\" viewBox=\"0 0 {width} {height}\" role=\"img\" \
          font-family=\"'DejaVu Sans Condensed', Helvetica, Arial, 'Liberation Sans', sans-serif\" font-size=\"{SIZE}\" \
