@@ -47,94 +47,94 @@ pub fn styled_xml(text: &str, open: &str, close: &str) -> String {
     runs_of_text(text).map(run).collect()
 }
 
+const MATHEMATICS: [(&str, &str); 18] = [
+    ("ₘᵢₙ", "_{\\min}"),
+    ("ₘₐₓ", "_{\\max}"),
+    ("ᵣ", "_r"),
+    ("₀", "_0"),
+    ("α", "\\alpha"),
+    ("β", "\\beta"),
+    ("γ", "\\gamma"),
+    ("η", "\\eta"),
+    ("σ", "\\sigma"),
+    ("ℓ", "\\ell"),
+    ("×", "\\times"),
+    ("−", "-"),
+    ("∞", "\\infty"),
+    ("‖", "\\|"),
+    ("δ", "\\delta"),
+    ("λ", "\\lambda"),
+    ("μ", "\\mu"),
+    ("ε", "\\varepsilon"),
+];
+const ACCENTED: &str =
+    "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝčćłńřšśžźżČĆŁŘŠŚŽŹŻőű–—";
+
 /// With its symbols as mathematics, for plain pdfLaTeX. A character that has no form
 /// there is given by its number, as it would stop the whole document.
 pub fn styled_latex(text: &str) -> String {
-    const MATHEMATICS: [(&str, &str); 18] = [
-        ("ₘᵢₙ", "_{\\min}"),
-        ("ₘₐₓ", "_{\\max}"),
-        ("ᵣ", "_r"),
-        ("₀", "_0"),
-        ("α", "\\alpha"),
-        ("β", "\\beta"),
-        ("γ", "\\gamma"),
-        ("η", "\\eta"),
-        ("σ", "\\sigma"),
-        ("ℓ", "\\ell"),
-        ("×", "\\times"),
-        ("−", "-"),
-        ("∞", "\\infty"),
-        ("‖", "\\|"),
-        ("δ", "\\delta"),
-        ("λ", "\\lambda"),
-        ("μ", "\\mu"),
-        ("ε", "\\varepsilon"),
-    ];
-    const ACCENTED: &str =
-        "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝčćłńřšśžźżČĆŁŘŠŚŽŹŻőű–—";
     let mut out = String::new();
     let mut formula = String::new();
     let mut unbroken = 0;
     for (mut rest, is_italic) in runs_of_text(text) {
         while let Some(c) = rest.chars().next() {
-            let raised = rest.len() - rest.trim_start_matches(|c| SUPERSCRIPTS.contains(c)).len();
-            let (length, part) = match MATHEMATICS
-                .iter()
-                .find(|(symbol, _)| rest.starts_with(symbol))
-            {
-                Some((symbol, command)) => (symbol.len(), Some((*command).to_owned())),
-                None if raised > 0 => {
-                    let lower = |c| {
-                        SUPERSCRIPTS
-                            .chars()
-                            .zip(RAISED.chars())
-                            .find(|pair| pair.0 == c)
-                            .map(|pair| pair.1)
-                    };
-                    (
-                        raised,
-                        Some(format!(
-                            "^{{{}}}",
-                            rest[..raised].chars().filter_map(lower).collect::<String>()
-                        )),
-                    )
-                }
-                None => (c.len_utf8(), (is_italic && c.is_ascii_alphabetic()).then(|| c.into())),
-            };
-            rest = &rest[length..];
-            match part {
+            if let Some((length, part)) = leading_mathematics(rest, is_italic) {
                 // Two subscripts in a row would be an error.
-                Some(part) if part.starts_with(['_', '^']) && formula.contains(['_', '^']) => {
-                    formula += &format!("{{}}{part} ")
+                if part.starts_with(['_', '^']) && formula.contains(['_', '^']) {
+                    formula += "{}";
                 }
-                Some(part) => formula += &format!("{part} "),
-                None => {
-                    close_formula(&mut out, &mut formula);
-                    // A long file name would otherwise run off the page.
-                    unbroken = if c == ' ' { 0 } else { unbroken + 1 };
-                    if unbroken >= 24 && unbroken % 4 == 0 {
-                        out += "\\allowbreak{}";
-                    }
-                    match c {
-                        '\u{a0}' => out.push('~'),
-                        '"' => out += "''",
-                        _ if c.is_ascii() || ACCENTED.contains(c) => out += &latex(&c.to_string()),
-                        _ => out += &format!("{{[}}U+{:04X}{{]}}", u32::from(c)),
-                    }
-                }
+                formula += &format!("{part} ");
+                rest = &rest[length..];
+                continue;
             }
+
+            close_formula(&mut out, &mut formula);
+            // A long file name would otherwise run off the page.
+            unbroken = if c == ' ' { 0 } else { unbroken + 1 };
+            if unbroken >= 24 && unbroken % 4 == 0 {
+                out += "\\allowbreak{}";
+            }
+            out += &latex_character(c);
+            rest = &rest[c.len_utf8()..];
         }
     }
     close_formula(&mut out, &mut formula);
     out
 }
 
+/// If `text` begins with mathematics, the length of that in bytes, and its LaTeX.
+fn leading_mathematics(text: &str, is_italic: bool) -> Option<(usize, String)> {
+    if let Some((symbol, command)) = MATHEMATICS.iter().find(|(symbol, _)| text.starts_with(symbol))
+    {
+        return Some((symbol.len(), command.to_string()));
+    }
+
+    let lowered =
+        |c| SUPERSCRIPTS.chars().zip(RAISED.chars()).find(|pair| pair.0 == c).map(|pair| pair.1);
+    let power: String = text.chars().map_while(lowered).collect();
+    if !power.is_empty() {
+        let after = text.trim_start_matches(|c| SUPERSCRIPTS.contains(c));
+        return Some((text.len() - after.len(), format!("^{{{power}}}")));
+    }
+
+    let first = text.chars().next()?;
+    (is_italic && first.is_ascii_alphabetic()).then(|| (1, first.into()))
+}
+
+fn latex_character(c: char) -> String {
+    match c {
+        '\u{a0}' => "~".into(),
+        '"' => "''".into(),
+        _ if c.is_ascii() || ACCENTED.contains(c) => latex(&c.to_string()),
+        _ => format!("{{[}}U+{:04X}{{]}}", u32::from(c)),
+    }
+}
+
 fn close_formula(out: &mut String, formula: &mut String) {
     if !formula.is_empty() {
-        *out += &format!(
-            "${{{}}}$",
-            std::mem::take(formula).trim_end().replace(" _", "_").replace(" ^", "^")
-        );
+        let tight = formula.trim_end().replace(" _", "_").replace(" ^", "^");
+        *out += &format!("${{{tight}}}$");
+        formula.clear();
     }
 }
 

@@ -91,8 +91,9 @@ impl<'a> Table<'a> {
         content: impl Fn(usize) -> (Content, String),
     ) -> Vec<Figure> {
         let mut omitted = Omitted::default();
-        let parts =
-            in_parts(&omitted.limit(cells, [MAX_PANELS * MAX_ROWS, MAX_ROWS], "cells"), MAX_ROWS);
+        let cells = omitted.limit(cells, [MAX_PANELS * MAX_ROWS, MAX_ROWS], "cells");
+        let parts = in_parts(&cells, MAX_ROWS);
+
         let figure = |(index, cells): (usize, &Vec<usize>)| {
             let (headings, fields) = columns(context, cells);
             let row = |(&cell, fields): (&usize, Vec<String>)| {
@@ -112,6 +113,7 @@ impl<'a> Table<'a> {
                 levels: self.levels.clone(),
                 parts: self.parts.clone(),
             };
+
             let name = if index == 0 {
                 self.name.into()
             } else {
@@ -146,7 +148,9 @@ fn columns(context: &Context, cells: &[usize]) -> (Vec<String>, Vec<Vec<String>>
     let rows: Vec<Settings> = cells.iter().map(keys_of).collect();
     let mut keys: Vec<&str> = Vec::new();
     for (key, _) in rows.iter().flat_map(Settings::iter) {
-        keys.extend((!keys.contains(&key)).then_some(key));
+        if !keys.contains(&key) {
+            keys.push(key);
+        }
     }
     let fields = |row: &Settings| {
         keys.iter().map(|key| row.get(key).map_or(String::new(), names::value)).collect()
@@ -180,11 +184,10 @@ fn speedups(context: &Context) -> Vec<Figure> {
         } else {
             format!("{}{word}; {used} used", with_bounds(speedup))
         };
-        (
-            estimate(context, cell, speedup, context.is_whole(cell, context.layout.rival(cell))),
-            remark,
-        )
+        let is_whole = context.is_whole(cell, context.layout.rival(cell));
+        (estimate(context, cell, speedup, is_whole), remark)
     };
+
     let summaries = || context.challengers().map(|cell| &context.cells[cell]);
     let caption = format!(
         "Geometric mean over instances on which both converged, with its 95% interval if there are several. Hollow markers have failed or missing runs.{}",
@@ -192,11 +195,8 @@ fn speedups(context: &Context) -> Vec<Figure> {
     );
     let texts =
         ["speedup", "Speed-up in each cell", &caption, &context.title_of(Quantity::Speedup)];
-    Table::of_estimates(texts, summaries().map(|cell| cell.speedup), vec![1.0], true).draw(
-        context,
-        context.challengers().collect(),
-        content,
-    )
+    let table = Table::of_estimates(texts, summaries().map(|cell| cell.speedup), vec![1.0], true);
+    table.draw(context, context.challengers().collect(), content)
 }
 
 fn errors(context: &Context) -> Vec<Figure> {
@@ -210,11 +210,9 @@ fn errors(context: &Context) -> Vec<Figure> {
         caption,
         &context.title_of(Quantity::ErrorAtBudget),
     ];
-    Table::of_estimates(texts, cells.iter().map(|&cell| error(cell)), Vec::new(), true).draw(
-        context,
-        cells,
-        |cell| (estimate(context, cell, error(cell), true), with_bounds(error(cell))),
-    )
+    let table = Table::of_estimates(texts, cells.iter().map(|&cell| error(cell)), Vec::new(), true);
+    let content = |cell| (estimate(context, cell, error(cell), true), with_bounds(error(cell)));
+    table.draw(context, cells, content)
 }
 
 /// Left out if every run converged.
@@ -234,8 +232,8 @@ fn outcomes(context: &Context) -> Vec<Figure> {
         "share of runs",
     ];
     let cells = context.picked.iter().copied().filter(|&cell| !context.is_whole(cell, None));
-    Table::of_shares(texts, Status::ALL.map(Status::name).into_iter().chain(["missing"]).collect())
-        .draw(context, cells.collect(), content)
+    let parts = Status::ALL.map(Status::name).into_iter().chain(["missing"]).collect();
+    Table::of_shares(texts, parts).draw(context, cells.collect(), content)
 }
 
 struct Breakdown {
@@ -256,12 +254,9 @@ impl Breakdown {
             "Over all runs, failed ones too. A number on the right is the mean of the {}.",
             self.unit
         );
-        Table::of_shares(
-            [self.name, self.title, &caption, self.axis],
-            self.parts.map(|part| part.1).into(),
-        )
-        .draw(context, cells.collect(), |cell| {
-            (Content::Shares(totals(cell).into()), number(mean(cell)))
-        })
+        let texts = [self.name, self.title, &caption, self.axis];
+        let table = Table::of_shares(texts, self.parts.map(|(_, label)| label).into());
+        let content = |cell| (Content::Shares(totals(cell).into()), number(mean(cell)));
+        table.draw(context, cells.collect(), content)
     }
 }

@@ -23,6 +23,7 @@ fn median_error(context: &Context) -> Option<Figure> {
     let facets = Facets::new(context.picked.iter().map(entry).collect())
         .map_in_parallel(|&cell| descent(runs, cell));
     facets.sources().find(|points| points.len() > 1)?;
+
     let y = Scale::covering(facets.sources().flatten().map(|point| point.0), true);
     let y_title = names::error(context.layout.stop.target, true);
     let chart = facets.chart(
@@ -48,6 +49,7 @@ fn median_error(context: &Context) -> Option<Figure> {
             Plot { notice, ..Plot::new(title, x, y.clone(), series) }
         },
     );
+
     let reach = if context.layout.stop.relative {
         ""
     } else {
@@ -85,6 +87,7 @@ fn distribution(context: &Context) -> Figure {
     let facets =
         Facets::new(grouped(cells, dimension).into_iter().flat_map(of_dimension).collect());
     let facets = facets.map_in_parallel(|cells: &Vec<usize>| run_lengths(runs, cells).steps());
+
     let x = Scale::covering(facets.sources().flatten().map(|corner| corner.0), true);
     let y = Scale::covering([0.0, 1.0].into_iter(), false);
     let titles = ["evaluations / \u{2062}n", "share of targets reached"];

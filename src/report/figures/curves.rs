@@ -7,11 +7,11 @@ use crate::analysis::curve::{curves, distinct, fit};
 use crate::analysis::estimate::Estimate;
 use crate::analysis::interval::Interval;
 use crate::analysis::quantity::{Quantity, Subject};
-use crate::report::chart::plot::{Form, Plot};
+use crate::report::chart::plot::{EstimateAt, Form, Plot};
 use crate::report::chart::scale::Scale;
 use crate::report::format::{bounds, number};
 use crate::report::tables::grid::Grid;
-use crate::report::tables::usage;
+use crate::report::tables::{usage, verdicts};
 use crate::settings::Settings;
 
 /// The curves of one solver share a panel if they are at most this many, each named at its end.
@@ -78,7 +78,7 @@ pub(super) struct Line {
 struct Estimated {
     xs: Vec<f64>,
     logs: Vec<Estimate>,
-    points: Vec<(f64, Interval, bool)>,
+    points: Vec<EstimateAt>,
 }
 
 pub(super) struct Along<'a> {
@@ -99,17 +99,17 @@ impl Along<'_> {
         let facets = shared.unwrap_or_else(|| facets_with(None));
         let points = || facets.sources().flat_map(|line| &line.points);
         points().next()?;
+
         let level = self.quantity.needs_baseline().then_some(1.0);
-        let x = Scale::of_axis(
-            &distinct(&points().map(|point| point.0).collect::<Vec<_>>()),
-            self.along == "dimension",
-        );
+        let xs: Vec<f64> = points().map(|point| point.x).collect();
+        let x = Scale::of_axis(&distinct(&xs), self.along == "dimension");
         // A vast interval from a handful of instances runs off the plot, rather than flatten it.
         let extent = |i: Interval| {
             [i.estimate, i.low, i.high].map(|y| y.clamp(i.estimate / 3.0, 3.0 * i.estimate))
         };
-        let ys = points().map(|point| point.1).filter(|y| y.estimate.is_finite()).flat_map(extent);
+        let ys = points().map(|point| point.y).filter(|y| y.estimate.is_finite()).flat_map(extent);
         let y = Scale::covering(ys.chain(level), true);
+
         let x_title = names::axis_title(self.along);
         let chart = facets.chart(
             self.context,
@@ -119,7 +119,7 @@ impl Along<'_> {
                 let has_values = entries
                     .iter()
                     .flat_map(|entry| &entry.source.points)
-                    .any(|point| y.shows(point.1.estimate));
+                    .any(|point| y.shows(point.y.estimate));
                 Plot {
                     levels: level.into_iter().collect(),
                     has_end_labels,
@@ -128,6 +128,15 @@ impl Along<'_> {
                 }
             },
         );
+
+        let title = format!("{} against {x_title}", self.y_title);
+        let caption = self.caption(&facets);
+        let figure = Figure::new(name, section, [&title, &caption], chart, facets.omitted.clone());
+        let slopes = if self.has_slopes { slopes(&facets) } else { None };
+        Some(Figure { slopes, ..figure })
+    }
+
+    fn caption(&self, facets: &Facets<Estimated>) -> String {
         let meaning = match self.quantity {
             Quantity::Speedup => {
                 "Geometric mean over instances on which both converged; below 1 the solver loses. "
@@ -138,17 +147,15 @@ impl Along<'_> {
             Quantity::ErrorAtBudget | Quantity::ErrorGain => "Geometric mean over all runs. ",
             _ => "",
         };
-        let hollow = if points().all(|point| point.2) {
+        let mut points = facets.sources().flat_map(|line| &line.points);
+        let hollow = if points.all(|point| point.is_whole) {
             ""
         } else {
             " Hollow markers have failed or missing runs."
         };
         let used =
             usage::sentence(facets.sources().flat_map(|line| &line.logs).map(|log| log.usage));
-        let title = format!("{} against {x_title}", self.y_title);
-        let caption = format!("{meaning}Bands are 95% intervals.{hollow}{used}");
-        let figure = Figure::new(name, section, [&title, &caption], chart, facets.omitted.clone());
-        Some(Figure { slopes: self.has_slopes.then(|| slopes(&facets)).flatten(), ..figure })
+        format!("{meaning}Bands are 95% intervals.{hollow}{used}")
     }
 
     fn solver(&self, line: &Line) -> String {
@@ -173,9 +180,9 @@ impl Along<'_> {
     /// A series for each solver, in a panel for each problem.
     fn entries(&self, lines: &[Line], end_key: Option<&str>) -> Vec<Entry<Line>> {
         let entry = |line: &Line| {
-            let [panel, detail] = [false, true].map(|is_end| {
-                names::phrase(&self.problem(line).filtered(|key| (Some(key) == end_key) == is_end))
-            });
+            let problem = self.problem(line);
+            let panel = names::phrase(&problem.filtered(|key| Some(key) != end_key));
+            let detail = names::phrase(&problem.filtered(|key| Some(key) == end_key));
             Entry { panel, name: self.solver(line), detail, source: line.clone() }
         };
         lines.iter().map(entry).collect()
@@ -195,7 +202,7 @@ impl Along<'_> {
             } else {
                 context.is_whole(subject.cell, baseline)
             };
-            (x, log.interval(1).exp(), is_whole)
+            EstimateAt { x, y: log.interval(1).exp(), is_whole }
         };
         Estimated {
             points: line.xs.iter().zip(&line.subjects).zip(&logs).map(point).collect(),
@@ -230,6 +237,7 @@ fn slopes(facets: &Facets<Estimated>) -> Option<Grid> {
             (entry, fit(&entry.source.xs, &entry.source.logs.iter().collect::<Vec<_>>(), 1))
         })
         .collect();
+
     let mut grid = Grid::default();
     grid.left_if_any(
         "problem",
@@ -238,9 +246,6 @@ fn slopes(facets: &Facets<Estimated>) -> Option<Grid> {
     grid.left("solver", fits.iter().map(|(entry, _)| entry.name.clone()));
     grid.right("log-log slope", fits.iter().map(|(_, fit)| number(fit.slope.estimate)));
     grid.left("95% interval", fits.iter().map(|(_, fit)| bounds(fit.slope)));
-    grid.left_if_any(
-        "shape (local slopes)",
-        fits.iter().map(|(_, fit)| crate::report::tables::verdicts::shape(fit)),
-    );
+    grid.left_if_any("shape (local slopes)", fits.iter().map(|(_, fit)| verdicts::shape(fit)));
     (!fits.is_empty()).then_some(grid)
 }

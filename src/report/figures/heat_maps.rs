@@ -20,23 +20,32 @@ pub(super) fn draw(context: &Context) -> Vec<Figure> {
         || context.varying.contains(&"file");
     let free: Vec<&str> =
         axes.into_iter().filter(|&key| !(has_sizes && key == "dimension")).collect();
-    if let (true, [.., y, x]) = (pairs.is_empty(), &free[..]) {
+    if pairs.is_empty()
+        && let [.., y, x] = &free[..]
+    {
         pairs.push([x, y]);
     }
     pairs.into_iter().filter_map(|pair| draw_pair(context, pair)).collect()
 }
 
+/// A cell, with its values on the two axes.
+struct Placed {
+    cell: usize,
+    x: f64,
+    y: f64,
+}
+
 fn draw_pair(context: &Context, [x, y]: [&str; 2]) -> Option<Figure> {
     let layout = context.layout;
     let mut omitted = Omitted::default();
-    let cells: Vec<_> = context
-        .challengers()
-        .filter_map(|cell| Some((cell, layout.number(cell, x)?, layout.number(cell, y)?)))
-        .collect();
+    let place =
+        |cell| Some(Placed { cell, x: layout.number(cell, x)?, y: layout.number(cell, y)? });
+    let cells: Vec<Placed> = context.challengers().filter_map(place).collect();
+
     let other_axes = other_axes(layout, &[x, y]);
-    let solvers = grouped(&cells, |cell| context.solvers.name_without(cell.0, &[x, y]));
+    let solvers = grouped(&cells, |placed| context.solvers.name_without(placed.cell, &[x, y]));
     let one_solver = if let [(name, _)] = &solvers[..] { Some(name.clone()) } else { None };
-    let title = |&&(cell, ..): &&(usize, f64, f64)| {
+    let title = |&&Placed { cell, .. }: &&Placed| {
         let solver = if one_solver.is_some() {
             String::new()
         } else {
@@ -45,18 +54,21 @@ fn draw_pair(context: &Context, [x, y]: [&str; 2]) -> Option<Figure> {
         names::joined(&names::phrase(&context.problem_axes(cell, &other_axes(cell))), &solver)
     };
     let panels = omitted.panels(grouped(&cells, title));
-    let shown = || panels.iter().flat_map(|(_, cells)| cells).map(|cell| &context.cells[cell.0]);
+    let shown =
+        || panels.iter().flat_map(|(_, cells)| cells).map(|placed| &context.cells[placed.cell]);
     shown().next()?;
+
     let speedup = context.title_of(Quantity::Speedup);
     let colours = ColourScale::covering(shown().map(|cell| cell.speedup.estimate), speedup.clone());
-    let heat_map = |(title, cells): &(String, Vec<&(usize, f64, f64)>)| {
-        let tile = |&&(cell, x, y): &&(usize, f64, f64)| Tile {
+    let heat_map = |(title, cells): &(String, Vec<&Placed>)| {
+        let tile = |&&Placed { cell, x, y }: &&Placed| Tile {
             x,
             y,
             ratio: context.cells[cell].speedup.estimate,
             is_whole: context.is_whole(cell, layout.rival(cell)),
         };
-        let (xs, ys): (Vec<f64>, Vec<f64>) = cells.iter().map(|cell| (cell.1, cell.2)).unzip();
+        let (xs, ys): (Vec<f64>, Vec<f64>) =
+            cells.iter().map(|placed| (placed.x, placed.y)).unzip();
         HeatMap {
             title: title.clone(),
             axes: [distinct(&xs), distinct(&ys)],
@@ -73,6 +85,7 @@ fn draw_pair(context: &Context, [x, y]: [&str; 2]) -> Option<Figure> {
             names::axis_title(y),
         )
     };
+
     let subject = one_solver.as_ref().map_or(speedup.clone(), |name| format!("{name}: {speedup}"));
     let title = format!("{subject}, by {} and {}", names::symbol(y), names::symbol(x));
     let caption = format!(

@@ -29,6 +29,7 @@ pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
     };
     let contests: Vec<_> = (0..layout.problems.len()).filter_map(contest).collect();
     let profiles = profiles(context.estimator.runs, solvers.len(), &contests);
+
     let caption = format!(
         "Over {}, from {}. A failed run never counts as solved.",
         plural(profiles[0].data.count() as usize, "instance"),
@@ -63,6 +64,7 @@ pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
         );
         Figure::new(name, Section::Convergence, [title, &caption], chart, omitted.clone())
     };
+
     let mut figures = Vec::new();
     if solvers.len() > 1 {
         figures.push(figure(
@@ -77,25 +79,18 @@ pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
     let keys = |(_, cells): &(String, Vec<usize>)| {
         layout.variant(cells[0]).filtered(|key| context.varying.contains(&key)).label()
     };
-    (
-        figures,
-        csv(
-            &solvers.iter().map(keys).collect::<Vec<_>>(),
-            [("performance", &performance), ("data", &data)],
-        ),
-    )
+    let names: Vec<String> = solvers.iter().map(keys).collect();
+    (figures, csv(&names, [("performance", &performance), ("data", &data)]))
 }
 
 fn csv(names: &[String], profiles: [(&str, &Vec<Corners>); 2]) -> Vec<u8> {
     let mut corners = Vec::new();
     for (kind, curves) in profiles {
-        corners.extend(
-            names
-                .iter()
-                .zip(curves)
-                .flat_map(|(name, curve)| curve.iter().map(move |corner| (kind, name, corner))),
-        );
+        for (name, curve) in names.iter().zip(curves) {
+            corners.extend(curve.iter().map(|corner| (kind, name, corner)));
+        }
     }
+
     let mut table = Table::new(corners.len());
     let mut csv = Vec::new();
     table.text("profile", |row| Some(corners[row].0.into()));
