@@ -59,6 +59,7 @@ impl Submission<'_> {
                 limits.jobs
             )));
         }
+
         let arrays = self
             .stages()
             .into_iter()
@@ -70,6 +71,7 @@ impl Submission<'_> {
                 return Err(ownership::refusal(&path));
             }
         }
+
         let arrays: String = arrays.into_iter().map(|script| script.text + "\n").collect();
         Ok(format!(
             "{arrays}# The merge, submitted with --dependency=afterany on the jobs above:\n{}",
@@ -88,17 +90,18 @@ impl Submission<'_> {
                 "a task is held in the state SPECIAL_EXIT, and the merge waits for it; free it with `scontrol release`, or cancel it and submit again",
             ]);
         }
+
         let mut queue = Queue { folder, ledger };
         if let Err(cause) = self.add_jobs(&mut queue, &queued) {
             // Arrays with no merge after them would run, and leave no tables and no word of why.
             let added = &queue.ledger.jobs[queued.len()..];
-            let is_undone = added.iter().filter(|job| slurm::cancel(&job.id).is_err()).count() == 0;
-            let state = match (added.is_empty(), is_undone) {
-                (true, _) => "Nothing was submitted",
-                (false, true) => "The jobs just submitted are cancelled",
-                (false, false) => {
-                    "Some jobs just submitted could not be cancelled, and have no merge"
-                }
+            let uncancelled = added.iter().filter(|job| slurm::cancel(&job.id).is_err()).count();
+            let state = if added.is_empty() {
+                "Nothing was submitted"
+            } else if uncancelled == 0 {
+                "The jobs just submitted are cancelled"
+            } else {
+                "Some jobs just submitted could not be cancelled, and have no merge"
             };
             return Err(Error::Work(format!(
                 "{cause}. {state}; submitting again sends only what is missing"
@@ -112,40 +115,21 @@ impl Submission<'_> {
     fn add_jobs(&self, queue: &mut Queue, queued: &[(Job, Vec<Task>)]) -> Result<()> {
         let scripts = self.scripts()?;
         let limit = slurm::limits().array;
-        let is_array = |job: &&Job| job.array.is_some();
-        for (stage, unfinished) in
-            self.stages().into_iter().filter(|(_, unfinished)| !unfinished.is_empty())
-        {
-            let covered: BTreeSet<usize> =
-                queued.iter().flat_map(|(job, tasks)| self.covered(stage, job, tasks)).collect();
-            let shards: Vec<usize> =
-                unfinished.iter().copied().filter(|shard| !covered.contains(shard)).collect();
-            let noun = ["tuning shards", "shards"][stage as usize];
-            if shards.len() < unfinished.len() {
-                console::note(&format!(
-                    "{} {noun} are already in the queue",
-                    unfinished.len() - shards.len()
-                ));
+        for (stage, unfinished) in self.stages() {
+            if unfinished.is_empty() {
+                continue;
             }
-            // Shards wait for the trials, and for tasks on an earlier form of the sweep, which hold their locks.
-            let is_in_the_way = |job: &&Job| {
-                let is_ending = queued.iter().any(|(other, tasks)| {
-                    other.id == job.id && tasks.iter().any(|task| task.state == "COMPLETING")
-                });
-                job.array.is_some_and(|array| {
-                    (array.stage, stage) == (Stage::Tuning, Stage::Shards)
-                        || (array.sweep, array.shards) != (self.sweep, self.shards)
-                        || is_ending
-                })
-            };
-            let earlier: Vec<JobId> =
-                queue.ledger.jobs.iter().filter(is_in_the_way).map(|job| job.id.clone()).collect();
+            let shards = self.not_in_queue(stage, unfinished, queued);
+            let noun = stage.noun();
+            let already_queued = unfinished.len() - shards.len();
+            if already_queued > 0 {
+                console::note(&format!("{already_queued} {noun} are already in the queue"));
+            }
+
+            let earlier = queue.ids_of(|job| self.must_wait_for(job, stage, queued));
             for (first, script) in scripts.arrays(stage, &shards, limit) {
-                queue.add(
-                    script,
-                    Some(Array { stage, first, shards: self.shards, sweep: self.sweep }),
-                    &earlier,
-                )?;
+                let array = Array { stage, first, shards: self.shards, sweep: self.sweep };
+                queue.add(script, Some(array), &earlier)?;
             }
             let logs = self.out.join(script::FOLDER);
             console::note(&format!(
@@ -155,18 +139,41 @@ impl Submission<'_> {
                 logs.display()
             ));
         }
-        let is_waiting_merge =
-            |(job, tasks): &(Job, Vec<Task>)| job.array.is_none() && tasks[0].state == "PENDING";
-        if let Some((merge, _)) = queued
-            .last()
-            .filter(|last| queue.ledger.jobs.len() == queued.len() && is_waiting_merge(last))
+
+        let added_nothing = queue.ledger.jobs.len() == queued.len();
+        if added_nothing
+            && let Some((last, tasks)) = queued.last()
+            && last.array.is_none()
+            && tasks[0].state == "PENDING"
         {
-            console::note(&format!("the merge is already in the queue, as job {}", merge.id));
+            console::note(&format!("the merge is already in the queue, as job {}", last.id));
             return Ok(());
         }
-        let arrays: Vec<JobId> =
-            queue.ledger.jobs.iter().filter(is_array).map(|job| job.id.clone()).collect();
+        let arrays = queue.ids_of(|job| job.array.is_some());
         queue.add(scripts.merge(), None, &arrays)
+    }
+
+    fn not_in_queue(
+        &self,
+        stage: Stage,
+        shards: &[usize],
+        queued: &[(Job, Vec<Task>)],
+    ) -> Vec<usize> {
+        let covered: BTreeSet<usize> =
+            queued.iter().flat_map(|(job, tasks)| self.covered(stage, job, tasks)).collect();
+        shards.iter().copied().filter(|shard| !covered.contains(shard)).collect()
+    }
+
+    /// Shards wait for the trials, and for tasks that are ending or on an earlier form of the sweep,
+    /// which hold their locks.
+    fn must_wait_for(&self, job: &Job, stage: Stage, queued: &[(Job, Vec<Task>)]) -> bool {
+        let Some(array) = job.array else { return false };
+        let is_earlier_stage = array.stage == Stage::Tuning && stage == Stage::Shards;
+        let is_outdated = array.sweep != self.sweep || array.shards != self.shards;
+        let is_ending = queued.iter().any(|(other, tasks)| {
+            other.id == job.id && tasks.iter().any(|task| task.state == "COMPLETING")
+        });
+        is_earlier_stage || is_outdated || is_ending
     }
 
     /// The shards that a job's tasks will finish. One that has started has the sweep as it was
@@ -195,11 +202,16 @@ struct Queue {
 }
 
 impl Queue {
+    fn ids_of(&self, is_wanted: impl Fn(&Job) -> bool) -> Vec<JobId> {
+        self.ledger.jobs.iter().filter(|job| is_wanted(job)).map(|job| job.id.clone()).collect()
+    }
+
     /// It starts after any end of the `earlier` jobs, not only success: a shard then runs the trials
     /// that it lacks, and the merge names the shards that are missing.
     fn add(&mut self, script: Script, array: Option<Array>, earlier: &[JobId]) -> Result<()> {
         let path = self.folder.join(&script.file_name);
         atomic::write(&path, &script.text)?;
+
         let (log, noun) =
             if array.is_some() { ("%A_%a", "job array") } else { ("merge-%j", "merge job") };
         // Slurm expands % in the whole path.
@@ -210,10 +222,11 @@ impl Queue {
         options.extend(script.options);
         // Dependencies only work within one cluster.
         options.extend(self.ledger.jobs.last().and_then(|job| job.id.cluster_option()));
-        let numbers: Vec<String> = earlier.iter().map(|job| job.number.to_string()).collect();
-        options.extend(
-            (!earlier.is_empty()).then(|| format!("--dependency=afterany:{}", numbers.join(":"))),
-        );
+        if !earlier.is_empty() {
+            let numbers: Vec<String> = earlier.iter().map(|job| job.number.to_string()).collect();
+            options.push(format!("--dependency=afterany:{}", numbers.join(":")));
+        }
+
         let id = slurm::submit(&path, &options)?;
         let line = format!("submitted {noun} {id}\n");
         self.ledger.add(Job { id, script: path, array })?;

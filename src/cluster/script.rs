@@ -40,7 +40,18 @@ pub(super) enum Stage {
 
 impl Stage {
     pub fn name(self) -> &'static str {
-        ["tuning", "shards"][self as usize]
+        match self {
+            Self::Tuning => "tuning",
+            Self::Shards => "shards",
+        }
+    }
+
+    /// What its tasks are called in messages.
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Tuning => "tuning shards",
+            Self::Shards => "shards",
+        }
     }
 }
 
@@ -69,18 +80,6 @@ impl<'a> Scripts<'a> {
         shards: usize,
         resources: &'a Resources,
     ) -> Result<Self> {
-        let [program, folder] = [program, folder].map(|path| {
-            let quoted = path
-                .to_str()
-                .filter(|text| !text.contains(|c: char| c.is_control() || c == '\\'))
-                .and_then(|text| shlex::try_quote(text).ok());
-            quoted.map(String::from).ok_or_else(|| {
-                Error::Input(format!(
-                    "{} cannot be written in a job script; use a path of plain text",
-                    path.display()
-                ))
-            })
-        });
         // A requeued job starts its script again, which resumes; its log is added to, not replaced.
         let mut options: Vec<String> =
             ["--ntasks=1", "--requeue", "--open-mode=append"].map(String::from).into();
@@ -89,14 +88,26 @@ impl<'a> Scripts<'a> {
             ("time", &resources.time),
             ("mem", &resources.mem),
         ];
-        options.extend(
-            named.iter().filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?))),
-        );
+        for (name, value) in named {
+            if let Some(value) = value {
+                options.push(format!("--{name}={value}"));
+            }
+        }
         options.push(format!("--cpus-per-task={}", resources.cpus));
         options.extend(resources.sbatch.iter().map(|option| one_word(option)));
-        options.iter().try_for_each(|option| check(option))?;
+        for option in &options {
+            check(option)?;
+        }
+
         let name = file_name(name).chars().filter(char::is_ascii).take(24).collect();
-        Ok(Self { name, program: program?, folder: folder?, shards, resources, options })
+        Ok(Self {
+            name,
+            program: quoted(program)?,
+            folder: quoted(folder)?,
+            shards,
+            resources,
+            options,
+        })
     }
 
     /// Each array with the shard that its index 0 stands for. Indices stay below `limit`.
@@ -111,6 +122,7 @@ impl<'a> Scripts<'a> {
                 shards.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",");
             let throttle =
                 self.resources.max_parallel.map_or(String::new(), |most| format!("%{most}"));
+
             let command = format!(
                 "run {} --shard \"$((SLURM_ARRAY_TASK_ID + {first}))/{}\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"{}",
                 self.folder,
@@ -134,6 +146,18 @@ impl<'a> Scripts<'a> {
         let directives: String = options.iter().map(|option| directive(option)).collect();
         let text = format!("#!/bin/sh\n{directives}exec {} {command}\n", self.program);
         Script { file_name: format!("{role}.sh"), options, text }
+    }
+}
+
+/// As one word of a shell script.
+fn quoted(path: &Path) -> Result<String> {
+    let is_plain = |text: &&str| !text.contains(|c: char| c.is_control() || c == '\\');
+    match path.to_str().filter(is_plain).map(shlex::try_quote) {
+        Some(Ok(word)) => Ok(word.into()),
+        _ => Err(Error::Input(format!(
+            "{} cannot be written in a job script; use a path of plain text",
+            path.display()
+        ))),
     }
 }
 

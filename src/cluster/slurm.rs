@@ -40,7 +40,10 @@ impl JobId {
 impl std::fmt::Display for JobId {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(f, "{}", self.number)?;
-        self.cluster.iter().try_for_each(|cluster| write!(f, " on cluster {cluster}"))
+        if let Some(cluster) = &self.cluster {
+            write!(f, " on cluster {cluster}")?;
+        }
+        Ok(())
     }
 }
 
@@ -75,10 +78,10 @@ fn failed(command: &Command, said: &str) -> Error {
 
 fn call(command: &mut Command) -> Result<String> {
     let output = command.output().map_err(|cause| cannot_run(command, cause))?;
-    match output.status.success() {
-        true => Ok(String::from_utf8_lossy(&output.stdout).into()),
-        false => Err(failed(command, &String::from_utf8_lossy(&output.stderr))),
+    if !output.status.success() {
+        return Err(failed(command, &String::from_utf8_lossy(&output.stderr)));
     }
+    Ok(String::from_utf8_lossy(&output.stdout).into())
 }
 
 pub(super) struct Limits {
@@ -115,13 +118,13 @@ pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<Task>> {
     let numbers: Vec<String> = jobs.iter().map(|job| job.number.to_string()).collect();
     let mut squeue = command("squeue");
     squeue.args(["--all", "--noheader", "--array", "--states=all", "--format=%F|%K|%T|%o"]);
-    let queue = match call(
-        squeue.arg(format!("--jobs={}", numbers.join(","))).args(first.cluster_option()),
-    ) {
+    squeue.arg(format!("--jobs={}", numbers.join(","))).args(first.cluster_option());
+    let queue = match call(&mut squeue) {
         // The controller has forgotten it.
         Err(error) if error.to_string().contains("Invalid job id") => String::new(),
         queue => queue?,
     };
+
     let task = |line: &str| {
         let [number, index, state, script] = line.splitn(4, '|').collect::<Vec<_>>()[..] else {
             return None;
@@ -141,13 +144,10 @@ pub(super) fn submit(script: &Path, options: &[String]) -> Result<JobId> {
     let mut sbatch = command("sbatch");
     let child = sbatch.args(options).arg("--parsable").arg(script).spawn();
     let mut child = child.map_err(|cause| cannot_run(&sbatch, cause))?;
+
     let mut said = String::new();
-    for line in child
-        .stderr
-        .take()
-        .into_iter()
-        .flat_map(|stderr| BufReader::new(stderr).split(b'\n').map_while(Result::ok))
-    {
+    let stderr = child.stderr.take().expect("it is piped");
+    for line in BufReader::new(stderr).split(b'\n').map_while(Result::ok) {
         let line = String::from_utf8_lossy(&line);
         if line.contains(RETRYING) {
             let _ = child.kill().and_then(|()| child.wait());
@@ -161,12 +161,13 @@ pub(super) fn submit(script: &Path, options: &[String]) -> Result<JobId> {
     if !output.status.success() {
         return Err(failed(&sbatch, &said));
     }
+
     let reply = String::from_utf8_lossy(&output.stdout);
     let job = |line: &str| {
-        let (number, cluster) = line
-            .trim()
-            .split_once(';')
-            .map_or((line.trim(), None), |(number, cluster)| (number, Some(cluster.into())));
+        let (number, cluster) = match line.trim().split_once(';') {
+            Some((number, cluster)) => (number, Some(cluster.into())),
+            None => (line.trim(), None),
+        };
         Some(JobId { number: number.parse().ok()?, cluster })
     };
     reply
