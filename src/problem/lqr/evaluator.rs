@@ -67,7 +67,9 @@ impl Evaluator for Batches<'_> {
 
     fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
         for (batch, values) in values.chunks_mut(LANES).enumerate() {
-            self.gains.iter_mut().zip(x).for_each(|(gain, &x)| *gain = [x; LANES]);
+            for (gain, &x) in self.gains.iter_mut().zip(x) {
+                *gain = [x; LANES];
+            }
             for (lane, index) in (batch * LANES..).take(values.len()).enumerate() {
                 self.gains[index % x.len()][lane] += offsets[index / x.len()];
             }

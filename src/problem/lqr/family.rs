@@ -1,7 +1,7 @@
 //! The keys of `family = "lqr"`.
 
 use super::model::LinearModel;
-use super::plant::{MAX_STATES, Plant, time_keys};
+use super::plant::{MAX_STATES, Plant, Timing};
 use super::{Regulator, reference};
 use crate::error::Invalid;
 use crate::input::matrices::Matrices;
@@ -36,7 +36,7 @@ impl Family for Regulators {
             size("states", 4),
             size("inputs", 3),
         ];
-        keys.extend(time_keys());
+        keys.extend([Timing::time_key(), Timing::dt_key()]);
         keys.extend(MATRICES.map(Key::matrix));
         keys
     }
@@ -61,6 +61,7 @@ impl Family for Regulators {
             redrawn: setup.initial_state_noise(),
             given,
         };
+
         let dimension = recipe.states * recipe.inputs;
         if dimension > MAX_GAIN_ENTRIES {
             let message =
@@ -70,6 +71,7 @@ impl Family for Regulators {
         let n = recipe.states as f64;
         let d = dimension as f64;
         let steps = recipe.horizon as f64 + 1.0;
+
         let Given { initial_states, mismatch, .. } = &recipe.given;
         let is_fixed = initial_states.is_some()
             && (!recipe.has_mismatch || mismatch.iter().all(Option::is_some));
@@ -78,6 +80,7 @@ impl Family for Regulators {
             let message = "`noise_kind` = \"initial-state\" draws from the instance's initial states, but it has only one; give `x0` several rows";
             return Err(Invalid::new("noise_kind", message));
         }
+
         let given_states = initial_states.as_ref().map_or(0, Array2::len) as f64;
         let given_bytes = 8.0 * given_states
             + if recipe.given.plant.is_some() { 64.0 * (n * n + d) } else { 0.0 };
@@ -113,7 +116,8 @@ pub(super) struct Given {
 }
 
 fn load(setup: &mut Setup) -> Result<Given, Invalid> {
-    let overrides = ["time", "dt"].map(|key| setup.settings.get(key).cloned());
+    let swept =
+        Timing { time: setup.settings.get("time").cloned(), dt: setup.settings.get("dt").cloned() };
     let Some(mut matrices) = setup.matrices("lqr", &[&MATRICES[..], &["time", "dt"]].concat())?
     else {
         return match ["time", "dt"].into_iter().find(|key| setup.given.contains(key)) {
@@ -126,7 +130,8 @@ fn load(setup: &mut Setup) -> Result<Given, Invalid> {
             None => Ok(Given::default()),
         };
     };
-    let (plant, period) = Plant::read(&mut matrices, overrides)?;
+
+    let (plant, period) = Plant::read(&mut matrices, swept)?;
     let initial_states = matrices.optional("x0", Shape::Columns(plant.a.nrows()))?;
     let mismatch =
         [read_errors(&mut matrices, "dA", &plant.a)?, read_errors(&mut matrices, "dB", &plant.b)?];
@@ -135,12 +140,20 @@ fn load(setup: &mut Setup) -> Result<Given, Invalid> {
     setup.fix_size("inputs", plant.b.ncols())?;
     setup.clear_drawing_keys(&["spectral_radius"])?;
     setup.settings.set("time", if period.is_some() { "continuous" } else { "discrete" });
-    period.into_iter().for_each(|dt| setup.settings.set("dt", dt));
-    [&plant.a, &plant.b, &plant.q, &plant.r]
-        .into_iter()
-        .for_each(|matrix| setup.depends_on(Some(matrix)));
-    mismatch.iter().chain([&initial_states]).for_each(|matrix| setup.depends_on(matrix.as_ref()));
-    plant.cross.iter().for_each(|cross| setup.depends_on(Some(&cross.weight)));
+    if let Some(dt) = period {
+        setup.settings.set("dt", dt);
+    }
+
+    for matrix in [&plant.a, &plant.b, &plant.q, &plant.r] {
+        setup.depends_on(Some(matrix));
+    }
+    for matrix in mismatch.iter().chain([&initial_states]) {
+        setup.depends_on(matrix.as_ref());
+    }
+    if let Some(cross) = &plant.cross {
+        setup.depends_on(Some(&cross.weight));
+    }
+
     let source = setup.settings.get("file").map_or(String::new(), |file| format!("{file}: "));
     for warning in plant.warnings(setup.settings.count("horizon")) {
         setup.warn(format!("{source}{warning}"));
@@ -184,6 +197,7 @@ impl Recipe {
         let given_or_drawn = |given: &Option<_>, stream, shape| {
             given.clone().unwrap_or_else(|| draw.normal_matrix(stream, shape))
         };
+
         let initial_states = given_or_drawn(&given.initial_states, "x0", (n, n));
         let mismatch = self.has_mismatch.then(|| {
             [
@@ -195,6 +209,7 @@ impl Recipe {
             Some([in_a, in_b]) => (&plant.a * &(1.0 + ell * in_a), &plant.b * &(1.0 + ell * in_b)),
             None => (plant.a.clone(), plant.b.clone()),
         };
+
         let mut problem = Regulator {
             model: LinearModel::new(plant.clone(), &initial_states),
             dynamics: Dynamics {

@@ -31,7 +31,9 @@ pub(super) fn search(problem: &Regulator, from: &Unsettled) -> f64 {
         let costs = problem.costs(&trials, [cost; LANES]);
         let best = (0..LANES).min_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0);
         if costs[best] < cost {
-            gain.iter_mut().zip(&trials).for_each(|(entry, trial)| *entry = trial[best]);
+            for (entry, trial) in gain.iter_mut().zip(&trials) {
+                *entry = trial[best];
+            }
             cost = costs[best];
             step *= STRIDES[best].max(1.0).sqrt();
         } else {

@@ -146,7 +146,9 @@ impl Problem for Regulator {
 
     fn exact_gradient(&self, gain: &[f64], gradient: &mut [f64]) -> bool {
         let lanes = self.gradients(&in_every_lane(gain));
-        gradient.iter_mut().zip(lanes).for_each(|(entry, lanes)| *entry = lanes[0]);
+        for (entry, lanes) in gradient.iter_mut().zip(lanes) {
+            *entry = lanes[0];
+        }
         true
     }
 
@@ -161,7 +163,9 @@ impl Problem for Regulator {
         matrices.extend(self.dynamics.cross.iter().map(|cross| ("N", cross)));
         matrices.extend(["dA", "dB"].into_iter().zip(self.mismatch.iter().flatten()));
         let mut file = serde_json::json!({"family": "lqr"});
-        matrices.into_iter().for_each(|(key, matrix)| file[key] = to_rows(matrix).into());
+        for (key, matrix) in matrices {
+            file[key] = to_rows(matrix).into();
+        }
         Some(file.to_string())
     }
 

@@ -36,7 +36,9 @@ impl LinearModel {
         let Plant { a, b, q, r, cross, .. } = &*self.plant;
         let mut gain = Array2::from_shape_vec((b.ncols(), b.nrows()), gain.to_vec()).ok()?;
         let (a, q) = cross.as_ref().map_or((a, q), |cross| (&cross.a, &cross.q));
-        cross.iter().for_each(|cross| gain -= &cross.shift);
+        if let Some(cross) = cross {
+            gain -= &cross.shift;
+        }
         let (cost, _) =
             solve_pair(&(a - &product(b, &gain)), congruence(&gain, r) + q, self.moment.clone())?;
         Some(dot(entries(&cost), entries(&self.moment)))

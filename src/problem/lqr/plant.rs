@@ -70,11 +70,21 @@ fn read_cross(
     }
 }
 
-pub(super) fn time_keys() -> [Key; 2] {
-    [
-        Key::choice("time", &["discrete", "continuous"]).with_default(None),
-        Key::number("dt", None).above(0.0),
-    ]
+/// The sweep file's `time` and `dt`, which override those of an instance file.
+#[derive(Default)]
+pub struct Timing {
+    pub time: Option<Value>,
+    pub dt: Option<Value>,
+}
+
+impl Timing {
+    pub fn time_key() -> Key {
+        Key::choice("time", &["discrete", "continuous"]).with_default(None)
+    }
+
+    pub fn dt_key() -> Key {
+        Key::number("dt", None).above(0.0)
+    }
 }
 
 fn default_weights(states: usize, inputs: usize) -> (Matrix, Matrix) {
@@ -99,12 +109,8 @@ impl Plant {
         Some(Self { a, b, q, r, cross: None, riccati, negative_weight: None })
     }
 
-    /// The plant and its sampling period, if it is continuous. `overrides` are the sweep file's
-    /// `time` and `dt`.
-    pub fn read(
-        matrices: &mut Matrices,
-        overrides: [Option<Value>; 2],
-    ) -> Result<(Self, Option<f64>), Invalid> {
+    /// The plant and its sampling period, if it is continuous.
+    pub fn read(matrices: &mut Matrices, swept: Timing) -> Result<(Self, Option<f64>), Invalid> {
         let mut a = matrices.required("A", Shape::Square(MAX_STATES))?;
         let mut b = matrices.required("B", Shape::Rows(a.nrows()))?;
         let (states, inputs) = b.dim();
@@ -113,6 +119,7 @@ impl Plant {
                 format!("`B` is {states} × {inputs}; the limit is {MAX_STATES} states or inputs");
             return Err(matrices.invalid("B", message));
         }
+
         let (q, r) = default_weights(states, inputs);
         let q = matrices.optional("Q", Shape::Weight(states))?.unwrap_or(q);
         let r = matrices.optional("R", Shape::Weight(inputs))?.unwrap_or(r);
@@ -123,7 +130,8 @@ impl Plant {
             );
             return Err(matrices.invalid("R", message));
         };
-        let period = sampling_period(matrices, overrides)?;
+
+        let period = sampling_period(matrices, swept)?;
         if let Some(dt) = period {
             (a, b) = zero_order_hold(&a, &b, dt);
             if !all_finite(entries(&a)) || !all_finite(entries(&b)) {
@@ -133,12 +141,14 @@ impl Plant {
                 ));
             }
         }
+
         let cross = read_cross(matrices, b.dim())?
             .map(|weight| Cross::new(weight, [&a, &b, &q], &r_factor));
         let (plain_a, plain_q) = cross.as_ref().map_or((&a, &q), |cross| (&cross.a, &cross.q));
         let least = eigenvalue_range(plain_q).0;
         let greatest = eigenvalue_range(&q).1;
         let negative_weight = (least < -1e-12 * greatest.abs()).then_some(least);
+
         let mut riccati = solve_riccati(plain_a, &b, plain_q, &r).map_err(|failure| match failure {
             Failure::Unstabilisable => matrices.invalid(
                 "B",
@@ -149,7 +159,9 @@ impl Plant {
                 format!("no stabilising gain is optimal for this {} (least eigenvalue {least:.1e}); make it positive semidefinite, and weigh every mode on the unit circle", weight_name(&cross)),
             ),
         })?;
-        cross.iter().for_each(|cross| riccati.gain += &cross.shift);
+        if let Some(cross) = &cross {
+            riccati.gain += &cross.shift;
+        }
         Ok((Self { a, b, q, r, cross, riccati, negative_weight }, period))
     }
 
@@ -165,6 +177,7 @@ impl Plant {
                 weight_name(&self.cross)
             ));
         }
+
         let tail = self.share_beyond(horizon);
         if tail > NOTABLE_TAIL {
             let longer = (1..=20).map(|doublings| horizon.max(1) << doublings);
@@ -177,6 +190,7 @@ impl Plant {
                 100.0 * tail
             ));
         }
+
         if self.riccati.residual > 1e-10 {
             warnings.push(format!(
                 "the Riccati equation is ill-conditioned (relative residual {:.1e}); consider rescaling the states",
@@ -206,14 +220,10 @@ fn weight_name(cross: &Option<Cross>) -> &'static str {
     if cross.is_some() { "`Q` − `N` R⁻¹Nᵀ" } else { "`Q`" }
 }
 
-fn sampling_period(
-    matrices: &Matrices,
-    [time, dt]: [Option<Value>; 2],
-) -> Result<Option<f64>, Invalid> {
-    let [time_key, dt_key] = time_keys();
-    let dt_is_swept = dt.is_some();
-    let time = time.or(matrices.value(&time_key)?);
-    let dt = dt.or(matrices.value(&dt_key)?).and_then(|dt| dt.as_number());
+fn sampling_period(matrices: &Matrices, swept: Timing) -> Result<Option<f64>, Invalid> {
+    let dt_is_swept = swept.dt.is_some();
+    let time = swept.time.or(matrices.value(&Timing::time_key())?);
+    let dt = swept.dt.or(matrices.value(&Timing::dt_key())?).and_then(|dt| dt.as_number());
     match (time.as_ref().and_then(Value::as_text), dt) {
         (Some("continuous"), None) => Err(matrices.invalid("time", "a continuous plant needs `dt`, its sampling period; add it")),
         (Some("continuous"), dt) => Ok(dt),

@@ -1,4 +1,5 @@
 use super::family::{Given, Recipe};
+use super::plant::Timing;
 use super::*;
 use crate::numeric::dispatch::InstructionSet;
 use crate::numeric::dynamics::Term;
@@ -128,8 +129,12 @@ fn a_large_plant_has_the_textbook_cost_at_any_horizon_weights_and_draw_of_states
         let gain = nearby(&problem, 1e-3, i);
         let mut dynamics = problem.dynamics.clone();
         dynamics.horizon = [0, 1, 15, 16, 29, 40, 200][i % 7];
-        dynamics.q.diag_mut().iter_mut().zip(1..).for_each(|(weight, k)| *weight = 3.0 / k as f64);
-        dynamics.r.diag_mut().iter_mut().zip(1..).for_each(|(weight, k)| *weight = 0.4 * k as f64);
+        for (weight, k) in dynamics.q.diag_mut().iter_mut().zip(1..) {
+            *weight = 3.0 / k as f64;
+        }
+        for (weight, k) in dynamics.r.diag_mut().iter_mut().zip(1..) {
+            *weight = 0.4 * k as f64;
+        }
         let plant = LargePlant::of(&dynamics).unwrap();
         let count = dynamics.initial_states.nrows();
         let rows: Vec<usize> = (0..count).map(|place| drawn_row(i as u64, place, count)).collect();
@@ -267,7 +272,7 @@ fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
         )
         .unwrap()
         .unwrap();
-        let (plant, _) = Plant::read(&mut matrices, [None, None]).unwrap();
+        let (plant, _) = Plant::read(&mut matrices, Timing::default()).unwrap();
         let Plant { a, b, q, r, .. } = &plant;
         let x = &plant.riccati.x;
         let cross = b.t().dot(x).dot(a);
