@@ -58,26 +58,30 @@ pub fn read_toml(path: &Path) -> Result<String, String> {
     let bytes = text::read_bytes(path)?;
     let text = text::decode(&bytes, Legacy::Mark)
         .map_err(|cause| format!("{}: {cause}", path.display()))?;
-    let is_marked = |line: usize| {
-        text.lines().nth(line.saturating_sub(1)).is_some_and(|line| line.contains(MARK))
-    };
-    let line = match text.contains(MARK) && str::from_utf8(&bytes).is_err() {
-        true => parse_toml(&text).map_or_else(
-            |mistake| Some(mistake.line).filter(|&line| is_marked(line)),
-            |root| first_mark(&root),
-        ),
-        false => None,
-    };
-    match line {
-        Some(line) => Err(format!(
+    if text.contains(MARK)
+        && str::from_utf8(&bytes).is_err()
+        && let Some(line) = line_spoilt_by_mark(&text)
+    {
+        return Err(format!(
             "{}: line {line} is not valid UTF-8; save the file as UTF-8",
             path.display()
-        )),
-        None => Ok(text),
+        ));
     }
+    Ok(text)
 }
 
 const MARK: char = char::REPLACEMENT_CHARACTER;
+
+/// The first line on which a mark stands outside a comment.
+fn line_spoilt_by_mark(text: &str) -> Option<usize> {
+    match parse_toml(text) {
+        Ok(root) => first_mark(&root),
+        Err(mistake) => {
+            let source = text.lines().nth(mistake.line.saturating_sub(1))?;
+            source.contains(MARK).then_some(mistake.line)
+        }
+    }
+}
 
 fn first_mark(node: &Node) -> Option<usize> {
     match &node.data {

@@ -54,6 +54,7 @@ impl<'a> Matrices<'a> {
         if instance.is_none() && inline.is_empty() {
             return Ok(None);
         }
+
         let matrices = Self { files, log, inline, instance, commas_separate: false };
         match matrices.value(&Key::text("family"))? {
             Some(other) if !other.to_string().trim().eq_ignore_ascii_case(family) => {
@@ -214,6 +215,7 @@ fn read_instance(
             keys[0]
         ));
     }
+
     let skipped: Vec<&str> =
         names.iter().copied().filter(|name| !keys.contains(name) && *name != "family").collect();
     // A lower-case n is nearly always the number of states.
@@ -222,7 +224,8 @@ fn read_instance(
             log.warnings.push(format!("{path}: `{name}` is skipped, as only `{key}` is a key; to use it, write {key} = \"{path}:{name}\""));
         }
     }
-    log.read
-        .extend((!skipped.is_empty()).then(|| format!("{path} (skipped: {})", listed(&skipped))));
+    if !skipped.is_empty() {
+        log.read.push(format!("{path} (skipped: {})", listed(&skipped)));
+    }
     Ok(Instance::Variables(content.clone()))
 }

@@ -1,6 +1,6 @@
 //! One matrix from one file: which of its variables, or which of its readings.
 
-use super::formats::delimited::{self, Reading, Separator};
+use super::formats::delimited::{self, Guess, Reading, Separator};
 use super::formats::{self, Content, Datum, Variable};
 use super::json;
 use super::shape::{Shape, fit_from_file, from_node, to_array};
@@ -60,7 +60,9 @@ impl Request<'_> {
     fn in_json(self, text: &str) -> Result<Read, String> {
         let node = json::parse(text).map_err(|mistake| mistake.in_file(self.path))?;
         let named = node.get(self.variable.unwrap_or(self.key));
-        if let (None, Some(name)) = (named, self.variable) {
+        if named.is_none()
+            && let Some(name) = self.variable
+        {
             return Err(self.fault(format!("it has no key `{name}`; check the name")));
         }
         let matrix = from_node(self.key, named.unwrap_or(&node), self.shape)
@@ -76,11 +78,8 @@ impl Request<'_> {
     fn among_variables(self, variables: &[Variable]) -> Result<Read, String> {
         let wanted = self.variable.unwrap_or(self.key);
         let names = names(variables);
-        let chosen = match (
-            named(variables, wanted).map_err(|cause| self.fault(cause))?,
-            variables,
-            self.variable,
-        ) {
+        let found = named(variables, wanted).map_err(|cause| self.fault(cause))?;
+        let chosen = match (found, variables, self.variable) {
             (Some(variable), ..) | (None, [variable], None) => variable,
             (_, [], _) => {
                 return Err(self.fault("it holds no variables; save the matrix to it".into()));
@@ -102,6 +101,7 @@ impl Request<'_> {
                 )));
             }
         };
+
         let matrix = load_matrix(chosen, self.shape).map_err(|cause| self.fault(cause))?;
         Ok(Read {
             matrix: fit_from_file(self.key, matrix, self.shape)
@@ -130,40 +130,39 @@ impl Request<'_> {
         if *commas_separate && fitting.iter().any(by_commas) {
             fitting.retain(by_commas);
         }
+
         // A count that looks like the rest of the file is not taken for an index, but it may raise a doubt.
         let (likely, faint): (Vec<&Reading>, Vec<&Reading>) = fitting
             .into_iter()
-            .partition(|reading| reading.guess.is_none() || reading.guess.stands_out);
+            .partition(|reading| reading.guess.is_none_or(|guess| guess.stands_out));
+        let mut faint_guesses = faint.iter().filter_map(|reading| reading.guess);
         let ambiguous = |doubt: &str| Err(self.in_file(format!("`{key}` is ambiguous: {doubt}")));
         let reading = match likely[..] {
             [] => {
-                let hint = faint.first().map_or(String::new(), |reading| {
-                    format!(". Note that {}", reading.guess.doubt())
-                });
-                return Err(self.in_file(
-                    fit(&readings[0]).err().unwrap_or(format!("`{key}` is ambiguous")) + &hint,
-                ));
+                let mut message =
+                    fit(&readings[0]).err().unwrap_or(format!("`{key}` is ambiguous"));
+                if let Some(guess) = faint_guesses.next() {
+                    message += &format!(". Note that {}", guess.doubt());
+                }
+                return Err(self.in_file(message));
             }
             [only] => only,
             _ => {
-                return match likely.iter().find(|reading| !reading.guess.is_none()) {
-                    Some(guessed) => ambiguous(guessed.guess.doubt()),
+                return match likely.iter().find_map(|reading| reading.guess) {
+                    Some(guess) => ambiguous(guess.doubt()),
                     None => ambiguous(
                         "its commas may separate numbers or be decimal commas; write the numbers with decimal points",
                     ),
                 };
             }
         };
-        let doubt = faint.iter().map(|other| other.guess).max_by_key(|guess| guess.length);
+        let doubt = faint_guesses.max_by_key(|guess| guess.length);
         if let Some(guess) = doubt.filter(|guess| guess.length > 2) {
             return ambiguous(guess.doubt());
         }
+
         *commas_separate |= by_commas(&reading) && reading.rows[0].len() > 1;
-        let guessed = [
-            (reading.guess.header, "a first row of column numbers"),
-            (reading.guess.index, "an index column"),
-        ];
-        let guessed = guessed.into_iter().filter_map(|(is, what)| is.then_some(what));
+        let guessed = reading.guess.map(Guess::description);
         Ok(Read {
             matrix: fit(reading)?,
             variable: None,
@@ -182,12 +181,10 @@ pub(super) fn names<'a>(variables: &'a [Variable]) -> Vec<&'a str> {
 /// At most twelve, as a workspace may hold thousands.
 pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
     let shown: Vec<&str> = names.iter().take(12).map(AsRef::as_ref).collect();
-    shown.join(", ")
-        + &if names.len() > shown.len() {
-            format!(" and {} more", names.len() - shown.len())
-        } else {
-            String::new()
-        }
+    match names.len() - shown.len() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
 }
 
 /// In this very letter case: where `N` is a weight, `n` is a size.

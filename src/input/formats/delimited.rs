@@ -15,7 +15,7 @@ pub struct Reading {
     /// What was left out for certain.
     pub skipped: Vec<&'static str>,
     /// What was left out because it looks like an index.
-    pub guess: Guess,
+    pub guess: Option<Guess>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,6 +34,7 @@ pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
         .filter(|(_, line)| !is_comment(line))
         .filter(|(_, line)| line.contains(|c: char| !c.is_whitespace() && !",;|\"".contains(c)))
         .collect();
+
     // Titles may hold any punctuation, so the separator is taken from the last line, or else from
     // the last with both a separator and no words.
     let bare = || lines.iter().rev().map(|(_, line)| line.trim().trim_end_matches(';'));
@@ -52,6 +53,7 @@ pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
         .iter()
         .find(|(mark, _)| last.contains(*mark))
         .map_or(Separator::Spaces, |mark| mark.1);
+
     let attempts = match likely {
         Separator::Comma => vec![read(&lines, likely), read(&lines, Separator::Spaces)],
         Separator::Tab if !last.contains(',') => vec![
@@ -60,6 +62,7 @@ pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
         ],
         _ => vec![read(&lines, likely)],
     };
+
     let mut found = Vec::<Reading>::new();
     let mut mistake = None;
     for attempt in attempts {
@@ -134,13 +137,13 @@ fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, M
     };
     check_decimal_marks(&lines, separator)?;
     let rows = lines.iter().map(|line| parse_row(line, first)).collect::<Result<Vec<_>, _>>()?;
-    let reading = |guess: Guess| {
-        let kept = rows[usize::from(guess.header)..]
-            .iter()
-            .map(|row| row[usize::from(guess.index)..].to_vec());
-        Reading { rows: kept.collect(), separator, skipped: skipped.clone(), guess }
-    };
-    Ok(labels::guesses(&lines).into_iter().map(reading).collect())
+
+    let reading = |rows, guess| Reading { rows, separator, skipped: skipped.clone(), guess };
+    let mut readings = vec![reading(rows.clone(), None)];
+    for guess in labels::guesses(&lines) {
+        readings.push(reading(guess.data_of(&rows), Some(guess)));
+    }
+    Ok(readings)
 }
 
 /// Refuses files in which a point or a comma may be a thousands separator.

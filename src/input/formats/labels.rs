@@ -35,6 +35,7 @@ pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
         _ => !has_number(line) && line.fields.iter().any(|field| is_label(field)),
     };
     let mut headings = lines.iter().take_while(|line| is_title(line)).count();
+
     // Columns with no heading hold the names of the rows.
     let corner = |line: &Line| if line.fields.len() == width { margin(line) } else { 0 };
     let mut names = lines[..headings].last().map_or(0, corner);
@@ -58,6 +59,7 @@ pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
         }
     }
     lines.drain(..headings);
+
     let is_named = |line: &Line| {
         (line.has_quoted_name || (is_label(&line.fields[0]) && lines.len() > 1))
             && line.fields.len() > 1
@@ -67,53 +69,78 @@ pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
         names = 1;
     }
     let has_names = lines.iter().any(|line| margin(line) < names);
-    lines.iter_mut().for_each(|line| drop(line.fields.drain(..names.min(line.fields.len()))));
+    for line in lines.iter_mut() {
+        line.fields.drain(..names.min(line.fields.len()));
+    }
     let margin = lines.iter().map(margin).min().unwrap_or(0);
-    lines.iter_mut().for_each(|line| drop(line.fields.drain(..margin)));
-    [(headings > 0, "headings"), (has_names, "row names")]
-        .into_iter()
-        .filter_map(|(is, what)| is.then_some(what))
-        .collect()
+    for line in lines.iter_mut() {
+        line.fields.drain(..margin);
+    }
+
+    let mut removed = Vec::new();
+    if headings > 0 {
+        removed.push("headings");
+    }
+    if has_names {
+        removed.push("row names");
+    }
+    removed
 }
 
-/// Whether the first row was taken for column numbers, and the first column for an index.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// Numbers at the edge of a table that count up, and so may not be data.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Guess {
-    pub header: bool,
-    pub index: bool,
+    pub edge: Edge,
     /// Whether only those are written as whole numbers. pandas writes its floats with a point.
     pub stands_out: bool,
     /// How many numbers count up. Data often begin 0, 1; seldom 0, 1, 2.
     pub length: usize,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Edge {
+    FirstRow,
+    FirstColumn,
+}
+
 impl Guess {
-    pub fn is_none(self) -> bool {
-        !self.header && !self.index
+    pub fn description(self) -> &'static str {
+        match self.edge {
+            Edge::FirstRow => "a first row of column numbers",
+            Edge::FirstColumn => "an index column",
+        }
     }
 
     pub fn doubt(self) -> &'static str {
-        match self.index {
-            true => {
-                "its first column may be data or an index; save it with no index, or write that column with decimal points"
-            }
-            false => {
+        match self.edge {
+            Edge::FirstRow => {
                 "its first row may be data or column numbers; remove it, or write it with decimal points"
             }
+            Edge::FirstColumn => {
+                "its first column may be data or an index; save it with no index, or write that column with decimal points"
+            }
+        }
+    }
+
+    pub(super) fn data_of(self, rows: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        match self.edge {
+            Edge::FirstRow => rows[1..].to_vec(),
+            Edge::FirstColumn => rows.iter().map(|row| row[1..].to_vec()).collect(),
         }
     }
 }
 
-/// Every way to read a rectangle of numbers, starting with all of it.
+/// The edges of a rectangle of numbers that may not be data.
 pub(super) fn guesses(lines: &[Line]) -> Vec<Guess> {
     let has_decimals = |field: &String| field.contains(['.', ',', 'e', 'E']);
-    let mut guesses = vec![Guess::default()];
+    let mut guesses = Vec::new();
     let width = lines[0].fields.len();
     if lines.len() > 1 && counts_from(0, &lines[0].fields) {
         let mut rest = lines[1..].iter().flat_map(|line| &line.fields);
         let stands_out = if width == 1 { rest.all(has_decimals) } else { rest.any(has_decimals) };
-        guesses.push(Guess { header: true, index: false, stands_out, length: width });
+        guesses.push(Guess { edge: Edge::FirstRow, stands_out, length: width });
     }
+
     let column = || lines.iter().map(|line| &line.fields[0]);
     let rest = || lines.iter().flat_map(|line| &line.fields[1..]);
     let is_count = counts_from(0, column()) || counts_from(1, column());
@@ -127,7 +154,7 @@ pub(super) fn guesses(lines: &[Line]) -> Vec<Guess> {
             1 => counts_from(0, column()) && rest().all(has_decimals),
             _ => rest().any(has_decimals),
         };
-        guesses.push(Guess { header: false, index: true, stands_out, length: lines.len() });
+        guesses.push(Guess { edge: Edge::FirstColumn, stands_out, length: lines.len() });
     }
     guesses
 }

@@ -2,7 +2,7 @@
 //!
 //! Nothing is evaluated. A variable that is computed, or changed later in the file, is refused.
 
-use super::variable::{self, Datum, Limit, Loaded, Variable};
+use super::variable::{self, Datum, Limit, Loaded, Order, Variable};
 
 /// Calls that leave a list of numbers as it is.
 const WRAPPERS: [&str; 6] =
@@ -144,25 +144,26 @@ fn value(text: &str, limit: Limit) -> Loaded {
     let list = unwrapped(text).unwrap_or(text);
     let Some((inside, after)) = list.strip_prefix('[').and_then(|list| list.rsplit_once(']'))
     else {
-        return variable::dense(
-            (1, 1),
-            false,
-            row(text).ok().filter(|row| row.len() == 1).ok_or_else(computed)?,
-        );
+        let scalar = row(text).ok().filter(|row| row.len() == 1).ok_or_else(computed)?;
+        return variable::dense((1, 1), Order::ByRows, scalar);
     };
+
     let after = after.trim();
     let is_transposed = ["'", ".'"].contains(&after);
     let closes_call = after
         .strip_suffix(')')
         .is_some_and(|options| !options.contains(')') && !options.contains("int"))
         || (after.ends_with(')') && after.matches(')').count() == 1 && !inside.contains('.'));
-    if !(if list == text { after.is_empty() || is_transposed } else { closes_call }) {
+    let is_in_call = list != text;
+    let ends_plainly = if is_in_call { closes_call } else { after.is_empty() || is_transposed };
+    if !ends_plainly {
         return Err(computed());
     }
+
     let rows = if inside.trim_start().starts_with('[') {
         nested_rows(inside)?
     } else {
-        plain_rows(inside, list != text)?
+        plain_rows(inside, is_in_call)?
     };
     let width = rows.first().map_or(0, Vec::len);
     if let Some(at) = rows.iter().position(|row| row.len() != width) {
@@ -172,8 +173,11 @@ fn value(text: &str, limit: Limit) -> Loaded {
             at + 1
         ));
     }
-    let sizes = if is_transposed { [width, rows.len()] } else { [rows.len(), width] };
-    variable::dense(limit.shape(&sizes)?, is_transposed, rows.concat())
+    if is_transposed {
+        variable::dense(limit.shape(&[width, rows.len()])?, Order::ByColumns, rows.concat())
+    } else {
+        variable::dense(limit.shape(&[rows.len(), width])?, Order::ByRows, rows.concat())
+    }
 }
 
 fn row(text: &str) -> Result<Vec<f64>, String> {

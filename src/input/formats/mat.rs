@@ -3,7 +3,7 @@
 //! The `matfile` crate drops sparse arrays and text, and unpacks every variable without a bound.
 
 use super::element::{Class, Element, text};
-use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Variable, damaged};
+use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Order, Variable, damaged};
 use flate2::read::ZlibDecoder;
 use std::io::Read;
 
@@ -147,7 +147,7 @@ impl<'a> Array<'a> {
         let datum = match class {
             CHARACTERS => Datum::Text(text(&numbers)),
             _ if is_sparse => self.sparse(shape, &numbers, limit)?,
-            _ => variable::dense(shape, true, numbers)?,
+            _ => variable::dense(shape, Order::ByColumns, numbers)?,
         };
         // Reading to the end has zlib test its checksum.
         match self.stream.bytes.take(SHORT as u64).read_to_end(&mut Vec::new()).map_err(damaged)? {

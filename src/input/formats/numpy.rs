@@ -1,8 +1,8 @@
 //! NumPy's `.npy` and `.npz`, and SciPy's sparse `.npz`.
 
 use super::element::{Class, Element, text};
-use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Variable, damaged};
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Order, Variable, damaged};
+use npyz::{DType, Endianness, NpyHeader, TypeChar};
 use std::io::{Cursor, Read};
 use zip::ZipArchive;
 
@@ -102,7 +102,11 @@ fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
         }
         (true, _) => Ok(Datum::Text(text(&element.decode(&data)))),
         (false, _) => {
-            variable::dense(shape, header.order() == Order::Fortran, element.decode(&data))
+            let order = match header.order() {
+                npyz::Order::C => Order::ByRows,
+                npyz::Order::Fortran => Order::ByColumns,
+            };
+            variable::dense(shape, order, element.decode(&data))
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Octave's text format, which is what its `save` writes by default.
 
-use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Variable, damaged};
+use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Order, Variable, damaged};
 
 /// The value of a line `# key: value`.
 fn keyword<'a>(line: &'a str, key: &str) -> Option<&'a str> {
@@ -126,10 +126,12 @@ impl<'a> Block<'a> {
             }
             "range" | "double_range" => range(&listed(3)?, limit),
             _ if kind == "bool" || kind.ends_with("scalar") => {
-                variable::dense((1, 1), false, numbers()?)
+                variable::dense((1, 1), Order::ByRows, numbers()?)
             }
             _ if kind.ends_with("matrix") => {
-                variable::dense(shape()?, self.field("ndims").is_some(), numbers()?)
+                let order =
+                    if self.field("ndims").is_some() { Order::ByColumns } else { Order::ByRows };
+                variable::dense(shape()?, order, numbers()?)
             }
             _ => Err(format!(
                 "is of Octave's type `{kind:.40}`; save its matrices as variables of their own, as `save -struct` does"
@@ -157,7 +159,7 @@ fn range(numbers: &[f64], limit: Limit) -> Loaded {
         let value = if is_last && is_past(value, end, step) { end } else { value };
         if is_whole { value.round() } else { value }
     };
-    variable::dense(shape, false, (0..shape.1).map(entry).collect())
+    variable::dense(shape, Order::ByRows, (0..shape.1).map(entry).collect())
 }
 
 fn is_past(value: f64, end: f64, step: f64) -> bool {

@@ -73,9 +73,16 @@ pub(super) fn damaged(what: impl std::fmt::Display) -> String {
     format!("is damaged or cut short ({what}); save the file again")
 }
 
-pub(super) fn dense(shape: (usize, usize), by_columns: bool, values: Vec<f64>) -> Loaded {
+/// How a file lists the entries of a matrix.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    ByRows,
+    ByColumns,
+}
+
+pub(super) fn dense(shape: (usize, usize), order: Order, values: Vec<f64>) -> Loaded {
     let found = values.len();
-    let matrix = Array2::from_shape_vec(shape.set_f(by_columns), values)
+    let matrix = Array2::from_shape_vec(shape.set_f(order == Order::ByColumns), values)
         .ok()
         .filter(|matrix| matrix.len() == found);
     let matrix =
