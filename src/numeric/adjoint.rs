@@ -5,7 +5,7 @@ use super::lanes::{Kernel, Lanes, Register, Vector, Wide};
 use super::matrix::entries;
 use super::scratch::{Scratch, carve_rows};
 use super::sine;
-use super::tile::Factor;
+use super::tile::{Factor, Write};
 
 /// One coordinate of a chunk of rollouts.
 type Row<V> = [V; CHUNK];
@@ -35,15 +35,20 @@ impl Kernel for AdjointGradients<'_> {
         let times = horizon + 1;
         let mut scratch = Scratch::take();
         let rest = &mut scratch.of_length((times * (n + m) + n * m + 2 * n + m) * CHUNK, zero);
-        let [trajectory, feedback, gradient, mut costate, mut later, pull] =
-            [times * n, times * m, n * m, n, n, m].map(|rows| carve_rows::<V, CHUNK>(rest, rows));
+        let trajectory = carve_rows::<V, CHUNK>(rest, times * n);
+        let feedback = carve_rows::<V, CHUNK>(rest, times * m);
+        let gradient = carve_rows::<V, CHUNK>(rest, n * m);
+        let mut costate = carve_rows::<V, CHUNK>(rest, n);
+        let mut later = carve_rows::<V, CHUNK>(rest, n);
+        let pull = carve_rows::<V, CHUNK>(rest, m);
+
         let is_diagonal = is_diagonal(q);
         gradient.fill([zero; CHUNK]);
         for first in (0..initial_states.nrows()).step_by(CHUNK) {
             self.dynamics.load_states(zero, first, None, &mut trajectory[..n]);
             for (time, minus_u) in feedback.chunks_exact_mut(m).enumerate() {
                 let (x, next) = trajectory[time * n..].split_at_mut(n);
-                Factor::new(self.gains, (m, n)).apply(x, minus_u, false);
+                Factor::new(self.gains, (m, n)).apply(x, minus_u, Write::Replace);
                 if time < *horizon {
                     self.step_forward(x, minus_u, pull, &mut next[..n]);
                 }
@@ -98,8 +103,8 @@ impl AdjointGradients<'_> {
                 Term::None | Term::Saturation => zero.0,
             };
         }
-        Factor::new(entries(a), a.dim()).apply(x, next, true);
-        Factor::new(entries(b), b.dim()).apply(u, next, true);
+        Factor::new(entries(a), a.dim()).apply(x, next, Write::Add);
+        Factor::new(entries(b), b.dim()).apply(u, next, Write::Add);
     }
 
     /// The costate, but for what the state does through the input.
@@ -126,9 +131,9 @@ impl AdjointGradients<'_> {
             *costate = if is_q_diagonal { x.fma(x.splat(q[(i, i)]), own).0 } else { own.0 };
         }
         if !is_q_diagonal {
-            Factor::new(entries(q), q.dim()).apply(x, costate, true);
+            Factor::new(entries(q), q.dim()).apply(x, costate, Write::Add);
         }
-        Factor::transposed(entries(a), a.dim()).apply(later, costate, true);
+        Factor::transposed(entries(a), a.dim()).apply(later, costate, Write::Add);
     }
 
     /// Adds the rest. `pull` becomes the derivative by Kx.
@@ -142,7 +147,7 @@ impl AdjointGradients<'_> {
         let Dynamics { b, r, cross, term, ell, .. } = self.dynamics;
         let n = x.len();
         let one = Wide(x[0]).splat(1.0);
-        Factor::transposed(entries(b), b.dim()).apply(later, pull, false);
+        Factor::transposed(entries(b), b.dim()).apply(later, pull, Write::Replace);
         if *term == Term::Saturation {
             for (effect, &minus_u) in pull.iter_mut().zip(minus_u) {
                 let share = saturation_share(Wide(minus_u));
@@ -152,14 +157,18 @@ impl AdjointGradients<'_> {
             }
         }
         if let Some(cross) = cross {
-            Factor::transposed(entries(cross), cross.dim()).apply(x, pull, true);
+            Factor::transposed(entries(cross), cross.dim()).apply(x, pull, Write::Add);
         }
         for effect in pull.iter_mut() {
             *effect = one.splat(0.0).sub(Wide(*effect)).0;
         }
-        Factor::new(entries(r), r.dim()).apply(minus_u, pull, true);
+        Factor::new(entries(r), r.dim()).apply(minus_u, pull, Write::Add);
         let Some(cross) = cross else {
-            return Factor::transposed(self.gains, (pull.len(), n)).apply(pull, costate, true);
+            return Factor::transposed(self.gains, (pull.len(), n)).apply(
+                pull,
+                costate,
+                Write::Add,
+            );
         };
         for (input, gain) in self.gains.chunks_exact(n).enumerate() {
             for (j, costate) in costate.iter_mut().enumerate() {

@@ -13,6 +13,7 @@ use super::panels::{Row, Transposed, ZERO, inner, lane_sum, pack, padded, transp
 use super::scratch::{Scratch, carve};
 use super::sine;
 use super::tail::{self, DOUBLINGS, NEAR_ORIGIN, Tail};
+use super::tile::Write;
 
 /// Rows whose nonlinear terms are worked out together.
 const GROUP: usize = 4;
@@ -84,17 +85,30 @@ impl Kernel for LargeRollout<'_> {
         let mut scratch = Scratch::take();
         let n = plant.q.len();
         let m = plant.r.len();
-        let [square, wide, states] =
-            [&plant.a_transposed, &plant.minus_b_transposed, &plant.initial_states].map(Vec::len);
+        let square = plant.a_transposed.len();
+        let wide = plant.minus_b_transposed.len();
+        let states = plant.initial_states.len();
+
         let length = 2 * wide + 5 * square + states + padded(n) + padded(m);
         let rest = &mut scratch.of_length(length, ZERO);
-        let [gain, gain_transposed, loop_transposed, x, next, minus_u, form, spare] =
-            [wide, wide, square, states, padded(n), padded(m), square, 3 * square]
-                .map(|length| carve(rest, length));
+        let gain = carve(rest, wide);
+        let gain_transposed = carve(rest, wide);
+        let loop_transposed = carve(rest, square);
+        let x = carve(rest, states);
+        let next = carve(rest, padded(n));
+        let minus_u = carve(rest, padded(m));
+        let form = carve(rest, square);
+        let spare = carve(rest, 3 * square);
+
         self.load(gain, x);
         transpose(gain, padded(m), gain_transposed);
         loop_transposed.copy_from_slice(&plant.a_transposed);
-        Transposed::of(gain, (m, n)).times(zero, &plant.minus_b_transposed, loop_transposed, true);
+        Transposed::of(gain, (m, n)).times(
+            zero,
+            &plant.minus_b_transposed,
+            loop_transposed,
+            Write::Add,
+        );
         let feedback = Feedback { gain, gain_transposed, loop_transposed };
 
         let limit = tail::limit_of_sum(self.limit, plant.count);
@@ -110,7 +124,7 @@ impl Kernel for LargeRollout<'_> {
                 let (by_form, already) = tail.ends(size, total, stages);
                 if by_form > 0.5 {
                     for x in x.chunks_exact(padded(n)) {
-                        Transposed::of(form, (n, n)).apply(zero, x, next, false);
+                        Transposed::of(form, (n, n)).apply(zero, x, next, Write::Replace);
                         total += inner(zero, x, next);
                     }
                 }
@@ -121,10 +135,15 @@ impl Kernel for LargeRollout<'_> {
             let mut cost = zero;
             let mut next_size = zero;
             for x in x.chunks_exact_mut(padded(n)) {
-                Transposed::of(feedback.gain_transposed, (n, m)).apply(zero, x, minus_u, false);
+                Transposed::of(feedback.gain_transposed, (n, m)).apply(
+                    zero,
+                    x,
+                    minus_u,
+                    Write::Replace,
+                );
                 cost = cost.add(weighted(zero, &plant.q, x).add(weighted(zero, &plant.r, minus_u)));
                 plant.nonlinear_term(zero, x, size, minus_u, next);
-                Transposed::of(feedback.loop_transposed, (n, n)).apply(zero, x, next, true);
+                Transposed::of(feedback.loop_transposed, (n, n)).apply(zero, x, next, Write::Add);
                 next_size = next_size.add(move_in(zero, next, x));
             }
             total += lane_sum(cost);
@@ -209,8 +228,12 @@ impl LargePlant {
                     let minus_u = zero.load(&row.0);
                     row.0 = minus_u.mul(saturation_share(minus_u)).sub(minus_u).mul(ell).store();
                 }
-                Transposed::of(&self.minus_b_transposed, (self.r.len(), n))
-                    .apply(zero, minus_u, h, false);
+                Transposed::of(&self.minus_b_transposed, (self.r.len(), n)).apply(
+                    zero,
+                    minus_u,
+                    h,
+                    Write::Replace,
+                );
             }
         }
     }
@@ -226,11 +249,16 @@ impl LargePlant {
     ) -> Tail<f64> {
         let n = self.q.len();
         let m = self.r.len();
-        let [mut power, transposed, mut product] = [(); 3].map(|()| carve(&mut spare, form.len()));
+        let mut power = carve(&mut spare, form.len());
+        let transposed = carve(&mut spare, form.len());
+        let mut product = carve(&mut spare, form.len());
+
         let diagonal = |i: usize| i / LANES * padded(n) + i;
         transposed.copy_from_slice(feedback.loop_transposed);
         if self.term == Term::Sine {
-            (0..n).for_each(|i| transposed[diagonal(i)].0[i % LANES] += self.ell);
+            for i in 0..n {
+                transposed[diagonal(i)].0[i % LANES] += self.ell;
+            }
         }
         transpose(transposed, padded(n), power);
 
@@ -242,17 +270,19 @@ impl LargePlant {
             for ((out, row), &weight) in weighted_gain.iter_mut().zip(gain).zip(&self.r) {
                 out.0 = zero.load(&row.0).mul(zero.splat(weight)).store();
             }
-            Transposed::of(feedback.gain, (m, n)).apply(zero, &weighted_gain, form, false);
+            Transposed::of(feedback.gain, (m, n)).apply(zero, &weighted_gain, form, Write::Replace);
         }
-        (0..n).for_each(|i| form[diagonal(i)].0[i % LANES] += self.q[i]);
+        for i in 0..n {
+            form[diagonal(i)].0[i % LANES] += self.q[i];
+        }
 
         for doubling in 0..DOUBLINGS {
             if doubling > 0 {
                 transpose(power, padded(n), transposed);
             }
-            Transposed::of(form, (n, n)).times(zero, power, product, false);
-            Transposed::of(power, (n, n)).times(zero, product, form, true);
-            Transposed::of(transposed, (n, n)).times(zero, power, product, false);
+            Transposed::of(form, (n, n)).times(zero, power, product, Write::Replace);
+            Transposed::of(power, (n, n)).times(zero, product, form, Write::Add);
+            Transposed::of(transposed, (n, n)).times(zero, power, product, Write::Replace);
             std::mem::swap(&mut power, &mut product);
         }
         // No stage costs more than all of them together, nor less than the least weight times ‖x‖².

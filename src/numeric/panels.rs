@@ -4,6 +4,7 @@
 #![allow(clippy::needless_range_loop)]
 
 use super::lanes::{LANES, Lanes, Register};
+use super::tile::Write;
 use ndarray::ArrayRef2;
 
 /// One row of a panel, on a cache line of its own.
@@ -61,21 +62,21 @@ impl<'a> Transposed<'a> {
         Self { panels, depth, columns }
     }
 
-    /// out = Aᵀ b, or with `adds` out + Aᵀ b, for one panel of each. Padding that was zero stays so.
+    /// out = Aᵀ b, or with [`Write::Add`] out + Aᵀ b, for one panel of each. Padding that was zero stays so.
     #[inline(always)]
-    pub fn apply<V: Register>(self, zero: V, b: &[Row], out: &mut [Row], adds: bool) {
+    pub fn apply<V: Register>(self, zero: V, b: &[Row], out: &mut [Row], write: Write) {
         const HALF: usize = LANES / 2;
         let b = &b[..self.depth];
         let panels = self.panels.chunks_exact(padded(self.depth));
         for (index, (a, out)) in panels.zip(out.as_chunks_mut().0).enumerate() {
             let is_whole = self.columns - index * LANES > HALF;
             if V::HAS_ROOM_FOR_TILES && is_whole {
-                tile::<V, 0, LANES>(zero, a, b, out, adds);
+                tile::<V, 0, LANES>(zero, a, b, out, write);
             } else {
-                tile::<V, 0, HALF>(zero, a, b, out, adds);
+                tile::<V, 0, HALF>(zero, a, b, out, write);
                 if is_whole {
-                    tile::<V, HALF, HALF>(zero, a, b, out, adds);
-                } else if !adds {
+                    tile::<V, HALF, HALF>(zero, a, b, out, write);
+                } else if write == Write::Replace {
                     out[HALF..].fill(ZERO);
                 }
             }
@@ -84,10 +85,10 @@ impl<'a> Transposed<'a> {
 
     /// The same for whole matrices.
     #[inline(always)]
-    pub fn times<V: Register>(self, zero: V, b: &[Row], out: &mut [Row], adds: bool) {
+    pub fn times<V: Register>(self, zero: V, b: &[Row], out: &mut [Row], write: Write) {
         let outs = out.chunks_exact_mut(padded(self.columns));
         for (b, out) in b.chunks_exact(padded(self.depth)).zip(outs) {
-            self.apply(zero, b, out, adds);
+            self.apply(zero, b, out, write);
         }
     }
 }
@@ -98,10 +99,10 @@ fn tile<V: Register, const TOP: usize, const R: usize>(
     a: &[Row],
     b: &[Row],
     out: &mut [Row; LANES],
-    adds: bool,
+    write: Write,
 ) {
     let mut sums = [zero; R];
-    if adds {
+    if write == Write::Add {
         for r in 0..R {
             sums[r] = zero.load(&out[TOP + r].0);
         }

@@ -7,7 +7,7 @@ use super::dynamics::{Dynamics, Term, saturation_share};
 use super::lanes::{Lanes, Register, Vector, Wide};
 use super::matrix::entries;
 use super::sine;
-use super::tile::Factor;
+use super::tile::{Factor, Write};
 
 pub(super) struct Step<'a, V, const C: usize> {
     pub closed_loop: &'a [V],
@@ -28,7 +28,7 @@ impl<V: Register, const C: usize> Step<'_, V, C> {
         if term == Term::Sine {
             self.sine_factors(dynamics.ell, size, closed);
         }
-        Factor::new(self.closed_loop, (n, n)).apply(x, self.next, false);
+        Factor::new(self.closed_loop, (n, n)).apply(x, self.next, Write::Replace);
         match term {
             Term::None => {}
             Term::Sine => {
@@ -45,12 +45,12 @@ impl<V: Register, const C: usize> Step<'_, V, C> {
             Term::Saturation => {
                 let inputs = dynamics.inputs();
                 let lost = &mut self.spare[..dynamics.inputs()];
-                Factor::new(gains, (inputs, n)).apply(x, lost, false);
+                Factor::new(gains, (inputs, n)).apply(x, lost, Write::Replace);
                 for lost in lost.iter_mut() {
                     let minus_u = Wide(*lost);
                     *lost = minus_u.sub(minus_u.mul(saturation_share(minus_u))).mul(ell).0;
                 }
-                Factor::new(entries(&dynamics.b), (n, inputs)).apply(lost, self.next, true);
+                Factor::new(entries(&dynamics.b), (n, inputs)).apply(lost, self.next, Write::Add);
             }
         }
     }

@@ -2,7 +2,7 @@
 //! cost is a quadratic form of the state, or too small to change the sum at all.
 
 use super::lanes::{Register, Vector};
-use super::tile::Factor;
+use super::tile::{Factor, Write};
 
 /// Rollouts are only cut short within this squared distance of the origin.
 pub const NEAR_ORIGIN: f64 = 1.0 / (1u64 << 22) as f64;
@@ -59,14 +59,14 @@ impl<V: Register> Tail<V> {
         let mut growth = one;
         for _ in 0..DOUBLINGS {
             growth = growth.mul(sum_of_squares(power).at_least(one));
-            multiply(Factor::new(weights, (n, n)), n, power, scratch, false);
-            multiply(Factor::transposed(power, (n, n)), n, scratch, weights, true);
+            multiply(Factor::new(weights, (n, n)), n, power, scratch, Write::Replace);
+            multiply(Factor::transposed(power, (n, n)), n, scratch, weights, Write::Add);
             for i in 0..n {
                 for j in 0..i {
                     weights[j * n + i] = weights[i * n + j];
                 }
             }
-            multiply(Factor::new(power, (n, n)), n, power, scratch, false);
+            multiply(Factor::new(power, (n, n)), n, power, scratch, Write::Replace);
             std::mem::swap(&mut power, &mut scratch);
         }
         let bounds =
@@ -106,14 +106,15 @@ impl<V: Vector> Tail<V> {
         let is_near = size.select_below(self.basin, size.splat(1.0), zero);
         let error = size.mul(size).mul(size).mul(self.bend);
         let is_linear = error.select_below(negligible.mul(negligible), is_near, zero);
-        let by_form = match self.ends_horizon && stages == STAGES {
-            true => is_linear,
-            false => size.mul(self.far_reach).select_below(negligible, is_linear, zero),
+
+        let by_form = if self.ends_horizon && stages == STAGES {
+            is_linear
+        } else {
+            size.mul(self.far_reach).select_below(negligible, is_linear, zero)
         };
-        (
-            if stages >= STAGES { by_form } else { zero },
-            size.mul(self.reach).select_below(negligible, is_near, zero),
-        )
+        let form_finishes = if stages >= STAGES { by_form } else { zero };
+        let is_finished = size.mul(self.reach).select_below(negligible, is_near, zero);
+        (form_finishes, is_finished)
     }
 }
 
@@ -126,17 +127,17 @@ fn sum_of_squares<V: Vector>(values: &[V]) -> V {
     sum
 }
 
-/// out = A b; or, with `adds_below`, out + A b at least on and below the diagonal.
+/// out = A b; or out + A b, at least on and below the diagonal.
 #[inline(always)]
-fn multiply<V: Register>(a: Factor<V>, n: usize, b: &[V], out: &mut [V], adds_below: bool) {
+fn multiply<V: Register>(a: Factor<V>, n: usize, b: &[V], out: &mut [V], write: Write) {
     const WIDTH: usize = 4;
     for strip in 0..n / WIDTH {
         let left = strip * WIDTH;
-        let rows = if adds_below { left } else { 0 }..n;
-        a.strip::<V, WIDTH>(rows, &b[left..], &mut out[left..], n, adds_below);
+        let rows = if write == Write::Add { left } else { 0 }..n;
+        a.strip::<V, WIDTH>(rows, &b[left..], &mut out[left..], n, write);
     }
     for left in n / WIDTH * WIDTH..n {
-        let rows = if adds_below { left } else { 0 }..n;
-        a.strip::<V, 1>(rows, &b[left..], &mut out[left..], n, adds_below);
+        let rows = if write == Write::Add { left } else { 0 }..n;
+        a.strip::<V, 1>(rows, &b[left..], &mut out[left..], n, write);
     }
 }

@@ -10,6 +10,13 @@ use std::ops::Range;
 /// Rows that are worked on together, where there are registers for that.
 pub const ROWS: usize = 4;
 
+/// What a product does with the values already in its output.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Write {
+    Replace,
+    Add,
+}
+
 /// What a matrix may hold: a register, one number for all lanes, or lanes in memory.
 pub trait Entry<V>: Copy {
     fn widened(&self, like: V) -> V;
@@ -56,14 +63,14 @@ impl<'a, E: Copy> Factor<'a, E> {
         Self { entries: &entries[..rows * columns], strides: (1, columns), depth: rows }
     }
 
-    /// out = A b, or with `adds` out + A b, where `out` and `b` have `C` columns.
+    /// out = A b, or with [`Write::Add`] out + A b, where `out` and `b` have `C` columns.
     #[inline(always)]
-    pub fn apply<V: Register, const C: usize>(self, b: &[[V; C]], out: &mut [[V; C]], adds: bool)
+    pub fn apply<V: Register, const C: usize>(self, b: &[[V; C]], out: &mut [[V; C]], write: Write)
     where
         E: Entry<V>,
     {
         let rows = 0..out.len();
-        self.strip::<V, C>(rows, b.as_flattened(), out.as_flattened_mut(), C, adds);
+        self.strip::<V, C>(rows, b.as_flattened(), out.as_flattened_mut(), C, write);
     }
 
     /// The same for some rows and the first `C` columns of matrices with `stride` columns.
@@ -74,16 +81,16 @@ impl<'a, E: Copy> Factor<'a, E> {
         b: &[V],
         out: &mut [V],
         stride: usize,
-        adds: bool,
+        write: Write,
     ) where
         E: Entry<V>,
     {
         let tiles = if V::HAS_ROOM_FOR_TILES { rows.len() / ROWS } else { 0 };
         for tile in 0..tiles {
-            self.tile::<V, ROWS, C>(rows.start + tile * ROWS, b, out, stride, adds);
+            self.tile::<V, ROWS, C>(rows.start + tile * ROWS, b, out, stride, write);
         }
         for row in rows.start + tiles * ROWS..rows.end {
-            self.tile::<V, 1, C>(row, b, out, stride, adds);
+            self.tile::<V, 1, C>(row, b, out, stride, write);
         }
     }
 
@@ -94,7 +101,7 @@ impl<'a, E: Copy> Factor<'a, E> {
         b: &[V],
         out: &mut [V],
         stride: usize,
-        adds: bool,
+        write: Write,
     ) where
         E: Entry<V>,
     {
@@ -105,7 +112,8 @@ impl<'a, E: Copy> Factor<'a, E> {
             let factor = self.entries[(top + r) * down].widened(like);
             let out = &out[(top + r) * stride..][..C];
             for c in 0..C {
-                sums[r][c] = if adds { factor.fma(b[c], out[c]) } else { factor.mul(b[c]) };
+                sums[r][c] =
+                    if write == Write::Add { factor.fma(b[c], out[c]) } else { factor.mul(b[c]) };
             }
         }
         for k in 1..self.depth {
