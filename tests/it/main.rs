@@ -15,6 +15,7 @@ mod extension;
 mod figures;
 mod file_forms;
 mod fixed_budget;
+mod imports;
 mod interruption;
 mod layers;
 mod library;
