@@ -18,6 +18,13 @@ fn wait_for_a_part(lab: &Lab, child: &mut Child) {
     }
 }
 
+fn saved_runs(lab: &Lab) -> usize {
+    if lab.parts("out").is_empty() {
+        return 0;
+    }
+    rows_of(&lab.runs("out")).iter().flatten().count()
+}
+
 /// The runs with `beta` 0.5 end at once. The others would backtrack for years.
 const ENDLESS: &str = "problem = { family = 'quadratic', dimension = 16 }
 stop = { max_evaluations = 1e15 }
@@ -70,18 +77,31 @@ fn a_second_writer_of_a_shard_is_refused_but_a_dead_one_is_not_in_the_way() {
 }
 
 #[test]
-fn twenty_kills_at_random_moments_change_nothing_in_the_tables() {
+fn twenty_kills_at_random_moments_lose_no_saved_run_and_change_nothing_in_the_tables() {
     let lab = Lab::new();
     lab.run(&quadratics(2500, "dimension = [4, 96]\n[stop]\nrelative = true"), "plain --threads 2")
         .exits(0);
     let mut generator = rand_pcg::Pcg64Mcg::new(9);
-    for _ in 0..20 {
+    let mut saved = 0;
+    for kill in 1..=20 {
         let mut child = spawn(&lab, "run sweep.toml --out out --threads 1");
         std::thread::sleep(Duration::from_millis(generator.random_range(0..600)));
+        if kill == 20 {
+            // However slow the machine, there is then something to reuse.
+            wait_for_a_part(&lab, &mut child);
+        }
         child.kill().unwrap();
         child.wait().unwrap();
+
+        let saved_before = std::mem::replace(&mut saved, saved_runs(&lab));
+        assert!(saved >= saved_before, "kill {kill} left {saved} of {saved_before} saved runs");
     }
-    lab.call("run sweep.toml --out out").exits(0);
+    assert!(saved > 0);
+
+    let missing = lab.outcomes("plain").len() - saved;
+    lab.call("run sweep.toml --out out")
+        .exits(0)
+        .says(&format!(": {missing} runs to compute, {saved} reused"));
     lab.assert_same_tables("out", "plain");
 }
 
