@@ -3,6 +3,7 @@
 mod bad_input;
 mod cases;
 mod causes;
+mod charges;
 mod claims;
 #[cfg(unix)]
 mod command;
@@ -31,8 +32,10 @@ mod resampled;
 mod scale;
 mod shards;
 mod spilling;
+mod store;
 mod support;
 mod targets;
 mod theory;
 mod tuning;
+mod verdicts;
 mod wasteful;
