@@ -79,6 +79,7 @@ columns! {
         Repeat = "repeat",
         Score = "score",
         Candidates = "candidates",
+        ModelValueCalls = "model_value_calls",
     }
 }
 

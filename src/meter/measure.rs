@@ -49,27 +49,44 @@ impl Meter<'_> {
     }
 
     /// Measures ∇f at any point, whose `seen_cost` may be known. Unlike [`Meter::gradient`], it
-    /// charges every time, and leaves a gradient that is not finite to the solver.
+    /// charges every time, and leaves a gradient that is not finite to the solver. Outside the
+    /// bounds it is NaN.
     pub(crate) fn gradient_at(
         &mut self,
         x: &[f64],
         seen_cost: Option<f64>,
         out: &mut [f64],
     ) -> Result<(), Halt> {
+        if !self.bounds.contain(x) {
+            out.fill(f64::NAN);
+            return self.charge(self.mode.price(x.len()), Count::EvaluationsGradient).map(|_| ());
+        }
         let mut evaluator = self.problem.evaluator();
         evaluator.jump(x);
         self.measure(Some(Elsewhere { evaluator: &mut *evaluator, x, seen_cost }), false, out)
     }
 
-    /// Central differences at the current point along the rows of `directions`, for 2 each.
-    pub(crate) fn slopes(&mut self, directions: &[f64], out: &mut [f64]) -> Result<(), Halt> {
+    /// Central differences at the current point along the rows of `directions`, for 2 each. It may
+    /// first clear their entries for the unknowns that are on a bound.
+    pub(crate) fn slopes(&mut self, directions: &mut [f64], out: &mut [f64]) -> Result<(), Halt> {
+        for j in self.faces.next_held(self.bounds, &self.x) {
+            directions.chunks_exact_mut(self.x.len()).for_each(|direction| direction[j] = 0.0);
+        }
         let radius = self.radius(Mode::Central)?;
         let first_call = self.charge(2 * out.len(), Count::EvaluationsGradient)?;
         let true_cost = self.true_cost();
         let seen_cost = self.cost();
-        let Self { evaluator, source, x, .. } = self;
-        Probes { evaluator: &mut **evaluator, source, x, true_cost, seen_cost, radius, first_call }
-            .slopes(directions, out);
+        let mut probes = Probes {
+            evaluator: &mut *self.evaluator,
+            source: &self.source,
+            bounds: self.bounds,
+            x: &self.x,
+            true_cost,
+            seen_cost,
+            radius,
+            first_call,
+        };
+        probes.slopes(directions, out);
         self.has_new_estimate = true;
         self.require_finite(out)
     }
@@ -104,6 +121,7 @@ impl Meter<'_> {
         let mut probes = Probes {
             evaluator,
             source: &self.source,
+            bounds: self.bounds,
             x,
             true_cost,
             seen_cost: seen_cost.unwrap_or(f64::NAN),
@@ -116,7 +134,9 @@ impl Meter<'_> {
             mode if mode.is_random() => {
                 let generator =
                     self.directions.get_or_insert_with(|| self.source.generator(b"directions"));
-                probes.at_random(&gradient, generator, refines, out);
+                // A refined estimate already holds the slope across a bound.
+                let held = if refines { Vec::new() } else { self.faces.next_held(self.bounds, x) };
+                probes.at_random(&gradient, generator, refines, &held, out);
             }
             mode => probes.by_coordinates(mode, &mut self.probes, out),
         }

@@ -3,6 +3,7 @@
 pub(crate) mod causes;
 pub(crate) mod gradient;
 mod measure;
+mod model;
 pub(crate) mod noise;
 pub(crate) mod outcome;
 mod probes;
@@ -12,6 +13,7 @@ mod regime;
 mod search;
 pub(crate) mod start;
 mod state;
+mod stencil;
 pub(crate) mod stop;
 pub(crate) mod trace;
 

@@ -48,6 +48,8 @@ pub const GIVEN_COST: &str = "given-cost";
 pub struct Outcome {
     pub status: Status,
     pub counts: [u64; COUNT_COLUMNS.len()],
+    /// With those of a gradient by differences. `None` in a row of a version that did not count them.
+    pub model_value_calls: Option<u64>,
     /// NaN where there is no value.
     pub measures: [f64; MEASURE_COLUMNS.len()],
     /// The evaluations at which the target's error first fell below 10⁻¹, 10⁻², ... of its initial value.
@@ -67,6 +69,7 @@ impl Outcome {
         Self {
             status,
             counts: Default::default(),
+            model_value_calls: Some(0),
             measures: [f64::NAN; MEASURE_COLUMNS.len()],
             decades: Vec::new(),
             error_at_budget: f64::NAN,
@@ -177,6 +180,7 @@ impl Outcome {
         let same = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan());
         (self.status, self.counts, &self.decades) == (other.status, other.counts, &other.decades)
             && self.measures.iter().zip(&other.measures).all(same)
+            && self.model_value_calls.zip(other.model_value_calls).is_none_or(|(a, b)| a == b)
             // Only where both sweeps asked for it.
             && self.error_at_budget.partial_cmp(&other.error_at_budget).is_none_or(|order| order.is_eq())
             && (self.status != Status::Error || self.message == other.message)

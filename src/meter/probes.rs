@@ -2,7 +2,9 @@
 
 use super::gradient::{Gradient, Mode};
 use super::noise::Source;
+use super::stencil::fit_around;
 use crate::numeric::vector::{add_scaled, dot, norm};
+use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::Evaluator;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64Mcg;
@@ -14,6 +16,7 @@ const DIRECTIONS_AT_ONCE: usize = 32;
 pub(super) struct Probes<'a> {
     pub evaluator: &'a mut dyn Evaluator,
     pub source: &'a Source,
+    pub bounds: Bounds<'a>,
     pub x: &'a [f64],
     /// f at `x`, which only the evaluator's shortcuts are told.
     pub true_cost: f64,
@@ -24,61 +27,91 @@ pub(super) struct Probes<'a> {
     pub first_call: u64,
 }
 
+/// Which calls make up one difference.
+#[derive(Clone, Copy, PartialEq)]
+enum Stencil {
+    /// One on either side.
+    Central,
+    /// One along a coordinate, less the call before them all.
+    Forward,
+    OnePoint,
+}
+
+impl Stencil {
+    fn of(mode: Mode) -> Self {
+        match mode {
+            Mode::Forward => Self::Forward,
+            mode if mode.is_two_sided() => Self::Central,
+            _ => Self::OnePoint,
+        }
+    }
+
+    /// The offset of each call, in radii.
+    fn sides(self) -> &'static [f64] {
+        if self == Self::Central { &[1.0, -1.0] } else { &[1.0] }
+    }
+
+    fn slope(self, ahead: f64, behind: f64, radius: f64) -> f64 {
+        match self {
+            Self::Central => (ahead - behind) / (2.0 * radius),
+            Self::Forward => (ahead - behind) / radius,
+            Self::OnePoint => ahead / radius,
+        }
+    }
+}
+
 impl Probes<'_> {
     /// By coordinates. The values seen stay in `values`.
     pub fn by_coordinates(&mut self, mode: Mode, values: &mut Vec<f64>, out: &mut [f64]) {
         let d = self.x.len();
         let h = self.radius;
-        let offsets = if mode.is_two_sided() { &[h, -h][..] } else { &[h] };
+        let stencil = Stencil::of(mode);
+        let offsets = &[h, -h][..stencil.sides().len()];
         values.resize(d * offsets.len(), 0.0);
-        if self.source.noise.is_own {
+        if self.source.noise.is_own || !self.bounds.leave_room(self.x, h) {
             let unit = |j: usize, u: &mut [f64]| {
                 u.fill(0.0);
                 u[j] = 1.0;
             };
-            self.along(d, offsets, mode == Mode::Forward, unit, |j, _, seen| {
+            return self.along(d, stencil, unit, |j, _, seen, slope| {
                 seen.iter().enumerate().for_each(|(side, &value)| values[side * d + j] = value);
+                out[j] = slope;
             });
-        } else {
-            self.evaluator.probe(self.x, self.true_cost, offsets, values);
-            for (value, call) in values.iter_mut().zip(self.first_call..) {
-                *value = self.source.blur(*value, call);
-            }
+        }
+        self.evaluator.probe(self.x, self.true_cost, offsets, values);
+        for (value, call) in values.iter_mut().zip(self.first_call..) {
+            *value = self.source.blur(*value, call);
         }
         let (ahead, behind) = values.split_at(d);
         for (j, out) in out.iter_mut().enumerate() {
-            *out = match mode {
-                Mode::Central => (ahead[j] - behind[j]) / (2.0 * h),
-                Mode::Forward => (ahead[j] - self.seen_cost) / h,
-                _ => ahead[j] / h,
-            };
+            let behind = if stencil == Stencil::Central { behind[j] } else { self.seen_cost };
+            *out = stencil.slope(ahead[j], behind, h);
         }
     }
 
-    /// Along directions uniform on the sphere. With `refines`, each slope corrects what `out`
-    /// already holds along its own direction, rather than add to a new mean.
+    /// Along directions uniform on the sphere of the unknowns that are not `held`. With `refines`,
+    /// each slope corrects what `out` already holds along its own direction, rather than add to a
+    /// new mean.
     pub fn at_random(
         &mut self,
         gradient: &Gradient,
         generator: &mut Pcg64Mcg,
         refines: bool,
+        held: &[usize],
         out: &mut [f64],
     ) {
-        let d = self.x.len();
-        let h = self.radius;
-        let count = gradient.direction_count(d);
-        let offsets = if gradient.mode.is_two_sided() { &[h, -h][..] } else { &[h] };
+        let count = gradient.direction_count(self.x.len());
+        let d = self.x.len() - held.len();
         let on_sphere = |_, u: &mut [f64]| {
             u.fill_with(|| StandardNormal.sample(generator));
+            held.iter().for_each(|&j| u[j] = 0.0);
             let length = norm(u);
             u.iter_mut().for_each(|entry| *entry /= length);
         };
         if !refines {
             out.fill(0.0);
         }
-        self.along(count, offsets, false, on_sphere, |_, u, seen| {
-            let slope =
-                if let [ahead, behind] = seen { (ahead - behind) / 2.0 } else { seen[0] } / h;
+        self.along(count, Stencil::of(gradient.mode), on_sphere, |_, u, _, slope| {
             let weight =
                 if refines { slope - dot(out, u) } else { slope * d as f64 / count as f64 };
             add_scaled(out, weight, u);
@@ -88,26 +121,23 @@ impl Probes<'_> {
     /// Central differences along the rows of `directions`.
     pub fn slopes(&mut self, directions: &[f64], out: &mut [f64]) {
         let d = self.x.len();
-        let h = self.radius;
         let row = |index: usize, u: &mut [f64]| u.copy_from_slice(&directions[index * d..][..d]);
-        self.along(out.len(), &[h, -h], false, row, |index, _, seen| {
-            out[index] = (seen[0] - seen[1]) / (2.0 * h);
-        });
+        self.along(out.len(), Stencil::Central, row, |index, _, _, slope| out[index] = slope);
     }
 
-    /// Calls f at each offset along each of `count` directions, which `draw` writes, and hands the
-    /// values seen to `receive`. With `has_base`, each is a difference from the call before them all.
+    /// Takes a difference along each of `count` directions, which `draw` writes. `receive` gets its
+    /// index, its direction, the values seen and the slope.
     fn along(
         &mut self,
         count: usize,
-        offsets: &[f64],
-        has_base: bool,
+        stencil: Stencil,
         mut draw: impl FnMut(usize, &mut [f64]),
-        mut receive: impl FnMut(usize, &[f64], &[f64]),
+        mut receive: impl FnMut(usize, &[f64], &[f64], f64),
     ) {
         let d = self.x.len();
-        let sides = offsets.len();
+        let sides = stencil.sides().len();
         let mut directions = Vec::new();
+        let mut radii = [0.0; DIRECTIONS_AT_ONCE];
         let mut points = Vec::new();
         let mut values = Vec::new();
         for first in (0..count).step_by(DIRECTIONS_AT_ONCE) {
@@ -117,14 +147,12 @@ impl Probes<'_> {
             points.clear();
             for (u, index) in directions.chunks_exact_mut(d).zip(first..) {
                 draw(index, u);
-                for offset in offsets {
-                    points.extend(self.x.iter().zip(&*u).map(|(x, u)| x + offset * u));
-                }
+                radii[index - first] = self.add_points(stencil, index, u, &mut points);
             }
             let calls = (first * sides..(first + size) * sides).map(|call| call as u64);
             let seeds = self.source.streams(0).map(|streams| {
                 let drawn_by = |call: u64| match self.source.noise.shares_draws {
-                    true if has_base => self.first_call - 1,
+                    true if stencil == Stencil::Forward => self.first_call - 1,
                     true => self.first_call + call - call % sides as u64,
                     false => self.first_call + call,
                 };
@@ -135,8 +163,27 @@ impl Probes<'_> {
                 *value = self.source.blur(*value, self.first_call + call);
             }
             for (index, (u, seen)) in directions.chunks(d).zip(values.chunks(sides)).enumerate() {
-                receive(first + index, u, seen);
+                let behind = seen.get(1).copied().unwrap_or(self.seen_cost);
+                receive(first + index, u, seen, stencil.slope(seen[0], behind, radii[index]));
             }
         }
+    }
+
+    /// Appends the points of the difference with this `index` along `u`, and returns its radius.
+    /// That is negative where a bound turns a forward difference around.
+    fn add_points(&self, stencil: Stencil, index: usize, u: &[f64], points: &mut Vec<f64>) -> f64 {
+        let mut radius = self.radius;
+        for side in stencil.sides() {
+            let first = points.len();
+            points.extend_from_slice(self.x);
+            let point = &mut points[first..];
+            radius = match stencil {
+                Stencil::Forward => self.bounds.inward_step(index, point[index], self.radius),
+                _ => fit_around(self.bounds, point, u, self.radius),
+            };
+            add_scaled(point, side * radius, u);
+            self.bounds.project(point);
+        }
+        radius
     }
 }

@@ -4,6 +4,7 @@
 use super::gradient::Mode;
 use super::outcome::Count;
 use super::state::{Derivatives, Halt, Meter};
+use super::stencil::fit_around;
 use crate::numeric::vector::{dot, norm};
 
 /// The model's derivatives are taken along at most this many coordinates, evenly spaced.
@@ -48,17 +49,22 @@ impl Meter<'_> {
         let mut seconds = Vec::new();
         let mut thirds = Vec::new();
         for j in (0..d).step_by(d.div_ceil(MOST_COORDINATES)) {
-            let centre = point[j];
-            let mut slopes = [0.0; 2];
-            let h = 1e-4 * centre.abs().max(0.1);
-            for (slope, offset) in slopes.iter_mut().zip([h, -h]) {
-                point[j] = centre + offset;
-                self.model_gradient_at(&point, &mut moved).then_some(())?;
-                *slope = moved[j];
-            }
-            point[j] = centre;
-            seconds.push((slopes[0] - slopes[1]) / (2.0 * h));
-            thirds.push((slopes[0] + slopes[1] - 2.0 * here[j]) / (h * h));
+            let x = point[j];
+            let (low, high) = self.bounds.of_unknown(j);
+            let h = (1e-4 * x.abs().max(0.1))
+                .max(10.0 * self.step_for_model_curvature(x))
+                .min(0.5 * (high - low));
+            let centre = x.max(low + h).min(high - h);
+            let mut slope_at = |entry: f64| {
+                point[j] = entry.clamp(low, high);
+                self.model_gradient_at(&point, &mut moved).then_some(moved[j])
+            };
+            let ahead = slope_at(centre + h)?;
+            let behind = slope_at(centre - h)?;
+            let between = if centre == x { here[j] } else { slope_at(centre)? };
+            point[j] = x;
+            seconds.push((ahead - behind) / (2.0 * h));
+            thirds.push((ahead + behind - 2.0 * between) / (h * h));
         }
         let [second, third] =
             [seconds, thirds].map(|values| (dot(&values, &values) / values.len() as f64).sqrt());
@@ -68,15 +74,27 @@ impl Meter<'_> {
     /// For a model with no curvature: second differences along the diagonal, ever wider until one
     /// stands out from the noise. They are charged.
     fn measure_curvature(&mut self, length: f64, noise: f64) -> Result<f64, Halt> {
-        let x = self.x.clone();
+        let diagonal = vec![1.0; self.x.len()];
+        let root = norm(&diagonal);
         let mut h = 1e-3 * length;
         loop {
-            let mut bend = -2.0 * self.cost();
-            for offset in [h, -h].map(|h| h / (x.len() as f64).sqrt()) {
-                let point: Vec<f64> = x.iter().map(|x| x + offset).collect();
+            let mut centre = self.x.clone();
+            let reach = fit_around(self.bounds, &mut centre, &diagonal, h / root);
+            let is_widest = reach < h / root;
+            if is_widest {
+                h = reach * root;
+            }
+            let between = match centre == self.x {
+                true => self.cost(),
+                false => self.call(&centre, Count::EvaluationsGradient)?.seen,
+            };
+            let mut bend = -2.0 * between;
+            for offset in [reach, -reach] {
+                let mut point: Vec<f64> = centre.iter().map(|x| x + offset).collect();
+                self.bounds.project(&mut point);
                 bend += self.call(&point, Count::EvaluationsGradient)?.seen;
             }
-            if !bend.is_finite() || bend.abs() > CLEAR * noise || h >= length {
+            if !bend.is_finite() || bend.abs() > CLEAR * noise || h >= length || is_widest {
                 let least = CLEAR * noise;
                 return Ok(if bend.is_finite() { bend.abs().max(least) } else { least } / (h * h));
             }

@@ -4,6 +4,7 @@ use super::outcome::{Count, Measure, Outcome, Status};
 use super::regime::Regime;
 use super::stop::{Stop, Target};
 use super::trace::{Trace, TracePoint};
+use std::cell::Cell;
 
 /// Written out so that a decade and a relative tolerance of the same size are the same number.
 pub const DECADES: [f64; 16] = [
@@ -16,6 +17,8 @@ pub struct Record {
     pub outcome: Outcome,
     /// Once set, nothing more is charged or accepted.
     pub ended: Option<Status>,
+    /// In a cell, as the model's value is asked of a meter that is only borrowed.
+    pub model_value_calls: Cell<u64>,
     budget: u64,
     error_at: Option<u64>,
     /// The row of a run that has converged, and goes on only for its error at a fixed budget.
@@ -40,6 +43,7 @@ impl Record {
         let mut record = Self {
             outcome,
             ended: None,
+            model_value_calls: Cell::new(0),
             error_at: stop.error_at.map(|evaluations| evaluations.min(stop.max_evaluations)),
             first_hit: None,
             budget: stop.max_evaluations,
@@ -141,6 +145,7 @@ impl Record {
             }
             return *first_hit;
         }
+        self.outcome.model_value_calls = Some(self.model_value_calls.get());
         self.close_stretch(Regime::ModelFree);
         let [model_based, model_free] = self.shrinkage.map(|factor| 0.0 - libm::log(factor));
         self.outcome[Measure::ProgressModelBased] = model_based;

@@ -4,12 +4,13 @@ use super::regime::Regime;
 use super::state::{Halt, Meter};
 use super::trace::ModelSearch;
 use crate::numeric::vector::{distance, dot, step};
+use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::Line;
 use crate::settings::{Key, Settings};
 
 /// Backtracking from `eta_max` by the factor `beta` until Armijo's test with `alpha` passes.
 /// It uses the problem's fast paths, and charges what the plain loop would. Under noise, the test is
-/// relaxed as the sweep's `relax` key says.
+/// relaxed as the sweep's `relax` key says. Within bounds, it searches along the projection of its line.
 #[derive(Clone, Copy, Debug)]
 pub struct LineSearch {
     alpha: f64,
@@ -66,7 +67,8 @@ impl LineSearch {
         Self { slope: Some(slope), ..self }
     }
 
-    /// Moves the meter to `x - eta * direction` and returns the distance moved, or `None` if no
+    /// Moves the meter to `x - eta * direction`, or the nearest point within the bounds, and returns
+    /// the distance moved, or `None` if no
     /// step is accepted. Where the measured gradient is noisy or random and another may do better,
     /// a model-free search with no lower limit returns a distance of 0 in place of `None`.
     pub fn search(
@@ -84,14 +86,16 @@ impl LineSearch {
         direction: &[f64],
         regime: Regime,
     ) -> Result<Option<Step>, Halt> {
-        match meter.source.noise.is_present() {
-            true => self.backtrack::<true>(meter, direction, regime),
-            false => self.backtrack::<false>(meter, direction, regime),
+        match (meter.source.noise.is_present(), meter.bounds.are_present()) {
+            (false, false) => self.backtrack::<false, false>(meter, direction, regime),
+            (false, true) => self.backtrack::<false, true>(meter, direction, regime),
+            (true, false) => self.backtrack::<true, false>(meter, direction, regime),
+            (true, true) => self.backtrack::<true, true>(meter, direction, regime),
         }
     }
 
-    /// In two copies, as the tests for noise are felt on the smallest problems.
-    fn backtrack<const IS_NOISY: bool>(
+    /// In four copies, as the tests for noise and bounds are felt on the smallest problems.
+    fn backtrack<const IS_NOISY: bool, const IS_BOUNDED: bool>(
         &self,
         meter: &mut Meter,
         direction: &[f64],
@@ -132,17 +136,29 @@ impl LineSearch {
         let mut eta = self.eta_max;
         let mut trials = 0;
         let accepted = loop {
-            if line.x.iter().zip(direction).all(|(x, direction)| x - eta * direction == *x) {
+            let mut slope = slope;
+            if IS_BOUNDED {
+                let Some(share) = project_step(meter.bounds, &line, &mut eta, &mut meter.next)
+                else {
+                    break None;
+                };
+                slope *= share;
+            } else if line.x.iter().zip(direction).all(|(x, direction)| x - eta * direction == *x) {
                 break None;
             }
             if !meter.record.charge(1, Some(regime.trial_column())) {
                 return Err(Halt(()));
             }
-            let value = meter.evaluator.trial(&line, eta);
+            let value = match IS_BOUNDED {
+                true => meter.unblurred(&meter.next, first_call + trials),
+                false => meter.evaluator.trial(&line, eta),
+            };
             let seen = source.map_or(value, |source| source.blur(value, first_call + trials));
             trials += 1;
             if seen <= seen_cost - alpha * eta * slope + if trials > 1 { allowance } else { 0.0 } {
-                step(&mut meter.next, line.x, eta, direction);
+                if !IS_BOUNDED {
+                    step(&mut meter.next, line.x, eta, direction);
+                }
                 break Some((value, seen));
             }
             if eta <= eta_min || trials == self.max_trials || eta * slope < least_fall {
@@ -173,4 +189,27 @@ impl LineSearch {
         meter.advance(regime, truth, if IS_NOISY { seen } else { value })?;
         Ok(Some(Step { eta: Some(eta), length: distance(&meter.x, &meter.next) }))
     }
+}
+
+/// Writes y = P(x - ηd), and returns dᵀ(x - y) as a share of η‖d‖²; `None` if y is x. Where every
+/// unknown that moves is clipped, η first shrinks to the last step that gives the same y, so that no
+/// search pays twice for one corner.
+fn project_step(bounds: Bounds, line: &Line, eta: &mut f64, y: &mut [f64]) -> Option<f64> {
+    let Line { x, direction, beta, eta_min, .. } = *line;
+    step(y, x, *eta, direction);
+    let is_clipped = bounds.project(y);
+    if y == x {
+        return None;
+    } else if !is_clipped {
+        return Some(1.0);
+    }
+    let gives_y = |eta: f64| {
+        let entry = |j: usize| (x[j] - eta * direction[j]).clamp(bounds.0[j].0, bounds.0[j].1);
+        (0..x.len()).all(|j| entry(j) == y[j])
+    };
+    while *eta > eta_min.max(f64::MIN_POSITIVE) && gives_y(beta * *eta) {
+        *eta *= beta;
+    }
+    let fall: f64 = (0..x.len()).map(|j| direction[j] * (x[j] - y[j])).sum();
+    Some(fall / (*eta * dot(direction, direction)))
 }

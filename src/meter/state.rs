@@ -6,10 +6,13 @@ use super::noise::{Noise, Source};
 use super::outcome::{Count, Measure, Outcome, Status};
 use super::record::Record;
 use super::regime::{Exit, Regime};
+use super::stencil::Faces;
 use super::trace::Observer;
-use crate::numeric::vector::{all_finite, distance};
+use crate::numeric::vector::{distance, norm};
 use crate::problem::Problem;
+use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::{Evaluator, sample};
+use crate::problem::model::Model;
 use rand_pcg::Pcg64Mcg;
 
 /// The run is over: it converged, reached its budget or met a gradient that is not finite.
@@ -22,6 +25,7 @@ pub struct Halt(pub(super) ());
 pub struct Measuring {
     pub gradient: Gradient,
     pub noise: Noise,
+    pub model: Model,
     /// The standard deviations of the noise that a test of decrease allows for.
     pub relax: f64,
 }
@@ -78,6 +82,8 @@ impl std::fmt::Debug for Trial {
 /// after each accepted step. It never shows the optimum, nor a value without its noise.
 pub struct Meter<'a> {
     pub(super) problem: &'a dyn Problem,
+    pub(super) model: Model,
+    pub(crate) bounds: Bounds<'a>,
     optimum: Option<&'a [f64]>,
     seed: u64,
     pub(super) evaluator: Box<dyn Evaluator + 'a>,
@@ -96,6 +102,7 @@ pub struct Meter<'a> {
     pub(super) share_of_slope: f64,
     pub(super) probes: Vec<f64>,
     pub(super) directions: Option<Pcg64Mcg>,
+    pub(super) faces: Faces,
 
     pub(super) source: Source,
     pub(super) relax: f64,
@@ -110,7 +117,7 @@ pub struct Meter<'a> {
 impl<'a> Meter<'a> {
     pub(crate) fn new(
         problem: &'a dyn Problem,
-        Measuring { gradient, noise, relax }: Measuring,
+        Measuring { gradient, noise, model, relax }: Measuring,
         record: Record,
         seeds: Seeds,
     ) -> Self {
@@ -125,6 +132,8 @@ impl<'a> Meter<'a> {
         let value = streams.map_or(cost, |streams| problem.noisy_value(&x, streams.seed_of(0)));
         Self {
             problem,
+            model,
+            bounds: Bounds::of(problem),
             optimum: problem.optimum(),
             seed: seeds.solver,
             evaluator,
@@ -138,6 +147,7 @@ impl<'a> Meter<'a> {
             share_of_slope: 1.0,
             probes: Vec::new(),
             directions: None,
+            faces: Faces::default(),
             source,
             relax,
             measured_deviation: None,
@@ -177,6 +187,21 @@ impl<'a> Meter<'a> {
         &self.x
     }
 
+    /// The least and the greatest value of each unknown, if any has a bound. Like every point here,
+    /// they are in units of the problem's [`x_scale`](Problem::x_scale), and lack the fixed unknowns.
+    pub fn bounds(&self) -> Option<&[(f64, f64)]> {
+        self.bounds.are_present().then_some(self.bounds.0)
+    }
+
+    /// The norm of a gradient here, without the entries that push on a bound.
+    #[inline]
+    pub(crate) fn free_norm(&self, gradient: &[f64]) -> f64 {
+        match self.bounds.are_present() {
+            true => self.bounds.free_norm(&self.x, gradient),
+            false => norm(gradient),
+        }
+    }
+
     /// f at the current point, with the sweep's noise. It is already paid for.
     pub fn cost(&self) -> f64 {
         self.seen_cost
@@ -191,24 +216,8 @@ impl<'a> Meter<'a> {
         self.seed
     }
 
-    /// f̂ at any point, for free. `None` where it is undefined, or if the problem does not give it.
-    pub fn model_value_at(&self, point: &[f64]) -> Option<f64> {
-        self.problem.model_value(point).filter(|value| !value.is_nan())
-    }
-
-    /// Writes ∇f̂ at the current point, for free. False where the model is undefined.
-    pub fn model_gradient(&mut self, out: &mut [f64]) -> bool {
-        self.record.outcome[Count::ModelGradientCalls] += 1;
-        self.problem.model_gradient(&self.x, out) && all_finite(out)
-    }
-
-    /// As [`Meter::model_gradient`], at any point.
-    pub fn model_gradient_at(&mut self, point: &[f64], out: &mut [f64]) -> bool {
-        self.record.outcome[Count::ModelGradientCalls] += 1;
-        self.problem.model_gradient(point, out) && all_finite(out)
-    }
-
-    /// Pays one evaluation for f at any point, without moving there.
+    /// Pays one evaluation for f at any point, without moving there. Outside the bounds it is
+    /// infinite, and the problem is not called.
     pub fn evaluate(&mut self, point: &[f64], regime: Regime) -> Result<Trial, Halt> {
         assert_eq!(point.len(), self.x.len(), "a point must have the problem's dimension");
         Ok(Trial {
@@ -221,6 +230,11 @@ impl<'a> Meter<'a> {
     /// Moves to a point that was evaluated.
     pub fn accept(&mut self, trial: Trial) -> Result<(), Halt> {
         self.running()?;
+        if !self.bounds.contain(&trial.point) {
+            return Err(
+                self.fail("the solver moved outside the bounds; keep it within `meter.bounds()`")
+            );
+        }
         self.evaluator.jump(&trial.point);
         self.next = trial.point;
         self.advance(trial.regime, trial.reading.truth, trial.reading.seen)
@@ -273,9 +287,17 @@ impl<'a> Meter<'a> {
 
     /// The call with this number, which is paid for.
     pub(super) fn observe(&self, point: &[f64], call: u64) -> Reading {
-        let streams = self.source.streams(call);
-        let value = sample(self.problem, point, streams.map(|streams| streams.seed_of(0)));
-        Reading { seen: self.source.blur(value, call), truth: streams.is_none().then_some(value) }
+        let value = self.unblurred(point, call);
+        let truth = (!self.source.noise.is_own).then_some(value);
+        Reading { seen: self.source.blur(value, call), truth }
+    }
+
+    /// What the problem itself answers to that call.
+    pub(super) fn unblurred(&self, point: &[f64], call: u64) -> f64 {
+        if !self.bounds.contain(point) {
+            return f64::INFINITY;
+        }
+        sample(self.problem, point, self.source.streams(call).map(|streams| streams.seed_of(0)))
     }
 
     /// Makes `next` the current point. If its true cost is not known, that is found off the meter.

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+pub const GREATEST_BUDGET: u64 = 1_000_000_000_000_000;
+
 /// What the tolerance applies to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -17,7 +19,10 @@ pub enum Target {
 pub struct Stop {
     pub tolerance: f64,
     pub relative: bool,
+    /// Read a cell's from `Layout::stop_of`, as it may depend on the dimension.
     pub max_evaluations: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_evaluations_per_dimension: Option<u64>,
     #[serde(default)]
     pub target: Target,
     /// The evaluations after which the error is recorded, whether or not the run has converged.
@@ -26,6 +31,24 @@ pub struct Stop {
 }
 
 impl Stop {
+    /// With the budget of a problem that has so many unknowns.
+    pub fn in_dimension(self, dimension: usize) -> Self {
+        let Some(each) = self.max_evaluations_per_dimension else { return self };
+        let budget = each.saturating_mul(dimension.max(1) as u64);
+        Self { max_evaluations: self.max_evaluations.min(budget), ..self }
+    }
+
+    /// The budget of all cells, in words.
+    pub fn describe_budget(&self) -> String {
+        match self.max_evaluations_per_dimension {
+            None => self.max_evaluations.to_string(),
+            Some(each) if self.max_evaluations == GREATEST_BUDGET => {
+                format!("{each} per dimension")
+            }
+            Some(each) => format!("{each} per dimension, up to {}", self.max_evaluations),
+        }
+    }
+
     /// The error that counts as converged, for a run that begins with this one.
     #[inline]
     pub fn target_error(&self, initial_error: f64) -> f64 {

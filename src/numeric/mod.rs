@@ -4,6 +4,7 @@
 //! are explicit, and neither the platform's `sin` nor ndarray's `dot` is called.
 
 pub mod adjoint;
+pub mod box_quadratic;
 pub mod cholesky;
 pub mod dispatch;
 pub mod dynamics;

@@ -5,6 +5,9 @@ use super::Problem;
 use crate::numeric::vector::step;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+/// Points in one batch, so that its size does not grow with the square of the dimension.
+const MOST_POINTS: usize = 256;
+
 /// The seeds of consecutive calls to a problem that is noisy by itself.
 #[derive(Clone, Copy)]
 pub struct Streams {
@@ -75,6 +78,22 @@ pub trait Evaluator {
     /// The last trial, at `point`, becomes the current point. Returns its cost.
     fn accept(&mut self, _point: &[f64], _eta: f64, cost: f64) -> f64 {
         cost
+    }
+}
+
+/// [`Evaluator::probe`] by calls of [`Evaluator::values`].
+pub fn probe_in_batches(
+    evaluator: &mut impl Evaluator,
+    x: &[f64],
+    offsets: &[f64],
+    values: &mut [f64],
+) {
+    for (batch, values) in values.chunks_mut(MOST_POINTS).enumerate() {
+        let mut points = x.repeat(values.len());
+        for (point, index) in points.chunks_exact_mut(x.len()).zip(batch * MOST_POINTS..) {
+            point[index % x.len()] += offsets[index / x.len()];
+        }
+        evaluator.values(&points, None, values);
     }
 }
 

@@ -1,5 +1,6 @@
 //! How a family turns the keys of a `[problem]` table into instances.
 
+use super::model::Model;
 use super::{Draw, Problem};
 use crate::error::Invalid;
 use crate::input::document::Node;
@@ -8,6 +9,7 @@ use crate::input::formats::Content;
 use crate::input::matrices::{Log, Matrices};
 use crate::settings::{Key, Settings, Value};
 use ndarray::Array2;
+use std::sync::Arc;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// The `noise_kind` that a family makes by itself.
@@ -137,16 +139,17 @@ impl<'a> Setup<'a> {
     }
 }
 
-type Build = dyn Fn(&Draw) -> Option<Box<dyn Problem>> + Send + Sync;
+pub(crate) type Build = dyn Fn(&Draw) -> Option<Box<dyn Problem>> + Send + Sync;
 
 /// The instances of one cell.
 pub struct Ensemble {
     pub(crate) dimension: usize,
-    pub(crate) build: Box<Build>,
+    pub(crate) build: Arc<Build>,
     pub(crate) assumed_l_r: f64,
     pub(crate) scale_spread: f64,
     pub(crate) has_exact_gradient: bool,
     pub(crate) default_gradient: &'static str,
+    pub(crate) model: Model,
     /// Whether its problems give [`Problem::model_value`]; `None` if only building one can tell.
     pub(crate) has_model_value: Option<bool>,
     /// Whether solvers see [`Problem::noisy_value`].
@@ -178,11 +181,12 @@ impl Ensemble {
     ) -> Self {
         Self {
             dimension,
-            build: Box::new(move |draw| Some(Box::new(build(draw)?))),
+            build: Arc::new(move |draw| Some(Box::new(build(draw)?))),
             assumed_l_r: 1.0,
             scale_spread: 1.0,
             has_exact_gradient: false,
             default_gradient: "central",
+            model: Model::Gradient,
             has_model_value: None,
             is_noisy: false,
             redraws_states: false,
@@ -204,6 +208,17 @@ impl Ensemble {
     /// Declares that [`Problem::exact_gradient`] is implemented, and makes it the default.
     pub fn exact_gradient(self) -> Self {
         Self { has_exact_gradient: true, default_gradient: "exact", ..self }
+    }
+
+    /// Declares that the model has [`Problem::model_value`] alone. Its gradient then comes from
+    /// differences, whose calls are free but counted.
+    pub fn model_by_values(self) -> Self {
+        Self { model: Model::Values, ..self }
+    }
+
+    /// Declares that there is no model. Methods that need one are then refused.
+    pub fn without_model(self) -> Self {
+        Self { model: Model::Absent, ..self }
     }
 
     /// Declares that the problem is noisy by itself, and implements [`Problem::noisy_value`].

@@ -1,17 +1,23 @@
 //! Problems f = f̂ + r, and the families that draw or load them.
 
+pub(crate) mod bounds;
+pub(crate) mod domain;
 mod draw;
 pub(crate) mod evaluator;
 mod family;
 pub(crate) mod lqr;
+pub(crate) mod model;
+mod moved_start;
 pub(crate) mod neighbourhood;
+mod normalised;
 pub(crate) mod precision;
 pub(crate) mod quadratic;
 mod scaled;
+pub(crate) mod two_fidelity;
 
 pub use draw::Draw;
 pub(crate) use draw::platform_fingerprint;
-pub(crate) use family::INITIAL_STATE;
+pub(crate) use family::{Build, INITIAL_STATE};
 pub use family::{Ensemble, Family, Setup};
 
 use evaluator::{Evaluator, Plain};
@@ -21,12 +27,24 @@ use evaluator::{Evaluator, Plain};
 /// Solvers never hold a `Problem`; they reach it through a [`Meter`](crate::Meter). Every method
 /// must be deterministic.
 pub trait Problem: Send + Sync {
-    /// The model's optimum, where every solver starts.
+    /// Where every solver starts. For the paper's comparison, that is the model's optimum.
     fn start(&self) -> &[f64];
 
     /// The minimiser of f. With `None`, runs end as `no-reference`, unless the sweep's target is
     /// the cost and there is a [`Problem::least_cost`].
     fn optimum(&self) -> Option<&[f64]>;
+
+    /// The least and the greatest value of each unknown, with infinity for no bound. No method is
+    /// ever called outside them. Equal bounds fix an unknown.
+    fn bounds(&self) -> Option<&[(f64, f64)]> {
+        None
+    }
+
+    /// The typical size of each unknown. Solvers see each one divided by it, so their steps and
+    /// radii, the distance to the optimum and [`Problem::estimated_l_r`] are in those units.
+    fn x_scale(&self) -> Option<&[f64]> {
+        None
+    }
 
     /// f*, where that is known but the minimiser is not. It serves the cost target.
     fn optimal_cost(&self) -> Option<f64> {
@@ -54,7 +72,8 @@ pub trait Problem: Send + Sync {
         self.value(x)
     }
 
-    /// Writes ∇f̂(x), or returns false where the model is undefined.
+    /// Writes ∇f̂(x), or returns false where the model is undefined. Just return false if the family
+    /// declares [`Ensemble::model_by_values`] or [`Ensemble::without_model`].
     fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool;
 
     /// f̂(x), which is free; `None` where it is undefined, or if the problem does not give it.

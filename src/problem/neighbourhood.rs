@@ -1,39 +1,54 @@
 //! Points near a start, for looking at a problem whose units are not known.
 
 use super::Draw;
-use crate::numeric::vector::norm;
+use super::bounds::Bounds;
+use crate::numeric::vector::{add_scaled, norm};
 
 /// An entry this much smaller than the largest is a zero that was rounded.
 const NEGLIGIBLE: f64 = 1e-9;
 
 /// A line that passes near the start, with nothing special about its points or its direction.
-pub struct Neighbourhood {
+pub struct Neighbourhood<'a> {
+    bounds: Bounds<'a>,
     centre: Vec<f64>,
     direction: Vec<f64>,
     /// The size of the smallest unknown.
     pub least_size: f64,
 }
 
-impl Neighbourhood {
+impl<'a> Neighbourhood<'a> {
     /// Its centre is about `reach` of each unknown's own size away.
-    pub fn of(start: &[f64], reach: f64) -> Self {
+    pub fn of(start: &[f64], bounds: Bounds<'a>, reach: f64) -> Self {
         let largest = start.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
         let size = |entry: &f64| if entry.abs() > NEGLIGIBLE * largest { entry.abs() } else { 1.0 };
-        let sizes: Vec<f64> = start.iter().map(size).collect();
+        let sizes: Vec<f64> =
+            start.iter().enumerate().map(|(j, entry)| size(entry).min(bounds.width(j))).collect();
         let random = |stream: &str| -> Vec<f64> {
             let normals: Vec<f64> = Draw::new(0, 0).normals(stream).take(start.len()).collect();
             let length = norm(&normals);
             normals.iter().zip(&sizes).map(|(normal, size)| size * normal / length).collect()
         };
+        let inward = |(j, (x, away)): (usize, (&f64, f64))| {
+            let (low, high) = bounds.of_unknown(j);
+            if (low..=high).contains(&(x + reach * away)) {
+                x + reach * away
+            } else {
+                x - reach * away
+            }
+        };
         Self {
-            centre: start.iter().zip(random("centre")).map(|(x, away)| x + reach * away).collect(),
+            bounds,
+            centre: start.iter().zip(random("centre")).enumerate().map(inward).collect(),
             direction: random("direction"),
-            least_size: sizes.iter().copied().fold(f64::INFINITY, f64::min),
+            least_size: sizes.into_iter().filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min),
         }
     }
 
     /// At a `step` of 1, the unknowns have changed by about their own sizes.
     pub fn point(&self, step: f64) -> Vec<f64> {
-        self.centre.iter().zip(&self.direction).map(|(x, along)| x + step * along).collect()
+        let mut point = self.centre.clone();
+        add_scaled(&mut point, step, &self.direction);
+        self.bounds.project(&mut point);
+        point
     }
 }

@@ -1,5 +1,6 @@
 //! Values that come in coarse steps, as in single precision or when few digits are printed.
 
+use super::bounds::Bounds;
 use super::neighbourhood::Neighbourhood;
 use serde::{Deserialize, Serialize};
 
@@ -21,8 +22,8 @@ pub struct Precision {
 
 impl Precision {
     /// `None` if values have full precision, which takes three calls to see, or if f is too flat to tell.
-    pub fn measure(start: &[f64], value: impl Fn(&[f64]) -> f64) -> Option<Self> {
-        let line = Neighbourhood::of(start, 1e-2);
+    pub fn measure(start: &[f64], bounds: Bounds, value: impl Fn(&[f64]) -> f64) -> Option<Self> {
+        let line = Neighbourhood::of(start, bounds, 1e-2);
         let here = value(&line.point(0.0));
         let change = |step: f64| value(&line.point(step)) - here;
         if change(LEAST_MOVE) != 0.0 {
@@ -68,20 +69,27 @@ mod tests {
             for size in [1e-12, 1.0, 1e12] {
                 let start = [2.0 * unit, -unit, 0.7 * unit];
                 let f = |x: &[f64]| size * bowl(x, unit);
-                assert_eq!(Precision::measure(&start, f), None);
-                let single = Precision::measure(&start, |x| f64::from(f(x) as f32) * 0.7).unwrap();
+                assert_eq!(Precision::measure(&start, Bounds::default(), f), None);
+                let single =
+                    Precision::measure(&start, Bounds::default(), |x| f64::from(f(x) as f32) * 0.7)
+                        .unwrap();
                 assert!((1e-8..1e-5).contains(&(single.step / size)), "{single:?}");
                 assert!((1e-3..0.1).contains(&(single.central_radius / unit)), "{single:?}");
                 let printed = |x: &[f64]| format!("{:.5e}", f(x)).parse().unwrap();
-                assert!(Precision::measure(&start, printed).unwrap().step > single.step);
+                assert!(
+                    Precision::measure(&start, Bounds::default(), printed).unwrap().step
+                        > single.step
+                );
             }
         }
     }
 
     #[test]
     fn an_offset_matters_only_once_it_spoils_differences_and_a_constant_says_nothing() {
-        let measure = |offset: f64| Precision::measure(&[0.0; 3], |x| offset + bowl(x, 1.0));
+        let measure = |offset: f64| {
+            Precision::measure(&[0.0; 3], Bounds::default(), |x| offset + bowl(x, 1.0))
+        };
         assert!(measure(1e6).is_none() && measure(1e11).is_some());
-        assert_eq!(Precision::measure(&[0.0; 3], |_| 1.0), None);
+        assert_eq!(Precision::measure(&[0.0; 3], Bounds::default(), |_| 1.0), None);
     }
 }

@@ -5,6 +5,7 @@
 
 use super::evaluator::{Evaluator, Line};
 use super::{Draw, Ensemble, Problem};
+use std::sync::Arc;
 
 impl Ensemble {
     pub(crate) fn scaled(self, scale: f64) -> Self {
@@ -13,7 +14,7 @@ impl Ensemble {
         }
         let build = self.build;
         Self {
-            build: Box::new(move |draw| Some(Box::new(Scaled { inner: build(draw)?, scale }))),
+            build: Arc::new(move |draw| Some(Box::new(Scaled { inner: build(draw)?, scale }))),
             assumed_l_r: scale * self.assumed_l_r,
             ..self
         }
@@ -29,7 +30,7 @@ impl Ensemble {
             let scale = drawn_scale(draw, width);
             Some(Box::new(Scaled { inner: build(draw)?, scale }) as Box<dyn Problem>)
         };
-        Self { build: Box::new(scaled), scale_spread: width, is_fixed: false, ..self }
+        Self { build: Arc::new(scaled), scale_spread: width, is_fixed: false, ..self }
     }
 
     /// By which `scale_spread` multiplies this instance.
@@ -68,6 +69,10 @@ impl Problem for Scaled<Box<dyn Problem>> {
 
     fn optimum(&self) -> Option<&[f64]> {
         self.inner.optimum()
+    }
+
+    fn bounds(&self) -> Option<&[(f64, f64)]> {
+        self.inner.bounds()
     }
 
     fn optimal_cost(&self) -> Option<f64> {

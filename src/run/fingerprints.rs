@@ -155,6 +155,7 @@ fn stop(max_evaluations: u64) -> Stop {
         tolerance: 1e-6,
         relative: true,
         max_evaluations,
+        max_evaluations_per_dimension: None,
         target: Target::Distance,
         error_at: None,
     }

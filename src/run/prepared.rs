@@ -5,10 +5,13 @@ use crate::meter::Measuring;
 use crate::meter::gradient::{Gradient, Mode};
 use crate::meter::noise::{Added, DEFAULT_RELAX, Noise};
 use crate::panics::contain_panic;
+use crate::problem::bounds::Bounds;
+use crate::problem::model::Model;
 use crate::problem::neighbourhood::Neighbourhood;
 use crate::problem::precision::Precision;
-use crate::problem::{Draw, Ensemble, Family, INITIAL_STATE, Setup};
+use crate::problem::{Build, Draw, Ensemble, Family, INITIAL_STATE, Setup, domain};
 use crate::settings::{Key, Settings, Value};
+use std::sync::Arc;
 
 /// So many equal instances in a row show that a problem draws nothing.
 const EQUAL_INSTANCES: usize = 32;
@@ -17,8 +20,9 @@ pub(crate) fn common_keys() -> Vec<Key> {
     // Past these bounds, squares of gradients would leave the range of floats.
     let scale = Key::number("cost_scale", 1.0).at_least(1e-50).at_most(1e50).added_later();
     let spread = Key::number("scale_spread", 1.0).at_least(1.0).at_most(1e20).added_later();
+    let start = Key::number("start_spread", 0.0).at_least(0.0).at_most(1e100).added_later();
     // The noise decides the default radius, so cells are ordered by it first.
-    Noise::keys().into_iter().chain(Gradient::keys()).chain([scale, spread]).collect()
+    Noise::keys().into_iter().chain(Gradient::keys()).chain([scale, spread, start]).collect()
 }
 
 /// Those that every `[[solver]]` has.
@@ -29,6 +33,8 @@ pub(crate) fn common_solver_keys() -> Vec<Key> {
 pub(crate) struct Prepared {
     pub ensemble: Ensemble,
     pub noise: Noise,
+    /// The instances as the family builds them.
+    as_declared: Arc<Build>,
     /// The keys of the gradient that the sweep gives. The default radius follows the mode.
     pub given: Settings,
 }
@@ -51,8 +57,13 @@ impl Prepared {
         {
             setup.settings.set("noise", 1.0);
         }
-        let mut ensemble = family.prepare(setup)?;
+        let declared = family.prepare(setup)?;
+        let as_declared = declared.build.clone();
+        let mut ensemble = declared.normalised();
         let common = setup.settings.filtered(is_common);
+        if let Some(spread) = common.get("start_spread").and_then(Value::as_number) {
+            ensemble = ensemble.with_moved_starts(spread);
+        }
         if let Some(scale) = common.get("cost_scale").and_then(Value::as_number) {
             ensemble = ensemble.scaled(scale);
         }
@@ -68,11 +79,25 @@ impl Prepared {
         }
         setup.settings.set("dimension", ensemble.dimension);
         noise.precision = precision_of(&setup.settings);
-        let prepared = Self { ensemble, noise, given: setup.settings.filtered(&is_measuring) };
+        let prepared =
+            Self { ensemble, noise, as_declared, given: setup.settings.filtered(&is_measuring) };
         let (_, measuring) = prepared.measuring(&Settings::default(), None)?;
         let is_kept = |key: &str| key == "gradient" || !is_measuring(key);
         setup.settings = setup.settings.filtered(is_kept).joined(&measuring);
         Ok(prepared)
+    }
+
+    /// Refuses the bounds or scales of the first instance, if they make no sense. Faults of later
+    /// instances, and errors in building any, show in their rows.
+    pub fn check_domain(&mut self, family: &str, first: &Draw) -> Result<(), Invalid> {
+        let check = || {
+            let problem = (self.as_declared)(first)?;
+            domain::is_declared(&*problem).then(|| domain::check(&*problem))
+        };
+        let Ok(Some(result)) = contain_panic(check) else { return Ok(()) };
+        // Releases that ignored both may have stored rows for the very same code.
+        self.ensemble.revision += 1;
+        result.map_err(|fault| Invalid::new("family", format!("{family}: {fault}")))
     }
 
     /// By the first few instances that can be built, unless the family says.
@@ -89,11 +114,14 @@ impl Prepared {
     pub fn shows_no_draws(&self) -> bool {
         let answers = |index: usize| {
             let problem = (self.ensemble.build)(&Draw::new(0, index))?;
-            let near = Neighbourhood::of(problem.start(), 1e-2).point(0.0);
+            let near = Neighbourhood::of(problem.start(), Bounds::of(&*problem), 1e-2).point(0.0);
             let mut gradient = near.clone();
             problem.model_gradient(&near, &mut gradient);
             let optimum = problem.optimum().unwrap_or_default();
-            let all = [problem.start(), optimum, &gradient, &[problem.value(&near)]].concat();
+            let model_value =
+                (self.ensemble.model == Model::Values).then(|| problem.model_value(&near));
+            let values = [problem.value(&near), model_value.flatten().unwrap_or_default()];
+            let all = [problem.start(), optimum, &gradient, &values].concat();
             Some(all.into_iter().map(f64::to_bits).collect::<Vec<_>>())
         };
         let answers = |index: usize| contain_panic(|| answers(index)).ok().flatten();
@@ -124,10 +152,9 @@ impl Prepared {
             }
             Mode::Exact if noise.is_present() => "an exact `gradient` would see through the noise",
             _ => {
-                return Ok((
-                    Measuring { gradient, noise, relax: relax.unwrap_or(DEFAULT_RELAX) },
-                    settings,
-                ));
+                let model = self.ensemble.model;
+                let relax = relax.unwrap_or(DEFAULT_RELAX);
+                return Ok((Measuring { gradient, noise, model, relax }, settings));
             }
         };
         Err(Invalid::new("gradient", format!("{refusal}; use \"central\" or \"forward\"")))

@@ -6,6 +6,7 @@ use crate::layout::AxisColumn;
 use crate::problem::Family;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
+use crate::problem::two_fidelity::TwoFidelity;
 use crate::settings::{Key, Kind};
 use crate::solver::{Solver, gc, gc_secant, guided_es, lbfgs, model_free, trust_region};
 use std::sync::Arc;
@@ -32,6 +33,7 @@ impl Default for Registry {
         let mut registry = empty
             .with_family(Quadratics)
             .with_family(Regulators)
+            .with_family(TwoFidelity)
             .with_solver(model_free::ModelFree)
             .with_solver(gc::GradientCompensation)
             .with_solver(lbfgs::Lbfgs)

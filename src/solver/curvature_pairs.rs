@@ -1,5 +1,7 @@
 //! The memory of L-BFGS: recent steps s and the changes y that they made in the gradient.
 
+use crate::meter::Meter;
+use crate::numeric::box_quadratic::least_in_box;
 use crate::numeric::vector::{add_scaled, dot, norm};
 use std::collections::VecDeque;
 
@@ -38,12 +40,20 @@ impl CurvaturePairs {
         }
     }
 
-    /// The two-loop recursion (Nocedal, 1980), around an initial inverse Hessian.
+    /// The step to the least point, within the bounds, of the quadratic that the pairs make of an
+    /// initial inverse Hessian.
     pub fn direction(
         &self,
+        meter: &Meter,
         gradient: &[f64],
-        initial: impl FnOnce(&[f64]) -> Vec<f64>,
+        initial: impl Fn(&[f64]) -> Vec<f64>,
     ) -> Vec<f64> {
+        let limits = meter.bounds.limits_of_descent(meter.point());
+        least_in_box(|vector| self.times_inverse(vector, &initial), gradient, &limits)
+    }
+
+    /// The two-loop recursion (Nocedal, 1980).
+    fn times_inverse(&self, gradient: &[f64], initial: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
         let mut rest = gradient.to_vec();
         let mut weights = Vec::with_capacity(self.pairs.len());
         for pair in self.pairs.iter().rev() {
@@ -60,9 +70,9 @@ impl CurvaturePairs {
     }
 
     /// The direction of plain L-BFGS, whose initial matrix is a multiple of the identity.
-    pub fn scaled_direction(&self, gradient: &[f64]) -> Vec<f64> {
-        let first_scale = || (1.0 / norm(gradient)).min(1.0);
+    pub fn scaled_direction(&self, meter: &Meter, gradient: &[f64]) -> Vec<f64> {
+        let first_scale = || (1.0 / meter.free_norm(gradient)).min(1.0);
         let scale = self.latest().map_or_else(first_scale, |pair| pair.sy / dot(&pair.y, &pair.y));
-        self.direction(gradient, |rest| rest.iter().map(|entry| scale * entry).collect())
+        self.direction(meter, gradient, |rest| rest.iter().map(|entry| scale * entry).collect())
     }
 }

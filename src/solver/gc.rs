@@ -4,7 +4,7 @@ use super::searches::{self, Searches, is_warm};
 use super::{Solver, refine_key, refines};
 use crate::error::Invalid;
 use crate::meter::{Exit, Halt, Meter, Regime};
-use crate::numeric::vector::{add_scaled, norm, subtract};
+use crate::numeric::vector::{add_scaled, subtract};
 use crate::settings::{Key, Settings};
 
 pub struct GradientCompensation;
@@ -31,6 +31,10 @@ impl Solver for GradientCompensation {
             refine_key(),
         ]);
         keys
+    }
+
+    fn needs_model(&self) -> bool {
+        true
     }
 
     fn check(&self, settings: &Settings) -> Result<(), Invalid> {
@@ -73,7 +77,7 @@ impl Solver for GradientCompensation {
                 compensated.copy_from_slice(&model);
                 add_scaled(&mut compensated, 1.0, &delta);
                 // The sufficient decrease condition of Theorem 1.
-                let size = norm(&compensated);
+                let size = meter.free_norm(&compensated);
                 if !(size > 0.0 && bound <= (1.0 - gamma) / gamma * size) {
                     break Exit::ErrorBound;
                 }

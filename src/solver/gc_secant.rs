@@ -26,6 +26,10 @@ impl Solver for GcSecant {
         keys
     }
 
+    fn needs_model(&self) -> bool {
+        true
+    }
+
     fn bytes(&self, settings: &Settings, dimension: usize) -> f64 {
         quasi_newton::bytes(settings, dimension) + 24.0 * (dimension * dimension) as f64
     }
@@ -39,8 +43,9 @@ impl Solver for GcSecant {
             if model.is_none() {
                 meter.leave_model(Exit::ModelUndefined);
             }
-            let direction = model.as_ref().and_then(|model| direction(model, pairs, gradient));
-            direction.unwrap_or_else(|| pairs.scaled_direction(gradient))
+            let direction =
+                model.as_ref().and_then(|model| direction(meter, model, pairs, gradient));
+            direction.unwrap_or_else(|| pairs.scaled_direction(meter, gradient))
         })?;
         if settings.get("restart") == Some(&Value::Flag(false)) {
             return Ok(());
@@ -55,15 +60,21 @@ impl Solver for GcSecant {
 }
 
 /// `None` if the model is of no use here, and plain L-BFGS should take the step.
-fn direction(model: &Curvature, pairs: &CurvaturePairs, gradient: &[f64]) -> Option<Vec<f64>> {
+fn direction(
+    meter: &Meter,
+    model: &Curvature,
+    pairs: &CurvaturePairs,
+    gradient: &[f64],
+) -> Option<Vec<f64>> {
     let residual_curvature =
         |pair: &Pair| (pair.sy - dot(&pair.s, &model.times(&pair.s))) / dot(&pair.s, &pair.s);
+    let hessian = model.holding(&meter.bounds.held(meter.point(), gradient));
     let factor =
-        Cholesky::shifted(&model.hessian, pairs.latest().map_or(0.0, residual_curvature).max(0.0))?;
+        Cholesky::shifted(&hessian, pairs.latest().map_or(0.0, residual_curvature).max(0.0))?;
     if pairs.latest().is_some_and(|pair| !explains(&factor, pair)) {
         return None;
     }
-    Some(pairs.direction(gradient, |rest| factor.solve(rest)))
+    Some(pairs.direction(meter, gradient, |rest| factor.solve(rest)))
 }
 
 /// Whether the matrix fits the last step at least as well as a multiple of the identity does.

@@ -40,6 +40,10 @@ impl Solver for GuidedEs {
         searches::keys().into_iter().map(warm).chain(own_keys()).collect()
     }
 
+    fn needs_model(&self) -> bool {
+        true
+    }
+
     fn is_random(&self) -> bool {
         true
     }
@@ -72,7 +76,7 @@ impl Solver for GuidedEs {
                     );
                 }
             }
-            meter.slopes(&directions, &mut slopes)?;
+            meter.slopes(&mut directions, &mut slopes)?;
 
             let mut estimate = vec![0.0; d];
             for (direction, slope) in directions.chunks_exact(d).zip(&slopes) {

@@ -20,8 +20,8 @@ impl Solver for Lbfgs {
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        quasi_newton::descend(settings, meter, |_, pairs, gradient| {
-            pairs.scaled_direction(gradient)
+        quasi_newton::descend(settings, meter, |meter, pairs, gradient| {
+            pairs.scaled_direction(meter, gradient)
         })
     }
 }

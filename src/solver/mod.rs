@@ -32,6 +32,12 @@ pub trait Solver: Send + Sync {
     /// gives up, and the run ends as `stalled`. It must be deterministic.
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt>;
 
+    /// Whether it is refused for a problem [without a model](crate::Ensemble::without_model).
+    #[doc(hidden)]
+    fn needs_model(&self) -> bool {
+        false
+    }
+
     /// Whether it is refused for a problem that has no [model value](crate::Problem::model_value).
     #[doc(hidden)]
     fn needs_model_value(&self) -> bool {

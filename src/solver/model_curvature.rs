@@ -5,6 +5,7 @@ use crate::meter::Meter;
 use crate::numeric::matrix::{entries, symmetrised};
 use crate::numeric::vector::{distance, dot, norm};
 use ndarray::Array2;
+use std::borrow::Cow;
 
 /// The model's Hessian is taken again once it mispredicts the model's own gradient by this share.
 const STALE_HESSIAN: f64 = 0.01;
@@ -13,7 +14,7 @@ const STALE_HESSIAN: f64 = 0.01;
 pub(super) struct Curvature {
     point: Vec<f64>,
     gradient: Vec<f64>,
-    pub hessian: Array2<f64>,
+    hessian: Array2<f64>,
 }
 
 impl Curvature {
@@ -37,7 +38,9 @@ impl Curvature {
         let mut probe = point.clone();
         let mut column = vec![0.0; d];
         for (j, mut row) in hessian.rows_mut().into_iter().enumerate() {
-            probe[j] += 1e-7 * point[j].abs().max(0.1);
+            let length = meter.step_for_model_curvature(point[j]);
+            probe[j] += meter.bounds.inward_step(j, point[j], length);
+            meter.bounds.project(&mut probe);
             meter.model_gradient_at(&probe, &mut column).then_some(())?;
             let offset = probe[j] - point[j];
             row.iter_mut()
@@ -49,6 +52,23 @@ impl Curvature {
     }
 
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
-        entries(&self.hessian).chunks_exact(vector.len()).map(|row| dot(row, vector)).collect()
+        times(&self.hessian, vector)
     }
+
+    /// The Hessian with the unknowns that bounds hold cut off from the rest. The model need not be
+    /// convex across a bound, even at its minimum.
+    pub fn holding(&self, held: &[usize]) -> Cow<'_, Array2<f64>> {
+        let mut hessian = Cow::Borrowed(&self.hessian);
+        for &j in held {
+            let hessian = hessian.to_mut();
+            hessian.row_mut(j).fill(0.0);
+            hessian.column_mut(j).fill(0.0);
+            hessian[(j, j)] = self.hessian.diag().fold(0.0, |most, entry| entry.abs().max(most));
+        }
+        hessian
+    }
+}
+
+pub(super) fn times(hessian: &Array2<f64>, vector: &[f64]) -> Vec<f64> {
+    entries(hessian).chunks_exact(vector.len()).map(|row| dot(row, vector)).collect()
 }

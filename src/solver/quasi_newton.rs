@@ -53,7 +53,11 @@ pub(super) fn descend(
         }
         meter.gradient(&mut gradient)?;
         let s = difference(meter.point(), &from);
-        let y = difference(&gradient, &old_gradient);
+        let mut y = difference(&gradient, &old_gradient);
+        // An unknown that stayed on its bound has no part in the curvature of the others.
+        for j in meter.bounds.touched(meter.point()).into_iter().filter(|&j| s[j] == 0.0) {
+            y[j] = 0.0;
+        }
         // Where the errors of two gradients could make up the change, it says nothing of curvature.
         if dot(&s, &y) >= CLEAR_CHANGE * meter.gradient_deviation()? * norm(&s) {
             pairs.push(s, y);

@@ -1,7 +1,6 @@
 //! The line searches of one run of descent or GC: where each starts, and when it gives up.
 
 use crate::meter::{Halt, LineSearch, Meter, Regime};
-use crate::numeric::vector::norm;
 use crate::settings::{Key, Settings, Value};
 
 /// Along a biased direction, ever shorter steps can each pass Armijo's test and lead nowhere: the
@@ -77,7 +76,8 @@ impl Searches {
                 if is_model_based && last_eta.is_some_and(|eta| eta < COLLAPSE * *peak_eta) {
                     return Ok(None);
                 }
-                let first = last_eta.map_or_else(|| 1.0 / norm(direction), |eta| eta / *beta);
+                let first =
+                    last_eta.map_or_else(|| 1.0 / meter.free_norm(direction), |eta| eta / *beta);
                 let trials = if is_model_based { *model_trials } else { u64::MAX };
                 // An infinite step would never shrink.
                 let step =

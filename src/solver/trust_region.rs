@@ -3,10 +3,11 @@
 //! It uses the same corrected model as GC, f̂(x) + δᵀx, but minimises it for free within a radius,
 //! and pays only to test the result.
 
-use super::model_curvature::Curvature;
+use super::model_curvature::{Curvature, times};
 use super::quasi_newton::difference;
 use super::{Solver, number_or_default};
 use crate::meter::{Exit, Halt, Meter, Regime};
+use crate::numeric::box_quadratic::least_in_box;
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::frobenius;
 use crate::numeric::vector::{add_scaled, distance, dot, norm};
@@ -34,6 +35,10 @@ impl Solver for TrustRegion {
 
     fn keys(&self) -> Vec<Key> {
         vec![radius_key()]
+    }
+
+    fn needs_model(&self) -> bool {
+        true
     }
 
     fn needs_model_value(&self) -> bool {
@@ -81,7 +86,7 @@ impl Solver for TrustRegion {
     }
 }
 
-/// The least point of f̂ + δᵀx within `radius`, and the fall to it, by Newton's method on that ball.
+/// The least point of f̂ + δᵀx within `radius` and the bounds, and the fall to it, by Newton's method.
 fn minimise_model(
     meter: &mut Meter,
     measured: &[f64],
@@ -89,6 +94,7 @@ fn minimise_model(
     curvature: &mut Option<Curvature>,
 ) -> Option<(Vec<f64>, f64)> {
     let centre = meter.point().to_vec();
+    let limits = meter.bounds.limits_of_descent(&centre);
     let mut point = centre.clone();
     let mut fall = 0.0;
     let mut delta = None;
@@ -99,11 +105,11 @@ fn minimise_model(
         };
         let delta = delta.get_or_insert_with(|| difference(measured, &slope));
         let step = difference(&point, &centre);
-        // The gradient, at the centre, of the quadratic that fits at `point`.
         add_scaled(&mut slope, 1.0, delta);
-        add_scaled(&mut slope, -1.0, &model.times(&step));
-        let change =
-            difference(&least_in_ball(&curvature.insert(model).hessian, &slope, radius), &step);
+        let hessian = curvature.insert(model).holding(&meter.bounds.held(&point, &slope));
+        // The gradient, at the centre, of the quadratic that fits at `point`.
+        add_scaled(&mut slope, -1.0, &times(&hessian, &step));
+        let change = difference(&least_in_ball(&hessian, &slope, radius, &limits), &step);
         let shares =
             std::iter::successors(Some(1.0), |share| Some(0.5 * share)).take(MOST_ITERATIONS);
         let better = shares
@@ -111,6 +117,7 @@ fn minimise_model(
             .find_map(|share| {
                 let mut next = point.clone();
                 add_scaled(&mut next, share, &change);
+                meter.bounds.project(&mut next);
                 let next_fall = at_centre
                     - meter.model_value_at(&next)?
                     - dot(delta, &difference(&next, &centre));
@@ -126,12 +133,23 @@ fn minimise_model(
 fn without_model(meter: &mut Meter, gradient: &[f64], radius: f64) -> (Vec<f64>, f64) {
     meter.leave_model(Exit::ModelUndefined);
     let mut point = meter.point().to_vec();
-    add_scaled(&mut point, -radius / norm(gradient), gradient);
-    (point, radius * norm(gradient))
+    let size = meter.free_norm(gradient);
+    add_scaled(&mut point, -radius / size, gradient);
+    let fall = match meter.bounds.project(&mut point) {
+        true => dot(gradient, &difference(meter.point(), &point)),
+        false => radius * size,
+    };
+    (point, fall)
 }
 
-/// The least of gᵀp + ½ pᵀHp for ‖p‖ ≤ `radius`: Moré and Sorensen's iteration on the shift of H.
-fn least_in_ball(hessian: &Array2<f64>, gradient: &[f64], radius: f64) -> Vec<f64> {
+/// The least of gᵀp + ½ pᵀHp for ‖p‖ ≤ `radius` and -p within `limits`: Moré and Sorensen's
+/// iteration on the shift of H.
+fn least_in_ball(
+    hessian: &Array2<f64>,
+    gradient: &[f64],
+    radius: f64,
+    limits: &[(f64, f64)],
+) -> Vec<f64> {
     let mut low = 0.0;
     let mut high = frobenius(hessian) + norm(gradient) / radius;
     let mut shift = 0.0;
@@ -139,7 +157,7 @@ fn least_in_ball(hessian: &Array2<f64>, gradient: &[f64], radius: f64) -> Vec<f6
     for _ in 0..2 * MOST_ITERATIONS {
         let mut newton = f64::NAN;
         if let Some(factor) = Cholesky::shifted(hessian, shift) {
-            step = factor.solve(gradient);
+            step = least_in_box(|vector| factor.solve(vector), gradient, limits);
             let length = norm(&step);
             if (shift == 0.0 && length <= radius)
                 || (length - radius).abs() <= 1e-3 * ACCURACY * radius
