@@ -74,7 +74,7 @@ pub fn benchmarks(criterion: &mut Criterion<Evaluations>, solves: &[(String, Pla
                     let charged = if outcome.converged() {
                         outcome[Count::Evaluations]
                     } else {
-                        plan.layout.stop.max_evaluations
+                        plan.layout.stop_of(cell).max_evaluations
                     };
                     CHARGED.set(CHARGED.get() + charged);
                 }

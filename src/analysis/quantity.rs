@@ -192,6 +192,7 @@ impl<'a> Estimator<'a> {
             .baseline
             .filter(|_| quantity.needs_baseline())
             .map(|cell| self.runs.cursor(cell));
+        let budget = self.runs.layout.stop_of(subject.cell).max_evaluations;
         let terms = |instance: usize| {
             let run = own.at(instance).ok_or(Dropped::Missing)?;
             if ties.contains(instance) {
@@ -202,6 +203,7 @@ impl<'a> Estimator<'a> {
                 run,
                 baseline.as_mut().and_then(|baseline| baseline.at(instance)),
                 failures,
+                budget,
             )
         };
         let layout = &self.runs.layout;
@@ -233,6 +235,7 @@ impl<'a> Estimator<'a> {
         run: &Outcome,
         baseline: Option<&Outcome>,
         failures: Failures,
+        budget: u64,
     ) -> Terms {
         let count = |column| run[column] as f64;
         let solved = |run: &Outcome| f64::from(u8::from(run.converged()));
@@ -243,7 +246,7 @@ impl<'a> Estimator<'a> {
         let progress = |measure| {
             Some(run[measure]).filter(|progress: &f64| progress.is_finite()).ok_or_else(reason)
         };
-        let needed = |run, failures| self.needed(run, failures).ok_or_else(reason);
+        let needed = |run, failures| Self::needed(run, failures, budget).ok_or_else(reason);
         let log_error = |run: &Outcome| {
             let cause = if run.lacks_error_at_budget() { Dropped::Error } else { Dropped::Free };
             run.log_error_at_budget(&self.runs.layout.stop).ok_or(cause)
@@ -299,16 +302,14 @@ impl<'a> Estimator<'a> {
     }
 
     /// The evaluations that a run needed; `None` if it is left out, or began at the optimum.
-    fn needed(&self, run: &Outcome, failures: Failures) -> Option<f64> {
+    fn needed(run: &Outcome, failures: Failures, budget: u64) -> Option<f64> {
         match failures {
             _ if run.converged() => {
                 Some(run.evaluations()).filter(|&evaluations| evaluations > 0.0)
             }
             Failures::LeftOut => None,
             Failures::PricedLow => Some(run.evaluations().max(1.0)),
-            Failures::PricedHigh => {
-                Some(FAILURE_PRICE * self.runs.layout.stop.max_evaluations as f64)
-            }
+            Failures::PricedHigh => Some(FAILURE_PRICE * budget as f64),
         }
     }
 }

@@ -106,7 +106,7 @@ pub(super) fn compare(arguments: &Compare) -> Result<Answer> {
             arguments.new.display()
         )));
     }
-    let budgets = [&base, &new].map(|runs| runs.layout.stop.max_evaluations);
+    let budgets = [&base, &new].map(|runs| runs.layout.stop.describe_budget());
     console::warn(
         (budgets[0] != budgets[1])
             .then(|| format!("the budgets differ: {} and {}", budgets[0], budgets[1])),

@@ -37,7 +37,7 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
     let packed: f64 =
         kept.iter().map(|rows| (rows * PER_PACKED_ROW).min(1.5 * HELD_BYTES as f64)).sum();
     let rows = (IN_TRANSIT + (threads * MOST_UNCOLLECTED) as f64).min(2.0 * (runs + trials));
-    let points = (MAX_STORED_POINTS as f64).min(layout.stop.max_evaluations as f64);
+    let points = (MAX_STORED_POINTS as f64).min(layout.greatest_budget() as f64);
     let traces = (layout.cells.len() * layout.traced_instances) as f64
         * points
         * (size_of::<TracePoint>() + 32) as f64;

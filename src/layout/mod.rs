@@ -174,6 +174,16 @@ impl Layout {
         &self.problems[self.cells[cell].problem]
     }
 
+    /// With the cell's own budget.
+    pub fn stop_of(&self, cell: usize) -> Stop {
+        self.stop.in_dimension(self.problem_of(cell).settings.count("dimension"))
+    }
+
+    /// Of any cell.
+    pub fn greatest_budget(&self) -> u64 {
+        (0..self.cells.len()).map(|cell| self.stop_of(cell).max_evaluations).max().unwrap_or(0)
+    }
+
     pub fn cells_of(&self, problem: usize) -> Range<usize> {
         let start = |problem| self.cells.partition_point(|cell| cell.problem < problem);
         start(problem)..start(problem + 1)

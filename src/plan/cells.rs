@@ -205,7 +205,7 @@ impl Site<'_> {
             id,
             key: hash(format!(
                 "{id}|{}{error_at}|{}{revision}",
-                stop.max_evaluations,
+                stop.in_dimension(self.prepared.ensemble.dimension).max_evaluations,
                 numerics(settings, &how)
             )),
             baseline: None,

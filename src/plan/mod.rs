@@ -18,6 +18,7 @@ use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
 use crate::meter::start::{Fallback, LeastCost};
 use crate::panics::contain_panic;
+use crate::problem::model::Model;
 use crate::problem::{Draw, Ensemble, Setup};
 use crate::read::own_code;
 use crate::read::{Source, SweepFile};
@@ -234,7 +235,7 @@ impl Plan {
             settings: &concrete.solver,
             l_r_is_default: concrete.l_r_is_default,
             measuring,
-            stop: self.layout.stop,
+            stop: self.layout.stop_of(cell),
             trace_limit: None,
         }
     }
@@ -275,6 +276,16 @@ impl Plan {
         self.warnings.extend(self.code.warnings.clone());
         let variants = variants::expand(file, registry, &self.layout.columns, &mut self.warnings)?;
         self.add_problems(file)?;
+        if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model())
+            && self.problems.iter().any(|problem| problem.ensemble.model == Model::Absent)
+        {
+            let method = variant.solver.name();
+            let family = file.family.name();
+            let message = format!(
+                "{method} needs a model, which {family} does not have; add `model_gradient` or `model_value` to the problem, or remove this [[solver]]"
+            );
+            return Err(variant.table.locate(Invalid::new("method", message)));
+        }
         if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model_value())
             && !self.problems[0].has_model_value()
         {
@@ -381,7 +392,7 @@ impl Plan {
                 )
             });
             let prepared = prepared.unwrap_or_else(|panic| Err(Invalid::new("family", panic)));
-            let prepared = prepared.map_err(|invalid| file.problem.locate(invalid))?;
+            let mut prepared = prepared.map_err(|invalid| file.problem.locate(invalid))?;
             self.warnings.append(&mut setup.log.warnings);
             self.matrices_read
                 .extend(setup.log.read.drain(..).filter(|line| reported.insert(line.clone())));
@@ -405,6 +416,18 @@ impl Plan {
                 is_fixed: prepared.ensemble.is_fixed && !prepared.noise.is_present(),
                 seconds_per_run: prepared.ensemble.seconds_per_run.clamp(1e-7, 1e7).max(1e-7),
             };
+            if self.has_own_family {
+                let checked =
+                    prepared.check_domain(file.family.name(), &Draw::new(cell.draw_seed, 0));
+                checked.map_err(|invalid| file.problem.locate(invalid))?;
+            }
+            let budget = file.stop.in_dimension(prepared.ensemble.dimension).max_evaluations;
+            if file.stop.error_at.is_some_and(|at| at > budget) {
+                let message = format!(
+                    "`error_at` is above the budget that `max_evaluations_per_dimension` gives a cell ({budget}); lower it, or raise that"
+                );
+                return Err(file.root.get("stop").unwrap_or(&file.root).mistake(message));
+            }
             problems.push((cell, Arc::new(prepared)));
         }
         problems.sort_by(|a, b| order(&a.0.settings, &b.0.settings, &self.layout.columns));

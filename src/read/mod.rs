@@ -12,7 +12,7 @@ use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_to
 use crate::input::files::Files;
 use crate::layout::Ladder;
 use crate::layout::limits::{MAX_CELLS, MAX_REPEATS, MAX_RUNS, MAX_TRACED_RUNS, MAX_TUNING_RUNS};
-use crate::meter::stop::{Stop, Target};
+use crate::meter::stop::{GREATEST_BUDGET, Stop, Target};
 use crate::problem::Family;
 use crate::rows::findings::Findings;
 use crate::run::registry::Registry;
@@ -310,13 +310,19 @@ fn seed(node: &Node) -> Result<u64, Mistake> {
 }
 
 fn stop(table: &Node) -> Result<Stop, Mistake> {
+    const PER_DIMENSION: &str = "max_evaluations_per_dimension";
     table.check_keys(
         "[stop]",
-        &["tolerance", "relative", "max_evaluations", "target", "error_at"],
+        &["tolerance", "relative", "max_evaluations", PER_DIMENSION, "target", "error_at"],
     )?;
     let target = value(table, &Key::choice("target", &Target::NAMES))?;
-    let budget =
-        number(table, &Key::count("max_evaluations", 1_000_000).at_least(1.0).at_most(1e15))?;
+    let budget_key =
+        |name, default| Key::count(name, default).at_least(1.0).at_most(GREATEST_BUDGET as f64);
+    let per_dimension = value(table, &budget_key(PER_DIMENSION, 0).with_default(None))?;
+    let per_dimension = per_dimension.and_then(|evaluations| evaluations.as_number());
+    // A default must not cut short a budget that was asked for.
+    let default = if per_dimension.is_some() { GREATEST_BUDGET as usize } else { 1_000_000 };
+    let budget = number(table, &budget_key("max_evaluations", default))?;
     let error_at = value(table, &Key::count("error_at", 0).with_default(None).at_least(1.0))?;
     let error_at = error_at.and_then(|evaluations| evaluations.as_number());
     if error_at.is_some_and(|evaluations| evaluations > budget) {
@@ -334,5 +340,6 @@ fn stop(table: &Node) -> Result<Stop, Mistake> {
         tolerance: number(table, &Key::number("tolerance", 1e-3).above(0.0))?,
         relative: value(table, &Key::flag("relative", false))? == Some(Value::Flag(true)),
         max_evaluations: budget as u64,
+        max_evaluations_per_dimension: per_dimension.map(|evaluations| evaluations as u64),
     })
 }

@@ -37,7 +37,8 @@ pub const PRESETS: &[Preset] = presets![
     "relatives-quadratic",
     "relatives-lqr",
     "nonlinearities",
-    "plants"
+    "plants",
+    "two-fidelity"
 ];
 
 macro_rules! instance_files {

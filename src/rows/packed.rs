@@ -11,23 +11,26 @@ const IS_COST_GIVEN: u8 = 2;
 const HAS_MESSAGE: u8 = 4;
 const IS_SETTLED: u8 = 8;
 const IS_UNSETTLED: u8 = 16;
+const HAS_VALUE_CALLS: u8 = 32;
+/// With the calls of the model's value.
+const COUNTS: usize = COUNT_COLUMNS.len() + 1;
 
 #[inline]
 pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
     let decades = &row.decades[..row.decades.len().min(255)];
     let message = row.message.as_deref().unwrap_or("");
-    let counts = || row.counts.iter().chain(decades);
+    let value_calls = row.model_value_calls.unwrap_or_default();
+    let counts = || row.counts.iter().chain([&value_calls]).chain(decades);
     let is_wide = counts().fold(0, |all, count| all | count) > u32::MAX.into();
-    let length = HEAD
-        + 8 * FLOATS
-        + (COUNT_COLUMNS.len() + decades.len()) * if is_wide { 8 } else { 4 }
-        + message.len();
+    let length =
+        HEAD + 8 * FLOATS + (COUNTS + decades.len()) * if is_wide { 8 } else { 4 } + message.len();
     let flags = [
         (is_wide, IS_WIDE),
         (row.is_cost_given, IS_COST_GIVEN),
         (row.message.is_some(), HAS_MESSAGE),
         (row.is_reference_settled == Some(true), IS_SETTLED),
         (row.is_reference_settled == Some(false), IS_UNSETTLED),
+        (row.model_value_calls.is_some(), HAS_VALUE_CALLS),
     ];
     bytes.reserve(length);
     bytes.extend(place.to_le_bytes());
@@ -71,6 +74,7 @@ pub fn read(bytes: &[u8], row: &mut Outcome) {
         0 => read_counts(rest, decades, row, |bytes| u32::from_le_bytes(bytes).into()),
         _ => read_counts(rest, decades, row, u64::from_le_bytes),
     };
+    row.model_value_calls.take_if(|_| flags & HAS_VALUE_CALLS == 0);
     let message = (flags & HAS_MESSAGE != 0).then_some(message);
     if row.message.as_deref().map(str::as_bytes) != message {
         row.message = message.map(|message| String::from_utf8_lossy(message).into());
@@ -85,9 +89,10 @@ fn read_counts<'a, const N: usize>(
     row: &mut Outcome,
     number: impl Fn([u8; N]) -> u64,
 ) -> &'a [u8] {
-    let (all, rest) = bytes.split_at(N * (COUNT_COLUMNS.len() + decades));
-    let (counts, decades) = all.as_chunks().0.split_at(COUNT_COLUMNS.len());
+    let (all, rest) = bytes.split_at(N * (COUNTS + decades));
+    let (counts, decades) = all.as_chunks().0.split_at(COUNTS);
     row.counts = std::array::from_fn(|index| number(counts[index]));
+    row.model_value_calls = Some(number(counts[COUNTS - 1]));
     row.decades.clear();
     row.decades.extend(decades.iter().map(|&bytes| number(bytes)));
     rest
@@ -103,6 +108,7 @@ mod tests {
             decades: vec![3, 1 << 40],
             error_at_budget: -0.5,
             is_cost_given: true,
+            model_value_calls: Some(9),
             is_reference_settled: Some(false),
             ..Outcome::error("grün")
         };
@@ -113,7 +119,7 @@ mod tests {
             full.clone(),
             Outcome::error(""),
             Outcome::new(Status::Budget),
-            Outcome { decades: vec![7], ..full },
+            Outcome { decades: vec![7], model_value_calls: None, ..full },
         ] {
             let mut bytes = Vec::new();
             write(&mut bytes, 513, &original);

@@ -21,7 +21,7 @@ fn between_layouts(old: &Layout, new: &Layout) -> Option<String> {
             ("target", layout.stop.target.name().into()),
             ("tolerance", format!("{:e}", layout.stop.tolerance)),
             ("relative", layout.stop.relative.to_string()),
-            ("max_evaluations", layout.stop.max_evaluations.to_string()),
+            ("max_evaluations", layout.stop.describe_budget()),
         ]
     };
     if let Some(((key, old), (_, new))) =

@@ -51,7 +51,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
 }
 
 /// The names of those that the rows need. Older format versions lack some of them.
-fn later_columns(layout: &Layout) -> [Option<String>; 3] {
+fn later_columns(layout: &Layout) -> [Option<String>; 4] {
     let is_taken = |name: &str| layout.column(name).is_some();
     let later =
         |column: Later, is_needed: bool| is_needed.then(|| free_name(column.as_ref(), is_taken));
@@ -59,6 +59,7 @@ fn later_columns(layout: &Layout) -> [Option<String>; 3] {
         later(Later::Reference, layout.stop.target == Target::Cost),
         later(Later::ErrorAtBudget, layout.stop.error_at.is_some()),
         later(Later::ReferenceSettled, layout.stop.target == Target::Cost),
+        later(Later::ModelValueCalls, true),
     ]
 }
 
@@ -130,7 +131,7 @@ fn array<A: Array + Clone>(frame: &DataFrame, name: &str, kind: DataType) -> Pol
 
 fn place(
     frame: &DataFrame,
-    [reference, error_at_budget, settled]: &[Option<String>; 3],
+    [reference, error_at_budget, settled, value_calls]: &[Option<String>; 4],
     mut receive: impl FnMut(&str, &Outcome),
 ) -> PolarsResult<()> {
     let text = |name: &str| array::<Utf8ViewArray>(frame, name, DataType::String);
@@ -154,6 +155,10 @@ fn place(
     let settled = settled.as_deref().filter(|name| frame.column(name).is_ok());
     let settled = settled.map(|name| array::<BooleanArray>(frame, name, DataType::Boolean));
     let settled = settled.transpose()?;
+    let value_calls = value_calls.as_deref().filter(|name| frame.column(name).is_ok());
+    let value_calls =
+        value_calls.map(|name| array::<PrimitiveArray<i64>>(frame, name, DataType::Int64));
+    let value_calls = value_calls.transpose()?;
     let lists = DataType::List(DataType::Int64.into());
     let lists = array::<ListArray<i64>>(frame, RunColumn::Decades.as_ref(), lists)?;
     let decades = lists.values().as_any().downcast_ref::<PrimitiveArray<i64>>();
@@ -168,6 +173,8 @@ fn place(
         outcome.status =
             status.ok_or_else(|| polars_err!(ComputeError: "unknown status {name:?}"))?;
         outcome.counts = std::array::from_fn(|index| counts[index].values()[row] as u64);
+        outcome.model_value_calls =
+            value_calls.as_ref().and_then(|calls| u64::try_from(calls.get(row)?).ok());
         outcome.measures = std::array::from_fn(|index| float(&measures[index]));
         outcome.error_at_budget = errors.as_ref().map_or(f64::NAN, float);
         outcome.is_cost_given =

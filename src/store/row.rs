@@ -26,6 +26,7 @@ const TRACE: u8 = 6;
 const IS_COST_GIVEN: u8 = 7;
 const ERROR_AT_BUDGET: u8 = 8;
 const IS_REFERENCE_SETTLED: u8 = 9;
+const MODEL_VALUE_CALLS: u8 = 10;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -50,6 +51,10 @@ impl Encoder {
         if let Some(is_settled) = outcome.is_reference_settled {
             self.field(bytes, IS_REFERENCE_SETTLED, &is_settled);
         }
+        outcome
+            .model_value_calls
+            .iter()
+            .for_each(|calls| self.field(bytes, MODEL_VALUE_CALLS, calls));
         bytes.push(END);
     }
 
@@ -68,7 +73,7 @@ fn put(bytes: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
 /// Reads one row from the front of `bytes`.
 pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
     let (key, instance) = take(bytes)?;
-    let mut outcome = Outcome::new(Status::Error);
+    let mut outcome = Outcome { model_value_calls: None, ..Outcome::new(Status::Error) };
     loop {
         let tag: u8 = take(bytes)?;
         if tag == END {
@@ -86,6 +91,7 @@ pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
             IS_COST_GIVEN => outcome.is_cost_given = true,
             ERROR_AT_BUDGET => outcome.error_at_budget = take(field)?,
             IS_REFERENCE_SETTLED => outcome.is_reference_settled = Some(take(field)?),
+            MODEL_VALUE_CALLS => outcome.model_value_calls = Some(take(field)?),
             _ => {}
         }
     }

@@ -6,7 +6,7 @@ use crate::meter::outcome::Outcome;
 /// Reads one row from the front of `bytes`.
 pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
     let (key, instance) = take(bytes)?;
-    let mut outcome = Outcome::new(take(bytes)?);
+    let mut outcome = Outcome { model_value_calls: None, ..Outcome::new(take(bytes)?) };
     let (counts, measures): ([u64; 10], [f64; 8]) = take(bytes)?;
     outcome.counts[..counts.len()].copy_from_slice(&counts);
     outcome.measures[..measures.len()].copy_from_slice(&measures);

@@ -112,6 +112,8 @@ impl<'a> Table<'a> {
         table.float(Later::ErrorAtBudget, |row| rows[row].1.error_at_budget);
         let is_settled = |row: usize| rows[row].1.is_reference_settled;
         table.push(Later::ReferenceSettled, Fields::Flag(Box::new(is_settled)));
+        let value_calls = |row: usize| Some(rows[row].1.model_value_calls? as i64);
+        table.push(Later::ModelValueCalls, Fields::Integer(Box::new(value_calls)));
         table
     }
 

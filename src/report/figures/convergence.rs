@@ -43,7 +43,7 @@ fn median_error(context: &Context) -> Option<Figure> {
             let xs =
                 times().flat_map(|times| [times.estimate, times.high.min(1.5 * times.estimate)]);
             let x = Scale::covering(
-                xs.chain(notice.map(|_| context.layout.stop.max_evaluations as f64)),
+                xs.chain(notice.map(|_| context.layout.greatest_budget() as f64)),
                 false,
             );
             Plot { notice, ..Plot::new(title, x, y.clone(), series) }

@@ -20,6 +20,7 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
         for finding in group {
             let grade = match finding.grade {
                 Grade::Holds => "ok   ",
+                Grade::Noted => "note ",
                 Grade::Doubtful => "doubt",
                 Grade::Fails => "FAIL ",
             };
@@ -28,6 +29,9 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
     }
     if checkup.seconds_per_call.is_finite() {
         let runs = layout.runs() + layout.trial_runs();
+        let budgets =
+            (0..layout.cells.len()).map(|cell| layout.stop_of(cell).max_evaluations as f64);
+        let mean_budget = (budgets.sum::<f64>() / layout.cells.len() as f64) as u64;
         let time = |evaluations: u64| {
             duration(checkup.seconds_per_call * evaluations as f64 * runs as f64 / threads as f64)
         };
@@ -39,8 +43,8 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
             plural(runs, "run"),
             plural(threads, "thread"),
             time(1000),
-            time(layout.stop.max_evaluations),
-            layout.stop.max_evaluations
+            time(mean_budget),
+            layout.stop.describe_budget()
         );
     }
     text.extend(cost::further_runs(layout).map(|further| further + "\n"));

@@ -24,7 +24,7 @@ pub fn headline(layout: &Layout) -> String {
         if layout.stop.relative { "relative" } else { "absolute" },
         if layout.stop.target == Target::Cost { "cost " } else { "" },
         format_number(layout.stop.tolerance),
-        layout.stop.max_evaluations
+        layout.stop.describe_budget()
     )
 }
 
