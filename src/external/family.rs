@@ -66,6 +66,7 @@ impl Family for ProgramFamily {
             Ensemble::new(dimension.unwrap_or(0), move |draw| Some(build(draw, dimension)));
         ensemble.has_exact_gradient = self.program.about.has("exact_gradient");
         ensemble.is_noisy = self.program.about.has("noise");
+        ensemble.model = self.program.about.model();
         ensemble.has_model_value = Some(self.program.about.has("model_value"));
         Ok(ensemble.assumed_l_r(self.program.about.assumed_l_r.unwrap_or(1.0)))
     }

@@ -1,6 +1,7 @@
 //! Problems and solvers in Python and other languages, as a [`Family`] and a [`Solver`]. Nothing
 //! outside this module knows that they run in other processes.
 
+mod domain;
 mod family;
 mod keys;
 mod log;

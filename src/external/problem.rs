@@ -1,19 +1,19 @@
 //! One instance that lives in a worker.
 
+use super::domain::Domain;
 use super::program::Program;
 use super::protocol::{self, Float, Point, Reply, Request, floats};
 use super::worker::Worker;
 use crate::panics::{self, contain_panic};
-use crate::problem::evaluator::{Evaluator, Line, Plain, Streams};
+use crate::problem::bounds::Bounds;
+use crate::problem::evaluator::{Evaluator, Line, Plain, Streams, probe_in_batches};
+use crate::problem::model::Model;
 use crate::problem::precision::Precision;
 use crate::problem::{Draw, Problem};
 use crate::reference::{self, Reference};
 use serde_json::Value;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-
-/// Points in one request, so that its size does not grow with the square of the dimension.
-const MOST_POINTS: usize = 256;
 
 /// What is spent on an instance off the meter.
 #[derive(Clone, Copy)]
@@ -32,6 +32,7 @@ pub(super) struct Remote {
     start: Vec<f64>,
     optimum: Option<Vec<f64>>,
     optimal_cost: Option<f64>,
+    domain: Domain,
     effort: Effort,
     reference: OnceLock<Result<Reference, String>>,
     doubt: OnceLock<String>,
@@ -48,12 +49,13 @@ impl Remote {
         static TOKENS: AtomicU64 = AtomicU64::new(0);
         let seed = protocol::seed(draw.seed("problem"));
         let token = TOKENS.fetch_add(1, Relaxed);
-        let (start, optimum, optimal_cost) = program.with_worker(|worker| {
+        let (start, optimum, optimal_cost, domain) = program.with_worker(|worker| {
             let reply = program.ask(worker, &Request::Instance { seed, settings: &arguments })?;
             worker.instance = Some(token);
             let start = reply.start.map(floats).unwrap_or_default();
             let optimum = reply.optimum.map(floats);
             let optimal_cost = reply.optimal_cost.map(|cost| cost.0);
+            let domain = Domain::read(&reply.bounds, &reply.x_scale, start.len());
             let fault: String = match (start.len(), optimum.as_ref().map(Vec::len)) {
                 (0, _) => "gave no `start`; set it to the model's optimum".into(),
                 (size, _) if dimension.is_some_and(|dimension| dimension != size) => format!(
@@ -67,7 +69,7 @@ impl Remote {
                 _ if optimal_cost.is_some() && effort.scoring_calls.is_some() => {
                     "gave an `optimal_cost`, which a mean of noisy values cannot be held against; add `true_value`, or remove it".into()
                 }
-                _ => return Ok((start, optimum, optimal_cost)),
+                _ => return Ok((start, optimum, optimal_cost, domain)),
             };
             Err(program.blame("instance", &fault, None))
         });
@@ -79,6 +81,7 @@ impl Remote {
             start,
             optimum,
             optimal_cost,
+            domain,
             effort,
             reference: OnceLock::new(),
             doubt: OnceLock::new(),
@@ -117,7 +120,7 @@ impl Remote {
 
     fn reference(&self) -> &Reference {
         let search = || {
-            let measure = || Precision::measure(&self.start, |x| self.value(x));
+            let measure = || Precision::measure(&self.start, Bounds::of(self), |x| self.value(x));
             let precision = contain_panic(measure).ok().flatten();
             let rounding = precision.map_or(0.0, |precision| precision.step);
             reference::search(self, self.effort.reference_budget, rounding)
@@ -166,6 +169,14 @@ impl Problem for Remote {
         self.optimum.as_deref()
     }
 
+    fn bounds(&self) -> Option<&[(f64, f64)]> {
+        self.domain.bounds.as_deref()
+    }
+
+    fn x_scale(&self) -> Option<&[f64]> {
+        self.domain.x_scale.as_deref()
+    }
+
     fn optimal_cost(&self) -> Option<f64> {
         self.optimal_cost
     }
@@ -179,7 +190,7 @@ impl Problem for Remote {
     }
 
     fn doubts(&self) -> Vec<String> {
-        Vec::from_iter(self.doubt.get().cloned())
+        self.domain.doubts.iter().chain(self.doubt.get()).cloned().collect()
     }
 
     fn why_no_optimum(&self) -> &str {
@@ -213,7 +224,8 @@ impl Problem for Remote {
     }
 
     fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.gradient(&Request::ModelGradient { x: Point(x) }, gradient)
+        self.program.about.model() == Model::Gradient
+            && self.gradient(&Request::ModelGradient { x: Point(x) }, gradient)
     }
 
     fn model_value(&self, x: &[f64]) -> Option<f64> {
@@ -250,13 +262,7 @@ impl Evaluator for Batches<'_> {
     }
 
     fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
-        for (batch, values) in values.chunks_mut(MOST_POINTS).enumerate() {
-            let mut points = x.repeat(values.len());
-            for (point, index) in points.chunks_exact_mut(x.len()).zip(batch * MOST_POINTS..) {
-                point[index % x.len()] += offsets[index / x.len()];
-            }
-            self.values(&points, None, values);
-        }
+        probe_in_batches(self, x, offsets, values);
     }
 
     fn values(&mut self, points: &[f64], _seeds: Option<&[u64]>, values: &mut [f64]) {

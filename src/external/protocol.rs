@@ -1,5 +1,6 @@
 //! The lines of JSON that gcsweep and a worker exchange: docs/protocol.md.
 
+use crate::problem::model::Model;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
 use std::collections::BTreeMap;
@@ -86,6 +87,8 @@ pub(super) enum Request<'a> {
         seed: u64,
         settings: &'a Value,
         start: Point<'a>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        bounds: Option<Vec<[Float; 2]>>,
     },
     /// These answer a solver's calls to the meter.
     Number {
@@ -126,6 +129,9 @@ pub(super) struct Reply {
     pub start: Option<Vec<Float>>,
     pub optimum: Option<Vec<Float>>,
     pub optimal_cost: Option<Float>,
+    /// In any form, as older programs may mean something else by these two.
+    pub bounds: Value,
+    pub x_scale: Value,
     /// A solver's call to the meter, at `x`; `None` once it has returned.
     pub call: Option<Call>,
     pub x: Option<Vec<Float>>,
@@ -173,6 +179,8 @@ pub(super) struct About {
     pub takes_any_key: bool,
     /// The optional requests that it answers.
     pub has: Vec<String>,
+    /// The usual requests that it does not answer.
+    pub lacks: Vec<String>,
     pub assumed_l_r: Option<f64>,
     /// Anything that changes when its results may.
     pub version: String,
@@ -183,6 +191,14 @@ pub(super) struct About {
 impl About {
     pub fn has(&self, request: &str) -> bool {
         self.has.iter().any(|name| name == request)
+    }
+
+    pub fn model(&self) -> Model {
+        match self.lacks.iter().any(|name| name == "model_gradient") {
+            false => Model::Gradient,
+            true if self.has("model_value") => Model::Values,
+            true => Model::Absent,
+        }
     }
 }
 

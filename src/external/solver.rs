@@ -31,10 +31,12 @@ impl Solver for ProgramSolver {
         let mut session =
             Session { unpaid_start: Some((start.clone(), meter.cost())), last: None, meter };
         let settings = &self.program.arguments(settings);
+        let pair = |&(low, high): &(f64, f64)| [Float(low), Float(high)];
         let solve = Request::Solve {
             seed: protocol::seed(session.meter.seed()),
             settings,
             start: Point(&start),
+            bounds: session.meter.bounds().map(|bounds| bounds.iter().map(pair).collect()),
         };
         self.program.with_worker(|worker| self.converse(worker, &solve, &mut session))
     }

@@ -3,7 +3,9 @@
 use crate::panics::contain_panic;
 use crate::plan::Plan;
 use crate::problem::Problem;
+use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::sample;
+use crate::problem::model::Model;
 use crate::problem::neighbourhood::Neighbourhood;
 use crate::rows::findings::Signature;
 use rayon::ThreadPool;
@@ -22,6 +24,7 @@ pub(super) struct Subject {
     pub signature: Signature,
     /// Every call to a noisy problem gets this seed.
     seed: Option<u64>,
+    model: Model,
 }
 
 impl Subject {
@@ -32,6 +35,7 @@ impl Subject {
             problem: built.ok().flatten()?,
             signature: Signature { instance, reach, values: Vec::new(), model_gradient: None },
             seed: ensemble.is_noisy.then_some(u64::MAX),
+            model: ensemble.model,
         })
     }
 
@@ -62,18 +66,26 @@ impl Subject {
     /// The start, and a point near it.
     pub fn points(&self) -> [Vec<f64>; 2] {
         let start = self.problem.start();
-        [start.to_vec(), Neighbourhood::of(start, self.signature.reach).point(0.0)]
+        let bounds = Bounds::of(&*self.problem);
+        [start.to_vec(), Neighbourhood::of(start, bounds, self.signature.reach).point(0.0)]
     }
 
     pub fn sign(&self) -> Signature {
         let points = self.points();
         let values = points.iter().map(|x| finite(self.value(x))).collect();
-        let mut gradient = points[1].clone();
         // A model that fails is an error only for the solvers that use it.
-        let is_defined = contain_panic(|| self.problem.model_gradient(&points[1], &mut gradient));
-        let total = gradient.iter().zip(1..).map(|(entry, j)| entry.abs() * f64::from(j)).sum();
-        let model_gradient = finite(total).filter(|_| is_defined == Ok(true));
-        Signature { values, model_gradient, ..self.signature.clone() }
+        let of_model = contain_panic(|| self.digest_of_model(&points[1])).ok().flatten();
+        Signature { values, model_gradient: of_model.and_then(finite), ..self.signature.clone() }
+    }
+
+    /// One number that changes with the model.
+    fn digest_of_model(&self, x: &[f64]) -> Option<f64> {
+        if self.model == Model::Values {
+            return self.problem.model_value(x).map(f64::abs);
+        }
+        let mut gradient = x.to_vec();
+        self.problem.model_gradient(x, &mut gradient).then_some(())?;
+        Some(gradient.iter().zip(1..).map(|(entry, j)| entry.abs() * f64::from(j)).sum())
     }
 }
 

@@ -1,12 +1,15 @@
 //! `check`: a few calls that tell an author what is wrong before a night is spent on it.
 
 use super::{inspect_problem, try_solvers};
+use crate::meter::gradient::CENTRAL_RADIUS;
 use crate::meter::stop::Target;
-use crate::numeric::vector::{add_scaled, dot, norm};
+use crate::numeric::vector::{add_scaled, distance, dot, norm};
 use crate::panics::contain_panic;
 use crate::plan::Plan;
 use crate::problem::Problem;
+use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::sample;
+use crate::problem::model::{Model, gradient_by_differences};
 use crate::rows::findings::Doubt;
 use rayon::ThreadPool;
 use std::time::Instant;
@@ -16,6 +19,9 @@ const MOST_PROBLEMS: usize = 4;
 const NOISY_CALLS: u64 = 16;
 /// How far a slope may be from a difference of values, as a share of the gradient's size.
 const SLOPE_TOLERANCE: f64 = 1e-3;
+/// The longest move from the point near the start, as a share of the problem's scale.
+const LONGEST_MOVE: f64 = 1e-3;
+const OTHER_START: &str = "the start is not the model's optimum, so methods that use the model are credited with work that it can do for free. If that is not meant, minimise the model first";
 
 pub struct Finding {
     pub subject: String,
@@ -27,13 +33,19 @@ pub struct Finding {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Grade {
     Holds,
+    /// No fault, but it bears on what the results mean.
+    Noted,
     Doubtful,
     Fails,
 }
 
 impl Finding {
     fn new(subject: &str, result: Result<String, String>) -> Self {
-        let grade = if result.is_ok() { Grade::Holds } else { Grade::Fails };
+        let grade = match &result {
+            Ok(text) if text == OTHER_START => Grade::Noted,
+            Ok(_) => Grade::Holds,
+            Err(_) => Grade::Fails,
+        };
         let (Ok(text) | Err(text)) = result;
         Self { subject: subject.into(), grade, text }
     }
@@ -88,7 +100,8 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
             )));
             continue;
         };
-        let probe = Probe::new(built, plan.draw(problem, 0).normals("check"));
+        let probe =
+            Probe::new(built, plan.ensemble(problem).model, plan.draw(problem, 0).normals("check"));
         let is_noisy = plan.ensemble(problem).is_noisy;
         let checks: [&dyn Fn() -> Found; 7] = [
             &|| probe.begins(),
@@ -116,6 +129,7 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
 /// A problem, with a point near its start and a direction there.
 struct Probe<'a> {
     problem: &'a dyn Problem,
+    model: Model,
     near: Vec<f64>,
     direction: Vec<f64>,
     /// The length of a change that is large for this problem.
@@ -123,14 +137,21 @@ struct Probe<'a> {
 }
 
 impl<'a> Probe<'a> {
-    fn new(problem: &'a dyn Problem, mut normals: impl Iterator<Item = f64>) -> Self {
+    fn new(problem: &'a dyn Problem, model: Model, mut normals: impl Iterator<Item = f64>) -> Self {
         let start = problem.start();
-        let scale = Some(norm(start)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let bounds = Bounds::of(problem);
+        let size = Some(norm(start)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let scale = (0..start.len()).map(|j| bounds.width(j)).fold(size, f64::min);
         let [offset, direction] = [(); 2].map(|()| {
             let vector: Vec<f64> = normals.by_ref().take(start.len()).collect();
             vector.iter().map(|entry| entry / norm(&vector)).collect::<Vec<f64>>()
         });
-        Self { problem, near: moved(start, 1e-2 * scale, &offset), direction, scale }
+        let mut near = moved(start, 1e-2 * scale, &offset);
+        let room = 2.0 * LONGEST_MOVE * scale;
+        for (x, (low, high)) in near.iter_mut().zip(bounds.0) {
+            *x = x.max(low + room).min(high - room);
+        }
+        Self { problem, model, near, direction, scale }
     }
 
     fn begins(&self) -> Found {
@@ -166,7 +187,7 @@ impl<'a> Probe<'a> {
     }
 
     fn batches_agree(&self) -> Found {
-        let offset = 1e-3 * self.scale;
+        let offset = LONGEST_MOVE * self.scale;
         let mut values = self.near.clone();
         let mut point = self.near.clone();
         let mut evaluator = self.problem.evaluator();
@@ -186,10 +207,19 @@ impl<'a> Probe<'a> {
 
     fn model_gradient(&self, x: &[f64]) -> Option<Vec<f64>> {
         let mut gradient = x.to_vec();
+        if self.model == Model::Values {
+            let value = |x: &[f64]| self.problem.model_value(x);
+            let bounds = Bounds::of(self.problem);
+            gradient_by_differences(value, bounds, x, CENTRAL_RADIUS, &mut gradient)?;
+            return Some(gradient);
+        }
         self.problem.model_gradient(x, &mut gradient).then_some(gradient)
     }
 
     fn model_gradient_is_of_its_value(&self) -> Found {
+        if self.model != Model::Gradient {
+            return Ok(None);
+        }
         let Some(gradient) = self.model_gradient(&self.near) else { return Ok(None) };
         self.is_gradient_of(
             &gradient,
@@ -236,15 +266,20 @@ impl<'a> Probe<'a> {
     }
 
     fn starts_at_the_models_optimum(&self) -> Found {
+        if self.model == Model::Absent {
+            return Ok(Some("it has no model, so only methods that need none can run".into()));
+        }
+        let start = self.problem.start();
         let Some(at_start) =
-            self.model_gradient(self.problem.start()).filter(|gradient| norm(gradient).is_finite())
+            self.model_gradient(start).filter(|gradient| norm(gradient).is_finite())
         else {
             return Err("model_gradient is undefined at the start, so GC has no model there; start at the model's optimum".into());
         };
-        match self.model_gradient(&self.near).map(|nearby| (norm(&at_start), norm(&nearby))) {
-            Some((here, nearby)) if here > 0.1 * nearby => Err(format!(
-                "the start is not the model's optimum: the model's gradient there has size {here:.3e}, against {nearby:.3e} at 1% away. GC would be credited with work that the model can do for free; minimise the model first"
-            )),
+        let here = Bounds::of(self.problem).free_norm(start, &at_start);
+        match self.model_gradient(&self.near) {
+            Some(nearby) if here > 0.1 * distance(&nearby, &at_start) => {
+                Ok(Some(OTHER_START.into()))
+            }
             _ => Ok(Some("the start is the model's optimum".into())),
         }
     }

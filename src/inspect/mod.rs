@@ -13,6 +13,7 @@ pub use answers::rehearse;
 
 use crate::panics::contain_panic;
 use crate::plan::Plan;
+use crate::problem::bounds::Bounds;
 use crate::problem::precision::Precision;
 use crate::rows::Runs;
 use crate::rows::findings::{Doubt, Findings, ProblemFindings};
@@ -100,7 +101,8 @@ fn inspect_problem(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFin
     found.doubts.extend(of_repeats);
     if repeats_exactly {
         found.signature = Some(first.signature.clone());
-        let measure = || Precision::measure(first.problem.start(), |x| first.value(x));
+        let bounds = Bounds::of(&*first.problem);
+        let measure = || Precision::measure(first.problem.start(), bounds, |x| first.value(x));
         found.precision = contain_panic(measure).ok().flatten();
         let step = found.precision.map_or(0.0, |precision| precision.step);
         if !plan.ensemble(problem).is_noisy {

@@ -1,7 +1,8 @@
 //! Whether the `optimum` that a problem gives is one, as far as the sweep's target can tell.
 
 use crate::meter::stop::{Stop, Target};
-use crate::numeric::vector::{distance, norm};
+use crate::numeric::vector::{add_scaled, distance};
+use crate::problem::bounds::Bounds;
 use crate::problem::{Draw, Problem};
 use crate::rows::findings::Doubt;
 
@@ -34,18 +35,20 @@ pub(super) fn doubt(problem: &dyn Problem, stop: &Stop, step: f64) -> Option<Dou
         from_start.iter().zip(normals).map(|(along, normal)| along * normal).collect()
     };
     let is_beaten_along = |direction: &Vec<f64>| {
-        let rise = |length: f64| {
-            let point: Vec<f64> =
-                optimum.iter().zip(direction).map(|(x, d)| x + length * d).collect();
-            problem.value(&point) - least
+        let point = |length: f64| {
+            let mut point = optimum.to_vec();
+            add_scaled(&mut point, length, direction);
+            Bounds::of(problem).project(&mut point);
+            point
         };
+        let rise = |length: f64| problem.value(&point(length)) - least;
         let ahead = rise(PROBE);
         let behind = rise(-PROBE);
         // The bottom of the parabola through the three values.
         let bend = (ahead + behind).max(f64::MIN_POSITIVE);
         let length = (0.5 * PROBE * (behind - ahead) / bend).clamp(-0.5, 0.5);
         let fall = if length.is_nan() { 0.0 } else { -rise(length) };
-        fall > rounding && stop.target.error(length.abs() * norm(direction), fall) > tolerance
+        fall > rounding && stop.target.error(distance(&point(length), optimum), fall) > tolerance
     };
     let directions = [from_start.clone(), askew("one"), askew("another")];
     directions.iter().any(is_beaten_along).then(|| Doubt::proof(NOT_A_MINIMUM))

@@ -7,6 +7,7 @@
 
 mod descent;
 mod evolution;
+mod folded;
 mod frame;
 mod objective;
 mod probe;
@@ -15,6 +16,7 @@ mod tests;
 
 use crate::problem::Problem;
 use descent::Floor;
+use folded::Folded;
 use objective::{Halt, Objective};
 use rand_pcg::Pcg64Mcg;
 
@@ -38,6 +40,9 @@ pub struct Reference {
 /// The least cost found in at most `budget` calls. `rounding` is the size of a step of f's values
 /// if they are known to be coarse, or else 0.
 pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Reference {
+    if problem.bounds().is_some() {
+        return search(&Folded::new(problem), budget, rounding);
+    }
     let mut objective = Objective::new(problem, budget, rounding);
     let mut uncertainty = f64::INFINITY;
     if let Err(Halt::Unbounded) = settle(&mut objective, &mut uncertainty) {
