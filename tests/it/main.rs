@@ -1,6 +1,7 @@
 //! Tests that drive the real binary or the public API. They are one program, to link polars once.
 
 mod bad_input;
+mod bounds;
 mod cases;
 mod causes;
 mod charges;
@@ -23,6 +24,7 @@ mod library;
 mod luck;
 mod matrix_files;
 mod meter;
+mod models;
 mod noise;
 mod outputs;
 mod ownership;
@@ -38,4 +40,5 @@ mod targets;
 mod theory;
 mod tuning;
 mod verdicts;
+mod two_fidelity;
 mod wasteful;
