@@ -38,7 +38,7 @@ pub fn score(
     Some(if trials.layout.tunes_error {
         mean_error(&trials.layout, &rows, rule)
     } else {
-        let budget = trials.layout.stop.max_evaluations as f64;
+        let budget = trials.layout.stop_of(candidate).max_evaluations as f64;
         ert(&rows, if rule == Scoring::Version2 { 0.0 } else { budget })
     })
 }

@@ -21,8 +21,8 @@ pub struct Record {
 }
 
 /// A trial goes no further than its score needs.
-pub fn trial_stop(layout: &Layout, _cell: usize) -> Stop {
-    let stop = layout.stop;
+pub fn trial_stop(layout: &Layout, cell: usize) -> Stop {
+    let stop = layout.stop_of(cell);
     match stop.error_at {
         Some(at) if layout.tunes_error => {
             Stop { max_evaluations: stop.max_evaluations.min(at), ..stop }

@@ -21,7 +21,7 @@ pub fn reference_calls(layout: &Layout) -> f64 {
 
 /// For `runs` in all, scored and for tuning.
 pub fn calls(layout: &Layout, runs: usize) -> String {
-    let budget = layout.stop.max_evaluations;
+    let budget = layout.greatest_budget();
     let mut text = format!(
         "{} make {} calls to f for each 1,000 evaluations that a run needs, and at most {:.0}.",
         plural(runs, "run"),
