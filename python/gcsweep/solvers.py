@@ -53,6 +53,9 @@ class _Search:
         self.is_first_attempt = True
 
     def cost(self, x: Any) -> float:
+        if self.meter.bounds is not None:
+            # The libraries round across them.
+            x = np.clip(x, *self.meter.bounds.T)
         cost: float = self.meter.value(x)
         if cost < self.lowest_cost:
             self.lowest_point = np.array(x)
@@ -69,6 +72,13 @@ class _Search:
             yield self.lowest_point
             if self.lowest_cost == cost_before:
                 return
+
+    def inward_steps(self, x: Any) -> Any:
+        """A move of `step` for each unknown, turned around or shortened where a bound is near."""
+        if self.meter.bounds is None:
+            return np.full(len(x), self.step)
+        below, above = np.clip(self.meter.bounds.T - x, -self.step, self.step)
+        return np.where(above >= -below, above, below)
 
     def resolution(self) -> float:
         """The length of move at which an attempt ends. At 0, rounding would keep it from ending."""
@@ -89,13 +99,18 @@ def _quiet() -> Iterator[None]:
 
 
 def _minimize(
-    cost: Callable[[Any], float], start: Any, method: str, callback: Any = None, **options: Any
+    cost: Callable[[Any], float],
+    start: Any,
+    method: str,
+    bounds: Any,
+    callback: Any = None,
+    **options: Any,
 ) -> None:
     from scipy.optimize import minimize
 
     limits = {"maxfev": NO_LIMIT, "maxiter": NO_LIMIT}
     with _quiet():
-        minimize(cost, start, method=method, callback=callback, options=limits | options)
+        minimize(cost, start, method=method, bounds=bounds, callback=callback, options=limits | options)
 
 
 @ready("scipy", revision="2")
@@ -109,7 +124,7 @@ def cobyqa(meter: Any, rng: Any, step: float = 0.1) -> None:
 
     for start in search.attempts():
         radii = {"initial_tr_radius": step, "final_tr_radius": search.resolution()}
-        _minimize(scaled_cost, start, "COBYQA", **radii)
+        _minimize(scaled_cost, start, "COBYQA", meter.bounds, **radii)
         # It may have given up only because of the cost's units.
         exponent = COBYQA_COST_EXPONENT - math.frexp(search.lowest_cost)[1]
 
@@ -122,7 +137,8 @@ def nelder_mead(meter: Any, rng: Any, step: float = 0.1, adaptive: bool = True) 
             search.cost,
             start,
             "Nelder-Mead",
-            initial_simplex=np.vstack([start, start + step * np.eye(meter.dimension)]),
+            meter.bounds,
+            initial_simplex=np.vstack([start, start + np.diag(search.inward_steps(start))]),
             # In one dimension, the adaptive rule would shrink the simplex to a point.
             adaptive=adaptive and meter.dimension > 1,
             xatol=search.resolution(),
@@ -154,6 +170,7 @@ def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 0.01) -> None:
                 search.cost,
                 start,
                 "Powell",
+                meter.bounds,
                 callback=_stop_when_cost_repeats(),
                 direc=step * np.eye(meter.dimension),
                 # SciPy multiplies it by 100.
@@ -175,6 +192,8 @@ def cma(meter: Any, rng: Any, step: float = 0.1, population: int = 0) -> None:
         "verbose": -9,
         **({"popsize": population} if population else {}),
     }
+    if meter.bounds is not None:
+        options["bounds"] = meter.bounds.T.tolist()
     # In high dimensions it also draws from NumPy's global generator.
     np.random.seed(rng.integers(2**32))
     with _quiet():

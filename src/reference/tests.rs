@@ -2,6 +2,7 @@ use super::{Reference, search};
 use crate::numeric::vector::{add_scaled, dot};
 use crate::panics::{contain_panic, fail};
 use crate::problem::Problem;
+use crate::problem::bounds::Bounds;
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -16,13 +17,21 @@ struct Case<'a> {
     value: Value<'a>,
     model: Option<Gradient<'a>>,
     exact: Option<Gradient<'a>>,
+    bounds: Option<Vec<(f64, f64)>>,
     calls: AtomicU64,
 }
 
 impl<'a> Case<'a> {
     fn new(start: &[f64], value: impl Fn(&[f64]) -> f64 + Send + Sync + 'a) -> Self {
         let value = Box::new(value);
-        Self { start: start.to_vec(), value, model: None, exact: None, calls: 0.into() }
+        Self {
+            start: start.to_vec(),
+            value,
+            model: None,
+            exact: None,
+            bounds: None,
+            calls: 0.into(),
+        }
     }
 
     fn search(&self, budget: u64, rounding: f64) -> Reference {
@@ -52,7 +61,15 @@ impl Problem for Case<'_> {
         None
     }
 
+    fn bounds(&self) -> Option<&[(f64, f64)]> {
+        self.bounds.as_deref()
+    }
+
     fn value(&self, x: &[f64]) -> f64 {
+        // The search would take a panic for a point where f is undefined.
+        if !Bounds::of(self).contain(x) {
+            return f64::NEG_INFINITY;
+        }
         self.calls.fetch_add(1, Relaxed);
         (self.value)(x)
     }
@@ -271,4 +288,13 @@ fn a_few_failures_are_borne_and_many_are_passed_on() {
 fn a_search_repeats_bit_for_bit() {
     let bits = |found: Reference| [found.cost.to_bits(), found.uncertainty.to_bits()];
     assert_eq!(bits(kinked().search(2000, 0.0)), bits(kinked().search(2000, 0.0)));
+}
+
+#[test]
+fn a_minimum_on_its_bounds_is_reached_from_inside_and_from_any_corner() {
+    let bounds = vec![(0.0, 1.0), (f64::NEG_INFINITY, 300.0), (-1.0, 1.0), (2.0, 2.0)];
+    let value = |x: &[f64]| square(x[0] + 1.0) - 0.01 * x[1] + square(x[2] - 0.5 - x[0]) + x[3];
+    for start in [[0.5, 0.0, 0.0, 2.0], [1.0, 300.0, -1.0, 2.0], [0.0, -50.0, 1.0, 2.0]] {
+        Case { bounds: Some(bounds.clone()), ..Case::new(&start, value) }.settles_at(0.0, 1e-9);
+    }
 }

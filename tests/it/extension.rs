@@ -121,8 +121,10 @@ fn unfinished_folders_of_format_1_resume_with_their_run_ids_and_counts() {
         let fresh = lab.rows("fresh");
         assert!(saved.len() >= 8 && saved.len() < fresh.len());
         for (run_id, row) in saved {
-            // Old rows lack the likely cause of a failure.
-            let mut columns = row.iter().filter(|(column, _)| *column != "message");
+            // Old rows lack the likely cause of a failure, and the count of the model's values.
+            let mut columns = row
+                .iter()
+                .filter(|(column, _)| !["message", "model_value_calls"].contains(&column.as_str()));
             assert!(columns.all(|(column, value)| fresh[&run_id][column] == *value), "{run_id}");
         }
     }

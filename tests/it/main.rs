@@ -39,6 +39,6 @@ mod support;
 mod targets;
 mod theory;
 mod tuning;
-mod verdicts;
 mod two_fidelity;
+mod verdicts;
 mod wasteful;

@@ -26,14 +26,16 @@ class Halt(BaseException):
 class Meter:
     """A solver's only way to the problem."""
 
-    def __init__(self, channel: Channel, start: list[float]) -> None:
+    def __init__(self, channel: Channel, start: list[float], bounds: Any = None) -> None:
         self.start = np.array(start, float)
         self.dimension = len(start)
+        # Pairs (low, high) with infinity for no bound, as SciPy takes them; None if there is none.
+        self.bounds = None if bounds is None else np.array(bounds, float)
         self._channel = channel
         self._calls_after_halt = 0
 
     def value(self, x: Any) -> float:
-        """f(x), for one evaluation."""
+        """f(x), for one evaluation. Outside the bounds it is infinite."""
         return float(self._call("value", x))
 
     def gradient(self, x: Any) -> Any:
@@ -88,7 +90,7 @@ class Solvers:
         }
 
     def answer(self, request: Message) -> Message:
-        meter = Meter(self.channel, request["start"])
+        meter = Meter(self.channel, request["start"], request.get("bounds"))
         try:
             self.keywords.call(meter, seed=request["seed"], settings=request["settings"])
         except Halt:

@@ -1,0 +1,65 @@
+"""A problem's `bounds` and `x_scale` as plain lists. gcsweep judges what they hold."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .channel import portables
+
+# For a member in no form that is known, which may mean something else.
+OTHER = "other"
+
+
+def member(problem: Any, name: str) -> Any:
+    try:
+        return getattr(problem, name, None)
+    except Exception:
+        return OTHER
+
+
+def real_array(value: Any) -> Any:
+    """None if it is not one."""
+    try:
+        array = np.asarray(value)
+    except Exception:
+        return None
+    return array.astype(float) if array.dtype.kind in "fiu" else None
+
+
+def pairs_of(bounds: Any, start: Any) -> Any:
+    """An array with a row (low, high) for each pair; None if `bounds` is not made of pairs."""
+    try:
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            # SciPy lets one number stand for all.
+            ends = [np.ravel(end) for end in (bounds.lb, bounds.ub)]
+            bounds = np.column_stack([e.repeat(start.size) if e.size == 1 else e for e in ends])
+        table = np.array(bounds, object)
+        if table.shape[-1:] != (2,) or (table.ndim == 1 and start.size > 1):
+            return None
+        rows = table.reshape(-1, 2)
+    except Exception:
+        return None
+    return real_array([[-np.inf if a is None else a, np.inf if b is None else b] for a, b in rows])
+
+
+class Domain:
+    def __init__(self, problem: Any, start: Any) -> None:
+        self.fields: dict[str, Any] = {}
+        self.pairs = None
+        if (bounds := member(problem, "bounds")) is not None:
+            self.pairs = pairs = pairs_of(bounds, start)
+            self.fields["bounds"] = OTHER if pairs is None else [portables(row) for row in pairs]
+        if isinstance(scale := member(problem, "x_scale"), str):
+            self.fields["x_scale"] = scale
+        elif scale is not None:
+            sizes = real_array(scale)
+            is_list = sizes is not None and (sizes.ndim > 0 or start.size == 1)
+            self.fields["x_scale"] = portables(sizes.ravel()) if is_list else OTHER
+
+    def within(self, x: Any) -> Any:
+        """The nearest flat point that the bounds allow."""
+        if self.pairs is None or len(self.pairs) != len(x):
+            return x
+        return np.clip(x, *self.pairs.T)
