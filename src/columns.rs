@@ -76,6 +76,7 @@ columns! {
         Doubts = "doubts",
         TuningRuns = "tuning_runs",
         TuningRepeats = "tuning_repeats",
+        BreakEvenPrice = "break_even_price",
         Repeat = "repeat",
         Score = "score",
         Candidates = "candidates",

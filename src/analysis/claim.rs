@@ -8,7 +8,7 @@ use crate::input::document::{Mistake, Node};
 use crate::layout::Layout;
 use crate::layout::selector::{Selector, counterparts};
 use crate::read::{NO_FIXED_BUDGET, Source, choose};
-use crate::settings::{Key, Settings};
+use crate::settings::{Key, Settings, format_number};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ClaimKind {
@@ -74,8 +74,11 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
         ClaimKind::Value => &["of", "cap"],
         _ => &["of", "cap", "along"],
     };
-    let keys =
-        [&["name", "kind", "where", "against", "above", "below", "between"], own_keys].concat();
+    let keys = [
+        &["name", "kind", "where", "against", "model_price", "over", "above", "below", "between"],
+        own_keys,
+    ]
+    .concat();
     table.check_keys(&format!("[[claim]] with kind = {kind_name:?}"), &keys)?;
 
     let quantities = Quantity::named();
@@ -125,9 +128,23 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
     if let (true, Some(baseline)) = (quantity.needs_baseline(), subjects[0].baseline) {
         statement += &format!(" against {}", layout.method_name(baseline));
     }
+    if subjects[0].model_price > 0.0 {
+        statement += &format!(" at a model price of {}", format_number(subjects[0].model_price));
+    }
     let statement = format!("{statement} {range}");
     let name = table.get("name").map_or(Ok(statement.clone()), |name| name.text("name"))?;
     Ok(Claim { name, kind, quantity, along: along.map(String::from), range, statement, groups })
+}
+
+fn model_price(table: &Node, quantity: Quantity) -> Result<f64, Mistake> {
+    let Some(node) = table.get("model_price") else { return Ok(0.0) };
+    if !quantity.takes_a_model_price() {
+        return Err(node.mistake(
+            "`model_price` only applies to speed-ups, `evaluations` and `ert`; remove it",
+        ));
+    }
+    let price = node.value(&Key::number("model_price", 0.0).at_least(0.0).at_most(1e9))?;
+    Ok(price.as_number().unwrap_or_default())
 }
 
 fn parse_cap(node: &Node, quantity: Quantity) -> Result<u64, Mistake> {
@@ -152,6 +169,7 @@ fn select(table: &Node, layout: &Layout, quantity: Quantity) -> Result<Vec<Subje
             .unwrap_or(table)
             .mistake(format!("the claim{name} selects nothing: {reason}"))
     };
+    let model_price = model_price(table, quantity)?;
     let baselines = match &against {
         Some(_) if !quantity.needs_baseline() => {
             return Err(table.mistake(
@@ -166,7 +184,7 @@ fn select(table: &Node, layout: &Layout, quantity: Quantity) -> Result<Vec<Subje
     };
     let cells = (0..layout.cells.len()).filter(|&cell| chosen.matches(layout, cell));
     let mut subjects: Vec<Subject> =
-        cells.map(|cell| Subject { cell, baseline: baselines[cell] }).collect();
+        cells.map(|cell| Subject { cell, baseline: baselines[cell], model_price }).collect();
     if subjects.is_empty() {
         return Err(nothing("where", chosen.explain_no_match(layout)));
     }

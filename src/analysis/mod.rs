@@ -8,6 +8,7 @@ mod doubts;
 pub mod estimate;
 mod failure_bounds;
 pub mod interval;
+mod model_price;
 pub mod profile;
 pub mod quantity;
 pub mod range;

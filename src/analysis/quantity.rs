@@ -67,6 +67,11 @@ impl Quantity {
         matches!(self, Self::Speedup | Self::ErrorGain | Self::ConvergenceGain)
     }
 
+    /// Whether it is made of what runs cost, and so can have the model's calls added.
+    pub fn takes_a_model_price(self) -> bool {
+        matches!(self, Self::Speedup | Self::Evaluations | Self::Ert | Self::CappedErt(_))
+    }
+
     pub fn is_at_fixed_budget(self) -> bool {
         matches!(self, Self::ErrorAtBudget | Self::ErrorGain)
     }
@@ -93,6 +98,8 @@ impl Quantity {
 pub struct Subject {
     pub cell: usize,
     pub baseline: Option<usize>,
+    /// The share of an evaluation that each call to the model costs.
+    pub model_price: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -126,7 +133,7 @@ impl<'a> Estimator<'a> {
     }
 
     pub fn with_default_baseline(&self, cell: usize) -> Subject {
-        Subject { cell, baseline: self.runs.layout.cells[cell].baseline }
+        Subject { cell, baseline: self.runs.layout.cells[cell].baseline, model_price: 0.0 }
     }
 
     /// The logarithm of the quantity, from the runs on which it is defined.
@@ -192,7 +199,10 @@ impl<'a> Estimator<'a> {
             .baseline
             .filter(|_| quantity.needs_baseline())
             .map(|cell| self.runs.cursor(cell));
-        let budget = self.runs.layout.stop_of(subject.cell).max_evaluations;
+        let prices = Prices {
+            budget: self.runs.layout.stop_of(subject.cell).max_evaluations,
+            of_model_call: subject.model_price,
+        };
         let terms = |instance: usize| {
             let run = own.at(instance).ok_or(Dropped::Missing)?;
             if ties.contains(instance) {
@@ -203,7 +213,7 @@ impl<'a> Estimator<'a> {
                 run,
                 baseline.as_mut().and_then(|baseline| baseline.at(instance)),
                 failures,
-                budget,
+                prices,
             )
         };
         let layout = &self.runs.layout;
@@ -235,7 +245,7 @@ impl<'a> Estimator<'a> {
         run: &Outcome,
         baseline: Option<&Outcome>,
         failures: Failures,
-        budget: u64,
+        prices: Prices,
     ) -> Terms {
         let count = |column| run[column] as f64;
         let solved = |run: &Outcome| f64::from(u8::from(run.converged()));
@@ -246,7 +256,7 @@ impl<'a> Estimator<'a> {
         let progress = |measure| {
             Some(run[measure]).filter(|progress: &f64| progress.is_finite()).ok_or_else(reason)
         };
-        let needed = |run, failures| Self::needed(run, failures, budget).ok_or_else(reason);
+        let needed = |run, failures| prices.needed(run, failures).ok_or_else(reason);
         let log_error = |run: &Outcome| {
             let cause = if run.lacks_error_at_budget() { Dropped::Error } else { Dropped::Free };
             run.log_error_at_budget(&self.runs.layout.stop).ok_or(cause)
@@ -256,11 +266,12 @@ impl<'a> Estimator<'a> {
             // A run that used up its budget has paid for its restart. One that gave up has not.
             Quantity::Ert if failures == Failures::PricedHigh && run.status != Status::Budget => {
                 let needed =
-                    if run.converged() { run.evaluations() } else { needed(run, failures)? };
+                    if run.converged() { prices.spent(run) } else { needed(run, failures)? };
                 (needed, solved(run))
             }
-            Quantity::Ert => (run.evaluations(), solved(run)),
-            Quantity::CappedErt(cap) => (run.evaluations_needed().min(cap as f64), solved(run)),
+            Quantity::Ert => (prices.spent(run), solved(run)),
+            Quantity::CappedErt(cap) if run.converged() => (prices.spent(run).min(cap as f64), 1.0),
+            Quantity::CappedErt(cap) => (cap as f64, 0.0),
             Quantity::Speedup if has_stalled(Some(run)) && has_stalled(baseline) => {
                 return Err(Dropped::Stalled);
             }
@@ -300,16 +311,31 @@ impl<'a> Estimator<'a> {
             }
         })
     }
+}
 
-    /// The evaluations that a run needed; `None` if it is left out, or began at the optimum.
-    fn needed(run: &Outcome, failures: Failures, budget: u64) -> Option<f64> {
+#[derive(Clone, Copy)]
+struct Prices {
+    budget: u64,
+    of_model_call: f64,
+}
+
+impl Prices {
+    /// In evaluations.
+    fn spent(self, run: &Outcome) -> f64 {
+        run.evaluations() + self.of_model_call * run.model_calls()
+    }
+
+    /// What a run needed; `None` if it is left out, or began at the optimum.
+    fn needed(self, run: &Outcome, failures: Failures) -> Option<f64> {
+        let spent = self.spent(run);
         match failures {
-            _ if run.converged() => {
-                Some(run.evaluations()).filter(|&evaluations| evaluations > 0.0)
-            }
+            _ if run.converged() => (run.evaluations() > 0.0).then_some(spent),
             Failures::LeftOut => None,
-            Failures::PricedLow => Some(run.evaluations().max(1.0)),
-            Failures::PricedHigh => Some(FAILURE_PRICE * budget as f64),
+            Failures::PricedLow => Some(spent.max(1.0)),
+            Failures::PricedHigh => {
+                let for_each_evaluation = spent.max(1.0) / run.evaluations().max(1.0);
+                Some(FAILURE_PRICE * self.budget as f64 * for_each_evaluation)
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
 //! One row of statistics for each cell.
 
 use super::interval::Interval;
+use super::model_price;
 use super::quantity::{Estimator, Quantity};
 use super::tally::Tally;
 use super::usage::{Dropped, Usage};
@@ -31,6 +32,9 @@ pub struct CellSummary {
     pub error_at_budget: Interval,
     pub pairs: usize,
     pub speedup: Interval,
+    pub break_even_price: f64,
+    /// Whether any run asked for the model's value, which is seldom free.
+    pub has_model_values: bool,
     pub win_rate: f64,
     /// Of the speed-up; for a baseline, or a cell with none, of the ERT.
     pub usage: Usage,
@@ -85,6 +89,7 @@ struct Counts {
     needed: Tally,
     pairs: usize,
     wins: usize,
+    has_model_values: bool,
     least_cost_references: usize,
     undercuts: Undercuts,
     causes: BTreeMap<&'static str, BTreeMap<Box<str>, usize>>,
@@ -95,6 +100,7 @@ impl Counts {
         self.statuses[run.status as usize] += 1;
         self.totals.iter_mut().zip(run.counts).for_each(|(total, count)| *total += count as f64);
         self.spending.add(run);
+        self.has_model_values |= run.model_value_calls > Some(0);
         if !run.is_void() {
             self.needed.add(run.evaluations_needed());
         }
@@ -172,6 +178,8 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
         }),
         pairs,
         speedup,
+        break_even_price: model_price::break_even(runs, cell, speedup.estimate),
+        has_model_values: counts.has_model_values,
         usage: if has_rival { log_speedup.usage } else { log_ert.usage },
         least_cost_references,
         win_rate: wins as f64 / pairs as f64,
@@ -227,6 +235,7 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
     table.push(Later::TuningRuns, Fields::Integer(Box::new(runs)));
     let repeats = move |cell: usize| if_tuned(cell, layout.tunings_of(cell).count());
     table.push(Later::TuningRepeats, Fields::Integer(Box::new(repeats)));
+    table.float(Later::BreakEvenPrice, |cell| cells[cell].break_even_price);
     table.text(Later::Doubts, |cell| {
         let texts: Vec<&str> = cells[cell].doubts.iter().map(|doubt| &*doubt.text).collect();
         (!texts.is_empty()).then(|| texts.join("\n").into())

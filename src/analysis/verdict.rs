@@ -4,6 +4,7 @@ use super::claim::{Claim, ClaimKind, Group};
 use super::curve::{self, Fit, LocalSlope, Shape};
 use super::failure_bounds::{Bounds, Bracket};
 use super::interval::Interval;
+use super::model_price;
 use super::quantity::{Estimator, Quantity, cells_involved};
 use super::usage::Usage;
 use crate::rows::findings::Doubt;
@@ -142,7 +143,16 @@ fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerd
         fit: (claim.kind == ClaimKind::Exponent)
             .then(|| curve::fit(&group.xs, &observed, comparisons)),
     };
-    match decide(claim, bounds, &result) {
+    let is_priced = group.subjects[0].model_price > 0.0;
+    let decision = if is_priced
+        && !cells.iter().all(|&cell| model_price::counts_every_call(estimator.runs, cell))
+    {
+        let reason = "its rows are from a release that did not count the model's values";
+        Err((reason.into(), Remedy::Other("run it again into another folder")))
+    } else {
+        decide(claim, bounds, &result)
+    };
+    match decision {
         Ok(holds) => result.verdict = if holds { Verdict::Supported } else { Verdict::Refuted },
         Err((reason, remedy)) => {
             result.reason = Some(reason);

@@ -161,6 +161,11 @@ impl Outcome {
         self[Count::Evaluations] as f64
     }
 
+    /// For values and for gradients.
+    pub(crate) fn model_calls(&self) -> f64 {
+        (self[Count::ModelGradientCalls] + self.model_value_calls.unwrap_or(0)) as f64
+    }
+
     /// Infinite if it failed.
     pub(crate) fn evaluations_needed(&self) -> f64 {
         if self.converged() { self.evaluations() } else { f64::INFINITY }

@@ -77,6 +77,9 @@ pub fn grid(layout: &Layout, cells: &[CellSummary]) -> Grid {
         grid.right("speed-up", against_baseline(|cell| number(cell.speedup.estimate)));
         grid.left("95% interval", against_baseline(|cell| bounds(cell.speedup)));
         grid.right("wins", against_baseline(wins));
+        if shows_prices(layout, cells) {
+            grid.right("break-even", against_baseline(|cell| number(cell.break_even_price)));
+        }
     }
     super::usage::add_columns(&mut grid, cells.iter().map(|cell| cell.usage));
     grid.left_if_any("failures", cells.iter().map(failures));
@@ -87,6 +90,12 @@ pub fn grid(layout: &Layout, cells: &[CellSummary]) -> Grid {
             .map(|cell| if cell.missing > 0 { cell.missing.to_string() } else { String::new() }),
     );
     grid
+}
+
+/// Where the model is the user's own, or is asked for values, it may well not be free.
+fn shows_prices(layout: &Layout, cells: &[CellSummary]) -> bool {
+    baseline_name(layout).is_some()
+        && (layout.has_code() || cells.iter().any(|cell| cell.has_model_values))
 }
 
 fn wins(cell: &CellSummary) -> String {
@@ -141,6 +150,9 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
         let unit = if layout.stop.relative { ", as a share of the first" } else { "" };
         format!("error at {at} is the geometric mean of the error after that many evaluations{unit}; runs that converge sooner go on.")
     }));
+    if shows_prices(layout, cells) {
+        notes.push("break-even is the price of one call to the model, in evaluations, at which the speed-up falls to 1.".into());
+    }
     if layout.races().next().is_some() {
         let runs = plural(layout.tuning_runs, "run");
         notes.push(format!(
