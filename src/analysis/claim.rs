@@ -1,6 +1,7 @@
 //! `[[claim]]` tables, checked against a sweep's cells before any run is needed.
 
 use super::curve::{self, Curve};
+use super::group::{self, Group};
 use super::quantity::{Quantity, Subject};
 use super::range::Range;
 use crate::error::Result;
@@ -8,7 +9,7 @@ use crate::input::document::{Mistake, Node};
 use crate::layout::Layout;
 use crate::layout::selector::{Selector, counterparts};
 use crate::read::{NO_FIXED_BUDGET, Source, choose};
-use crate::settings::{Key, Settings, format_number};
+use crate::settings::{Key, format_number};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ClaimKind {
@@ -33,13 +34,6 @@ const KINDS: [(&str, ClaimKind); 6] = [
     ("spread", ClaimKind::Spread),
     ("optimum", ClaimKind::Optimum),
 ];
-
-/// One cell or curve that a claim is about.
-pub struct Group {
-    pub axes: Settings,
-    pub xs: Vec<f64>,
-    pub subjects: Vec<Subject>,
-}
 
 pub struct Claim {
     pub name: String,
@@ -110,7 +104,7 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
     let names: Vec<&str> = layout.columns.iter().map(|column| &*column.name).collect();
     let along = own_keys.contains(&"along").then(|| choose(table, "[[claim]]", "along", &names));
     let along = along.transpose()?.map(|index| names[index]);
-    let (groups, mut statement) = if let Some(along) = along {
+    let (mut groups, mut statement) = if let Some(along) = along {
         let measure =
             if kind == ClaimKind::Optimum { "gain at the best inner point" } else { kind_name };
         (
@@ -122,11 +116,17 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
             axes: layout.axes(subject.cell),
             xs: Vec::new(),
             subjects: vec![subject],
+            members: Vec::new(),
         };
         (subjects.iter().map(group).collect(), of)
     };
     if let (true, Some(baseline)) = (quantity.needs_baseline(), subjects[0].baseline) {
         statement += &format!(" against {}", layout.method_name(baseline));
+    }
+    if let Some(node) = table.get("over") {
+        let over = group::parse_over(node, layout, along)?;
+        groups = group::pooled(groups, &over).map_err(|message| node.mistake(message))?;
+        statement += &format!(" pooled over {}", over.join(" and "));
     }
     if subjects[0].model_price > 0.0 {
         statement += &format!(" at a model price of {}", format_number(subjects[0].model_price));
@@ -229,6 +229,7 @@ fn along_axis(
         axes,
         xs,
         subjects: cells.into_iter().map(subject).collect(),
+        members: Vec::new(),
     };
     Ok(curves.into_iter().map(group).collect())
 }

@@ -19,6 +19,24 @@ pub struct Bounds {
 }
 
 impl Bracket {
+    /// Each with the same weight.
+    pub fn mean(brackets: &[&Self]) -> Self {
+        let weight = 1.0 / brackets.len() as f64;
+        let mean = |side: Option<usize>| {
+            Estimate::combine(brackets.iter().map(|bracket| {
+                match bracket.extremes.as_ref().zip(side) {
+                    Some((extremes, side)) => (weight, &extremes[side]),
+                    None => (weight, &bracket.observed),
+                }
+            }))
+        };
+        let has_extremes = brackets.iter().any(|bracket| bracket.extremes.is_some());
+        Self {
+            observed: mean(None),
+            extremes: has_extremes.then(|| [mean(Some(0)), mean(Some(1))]),
+        }
+    }
+
     /// Bounds on Σ weights[i] × brackets[i].
     pub fn contrast(brackets: &[Self], weights: &[f64], comparisons: usize) -> Bounds {
         let terms = || weights.iter().copied().zip(brackets);

@@ -7,6 +7,7 @@ pub mod curve;
 mod doubts;
 pub mod estimate;
 mod failure_bounds;
+pub mod group;
 pub mod interval;
 mod model_price;
 pub mod profile;

@@ -1,8 +1,9 @@
 //! Judging claims.
 
-use super::claim::{Claim, ClaimKind, Group};
+use super::claim::{Claim, ClaimKind};
 use super::curve::{self, Fit, LocalSlope, Shape};
 use super::failure_bounds::{Bounds, Bracket};
+use super::group::Group;
 use super::interval::Interval;
 use super::model_price;
 use super::quantity::{Estimator, Quantity, cells_involved};
@@ -55,6 +56,8 @@ pub struct GroupVerdict {
     pub missing_runs: usize,
     pub fit: Option<Fit>,
     pub doubts: Vec<Doubt>,
+    /// Of a pool: how the claim fares on each of its problems.
+    pub members: Vec<GroupVerdict>,
 }
 
 pub struct Judgement<'a> {
@@ -125,17 +128,60 @@ fn notes(claim: &Claim, estimator: &Estimator) -> Vec<String> {
 }
 
 fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerdict {
-    let brackets = estimator.brackets(claim.quantity, &group.subjects);
-    let comparisons = claim.groups.len();
+    let brackets_of = |group: &Group| estimator.brackets(claim.quantity, &group.subjects);
+    if group.members.is_empty() {
+        return judge_brackets(claim, group, &brackets_of(group), claim.groups.len(), estimator);
+    }
+
+    let of_members: Vec<Vec<Bracket>> = group.members.par_iter().map(brackets_of).collect();
+    let mean_at = |point: usize| {
+        Bracket::mean(&of_members.iter().map(|brackets| &brackets[point]).collect::<Vec<_>>())
+    };
+    let means: Vec<Bracket> = (0..of_members[0].len()).map(mean_at).collect();
+    let mut pool = judge_brackets(claim, group, &means, claim.groups.len(), estimator);
+
+    let comparisons = claim.groups.iter().map(|group| group.members.len()).sum();
+    let members = group.members.iter().zip(&of_members);
+    pool.members = members
+        .map(|(member, brackets)| judge_brackets(claim, member, brackets, comparisons, estimator))
+        .collect();
+    // Such a problem is not left out, so the reason must say which it is.
+    let lacking: Vec<String> = pool
+        .members
+        .iter()
+        .filter(|member| member.usage.instances < MIN_INSTANCES)
+        .map(|member| pool.name_of(member))
+        .collect();
+    if let Some(reason) = pool.reason.as_mut().filter(|_| !lacking.is_empty()) {
+        *reason += &format!(" (too few on {})", lacking.join("; "));
+    }
+    pool
+}
+
+impl GroupVerdict {
+    /// What tells a member from the others of this pool.
+    pub fn name_of(&self, member: &Self) -> String {
+        member.axes.filtered(|key| self.axes.get(key).is_none()).label()
+    }
+}
+
+fn judge_brackets(
+    claim: &Claim,
+    group: &Group,
+    brackets: &[Bracket],
+    comparisons: usize,
+    estimator: &Estimator,
+) -> GroupVerdict {
     let observed: Vec<_> = brackets.iter().map(|bracket| &bracket.observed).collect();
     let cells = cells_involved(claim.quantity, &group.subjects);
-    let bounds = statistic(claim, &group.xs, &brackets, comparisons);
+    let bounds = statistic(claim, &group.xs, brackets, comparisons);
     let mut result = GroupVerdict {
         axes: group.axes.clone(),
         interval: bounds.observed,
         verdict: Verdict::Inconclusive,
         reason: None,
         remedy: None,
+        members: Vec::new(),
         usage: Usage::least(observed.iter().map(|estimate| estimate.usage)),
         failed_runs: estimator.failures(&cells),
         doubts: estimator.doubts(&cells),

@@ -2,8 +2,8 @@
 
 use super::cells::{Table, estimate};
 use super::curves::{Along, Line};
-use super::{Context, Figure, Section, names};
-use crate::analysis::claim::{ClaimKind, Group};
+use super::{Context, Figure, Section, names, pools};
+use crate::analysis::group::Group;
 use crate::analysis::verdict::Judgement;
 use crate::report::format::with_bounds;
 use crate::report::tables::usage;
@@ -27,10 +27,17 @@ pub(super) fn draw(context: &Context, judgements: &[Judgement]) -> Vec<Figure> {
 }
 
 fn of_claim(context: &Context, place: usize, judgement: &Judgement) -> Vec<Figure> {
-    let (claim, name, section) =
-        (judgement.claim, format!("claim-{}", place + 1), Section::Claim(place));
-    let title =
-        names::quantity(context.layout, claim.quantity, claim.groups[0].subjects[0].baseline);
+    let claim = judgement.claim;
+    let name = format!("claim-{}", place + 1);
+    let section = Section::Claim(place);
+    let first = claim.groups[0].subjects[0];
+    let mut title = names::quantity(context.layout, claim.quantity, first.baseline);
+    if first.model_price > 0.0 {
+        title += &format!(", at a model price of {}", names::value(&first.model_price.into()));
+    }
+    if !claim.groups[0].members.is_empty() {
+        return pools::draw(context, judgement, &name, section, &title);
+    }
     let is_picked = |group: &Group| {
         group.subjects.iter().any(|subject| context.picked.binary_search(&subject.cell).is_ok())
     };
@@ -62,12 +69,7 @@ fn of_claim(context: &Context, place: usize, judgement: &Judgement) -> Vec<Figur
         usage::sentence(groups().map(|group| group.usage))
     );
     let bounds = claim.range.bounds();
-    let is_log = claim.kind != ClaimKind::Convergence
-        && bounds
-            .iter()
-            .copied()
-            .chain(groups().map(|group| group.interval.estimate))
-            .all(|value| value > 0.0 || value.is_nan());
+    let is_log = pools::suits_a_log_scale(claim, groups());
     let table = Table::of_estimates(
         [&name, &title, &caption, &title],
         groups().map(|group| group.interval),

@@ -8,6 +8,7 @@ mod facets;
 mod heat_maps;
 mod limits;
 mod names;
+mod pools;
 mod profiles;
 mod solvers;
 mod traces;

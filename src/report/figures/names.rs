@@ -44,7 +44,9 @@ pub fn value(value: &Value) -> String {
 /// `geometric, γ = 0.6`. A line is only broken between its parts.
 pub fn phrase(settings: &Settings) -> String {
     let part = |(key, own): (&str, &Value)| match (key, own) {
-        ("family" | "file" | "spectrum" | "nonlinearity", Value::Text(text)) => text.clone(),
+        ("family" | "file" | "function" | "spectrum" | "nonlinearity", Value::Text(text)) => {
+            text.clone()
+        }
         ("search" | "gradient" | "noise_kind", Value::Text(text)) => {
             format!("{text}\u{a0}{}", symbol(key))
         }

@@ -125,6 +125,7 @@ impl Report<'_> {
         let judgement = &self.judgements[place];
         let is_open = judgement.groups.len() <= OPEN_ROWS
             && (judgement.claim.along.is_some()
+                || !judgement.groups[0].members.is_empty()
                 || judgement.groups.iter().any(|group| group.reason.is_some()));
         format!(
             "<h3 id=\"verdict-{}\"><span class=\"verdict {1}\">{1}</span>{2}</h3>\n{3}{4}",

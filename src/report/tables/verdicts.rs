@@ -18,24 +18,36 @@ pub fn tally(judgement: &Judgement) -> String {
     if groups.len() == 1 {
         return judgement.claim.statement.clone();
     }
-    let count = |verdict: Verdict| {
-        let count = groups.iter().filter(|group| group.verdict == verdict).count();
-        (count > 0).then(|| format!("{count} {}", verdict.name()))
-    };
-    let counts: Vec<String> = [Verdict::Supported, Verdict::Refuted, Verdict::Inconclusive]
-        .into_iter()
-        .filter_map(count)
-        .collect();
     format!(
         "{}: {} (intervals hold jointly for all {})",
         judgement.claim.statement,
-        counts.join(", "),
+        counts(groups.iter()),
         groups.len()
     )
 }
 
-/// Whom the verdict is about, if many instances were dropped.
+/// `2 supported, 1 refuted`
+fn counts<'a>(groups: impl Iterator<Item = &'a GroupVerdict> + Clone) -> String {
+    let count = |verdict: Verdict| {
+        let count = groups.clone().filter(|group| group.verdict == verdict).count();
+        (count > 0).then(|| format!("{count} {}", verdict.name()))
+    };
+    let verdicts = [Verdict::Supported, Verdict::Refuted, Verdict::Inconclusive];
+    verdicts.into_iter().filter_map(count).collect::<Vec<_>>().join(", ")
+}
+
+/// Whom the verdict is about, if it pools problems or many instances were dropped.
 pub fn scope(judgement: &Judgement) -> Option<String> {
+    let members = judgement.groups.iter().flat_map(|group| &group.members);
+    let most = judgement.groups.iter().map(|group| group.members.len()).max().unwrap_or(0);
+    let problems = (most > 0).then(|| {
+        format!("only about these {} (one by one: {})", plural(most, "problem"), counts(members))
+    });
+    let parts: Vec<String> = problems.into_iter().chain(instances_kept(judgement)).collect();
+    (!parts.is_empty()).then(|| parts.join(", and "))
+}
+
+fn instances_kept(judgement: &Judgement) -> Option<String> {
     let least = Usage::least(
         judgement.groups.iter().map(|group| group.usage).filter(Usage::many_are_dropped),
     );
@@ -45,11 +57,17 @@ pub fn scope(judgement: &Judgement) -> Option<String> {
 }
 
 pub fn grid(layout: &Layout, judgement: &Judgement) -> Grid {
-    let groups = || judgement.groups.iter();
-    let mut grid = Grid::of_axes(
-        &layout.varying(),
-        &groups().map(|group| group.axes.clone()).collect::<Vec<_>>(),
-    );
+    // A pool stands below its problems.
+    let groups = || judgement.groups.iter().flat_map(|group| group.members.iter().chain([group]));
+    let axes = |group: &GroupVerdict| {
+        let mut axes = group.axes.clone();
+        let pooled = group.members.first().into_iter().flat_map(|member| member.axes.iter());
+        for (key, _) in pooled.filter(|(key, _)| group.axes.get(key).is_none()) {
+            axes.set(key, "pooled");
+        }
+        axes
+    };
+    let mut grid = Grid::of_axes(&layout.varying(), &groups().map(axes).collect::<Vec<_>>());
     grid.right("estimate", groups().map(|group| number(group.interval.estimate)));
     grid.left("95% interval", groups().map(|group| bounds(group.interval)));
     grid.left("verdict", groups().map(|group| group.verdict.name().into()));
@@ -113,7 +131,11 @@ pub fn gist(judgement: &Judgement) -> String {
     let estimates = || judgement.groups.iter().map(|group| group.interval.estimate);
     let [least, greatest] =
         [f64::min, f64::max].map(|pick| number(estimates().fold(f64::NAN, pick)));
-    let noun = if judgement.claim.along.is_some() { "curve" } else { "cell" };
+    let noun = match judgement.claim.along {
+        _ if !judgement.groups[0].members.is_empty() => "pool",
+        Some(_) => "curve",
+        None => "cell",
+    };
     let lacking = estimates().filter(|estimate| estimate.is_nan()).count();
     let mut found = match (&judgement.groups[..], judgement.groups.len() - lacking) {
         (_, 0) => "no estimate".into(),
@@ -186,11 +208,14 @@ fn group_json(group: &GroupVerdict) -> Value {
         });
         json!({"shape": fit.shape.name(), "local_slopes": local.collect::<Value>()})
     });
+    let problems = (!group.members.is_empty())
+        .then(|| json!({"problems": group.members.iter().map(group_json).collect::<Value>()}));
     merged([
         json!(group.axes),
         interval_json(group.interval),
         verdict,
         usage::json(&group.usage),
         fit.into(),
+        problems.into(),
     ])
 }

@@ -1,0 +1,99 @@
+//! What one verdict is about: a cell, a curve, or a pool of either over several problems.
+
+use super::quantity::Subject;
+use crate::error::suggest;
+use crate::input::document::{Mistake, Node};
+use crate::layout::Layout;
+use crate::settings::{Settings, Value, find_name};
+use std::collections::HashMap;
+
+pub struct Group {
+    /// The values that all its cells share.
+    pub axes: Settings,
+    /// Of a curve.
+    pub xs: Vec<f64>,
+    /// One for each x; of a pool, those of all its members.
+    pub subjects: Vec<Subject>,
+    /// Empty unless it is a pool.
+    pub members: Vec<Group>,
+}
+
+pub(super) fn parse_over<'a>(
+    node: &Node,
+    layout: &'a Layout,
+    along: Option<&str>,
+) -> Result<Vec<&'a str>, Mistake> {
+    let of_problems = layout.columns.iter().filter(|column| column.of_problem);
+    let names: Vec<&str> = of_problems.map(|column| &*column.name).collect();
+    let key = |item: &Node| {
+        let word = item.text("over")?;
+        match find_name(&word, &names).map(|place| names[place]) {
+            Ok(name) if Some(name) == along => Err(item.mistake(format!(
+                "`{name}` cannot be both pooled and followed; take it out of `over`"
+            ))),
+            Ok(name) => Ok(name),
+            Err(_) => Err(item.mistake(format!(
+                "`over` names `{word}`, which is no key of [problem]; {}",
+                suggest(&word, &names)
+            ))),
+        }
+    };
+    let over: Vec<&str> = node.items().iter().map(key).collect::<Result<_, _>>()?;
+    if over.is_empty() {
+        return Err(node.mistake("`over` is an empty list; name a key of [problem], or remove it"));
+    }
+    Ok(over)
+}
+
+/// A pool for each set of groups that differ only in the keys `over`, and in those that follow from
+/// them, as a function's dimension does.
+pub(super) fn pooled(groups: Vec<Group>, over: &[&str]) -> Result<Vec<Group>, String> {
+    let pooled_keys = following(&groups, over);
+    let mut pools: Vec<Group> = Vec::new();
+    let mut places = HashMap::new();
+    for group in groups {
+        let axes = group.axes.filtered(|key| !pooled_keys.iter().any(|pooled| pooled == key));
+        let place = *places.entry(axes.canonical()).or_insert(pools.len());
+        if place == pools.len() {
+            pools.push(Group {
+                axes,
+                xs: group.xs.clone(),
+                subjects: Vec::new(),
+                members: Vec::new(),
+            });
+        }
+        let pool = &mut pools[place];
+        if pool.xs != group.xs {
+            return Err(
+                "the curves to pool do not all have the same points; pick common ones with `where`"
+                    .into(),
+            );
+        }
+        pool.subjects.extend(&group.subjects);
+        pool.members.push(group);
+    }
+    if pools.iter().all(|pool| pool.members.len() == 1) {
+        return Err(format!(
+            "the claim's cells do not differ in `{}`, so there is nothing to pool; give it a list in [problem], or remove `over`",
+            over.join("` or `")
+        ));
+    }
+    Ok(pools)
+}
+
+/// The keys that vary among the groups, but never among those that agree on `over`.
+fn following(groups: &[Group], over: &[&str]) -> Vec<String> {
+    let problems: Vec<String> = groups
+        .iter()
+        .map(|group| group.axes.filtered(|key| over.contains(&key)).canonical())
+        .collect();
+    let follows = |key: &str| {
+        let mut values = HashMap::<&str, Option<&Value>>::new();
+        let is_decided = groups.iter().zip(&problems).all(|(group, problem)| {
+            *values.entry(problem).or_insert(group.axes.get(key)) == group.axes.get(key)
+        });
+        is_decided && groups.iter().any(|group| group.axes.get(key) != groups[0].axes.get(key))
+    };
+    let all = groups.iter().fold(Settings::default(), |all, group| all.joined(&group.axes));
+    all.iter().map(|(key, _)| key).filter(|key| follows(key)).map(String::from).collect()
+}
