@@ -95,9 +95,3 @@ fn footer(path: &Path) -> io::Result<String> {
     file.read_to_end(&mut footer)?;
     Ok(String::from_utf8_lossy(&footer).into())
 }
-
-/// Whether the file begins with these bytes.
-pub fn starts_with(path: &Path, start: &[u8]) -> bool {
-    let mut found = vec![0; start.len()];
-    File::open(path).and_then(|mut file| file.read_exact(&mut found)).is_ok() && found == start
-}

@@ -4,7 +4,7 @@
 //! row carries its cell's key, so a row can only ever be served to the run that made it.
 
 use super::row::{self, Encoder, Row};
-use super::{atomic, ownership, row_v1};
+use super::{atomic, row_v1};
 use crate::error::{Error, Result};
 use crate::layout::FIRST_TRIAL_INSTANCE;
 use crate::layout::RunIndex;
@@ -120,7 +120,7 @@ pub(super) fn races(folder: &Path) -> impl Iterator<Item = PathBuf> {
     let entries = std::fs::read_dir(folder.join(FOLDER)).into_iter().flatten().flatten();
     let is_race = |path: &PathBuf| {
         path.extension().is_some_and(|end| end == "race")
-            && ownership::starts_with(path, b"gcsweep race")
+            && atomic::starts_with(path, b"gcsweep race")
     };
     entries.map(|entry| entry.path()).filter(is_race)
 }
@@ -134,8 +134,7 @@ fn named(folder: &Path, most: usize, is_wanted: impl Fn(&str) -> bool) -> Result
     let is_part = |name: &OsString| {
         name.to_string_lossy().strip_suffix(".part").is_some_and(|stem| {
             is_wanted(stem)
-                && (is_our_stem(stem)
-                    || ownership::starts_with(&folder.join(name), b"gcsweep part"))
+                && (is_our_stem(stem) || atomic::starts_with(&folder.join(name), b"gcsweep part"))
         })
     };
     let names = atomic::patiently(|| {

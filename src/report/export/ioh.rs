@@ -283,7 +283,7 @@ fn remove_export(out: &Path) -> Result<()> {
     let files: Vec<PathBuf> = folders.iter().flat_map(|folder| entries(folder, is_log)).collect();
     let starts = ["{\"version\":\"0.3.18\",\"suite\":", "evaluations raw_y\n", "{\"instance\":"];
     let is_ours =
-        |file: &Path| starts.iter().any(|start| ownership::starts_with(file, start.as_bytes()));
+        |file: &Path| starts.iter().any(|start| atomic::starts_with(file, start.as_bytes()));
     if let Some(foreign) = files.iter().find(|file| !is_ours(file)) {
         return Err(ownership::refusal(foreign));
     }
