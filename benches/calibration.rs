@@ -14,7 +14,12 @@ fn wishart(instances: usize) -> String {
     )
 }
 
-const WISHART_CLAIMS: [(&str, &str); 2] = [
+const WISHART_CLAIMS: [(&str, &str); 4] = [
+    ("speed-up, pooled over n", "kind = 'speedup', over = ['dimension']"),
+    (
+        "ERT, pooled over n",
+        "kind = 'value', of = 'ert', where = { method = 'gc' }, over = ['dimension']",
+    ),
     ("exponent of the speed-up", "kind = 'exponent', of = 'speedup', along = 'dimension'"),
     ("ERT", "kind = 'value', of = 'ert', where = { method = 'model-free', dimension = 4 }"),
 ];

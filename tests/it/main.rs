@@ -29,6 +29,7 @@ mod noise;
 mod outputs;
 mod ownership;
 mod plants;
+mod pools;
 mod races;
 mod resampled;
 mod scale;
