@@ -263,11 +263,8 @@ impl<'a> Estimator<'a> {
         };
         Ok(match quantity {
             _ if run.is_void() => return Err(reason()),
-            // A run that used up its budget has paid for its restart. One that gave up has not.
-            Quantity::Ert if failures == Failures::PricedHigh && run.status != Status::Budget => {
-                let needed =
-                    if run.converged() { prices.spent(run) } else { needed(run, failures)? };
-                (needed, solved(run))
+            Quantity::Ert if failures == Failures::PricedHigh && !run.converged() => {
+                (needed(run, failures)?, 0.0)
             }
             Quantity::Ert => (prices.spent(run), solved(run)),
             Quantity::CappedErt(cap) if run.converged() => (prices.spent(run).min(cap as f64), 1.0),

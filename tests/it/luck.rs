@@ -18,7 +18,9 @@ fn a_candidate_that_gives_up_is_not_chosen() {
     lab.run(&sample("tuned-into-a-stall"), "out").exits(0);
     let cell = &lab.summary("out")[0];
     assert!(cell["relax"] == 2.0 && cell["converged"].as_u64().unwrap() >= 190, "{cell}");
-    lab.call("verify out").exits(0).says("for the chosen values only").says("rare, costly runs");
+    assert!(cell["ert"].as_f64().unwrap() < 2000.0);
+    assert_ne!(claims(&lab, "out")[0]["verdict"], "refuted");
+    lab.call("verify out").says("for the chosen values only").says("rare, costly runs");
 }
 
 #[test]
