@@ -26,6 +26,7 @@ pub const PRESETS: &[Preset] = presets![
     "tuned-dimension-cost",
     "tuned-wishart",
     "tuned-lqr-dimension",
+    "lists",
     "units",
     "methods-quadratic",
     "methods-lqr",
