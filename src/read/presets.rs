@@ -23,6 +23,7 @@ pub const PRESETS: &[Preset] = presets![
     "gamma-eta",
     "theory",
     "tuned-dimension",
+    "tuned-dimension-large",
     "tuned-dimension-cost",
     "tuned-wishart",
     "tuned-lqr-dimension",
