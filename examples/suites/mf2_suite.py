@@ -1,6 +1,6 @@
 """All eleven two-fidelity functions of the `mf2` package. mf2_suite.toml runs them.
 
-    pip install mf2 scipy
+pip install mf2 scipy
 """
 
 import mf2

@@ -1,6 +1,6 @@
 """Problems of the S2MPJ collection, which have bounds but no model. s2mpj_suite.toml runs some.
 
-    pip install optiprofiler
+pip install optiprofiler
 """
 
 import numpy as np

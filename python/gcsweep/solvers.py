@@ -110,7 +110,9 @@ def _minimize(
 
     limits = {"maxfev": NO_LIMIT, "maxiter": NO_LIMIT}
     with _quiet():
-        minimize(cost, start, method=method, bounds=bounds, callback=callback, options=limits | options)
+        minimize(
+            cost, start, method=method, bounds=bounds, callback=callback, options=limits | options
+        )
 
 
 @ready("scipy", revision="2")

@@ -15,11 +15,12 @@ macro_rules! worker_source {
 }
 
 /// The worker's modules, each after those that it imports.
-pub(super) const WORKER: [(&str, &str); 8] = [
+pub(super) const WORKER: [(&str, &str); 9] = [
     ("errors", worker_source!("errors")),
     ("channel", worker_source!("channel")),
     ("keywords", worker_source!("keywords")),
     ("shapes", worker_source!("shapes")),
+    ("domain", worker_source!("domain")),
     ("problems", worker_source!("problems")),
     ("meter", worker_source!("meter")),
     ("sources", worker_source!("sources")),

@@ -118,7 +118,8 @@ def test_senseless_members_are_refused_before_any_work(lab, line, fault):
 
 
 @pytest.mark.parametrize(
-    "line", ["self.bounds = (-1, 1)", "self.bounds = {'u': 2}", "self.x_scale = 2.0", "self.bounds = len"]
+    "line",
+    ["self.bounds = (-1, 1)", "self.bounds = {'u': 2}", "self.x_scale = 2.0", "self.bounds = len"],
 )
 def test_a_member_that_means_something_else_is_passed_over_with_a_warning(lab, line):
     plain = run_bowl(lab, out="plain")
@@ -146,11 +147,15 @@ def test_with_no_model_only_methods_that_need_none_run(lab):
     assert "it has no model" in lab.call("check", "sweep.toml").stdout
 
 
-@pytest.mark.parametrize(("suite", "package", "size"), [("mf2", "mf2", 11), ("s2mpj", "optiprofiler", 10)])
+@pytest.mark.parametrize(
+    ("suite", "package", "size"), [("mf2", "mf2", 11), ("s2mpj", "optiprofiler", 10)]
+)
 def test_a_whole_suite_runs_with_no_error(lab, suite, package, size):
     pytest.importorskip(package)
     shutil.copytree(ROOT / "examples/suites", lab.folder, dirs_exist_ok=True)
     sweep = (lab.folder / f"{suite}_suite.toml").read_text()
-    rows = pd.read_parquet(lab.run(sweep.replace("instances = ", "instances = 2 # ")) / "runs.parquet")
+    rows = pd.read_parquet(
+        lab.run(sweep.replace("instances = ", "instances = 2 # ")) / "runs.parquet"
+    )
     assert set(rows.status) <= {"converged", "budget", "stalled"}
     assert rows[rows.status == "converged"].function.nunique() == size

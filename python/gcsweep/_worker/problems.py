@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .channel import Message, portable, portables
+from .domain import Domain
 from .errors import Misuse, place_of, without_partial
 from .keywords import Keywords
 from .shapes import Shape, as_flat
 
-REQUIRED = ("value", "model_gradient")
+USUAL = ("value", "model_gradient")
 OPTIONAL = ("values", "true_value", "model_value", "exact_gradient")
 USAGE = "def __init__(self, rng, dimension=4)"
 BIG_ENDIAN = ">f8"
@@ -34,19 +35,22 @@ class Problems:
         self.instance: Any = None
         maker = without_partial(target)
         # A function may make the problems, and a constructor may set their methods.
-        has_methods = all(callable(getattr(maker, name, None)) for name in REQUIRED)
-        self.example = maker if has_methods else self.any_instance()
+        has_methods = all(callable(getattr(maker, name, None)) for name in USUAL)
+        self.example = maker if has_methods else self.any_instance(maker)
         self.lines = {"instance": place_of(maker)}
-        for name in (*REQUIRED, *OPTIONAL):
+        for name in (*USUAL, *OPTIONAL):
             if callable(method := getattr(self.example, name, None)):
                 self.lines[name] = place_of(method)
-            elif name in REQUIRED:
+            elif name == "value":
                 raise Misuse(f"it has no method `{name}`; add def {name}(self, x)")
 
-    def any_instance(self) -> Any:
+    def any_instance(self, maker: Any) -> Any:
         for seed in range(1, SEEDS_TRIED):
             with contextlib.suppress(Exception):
                 return self.keywords.call(seed=seed, settings={})
+        # A class may need the sweep's keys to be built, and still show its methods.
+        if callable(getattr(maker, "value", None)):
+            return maker
         return self.keywords.call(seed=0, settings={})
 
     def about(self) -> Message:
@@ -55,6 +59,7 @@ class Problems:
         return {
             **self.keywords.about(),
             "has": [*has, "noise"] if takes_rng(self.example.value) else has,
+            "lacks": [name for name in USUAL if name not in self.lines],
             "assumed_l_r": None if l_r is None else float(l_r),
             "lines": self.lines,
         }
@@ -76,6 +81,7 @@ class Instance:
         self.lines = lines
         start = getattr(problem, "start", None)
         self.shape = Shape([] if start is None else start, self.member("start"))
+        self.domain = Domain(problem, self.shape.start)
         self.wants_shape: dict[str, bool] = {}
 
     def member(self, name: str) -> str:
@@ -83,7 +89,7 @@ class Instance:
 
     def describe(self) -> Message:
         start = self.shape.start
-        reply: Message = {"start": portables(start.ravel())}
+        reply: Message = {"start": portables(start.ravel()), **self.domain.fields}
         if start.size and (optimum := getattr(self.problem, "optimum", None)) is not None:
             reply["optimum"] = portables(as_flat(optimum, start.shape, self.member("optimum")))
         if (cost := getattr(self.problem, "optimal_cost", None)) is not None:
@@ -130,6 +136,6 @@ class Instance:
         name = "value" if op == "values" else op
         if name not in self.wants_shape:
             self.wants_shape[name] = self.shape.is_wanted_by(
-                name, lambda x: self.flat(name, self.call(name, x, seed))
+                name, lambda x: self.flat(name, self.call(name, x, seed)), self.domain.within
             )
         return self.wants_shape[name]

@@ -45,7 +45,9 @@ class Shape:
         x = x.reshape(self.start.shape)
         return x.view(np.matrix) if self.is_numpy_matrix else x[()]
 
-    def is_wanted_by(self, name: str, function: Callable[[Any], Any]) -> bool:
+    def is_wanted_by(
+        self, name: str, function: Callable[[Any], Any], within: Callable[[Any], Any]
+    ) -> bool:
         """Whether `function` is to get x in this shape. It must return a flat array.
 
         A class whose `start` is a column, a row or one number may be written for either, so it
@@ -55,6 +57,8 @@ class Shape:
             return True
         start = self.start.ravel()
         x = start + 1e-3 * np.where(start, start, 1) * np.cos(np.arange(start.size))
+        # A move through a bound is made the other way.
+        x = within(np.where(within(x) == x, x, 2 * start - x))
         of_flat = attempt(function, x.copy())
         of_shaped = attempt(function, self.shaped(x.copy()))
         if of_flat is None or of_shaped is None:
