@@ -18,6 +18,7 @@ impl Meter<'_> {
     }
 
     /// Writes ∇f̂ at the current point, for free. False where the model is undefined.
+    #[inline]
     pub fn model_gradient(&mut self, out: &mut [f64]) -> bool {
         if self.model != Model::Gradient {
             return self.difference_model(&self.x, out);

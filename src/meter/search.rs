@@ -71,6 +71,7 @@ impl LineSearch {
     /// the distance moved, or `None` if no
     /// step is accepted. Where the measured gradient is noisy or random and another may do better,
     /// a model-free search with no lower limit returns a distance of 0 in place of `None`.
+    #[inline(always)]
     pub fn search(
         &self,
         meter: &mut Meter,
@@ -80,6 +81,7 @@ impl LineSearch {
         Ok(self.find(meter, direction, regime)?.map(|step| step.length))
     }
 
+    #[inline(always)]
     pub(crate) fn find(
         &self,
         meter: &mut Meter,
@@ -95,6 +97,7 @@ impl LineSearch {
     }
 
     /// In four copies, as the tests for noise and bounds are felt on the smallest problems.
+    #[inline(never)]
     fn backtrack<const IS_NOISY: bool, const IS_BOUNDED: bool>(
         &self,
         meter: &mut Meter,

@@ -30,7 +30,7 @@ pub(super) struct Faces {
 impl Faces {
     /// The unknowns that the next estimate at `x` leaves alone.
     pub fn next_held(&mut self, bounds: Bounds, x: &[f64]) -> Vec<usize> {
-        let touched = bounds.touched(x);
+        let touched: Vec<usize> = bounds.touched(x).collect();
         self.is_turn_to_hold = !self.is_turn_to_hold && (1..x.len()).contains(&touched.len());
         if self.is_turn_to_hold { touched } else { Vec::new() }
     }

@@ -61,8 +61,9 @@ impl<'a> Bounds<'a> {
     }
 
     /// The unknowns that are on a bound.
-    pub fn touched(self, x: &[f64]) -> Vec<usize> {
-        (0..self.0.len()).filter(|&j| x[j] <= self.0[j].0 || x[j] >= self.0[j].1).collect()
+    #[inline]
+    pub fn touched(self, x: &[f64]) -> impl Iterator<Item = usize> {
+        (0..self.0.len()).filter(move |&j| x[j] <= self.0[j].0 || x[j] >= self.0[j].1)
     }
 
     /// The unknowns that descent along `gradient` would push through a bound.

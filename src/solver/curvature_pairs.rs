@@ -48,6 +48,9 @@ impl CurvaturePairs {
         gradient: &[f64],
         initial: impl Fn(&[f64]) -> Vec<f64>,
     ) -> Vec<f64> {
+        if !meter.bounds.are_present() {
+            return self.times_inverse(gradient, &initial);
+        }
         let limits = meter.bounds.limits_of_descent(meter.point());
         least_in_box(|vector| self.times_inverse(vector, &initial), gradient, &limits)
     }

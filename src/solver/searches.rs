@@ -60,7 +60,7 @@ impl Searches {
     }
 
     /// As [`LineSearch::search`].
-    #[inline]
+    #[inline(always)]
     pub fn search(
         &mut self,
         meter: &mut Meter,

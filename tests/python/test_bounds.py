@@ -21,7 +21,7 @@ def run_boxed(lab, problem, methods, instances=1):
     sweep = f"""
         instances = {instances}
         problem = {{ {problem} }}
-        stop = {{ target = "cost", relative = true, tolerance = {TOLERANCE}, max_evaluations = 3e4 }}
+        stop = {{ target = "cost", relative = true, tolerance = {TOLERANCE}, max_evaluations = 3e4}}
         solver = [{solvers}]
     """
     rows = pd.read_parquet(lab.run(sweep) / "runs.parquet")
