@@ -57,7 +57,7 @@ impl Remote {
             let optimal_cost = reply.optimal_cost.map(|cost| cost.0);
             let domain = Domain::read(&reply.bounds, &reply.x_scale, start.len());
             let fault: String = match (start.len(), optimum.as_ref().map(Vec::len)) {
-                (0, _) => "gave no `start`; set it to the model's optimum".into(),
+                (0, _) => "gave no `start`; set it to a point, such as the model's optimum".into(),
                 (size, _) if dimension.is_some_and(|dimension| dimension != size) => format!(
                     "gave a `start` of {size} numbers where `dimension` is {}; give every instance of a cell that many, or rename the key",
                     dimension.unwrap_or_default()

@@ -91,7 +91,6 @@ def test_no_worker_or_child_of_one_outlives_a_kill(lab):
         ("pass", "x = x + 1e-3 * np.random.rand()", "value is not repeatable"),
         ("rng.normal", "np.random.normal", "instance is not repeatable"),
         ("return self.curvature * x", "return 2 * self.curvature * x", "disagrees with"),
-        ("np.zeros", "np.ones", "not the model's optimum"),
         ("self.optimum", "self.secret", 'target = "cost"'),
     ],
 )
