@@ -196,6 +196,9 @@ def cma(meter: Any, rng: Any, step: float = 0.1, population: int = 0) -> None:
     }
     if meter.bounds is not None:
         options["bounds"] = meter.bounds.T.tolist()
+        if meter.dimension == 1:
+            # It crashes where it would narrow its samples to suit the bounds.
+            options["maxstd_boundrange"] = GREATEST_WIDTH
     # In high dimensions it also draws from NumPy's global generator.
     np.random.seed(rng.integers(2**32))
     with _quiet():

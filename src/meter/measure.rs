@@ -98,6 +98,7 @@ impl Meter<'_> {
         out: &mut [f64],
     ) -> Result<(), Halt> {
         let gradient = self.mode;
+        let is_here = at.is_none();
         let noise = self.source.noise;
         let radius = self.radius(gradient.mode)?;
         let seen_cost = at.as_ref().map_or(Some(self.cost()), |at| at.seen_cost);
@@ -134,9 +135,13 @@ impl Meter<'_> {
             mode if mode.is_random() => {
                 let generator =
                     self.directions.get_or_insert_with(|| self.source.generator(b"directions"));
-                // A refined estimate already holds the slope across a bound.
-                let held = if refines { Vec::new() } else { self.faces.next_held(self.bounds, x) };
-                probes.at_random(&gradient, generator, refines, &held, out);
+                // Only at the current point is there an earlier estimate to fall back on.
+                let touched: Vec<usize> = self.bounds.touched(x).filter(|_| is_here).collect();
+                if !refines {
+                    out.fill(0.0);
+                    touched.iter().for_each(|&j| out[j] = self.gradient[j]);
+                }
+                probes.at_random(&gradient, generator, refines, &touched, out);
             }
             mode => probes.by_coordinates(mode, &mut self.probes, out),
         }
@@ -159,7 +164,7 @@ impl Meter<'_> {
         let of_slope = self.noise_in_differences()? / self.radius(mode)?
             * if mode.is_two_sided() { 0.5 } else { 2.0f64 }.sqrt();
         let of_sampling =
-            if mode.is_random() { norm(&self.gradient) / (d + m).sqrt() } else { 0.0 };
+            if mode.is_random() { self.free_norm(&self.gradient) / (d + m).sqrt() } else { 0.0 };
         Ok(libm::hypot(of_slope * (d / m).sqrt(), of_sampling))
     }
 

@@ -6,6 +6,7 @@ use super::stencil::fit_around;
 use crate::numeric::vector::{add_scaled, dot, norm};
 use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::Evaluator;
+use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64Mcg;
 
@@ -69,10 +70,6 @@ impl Probes<'_> {
         let offsets = &[h, -h][..stencil.sides().len()];
         values.resize(d * offsets.len(), 0.0);
         if self.source.noise.is_own || !self.bounds.leave_room(self.x, h) {
-            let unit = |j: usize, u: &mut [f64]| {
-                u.fill(0.0);
-                u[j] = 1.0;
-            };
             return self.along(d, stencil, unit, |j, _, seen, slope| {
                 seen.iter().enumerate().for_each(|(side, &value)| values[side * d + j] = value);
                 out[j] = slope;
@@ -89,31 +86,37 @@ impl Probes<'_> {
         }
     }
 
-    /// Along directions uniform on the sphere of the unknowns that are not `held`. With `refines`,
-    /// each slope corrects what `out` already holds along its own direction, rather than add to a
-    /// new mean.
+    /// Along directions uniform on the sphere. With `refines`, each slope corrects what `out`
+    /// already holds along its own direction, rather than add to a new mean.
+    ///
+    /// The slope across an active bound never vanishes, and would drown the others. So the unknowns
+    /// in `touched` get their share of the directions as coordinates, and no part in the rest. Their
+    /// entries in `out` stand until they are measured; without `refines`, the others must be 0.
     pub fn at_random(
         &mut self,
         gradient: &Gradient,
         generator: &mut Pcg64Mcg,
         refines: bool,
-        held: &[usize],
+        touched: &[usize],
         out: &mut [f64],
     ) {
-        let count = gradient.direction_count(self.x.len());
-        let d = self.x.len() - held.len();
-        let on_sphere = |_, u: &mut [f64]| {
+        let d = self.x.len();
+        let count = gradient.direction_count(d);
+        let draw = |_, u: &mut [f64]| {
+            let pick = (!touched.is_empty()).then(|| generator.random_range(0..d as u64) as usize);
+            if let Some(&j) = pick.and_then(|pick| touched.get(pick)) {
+                return unit(j, u);
+            }
             u.fill_with(|| StandardNormal.sample(generator));
-            held.iter().for_each(|&j| u[j] = 0.0);
+            touched.iter().for_each(|&j| u[j] = 0.0);
             let length = norm(u);
             u.iter_mut().for_each(|entry| *entry /= length);
         };
-        if !refines {
-            out.fill(0.0);
-        }
-        self.along(count, Stencil::of(gradient.mode), on_sphere, |_, u, _, slope| {
-            let weight =
-                if refines { slope - dot(out, u) } else { slope * d as f64 / count as f64 };
+        self.along(count, Stencil::of(gradient.mode), draw, |_, u, _, slope| {
+            let weight = match refines || touched.iter().any(|&j| u[j] != 0.0) {
+                true => slope - dot(out, u),
+                false => slope * d as f64 / count as f64,
+            };
             add_scaled(out, weight, u);
         });
     }
@@ -186,4 +189,9 @@ impl Probes<'_> {
         }
         radius
     }
+}
+
+fn unit(j: usize, u: &mut [f64]) {
+    u.fill(0.0);
+    u[j] = 1.0;
 }

@@ -141,7 +141,7 @@ impl<'a> Meter<'a> {
             seen_cost: source.blur(value, 1),
             next: x.clone(),
             mode: gradient,
-            gradient: x.clone(),
+            gradient: vec![0.0; x.len()],
             gradient_is_current: false,
             has_new_estimate: false,
             share_of_slope: 1.0,

@@ -20,7 +20,7 @@ pub(super) fn fit_around(
 }
 
 /// Where a bound stops descent, the slope across it never vanishes, and would drown the others in
-/// every estimate along random directions. So every second estimate keeps to the unknowns that are
+/// slopes along a solver's own directions. So every second set of them keeps to the unknowns that are
 /// not on a bound, and the ones between let an unknown leave its bound.
 #[derive(Default)]
 pub(super) struct Faces {
@@ -28,7 +28,7 @@ pub(super) struct Faces {
 }
 
 impl Faces {
-    /// The unknowns that the next estimate at `x` leaves alone.
+    /// The unknowns that the next set at `x` leaves alone.
     pub fn next_held(&mut self, bounds: Bounds, x: &[f64]) -> Vec<usize> {
         let touched: Vec<usize> = bounds.touched(x).collect();
         self.is_turn_to_hold = !self.is_turn_to_hold && (1..x.len()).contains(&touched.len());

@@ -19,6 +19,11 @@ impl<'a> Bounds<'a> {
         !self.0.is_empty()
     }
 
+    /// Whether every unknown has both.
+    pub fn are_closed(self) -> bool {
+        self.are_present() && self.0.iter().all(|(low, high)| (high - low).is_finite())
+    }
+
     pub fn of_unknown(self, j: usize) -> (f64, f64) {
         self.0.get(j).copied().unwrap_or(NO_BOUND)
     }

@@ -74,8 +74,21 @@ impl CurvaturePairs {
 
     /// The direction of plain L-BFGS, whose initial matrix is a multiple of the identity.
     pub fn scaled_direction(&self, meter: &Meter, gradient: &[f64]) -> Vec<f64> {
-        let first_scale = || (1.0 / meter.free_norm(gradient)).min(1.0);
-        let scale = self.latest().map_or_else(first_scale, |pair| pair.sy / dot(&pair.y, &pair.y));
+        let scale = self
+            .latest()
+            .map_or_else(|| first_scale(meter, gradient), |pair| pair.sy / dot(&pair.y, &pair.y));
         self.direction(meter, gradient, |rest| rest.iter().map(|entry| scale * entry).collect())
     }
+}
+
+/// A first step is at most 1 long. But where that reaches the side of a closed box, the box is left
+/// to cut it short, as in L-BFGS-B: that finds the active bounds sooner.
+fn first_scale(meter: &Meter, gradient: &[f64]) -> f64 {
+    let scale = (1.0 / meter.free_norm(gradient)).min(1.0);
+    if !meter.bounds.are_closed() {
+        return scale;
+    }
+    let mut point = meter.point().to_vec();
+    add_scaled(&mut point, -scale, gradient);
+    if meter.bounds.contain(&point) { scale } else { 1.0 }
 }

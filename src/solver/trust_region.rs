@@ -109,7 +109,7 @@ fn minimise_model(
         let hessian = curvature.insert(model).holding(&meter.bounds.held(&point, &slope));
         // The gradient, at the centre, of the quadratic that fits at `point`.
         add_scaled(&mut slope, -1.0, &times(&hessian, &step));
-        let change = difference(&least_in_ball(&hessian, &slope, radius, &limits), &step);
+        let change = difference(&least_in_region(&hessian, &slope, radius, &limits), &step);
         let shares =
             std::iter::successors(Some(1.0), |share| Some(0.5 * share)).take(MOST_ITERATIONS);
         let better = shares
@@ -142,13 +142,39 @@ fn without_model(meter: &mut Meter, gradient: &[f64], radius: f64) -> (Vec<f64>,
     (point, fall)
 }
 
-/// The least of gᵀp + ½ pᵀHp for ‖p‖ ≤ `radius` and -p within `limits`: Moré and Sorensen's
-/// iteration on the shift of H.
-fn least_in_ball(
+/// The least of gᵀp + ½ pᵀHp for ‖p‖ ≤ `radius` and -p within `limits`.
+fn least_in_region(
     hessian: &Array2<f64>,
     gradient: &[f64],
     radius: f64,
     limits: &[(f64, f64)],
+) -> Vec<f64> {
+    let unlimited = least_in_ball(hessian, gradient, radius, |factor| factor.solve(gradient));
+    if unlimited.iter().zip(limits).all(|(p, &(low, high))| (low..=high).contains(&-p)) {
+        return unlimited;
+    }
+    // Limits can keep every step short of the radius. The shift then ends where the matrix is all
+    // but singular, so the last step need not be the best.
+    let mut best = vec![0.0; gradient.len()];
+    let mut least = 0.0;
+    least_in_ball(hessian, gradient, radius, |factor| {
+        let step = least_in_box(|vector| factor.solve(vector), gradient, limits);
+        let p = reversed_into_ball(&step, radius);
+        let value = dot(gradient, &p) + 0.5 * dot(&p, &times(hessian, &p));
+        if value < least {
+            (best, least) = (p, value);
+        }
+        step
+    });
+    best
+}
+
+/// Moré and Sorensen's iteration on the shift of H. `solve` gives -p for the factor of a shifted H.
+fn least_in_ball(
+    hessian: &Array2<f64>,
+    gradient: &[f64],
+    radius: f64,
+    mut solve: impl FnMut(&Cholesky) -> Vec<f64>,
 ) -> Vec<f64> {
     let mut low = 0.0;
     let mut high = frobenius(hessian) + norm(gradient) / radius;
@@ -157,7 +183,7 @@ fn least_in_ball(
     for _ in 0..2 * MOST_ITERATIONS {
         let mut newton = f64::NAN;
         if let Some(factor) = Cholesky::shifted(hessian, shift) {
-            step = least_in_box(|vector| factor.solve(vector), gradient, limits);
+            step = solve(&factor);
             let length = norm(&step);
             if (shift == 0.0 && length <= radius)
                 || (length - radius).abs() <= 1e-3 * ACCURACY * radius
@@ -172,6 +198,10 @@ fn least_in_ball(
         }
         shift = if low < newton && newton <= high { newton } else { 0.5 * (low + high) };
     }
-    let scale = -(radius / norm(&step)).min(1.0);
+    reversed_into_ball(&step, radius)
+}
+
+fn reversed_into_ball(step: &[f64], radius: f64) -> Vec<f64> {
+    let scale = -(radius / norm(step)).min(1.0);
     step.iter().map(|entry| scale * entry).collect()
 }

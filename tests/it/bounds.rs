@@ -326,3 +326,45 @@ fn methods_that_need_a_model_are_refused_where_there_is_none() {
         assert!(error.to_string().contains(&format!("{method} needs a model")), "{error}");
     }
 }
+
+/// A concave function that is its own model.
+struct Dome(Vec<f64>);
+
+impl Problem for Dome {
+    fn start(&self) -> &[f64] {
+        &self.0
+    }
+
+    fn optimum(&self) -> Option<&[f64]> {
+        Some(&[1.0; 5])
+    }
+
+    fn bounds(&self) -> Option<&[(f64, f64)]> {
+        Some(&[(0.0, 1.0); 5])
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        -x.iter().map(|x| x * x).sum::<f64>() - x.iter().product::<f64>()
+    }
+
+    fn model_value(&self, x: &[f64]) -> Option<f64> {
+        Some(self.value(x))
+    }
+
+    fn model_gradient(&self, _x: &[f64], _gradient: &mut [f64]) -> bool {
+        false
+    }
+}
+
+#[test]
+fn trust_region_goes_straight_to_the_corner_of_a_concave_model() {
+    let problem = "kind = 'by-values', gradient = 'central'";
+    let plan =
+        try_fenced(Fenced::drawn, problem, "solver = [{ method = 'trust-region' }]").unwrap();
+    for index in 0..40 {
+        let start = plan.draw(0, index).normals("start").map(|z| 1.0 - 0.05 * z.abs());
+        let instance = Instance::build(|| Some(Box::new(Dome(start.take(5).collect()))));
+        let row = instance.solve(&plan.run(0, None), None);
+        assert_eq!((row.status, row[Count::Evaluations]), (Status::Converged, 12), "{index}");
+    }
+}

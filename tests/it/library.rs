@@ -108,7 +108,7 @@ fn instances_are_built_once_and_only_when_a_run_needs_them() {
     // The checks build a few of their own, whatever the sweep's size.
     assert_eq!(builds(&Lab::new(), 25) - builds(&lab, 10), 15);
     let of_checks = builds(&lab, 10);
-    assert_eq!((of_checks, builds(&lab, 13)), (1, of_checks + 3));
+    assert_eq!((of_checks, builds(&lab, 13)), (2, of_checks + 3));
     // The start, one central gradient and one exact step.
     assert!(
         lab.outcomes("out")[13..]

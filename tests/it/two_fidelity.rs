@@ -68,11 +68,11 @@ fn the_start_is_the_models_optimum_in_any_dimension() {
 #[test]
 fn trust_region_crawls_on_the_low_rosenbrock_model_where_lbfgs_does_not() {
     let rest = "stop = { target = 'cost', relative = true, max_evaluations = 5000 }
-        solver = [{ method = 'trust-region' }, { method = 'lbfgs' }]";
+        solver = [{ method = 'lbfgs' }, { method = 'trust-region' }]";
     let plan = plan(&(family("function = 'rosenbrock-low'") + rest));
     assert_eq!(
         [0, 1].map(|cell| solve(&plan, cell, 0).status),
-        [Status::Budget, Status::Converged]
+        [Status::Converged, Status::Budget]
     );
 }
 
