@@ -67,12 +67,12 @@ impl Meter<'_> {
     }
 
     /// Central differences at the current point along the rows of `directions`, for 2 each. It may
-    /// first clear their entries for the unknowns that are on a bound.
+    /// first clear their entries for the unknowns that are beside a bound.
     pub(crate) fn slopes(&mut self, directions: &mut [f64], out: &mut [f64]) -> Result<(), Halt> {
-        for j in self.faces.next_held(self.bounds, &self.x) {
+        let radius = self.radius(Mode::Central)?;
+        for j in self.faces.next_held(self.bounds, &self.x, radius) {
             directions.chunks_exact_mut(self.x.len()).for_each(|direction| direction[j] = 0.0);
         }
-        let radius = self.radius(Mode::Central)?;
         let first_call = self.charge(2 * out.len(), Count::EvaluationsGradient)?;
         let true_cost = self.true_cost();
         let seen_cost = self.cost();
@@ -136,7 +136,8 @@ impl Meter<'_> {
                 let generator =
                     self.directions.get_or_insert_with(|| self.source.generator(b"directions"));
                 // Only at the current point is there an earlier estimate to fall back on.
-                let touched: Vec<usize> = self.bounds.touched(x).filter(|_| is_here).collect();
+                let touched: Vec<usize> =
+                    self.bounds.touched(x, radius).filter(|_| is_here).collect();
                 if !refines {
                     out.fill(0.0);
                     touched.iter().for_each(|&j| out[j] = self.gradient[j]);

@@ -21,7 +21,7 @@ pub(super) fn fit_around(
 
 /// Where a bound stops descent, the slope across it never vanishes, and would drown the others in
 /// slopes along a solver's own directions. So every second set of them keeps to the unknowns that are
-/// not on a bound, and the ones between let an unknown leave its bound.
+/// not beside a bound, and the ones between let an unknown leave its bound.
 #[derive(Default)]
 pub(super) struct Faces {
     is_turn_to_hold: bool,
@@ -29,8 +29,8 @@ pub(super) struct Faces {
 
 impl Faces {
     /// The unknowns that the next set at `x` leaves alone.
-    pub fn next_held(&mut self, bounds: Bounds, x: &[f64]) -> Vec<usize> {
-        let touched: Vec<usize> = bounds.touched(x).collect();
+    pub fn next_held(&mut self, bounds: Bounds, x: &[f64], radius: f64) -> Vec<usize> {
+        let touched: Vec<usize> = bounds.touched(x, radius).collect();
         self.is_turn_to_hold = !self.is_turn_to_hold && (1..x.len()).contains(&touched.len());
         if self.is_turn_to_hold { touched } else { Vec::new() }
     }

@@ -158,6 +158,11 @@ impl Plan {
         Draw::new(self.layout.problems[problem].draw_seed, self.layout.first_instance + instance)
     }
 
+    /// Whether a problem of users' has bounds or scales, which format versions before 3 ignored.
+    pub(crate) fn declares_domain(&self) -> bool {
+        self.problems.iter().any(|problem| problem.declares_domain)
+    }
+
     pub(crate) fn ensemble(&self, problem: usize) -> &Ensemble {
         &self.problems[problem].ensemble
     }

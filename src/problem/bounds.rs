@@ -65,10 +65,11 @@ impl<'a> Bounds<'a> {
         }
     }
 
-    /// The unknowns that are on a bound.
+    /// The unknowns that are within `reach` of a bound.
     #[inline]
-    pub fn touched(self, x: &[f64]) -> impl Iterator<Item = usize> {
-        (0..self.0.len()).filter(move |&j| x[j] <= self.0[j].0 || x[j] >= self.0[j].1)
+    pub fn touched(self, x: &[f64], reach: f64) -> impl Iterator<Item = usize> {
+        (0..self.0.len())
+            .filter(move |&j| x[j] - reach <= self.0[j].0 || x[j] + reach >= self.0[j].1)
     }
 
     /// The unknowns that descent along `gradient` would push through a bound.

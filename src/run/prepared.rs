@@ -33,6 +33,8 @@ pub(crate) fn common_solver_keys() -> Vec<Key> {
 pub(crate) struct Prepared {
     pub ensemble: Ensemble,
     pub noise: Noise,
+    /// Whether [`Prepared::check_domain`] found bounds or scales.
+    pub declares_domain: bool,
     /// The instances as the family builds them.
     as_declared: Arc<Build>,
     /// The keys of the gradient that the sweep gives. The default radius follows the mode.
@@ -79,8 +81,13 @@ impl Prepared {
         }
         setup.settings.set("dimension", ensemble.dimension);
         noise.precision = precision_of(&setup.settings);
-        let prepared =
-            Self { ensemble, noise, as_declared, given: setup.settings.filtered(&is_measuring) };
+        let prepared = Self {
+            ensemble,
+            noise,
+            declares_domain: false,
+            as_declared,
+            given: setup.settings.filtered(&is_measuring),
+        };
         let (_, measuring) = prepared.measuring(&Settings::default(), None)?;
         let is_kept = |key: &str| key == "gradient" || !is_measuring(key);
         setup.settings = setup.settings.filtered(is_kept).joined(&measuring);
@@ -95,6 +102,7 @@ impl Prepared {
             domain::is_declared(&*problem).then(|| domain::check(&*problem))
         };
         let Ok(Some(result)) = contain_panic(check) else { return Ok(()) };
+        self.declares_domain = true;
         // Releases that ignored both may have stored rows for the very same code.
         self.ensemble.revision += 1;
         result.map_err(|fault| Invalid::new("family", format!("{family}: {fault}")))

@@ -55,7 +55,7 @@ pub(super) fn descend(
         let s = difference(meter.point(), &from);
         let mut y = difference(&gradient, &old_gradient);
         // An unknown that stayed on its bound has no part in the curvature of the others.
-        meter.bounds.touched(meter.point()).filter(|&j| s[j] == 0.0).for_each(|j| y[j] = 0.0);
+        meter.bounds.touched(meter.point(), 0.0).filter(|&j| s[j] == 0.0).for_each(|j| y[j] = 0.0);
         // Where the errors of two gradients could make up the change, it says nothing of curvature.
         if dot(&s, &y) >= CLEAR_CHANGE * meter.gradient_deviation()? * norm(&s) {
             pairs.push(s, y);

@@ -107,7 +107,8 @@ pub fn adopt(
         manifest.extended_from = old.extended_from.or(extended_from(old, &plan.layout));
         let removed = removed_cells(&old.layout, &plan.layout);
         manifest.tables_are_outdated = old.tables_are_outdated || !removed.is_empty();
-        if plan.has_own_family && plan.layout.stop.target == Target::Cost {
+        let ignored_bounds = old.format_version < 3 && plan.declares_domain();
+        if plan.has_own_family && plan.layout.stop.target == Target::Cost && !ignored_bounds {
             let with_problem = |cell: &Cell| (cell.key, old.layout.problem_name(cell.problem));
             manifest.findings.former_cells.extend(removed.into_iter().map(with_problem));
         }
