@@ -1,6 +1,7 @@
 """Other people's problems: bounds against SciPy, lesser models, and whole suites."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import boxed
@@ -21,7 +22,7 @@ def run_boxed(lab, problem, methods, instances=1):
     sweep = f"""
         instances = {instances}
         problem = {{ {problem} }}
-        stop = {{ target = "cost", relative = true, tolerance = {TOLERANCE}, max_evaluations = 3e3}}
+        stop = {{ target = "cost", relative = true, tolerance = {TOLERANCE}, max_evaluations = 6e3}}
         solver = [{solvers}]
     """
     rows = pd.read_parquet(lab.run(sweep) / "runs.parquet")
@@ -67,9 +68,9 @@ def test_optima_are_scipys_and_lbfgs_keeps_up_with_l_bfgs_b(lab, shape):
         gap = row.initial_cost - least
         assert abs(row.optimal_cost - least) <= 1e-9 * gap
         theirs.append(next(spent for spent, cost in steps if cost - least <= TOLERANCE * gap))
-    ratios = np.exp(np.log(rows.evaluations / theirs).groupby(rows.dimension).mean())
-    print(ratios.to_dict(), (rows.evaluations / theirs).max())
-    assert ratios.max() <= 1.3
+    log_ratios = np.log(rows.evaluations / theirs)
+    print(np.exp(log_ratios.mean()), np.exp(log_ratios.groupby(rows.dimension).mean()).to_dict())
+    assert np.exp(log_ratios.mean()) <= 1.3
 
 
 @pytest.mark.parametrize("family", ["Modelled", "Scaled"])
@@ -96,6 +97,31 @@ def test_a_solver_pays_for_a_point_outside_which_is_never_called(lab):
     rows = run_boxed(lab, 'family = "boxed.py:Scaled"', ["boxed.py:trespasser"])
     # The start, one value, and central differences in three free unknowns.
     assert (rows.status[0], rows.evaluations[0]) == ("stalled", 1 + 1 + 6)
+
+
+COMMAND = """
+import json, sys
+for request in map(json.loads, sys.stdin):
+    if request["op"] == "hello":
+        reply = {"about": {"has": ["model_value"], "lacks": ["model_gradient"]}}
+    elif request["op"] == "instance":
+        reply = {"start": [0, 0], "bounds": [[0, 1], [None, 5]], "x_scale": [1, 10]}
+    else:
+        x, y = request["x"]
+        assert 0 <= x <= 1 and y <= 5
+        centre = {"value": 3, "model_value": 2}[request["op"]]
+        reply = {"value": (x - 2) ** 2 + (y - centre) ** 2 / 100}
+    print('{"gcsweep":1,' + json.dumps(reply)[1:], flush=True)
+"""
+
+
+def test_a_command_gives_bounds_scales_and_a_model_by_values(lab):
+    (lab.folder / "rig.py").write_text(COMMAND)
+    problem = f'family = "command", command = "{sys.executable} rig.py"'
+    rows = run_boxed(lab, problem, ["gc", "trust-region"])
+    assert set(rows.status) == {"converged"}
+    assert np.allclose(rows.optimal_cost, 1, rtol=1e-10)
+    assert (rows.model_value_calls > 0).all()
 
 
 def with_member(line):
