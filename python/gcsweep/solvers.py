@@ -47,15 +47,17 @@ class _Search:
         if not 0 < step < math.inf:
             raise ValueError(f"`step` is {step}, but must be positive")
         self.meter = meter
+        # A user's solver may hand on a meter of its own, which need not have any.
+        self.bounds: Any = getattr(meter, "bounds", None)
         self.step = step
         self.lowest_point = meter.start
         self.lowest_cost = math.inf
         self.is_first_attempt = True
 
     def cost(self, x: Any) -> float:
-        if self.meter.bounds is not None:
+        if self.bounds is not None:
             # The libraries round across them.
-            x = np.clip(x, *self.meter.bounds.T)
+            x = np.clip(x, *self.bounds.T)
         cost: float = self.meter.value(x)
         if cost < self.lowest_cost:
             self.lowest_point = np.array(x)
@@ -75,9 +77,9 @@ class _Search:
 
     def inward_steps(self, x: Any) -> Any:
         """A move of `step` for each unknown, turned around or shortened where a bound is near."""
-        if self.meter.bounds is None:
+        if self.bounds is None:
             return np.full(len(x), self.step)
-        below, above = np.clip(self.meter.bounds.T - x, -self.step, self.step)
+        below, above = np.clip(self.bounds.T - x, -self.step, self.step)
         return np.where(above >= -below, above, below)
 
     def resolution(self) -> float:
@@ -126,7 +128,7 @@ def cobyqa(meter: Any, rng: Any, step: float = 0.1) -> None:
 
     for start in search.attempts():
         radii = {"initial_tr_radius": step, "final_tr_radius": search.resolution()}
-        _minimize(scaled_cost, start, "COBYQA", meter.bounds, **radii)
+        _minimize(scaled_cost, start, "COBYQA", search.bounds, **radii)
         # It may have given up only because of the cost's units.
         exponent = COBYQA_COST_EXPONENT - math.frexp(search.lowest_cost)[1]
 
@@ -139,7 +141,7 @@ def nelder_mead(meter: Any, rng: Any, step: float = 0.1, adaptive: bool = True) 
             search.cost,
             start,
             "Nelder-Mead",
-            meter.bounds,
+            search.bounds,
             initial_simplex=np.vstack([start, start + np.diag(search.inward_steps(start))]),
             # In one dimension, the adaptive rule would shrink the simplex to a point.
             adaptive=adaptive and meter.dimension > 1,
@@ -172,7 +174,7 @@ def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 0.01) -> None:
                 search.cost,
                 start,
                 "Powell",
-                meter.bounds,
+                search.bounds,
                 callback=_stop_when_cost_repeats(),
                 direc=step * np.eye(meter.dimension),
                 # SciPy multiplies it by 100.
@@ -194,8 +196,8 @@ def cma(meter: Any, rng: Any, step: float = 0.1, population: int = 0) -> None:
         "verbose": -9,
         **({"popsize": population} if population else {}),
     }
-    if meter.bounds is not None:
-        options["bounds"] = meter.bounds.T.tolist()
+    if search.bounds is not None:
+        options["bounds"] = search.bounds.T.tolist()
         if meter.dimension == 1:
             # It crashes where it would narrow its samples to suit the bounds.
             options["maxstd_boundrange"] = GREATEST_WIDTH
