@@ -40,7 +40,8 @@ pub const PRESETS: &[Preset] = presets![
     "relatives-lqr",
     "nonlinearities",
     "plants",
-    "two-fidelity"
+    "two-fidelity",
+    "rosenbrock-dimension"
 ];
 
 macro_rules! instance_files {

@@ -184,9 +184,8 @@ def test_a_whole_suite_runs_with_no_error(lab, suite, package, size):
     pytest.importorskip(package)
     shutil.copytree(ROOT / "examples/suites", lab.folder, dirs_exist_ok=True)
     sweep = (lab.folder / f"{suite}_suite.toml").read_text()
-    rows = pd.read_parquet(
-        lab.run(sweep.replace("instances = ", "instances = 1 # ")) / "runs.parquet"
-    )
+    brief = sweep.replace("instances = ", "instances = 1 # ").replace('tune = "auto"', "")
+    rows = pd.read_parquet(lab.run(brief) / "runs.parquet")
     assert set(rows.status) <= {"converged", "budget", "stalled"}
     assert rows.function.nunique() == size
     assert (rows.status == "converged").mean() > 0.7
