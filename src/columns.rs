@@ -77,6 +77,7 @@ columns! {
         TuningRuns = "tuning_runs",
         TuningRepeats = "tuning_repeats",
         BreakEvenPrice = "break_even_price",
+        FinalX = "final_x",
         Repeat = "repeat",
         Score = "score",
         Candidates = "candidates",

@@ -244,6 +244,9 @@ pub struct Replay {
     /// Also write the instance to this new file, for a sweep's `file` key
     #[arg(long, value_name = "FILE")]
     pub instance: Option<PathBuf>,
+    /// Also print the point x after each step
+    #[arg(long)]
+    pub points: bool,
     /// How to print the trace
     #[arg(long, default_value = "table", ignore_case = true)]
     pub format: TraceFormat,

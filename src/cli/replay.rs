@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::layout::sharing::split_run_id;
 use crate::layout::{Cell, Layout, RunIndex, TuningIndex};
 use crate::meter::outcome::{Count, Outcome};
-use crate::meter::trace::TracePoint;
+use crate::meter::trace::{OnStep, TracePoint};
 use crate::plan::Plan;
 use crate::report::tables::grid::Grid;
 use crate::report::{export::records, figures};
@@ -15,7 +15,7 @@ use crate::run::registry::Registry;
 use crate::run::{Instance, Run};
 use crate::store::folder;
 use crate::store::stored::Stored;
-use crate::store::table::Table;
+use crate::store::table::{Fields, Table};
 use crate::store::{atomic, parts, races};
 use crate::tuning::record::{is_cut_short, trial_stop};
 use crate::tuning::schedule;
@@ -181,23 +181,35 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
         Some((race, row)) => trial(&plan, race, &layout.cells[cell], row)?,
         None => plan.run_at(run, None),
     };
-    let outcome = instance.solve(&Run { trace_limit: Some(usize::MAX), ..how }, None);
+    let mut xs = Vec::new();
+    let mut keep = |x: &[f64]| {
+        xs.extend(
+            instance.problem().filter(|_| arguments.points).map(|problem| problem.own_point(x)),
+        )
+    };
+    keep(instance.problem().map_or(&[], |problem| problem.start()));
+    let outcome =
+        instance.solve(&Run { trace_limit: Some(usize::MAX), ..how }, Some(&mut OnStep(keep)));
     let trace = outcome.trace.as_deref().unwrap_or_default();
     let points: Vec<_> = trace.iter().map(|point| (run, point)).collect();
+    let mut table = Table::of_traces(layout, &points);
+    let mut grid = grid(trace);
+    if arguments.points {
+        table.push("x", Fields::Point(Box::new(|step| Some(&xs[step]))));
+        grid.left("x", xs.iter().take(trace.len()).map(|x| format!("{x:?}")));
+    }
     match arguments.format {
         TraceFormat::Table => {
             let axes = layout.axes(cell).joined(&layout.concrete(run).solver).label();
             console::print(&format!(
                 "{}\n\n{}\n{}\n",
                 console::printable(&axes),
-                grid(trace).plain(""),
+                grid.plain(""),
                 ending(&outcome)
             ))?;
         }
-        TraceFormat::Csv => {
-            console::output(|out| records::write_csv(out, &Table::of_traces(layout, &points)))?
-        }
-        TraceFormat::Json => print_json(&records::json(&Table::of_traces(layout, &points)))?,
+        TraceFormat::Csv => console::output(|out| records::write_csv(out, &table))?,
+        TraceFormat::Json => print_json(&records::json(&table))?,
     }
     let differing = row.filter(|row| !row.same_row(&outcome));
     console::warn(differing.as_ref().map(|row| {

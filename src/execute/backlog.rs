@@ -2,6 +2,7 @@
 
 use super::options::Options;
 use crate::error::Result;
+use crate::layout::KeepX;
 use crate::layout::Layout;
 use crate::layout::TuningIndex;
 use crate::layout::shard;
@@ -76,8 +77,10 @@ pub(super) fn find_missing(
         // Format version 2 ran on such instances.
         let is_wrong = outcome.has_optimum_above_start() && outcome.status != Status::NoReference;
         let lacks_trace = run.instance < layout.traced_instances && outcome.trace.is_none();
+        let lacks_x =
+            layout.keep_x == KeepX::Always && outcome.final_x.is_none() && !outcome.is_void();
         // An error may have been mended since, so it is tried again.
-        if outcome.status != Status::Error && !lacks_trace && !is_wrong {
+        if outcome.status != Status::Error && !lacks_trace && !lacks_x && !is_wrong {
             wanted.remove(run);
             keep(run, outcome);
         }

@@ -1,7 +1,7 @@
 //! Runs a plan on a thread pool. The caller's thread only collects rows, so it can save them and
 //! leave at any moment, however long the runs in flight are.
 
-use crate::layout::{RunIndex, RunSet};
+use crate::layout::{KeepX, RunIndex, RunSet};
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::MAX_STORED_POINTS;
 use crate::panics::contain_panic;
@@ -163,7 +163,11 @@ impl Shared {
         for_each(layout.cells_of(problem), in_parallel, |cell| {
             if is_wanted(cell) {
                 let outcome = contain_panic(|| {
-                    instance.solve(&self.plan.run_at(run_of(cell), trace_limit), None)
+                    let run = self.plan.run_at(run_of(cell), trace_limit);
+                    match layout.keep_x {
+                        KeepX::Never => instance.solve(&run, None),
+                        KeepX::InNewRows | KeepX::Always => instance.solve_keeping_x(&run),
+                    }
                 });
                 self.hand_in(
                     run_of(cell),

@@ -4,6 +4,7 @@ use super::engine::MOST_UNCOLLECTED;
 use super::options::{Options, thread_count};
 use crate::console::Argument::Threads;
 use crate::error::{Error, Result};
+use crate::layout::KeepX;
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::{MAX_STORED_POINTS, TracePoint};
 use crate::plan::Plan;
@@ -45,9 +46,13 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
         (layout.cells.len() + layout.candidates.len())
             * layout.instances.max(layout.tuning_instances),
     );
+    let dimensions = layout.problems.iter().map(|problem| problem.settings.count("dimension"));
+    let unknowns = dimensions.max().filter(|_| layout.keep_x != KeepX::Never).unwrap_or(0);
+    // In the row, in its packed form and in its column.
+    let points_in_rows = 32.0 * unknowns as f64;
     BASE + threads as f64 * PER_THREAD
         + packed
-        + rows * PER_ROW
+        + rows * (PER_ROW + points_in_rows)
         + runs * PER_RUN
         + traces
         + (layout.cells.len() + layout.candidates.len()) as f64 * PER_CELL

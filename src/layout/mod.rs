@@ -110,6 +110,8 @@ pub struct Layout {
     #[serde(default)]
     pub first_instance: usize,
     pub traced_instances: usize,
+    #[serde(default)]
+    pub keep_x: KeepX,
     /// For each candidate of a list, in each repeat.
     #[serde(default)]
     pub tuning_instances: usize,
@@ -135,6 +137,16 @@ pub struct Layout {
     pub candidates: Vec<Cell>,
     #[serde(skip)]
     pub choices: Choices,
+}
+
+/// Whether rows have `final_x`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum KeepX {
+    #[default]
+    Never,
+    /// The default for users' code. A saved row that lacks it is not worth computing again.
+    InNewRows,
+    Always,
 }
 
 fn once() -> usize {

@@ -1,7 +1,7 @@
 //! Tuned cells as plain data: their candidates, their repeats and what tuning chose.
 
 use super::limits::MAX_RUNS;
-use super::{Cell, Layout, RunIndex};
+use super::{Cell, KeepX, Layout, RunIndex};
 use crate::settings::{Settings, Value};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -157,6 +157,7 @@ impl Layout {
             first_instance,
             ladder: None,
             traced_instances: 0,
+            keep_x: KeepX::Never,
             tuning_instances: 0,
             tuning_repeats: 1,
             numerics: self.numerics.clone(),

@@ -60,6 +60,8 @@ pub struct Outcome {
     pub is_cost_given: bool,
     /// Whether the search for f* had settled, where there was one that can say.
     pub is_reference_settled: Option<bool>,
+    /// Where `final_cost` was reached, if the sweep keeps that.
+    pub final_x: Option<Box<[f64]>>,
     pub message: Option<Box<str>>,
     pub trace: Option<Box<[TracePoint]>>,
 }
@@ -75,6 +77,7 @@ impl Outcome {
             error_at_budget: f64::NAN,
             is_cost_given: false,
             is_reference_settled: None,
+            final_x: None,
             message: None,
             trace: None,
         }

@@ -67,6 +67,11 @@ impl Record {
         record
     }
 
+    /// Whether it goes on only for its error at a fixed budget.
+    pub fn has_converged(&self) -> bool {
+        self.first_hit.is_some()
+    }
+
     /// The number of the next call, counting from 1.
     #[inline]
     pub fn next_call(&self) -> u64 {

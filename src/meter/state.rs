@@ -313,6 +313,9 @@ impl<'a> Meter<'a> {
         self.seen_cost = seen;
         self.gradient_is_current = false;
         let distance = self.optimum.map_or(f64::NAN, |optimum| distance(&self.x, optimum));
+        if let Some(observer) = self.observer.as_mut().filter(|_| !self.record.has_converged()) {
+            observer.stepped(&self.x);
+        }
         self.record.step(regime, cost, distance);
         self.running()
     }

@@ -66,6 +66,17 @@ pub struct ModelSearch<'a> {
 }
 
 pub trait Observer {
-    fn searched(&mut self, search: &ModelSearch);
-    fn left_model(&mut self, exit: Exit);
+    fn searched(&mut self, _search: &ModelSearch) {}
+    fn left_model(&mut self, _exit: Exit) {}
+    /// After each accepted step, up to the one that converges.
+    fn stepped(&mut self, _x: &[f64]) {}
+}
+
+/// Shows a closure each point that a run steps to.
+pub struct OnStep<F>(pub F);
+
+impl<F: FnMut(&[f64])> Observer for OnStep<F> {
+    fn stepped(&mut self, x: &[f64]) {
+        (self.0)(x);
+    }
 }

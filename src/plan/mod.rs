@@ -82,6 +82,7 @@ impl Plan {
             seed: file.seed,
             instances: file.instances,
             ladder: file.ladder,
+            keep_x: file.keep_x,
             first_instance: 0,
             traced_instances: file.traced_instances,
             tuning_instances: 0,

@@ -108,6 +108,12 @@ pub trait Problem: Send + Sync {
         Vec::new()
     }
 
+    /// A solver's point, in the unknowns that the problem was written in.
+    #[doc(hidden)]
+    fn own_point(&self, x: &[f64]) -> Vec<f64> {
+        x.to_vec()
+    }
+
     #[doc(hidden)]
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
         Box::new(Plain::new(self))

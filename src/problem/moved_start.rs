@@ -69,6 +69,10 @@ impl Problem for MovedStart {
         self.inner.doubts()
     }
 
+    fn own_point(&self, x: &[f64]) -> Vec<f64> {
+        self.inner.own_point(x)
+    }
+
     fn why_no_optimum(&self) -> &str {
         self.inner.why_no_optimum()
     }

@@ -108,6 +108,10 @@ impl Problem for Normalised {
         self.inner.doubts()
     }
 
+    fn own_point(&self, x: &[f64]) -> Vec<f64> {
+        self.inner_point(x)
+    }
+
     fn why_no_optimum(&self) -> &str {
         self.inner.why_no_optimum()
     }

@@ -10,8 +10,8 @@ use crate::error::{Error, Result, suggest};
 use crate::external::READY_SOLVERS;
 use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_top_level};
 use crate::input::files::Files;
-use crate::layout::Ladder;
 use crate::layout::limits::{MAX_CELLS, MAX_REPEATS, MAX_RUNS, MAX_TRACED_RUNS, MAX_TUNING_RUNS};
+use crate::layout::{KeepX, Ladder};
 use crate::meter::stop::{GREATEST_BUDGET, Stop, Target};
 use crate::problem::Family;
 use crate::rows::findings::Findings;
@@ -21,7 +21,7 @@ use axes::Axes;
 use std::path::Path;
 use std::sync::Arc;
 
-const TOP_LEVEL_KEYS: [&str; 17] = [
+const TOP_LEVEL_KEYS: [&str; 18] = [
     "name",
     "seed",
     "instances",
@@ -32,6 +32,7 @@ const TOP_LEVEL_KEYS: [&str; 17] = [
     "tune_for",
     "baseline",
     "traces",
+    "keep_x",
     "call_timeout",
     "depends",
     "code",
@@ -105,6 +106,7 @@ pub(crate) struct SweepFile {
     pub instances: usize,
     pub ladder: Option<Ladder>,
     pub traced_instances: usize,
+    pub keep_x: KeepX,
     pub tuning_instances: usize,
     pub tuning_repeats: usize,
     pub tuning_runs: usize,
@@ -159,11 +161,17 @@ impl SweepFile {
         }
         let has_races = solvers.iter().any(|(_, axes)| axes.ranges.is_some());
         let runs = Key::count("tuning_runs", 2000).at_least(20.0).at_most(MAX_TUNING_RUNS as f64);
+        let keep_x = match value(&root, &Key::flag("keep_x", false).with_default(None))? {
+            Some(Value::Flag(true)) => KeepX::Always,
+            None if has_code || !registry.is_gcsweeps(family.name()) => KeepX::InNewRows,
+            _ => KeepX::Never,
+        };
         let repeats = Key::count("tuning_repeats", if has_races { 5 } else { 1 })
             .at_least(1.0)
             .at_most(MAX_REPEATS as f64);
         Ok(Self {
             ladder: (most > instances).then_some(Ladder { first: instances, most }),
+            keep_x,
             tuning_runs: number(&root, &runs)? as usize,
             tuning_repeats: number(&root, &repeats)? as usize,
             name: root.get("name").map_or(Ok(default_name.into()), |name| name.text("name"))?,

@@ -12,6 +12,7 @@ const HAS_MESSAGE: u8 = 4;
 const IS_SETTLED: u8 = 8;
 const IS_UNSETTLED: u8 = 16;
 const HAS_VALUE_CALLS: u8 = 32;
+const HAS_X: u8 = 64;
 /// With the calls of the model's value.
 const COUNTS: usize = COUNT_COLUMNS.len() + 1;
 
@@ -22,8 +23,11 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
     let value_calls = row.model_value_calls.unwrap_or_default();
     let counts = || row.counts.iter().chain([&value_calls]).chain(decades);
     let is_wide = counts().fold(0, |all, count| all | count) > u32::MAX.into();
-    let length =
-        HEAD + 8 * FLOATS + (COUNTS + decades.len()) * if is_wide { 8 } else { 4 } + message.len();
+    let length = HEAD
+        + 8 * FLOATS
+        + (COUNTS + decades.len()) * if is_wide { 8 } else { 4 }
+        + row.final_x.as_ref().map_or(0, |x| 4 + 8 * x.len())
+        + message.len();
     let flags = [
         (is_wide, IS_WIDE),
         (row.is_cost_given, IS_COST_GIVEN),
@@ -31,6 +35,7 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
         (row.is_reference_settled == Some(true), IS_SETTLED),
         (row.is_reference_settled == Some(false), IS_UNSETTLED),
         (row.model_value_calls.is_some(), HAS_VALUE_CALLS),
+        (row.final_x.is_some(), HAS_X),
     ];
     bytes.reserve(length);
     bytes.extend(place.to_le_bytes());
@@ -42,6 +47,10 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
     ]);
     bytes.extend_from_slice(row.measures.map(f64::to_le_bytes).as_flattened());
     bytes.extend(row.error_at_budget.to_le_bytes());
+    if let Some(x) = &row.final_x {
+        bytes.extend((x.len() as u32).to_le_bytes());
+        bytes.extend(x.iter().flat_map(|entry| entry.to_le_bytes()));
+    }
     match is_wide {
         true => counts().for_each(|count| bytes.extend(count.to_le_bytes())),
         false => counts().for_each(|&count| bytes.extend((count as u32).to_le_bytes())),
@@ -66,10 +75,11 @@ pub fn read(bytes: &[u8], row: &mut Outcome) {
     row.is_cost_given = flags & IS_COST_GIVEN != 0;
     row.is_reference_settled =
         (flags & (IS_SETTLED | IS_UNSETTLED) != 0).then_some(flags & IS_SETTLED != 0);
-    let (floats, rest) = bytes[HEAD..].split_at(8 * FLOATS);
+    let (floats, mut rest) = bytes[HEAD..].split_at(8 * FLOATS);
     let floats = floats.as_chunks().0;
     row.measures = std::array::from_fn(|index| f64::from_le_bytes(floats[index]));
     row.error_at_budget = f64::from_le_bytes(floats[FLOATS - 1]);
+    row.final_x = (flags & HAS_X != 0).then(|| read_point(&mut rest));
     let message = match flags & IS_WIDE {
         0 => read_counts(rest, decades, row, |bytes| u32::from_le_bytes(bytes).into()),
         _ => read_counts(rest, decades, row, u64::from_le_bytes),
@@ -79,6 +89,14 @@ pub fn read(bytes: &[u8], row: &mut Outcome) {
     if row.message.as_deref().map(str::as_bytes) != message {
         row.message = message.map(|message| String::from_utf8_lossy(message).into());
     }
+}
+
+/// Takes it off the front of `bytes`.
+fn read_point(bytes: &mut &[u8]) -> Box<[f64]> {
+    let length = u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]) as usize;
+    let (entries, rest) = bytes[4..].split_at(8 * length);
+    *bytes = rest;
+    entries.as_chunks().0.iter().map(|&entry| f64::from_le_bytes(entry)).collect()
 }
 
 /// Returns what follows them.
@@ -108,6 +126,7 @@ mod tests {
             decades: vec![3, 1 << 40],
             error_at_budget: -0.5,
             is_cost_given: true,
+            final_x: Some([0.5, -2.0].into()),
             model_value_calls: Some(9),
             is_reference_settled: Some(false),
             ..Outcome::error("grün")

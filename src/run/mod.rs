@@ -8,7 +8,7 @@ pub mod renamed_keys;
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::{Fallback, Start};
 use crate::meter::stop::Stop;
-use crate::meter::trace::Observer;
+use crate::meter::trace::{Observer, OnStep};
 use crate::meter::{Measuring, Meter, Record, Seeds};
 use crate::panics::contain_panic;
 use crate::problem::{Draw, Problem};
@@ -97,6 +97,14 @@ impl Instance {
             settings.to_mut().set("assumed_l_r", l_r);
         }
         settings
+    }
+
+    /// With `final_x` in the row.
+    pub(crate) fn solve_keeping_x(&self, run: &Run) -> Outcome {
+        let Some(problem) = self.problem() else { return self.solve(run, None) };
+        let mut last = problem.start().to_vec();
+        let row = self.solve(run, Some(&mut OnStep(|x: &[f64]| last.copy_from_slice(x))));
+        Outcome { final_x: (!row.is_void()).then(|| problem.own_point(&last).into()), ..row }
     }
 
     pub fn solve(&self, run: &Run, observer: Option<&mut dyn Observer>) -> Outcome {

@@ -74,7 +74,7 @@ impl Column<'_, '_> {
         let bare = WriteOptions { data_page_size: Some(usize::MAX), ..plain_options() };
         let full = WriteOptions { statistics: StatisticsOptions::default(), ..bare };
         let Some(extremes) = extremes(&*all) else {
-            let is_list = matches!(self.fields, Fields::List(_));
+            let is_list = matches!(self.fields, Fields::List(_) | Fields::Point(_));
             return self.pages(all, if is_list { bare } else { full });
         };
         let nulls = all.null_count() as i64;
@@ -121,6 +121,7 @@ pub fn data_type(fields: &Fields) -> ArrowDataType {
         Fields::Text(_) => ArrowDataType::LargeUtf8,
         Fields::Flag(_) => ArrowDataType::Boolean,
         Fields::List(_) => ListArray::<i64>::default_datatype(ArrowDataType::Int64),
+        Fields::Point(_) => ListArray::<i64>::default_datatype(ArrowDataType::Float64),
     }
 }
 
@@ -152,6 +153,23 @@ fn array(
             .boxed()
         }
         Fields::Flag(field) => rows.map(field).collect::<BooleanArray>().boxed(),
+        Fields::Point(field) => {
+            let mut items = Vec::new();
+            let validity = validity(rows, |row| {
+                let point = field(row);
+                items.extend_from_slice(point.unwrap_or_default());
+                offsets.push(items.len() as i64);
+                point.is_some()
+            });
+            let items = PrimitiveArray::from_vec(items).boxed();
+            ListArray::<i64>::try_new(
+                data_type(fields),
+                Offsets::try_from(offsets)?.into(),
+                items,
+                validity,
+            )?
+            .boxed()
+        }
         Fields::List(field) => {
             let mut items = Vec::new();
             for row in rows {

@@ -4,7 +4,7 @@ use super::atomic;
 use crate::columns::{
     COUNT_COLUMNS, Count, Later, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn, free_name,
 };
-use crate::layout::Layout;
+use crate::layout::{KeepX, Layout};
 use crate::meter::outcome::{GIVEN_COST, Outcome, Status};
 use crate::meter::stop::Target;
 use crate::panics::contain_panic;
@@ -51,7 +51,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
 }
 
 /// The names of those that the rows need. Older format versions lack some of them.
-fn later_columns(layout: &Layout) -> [Option<String>; 4] {
+fn later_columns(layout: &Layout) -> [Option<String>; 5] {
     let is_taken = |name: &str| layout.column(name).is_some();
     let later =
         |column: Later, is_needed: bool| is_needed.then(|| free_name(column.as_ref(), is_taken));
@@ -60,6 +60,7 @@ fn later_columns(layout: &Layout) -> [Option<String>; 4] {
         later(Later::ErrorAtBudget, layout.stop.error_at.is_some()),
         later(Later::ReferenceSettled, layout.stop.target == Target::Cost),
         later(Later::ModelValueCalls, true),
+        later(Later::FinalX, layout.keep_x != KeepX::Never),
     ]
 }
 
@@ -129,9 +130,24 @@ fn array<A: Array + Clone>(frame: &DataFrame, name: &str, kind: DataType) -> Pol
     array.ok_or_else(|| polars_err!(ComputeError: "`{name}` is not of its type"))
 }
 
+/// `None` if it is not needed, or if the file is of a version that lacks it.
+fn optional_array<A: Array + Clone>(
+    frame: &DataFrame,
+    name: &Option<String>,
+    kind: DataType,
+) -> PolarsResult<Option<A>> {
+    let name = name.as_deref().filter(|name| frame.column(name).is_ok());
+    name.map(|name| array(frame, name, kind)).transpose()
+}
+
+fn point_in(points: &ListArray<i64>, row: usize) -> Option<Box<[f64]>> {
+    let entries = points.get(row)?;
+    Some(entries.as_any().downcast_ref::<PrimitiveArray<f64>>()?.values().as_slice().into())
+}
+
 fn place(
     frame: &DataFrame,
-    [reference, error_at_budget, settled, value_calls]: &[Option<String>; 4],
+    [reference, error_at_budget, settled, value_calls, final_x]: &[Option<String>; 5],
     mut receive: impl FnMut(&str, &Outcome),
 ) -> PolarsResult<()> {
     let text = |name: &str| array::<Utf8ViewArray>(frame, name, DataType::String);
@@ -152,13 +168,10 @@ fn place(
     let messages = messages?;
     let references = reference.as_deref().map(text).transpose()?;
     let errors = error_at_budget.as_deref().map(floats).transpose()?;
-    let settled = settled.as_deref().filter(|name| frame.column(name).is_ok());
-    let settled = settled.map(|name| array::<BooleanArray>(frame, name, DataType::Boolean));
-    let settled = settled.transpose()?;
-    let value_calls = value_calls.as_deref().filter(|name| frame.column(name).is_ok());
-    let value_calls =
-        value_calls.map(|name| array::<PrimitiveArray<i64>>(frame, name, DataType::Int64));
-    let value_calls = value_calls.transpose()?;
+    let settled = optional_array::<BooleanArray>(frame, settled, DataType::Boolean)?;
+    let value_calls = optional_array::<PrimitiveArray<i64>>(frame, value_calls, DataType::Int64)?;
+    let points = DataType::List(DataType::Float64.into());
+    let points = optional_array::<ListArray<i64>>(frame, final_x, points)?;
     let lists = DataType::List(DataType::Int64.into());
     let lists = array::<ListArray<i64>>(frame, RunColumn::Decades.as_ref(), lists)?;
     let decades = lists.values().as_any().downcast_ref::<PrimitiveArray<i64>>();
@@ -180,6 +193,7 @@ fn place(
         outcome.is_cost_given =
             references.as_ref().is_some_and(|names| names.get(row) == Some(GIVEN_COST));
         outcome.is_reference_settled = settled.as_ref().and_then(|flags| flags.get(row));
+        outcome.final_x = points.as_ref().and_then(|points| point_in(points, row));
         outcome.message = messages.get(row).map(Box::from);
         outcome.decades.clear();
         let own = &decades.values()[ends[0] as usize..ends[1] as usize];

@@ -27,6 +27,7 @@ const IS_COST_GIVEN: u8 = 7;
 const ERROR_AT_BUDGET: u8 = 8;
 const IS_REFERENCE_SETTLED: u8 = 9;
 const MODEL_VALUE_CALLS: u8 = 10;
+const FINAL_X: u8 = 11;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -55,6 +56,9 @@ impl Encoder {
             .model_value_calls
             .iter()
             .for_each(|calls| self.field(bytes, MODEL_VALUE_CALLS, calls));
+        if let Some(x) = &outcome.final_x {
+            self.field(bytes, FINAL_X, x);
+        }
         bytes.push(END);
     }
 
@@ -92,6 +96,7 @@ pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
             ERROR_AT_BUDGET => outcome.error_at_budget = take(field)?,
             IS_REFERENCE_SETTLED => outcome.is_reference_settled = Some(take(field)?),
             MODEL_VALUE_CALLS => outcome.model_value_calls = Some(take(field)?),
+            FINAL_X => outcome.final_x = Some(take(field)?),
             _ => {}
         }
     }

@@ -1,6 +1,7 @@
 //! Tables as columns of typed fields, whether they go to Parquet, CSV or JSON.
 
 use crate::columns::{COUNT_COLUMNS, Later, MEASURE_COLUMNS, Measure, RunColumn, free_name};
+use crate::layout::KeepX;
 use crate::layout::Layout;
 use crate::layout::RunIndex;
 use crate::layout::TuningIndex;
@@ -20,6 +21,7 @@ pub enum Fields<'a> {
     Text(Getter<'a, Option<Cow<'a, str>>>),
     Flag(Getter<'a, Option<bool>>),
     List(Getter<'a, &'a [u64]>),
+    Point(Getter<'a, Option<&'a [f64]>>),
 }
 
 pub struct Table<'a> {
@@ -114,6 +116,12 @@ impl<'a> Table<'a> {
         table.push(Later::ReferenceSettled, Fields::Flag(Box::new(is_settled)));
         let value_calls = |row: usize| Some(rows[row].1.model_value_calls? as i64);
         table.push(Later::ModelValueCalls, Fields::Integer(Box::new(value_calls)));
+        let final_x =
+            |row: usize| rows[row].1.final_x.as_deref().filter(|_| layout.keep_x != KeepX::Never);
+        table.push(Later::FinalX, Fields::Point(Box::new(final_x)));
+        if layout.keep_x == KeepX::Never {
+            table.constants.push(table.columns.len() - 1);
+        }
         table
     }
 

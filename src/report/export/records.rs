@@ -58,6 +58,7 @@ fn write_field(text: &mut String, fields: &Fields, row: usize) {
         Fields::Text(field) => field(row).map(|value| text.write_str(&spreadsheet(&value))),
         Fields::Flag(field) => field(row).map(|flag| write!(text, "{flag}")),
         Fields::List(field) => Some(write!(text, "{}", Value::from(field(row)))),
+        Fields::Point(field) => field(row).map(|point| write!(text, "{}", Value::from(point))),
     };
     written.transpose().expect("writing to memory cannot fail");
 }
@@ -70,6 +71,7 @@ pub fn json(table: &Table) -> Value {
         Fields::Text(field) => field(row).into(),
         Fields::Flag(field) => field(row).into(),
         Fields::List(field) => field(row).into(),
+        Fields::Point(field) => field(row).into(),
     };
     let object = |row| {
         Value::Object(
