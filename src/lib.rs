@@ -42,6 +42,7 @@
 //! ```
 
 mod analysis;
+mod atomic;
 mod cli;
 mod cluster;
 mod columns;

@@ -1,11 +1,12 @@
 //! `init`
 
 use super::arguments::Init;
+use crate::atomic;
 use crate::console;
 use crate::error::{Error, Result, suggest};
 use crate::read::presets::PRESETS;
 use crate::report::tables::grid::Grid;
-use crate::store::{atomic, ownership};
+use crate::store::ownership;
 
 pub(super) fn init(arguments: Init) -> Result<()> {
     let Some(name) = arguments.preset else {

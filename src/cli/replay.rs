@@ -2,6 +2,7 @@
 
 use super::arguments::{Replay, TraceFormat};
 use super::{Answer, print_json};
+use crate::atomic;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::layout::sharing::split_run_id;
@@ -16,7 +17,7 @@ use crate::run::{Instance, Run};
 use crate::store::folder;
 use crate::store::stored::Stored;
 use crate::store::table::{Fields, Table};
-use crate::store::{atomic, parts, races};
+use crate::store::{parts, races};
 use crate::tuning::record::{is_cut_short, trial_stop};
 use crate::tuning::schedule;
 use rayon::prelude::*;

@@ -5,6 +5,7 @@ use super::{check, open, print_json, replay};
 use crate::analysis::quantity::Estimator;
 use crate::analysis::summary::{self, summarise};
 use crate::analysis::verdict::judge;
+use crate::atomic;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::execute::tables;
@@ -14,7 +15,7 @@ use crate::report::page::Report;
 use crate::report::{self, figures};
 use crate::run::registry::Registry;
 use crate::store::stored::Stored;
-use crate::store::{atomic, ownership, races};
+use crate::store::{ownership, races};
 use crate::tuning::{self, tried};
 use std::path::Path;
 

@@ -3,8 +3,8 @@
 
 use super::script::Stage;
 use super::slurm::{self, JobId, Task};
+use crate::atomic;
 use crate::error::{Error, Result};
-use crate::store::atomic;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

@@ -6,9 +6,10 @@ mod slurm;
 
 pub use script::Resources;
 
+use crate::atomic;
 use crate::console;
 use crate::error::{Error, Result};
-use crate::store::{atomic, ownership};
+use crate::store::ownership;
 use ledger::{Array, Job, Ledger};
 use script::{Script, Scripts, Stage};
 use slurm::{JobId, Task};

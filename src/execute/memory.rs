@@ -122,7 +122,7 @@ mod tests {
             ("memory/job/memory.limit_in_bytes", "70"),
             ("memory/memory.limit_in_bytes", "900"),
         ] {
-            crate::store::atomic::write(&mount.path().join(file), limit).unwrap();
+            crate::atomic::write(&mount.path().join(file), limit).unwrap();
         }
         let limit = |groups| group_limit(groups, mount.path());
         assert_eq!(limit("0::/job/step/task"), Some(150));

@@ -4,6 +4,7 @@ use super::early_stop::mend;
 use super::growth;
 use crate::analysis::summary;
 use crate::analysis::summary::{CellSummary, summarise};
+use crate::atomic;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::meter::outcome::Status;
@@ -13,8 +14,7 @@ use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::table::Table;
 use crate::store::{
-    CHOICES, RUNS, SUMMARY, TRACES, TUNING, atomic, checksum, folder, ownership, parquet_write,
-    parts,
+    CHOICES, RUNS, SUMMARY, TRACES, TUNING, checksum, folder, ownership, parquet_write, parts,
 };
 use crate::tuning;
 use std::path::Path;

@@ -1,6 +1,6 @@
 //! Checksums of the tables, which the manifest lists, and of the manifest, which ends with its own.
 
-use super::atomic;
+use crate::atomic;
 use std::fs::File;
 use std::io;
 use std::path::Path;

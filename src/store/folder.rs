@@ -3,9 +3,8 @@
 use super::manifest::{self, Found, Manifest};
 use super::parts::{self, PartWriter};
 use super::stored::{read_runs, read_table};
-use super::{
-    FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, atomic, conflict, ownership, races, timings,
-};
+use super::{FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, conflict, ownership, races, timings};
+use crate::atomic;
 use crate::console::Argument::Out;
 use crate::console::Argument::Overwrite;
 use crate::error::{Error, Result};

@@ -1,6 +1,6 @@
 //! Who may write to a folder. The locks are the operating system's, so they end with their process.
 
-use super::atomic;
+use crate::atomic;
 use crate::console::Argument::Out;
 use crate::error::{Error, Result};
 use crate::layout::shard::Shard;

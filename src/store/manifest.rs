@@ -1,7 +1,8 @@
 //! `manifest.json`: what a folder holds, and how it was made.
 
 use super::timings::{self, Effort, Timings};
-use super::{FORMAT_VERSION, atomic, checksum};
+use super::{FORMAT_VERSION, checksum};
+use crate::atomic;
 use crate::error::{Error, Result};
 use crate::layout::{Layout, StoredChoices};
 use crate::numeric::dispatch::InstructionSet;

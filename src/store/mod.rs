@@ -1,7 +1,6 @@
 //! Result folders: parts, locks, the manifest and the Parquet tables. The only module that knows
 //! polars.
 
-pub mod atomic;
 pub mod checksum;
 mod conflict;
 pub mod folder;

@@ -1,7 +1,8 @@
 //! Telling gcsweep's files from others of the same names, which it must never replace or delete.
 
 use super::manifest::{self, Found, Manifest};
-use super::{SWEEP_COPY, TABLES, atomic, parts, timings};
+use super::{SWEEP_COPY, TABLES, parts, timings};
+use crate::atomic;
 use crate::error::{Error, Result};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};

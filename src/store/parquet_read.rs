@@ -1,6 +1,6 @@
 //! `runs.parquet` back into rows.
 
-use super::atomic;
+use crate::atomic;
 use crate::columns::{
     COUNT_COLUMNS, Count, Later, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn, free_name,
 };

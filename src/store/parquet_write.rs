@@ -6,7 +6,8 @@
 use super::manifest::Manifest;
 use super::parquet_column::{Chunk, Column, data_type, plain_options};
 use super::table::{Fields, Table};
-use super::{FORMAT_VERSION, atomic, race_table, races};
+use super::{FORMAT_VERSION, race_table, races};
+use crate::atomic;
 use crate::error::{Error, Result};
 use crate::layout::Layout;
 use crate::rows::Runs;

@@ -4,7 +4,8 @@
 //! row carries its cell's key, so a row can only ever be served to the run that made it.
 
 use super::row::{self, Encoder, Row};
-use super::{atomic, row_v1};
+use super::row_v1;
+use crate::atomic;
 use crate::error::{Error, Result};
 use crate::layout::FIRST_TRIAL_INSTANCE;
 use crate::layout::RunIndex;

@@ -4,9 +4,10 @@
 //! them, and an XXH3 checksum of all that. Its name is the key of its tuning.
 
 use super::manifest::Manifest;
+use super::parts;
 use super::race_table::RaceTable;
 use super::row::{self, Encoder};
-use super::{atomic, parts};
+use crate::atomic;
 use crate::error::Result;
 use crate::layout::{Choice, Layout, RunIndex, StoredChoices, TuningIndex};
 use crate::tuning::record::Record;

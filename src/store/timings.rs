@@ -1,7 +1,7 @@
 //! How long the work took. Shards note theirs in a small file, which the next tables take into the
 //! manifest, so that thousands of them need not each write that again.
 
-use super::atomic;
+use crate::atomic;
 use crate::error::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::io::Write;

@@ -4,6 +4,7 @@
 //! Its readers ask when a run first reached some absolute value. A row does not say, so each run is
 //! replayed for its trace.
 
+use crate::atomic;
 use crate::console::Progress;
 use crate::error::{Error, Result};
 use crate::layout::Layout;
@@ -14,7 +15,7 @@ use crate::plan::Plan;
 use crate::report::format::file_name;
 use crate::rows::Runs;
 use crate::settings::Settings;
-use crate::store::{atomic, ownership};
+use crate::store::ownership;
 use rayon::prelude::*;
 use serde_json::json;
 use std::collections::{BTreeMap, HashMap};

@@ -2,9 +2,10 @@
 
 use super::files::{FIGURES, ONE_COLUMN, PROFILES};
 use super::{PAGE, TITLE_END};
+use crate::atomic;
 use crate::error::Result;
 use crate::report::format::file_name;
-use crate::store::{atomic, ownership};
+use crate::store::ownership;
 use std::path::Path;
 use xxhash_rust::xxh3::xxh3_64;
 
