@@ -4,7 +4,7 @@
 //! an object with a `kind` and a `text`, so that no program depends on our wording.
 
 use crate::error::{Error, Result};
-use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressStyle};
 use std::fmt;
 use std::io::{self, Write};
 use std::path::Path;
@@ -104,12 +104,9 @@ impl fmt::Display for Argument {
     }
 }
 
-/// A bar on a terminal, and a line now and then in a log. It advances by expected cost, so that
-/// the time left holds when cells differ in size.
+/// A bar on a terminal, and a line now and then in a log.
 pub struct Progress {
     bar: Option<ProgressBar>,
-    runs: usize,
-    noun: &'static str,
     last_line: Instant,
     line_gap: Duration,
 }
@@ -117,24 +114,17 @@ pub struct Progress {
 const BAR_STEPS: f64 = 1e6;
 
 impl Progress {
-    pub fn new(runs: usize, noun: &'static str, quiet: bool) -> Self {
+    pub fn new(quiet: bool) -> Self {
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}")
             .expect("the template is valid");
-        let bar =
-            (!quiet && runs > 0).then(|| ProgressBar::new(BAR_STEPS as u64).with_style(style));
+        let bar = (!quiet).then(|| ProgressBar::new(BAR_STEPS as u64).with_style(style));
         // The Python package draws each line over the last.
         let line_gap = Duration::from_millis(if is_for_python() { 250 } else { 30_000 });
-        Self { bar, runs, noun, last_line: Instant::now(), line_gap }
+        Self { bar, last_line: Instant::now(), line_gap }
     }
 
-    pub fn update(&mut self, finished: usize, share: f64) {
+    pub fn show(&mut self, share: f64, message: String) {
         let Some(bar) = &self.bar else { return };
-        let left = Duration::try_from_secs_f64(
-            bar.elapsed().as_secs_f64() * (1.0 - share).max(0.0) / share,
-        );
-        let left =
-            left.map_or("time left unknown".into(), |left| format!("{} left", HumanDuration(left)));
-        let message = format!("{finished}/{} {}, {left}", self.runs, self.noun);
         if bar.is_hidden() && self.last_line.elapsed() >= self.line_gap {
             say("progress", "", &message);
             self.last_line = Instant::now();

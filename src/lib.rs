@@ -52,6 +52,7 @@ mod execute;
 mod external;
 mod input;
 mod inspect;
+mod journal;
 mod layout;
 mod meter;
 mod numeric;

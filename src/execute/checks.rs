@@ -1,18 +1,22 @@
 //! The checks of users' code, made against what the folder holds and kept in it.
 
 use super::options::{Options, thread_count, thread_pool};
-use crate::console;
+use crate::console::{self, Progress};
 use crate::error::Result;
 use crate::inspect;
 use crate::inspect::Earlier;
 use crate::plan::Plan;
 use crate::rows::findings::{Doubt, Findings};
 use crate::run::registry::Registry;
-use crate::store::folder;
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
+use crate::store::{folder, journals};
 use std::path::Path;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+const TICK: Duration = Duration::from_millis(250);
 
 /// The plan with its findings. Changes nothing in the folder.
 pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
@@ -33,8 +37,39 @@ pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result
     // Shards run beside each other, even if each has one thread.
     let workers = thread_count(options.threads).max(if options.shard.is_some() { 2 } else { 1 });
     let pool = thread_pool(Some(workers))?;
-    let findings = inspect::inspect(&plan, &earlier, &pool);
+    let findings = showing_calls(&plan, options, || inspect::inspect(&plan, &earlier, &pool));
     plan.with_findings(findings.map_err(|reason| folder::stale(&options.out, &reason))?, registry)
+}
+
+/// On a slow simulator, even a few calls take long.
+fn showing_calls<T>(plan: &Plan, options: &Options, work: impl FnOnce() -> T) -> T {
+    let journal = &*plan.code.journal;
+    let mut progress = Progress::new(options.quiet);
+    std::thread::scope(move |scope| {
+        // Nothing is ever sent; the channel closes when the work is done.
+        let (_working, done) = channel::<()>();
+        scope.spawn(move || {
+            while done.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                progress.show(0.0, format!("checking its code, {} calls to f", journal.calls()));
+            }
+        });
+        work()
+    })
+}
+
+/// Opens the folder's journal, if the checks have shown that f repeats itself in every cell.
+pub(super) fn open_journal(plan: &Plan, options: &Options) -> Result<()> {
+    let repeats = |problem: usize| {
+        let found = plan.source.findings.problems.get(&plan.layout.problem_name(problem));
+        found.is_some_and(|found| {
+            found.signature.is_some() && found.doubts.iter().all(|doubt| !doubt.is_proof)
+        })
+    };
+    if plan.has_own_family && (0..plan.layout.problems.len()).all(repeats) {
+        let Options { out, shard, tuning_only, .. } = options;
+        console::warn(journals::open(&plan.code.journal, out, *shard, *tuning_only)?);
+    }
+    Ok(())
 }
 
 /// For commands that call none of the code: the plan with what the folder's checks found.

@@ -9,6 +9,7 @@ mod engine;
 mod growth;
 pub mod memory;
 mod options;
+mod pace;
 mod racing;
 pub mod signals;
 mod supervise;
@@ -163,6 +164,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let code = plan.code.clone();
     code.rest();
     code.log_to(out);
+    checks::open_journal(&plan, options)?;
     let mut work = Work {
         options,
         pool: &pool,

@@ -4,6 +4,7 @@
 use super::checks::LateImports;
 use super::early_stop::mend;
 use super::options::Options;
+use super::pace::Pace;
 use super::signals::SaveFirst;
 use crate::console::Argument::Overwrite;
 use crate::console::Progress;
@@ -16,6 +17,8 @@ const POLL: Duration = Duration::from_millis(20);
 /// Saves start often, so that short jobs keep their work, and slow down to spare shared disks.
 const SHORTEST_SAVE_GAP: Duration = Duration::from_millis(250);
 const LONGEST_SAVE_GAP: Duration = Duration::from_secs(2);
+/// Calls are only appended, which costs little.
+const CALLS_SAVE_GAP: Duration = Duration::from_millis(100);
 
 /// Runs, and the seconds that they were expected to take.
 #[derive(Clone, Copy, Default)]
@@ -56,9 +59,11 @@ pub(super) fn supervise<J: Job>(
     let signals = SaveFirst::begin();
     let began = Instant::now();
     let mut job = start();
-    let mut progress = Progress::new(total.runs, job.noun(), options.quiet);
+    let pace = Pace::begin(plan, total.runs, job.noun());
+    let mut progress = Progress::new(options.quiet || total.runs == 0);
     let mut finished = Amount::default();
     let mut last_save = began;
+    let mut last_calls_save = began;
     let mut writing = Duration::ZERO;
     loop {
         let is_done = job.wait(POLL);
@@ -69,8 +74,14 @@ pub(super) fn supervise<J: Job>(
 
         let gap = (began.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
         let ends = is_done || is_interrupted || is_late || job.hopeless_cause().is_some();
-        if ends || job.is_full() || last_save.elapsed() >= gap {
+        let saves_rows = ends || job.is_full() || last_save.elapsed() >= gap;
+        if saves_rows || last_calls_save.elapsed() >= CALLS_SAVE_GAP {
+            let calls = plan.code.journal.take_unsaved();
             late_imports.record(plan, &options.out)?;
+            plan.code.journal.save(calls)?;
+            last_calls_save = Instant::now();
+        }
+        if saves_rows {
             job.save()?;
             last_save = Instant::now();
         }
@@ -96,7 +107,8 @@ pub(super) fn supervise<J: Job>(
                 mend()
             )));
         }
-        progress.update(finished.runs, finished.seconds / total.seconds);
+        let share = finished.seconds / total.seconds;
+        progress.show(share, pace.describe(finished.runs, share));
     }
 }
 

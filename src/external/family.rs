@@ -52,8 +52,9 @@ impl Family for ProgramFamily {
             reference_budget: count(REFERENCE_BUDGET),
             scoring_calls: self.is_scored_by_a_mean().then(|| count(SCORING_CALLS).max(1)),
         };
+        let code = self.code;
         let build = move |draw: &Draw, dimension| {
-            Remote::build(program.clone(), arguments.clone(), draw, effort, dimension)
+            Remote::build(program.clone(), code, arguments.clone(), draw, effort, dimension)
         };
         let dimension = match setup.settings.get("dimension") {
             Some(Value::Count(dimension)) => Some(*dimension as usize),

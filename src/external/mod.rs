@@ -20,6 +20,7 @@ pub use watch::WatchedFiles;
 
 use crate::input::files::Files;
 use crate::input::formats::Content;
+use crate::journal::Journal;
 use crate::problem::Family;
 use crate::settings::{Key, static_name};
 use crate::solver::Solver;
@@ -30,6 +31,7 @@ use protocol::About;
 use solver::ProgramSolver;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use watch::Watch;
@@ -44,6 +46,7 @@ const REVISION: u32 = 1;
 pub struct Code {
     programs: Vec<Arc<Program>>,
     log: Arc<Log>,
+    pub journal: Arc<Journal>,
     pub warnings: Vec<String>,
 }
 
@@ -57,6 +60,11 @@ impl Code {
     pub fn rest(&self) -> Option<PathBuf> {
         self.programs.iter().for_each(|program| program.rest());
         self.log.written()
+    }
+
+    /// Those under way.
+    pub fn reference_searches(&self) -> usize {
+        self.programs.iter().map(|program| program.reference_searches.load(Relaxed)).sum()
     }
 
     /// The files that each program has loaded so far.
@@ -204,6 +212,7 @@ impl Loader<'_> {
             folder: self.files.home(),
             timeout: self.timeout,
             log: self.code.log.clone(),
+            journal: self.code.journal.clone(),
             watch: Watch::new(self.files.home()),
             mend: "",
         }

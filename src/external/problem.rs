@@ -4,6 +4,7 @@ use super::domain::Domain;
 use super::program::Program;
 use super::protocol::{self, Float, Point, Reply, Request, floats};
 use super::worker::Worker;
+use crate::journal::Question;
 use crate::panics::{self, contain_panic};
 use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::{Evaluator, Line, Plain, Streams, probe_in_batches};
@@ -14,6 +15,7 @@ use crate::reference::{self, Reference};
 use serde_json::Value;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 /// What is spent on an instance off the meter.
 #[derive(Clone, Copy)]
@@ -29,6 +31,8 @@ pub(super) struct Remote {
     seed: u64,
     /// Tells it from every other instance that a worker may hold.
     token: u64,
+    /// Tells it from every other instance in the journal.
+    identity: u64,
     start: Vec<f64>,
     optimum: Option<Vec<f64>>,
     optimal_cost: Option<f64>,
@@ -41,6 +45,7 @@ pub(super) struct Remote {
 impl Remote {
     pub fn build(
         program: Arc<Program>,
+        code: u64,
         arguments: Arc<Value>,
         draw: &Draw,
         effort: Effort,
@@ -74,6 +79,7 @@ impl Remote {
             Err(program.blame("instance", &fault, None))
         });
         Self {
+            identity: xxh3_64(format!("{code} {seed} {arguments}").as_bytes()),
             program,
             arguments,
             seed,
@@ -125,20 +131,42 @@ impl Remote {
             let rounding = precision.map_or(0.0, |precision| precision.step);
             reference::search(self, self.effort.reference_budget, rounding)
         };
-        let found = self.reference.get_or_init(|| contain_panic(search)).as_ref();
-        found.unwrap_or_else(|message| panics::fail(format!("{message} (in the reference search)")))
+        let found = self.reference.get_or_init(|| {
+            self.program.reference_searches.fetch_add(1, Relaxed);
+            let found = contain_panic(search);
+            self.program.reference_searches.fetch_sub(1, Relaxed);
+            found
+        });
+        found
+            .as_ref()
+            .unwrap_or_else(|message| panics::fail(format!("{message} (in the reference search)")))
     }
 
-    fn number(&self, request: &Request) -> f64 {
-        self.ask(request, |reply| Ok(reply.value.ok_or("gave no number")?.0))
+    /// The answers to a request, from the journal if it has them.
+    fn answer(&self, request: &Request, x: &[f64], seed: Option<u64>, answers: &mut [f64]) {
+        let function = xxh3_64_with_seed(request.function().as_bytes(), self.identity);
+        let read = |reply: Reply, answers: &mut [f64]| match request {
+            Request::Values { .. } => copy(reply.values.unwrap_or_default(), answers),
+            _ => copy(vec![reply.value.ok_or("gave no number")?], answers),
+        };
+        self.program.launch.journal.answer(Question::new(function, x, seed), answers, |answers| {
+            self.ask(request, |reply| read(reply, answers));
+        });
+    }
+
+    fn number(&self, request: &Request, x: &[f64], seed: Option<u64>) -> f64 {
+        let mut number = [f64::NAN];
+        self.answer(request, x, seed, &mut number);
+        number[0]
     }
 
     fn call(&self, x: &[f64], seed: Option<u64>) -> f64 {
         let seed = seed.map(protocol::seed);
-        self.number(&match self.program.about.has("bits") {
+        let request = match self.program.about.has("bits") {
             true => Request::ValueOfBits { bits: protocol::bits(x), seed },
             false => Request::Value { x: Point(x), seed },
-        })
+        };
+        self.number(&request, x, seed)
     }
 
     fn gradient(&self, request: &Request, out: &mut [f64]) -> bool {
@@ -213,7 +241,7 @@ impl Problem for Remote {
                     / calls as f64
             }
             None if self.program.about.has("noise") => {
-                self.number(&Request::TrueValue { x: Point(x) })
+                self.number(&Request::TrueValue { x: Point(x) }, x, None)
             }
             None => self.call(x, None),
         }
@@ -265,11 +293,10 @@ impl Evaluator for Batches<'_> {
         probe_in_batches(self, x, offsets, values);
     }
 
+    /// A batch is one question, as the last bits of its answers may depend on what else is in it.
     fn values(&mut self, points: &[f64], _seeds: Option<&[u64]>, values: &mut [f64]) {
-        let points = points.chunks_exact(self.problem.start.len()).map(Point).collect();
-        self.problem.ask(&Request::Values { points }, |reply| {
-            copy(reply.values.unwrap_or_default(), values)
-        });
+        let rows = points.chunks_exact(self.problem.start.len()).map(Point).collect();
+        self.problem.answer(&Request::Values { points: rows }, points, None, values);
     }
 
     fn trial(&mut self, line: &Line, eta: f64) -> f64 {

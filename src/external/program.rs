@@ -6,12 +6,14 @@ use super::protocol::{About, Reply, Request, VERSION};
 use super::watch::Watch;
 use super::worker::{Fault, Worker};
 use crate::console::Argument::Overwrite;
+use crate::journal::Journal;
 use crate::panics;
 use crate::settings::{Key, Settings};
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::ThreadId;
 use std::time::Duration;
@@ -36,6 +38,7 @@ pub(super) struct Launch {
     pub folder: PathBuf,
     pub timeout: Option<Duration>,
     pub log: Arc<Log>,
+    pub journal: Arc<Journal>,
     pub watch: Watch,
     /// What to say if the first word cannot be run.
     pub mend: &'static str,
@@ -46,6 +49,8 @@ pub(super) struct Program {
     pub about: About,
     pub keys: Vec<Key>,
     idle: Mutex<HashMap<ThreadId, Worker>>,
+    /// Those under way.
+    pub reference_searches: AtomicUsize,
     /// Each request with its reply, once they are asked for.
     pub transcript: OnceLock<Mutex<Vec<[serde_json::Value; 2]>>>,
 }
@@ -94,7 +99,14 @@ impl Program {
         let (worker, about) = launch.start()?;
         let keys = keys_of(&about)?;
         let idle = Mutex::new(HashMap::from([(std::thread::current().id(), worker)]));
-        Ok(Arc::new(Self { launch, about, keys, idle, transcript: OnceLock::new() }))
+        Ok(Arc::new(Self {
+            launch,
+            about,
+            keys,
+            idle,
+            reference_searches: AtomicUsize::new(0),
+            transcript: OnceLock::new(),
+        }))
     }
 
     fn idle(&self) -> MutexGuard<'_, HashMap<ThreadId, Worker>> {

@@ -63,6 +63,8 @@ pub struct Checkup {
     pub findings: Vec<Finding>,
     /// The mean over the cells tried; NaN if no call worked.
     pub seconds_per_call: f64,
+    /// Whether any cell tried gives neither an optimum nor its cost.
+    pub needs_references: bool,
 }
 
 impl Checkup {
@@ -81,6 +83,7 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
     let count = layout.problems.len();
     let mut findings = Vec::new();
     let mut times = Vec::new();
+    let mut needs_references = false;
     let mut picks: Vec<usize> =
         (0..MOST_PROBLEMS).map(|pick| pick * (count - 1) / (MOST_PROBLEMS - 1)).collect();
     picks.dedup();
@@ -100,6 +103,7 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
             )));
             continue;
         };
+        needs_references |= built.optimum().is_none() && built.optimal_cost().is_none();
         let probe =
             Probe::new(built, plan.ensemble(problem).model, plan.draw(problem, 0).normals("check"));
         let is_noisy = plan.ensemble(problem).is_noisy;
@@ -123,7 +127,11 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
         findings.push(Finding::new(method, result));
     }
     findings.dedup_by(|a, b| a.grade != Grade::Holds && a.text == b.text);
-    Checkup { findings, seconds_per_call: times.iter().sum::<f64>() / times.len() as f64 }
+    Checkup {
+        findings,
+        seconds_per_call: times.iter().sum::<f64>() / times.len() as f64,
+        needs_references,
+    }
 }
 
 /// A problem, with a point near its start and a direction there.

@@ -378,6 +378,7 @@ impl Plan {
         let keys = file.family.keys();
         let solvers_set_gradient =
             file.solvers.iter().any(|(_, table)| table.given().contains(&"gradient"));
+        let is_users_rust = self.has_own_family && file.family.code().is_none();
         let mut problems = Vec::new();
         let mut reported = HashSet::new();
         for settings in file.problem.product() {
@@ -392,6 +393,7 @@ impl Plan {
                 };
                 Prepared::new(
                     &*file.family,
+                    is_users_rust.then(|| self.code.journal.clone()),
                     &mut setup,
                     |key| is_measuring(columns, key),
                     precision_of,

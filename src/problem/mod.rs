@@ -5,6 +5,7 @@ pub(crate) mod domain;
 mod draw;
 pub(crate) mod evaluator;
 mod family;
+mod journalled;
 pub(crate) mod lqr;
 pub(crate) mod model;
 mod moved_start;

@@ -191,10 +191,11 @@ fn probe_with(
     let given: Vec<_> = changes.iter().map(|(key, _)| *key).collect();
     let mut files = Files::default();
     let mut setup = Setup::new(settings, &given, &[], &mut files);
-    let prepared =
-        contain_panic(|| Prepared::new(family, &mut setup, |key| is_measuring(&[], key), |_| None))
-            .ok()?
-            .ok()?;
+    let prepared = contain_panic(|| {
+        Prepared::new(family, None, &mut setup, |key| is_measuring(&[], key), |_| None)
+    })
+    .ok()?
+    .ok()?;
     let ensemble = &prepared.ensemble;
     let measuring = prepared.measuring(&Settings::default(), None).ok()?.0;
     let mut settings = Settings::defaults(&solver.keys()).joined(mode);

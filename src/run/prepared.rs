@@ -1,6 +1,7 @@
 //! One problem cell made ready: the family's own part, then the keys that all families have.
 
 use crate::error::Invalid;
+use crate::journal::Journal;
 use crate::meter::Measuring;
 use crate::meter::gradient::{Gradient, Mode};
 use crate::meter::noise::{Added, DEFAULT_RELAX, Noise};
@@ -42,9 +43,11 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
-    /// `is_measuring` tells the keys of the gradient from a user's of the same name.
+    /// `is_measuring` tells the keys of the gradient from a user's of the same name. A `journal`
+    /// is for a user's family in Rust.
     pub fn new(
         family: &dyn Family,
+        journal: Option<Arc<Journal>>,
         setup: &mut Setup,
         is_measuring: impl Fn(&str) -> bool,
         precision_of: impl Fn(&Settings) -> Option<Precision>,
@@ -59,7 +62,11 @@ impl Prepared {
         {
             setup.settings.set("noise", 1.0);
         }
-        let declared = family.prepare(setup)?;
+        let mut declared = family.prepare(setup)?;
+        if let Some(journal) = journal {
+            let settings = setup.settings.filtered(|key| !is_measuring(key)).canonical();
+            declared = declared.journalled(journal, format!("{} {settings}", setup.digest));
+        }
         let as_declared = declared.build.clone();
         let mut ensemble = declared.normalised();
         let common = setup.settings.filtered(is_common);

@@ -3,7 +3,9 @@
 use super::manifest::{self, Found, Manifest};
 use super::parts::{self, PartWriter};
 use super::stored::{read_runs, read_table};
-use super::{FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, conflict, ownership, races, timings};
+use super::{
+    FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, conflict, journals, ownership, races, timings,
+};
 use crate::atomic;
 use crate::console::Argument::Out;
 use crate::console::Argument::Overwrite;
@@ -223,6 +225,7 @@ pub fn clear(folder: &Path) -> Result<()> {
     let mut files = parts::list(folder)?
         .into_iter()
         .chain(parts::races(folder))
+        .chain(journals::all(folder))
         .chain(names.map(|name| folder.join(name)));
     files.try_for_each(|path| atomic::remove(&path))
 }

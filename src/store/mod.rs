@@ -4,6 +4,7 @@
 pub mod checksum;
 mod conflict;
 pub mod folder;
+pub mod journals;
 pub mod lock;
 pub mod manifest;
 pub mod ownership;

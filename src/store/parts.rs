@@ -7,6 +7,7 @@ use super::row::{self, Encoder, Row};
 use super::row_v1;
 use crate::atomic;
 use crate::error::{Error, Result};
+use crate::journal;
 use crate::layout::FIRST_TRIAL_INSTANCE;
 use crate::layout::RunIndex;
 use crate::layout::shard;
@@ -111,19 +112,27 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     named(folder, usize::MAX, |_| true)
 }
 
-/// The records of races count too.
+/// The records of races and the journals count too, as they go stale with the code.
 pub fn exist(folder: &Path) -> Result<bool> {
-    Ok(!named(folder, 1, |_| true)?.is_empty() || races(folder).next().is_some())
+    let has_rows = !named(folder, 1, |_| true)?.is_empty();
+    Ok(has_rows || races(folder).next().is_some() || journals(folder).next().is_some())
 }
 
 /// The files of races, in no order.
 pub(super) fn races(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    of_kind(folder, "race", b"gcsweep race")
+}
+
+/// In no order.
+pub(super) fn journals(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    of_kind(folder, "journal", journal::HEADER)
+}
+
+fn of_kind(folder: &Path, extension: &str, header: &[u8]) -> impl Iterator<Item = PathBuf> {
     let entries = std::fs::read_dir(folder.join(FOLDER)).into_iter().flatten().flatten();
-    let is_race = |path: &PathBuf| {
-        path.extension().is_some_and(|end| end == "race")
-            && atomic::starts_with(path, b"gcsweep race")
-    };
-    entries.map(|entry| entry.path()).filter(is_race)
+    entries.map(|entry| entry.path()).filter(move |path| {
+        path.extension().is_some_and(|end| end == extension) && atomic::starts_with(path, header)
+    })
 }
 
 fn named(folder: &Path, most: usize, is_wanted: impl Fn(&str) -> bool) -> Result<Vec<PathBuf>> {

@@ -31,19 +31,25 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
         let runs = layout.runs() + layout.trial_runs();
         let budgets =
             (0..layout.cells.len()).map(|cell| layout.stop_of(cell).max_evaluations as f64);
-        let mean_budget = (budgets.sum::<f64>() / layout.cells.len() as f64) as u64;
-        let time = |evaluations: u64| {
-            duration(checkup.seconds_per_call * evaluations as f64 * runs as f64 / threads as f64)
+        let mean_budget = budgets.sum::<f64>() / layout.cells.len() as f64;
+        let time_of = |calls: f64| duration(checkup.seconds_per_call * calls / threads as f64);
+        let references = if checkup.needs_references { cost::reference_calls(layout) } else { 0.0 };
+        let of_references = match references > 0.0 {
+            true => {
+                format!(" That includes at most {} of reference searches.", time_of(references))
+            }
+            false => String::new(),
         };
         text += &format!(
-            "\n{}\n{}\nOne call of value takes {}. Estimate for {} on {}: {} for each 1,000 evaluations that a run needs, and {} if every run uses its budget of {}. Solvers' own time and reference searches come on top.\n",
+            "\n{}\n{}\nOne call of value takes {}. Estimate for {}{} on {}: {} for each 1,000 evaluations that a run needs, and {} if every run uses its budget of {}.{of_references} Solvers' own time comes on top.\n",
             summary::headline(layout),
             cost::calls(layout, runs),
             duration(checkup.seconds_per_call),
             plural(runs, "run"),
+            if layout.is_tuned() { ", tuning included," } else { "" },
             plural(threads, "thread"),
-            time(1000),
-            time(mean_budget),
+            time_of(1000.0 * runs as f64),
+            time_of(mean_budget * runs as f64 + references),
             layout.stop.describe_budget()
         );
     }

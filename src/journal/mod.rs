@@ -1,0 +1,220 @@
+//! What a repeatable f has answered, so that no point is asked of it twice.
+
+mod file;
+
+pub use file::HEADER;
+
+use crate::error::Result;
+use file::JournalFile;
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use xxhash_rust::xxh3::xxh3_128_with_seed;
+
+/// The latest so many calls are always remembered, and never more than twice as many.
+const KEPT_CALLS: usize = 1 << 19;
+
+/// A hash of a function and of all that it is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Question([u8; 16]);
+
+impl Question {
+    /// `function` tells it from all others in the journal, and `seed` is that of a noisy call.
+    pub fn new(function: u64, x: &[f64], seed: Option<u64>) -> Self {
+        let words = x.iter().map(|entry| entry.to_bits()).chain(seed);
+        let bytes: Vec<u8> = words.flat_map(u64::to_le_bytes).collect();
+        Self(xxh3_128_with_seed(&bytes, function).to_le_bytes())
+    }
+
+    /// For a question with several answers.
+    fn part(self, index: usize) -> Self {
+        Self(u128::from_le_bytes(self.0).wrapping_add(index as u128).to_le_bytes())
+    }
+}
+
+type Entry = (Question, f64);
+
+/// Until it is opened, it only counts calls.
+#[derive(Default)]
+pub struct Journal {
+    memory: OnceLock<Mutex<Memory>>,
+    answered: Condvar,
+    file: Mutex<Option<JournalFile>>,
+    calls: AtomicU64,
+}
+
+#[derive(Default)]
+struct Memory {
+    recent: HashMap<Question, f64>,
+    older: HashMap<Question, f64>,
+    unsaved: Vec<Entry>,
+    being_asked: HashSet<Question>,
+}
+
+impl Memory {
+    fn get(&self, question: Question) -> Option<f64> {
+        self.recent.get(&question).or_else(|| self.older.get(&question)).copied()
+    }
+
+    fn insert(&mut self, (question, answer): Entry) {
+        if self.recent.len() == KEPT_CALLS {
+            std::mem::swap(&mut self.recent, &mut self.older);
+            self.recent.clear();
+        }
+        self.recent.insert(question, answer);
+    }
+}
+
+/// Answers that are not yet in the file.
+pub struct Unsaved(Vec<Entry>);
+
+impl Unsaved {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Journal {
+    /// Learns what `others` and then `own` hold, and from now on adds to `own`. Returns a warning
+    /// for each file that is damaged.
+    pub fn open(&self, own: &Path, others: &[PathBuf]) -> Result<Vec<String>> {
+        let mut memory = Memory::default();
+        let mut warnings = Vec::new();
+        for path in others.iter().map(PathBuf::as_path).chain([own]) {
+            let damaged = file::read(path, |entry| memory.insert(entry))?;
+            warnings.extend((damaged > 0).then(|| {
+                format!("{} is damaged; {damaged} of its calls are made again", path.display())
+            }));
+        }
+        *lock(&self.file) = Some(JournalFile::new(own, KEPT_CALLS, !warnings.is_empty()));
+        let _ = self.memory.set(Mutex::new(memory));
+        Ok(warnings)
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.memory.get().is_some()
+    }
+
+    /// Those that were really made.
+    pub fn calls(&self) -> u64 {
+        self.calls.load(Relaxed)
+    }
+
+    pub fn recall(&self, question: Question) -> Option<f64> {
+        lock(self.memory.get()?).get(question)
+    }
+
+    pub fn note(&self, question: Question, answer: f64) {
+        self.calls.fetch_add(1, Relaxed);
+        if let Some(mut memory) = self.memory.get().map(lock) {
+            memory.insert((question, answer));
+            memory.unsaved.push((question, answer));
+        }
+    }
+
+    /// Fills `answers` from memory, or else by `ask`. If another thread is asking the same, this one
+    /// waits for it, so `ask` must not use the thread pool.
+    pub fn answer(&self, question: Question, answers: &mut [f64], ask: impl FnOnce(&mut [f64])) {
+        let _claim = self.claim(question);
+        let is_known = answers.iter_mut().enumerate().all(|(index, answer)| {
+            self.recall(question.part(index)).map(|known| *answer = known).is_some()
+        });
+        if !is_known {
+            ask(answers);
+            for (index, &answer) in answers.iter().enumerate() {
+                self.note(question.part(index), answer);
+            }
+        }
+    }
+
+    fn claim(&self, question: Question) -> Option<Claim<'_>> {
+        let mut memory = lock(self.memory.get()?);
+        while !memory.being_asked.insert(question) {
+            memory = self.answered.wait(memory).unwrap_or_else(PoisonError::into_inner);
+        }
+        Some(Claim { journal: self, question })
+    }
+
+    pub fn take_unsaved(&self) -> Unsaved {
+        let take = |memory| std::mem::take::<Vec<Entry>>(&mut lock::<Memory>(memory).unsaved);
+        Unsaved(self.memory.get().map(take).unwrap_or_default())
+    }
+
+    pub fn save(&self, unsaved: Unsaved) -> Result<()> {
+        match lock(&self.file).as_mut() {
+            Some(file) if !unsaved.is_empty() => file.append(&unsaved.0),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The right to ask a question. It is given up also if the call fails.
+struct Claim<'a> {
+    journal: &'a Journal,
+    question: Question,
+}
+
+impl Drop for Claim<'_> {
+    fn drop(&mut self) {
+        if let Some(memory) = self.journal.memory.get() {
+            lock(memory).being_asked.remove(&self.question);
+        }
+        self.journal.answered.notify_all();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::panics::{contain_panic, fail};
+
+    fn opened(folder: &Path) -> Journal {
+        let journal = Journal::default();
+        assert!(journal.open(&folder.join("calls"), &[]).unwrap().is_empty());
+        journal
+    }
+
+    #[test]
+    fn threads_that_ask_the_same_at_once_make_one_call() {
+        let folder = tempfile::tempdir().unwrap();
+        let journal = opened(folder.path());
+        let ask_all = || {
+            for x in (0..500).map(f64::from) {
+                let mut answers = [0.0; 2];
+                journal.answer(Question::new(1, &[x], None), &mut answers, |answers| {
+                    std::thread::yield_now();
+                    answers.copy_from_slice(&[x, -x]);
+                });
+                assert_eq!(answers, [x, -x]);
+            }
+        };
+        std::thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(ask_all)));
+        assert_eq!(journal.calls(), 2 * 500);
+    }
+
+    #[test]
+    fn a_call_that_failed_is_made_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let journal = opened(folder.path());
+        let question = Question::new(1, &[0.0], None);
+        let mut answer = [0.0];
+        contain_panic(|| journal.answer(question, &mut answer, |_| fail("no".into()))).unwrap_err();
+        journal.answer(question, &mut answer, |answer| answer[0] = 7.0);
+        assert_eq!(answer, [7.0]);
+    }
+
+    #[test]
+    fn memory_holds_the_latest_calls_and_no_more_than_twice_as_many() {
+        let mut memory = Memory::default();
+        let first = Question([0; 16]);
+        let count = 2 * KEPT_CALLS + 5;
+        (0..count).for_each(|index| memory.insert((first.part(index), 1.0)));
+        assert_eq!(memory.get(first.part(count - KEPT_CALLS)), Some(1.0));
+        assert_eq!(memory.get(first), None);
+    }
+}

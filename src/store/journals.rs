@@ -1,0 +1,46 @@
+//! The journals of calls in a result folder. Each shard writes its own.
+
+use super::parts;
+use crate::error::Result;
+use crate::journal::Journal;
+use crate::layout::shard::Shard;
+use std::path::{Path, PathBuf};
+
+/// No more than this of other commands' journals would fit in memory.
+const MOST_BYTES_OF_OTHERS: u64 = 32 << 20;
+
+fn path(folder: &Path, shard: Option<Shard>, tuning_only: bool) -> PathBuf {
+    let stage = if tuning_only { "-tuning" } else { "" };
+    let name = shard.map_or("calls.journal".into(), |Shard { index, count }| {
+        format!("calls-{index}-of-{count}{stage}.journal")
+    });
+    folder.join(parts::FOLDER).join(name)
+}
+
+/// With that of a whole sweep even if its header is damaged.
+pub(super) fn all(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    let whole = path(folder, None, false);
+    let is_ours = Journal::default().open(&whole, &[]).is_ok();
+    parts::journals(folder).chain(is_ours.then_some(whole))
+}
+
+/// A shard learns from a run of the whole sweep, and that from the shards. Returns any warnings.
+pub fn open(
+    journal: &Journal,
+    folder: &Path,
+    shard: Option<Shard>,
+    tuning_only: bool,
+) -> Result<Vec<String>> {
+    let own = path(folder, shard, tuning_only);
+    let mut others = match shard {
+        Some(_) => vec![path(folder, None, false)],
+        None => parts::journals(folder).filter(|other| *other != own).collect(),
+    };
+    let mut bytes = 0;
+    others.retain(|other| {
+        let fits = bytes < MOST_BYTES_OF_OTHERS;
+        bytes += other.metadata().map_or(0, |file| file.len());
+        fits
+    });
+    journal.open(&own, &others)
+}
