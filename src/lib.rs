@@ -3,6 +3,7 @@
 //! Most users need only the `gcsweep` binary. This library adds problems and solvers of your own:
 //! implement [`Family`] and [`Problem`], or [`Solver`], add them to a [`Registry`], and hand that
 //! to [`main`]. Sweeps, resuming, claims, reports and the command line then work with them.
+//! [`minimize()`] uses one of the solvers on a function of yours, with no sweep.
 //!
 //! ```
 //! use gcsweep::{Halt, Key, LineSearch, Meter, Regime, Registry, Settings, Solver};
@@ -55,6 +56,7 @@ mod inspect;
 mod journal;
 mod layout;
 mod meter;
+mod minimize;
 mod numeric;
 mod panics;
 mod plan;
@@ -74,6 +76,7 @@ pub use crate::run::registry::Registry;
 pub use cli::main;
 pub use error::{Error, Invalid};
 pub use meter::{Exit, Halt, LineSearch, Meter, Regime, Trial};
+pub use minimize::{MinimizeOptions, Minimum, Step, minimize};
 pub use problem::{Draw, Ensemble, Family, Problem, Setup};
 pub use settings::{Key, Settings, Value};
 pub use solver::Solver;

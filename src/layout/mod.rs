@@ -219,6 +219,21 @@ impl Layout {
         }
     }
 
+    /// The method and keys of a concrete cell, with the differences that it measures by.
+    pub fn solver_settings(&self, cell: &Cell) -> Settings {
+        let mut settings = cell.solver.filtered(|key| !is_measuring(&self.columns, key));
+        if self.value_in(cell, "gradient") != Some(&"exact".into()) {
+            for column in
+                self.columns.iter().filter(|column| is_measuring(&self.columns, &column.name))
+            {
+                if let Some(value) = self.value_in(cell, &column.name) {
+                    settings.set(&column.name, value.clone());
+                }
+            }
+        }
+        settings
+    }
+
     pub fn number(&self, cell: usize, key: &str) -> Option<f64> {
         self.value(cell, key)?.as_number()
     }

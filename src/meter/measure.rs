@@ -32,6 +32,9 @@ impl Meter<'_> {
             out.copy_from_slice(&self.gradient);
             return self.running();
         }
+        if let Some(observer) = &mut self.observer {
+            observer.will_measure();
+        }
         if self.mode.mode == Mode::Exact {
             self.charge(self.x.len(), Count::EvaluationsGradient)?;
             if !self.evaluator.exact_gradient(&self.x, out) {
@@ -41,6 +44,9 @@ impl Meter<'_> {
             self.measure(None, refines, out)?;
         }
         self.require_finite(out)?;
+        if let Some(observer) = &mut self.observer {
+            observer.measured(out);
+        }
         self.gradient.copy_from_slice(out);
         self.gradient_is_current = !self.source.noise.is_present() && !self.mode.mode.is_random();
         self.has_new_estimate = !self.gradient_is_current;

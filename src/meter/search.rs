@@ -3,7 +3,7 @@
 use super::regime::Regime;
 use super::state::{Halt, Meter};
 use super::trace::ModelSearch;
-use crate::numeric::vector::{distance, dot, step};
+use crate::numeric::vector::{distance, dot, norm, step};
 use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::Line;
 use crate::settings::{Key, Settings};
@@ -131,10 +131,13 @@ impl LineSearch {
         };
         meter.evaluator.begin_line(&line);
         // A random direction may lead uphill, and then only rounding would accept a step.
-        let least_fall = match meter.has_new_estimate && !IS_NOISY {
+        let mut least_fall = match meter.has_new_estimate && !IS_NOISY {
             true => ROUNDING * seen_cost.abs(),
             false => f64::NEG_INFINITY,
         };
+        if let Some(observer) = &meter.observer {
+            least_fall = least_fall.max(observer.least_fall(slope / norm(direction)));
+        }
 
         let mut eta = self.eta_max;
         let mut trials = 0;

@@ -314,7 +314,7 @@ impl<'a> Meter<'a> {
         self.gradient_is_current = false;
         let distance = self.optimum.map_or(f64::NAN, |optimum| distance(&self.x, optimum));
         if let Some(observer) = self.observer.as_mut().filter(|_| !self.record.has_converged()) {
-            observer.stepped(&self.x);
+            observer.stepped(&self.x, cost);
         }
         self.record.step(regime, cost, distance);
         self.running()

@@ -1,4 +1,4 @@
-//! Watching a run from outside: its trace, and the hooks that the audit uses.
+//! Watching a run from outside: its trace, and the hooks of the audit and of `minimize`.
 
 use super::regime::{Exit, Regime};
 use serde::{Deserialize, Serialize};
@@ -69,14 +69,22 @@ pub trait Observer {
     fn searched(&mut self, _search: &ModelSearch) {}
     fn left_model(&mut self, _exit: Exit) {}
     /// After each accepted step, up to the one that converges.
-    fn stepped(&mut self, _x: &[f64]) {}
+    fn stepped(&mut self, _x: &[f64], _cost: f64) {}
+    /// Before and after a gradient at the current point is paid for.
+    fn will_measure(&mut self) {}
+    fn measured(&mut self, _gradient: &[f64]) {}
+    /// A search gives up once it predicts a fall below this. f falls by `steepness` for each unit
+    /// of length along it.
+    fn least_fall(&self, _steepness: f64) -> f64 {
+        f64::NEG_INFINITY
+    }
 }
 
 /// Shows a closure each point that a run steps to.
 pub struct OnStep<F>(pub F);
 
 impl<F: FnMut(&[f64])> Observer for OnStep<F> {
-    fn stepped(&mut self, x: &[f64]) {
+    fn stepped(&mut self, x: &[f64], _cost: f64) {
         (self.0)(x);
     }
 }

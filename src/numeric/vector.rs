@@ -60,3 +60,8 @@ pub fn step(out: &mut [f64], x: &[f64], eta: f64, direction: &[f64]) {
 pub fn all_finite(values: &[f64]) -> bool {
     values.iter().fold(true, |all, value| all & value.is_finite())
 }
+
+/// The greatest size of an entry.
+pub fn largest(vector: &[f64]) -> f64 {
+    vector.iter().fold(0.0, |largest, entry| entry.abs().max(largest))
+}

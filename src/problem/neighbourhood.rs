@@ -2,7 +2,7 @@
 
 use super::Draw;
 use super::bounds::Bounds;
-use crate::numeric::vector::{add_scaled, norm};
+use crate::numeric::vector::{add_scaled, largest, norm};
 
 /// An entry this much smaller than the largest is a zero that was rounded.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -19,7 +19,7 @@ pub struct Neighbourhood<'a> {
 impl<'a> Neighbourhood<'a> {
     /// Its centre is about `reach` of each unknown's own size away.
     pub fn of(start: &[f64], bounds: Bounds<'a>, reach: f64) -> Self {
-        let largest = start.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
+        let largest = largest(start);
         let size = |entry: &f64| if entry.abs() > NEGLIGIBLE * largest { entry.abs() } else { 1.0 };
         let sizes: Vec<f64> =
             start.iter().enumerate().map(|(j, entry)| size(entry).min(bounds.width(j))).collect();

@@ -127,3 +127,9 @@ impl From<&str> for Value {
         Self::Text(text.into())
     }
 }
+
+impl From<bool> for Value {
+    fn from(flag: bool) -> Self {
+        Self::Flag(flag)
+    }
+}

@@ -1,0 +1,70 @@
+//! One solver on a function of the caller's, with no optimum, no reference and no folder.
+//!
+//! The solver runs as it does in a sweep, on a thread of its own. It sends each [`Request`] to the
+//! caller's thread, so the caller's functions need not be able to cross threads.
+
+mod calls;
+mod ending;
+mod options;
+mod relay;
+mod rounds;
+mod task;
+mod watch;
+
+pub(crate) use calls::Request;
+pub use calls::Step;
+pub use options::MinimizeOptions;
+pub use rounds::Minimum;
+pub(crate) use task::Task;
+
+use crate::error::Result;
+use std::sync::mpsc::channel;
+
+/// Minimises `f` from `start`, with one of the solvers that sweeps measure.
+///
+/// It stops by itself when progress ends. `f` and the closures of `options` are called on this
+/// thread, and their panics come through. An error means bad options or a bad journal.
+///
+/// ```
+/// use gcsweep::{MinimizeOptions, minimize};
+///
+/// let mut calls = 0;
+/// let simulator = |x: &[f64]| {
+///     calls += 1;
+///     x[0].powi(2) + 10.0 * x[1].powi(2) + 0.1 * (x[0] + x[1]).sin()
+/// };
+/// let options = MinimizeOptions::default().model_gradient(|x, gradient| {
+///     gradient.copy_from_slice(&[2.0 * x[0], 20.0 * x[1]]);
+///     true
+/// });
+/// let found = minimize(simulator, &[0.0, 0.0], options)?;
+/// assert!(found.success, "{}", found.message);
+/// assert!((found.x[0] + 0.0499).abs() < 1e-4);
+/// assert_eq!(found.evaluations, calls);
+/// # Ok::<(), gcsweep::Error>(())
+/// ```
+pub fn minimize(
+    mut f: impl FnMut(&[f64]) -> f64,
+    start: &[f64],
+    mut options: MinimizeOptions,
+) -> Result<Minimum> {
+    let task = options.task_from(start);
+    serve(&task, |request| options.answer(request, &mut f))
+}
+
+/// `answer` gives the numbers that a request asks for, or `None` to stop.
+pub(crate) fn serve(
+    task: &Task,
+    mut answer: impl FnMut(Request) -> Option<Vec<f64>>,
+) -> Result<Minimum> {
+    std::thread::scope(|scope| {
+        // If `answer` panics, our ends close, and that stops the solver.
+        let (their_requests, requests) = channel();
+        let (answers, their_answers) = channel();
+        let solver = scope.spawn(|| rounds::solve(task, their_requests, their_answers));
+        for request in requests {
+            let _ = answers.send(answer(request));
+        }
+        solver.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

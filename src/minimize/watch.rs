@@ -1,0 +1,161 @@
+//! Watching one run for the end of its progress. Points and costs are as the solver sees them.
+
+use super::ending::Ending;
+use super::relay::Relay;
+use super::task::Task;
+use crate::meter::gradient::{Gradient, Mode};
+use crate::meter::trace::Observer;
+use crate::numeric::vector::{distance, largest};
+use crate::problem::Problem;
+use crate::problem::bounds::Bounds;
+use std::ops::RangeInclusive;
+
+/// f is level once its slope has fallen to this share of the first.
+const LEVEL: f64 = 1e-3;
+/// Where f is not level, so many gradients in a row may lead to no progress.
+const MOST_IDLE_GRADIENTS: usize = 3;
+/// Falls that each are less than this share of the last are taken to go on so.
+const QUICK_SHRINKING: f64 = 0.05;
+/// A move shorter than this, or than the radius, changes no measured gradient.
+const SHORTEST_MOVE: f64 = 1e-7;
+/// The first slopes that the solvers' defaults suit. For any other, f is rescaled.
+const USUAL_SLOPES: RangeInclusive<f64> = 1e-2..=1e3;
+
+#[derive(Clone)]
+pub(super) struct Point {
+    pub x: Vec<f64>,
+    pub cost: f64,
+}
+
+pub(super) struct Watch<'a> {
+    relay: &'a Relay,
+    problem: &'a dyn Problem,
+    tolerance: f64,
+    may_rescale: bool,
+    shortest_move: f64,
+    patience: u64,
+    /// A random gradient says little on its own, so only patience ends such a run.
+    trusts_gradients: bool,
+    first_cost: f64,
+    first_slope: Option<f64>,
+    pub here: Point,
+    /// Where the last progress led.
+    anchor: Point,
+    /// Those measured since then.
+    idle_gradients: usize,
+    pub last_gradient: Vec<f64>,
+    last_slope: f64,
+    /// Where each gradient was measured.
+    costs: Vec<f64>,
+}
+
+impl<'a> Watch<'a> {
+    pub fn begin(
+        task: &Task,
+        relay: &'a Relay,
+        problem: &'a dyn Problem,
+        gradient: Gradient,
+        first_cost: f64,
+    ) -> Self {
+        let dimension = problem.start().len();
+        let here = Point { x: problem.start().to_vec(), cost: first_cost };
+        let patience = (100 + 20 * dimension + 3 * gradient.price(dimension)) as u64;
+        let mut search = relay.search();
+        search.patience = patience;
+        Self {
+            relay,
+            problem,
+            tolerance: task.tolerance(),
+            may_rescale: task.may_rescale() && search.cost_scale == 1.0,
+            shortest_move: gradient.radius.map_or(SHORTEST_MOVE, |h| h.min(SHORTEST_MOVE)),
+            patience,
+            trusts_gradients: matches!(gradient.mode, Mode::Forward | Mode::Central),
+            first_cost,
+            first_slope: None,
+            anchor: here.clone(),
+            here,
+            idle_gradients: 0,
+            last_gradient: Vec::new(),
+            last_slope: f64::NAN,
+            costs: Vec::new(),
+        }
+    }
+
+    /// If one was measured here, or within a move that is no progress.
+    pub fn gradient(&self) -> Option<&[f64]> {
+        (self.idle_gradients > 0 && self.trusts_gradients).then_some(&self.last_gradient)
+    }
+
+    /// Whether the slope has fallen, and another gradient would lead to no progress.
+    pub fn looks_level(&self) -> bool {
+        let slope_has_fallen =
+            self.first_slope.is_some_and(|first| self.last_slope < LEVEL * first);
+        self.trusts_gradients
+            && slope_has_fallen
+            && (self.idle_gradients > 0 || self.falls_die_away())
+    }
+
+    /// Where the falls shrink quickly, the next is foreseen, which saves the price of a gradient.
+    fn falls_die_away(&self) -> bool {
+        let [.., first, second, third] = self.costs[..] else { return false };
+        let falls = [first - second, second - third, third - self.here.cost];
+        let ratio = (falls[1] / falls[0]).max(falls[2] / falls[1]);
+        ratio < QUICK_SHRINKING && ratio * falls[2] <= self.least_progress()
+    }
+
+    /// A share of f alone would depend on its offset, and one of the fall alone on how bad the
+    /// start was.
+    fn least_progress(&self) -> f64 {
+        self.tolerance * self.here.cost.abs().min(self.first_cost - self.here.cost)
+    }
+
+    fn end(&self, ending: Ending) {
+        self.relay.search().ending.get_or_insert(ending);
+    }
+}
+
+impl Observer for Watch<'_> {
+    fn stepped(&mut self, x: &[f64], cost: f64) {
+        self.here = Point { x: x.into(), cost };
+        let mut search = self.relay.search();
+        if self.anchor.cost - cost > self.least_progress()
+            && distance(x, &self.anchor.x) > self.shortest_move
+        {
+            self.anchor = self.here.clone();
+            self.idle_gradients = 0;
+            search.patience = self.patience;
+        }
+        let own_cost = cost / search.cost_scale;
+        if let Err(ending) = search.calls.step_to(self.problem.own_point(x), own_cost) {
+            search.ending.get_or_insert(ending);
+        }
+    }
+
+    fn will_measure(&mut self) {
+        let has_tried_enough = self.trusts_gradients && self.idle_gradients >= MOST_IDLE_GRADIENTS;
+        if self.looks_level() || has_tried_enough {
+            self.end(Ending::Idle);
+        }
+    }
+
+    fn measured(&mut self, gradient: &[f64]) {
+        self.idle_gradients += 1;
+        self.last_gradient = gradient.into();
+        self.last_slope = Bounds::of(self.problem).free_norm(&self.here.x, gradient);
+        self.costs.push(self.here.cost);
+        if self.first_slope.is_some() {
+            return;
+        }
+        // Its entries are tested, as their squares may leave the range of floats.
+        let largest = largest(gradient);
+        self.first_slope = Some(self.last_slope);
+        if self.may_rescale && largest.is_normal() && !USUAL_SLOPES.contains(&largest) {
+            self.relay.search().cost_scale = libm::exp2(-libm::round(libm::log2(largest)));
+            self.end(Ending::Rescaled);
+        }
+    }
+
+    fn least_fall(&self, steepness: f64) -> f64 {
+        self.least_progress().max(0.1 * self.shortest_move * steepness)
+    }
+}
