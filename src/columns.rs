@@ -82,6 +82,7 @@ columns! {
         Score = "score",
         Candidates = "candidates",
         ModelValueCalls = "model_value_calls",
+        Settings = "settings",
     }
 }
 

@@ -2,6 +2,8 @@
 
 from ._binary import GcsweepError
 from ._commands import Sweep, check, run
+from ._minimize import minimize
+from ._minimum import Minimum
 from ._results import Results, open
 
-__all__ = ["GcsweepError", "Results", "Sweep", "check", "open", "run"]
+__all__ = ["GcsweepError", "Minimum", "Results", "Sweep", "check", "minimize", "open", "run"]

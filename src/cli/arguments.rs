@@ -46,6 +46,9 @@ pub enum Command {
     /// Make a few calls to a sweep's code, and print each request and reply as JSON
     #[command(hide = true)]
     Rehearse { sweep: PathBuf },
+    /// Run a solver for Python's `minimize`, over the standard input and output
+    #[command(hide = true)]
+    Minimize,
     /// Print the summary of a sweep, finished or not
     #[command(after_help = "Example:\n  gcsweep summary results/dimension --format latex")]
     Summary(Summary),
@@ -184,6 +187,7 @@ pub enum SummaryFormat {
     #[value(alias = "md")]
     Markdown,
     Latex,
+    Html,
 }
 
 #[derive(Args)]
@@ -217,6 +221,9 @@ pub struct Report {
     /// Draw only the cells with these values; verdicts stay those of the whole sweep
     #[arg(long = "where", value_name = "KEY=VALUE[,VALUE...]")]
     pub conditions: Vec<String>,
+    /// Write the page and its figures into this folder, and leave DIR as it is
+    #[arg(long, value_name = "FOLDER")]
+    pub out: Option<PathBuf>,
 }
 
 #[derive(Args)]

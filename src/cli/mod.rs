@@ -3,6 +3,7 @@
 mod arguments;
 mod check;
 mod init;
+mod minimize;
 mod replay;
 mod run;
 mod show;
@@ -76,6 +77,7 @@ fn execute(command: Command, registry: &Registry) -> Result<Answer> {
         Command::Run(arguments) => run::run(arguments, registry)?,
         Command::Submit(arguments) => run::submit(arguments, registry)?,
         Command::Rehearse { sweep } => check::rehearse(&sweep, registry)?,
+        Command::Minimize => minimize::minimize()?,
         Command::Merge { dir } => run::merge(&dir)?,
         Command::Init(arguments) => init::init(arguments)?,
         Command::Summary(arguments) => show::summary(&arguments)?,

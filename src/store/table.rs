@@ -175,6 +175,9 @@ impl<'a> Table<'a> {
         table.float(Later::Score, move |row| choice(row).score.unwrap_or(f64::INFINITY));
         table.integer(Later::TuningRuns, move |row| choice(row).runs as u64);
         table.integer(Later::Candidates, move |row| choice(row).candidates as u64);
+        table.text(Later::Settings, move |row| {
+            Some(serde_json::json!(layout.solver_settings(&choice(row).cell)).to_string().into())
+        });
         table
     }
 

@@ -1,0 +1,83 @@
+"""The caller's functions, answering the solver's requests in flat numbers."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._binary import GcsweepError
+from ._minimum import Minimum
+from ._worker.errors import Misuse
+from ._worker.shapes import as_flat, as_numbers
+
+
+def texts(numbers: Any) -> list[str]:
+    return [repr(number) for number in np.ravel(numbers).astype(float).tolist()]
+
+
+class Functions:
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        x0: Any,
+        model_gradient: Callable[..., Any] | None,
+        model: Callable[..., Any] | None,
+        callback: Callable[..., Any] | None,
+        args: Any,
+    ) -> None:
+        given = {"fun": fun, "model_gradient": model_gradient, "model": model, "callback": callback}
+        self.named = {name: function for name, function in given.items() if function is not None}
+        for name, function in (self.named | {"fun": fun}).items():
+            if not callable(function):
+                raise GcsweepError(f"`{name}` is {function!r:.60}; give a function")
+        try:
+            self.start = as_numbers(x0, "`x0`").copy()
+        except (Misuse, ValueError):
+            raise GcsweepError(f"`x0` is {x0!r:.60}; give an array of real numbers") from None
+        self.is_numpy_matrix = isinstance(x0, np.matrix)
+        self.args = args if isinstance(args, tuple) else (args,)
+        self.calls = 0
+
+    def point(self, entries: list[str]) -> Any:
+        x = np.array([float(entry) for entry in entries]).reshape(self.start.shape)
+        return x.view(np.matrix) if self.is_numpy_matrix else x[()]
+
+    def step(self, step: dict[str, Any]) -> Minimum:
+        return Minimum(x=self.point(step["x"]), fun=float(step["fun"]), nfev=step["nfev"])
+
+    def answer(self, request: dict[str, Any]) -> Any:
+        """None stops the solver."""
+        name = request["ask"]
+        if name == "callback":
+            return [] if self.goes_on_after(self.step(request["step"])) else None
+        self.calls += name == "fun"
+        value = self.named[name](self.point(request["x"]), *self.args)
+        shape = self.start.shape if name == "model_gradient" else ()
+        if value is None and name != "fun":
+            return np.full(shape, np.nan)
+        try:
+            return as_flat(value, shape, f"what `{name}` returned")
+        except Misuse as misuse:
+            raise GcsweepError(str(misuse)) from None
+
+    def goes_on_after(self, step: Minimum) -> bool:
+        callback = self.named.get("callback")
+        try:
+            if callback is not None and takes_a_result(callback):
+                callback(intermediate_result=step)
+            elif callback is not None:
+                callback(step.x)
+        except StopIteration:
+            return False
+        return True
+
+
+def takes_a_result(callback: Callable[..., Any]) -> bool:
+    """SciPy tells its two kinds of callback apart by this name."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):
+        return False

@@ -1,0 +1,123 @@
+"""`minimize`. The solver runs in the gcsweep program, and asks this process for every value."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import subprocess
+import tempfile
+from collections.abc import Callable
+from typing import IO, Any
+
+from . import _binary
+from ._functions import Functions, texts
+from ._minimum import Minimum
+from ._task import describe_task
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: Any,
+    model_gradient: Callable[..., Any] | None = None,
+    *,
+    model: Callable[..., Any] | None = None,
+    method: str = "gc-secant",
+    bounds: Any = None,
+    x_scale: Any = None,
+    max_evaluations: int | None = None,
+    callback: Callable[..., Any] | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    **keys: Any,
+) -> Minimum:
+    """Minimise the expensive `fun` from `x0`, with one of the solvers that sweeps measure.
+
+    `model_gradient` is the gradient of a cheap model of `fun`, and `model` is its value. Either
+    will do; with neither, the default method is L-BFGS. All get x in the shape of `x0`, and
+    then any `args`. `keys` are those of the method's [[solver]] table, and `tol`.
+
+    `callback` is called after each step as SciPy calls it, and may raise StopIteration.
+    `journal` names a file that keeps every value, so that the same call resumes.
+    An exception, or Ctrl-C, comes through as itself, with the best point so far as its `result`.
+
+    It also serves as a `method` of scipy.optimize.minimize, with these arguments as `options`.
+    """
+    functions = Functions(fun, x0, model_gradient, model, callback, keys.pop("args", ()))
+    task = describe_task(functions, method, bounds, x_scale, max_evaluations, journal, keys)
+    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as messages:
+        solver = subprocess.Popen(
+            [_binary.program(), "minimize"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=messages,
+            env=_binary.environment(),
+            encoding="utf-8",
+            # Ctrl-C is for this process, which then asks the solver for its best point.
+            start_new_session=True,
+        )
+        with solver:
+            assert solver.stdin and solver.stdout
+            try:
+                last_line = converse(solver.stdin, solver.stdout, task, functions)
+            except BaseException as error:
+                # Closing alone would not reach it while a forked child of ours holds the pipe.
+                send(solver.stdin, None)
+                close(solver.stdin)
+                attach(error, result_in(solver.stdout.readlines(), functions))
+                raise
+            close(solver.stdin)
+        messages.seek(0)
+        said = _binary.relay(messages, progress=False)
+    if result := result_in([last_line], functions):
+        return result
+    message = _binary.error_in(said) or f"gcsweep ended with status {solver.returncode}"
+    raise _binary.GcsweepError(message, solver.returncode)
+
+
+def converse(answers: IO[str], requests: IO[str], task: Any, functions: Functions) -> str:
+    """Returns the first line that is no request."""
+    send(answers, task)
+    while (line := requests.readline()).startswith('{"ask"'):
+        numbers = functions.answer(json.loads(line))
+        send(answers, None if numbers is None else texts(numbers))
+    return line
+
+
+def send(pipe: IO[str], message: Any) -> None:
+    # If the solver has gone, its messages say why.
+    with contextlib.suppress(OSError):
+        print(json.dumps(message), file=pipe, flush=True)
+
+
+def close(pipe: IO[str]) -> None:
+    with contextlib.suppress(OSError):
+        pipe.close()
+
+
+def result_in(lines: list[str], functions: Functions) -> Minimum | None:
+    try:
+        found = json.loads(lines[-1])
+        history = [functions.step(step) for step in found["history"]]
+    except (IndexError, KeyError, ValueError):
+        return None
+    return Minimum(
+        found,
+        x=functions.point(found["x"]),
+        fun=float(found["fun"]),
+        status=int(not found["success"]),
+        nfev=functions.calls,
+        nit=max(len(history) - 1, 0),
+        history=history,
+    )
+
+
+def attach(error: BaseException, result: Minimum | None) -> None:
+    # An exception may be frozen, or have a `result` of its own. The note serves then.
+    if result is None:
+        return
+    with contextlib.suppress(Exception):
+        if not hasattr(error, "result"):
+            error.result = result  # type: ignore[attr-defined]
+    with contextlib.suppress(Exception):
+        note = f"The best point so far is this exception's `result`: f = {result.fun} at x = "
+        getattr(error, "add_note", print)(note + str(result.x.tolist()))
