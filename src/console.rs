@@ -4,7 +4,7 @@
 //! an object with a `kind` and a `text`, so that no program depends on our wording.
 
 use crate::error::{Error, Result};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use std::fmt;
 use std::io::{self, Write};
 use std::path::Path;
@@ -102,6 +102,12 @@ impl fmt::Display for Argument {
         };
         f.write_str(if is_for_python() { in_python } else { in_shell })
     }
+}
+
+/// `None` while no share of the work is done.
+pub fn time_left(began: Instant, share: f64) -> Option<HumanDuration> {
+    let seconds = began.elapsed().as_secs_f64() * (1.0 - share).max(0.0) / share;
+    Duration::try_from_secs_f64(seconds).ok().map(HumanDuration)
 }
 
 /// A bar on a terminal, and a line now and then in a log.

@@ -1,9 +1,9 @@
 //! What progress says: the runs finished, the calls made and the time left.
 
+use crate::console::time_left;
 use crate::plan::Plan;
 use crate::report::tables::cost;
-use indicatif::HumanDuration;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 /// Of one stage of a sweep.
 pub(super) struct Pace<'a> {
@@ -38,16 +38,11 @@ impl<'a> Pace<'a> {
         parts.extend((searches > 0).then(|| format!("searching for a reference ({searches})")));
         parts.extend((calls > 0).then(|| format!("{calls} calls to f")));
         let share_of_calls = (calls - self.earlier_calls) as f64 / self.most_calls;
-        parts.push(match (self.left_after(share), self.left_after(share_of_calls)) {
+        parts.push(match (time_left(self.began, share), time_left(self.began, share_of_calls)) {
             (Some(left), _) => format!("{left} left"),
             (None, Some(left)) => format!("at most {left} left"),
             (None, None) => "time left unknown".into(),
         });
         parts.join(", ")
-    }
-
-    fn left_after(&self, share: f64) -> Option<HumanDuration> {
-        let seconds = self.began.elapsed().as_secs_f64() * (1.0 - share).max(0.0) / share;
-        Duration::try_from_secs_f64(seconds).ok().map(HumanDuration)
     }
 }

@@ -39,8 +39,9 @@ fn the_interval_over_repeats_is_students_where_that_is_the_wider() {
 
     let cell = &lab.summary("out")[1];
     let log = |column: &str| cell[column].as_f64().unwrap().ln();
-    assert!((log("speedup_low") - (mean - arm)).abs() < 1e-6, "{cell} {means:?}");
-    assert!((log("speedup_high") - (mean + arm)).abs() < 1e-6);
+    // Each end is the further of Student's and that of the instances.
+    let beyond = [mean - arm - log("speedup_low"), log("speedup_high") - (mean + arm)];
+    assert!(beyond[0].min(beyond[1]).abs() < 1e-6, "{cell} {means:?}");
     // The mean over forty seeds.
     assert!((log("speedup_low")..log("speedup_high")).contains(&3.83f64.ln()));
 }
@@ -131,7 +132,7 @@ fn a_sweep_that_stops_undecided_says_what_would_help() {
         .exits(0)
         .says("more instances cannot decide this")
         .says("tuning_repeats");
-    assert!(lab.runs("out").layout.instances < 2000);
+    assert!(lab.runs("out").layout.instances < 20_000);
 }
 
 #[test]

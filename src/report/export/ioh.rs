@@ -5,7 +5,7 @@
 //! replayed for its trace.
 
 use crate::atomic;
-use crate::console::Progress;
+use crate::console::{Progress, time_left};
 use crate::error::{Error, Result};
 use crate::layout::Layout;
 use crate::layout::RunIndex;
@@ -72,7 +72,8 @@ pub fn export(plan: &Plan, runs: &Runs, out: &Path) -> Result<usize> {
     };
 
     let mut scenarios: BTreeMap<(usize, usize), (usize, Vec<Scenario>)> = BTreeMap::new();
-    let mut progress = Progress::new(layout.runs(), "runs", false);
+    let began = std::time::Instant::now();
+    let mut progress = Progress::new(false);
     let mut left_out = 0;
     for problem in 0..layout.problems.len() {
         let cells = layout.cells_of(problem);
@@ -96,7 +97,10 @@ pub fn export(plan: &Plan, runs: &Runs, out: &Path) -> Result<usize> {
                 )?;
             }
             let finished = cells.start * layout.instances + cells.len() * instances.end;
-            progress.update(finished, finished as f64 / layout.runs() as f64);
+            let share = finished as f64 / layout.runs() as f64;
+            let left =
+                time_left(began, share).map(|left| format!(", {left} left")).unwrap_or_default();
+            progress.show(share, format!("{finished}/{} runs{left}", layout.runs()));
         }
         for (cell, scenario) in cells.zip(own).filter(|(_, scenario)| scenario.has_runs) {
             scenarios.entry(places[cell]).or_insert((cell, Vec::new())).1.push(scenario);
