@@ -5,22 +5,26 @@ from __future__ import annotations
 import json
 import os
 import tempfile
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import _binary
+from ._figure import Figure, figures_in
 
 if TYPE_CHECKING:
     import pandas as pd
 
+TRACE_COLUMNS = ["run_id", "step", "evaluations", "regime", "error", "cost"]
 FIRST_COLUMNS = ["claim", "verdict", "estimate", "low", "high", "claim_verdict", "doubts"]
 
 
 class Results:
-    """`runs`, `summary`, `trials` and `choices` have the columns of the folder's Parquet tables.
+    """`runs`, `summary`, `traces`, `trials` and `choices` are the folder's Parquet tables.
 
-    The last two are None unless a solver is tuned.
+    `traces` is empty unless the sweep sets that key. The last two are None unless a solver is
+    tuned. A notebook shows the whole as its verdicts and a short summary, and so does `print`.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -35,6 +39,11 @@ class Results:
         self.summary: pd.DataFrame = frames["summary"]
         self.trials: pd.DataFrame | None = frames.get("tuning")
         self.choices: pd.DataFrame | None = frames.get("choices")
+        self.traces: pd.DataFrame = frames.get("traces", pd.DataFrame(columns=TRACE_COLUMNS))
+        if self.choices is not None:
+            # It is the last column, whatever a user's key has made of its name.
+            settings = self.choices.columns[-1]
+            self.choices[settings] = [json.loads(text) for text in self.choices[settings]]
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
@@ -69,12 +78,42 @@ class Results:
 
         Keywords pick the cells to draw, as in report(l_r=[0.1, 1], method="gc").
         """
-        conditions = [f"--where={key} = {json.dumps(value)}" for key, value in where.items()]
-        _binary.call("report", self.folder, *conditions)
+        _binary.call("report", self.folder, *conditions(where))
         return self.folder / "report.html"
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the report's figures."""
+        return list(self._figures_of_all_cells)
+
+    def figure(self, name: str, /, **where: object) -> Figure:
+        """One of `figures`, which a notebook shows inline. Keywords pick cells, as for `report`."""
+        figures = self._draw(where) if where else self._figures_of_all_cells
+        if name not in figures:
+            raise _binary.GcsweepError(f"there is no figure {name!r}; use one of: {list(figures)}")
+        return figures[name]
+
+    @cached_property
+    def _figures_of_all_cells(self) -> dict[str, Figure]:
+        return self._draw({})
+
+    def _draw(self, where: Mapping[str, object]) -> dict[str, Figure]:
+        with tempfile.TemporaryDirectory() as scratch:
+            _binary.call("report", self.folder, f"--out={scratch}", *conditions(where))
+            return figures_in(Path(scratch, "figures"))
+
+    def _repr_html_(self) -> str:
+        return _binary.call("summary", self.folder, "--format=html").output
+
+    def __str__(self) -> str:
+        return _binary.call("summary", self.folder).output
 
     def __repr__(self) -> str:
         return f"<gcsweep.Results: {len(self.runs)} runs in {self.folder}>"
+
+
+def conditions(where: Mapping[str, object]) -> list[str]:
+    return [f"--where={key} = {json.dumps(value)}" for key, value in where.items()]
 
 
 def open(folder: str | os.PathLike[str]) -> Results:

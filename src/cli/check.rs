@@ -4,7 +4,7 @@ use super::arguments::{Audit, CheckFormat, Claims, Compare, Verify};
 use super::{Answer, announced, open, print_json};
 use crate::analysis::claim::{Claim, parse_claims};
 use crate::analysis::quantity::Estimator;
-use crate::analysis::verdict::{Verdict, judge};
+use crate::analysis::verdict::{Judgement, Verdict, judge};
 use crate::error::{Error, Result};
 use crate::read::Source;
 use crate::rows::Runs;
@@ -31,7 +31,11 @@ pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> 
 }
 
 /// To end a summary. Claims that cannot be read are for `verify` to refuse, and only get a warning here.
-pub(super) fn brief_verdicts(folder: &std::path::Path, runs: &Runs) -> String {
+pub(super) fn with_verdicts(
+    folder: &std::path::Path,
+    runs: &Runs,
+    show: impl FnOnce(&[Judgement]) -> String,
+) -> String {
     let copy = folder.join(SWEEP_COPY);
     let read = || parse_claims(&Source::read(&copy)?, &runs.layout);
     let claims = copy
@@ -41,9 +45,7 @@ pub(super) fn brief_verdicts(folder: &std::path::Path, runs: &Runs) -> String {
         .inspect_err(|cause| console::warn([cause.to_string()]));
     let claims = claims.ok().flatten().unwrap_or_default();
     let estimator = Estimator::new(runs);
-    report::tables::verdicts::brief(
-        &claims.iter().map(|claim| judge(claim, &estimator)).collect::<Vec<_>>(),
-    )
+    show(&claims.iter().map(|claim| judge(claim, &estimator)).collect::<Vec<_>>())
 }
 
 pub(super) fn check(sweep: &std::path::Path, registry: &Registry) -> Result<Answer> {

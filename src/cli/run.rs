@@ -1,7 +1,7 @@
 //! `run`, `merge` and `submit`: the commands that add to a folder.
 
 use super::arguments::{Run, Submit, Target};
-use super::check::brief_verdicts;
+use super::check::with_verdicts;
 use crate::analysis::summary::summarise;
 use crate::cluster::Submission;
 use crate::console;
@@ -15,7 +15,7 @@ use crate::execute::{Options, checks};
 use crate::layout::shard;
 use crate::plan::Plan;
 use crate::report::format::file_name;
-use crate::report::tables::{cost, summary};
+use crate::report::tables::{cost, summary, verdicts};
 use crate::run::registry::Registry;
 use crate::store::lock::Lock;
 use crate::store::stored::Stored;
@@ -57,8 +57,9 @@ fn recall(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
 
 fn print_summary(folder: &Path, finished: Finished) -> Result<()> {
     let Finished { runs, summary } = &finished;
-    let printed =
-        console::print(&(summary::terminal(&runs.layout, summary) + &brief_verdicts(folder, runs)));
+    let printed = console::print(
+        &(summary::terminal(&runs.layout, summary) + &with_verdicts(folder, runs, verdicts::brief)),
+    );
     finished.check().and(printed)
 }
 

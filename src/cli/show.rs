@@ -34,7 +34,11 @@ pub(super) fn summary(arguments: &Summary) -> Result<()> {
             console::print(
                 &(report::tables::summary::terminal(layout, &cells)
                     + &shortfall
-                    + &check::brief_verdicts(&arguments.dir, &stored.runs)),
+                    + &check::with_verdicts(
+                        &arguments.dir,
+                        &stored.runs,
+                        report::tables::verdicts::brief,
+                    )),
             )
         }
         SummaryFormat::Markdown => {
@@ -42,6 +46,11 @@ pub(super) fn summary(arguments: &Summary) -> Result<()> {
         }
         SummaryFormat::Latex => {
             console::print(&report::tables::summary::grid(layout, &cells).latex())
+        }
+        SummaryFormat::Html => {
+            console::print(&check::with_verdicts(&arguments.dir, &stored.runs, |judgements| {
+                report::page::fragment(layout, &cells, judgements, stored.shortfall())
+            }))
         }
         SummaryFormat::Csv => {
             console::output(|out| records::write_csv(out, &summary::table(layout, &cells)))
@@ -99,7 +108,8 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
         figures: &figures,
         cells: &cells,
     };
-    console::print(&format!("{}\n", report.write(folder, &profile_csv)?.display()))
+    let out = arguments.out.as_ref().unwrap_or(folder);
+    console::print(&format!("{}\n", report.write(out, &profile_csv)?.display()))
 }
 
 /// What the picked cells tried while they were tuned.
@@ -137,6 +147,7 @@ pub(super) fn export(arguments: &Export, registry: &Registry) -> Result<()> {
         ExportFormat::Parquet => {
             ownership::check_tables(out, |_| false)?;
             tables::write_tables(out, runs, &arguments.dir, &stored.manifest)?;
+            tables::copy_traces(&arguments.dir, &stored.manifest, out)?;
         }
         ExportFormat::Ioh => {
             if runs.layout.has_code() && !arguments.run_code {

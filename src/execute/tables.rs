@@ -91,6 +91,24 @@ pub fn write_tables(
     Ok(summary)
 }
 
+/// Traces are only read from their table, so an export copies that, if it is sound.
+pub fn copy_traces(source: &Path, manifest: &Manifest, folder: &Path) -> Result<()> {
+    let path = source.join(TRACES);
+    let Ok(bytes) = atomic::read(&path) else { return atomic::remove(&folder.join(TRACES)) };
+    if manifest
+        .tables
+        .get(TRACES)
+        .is_some_and(|sum| checksum::of_file(&path).ok().as_ref() != Some(sum))
+    {
+        let path = path.display();
+        console::warn([format!(
+            "{path} is damaged, and is left out; `gcsweep merge` writes it again"
+        )]);
+        return Ok(());
+    }
+    atomic::write(&folder.join(TRACES), bytes)
+}
+
 /// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
 pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
     let start = Instant::now();

@@ -2,6 +2,7 @@
 
 import json
 
+import nbformat
 import pytest
 from conftest import ROOT
 from jupyter_client import KernelManager
@@ -31,14 +32,13 @@ def attempt(family, out, **keys):
 
 
 @pytest.fixture
-def session(lab, monkeypatch):
-    """Runs cells in a new kernel, and returns what each `attempt` in them found."""
+def kernel(lab, monkeypatch):
+    """Runs a notebook in a new kernel, and returns its outputs."""
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "python"))
     monkeypatch.setenv("IPYTHONDIR", str(lab.folder / "ipython"))
     monkeypatch.delenv("GCSWEEP_PYTHON")
 
-    def execute(*cells):
-        notebook = new_notebook(cells=[new_code_cell(cell) for cell in (PRELUDE, FAULTS, *cells)])
+    def execute(notebook):
         # With no folders to search, the kernel is that of this interpreter.
         manager = KernelManager(
             kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
@@ -47,11 +47,33 @@ def session(lab, monkeypatch):
         )
         client = NotebookClient(notebook, manager, resources={"metadata": {"path": lab.folder}})
         client.execute(cleanup_kc=True)
-        outputs = [output for cell in notebook.cells for output in cell.outputs]
+        return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+    return execute
+
+
+@pytest.fixture
+def session(kernel):
+    """Runs cells in a new kernel, and returns what each `attempt` in them found."""
+
+    def execute(*cells):
+        outputs = kernel(new_notebook(cells=[new_code_cell(c) for c in (PRELUDE, FAULTS, *cells)]))
         printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
         return [json.loads(line) for line in printed.splitlines()]
 
     return execute
+
+
+def test_the_example_notebook_shows_verdicts_a_figure_traces_and_a_solution(lab, kernel):
+    outputs = kernel(nbformat.read(ROOT / "examples/notebook.ipynb", as_version=4))
+    results, names, figure, traces, solution = (out.data for out in outputs if "data" in out)
+    assert "supported</span> <strong>gc-secant beats L-BFGS" in results["text/html"]
+    assert results["text/html"].count("<th") < 15
+    assert "speedup-dimension" in names["text/plain"]
+    assert figure["image/svg+xml"].startswith("<svg")
+    assert "model-free" in traces["text/plain"]
+    assert "success: True" in solution["text/plain"]
+    assert not (lab.folder / "results/notebook/figures").exists()
 
 
 def test_what_a_notebook_sets_in_a_module_is_refused_with_its_cause(lab, session):

@@ -131,3 +131,19 @@ def test_ctrl_c_saves_the_finished_runs(lab):
         said += process.stderr.read().decode()
     assert "/18000 runs" in said and "are saved" in said and "KeyboardInterrupt" in said
     assert 0 < len(gcsweep.open(lab.folder / "out").runs) < 18000
+
+
+def test_results_show_users_text_as_text_and_leave_out_damaged_traces(lab, monkeypatch, capsys):
+    monkeypatch.chdir(lab.folder)
+    write_bowl(lab, sweep="traces = 1" + BOWL_SWEEP.replace('"pays"', '"<b>pays</b>"'))
+    results = gcsweep.run("sweep.toml")
+    assert "&lt;b&gt;pays" in results._repr_html_() and "<b>pays" in str(results)
+    path = results.folder / "traces.parquet"
+    pd.testing.assert_frame_equal(results.traces, pd.read_parquet(path))
+    assert results.figure(results.figures[0]).save("one.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(gcsweep.GcsweepError, match=results.figures[0]):
+        results.figure("other")
+
+    path.write_bytes(path.read_bytes()[:50] + b"?" + path.read_bytes()[50:])
+    assert gcsweep.open(results.folder).traces.empty
+    assert "traces.parquet is damaged" in capsys.readouterr().err

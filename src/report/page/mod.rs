@@ -1,8 +1,10 @@
 //! The report: one HTML file that needs no network and runs no script, and its figures' files.
 
 mod files;
+mod fragment;
 mod removal;
 
+pub use fragment::fragment;
 pub use removal::{check_removal, remove};
 
 use super::figures::{Figure, Section};
