@@ -110,6 +110,7 @@ def row(problem: dict[str, Any], instances: int) -> str:
     target = "cost" if is_own else "distance"
     sweep = {
         "instances": instances,
+        "baseline": methods[0],
         "problem": problem,
         "stop": {"target": target, "tolerance": 1e-300, "max_evaluations": BUDGET},
         "solver": [{"method": method} for method in methods],

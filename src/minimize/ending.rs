@@ -35,7 +35,7 @@ impl Ending {
                 "f does not change near this point; start from another, or give `x_scale`"
             }
             Self::Blurred => {
-                "the unknowns are too small for the default differences to resolve; give `x_scale`"
+                "the unknowns are too small or too large for the default differences; give `x_scale`"
             }
             Self::Budget => "`max_evaluations` is used up; raise it, or go on from this x",
             Self::Stopped => "the caller stopped it",
@@ -46,13 +46,23 @@ impl Ending {
     }
 }
 
-/// Judges `x` by two calls, a move of `reach` either way along its measured `gradient`. At a kink,
-/// or where noise made that gradient, f does not bend enough to explain it.
+/// f's change as each unknown moves by its own size, or by 1 if that is more, so that a large
+/// unknown's slope is not overlooked. It is 0 where a bound holds the unknown.
+pub(super) fn relative_slopes(bounds: Bounds, x: &[f64], gradient: &[f64]) -> Vec<f64> {
+    let mut slopes = in_sizes_of(x, gradient);
+    bounds.held(x, gradient).into_iter().for_each(|j| slopes[j] = 0.0);
+    slopes
+}
+
+fn in_sizes_of(x: &[f64], vector: &[f64]) -> Vec<f64> {
+    x.iter().zip(vector).map(|(x, entry)| x.abs().max(1.0) * entry).collect()
+}
+
+/// Judges `x` by two calls, a relative move of `reach` either way along its measured `gradient`. At
+/// a kink, or where noise made that gradient, f does not bend enough to explain it.
 pub(super) fn judge(problem: &dyn Problem, x: &[f64], gradient: &[f64], reach: f64) -> Ending {
     let bounds = Bounds::of(problem);
-    let mut direction = gradient.to_vec();
-    let held = bounds.held(x, gradient);
-    held.iter().for_each(|&j| direction[j] = 0.0);
+    let mut direction = relative_slopes(bounds, x, gradient);
     let slope = norm(&direction);
     if slope == 0.0 && norm(gradient) > 0.0 {
         return Ending::Level;
@@ -62,7 +72,7 @@ pub(super) fn judge(problem: &dyn Problem, x: &[f64], gradient: &[f64], reach: f
     let here = problem.value(x);
     let rises = [reach, -reach].map(|step| {
         let mut point = x.to_vec();
-        add_scaled(&mut point, step / norm(&direction), &direction);
+        add_scaled(&mut point, step / norm(&direction), &in_sizes_of(x, &direction));
         bounds.project(&mut point);
         problem.value(&point) - here
     });

@@ -24,8 +24,10 @@ use std::sync::mpsc::{Receiver, Sender};
 
 /// The move over which a point is judged, as a share of the unknowns' size.
 const REACH: f64 = 1e-3;
-/// The default radius blurs unknowns that are all smaller than this.
-const LEAST_SIZE: f64 = 1e-5;
+/// For an f that is rough at the default radius, as where a part of it is in single precision.
+const ROUGH: Precision = Precision { step: 1e-7, forward_radius: 3e-4, central_radius: 1e-3 };
+/// The default radius blurs smaller unknowns, and is lost in the rounding of larger ones.
+const RESOLVED_SIZES: std::ops::Range<f64> = 1e-5..1e7;
 /// Below these, a start is a zero that was rounded, and an end one that differences have moved.
 const ZERO_START: f64 = 1e-14;
 const ZERO_END: f64 = 1e-7;
@@ -105,8 +107,8 @@ impl Rounds<'_> {
         };
         self.note_start();
         let first_cost = instance.first_row()[Measure::InitialCost];
-        let gradient = self.run.measuring.gradient;
-        let mut watch = Watch::begin(self.task, self.relay, problem, gradient, first_cost);
+        let mut watch =
+            Watch::begin(self.task, self.relay, problem, self.run.measuring, first_cost);
         let row = instance.solve(&self.run, Some(&mut watch));
         match self.ending_of(&row) {
             Ending::Rescaled => None,
@@ -145,13 +147,20 @@ impl Rounds<'_> {
     /// Once progress has ended. It makes calls only if there is reason for doubt.
     fn conclude(&mut self, problem: &dyn Problem, watch: &Watch) -> Option<Ending> {
         let x = &watch.here.x;
-        let size = largest(x).max(largest(problem.start()));
-        let is_zero = largest(problem.start()) < ZERO_START && largest(x) < ZERO_END;
-        let is_blurred = size < LEAST_SIZE && !is_zero && self.task.keys.get("radius").is_none();
+        let first_size = largest(problem.start());
+        let is_zero = first_size < ZERO_START && largest(x) < ZERO_END;
+        // A search may end at 0, but then its start shows the size.
+        let size = largest(x).max(first_size.min(1.0));
+        let is_blurred =
+            !RESOLVED_SIZES.contains(&size) && !is_zero && self.task.keys.get("radius").is_none();
         let looks_level = watch.looks_level() && !is_blurred;
         // A difference of exactly 0 is the mark of a value with few digits.
         let may_be_coarse = watch.last_gradient.contains(&0.0);
-        if (may_be_coarse || !looks_level) && self.widens_radius(problem, x) {
+        if (may_be_coarse || !looks_level)
+            && self.may_widen_radius()
+            && let Some(coarse) = Precision::measure(x, Bounds::of(problem), |x| problem.value(x))
+        {
+            self.go_on_with(coarse, problem.own_point(x));
             return None;
         } else if looks_level {
             return Some(Ending::Level);
@@ -159,35 +168,35 @@ impl Rounds<'_> {
 
         let precision = self.run.measuring.noise.precision;
         let reach =
-            (REACH * size.max(1.0)).max(precision.map_or(0.0, |known| 10.0 * known.central_radius));
+            REACH.max(precision.map_or(0.0, |known| 10.0 * known.central_radius / size.max(1.0)));
         let mut gradient = watch.gradient().unwrap_or(x).to_vec();
         if watch.gradient().is_none() {
             let radius = Mode::Central.quiet_radius(precision);
             let value = |x: &[f64]| Some(problem.value(x));
             gradient_by_differences(value, Bounds::of(problem), x, radius, &mut gradient);
         }
-        Some(match judge(problem, x, &gradient, reach) {
-            Ending::Level if is_blurred => Ending::Blurred,
-            ending => ending,
-        })
+        match judge(problem, x, &gradient, reach) {
+            Ending::Level if is_blurred => Some(Ending::Blurred),
+            Ending::NotLevel if self.may_widen_radius() => {
+                self.go_on_with(ROUGH, problem.own_point(x));
+                None
+            }
+            ending => Some(ending),
+        }
     }
 
-    /// If f has little precision, makes the next round go on from here with differences that suit it.
-    fn widens_radius(&mut self, problem: &dyn Problem, x: &[f64]) -> bool {
+    fn may_widen_radius(&self) -> bool {
+        self.run.measuring.noise.precision.is_none() && self.task.keys.get("radius").is_none()
+    }
+
+    /// Gives the next round its start, and differences that suit this precision.
+    fn go_on_with(&mut self, precision: Precision, start: Vec<f64>) {
         let measuring = &mut self.run.measuring;
-        if measuring.noise.precision.is_some() || self.task.keys.get("radius").is_some() {
-            return false;
-        }
-        let precision = Precision::measure(x, Bounds::of(problem), |x| problem.value(x));
-        if precision.is_none() {
-            return false;
-        }
         if self.task.keys.get("gradient").is_none() {
             measuring.gradient.mode = Mode::Central;
         }
-        measuring.noise.precision = precision;
-        measuring.gradient.radius = Some(measuring.gradient.mode.quiet_radius(precision));
-        self.relay.search().start = problem.own_point(x);
-        true
+        measuring.noise.precision = Some(precision);
+        measuring.gradient.radius = Some(measuring.gradient.mode.quiet_radius(Some(precision)));
+        self.relay.search().start = start;
     }
 }

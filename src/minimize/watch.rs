@@ -1,11 +1,12 @@
 //! Watching one run for the end of its progress. Points and costs are as the solver sees them.
 
-use super::ending::Ending;
+use super::ending::{Ending, relative_slopes};
 use super::relay::Relay;
 use super::task::Task;
-use crate::meter::gradient::{Gradient, Mode};
+use crate::meter::Measuring;
+use crate::meter::gradient::Mode;
 use crate::meter::trace::Observer;
-use crate::numeric::vector::{distance, largest};
+use crate::numeric::vector::{distance, largest, norm};
 use crate::problem::Problem;
 use crate::problem::bounds::Bounds;
 use std::ops::RangeInclusive;
@@ -37,14 +38,13 @@ pub(super) struct Watch<'a> {
     /// A random gradient says little on its own, so only patience ends such a run.
     trusts_gradients: bool,
     first_cost: f64,
-    first_slope: Option<f64>,
+    first_gradient: Option<Vec<f64>>,
     pub here: Point,
     /// Where the last progress led.
     anchor: Point,
     /// Those measured since then.
     idle_gradients: usize,
     pub last_gradient: Vec<f64>,
-    last_slope: f64,
     /// Where each gradient was measured.
     costs: Vec<f64>,
 }
@@ -54,7 +54,7 @@ impl<'a> Watch<'a> {
         task: &Task,
         relay: &'a Relay,
         problem: &'a dyn Problem,
-        gradient: Gradient,
+        Measuring { gradient, noise, .. }: Measuring,
         first_cost: f64,
     ) -> Self {
         let dimension = problem.start().len();
@@ -67,16 +67,18 @@ impl<'a> Watch<'a> {
             problem,
             tolerance: task.tolerance(),
             may_rescale: task.may_rescale() && search.cost_scale == 1.0,
-            shortest_move: gradient.radius.map_or(SHORTEST_MOVE, |h| h.min(SHORTEST_MOVE)),
+            shortest_move: match noise.precision {
+                Some(coarse) => 0.01 * coarse.forward_radius,
+                None => gradient.radius.map_or(SHORTEST_MOVE, |h| h.min(SHORTEST_MOVE)),
+            },
             patience,
             trusts_gradients: matches!(gradient.mode, Mode::Forward | Mode::Central),
             first_cost,
-            first_slope: None,
+            first_gradient: None,
             anchor: here.clone(),
             here,
             idle_gradients: 0,
             last_gradient: Vec::new(),
-            last_slope: f64::NAN,
             costs: Vec::new(),
         }
     }
@@ -88,8 +90,10 @@ impl<'a> Watch<'a> {
 
     /// Whether the slope has fallen, and another gradient would lead to no progress.
     pub fn looks_level(&self) -> bool {
-        let slope_has_fallen =
-            self.first_slope.is_some_and(|first| self.last_slope < LEVEL * first);
+        let Some(first) = &self.first_gradient else { return false };
+        let slope =
+            |gradient| norm(&relative_slopes(Bounds::of(self.problem), &self.here.x, gradient));
+        let slope_has_fallen = slope(&self.last_gradient) < LEVEL * slope(first);
         self.trusts_gradients
             && slope_has_fallen
             && (self.idle_gradients > 0 || self.falls_die_away())
@@ -141,14 +145,13 @@ impl Observer for Watch<'_> {
     fn measured(&mut self, gradient: &[f64]) {
         self.idle_gradients += 1;
         self.last_gradient = gradient.into();
-        self.last_slope = Bounds::of(self.problem).free_norm(&self.here.x, gradient);
         self.costs.push(self.here.cost);
-        if self.first_slope.is_some() {
+        if self.first_gradient.is_some() {
             return;
         }
+        self.first_gradient = Some(gradient.into());
         // Its entries are tested, as their squares may leave the range of floats.
         let largest = largest(gradient);
-        self.first_slope = Some(self.last_slope);
         if self.may_rescale && largest.is_normal() && !USUAL_SLOPES.contains(&largest) {
             self.relay.search().cost_scale = libm::exp2(-libm::round(libm::log2(largest)));
             self.end(Ending::Rescaled);

@@ -99,21 +99,42 @@ def test_values_with_few_digits_get_a_wider_radius(coarse):
     assert result.success and valley.share_left(result.x) < 1e-3, result
 
 
+def test_it_gets_over_a_part_in_single_precision():
+    valley = Valley()
+    result = gcsweep.minimize(
+        lambda x: valley(x) - x.sum() + np.float32(3 + x.sum()).item(), valley.start
+    )
+    assert valley.share_left(result.x) < 1e-3, result
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_kink_is_no_minimum(seed):
+    across, along = np.linalg.qr(np.random.default_rng(seed).normal(size=(2, 2)))[0]
+    result = gcsweep.minimize(lambda x: 10 * abs(across @ x) + (along @ x - 2) ** 2, across)
+    assert result.fun < 0.02 or "kinks" in result.message, result
+
+
 def test_it_claims_no_success_away_from_a_minimum():
     rng = np.random.default_rng(0)
     valley = Valley()
     for fun, start, word in [
         (lambda x: valley(x) + 1e-4 * rng.normal(), valley.start, "noisy"),
-        (lambda x: 10 * abs(x[0] - x[1]) + (x[0] + x[1] - 2) ** 2, [0, 0], "kinks"),
         (lambda x: 1e12 * ((x - 3e-6) ** 2).sum(), [1e-6, 1e-6], "x_scale"),
         (lambda x: 1e18 * ((x - 3e-9) ** 2).sum(), [1e-9, 1e-9], "x_scale"),
         (lambda x: 1.0, [0, 0], "does not change"),
         (lambda x: np.nan, [0, 0], "not finite"),
         (lambda x: -x[0] if x[0] < 1 else np.inf, [0], "not finite"),
+        (lambda x: (x[0] - 1) ** 2 + (x[1] / 1e10 - 3) ** 2, [0, 1e10], "x_scale"),
         (lambda x: x[0], [0], "max_evaluations"),
     ]:
         result = gcsweep.minimize(fun, start)
         assert not result.success and word in result.message, result
+
+
+@pytest.mark.parametrize("size", [1e2, 1e4, 1e5, 1e6])
+def test_a_large_unknown_is_not_overlooked(size):
+    result = gcsweep.minimize(lambda x: (x[0] - 1) ** 2 + (x[1] / size - 3) ** 2, [0, size])
+    assert result.fun < 1e-4 if result.success else "x_scale" in result.message, result
 
 
 def test_x_scale_mends_unknowns_of_any_size():

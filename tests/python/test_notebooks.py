@@ -71,7 +71,7 @@ def test_the_example_notebook_shows_verdicts_a_figure_traces_and_a_solution(lab,
     assert results["text/html"].count("<th") < 15
     assert "speedup-dimension" in names["text/plain"]
     assert figure["image/svg+xml"].startswith("<svg")
-    assert "model-free" in traces["text/plain"]
+    assert "evaluations" in traces["text/plain"]
     assert "success: True" in solution["text/plain"]
     assert not (lab.folder / "results/notebook/figures").exists()
 
