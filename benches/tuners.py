@@ -39,7 +39,9 @@ def score(sweep: dict[str, Any]) -> float:
     """The mean of ln(evaluations), with a failed run priced at ten budgets."""
     with tempfile.TemporaryDirectory() as folder:
         command = ["gcsweep", "run", "-", "--quiet", "--threads=1", f"--out={folder}"]
-        subprocess.run(command, input=tomli_w.dumps(sweep), text=True, check=True)
+        subprocess.run(
+            command, input=tomli_w.dumps(sweep), text=True, check=True, capture_output=True
+        )
         runs = pd.read_parquet(Path(folder, "runs.parquet"), columns=["evaluations", "status"])
     return np.log(runs.evaluations.where(runs.status == "converged", 10 * BUDGET)).mean()
 

@@ -63,7 +63,7 @@ impl<'a> MinimizeOptions<'a> {
     }
 
     /// A fall below this share of f, or of its fall so far if that is less, is no progress. The
-    /// default is 1e-8.
+    /// default is 1e-12.
     pub fn tol(mut self, tol: f64) -> Self {
         self.task.tol = Some(tol);
         self

@@ -14,7 +14,7 @@ use std::path::PathBuf;
 
 const LABEL: &str = "minimize";
 const DEFAULT_METHOD: &str = "gc-secant";
-const DEFAULT_TOL: f64 = 1e-8;
+const DEFAULT_TOL: f64 = 1e-12;
 const CALLS_PER_UNKNOWN: u64 = 1000;
 /// Whoever sets one of these has chosen it for f as it is.
 const KEYS_IN_UNITS_OF_F: [&str; 3] = ["eta_max", "eta_min", "assumed_l_r"];

@@ -16,7 +16,9 @@ const LEVEL: f64 = 1e-3;
 /// Where f is not level, so many gradients in a row may lead to no progress.
 const MOST_IDLE_GRADIENTS: usize = 3;
 /// Falls that each are less than this share of the last are taken to go on so.
-const QUICK_SHRINKING: f64 = 0.05;
+const QUICK_SHRINKING: f64 = 0.2;
+/// The tolerance is tight so that plateaus are crossed. A run with no sign of one may stop sooner.
+const FORESEEN_ALLOWANCE: f64 = 1e3;
 /// A move shorter than this, or than the radius, changes no measured gradient.
 const SHORTEST_MOVE: f64 = 1e-7;
 /// The first slopes that the solvers' defaults suit. For any other, f is rescaled.
@@ -99,12 +101,15 @@ impl<'a> Watch<'a> {
             && (self.idle_gradients > 0 || self.falls_die_away())
     }
 
-    /// Where the falls shrink quickly, the next is foreseen, which saves the price of a gradient.
+    /// Where every fall has been far less than the last, the next is foreseen, which saves the price
+    /// of a gradient. Elsewhere a few such falls may only be the edge of a plateau.
     fn falls_die_away(&self) -> bool {
-        let [.., first, second, third] = self.costs[..] else { return false };
-        let falls = [first - second, second - third, third - self.here.cost];
-        let ratio = (falls[1] / falls[0]).max(falls[2] / falls[1]);
-        ratio < QUICK_SHRINKING && ratio * falls[2] <= self.least_progress()
+        let costs = [&self.costs[..], &[self.here.cost]].concat();
+        let falls: Vec<f64> = costs.windows(2).map(|pair| pair[0] - pair[1]).collect();
+        let [.., first, second, third] = falls[..] else { return false };
+        let next = third * (second / first).max(third / second);
+        falls.windows(2).all(|pair| pair[1] < QUICK_SHRINKING * pair[0])
+            && next <= FORESEEN_ALLOWANCE * self.least_progress()
     }
 
     /// A share of f alone would depend on its offset, and one of the fall alone on how bad the

@@ -148,6 +148,25 @@ fn another_seed_from_the_command_line_is_that_seed_in_the_file() {
 }
 
 #[test]
+fn a_folder_of_format_3_opens_whole_from_its_tables_and_from_its_parts() {
+    let lab = Lab::new();
+    lab.copy_in(&in_repository("tests/data/format-3"), "old");
+    let counts: Vec<u64> = lab.outcomes("old").iter().map(|outcome| outcome.counts[0]).collect();
+    assert_eq!(counts, [21, 17, 41, 46]);
+    let point = lab.outcomes("old")[0].final_x.clone().unwrap();
+    assert_eq!(*point, [4.700995566285235, 88.90520690678363]);
+    let rows = lab.rows("old");
+    let cells = lab.summary("old");
+    assert_eq!((&cells[0]["search"], &cells[1]["gamma"]), (&"warm".into(), &0.9.into()));
+    for table in ["runs", "tuning", "choices"] {
+        std::fs::remove_file(lab.path(&format!("old/{table}.parquet"))).unwrap();
+    }
+    lab.call("merge old").exits(0);
+    assert_eq!((lab.rows("old"), lab.summary("old")), (rows, cells));
+    lab.call("report old").exits(0);
+}
+
+#[test]
 fn a_folder_of_format_2_opens_whole_from_its_tables_and_from_its_parts() {
     let lab = Lab::new();
     lab.copy_in(&in_repository("tests/data/format-2"), "old");

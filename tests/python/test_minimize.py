@@ -81,6 +81,17 @@ def test_it_follows_rosenbrocks_valley_with_no_model(start):
     assert np.abs(scipy.optimize.rosen_der(result.x)).max() < 1e-3
 
 
+@pytest.mark.parametrize(
+    ("name", "least"), [("HS38", 0), ("CLIFF", 0.199787), ("GROWTHLS", 1.00404)]
+)
+def test_it_crosses_the_plateaus_of_public_problems(name, least):
+    from optiprofiler.problem_libs.s2mpj import s2mpj_load
+
+    problem = s2mpj_load(name)
+    result = gcsweep.minimize(problem.fun, problem.x0, bounds=np.c_[problem.xl, problem.xu])
+    assert result.fun == pytest.approx(least, abs=1e-5), result
+
+
 @pytest.mark.parametrize("least", [0.0, 1.0, 1e4])
 @pytest.mark.parametrize("start", [0.0, 1.0, 3.0])
 def test_it_spends_few_calls_on_rounding_even_if_it_starts_at_the_minimum(least, start, capsys):
