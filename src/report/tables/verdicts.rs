@@ -147,6 +147,14 @@ pub fn gist(judgement: &Judgement) -> String {
     if lacking > 0 && lacking < judgement.groups.len() {
         found += &format!(", and no estimate in {}", plural(lacking, noun));
     }
+    // Else an interval that is clear of the bound would seem to contradict its verdict.
+    if let [group] = &judgement.groups[..]
+        && let Some(reason) = &group.reason
+        && judgement.verdict == Verdict::Inconclusive
+        && judgement.claim.range.holds_over(group.interval).is_some()
+    {
+        found += &format!(", but {reason}");
+    }
     let whom = scope(judgement).map_or(String::new(), |scope| format!("; this is {scope}"));
     format!("{}: {found}{whom}", judgement.claim.statement)
 }
