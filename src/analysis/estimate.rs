@@ -32,6 +32,8 @@ pub enum Form {
     Rate,
     /// By its logarithm, and its numerators are counts with a long upper tail.
     Cost,
+    /// As a cost, but no numerator is above this, and an unseen one may reach it.
+    Capped(f64),
 }
 
 #[derive(Debug)]
@@ -87,7 +89,7 @@ impl Estimate {
             let Ok((numerator, denominator)) = terms else { continue };
             numerators[instance % groups] += numerator;
             denominators[instance % groups] += denominator;
-            if form == Form::Cost && numerator > 0.0 {
+            if matches!(form, Form::Cost | Form::Capped(_)) && numerator > 0.0 {
                 let [count, sum, squares] = log_moments;
                 let log = libm::log(numerator);
                 log_moments = [count + 1.0, sum + log, squares + log * log];
@@ -198,9 +200,16 @@ impl Estimate {
             [interval.low, interval.high] =
                 [-1.0, 1.0].map(|side| self.bound(&groups, side, radius));
         }
+        let unseen = unseen_share(radius) * groups.len() as f64;
+        for (weight, ratio) in self.terms.iter().filter(|_| self.value.is_finite()) {
+            if let Form::Capped(cap) = ratio.form {
+                let with_unseen = self.value + weight * libm::log1p(unseen * cap / ratio.sums()[0]);
+                interval.low = interval.low.min(with_unseen);
+                interval.high = interval.high.max(with_unseen);
+            }
+        }
         match &self.terms[..] {
             [(1.0, ratio)] if ratio.is_logged() && !self.value.is_nan() => {
-                let unseen = unseen_share(radius) * groups.len() as f64;
                 ratio.with_rare_events(interval, groups.len(), self.usage.instances, unseen)
             }
             _ => interval,
@@ -280,7 +289,7 @@ fn far_count([count, sum, squares]: [f64; 3]) -> f64 {
 
 impl Ratio {
     fn is_logged(&self) -> bool {
-        matches!(self.form, Form::Rate | Form::Cost)
+        matches!(self.form, Form::Rate | Form::Cost | Form::Capped(_))
     }
 
     fn has(&self, group: usize) -> bool {

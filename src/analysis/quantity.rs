@@ -82,7 +82,8 @@ impl Quantity {
                 Form::MeanLog
             }
             Self::ConvergenceGain => Form::Difference,
-            Self::Ert | Self::CappedErt(_) | Self::Count(_) => Form::Cost,
+            Self::Ert | Self::Count(_) => Form::Cost,
+            Self::CappedErt(cap) => Form::Capped(cap as f64),
             _ => Form::Rate,
         }
     }

@@ -18,7 +18,7 @@ const MOST_IDLE_GRADIENTS: usize = 3;
 /// Falls that each are less than this share of the last are taken to go on so.
 const QUICK_SHRINKING: f64 = 0.2;
 /// The tolerance is tight so that plateaus are crossed. A run with no sign of one may stop sooner.
-const FORESEEN_ALLOWANCE: f64 = 1e3;
+const FORESEEN_ALLOWANCE: f64 = 1e4;
 /// A move shorter than this, or than the radius, changes no measured gradient.
 const SHORTEST_MOVE: f64 = 1e-7;
 /// The first slopes that the solvers' defaults suit. For any other, f is rescaled.

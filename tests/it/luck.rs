@@ -71,6 +71,18 @@ fn runs_that_give_up_cannot_flatter_an_ert_and_a_cap_counts_them() {
         .says("`cap` only applies");
 }
 
+#[test]
+fn a_capped_ert_allows_for_unseen_runs_at_its_cap() {
+    let lab = Lab::new();
+    let claim = "claim = [{ kind = 'value', of = 'ert', cap = 50000, where = { method = 'gc' }, below = 1000 }]";
+    lab.run(&format!("{claim}\n{}", quadratics(100, "")), "out").exits(0);
+    let group = &claims(&lab, "out")[0]["groups"][0];
+    let [estimate, high] = ["estimate", "high"].map(|field| group[field].as_f64().unwrap());
+    // By the rule of three, about 3 runs in 100 could cost that much.
+    assert!((2.5..4.0).contains(&((high - estimate) / 500.0)), "{group}");
+    assert!(estimate < 300.0 && group["verdict"] == "inconclusive");
+}
+
 /// GC's speed-up here is 1.42.
 fn close_call(top: &str, bound: f64) -> String {
     format!("{top}\nclaim = [{{ kind = 'speedup', above = {bound} }}]\n{}", quadratics(10, ""))

@@ -1,8 +1,10 @@
 """trust-region and guided-es against NumPy versions written from their descriptions."""
 
+import gcsweep
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.optimize
 from conftest import BOWL, BOWL_SWEEP, run_bowl, write_bowl
 from scipy import optimize, stats
 
@@ -104,3 +106,15 @@ def test_trust_region_is_refused_for_a_class_with_no_model_value(lab):
     refusal = lab.call("run", "sweep.toml", "--out", "other", status=2).stderr
     assert "trust-region needs the model's value, which bowl.py:Bowl does not give" in refusal
     assert not (lab.folder / "other").exists()
+
+
+def test_trust_region_crawls_on_the_low_rosenbrock_model_only_for_its_scale():
+    def low(x):
+        return (scipy.optimize.rosen(x) - 4 - x.sum() / 2) / (10 + x.sum() / 4)
+
+    def cost_after_500(model):
+        options = {"method": "trust-region", "max_evaluations": 500, "bounds": [(-2, 2)] * 5}
+        return gcsweep.minimize(scipy.optimize.rosen, np.full(5, 0.9), model=model, **options).fun
+
+    assert cost_after_500(low) > 1e-3
+    assert cost_after_500(lambda x: 11 * low(x)) < 1e-6
