@@ -50,6 +50,7 @@ struct Memory {
     older: HashMap<Question, f64>,
     unsaved: Vec<Entry>,
     being_asked: HashSet<Question>,
+    waiting_threads: usize,
 }
 
 impl Memory {
@@ -135,7 +136,9 @@ impl Journal {
     fn claim(&self, question: Question) -> Option<Claim<'_>> {
         let mut memory = lock(self.memory.get()?);
         while !memory.being_asked.insert(question) {
+            memory.waiting_threads += 1;
             memory = self.answered.wait(memory).unwrap_or_else(PoisonError::into_inner);
+            memory.waiting_threads -= 1;
         }
         Some(Claim { journal: self, question })
     }
@@ -161,10 +164,12 @@ struct Claim<'a> {
 
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
-        if let Some(memory) = self.journal.memory.get() {
-            lock(memory).being_asked.remove(&self.question);
+        let Some(mut memory) = self.journal.memory.get().map(lock) else { return };
+        memory.being_asked.remove(&self.question);
+        // Waking costs a system call even if nobody waits.
+        if memory.waiting_threads > 0 {
+            self.journal.answered.notify_all();
         }
-        self.journal.answered.notify_all();
     }
 }
 
