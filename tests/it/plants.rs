@@ -128,9 +128,7 @@ fn every_benchmark_plant_loads_and_runs() {
         .says("drum_boiler.json: a horizon of 50 cuts off");
     let outcomes = lab.outcomes("out");
     assert_eq!(outcomes.len(), 4 * files.len());
-    let needs_cause =
-        |outcome: &Outcome| ["stalled", "no-reference"].contains(&outcome.status.name());
-    assert!(outcomes.iter().all(|outcome| outcome.message.is_some() == needs_cause(outcome)));
+    assert!(outcomes.iter().all(|outcome| outcome.message.is_some() != outcome.converged()));
     assert!(outcomes.iter().filter(|outcome| outcome.is_void()).count() < outcomes.len() / 3);
 }
 
