@@ -38,15 +38,25 @@ def run_gcsweep(text: str, threads: int, scratch: Path) -> tuple[Path, float]:
     return out, call(GCSWEEP, "run", sweep, "--out", out, "--threads", threads, "--quiet")[1]
 
 
-def is_rounding_sensitive(name: str, file: Path, method: str) -> bool:
-    """Whether gcsweep's own count moves when the instance changes in its last digits."""
+def nudged_copies(file: Path) -> list[str]:
+    """Of an instance, each with other last digits."""
     instance, copies = json.loads(file.read_text()), []
     key = "x0" if "x0" in instance else "c"
     for nudge in range(12):
         copies.append(str(file.with_suffix(f".{nudge}.json")))
         nudged = np.array(instance[key]) * (1 + nudge * 2.0**-52)
         Path(copies[-1]).write_text(json.dumps(instance | {key: nudged.tolist()}))
-    out, _ = run_gcsweep(WORKLOADS[name].sweep(1, copies), THREADS, file.parent)
+    return copies
+
+
+def peer_counts(peer: str, name: str, files: list[Path] | list[str]) -> list[list[list[int]]]:
+    """For each instance and method, whether it converged and its evaluations."""
+    return json.loads(call(sys.executable, HERE / f"{peer}_peer.py", "counts", name, *files)[0])
+
+
+def is_rounding_sensitive(name: str, file: Path, method: str) -> bool:
+    """Whether gcsweep's own count moves when the instance changes in its last digits."""
+    out, _ = run_gcsweep(WORKLOADS[name].sweep(1, nudged_copies(file)), THREADS, file.parent)
     rows = pq.read_table(out / "runs.parquet").to_pylist()
     return len({row["evaluations"] for row in rows if row["method"] == method}) > 1
 
@@ -60,15 +70,18 @@ def check_counts(name: str, scratch: Path) -> None:
     for row, file in zip(rows, files, strict=False):
         call(GCSWEEP, "replay", out, row["run_id"], "--instance", file)
     for peer in ("numba", "numpy"):
-        output, _ = call(sys.executable, HERE / f"{peer}_peer.py", "counts", name, *files)
-        results, equal = json.loads(output), 0
+        results, equal = peer_counts(peer, name, files), 0
         for row in rows:
-            theirs = results[row["instance"]][row["method"] == "gc"]
+            file, method = files[row["instance"]], int(row["method"] == "gc")
+            theirs = results[row["instance"]][method]
             ours = [int(row["status"] == "converged"), row["evaluations"]]
             if theirs == ours:
                 equal += 1
-            elif not is_rounding_sensitive(name, files[row["instance"]], row["method"]):
-                sys.exit(f"{peer} gave {theirs} on {row['run_id']}, and gcsweep {ours}")
+            elif not is_rounding_sensitive(name, file, row["method"]):
+                # The peer's own rounding, which depends on the CPU, may be the one that decides.
+                nearby = (peer_counts(peer, name, [copy]) for copy in nudged_copies(file)[1:])
+                if all(counts[0][method] != ours for counts in nearby):
+                    sys.exit(f"{peer} gave {theirs} on {row['run_id']}, and gcsweep {ours}")
         print(f"{name}: {peer} gives our exact count on {equal} of {len(rows)} shared runs")
         if 4 * equal < len(rows):
             sys.exit("too many runs differ for rounding to explain")
