@@ -101,9 +101,7 @@ def test_it_spends_few_calls_on_rounding_even_if_it_starts_at_the_minimum(least,
     assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(
-    "coarse", [np.float32, lambda f: float(f"{f:.6e}"), lambda f: f + 1e9], ids=str
-)
+@pytest.mark.parametrize("coarse", [np.float32, lambda f: float(f"{f:.6e}"), lambda f: f + 1e9])
 def test_values_with_few_digits_get_a_wider_radius(coarse):
     valley = Valley()
     result = gcsweep.minimize(lambda x: coarse(valley(x)), valley.start, valley.model_gradient)
