@@ -11,7 +11,7 @@ import numpy as np
 from ._binary import GcsweepError
 from ._minimum import Minimum
 from ._worker.errors import Misuse
-from ._worker.shapes import as_flat, as_numbers
+from ._worker.shapes import Shape, as_flat
 
 
 def texts(numbers: Any) -> list[str]:
@@ -34,16 +34,15 @@ class Functions:
             if not callable(function):
                 raise GcsweepError(f"`{name}` is {function!r:.60}; give a function")
         try:
-            self.start = as_numbers(x0, "`x0`").copy()
+            self.shape = Shape(x0, "`x0`")
         except (Misuse, ValueError):
             raise GcsweepError(f"`x0` is {x0!r:.60}; give an array of real numbers") from None
-        self.is_numpy_matrix = isinstance(x0, np.matrix)
+        self.start = self.shape.start
         self.args = args if isinstance(args, tuple) else (args,)
         self.calls = 0
 
     def point(self, entries: list[str]) -> Any:
-        x = np.array([float(entry) for entry in entries]).reshape(self.start.shape)
-        return x.view(np.matrix) if self.is_numpy_matrix else x[()]
+        return self.shape.shaped(np.array([float(entry) for entry in entries]))
 
     def step(self, step: dict[str, Any]) -> Minimum:
         return Minimum(x=self.point(step["x"]), fun=float(step["fun"]), nfev=step["nfev"])
