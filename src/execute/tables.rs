@@ -11,7 +11,7 @@ use crate::meter::outcome::Status;
 use crate::rows::Runs;
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
-use crate::store::stored::Stored;
+use crate::store::stored::{Stored, check_table};
 use crate::store::table::Table;
 use crate::store::{
     CHOICES, RUNS, SUMMARY, TRACES, TUNING, checksum, folder, ownership, parquet_write, parts,
@@ -95,11 +95,7 @@ pub fn write_tables(
 pub fn copy_traces(source: &Path, manifest: &Manifest, folder: &Path) -> Result<()> {
     let path = source.join(TRACES);
     let Ok(bytes) = atomic::read(&path) else { return atomic::remove(&folder.join(TRACES)) };
-    if manifest
-        .tables
-        .get(TRACES)
-        .is_some_and(|sum| checksum::of_file(&path).ok().as_ref() != Some(sum))
-    {
+    if check_table(source, manifest, TRACES).is_err() {
         let path = path.display();
         console::warn([format!(
             "{path} is damaged, and is left out; `gcsweep merge` writes it again"

@@ -32,7 +32,7 @@ pub(super) fn read_runs<E>(
 }
 
 /// An error if the manifest has a checksum for this table, and the table does not match it.
-fn check_table(folder: &Path, manifest: &Manifest, table: &str) -> Result<(), String> {
+pub fn check_table(folder: &Path, manifest: &Manifest, table: &str) -> Result<(), String> {
     let (Some(expected), path) = (manifest.tables.get(table), folder.join(table)) else {
         return Ok(());
     };
