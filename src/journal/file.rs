@@ -54,6 +54,11 @@ pub fn read(path: &Path, mut receive: impl FnMut(Entry)) -> Result<usize> {
     Ok(damaged)
 }
 
+/// Also if it is damaged.
+pub fn is_missing_or_ours(path: &Path) -> bool {
+    read(path, drop).is_ok()
+}
+
 /// It is made when there is first something to save.
 pub struct JournalFile {
     path: PathBuf,

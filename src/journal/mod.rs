@@ -2,7 +2,7 @@
 
 mod file;
 
-pub use file::HEADER;
+pub use file::{HEADER, is_missing_or_ours};
 
 use crate::error::Result;
 use file::JournalFile;

@@ -2,7 +2,7 @@
 
 use super::parts;
 use crate::error::Result;
-use crate::journal::Journal;
+use crate::journal::{self, Journal};
 use crate::layout::shard::Shard;
 use std::path::{Path, PathBuf};
 
@@ -20,7 +20,7 @@ fn path(folder: &Path, shard: Option<Shard>, tuning_only: bool) -> PathBuf {
 /// With that of a whole sweep even if its header is damaged.
 pub(super) fn all(folder: &Path) -> impl Iterator<Item = PathBuf> {
     let whole = path(folder, None, false);
-    let is_ours = Journal::default().open(&whole, &[]).is_ok();
+    let is_ours = journal::is_missing_or_ours(&whole);
     parts::journals(folder).chain(is_ours.then_some(whole))
 }
 
