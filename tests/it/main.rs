@@ -9,6 +9,7 @@ mod claims;
 #[cfg(unix)]
 mod command;
 mod compare;
+mod counted;
 mod damage;
 mod determinism;
 mod doubts;

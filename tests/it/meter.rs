@@ -1,61 +1,11 @@
 //! The meter charges exactly the calls that the plain sequential algorithm makes.
 
+use crate::counted::{Calls, Counted};
 use crate::support::*;
 use gcsweep::Problem;
 use gcsweep::internals::{Count, Instance, Measure, Outcome, Status};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-#[derive(Default)]
-struct Calls {
-    values: AtomicU64,
-    noisy_values: AtomicU64,
-    exact_gradients: AtomicU64,
-    model_gradients: AtomicU64,
-}
-
-/// A built-in problem with its shortcuts hidden, counting its own calls.
-struct Counted(Arc<Instance>, Arc<Calls>);
-
-impl Counted {
-    fn inner(&self) -> &dyn Problem {
-        self.0.problem().unwrap()
-    }
-}
-
-impl Problem for Counted {
-    fn start(&self) -> &[f64] {
-        self.inner().start()
-    }
-
-    fn optimum(&self) -> Option<&[f64]> {
-        self.inner().optimum()
-    }
-
-    fn value(&self, x: &[f64]) -> f64 {
-        self.1.values.fetch_add(1, Relaxed);
-        self.inner().value(x)
-    }
-
-    fn noisy_value(&self, x: &[f64], seed: u64) -> f64 {
-        self.1.noisy_values.fetch_add(1, Relaxed);
-        self.inner().noisy_value(x, seed)
-    }
-
-    fn model_value(&self, x: &[f64]) -> Option<f64> {
-        self.inner().model_value(x)
-    }
-
-    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.1.model_gradients.fetch_add(1, Relaxed);
-        self.inner().model_gradient(x, gradient)
-    }
-
-    fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.1.exact_gradients.fetch_add(1, Relaxed);
-        self.inner().exact_gradient(x, gradient)
-    }
-}
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Checks every run against its own calls, and hands over its outcomes with and without shortcuts.
 fn check_runs(problem: &str, budget: u64, compare: impl Fn(&Outcome, &Outcome)) {

@@ -1,52 +1,10 @@
 //! Every call to a model is counted, once, in the column of its kind.
 
+use crate::counted::{Calls, Counted};
 use crate::support::*;
-use gcsweep::Problem;
 use gcsweep::internals::{Count, Instance};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-#[derive(Default)]
-struct Calls {
-    values: AtomicU64,
-    gradients: AtomicU64,
-}
-
-struct Counted(Instance, Arc<Calls>);
-
-impl Counted {
-    fn inner(&self) -> &dyn Problem {
-        self.0.problem().unwrap()
-    }
-}
-
-impl Problem for Counted {
-    fn start(&self) -> &[f64] {
-        self.inner().start()
-    }
-
-    fn optimum(&self) -> Option<&[f64]> {
-        self.inner().optimum()
-    }
-
-    fn bounds(&self) -> Option<&[(f64, f64)]> {
-        self.inner().bounds()
-    }
-
-    fn value(&self, x: &[f64]) -> f64 {
-        self.inner().value(x)
-    }
-
-    fn model_value(&self, x: &[f64]) -> Option<f64> {
-        self.1.values.fetch_add(1, Relaxed);
-        self.inner().model_value(x)
-    }
-
-    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.1.gradients.fetch_add(1, Relaxed);
-        self.inner().model_gradient(x, gradient)
-    }
-}
+use std::sync::atomic::Ordering::Relaxed;
 
 #[test]
 fn the_two_columns_hold_the_calls_that_the_model_gets() {
@@ -56,13 +14,13 @@ fn the_two_columns_hold_the_calls_that_the_model_gets() {
             "problem = {{ {family}, gradient = 'central' }}\nstop = {{ max_evaluations = 500 }}\n{solvers}"
         ));
         let calls = Arc::new(Calls::default());
-        let inner = plan.instance(0, &plan.draw(0, 0));
+        let inner = Arc::new(plan.instance(0, &plan.draw(0, 0)));
         let counted = Instance::build(|| Some(Box::new(Counted(inner, calls.clone()))));
         let mut total = 0;
         for cell in 0..plan.layout.cells.len() {
             let row = counted.solve(&plan.run(cell, None), None);
-            assert_eq!(row.model_value_calls, Some(calls.values.swap(0, Relaxed)));
-            assert_eq!(row[Count::ModelGradientCalls], calls.gradients.swap(0, Relaxed));
+            assert_eq!(row.model_value_calls, Some(calls.model_values.swap(0, Relaxed)));
+            assert_eq!(row[Count::ModelGradientCalls], calls.model_gradients.swap(0, Relaxed));
             total += row[Count::ModelGradientCalls];
         }
         assert_eq!(total == 0, family.contains("two-fidelity"));
