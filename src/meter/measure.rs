@@ -5,7 +5,7 @@ use super::outcome::{Count, Status};
 use super::probes::Probes;
 use super::regime::Regime;
 use super::state::{Halt, Meter};
-use crate::numeric::vector::{all_finite, norm};
+use crate::numeric::vector::{all_finite, copy, norm};
 use crate::problem::evaluator::Evaluator;
 
 /// Calls at one point from which the size of a problem's own noise is estimated.
@@ -29,7 +29,7 @@ impl Meter<'_> {
     /// With `refines` and random directions, corrects the estimate that `out` holds along them.
     pub(crate) fn gradient_from(&mut self, refines: bool, out: &mut [f64]) -> Result<(), Halt> {
         if self.gradient_is_current {
-            out.copy_from_slice(&self.gradient);
+            copy(out, &self.gradient);
             return self.running();
         }
         if let Some(observer) = &mut self.observer {
@@ -47,7 +47,7 @@ impl Meter<'_> {
         if let Some(observer) = &mut self.observer {
             observer.measured(out);
         }
-        self.gradient.copy_from_slice(out);
+        copy(&mut self.gradient, out);
         self.gradient_is_current = !self.source.noise.is_present() && !self.mode.mode.is_random();
         self.has_new_estimate = !self.gradient_is_current;
         self.share_of_slope = self.mode.share_of_slope(self.x.len());
@@ -97,6 +97,7 @@ impl Meter<'_> {
         self.require_finite(out)
     }
 
+    #[inline(never)]
     fn measure(
         &mut self,
         at: Option<Elsewhere>,
@@ -155,6 +156,7 @@ impl Meter<'_> {
         Ok(())
     }
 
+    #[inline]
     fn require_finite(&mut self, values: &[f64]) -> Result<(), Halt> {
         if !all_finite(values) {
             self.record.ended = Some(Status::NonFinite);

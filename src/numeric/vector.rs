@@ -1,8 +1,23 @@
 //! Dot products and updates of plain slices, summed in a fixed order.
 
+use std::array::from_fn;
+
+/// The dimension of the paper's quadratic. Setting up a loop costs more than so little arithmetic,
+/// so each function here has an unrolled copy for it.
+pub const SHORT: usize = 4;
+
+/// `vec![0.0; length]` calls `calloc`, which in glibc passes by the thread's cache of small blocks
+/// and takes five times as long.
+pub fn zeros(length: usize) -> Vec<f64> {
+    std::iter::repeat_n(std::hint::black_box(0.0), length).collect()
+}
+
 /// The sum of `term(a[i], b[i])`, in eight interleaved partial sums that the compiler vectorises.
 #[inline(always)]
 fn sum_over(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    if let (Some(a), Some(b)) = (a.as_array::<SHORT>(), b.as_array::<SHORT>()) {
+        return (0..SHORT).fold(0.0, |total, i| total + term(a[i], b[i]));
+    }
     let (a_chunks, a_rest) = a.as_chunks::<8>();
     let (b_chunks, b_rest) = b[..a.len()].as_chunks::<8>();
     let mut total = 0.0;
@@ -19,24 +34,38 @@ fn sum_over(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     a_rest.iter().zip(b_rest).fold(total, |total, (&a, &b)| total + term(a, b))
 }
 
-#[inline]
+#[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum_over(a, b, |a, b| a * b)
 }
 
-#[inline]
+#[inline(always)]
 pub fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
-#[inline]
+#[inline(always)]
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     sum_over(a, b, |a, b| (a - b) * (a - b)).sqrt()
 }
 
+#[inline(always)]
+pub fn copy(target: &mut [f64], source: &[f64]) {
+    match (target.as_mut_array::<SHORT>(), source.as_array()) {
+        (Some(target), Some(source)) => *target = *source,
+        _ => target.copy_from_slice(source),
+    }
+}
+
 /// `target += factor * source`
-#[inline]
+#[inline(always)]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    if let (Some(target), Some(source)) =
+        (target.as_mut_array::<SHORT>(), source.as_array::<SHORT>())
+    {
+        *target = from_fn(|i| target[i] + factor * source[i]);
+        return;
+    }
     for (target, source) in target.iter_mut().zip(source) {
         *target += factor * source;
     }
@@ -49,16 +78,25 @@ pub fn subtract(out: &mut [f64], a: &[f64], b: &[f64]) {
 }
 
 /// `out = x - eta * direction`
-#[inline]
+#[inline(always)]
 pub fn step(out: &mut [f64], x: &[f64], eta: f64, direction: &[f64]) {
+    let short = (out.as_mut_array::<SHORT>(), x.as_array::<SHORT>(), direction.as_array::<SHORT>());
+    if let (Some(out), Some(x), Some(direction)) = short {
+        *out = from_fn(|i| x[i] - eta * direction[i]);
+        return;
+    }
     for ((out, x), direction) in out.iter_mut().zip(x).zip(direction) {
         *out = x - eta * direction;
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn all_finite(values: &[f64]) -> bool {
-    values.iter().fold(true, |all, value| all & value.is_finite())
+    let both = |all: bool, value: &f64| all & value.is_finite();
+    match values.as_array::<SHORT>() {
+        Some(values) => values.iter().fold(true, both),
+        None => values.iter().fold(true, both),
+    }
 }
 
 /// The greatest size of an entry.

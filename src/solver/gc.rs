@@ -4,7 +4,7 @@ use super::searches::{self, Searches, is_warm};
 use super::{Solver, refine_key, refines};
 use crate::error::Invalid;
 use crate::meter::{Exit, Halt, Meter, Regime};
-use crate::numeric::vector::{add_scaled, subtract};
+use crate::numeric::vector::{add_scaled, copy, subtract, zeros};
 use crate::settings::{Key, Settings};
 
 pub struct GradientCompensation;
@@ -61,7 +61,7 @@ impl Solver for GradientCompensation {
 
         // ∇f(x), ∇f̂(x), the compensation δ, and g̃ = ∇f̂(x) + δ.
         let [mut measured, mut model, mut delta, mut compensated] =
-            [(); 4].map(|()| vec![0.0; meter.dimension()]);
+            [(); 4].map(|()| zeros(meter.dimension()));
         meter.gradient_from(refines, &mut measured)?;
         let mut model_defined = meter.model_gradient(&mut model);
         let mut delta_defined = model_defined;
@@ -74,7 +74,7 @@ impl Solver for GradientCompensation {
                 if !(model_defined && delta_defined) {
                     break Exit::ModelUndefined;
                 }
-                compensated.copy_from_slice(&model);
+                copy(&mut compensated, &model);
                 add_scaled(&mut compensated, 1.0, &delta);
                 // The sufficient decrease condition of Theorem 1.
                 let size = meter.free_norm(&compensated);
@@ -92,7 +92,7 @@ impl Solver for GradientCompensation {
 
             // Model-free regime: a new compensation, and one step of plain descent.
             if refines && exit != Exit::ModelUndefined {
-                measured.copy_from_slice(&compensated);
+                copy(&mut measured, &compensated);
             }
             meter.gradient_from(refines, &mut measured)?;
             subtract(&mut delta, &measured, &model);

@@ -3,6 +3,7 @@
 use super::searches::{self, Searches};
 use super::{Solver, refine_key, refines};
 use crate::meter::{Halt, Meter, Regime};
+use crate::numeric::vector::zeros;
 use crate::settings::{Key, Settings};
 
 pub struct ModelFree;
@@ -19,7 +20,7 @@ impl Solver for ModelFree {
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
         let mut line = Searches::new(settings);
         let refines = refines(settings);
-        let mut gradient = vec![0.0; meter.dimension()];
+        let mut gradient = zeros(meter.dimension());
         loop {
             meter.gradient_from(refines, &mut gradient)?;
             if line.search(meter, &gradient, Regime::ModelFree)?.is_none() {
