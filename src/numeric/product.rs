@@ -1,11 +1,11 @@
 //! Matrix products in which every entry is one chain of fused multiply-adds, in index order.
 
 use super::dispatch::dispatch;
-use super::lanes::{Kernel, LANES, Register, Vector, Wide};
-use ndarray::{Array2, ArrayRef2};
+use super::lanes::{Kernel, LANES, Register};
+use super::vector::zeros;
+use ndarray::{Array2, ArrayRef2, Zip, s};
 
 const TILE_ROWS: usize = 4;
-const TILE_COLUMNS: usize = 2 * LANES;
 /// Up to this many multiplications, packing costs more than it saves.
 const SMALL_PRODUCT: usize = 256;
 
@@ -31,7 +31,7 @@ impl Kernel for Product<'_> {
     fn run<V: Register>(self, zero: V) -> Array2<f64> {
         let (rows, depth) = self.a.dim();
         let columns = self.b.ncols();
-        let mut out = Array2::zeros((rows, columns));
+        let mut out = zeros(rows * columns);
         if rows * depth * columns <= SMALL_PRODUCT {
             for i in 0..rows {
                 for j in 0..columns {
@@ -39,41 +39,62 @@ impl Kernel for Product<'_> {
                     for k in 0..depth {
                         sum = self.a[(i, k)].mul_add(self.b[(k, j)], sum);
                     }
-                    out[(i, j)] = sum;
+                    out[i * columns + j] = sum;
                 }
             }
-            return out;
+        } else if V::HAS_ROOM_FOR_TILES {
+            self.in_tiles::<V, 2>(zero, &mut out);
+        } else {
+            self.in_tiles::<V, 1>(zero, &mut out);
         }
+        Array2::from_shape_vec((rows, columns), out).expect("it has an entry for each place")
+    }
+}
 
+impl Product<'_> {
+    /// A tile of the product is [`TILE_ROWS`] rows of `C` registers.
+    #[inline(always)]
+    fn in_tiles<V: Register, const C: usize>(&self, zero: V, out: &mut [f64]) {
+        let (rows, depth) = self.a.dim();
+        let columns = self.b.ncols();
         let mut strips = vec![[0.0; TILE_ROWS]; rows.div_ceil(TILE_ROWS) * depth];
-        for ((i, k), &value) in self.a.indexed_iter() {
-            strips[i / TILE_ROWS * depth + k][i % TILE_ROWS] = value;
+        for (i, row) in self.a.rows().into_iter().enumerate() {
+            let strip = &mut strips[i / TILE_ROWS * depth..][..depth];
+            Zip::from(strip).and(row).for_each(|packed, &value| packed[i % TILE_ROWS] = value);
         }
-        let mut panel = vec![Wide::<V, 2>::repeat(zero); depth];
-        for left in (0..columns).step_by(TILE_COLUMNS) {
-            let width = TILE_COLUMNS.min(columns - left);
-            for (k, packed) in panel.iter_mut().enumerate() {
-                let mut values = [[0.0; LANES]; 2];
-                for (j, value) in values.as_flattened_mut()[..width].iter_mut().enumerate() {
-                    *value = self.b[(k, left + j)];
-                }
-                *packed = Wide([zero.load(&values[0]), zero.load(&values[1])]);
+        let mut panel = vec![[[0.0; LANES]; C]; depth];
+        for left in (0..columns).step_by(C * LANES) {
+            let width = (C * LANES).min(columns - left);
+            for (j, column) in
+                self.b.slice(s![.., left..left + width]).columns().into_iter().enumerate()
+            {
+                Zip::from(&mut panel[..])
+                    .and(column)
+                    .for_each(|packed, &value| packed[j / LANES][j % LANES] = value);
             }
             for (strip, top) in strips.chunks_exact(depth).zip((0..rows).step_by(TILE_ROWS)) {
-                let mut sums = [Wide::<V, 2>::repeat(zero); TILE_ROWS];
+                let mut sums = [[zero; C]; TILE_ROWS];
                 for (factors, packed) in strip.iter().zip(&panel) {
                     for i in 0..TILE_ROWS {
-                        sums[i] = packed.splat(factors[i]).fma(*packed, sums[i]);
+                        for c in 0..C {
+                            sums[i][c] =
+                                zero.splat(factors[i]).fma(zero.load(&packed[c]), sums[i][c]);
+                        }
                     }
                 }
-                for (sum, i) in sums.into_iter().zip(top..rows) {
-                    let values = [sum.0[0].store(), sum.0[1].store()];
-                    for (j, &value) in values.as_flattened()[..width].iter().enumerate() {
-                        out[(i, left + j)] = value;
+                for i in 0..TILE_ROWS.min(rows - top) {
+                    let mut values = [[0.0; LANES]; C];
+                    for c in 0..C {
+                        values[c] = sums[i][c].store();
+                    }
+                    let out = &mut out[(top + i) * columns + left..];
+                    if width == C * LANES {
+                        out[..C * LANES].copy_from_slice(values.as_flattened());
+                    } else {
+                        out[..width].copy_from_slice(&values.as_flattened()[..width]);
                     }
                 }
             }
         }
-        out
     }
 }

@@ -5,68 +5,118 @@
 
 use super::dispatch::dispatch;
 use super::lanes::{Kernel, LANES, Lanes, Register};
-use super::vector::{add_scaled, dot};
+use super::vector::{add_scaled, dot, zeros};
 use ndarray::Array2;
 
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Block([Lanes; LANES]);
+/// Rows that are worked on together: their sums fit the registers of every instruction set.
+const ROWS: usize = LANES / 2;
 
-#[derive(Clone)]
+/// The upper or the lower half of a block.
+type Half = [Lanes; ROWS];
+
 pub struct Symmetric {
     size: usize,
-    blocks: Vec<Block>,
+    /// For each row of blocks, its upper halves and then its lower ones. They begin at `first`, on a
+    /// cache line: asking the allocator for one takes longer than building a small matrix.
+    memory: Vec<f64>,
+    first: usize,
 }
 
-/// Blocks in the first `block_rows` rows of blocks.
+/// The halves in the first `block_rows` rows of blocks.
 const fn triangle(block_rows: usize) -> usize {
-    block_rows * (block_rows + 1) / 2
+    block_rows * (block_rows + 1)
+}
+
+/// The half that holds an entry on or below the diagonal, or in a block on it.
+const fn place(i: usize, j: usize) -> usize {
+    let block_row = i / LANES;
+    triangle(block_row) + i % LANES / ROWS * (block_row + 1) + j / LANES
 }
 
 impl Symmetric {
+    fn zeros(size: usize) -> Self {
+        let memory = zeros(triangle(size.div_ceil(LANES)) * ROWS * LANES + LANES - 1);
+        let first = memory.as_ptr().align_offset(size_of::<Lanes>()).min(LANES - 1);
+        Self { size, memory, first }
+    }
+
+    #[inline(always)]
+    fn halves(&self) -> &[Half] {
+        self.memory[self.first..].as_chunks().0.as_chunks().0
+    }
+
+    fn halves_mut(&mut self) -> &mut [Half] {
+        self.memory[self.first..].as_chunks_mut().0.as_chunks_mut().0
+    }
+
     /// `entry(i, j)` is asked only for `j <= i`.
     pub fn from_fn(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let mut blocks = vec![Block::default(); triangle(size.div_ceil(LANES))];
+        let mut matrix = Self::zeros(size);
+        let halves = matrix.halves_mut();
         for i in 0..size {
-            let row = &mut blocks[triangle(i / LANES)..];
+            let row = &mut halves[place(i, 0)..];
             for j in 0..=i {
-                let block = &mut row[j / LANES].0;
-                let value = entry(i, j);
-                block[i % LANES][j % LANES] = value;
-                if i / LANES == j / LANES {
-                    block[j % LANES][i % LANES] = value;
-                }
+                row[j / LANES][i % ROWS][j % LANES] = entry(i, j);
+            }
+            for j in i / LANES * LANES..i {
+                halves[place(j, i)][j % ROWS][i % LANES] = halves[place(i, j)][i % ROWS][j % LANES];
             }
         }
-        Self { size, blocks }
+        matrix
     }
 
     pub fn get(&self, i: usize, j: usize) -> f64 {
         let (i, j) = (i.max(j), i.min(j));
-        self.blocks[triangle(i / LANES) + j / LANES].0[i % LANES][j % LANES]
+        self.halves()[place(i, j)][i % ROWS][j % LANES]
     }
 
     pub fn to_array(&self) -> Array2<f64> {
-        Array2::from_shape_fn((self.size, self.size), |(i, j)| self.get(i, j))
+        let n = self.size;
+        let mut entries = zeros(n * n);
+        for i in 0..n {
+            let row = &self.halves()[place(i, 0)..];
+            for j in 0..=i {
+                entries[i * n + j] = row[j / LANES][i % ROWS][j % LANES];
+            }
+        }
+        // A few rows at a time, as a whole column does not stay in the cache.
+        for top in (0..n).step_by(LANES) {
+            for j in top + 1..n {
+                for i in top..j.min(top + LANES) {
+                    entries[i * n + j] = entries[j * n + i];
+                }
+            }
+        }
+        Array2::from_shape_vec((n, n), entries).expect("a square has n * n entries")
     }
 
     pub fn scaled(&self, factor: f64) -> Self {
-        let scale = |block: &Block| Block(block.0.map(|row| row.map(|entry| factor * entry)));
-        Self { size: self.size, blocks: self.blocks.iter().map(scale).collect() }
+        self.zip(self, |entry, _| factor * entry)
     }
 
     pub fn plus(&self, other: &Self) -> Self {
-        let mut sum = self.clone();
-        for (block, other) in sum.blocks.iter_mut().zip(&other.blocks) {
-            add_scaled(block.0.as_flattened_mut(), 1.0, other.0.as_flattened());
+        self.zip(other, |a, b| a + b)
+    }
+
+    fn zip(&self, other: &Self, entry: impl Fn(f64, f64) -> f64) -> Self {
+        let mut result = Self::zeros(self.size);
+        let [a, b] = [self, other].map(|matrix| matrix.halves().as_flattened().as_flattened());
+        for ((out, &a), &b) in result.memory[result.first..].iter_mut().zip(a).zip(b) {
+            *out = entry(a, b);
         }
-        sum
+        result
     }
 
     /// `out = A x`, with the leading block of A if the vectors are shorter than its size.
     #[inline]
     pub fn multiply(&self, x: &[f64], out: &mut [f64]) {
-        dispatch(Multiply { blocks: &self.blocks, x, out });
+        dispatch(&mut self.times(x, out));
+    }
+
+    /// The same, for use within another kernel.
+    #[inline(always)]
+    pub fn times<'a>(&'a self, x: &'a [f64], out: &'a mut [f64]) -> Multiply<'a> {
+        Multiply { halves: self.halves(), x, out }
     }
 
     /// A ← HAH for the Householder reflection H along `v`, which acts on the first `v.len()`
@@ -77,7 +127,7 @@ impl Symmetric {
         let along = -0.5 * tau * dot(v, scratch);
         add_scaled(scratch, along, v);
         scratch.iter_mut().for_each(|entry| *entry *= tau);
-        dispatch(SubtractRankTwo { blocks: &mut self.blocks, v, w: scratch });
+        dispatch(SubtractRankTwo { halves: self.halves_mut(), v, w: scratch });
     }
 }
 
@@ -91,64 +141,107 @@ fn padded(values: &[f64], index: usize) -> Lanes {
     }
 }
 
-struct Multiply<'a> {
-    blocks: &'a [Block],
+pub struct Multiply<'a> {
+    halves: &'a [Half],
     x: &'a [f64],
     out: &'a mut [f64],
 }
 
-impl Kernel for Multiply<'_> {
+// By reference, as copying the arguments takes as long as a small product.
+impl Kernel for &mut Multiply<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) {
-        if let (Ok(x), Ok(out)) =
-            (<&[f64; 4]>::try_from(self.x), <&mut [f64; 4]>::try_from(&mut *self.out))
-        {
+        let Multiply { halves, x, ref mut out } = *self;
+        if let Ok(x) = <&[f64; ROWS]>::try_from(x) {
             // The paper's size: padding would cost more than the product.
-            *out = [0.0; 4];
-            for (row, x) in self.blocks[0].0.iter().zip(x) {
-                for j in 0..4 {
-                    out[j] = row[j].mul_add(*x, out[j]);
+            let mut sums = [0.0; ROWS];
+            for (row, x) in halves[0].iter().zip(x) {
+                for j in 0..ROWS {
+                    sums[j] = row[j].mul_add(*x, sums[j]);
                 }
             }
-            return;
+            return out.copy_from_slice(&sums);
         }
-        for index in 0..self.x.len().div_ceil(LANES) {
-            let (left, diagonal) = self.blocks[triangle(index)..][..=index].split_at(index);
-            let x_here = padded(self.x, index);
-            let (out_left, out_here) = self.out.split_at_mut(index * LANES);
-            let mut row_sums = [zero; LANES];
-            let columns = self.x.as_chunks().0.iter().zip(out_left.as_chunks_mut().0);
-            for (block, (x_left, out)) in left.iter().zip(columns) {
-                let x_left = zero.load(x_left);
-                let mut column_sum = zero.load(out);
-                for i in 0..LANES {
-                    let row = zero.load(&block.0[i]);
-                    row_sums[i] = row.fma(x_left, row_sums[i]);
-                    column_sum = row.fma(zero.splat(x_here[i]), column_sum);
-                }
-                *out = column_sum.store();
-            }
-            let mut sum = zero;
-            for (row, x) in diagonal[0].0.iter().zip(x_here) {
-                sum = zero.load(row).fma(zero.splat(x), sum);
-            }
-            let [a, b, c, d, e, f, g, h] = row_sums;
-            let upper = a.pair_sums(b).pair_sums(c.pair_sums(d));
-            let lower = e.pair_sums(f).pair_sums(g.pair_sums(h));
-            let sum = sum.add(upper.pair_sums(lower)).store();
-            match out_here.first_chunk_mut() {
-                Some(whole) => *whole = sum,
-                None => out_here.copy_from_slice(&sum[..out_here.len()]),
-            }
+        let (x_whole, x_rest) = x.as_chunks();
+        let (out_whole, out_rest) = out.as_chunks_mut();
+        for (index, x_here) in x_whole.iter().enumerate() {
+            out_whole[index] = block_row(zero, halves, &x_whole[..index], x_here, out_whole);
+        }
+        if !x_rest.is_empty() {
+            let sums = block_row(zero, halves, x_whole, &padded(x_rest, 0), out_whole);
+            out_rest.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum);
         }
     }
 }
 
+/// Returns the products of the row of blocks that follows `x_left`, and adds those of its mirror
+/// image to `out`.
+#[inline(always)]
+fn block_row<V: Register>(
+    zero: V,
+    halves: &[Half],
+    x_left: &[Lanes],
+    x_here: &Lanes,
+    out: &mut [Lanes],
+) -> Lanes {
+    let index = x_left.len();
+    let (upper, lower) = halves[triangle(index)..triangle(index + 1)].split_at(index + 1);
+    let mut sum = zero;
+    for i in 0..LANES {
+        let half = if i < ROWS { &upper[index] } else { &lower[index] };
+        sum = zero.load(&half[i % ROWS]).fma(zero.splat(x_here[i]), sum);
+    }
+    if index == 0 {
+        return sum.add(zero).store();
+    }
+    let upper = half_row(zero, upper, x_left, &x_here[..ROWS], out);
+    let lower = half_row(zero, lower, x_left, &x_here[ROWS..], out);
+    sum.add(fold::<V, 4>(upper, lower)).store()
+}
+
+/// The same for four rows, left of the diagonal. Each row's sum is returned in two parts.
+#[inline(always)]
+fn half_row<V: Register>(
+    zero: V,
+    halves: &[Half],
+    x_left: &[Lanes],
+    x_here: &[f64],
+    out: &mut [Lanes],
+) -> V {
+    let mut row_sums = [zero; ROWS];
+    for ((x_left, half), out) in x_left.iter().zip(halves).zip(out) {
+        let x_left = zero.load(x_left);
+        let mut column_sum = zero.load(out);
+        for i in 0..ROWS {
+            let row = zero.load(&half[i]);
+            row_sums[i] = row.fma(x_left, row_sums[i]);
+            column_sum = row.fma(zero.splat(x_here[i]), column_sum);
+        }
+        *out = column_sum.store();
+    }
+    let [a, b, c, d] = row_sums;
+    fold::<V, 2>(fold::<V, 1>(a, b), fold::<V, 1>(c, d))
+}
+
+/// Sums of neighbouring groups of `SPAN` lanes, taken from `a` and from `b` in turn.
+#[inline(always)]
+fn fold<V: Register, const SPAN: usize>(a: V, b: V) -> V {
+    let sources = [a.store(), b.store()];
+    let mut even = [0.0; LANES];
+    let mut odd = [0.0; LANES];
+    for lane in 0..LANES {
+        let source = &sources[lane / SPAN % 2];
+        even[lane] = source[lane & !SPAN];
+        odd[lane] = source[lane | SPAN];
+    }
+    a.load(&even).add(a.load(&odd))
+}
+
 /// A -= v wᵀ + w vᵀ, unfused, so that the diagonal blocks stay exactly symmetric.
 struct SubtractRankTwo<'a> {
-    blocks: &'a mut [Block],
+    halves: &'a mut [Half],
     v: &'a [f64],
     w: &'a [f64],
 }
@@ -158,15 +251,16 @@ impl Kernel for SubtractRankTwo<'_> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) {
-        for index in 0..self.v.len().div_ceil(LANES) {
-            let v_rows = padded(self.v, index);
-            let w_rows = padded(self.w, index);
-            for (column, block) in self.blocks[triangle(index)..][..=index].iter_mut().enumerate() {
+        for top in (0..self.v.len()).step_by(ROWS) {
+            let index = top / LANES;
+            let v_rows = &padded(self.v, index)[top % LANES..][..ROWS];
+            let w_rows = &padded(self.w, index)[top % LANES..][..ROWS];
+            for (column, half) in self.halves[place(top, 0)..][..=index].iter_mut().enumerate() {
                 let v = zero.load(&padded(self.v, column));
                 let w = zero.load(&padded(self.w, column));
-                for i in 0..LANES {
+                for i in 0..ROWS {
                     let update = w.mul(zero.splat(v_rows[i])).add(v.mul(zero.splat(w_rows[i])));
-                    block.0[i] = zero.load(&block.0[i]).sub(update).store();
+                    half[i] = zero.load(&half[i]).sub(update).store();
                 }
             }
         }

@@ -100,7 +100,7 @@ fn given(setup: &mut Setup, [p, m, c]: [Array2<f64>; 3]) -> Result<Ensemble, Inv
     let model = Arc::new(Model { matrix, diagonal: is_diagonal.then(|| p.diag().to_vec()) });
     let m = Symmetric::from_fn(n, |i, j| m[(i, j)]);
     let ensemble = Ensemble::new(n, move |_| {
-        Some(Quadratic::new(model.clone(), m.clone(), c.row(0).to_vec(), l_r))
+        Some(Quadratic::new(model.clone(), m.scaled(1.0), c.row(0).to_vec(), l_r))
     });
     Ok(Ensemble {
         is_fixed: true,

@@ -11,7 +11,7 @@ use super::evaluator::Evaluator;
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::{eigenvalue_range, to_rows};
 use crate::numeric::symmetric::Symmetric;
-use crate::numeric::vector::{add_scaled, all_finite, dot};
+use crate::numeric::vector::{add_scaled, all_finite, dot, zeros};
 use std::sync::Arc;
 
 /// P, with its diagonal apart if that is all there is.
@@ -21,7 +21,7 @@ struct Model {
 }
 
 impl Model {
-    #[inline]
+    #[inline(always)]
     fn multiply(&self, x: &[f64], out: &mut [f64]) {
         match &self.diagonal {
             None => self.matrix.multiply(x, out),
@@ -46,7 +46,7 @@ struct Quadratic {
 impl Quadratic {
     fn new(model: Arc<Model>, m: Symmetric, centre: Vec<f64>, l_r: f64) -> Self {
         let hessian = model.matrix.plus(&m);
-        let start = vec![0.0; centre.len()];
+        let start = zeros(centre.len());
         let mut pull = start.clone();
         m.multiply(&centre, &mut pull);
         let optimum = Cholesky::new(hessian.to_array()).map(|factor| factor.solve(&pull));
@@ -80,7 +80,7 @@ impl Problem for Quadratic {
     }
 
     fn value(&self, x: &[f64]) -> f64 {
-        let mut scratch = vec![0.0; 3 * x.len()];
+        let mut scratch = zeros(3 * x.len());
         let (gradient, scratch) = scratch.split_at_mut(x.len());
         self.evaluate(x, gradient, scratch)
     }

@@ -3,7 +3,7 @@
 use super::Model;
 use crate::numeric::product::product;
 use crate::numeric::symmetric::Symmetric;
-use crate::numeric::vector::norm;
+use crate::numeric::vector::{norm, zeros};
 use crate::problem::Draw;
 
 /// GGᵀ with G standard Gaussian.
@@ -27,7 +27,7 @@ pub(super) fn unit_residual(draw: &Draw, n: usize) -> Symmetric {
     let mut matrix = diagonal_matrix(n, |i| 1.0 - 0.9 * position(i, n));
     let mut normals = draw.normals("M");
     let mut v = Vec::with_capacity(n);
-    let mut scratch = vec![0.0; n];
+    let mut scratch = zeros(n);
     for size in 2..=n {
         v.clear();
         v.extend(normals.by_ref().take(size));
