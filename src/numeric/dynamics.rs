@@ -63,13 +63,13 @@ impl Dynamics {
     }
 
     /// Fills `x`, a row for each coordinate, with the initial states from number `first` on, padded
-    /// with states at rest. With `rows`, each lane takes those that it names in their place.
+    /// with states at rest. With `rows`, each lane from the one given on takes those that it names.
     #[inline(always)]
     pub(super) fn load_states<V: Register, const C: usize>(
         &self,
         zero: V,
         first: usize,
-        rows: Option<&[[usize; LANES]]>,
+        rows: Option<(&[[usize; LANES]], usize)>,
         x: &mut [[V; C]],
     ) {
         let n = x.len();
@@ -79,7 +79,9 @@ impl Dynamics {
                 *value = match rows {
                     _ if state >= self.initial_states.nrows() => zero,
                     None => zero.splat(states[state * n + i]),
-                    Some(rows) => zero.load(&rows[state].map(|row| states[row * n + i])),
+                    Some((rows, lane)) => {
+                        zero.load_from(&rows[state].map(|row| states[row * n + i]), lane)
+                    }
                 };
             }
         }

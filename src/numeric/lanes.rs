@@ -54,8 +54,9 @@ impl Vector for f64 {
     fn negate_where_odd(self, parity: Self) -> Self { Self::from_bits(self.to_bits() ^ (parity.to_bits() << 63)) }
 }
 
-/// A [`Vector`] of exactly eight lanes.
+/// A [`Vector`] of eight lanes, or of four within [`Register::run_narrow`].
 pub trait Register: Vector + 'static {
+    const WIDTH: usize = LANES;
     /// Whether the CPU holds 32 of them, and so a tile of sixteen sums beside its factors.
     const HAS_ROOM_FOR_TILES: bool = false;
     /// Whether it is fast enough to be worth a copy of a kernel for each small size.
@@ -67,10 +68,22 @@ pub trait Register: Vector + 'static {
         kernel.run(self)
     }
 
+    /// The same, for a kernel that can work on [`Register::WIDTH`] lanes at a time. With AVX2 that
+    /// is four, so that half of a batch takes half of the time.
+    #[inline(always)]
+    fn run_narrow<K: Kernel>(self, kernel: K) -> K::Output {
+        self.run_apart(kernel)
+    }
+
     fn load(self, values: &Lanes) -> Self;
+    /// Any lanes past its width are 0.
     fn store(self) -> Lanes;
-    /// Sums of neighbouring lanes: those of `self`, then those of `other`.
-    fn pair_sums(self, other: Self) -> Self;
+
+    /// As many lanes as it has, from `first` on, which is a multiple of its width.
+    #[inline(always)]
+    fn load_from(self, values: &Lanes, _first: usize) -> Self {
+        self.load(values)
+    }
 }
 
 /// A computation written once for every instruction set. `run` must be `#[inline(always)]`, as
@@ -130,13 +143,6 @@ impl Register for Portable {
 
     fn store(self) -> Lanes {
         self.0
-    }
-
-    fn pair_sums(self, other: Self) -> Self {
-        Self(from_fn(|i| {
-            let source = if i < LANES / 2 { &self.0 } else { &other.0 };
-            source[2 * i % LANES] + source[2 * i % LANES + 1]
-        }))
     }
 }
 

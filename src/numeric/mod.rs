@@ -14,6 +14,7 @@ pub mod lyapunov;
 pub mod matrix;
 mod panels;
 pub mod product;
+mod registers;
 pub mod riccati;
 pub mod rollout;
 mod scratch;

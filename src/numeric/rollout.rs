@@ -1,5 +1,6 @@
 //! The finite-horizon cost of eight gains at once, one in each lane.
 
+use super::dispatch::InstructionSet;
 use super::dynamics::{CHUNK, Dynamics, Term};
 use super::lanes::{Kernel, LANES, Lanes, Register};
 use super::matrix::entries;
@@ -8,6 +9,9 @@ use super::stage;
 use super::step::Step;
 use super::tail::{NEAR_ORIGIN, Tail, limit_of_sum};
 
+/// The limit of a lane whose cost no one will read. A register of those takes no time.
+pub const UNWANTED: f64 = f64::NEG_INFINITY;
+
 /// The mean cost over the initial states for each lane's gain; +∞ where a rollout overflows.
 pub struct Rollouts<'a> {
     pub dynamics: &'a Dynamics,
@@ -15,7 +19,7 @@ pub struct Rollouts<'a> {
     pub gains: &'a [Lanes],
     /// For each initial state, the row that each lane takes in its place.
     pub rows: Option<&'a [[usize; LANES]]>,
-    /// A lane whose cost passes its limit may stop there and report +∞.
+    /// A lane whose cost passes its limit may stop there and report +∞. See also [`UNWANTED`].
     pub limits: Lanes,
     /// Whether to finish from near the origin in closed form, which agrees to rounding.
     pub stop_early: bool,
@@ -25,6 +29,8 @@ pub struct Rollouts<'a> {
 struct Work<'a, V> {
     n: usize,
     term: Term,
+    first_lane: usize,
+    gains: &'a [V],
     closed_loop: &'a [V],
     weights: &'a [V],
     /// Of the sixteen stages that the tail sums, and two more matrices to work those out in.
@@ -38,7 +44,7 @@ struct Work<'a, V> {
 
 /// The registers' worth of memory for the matrices, and for the states.
 const fn room(n: usize, spare_rows: usize) -> (usize, usize) {
-    (5 * n * n, (2 * n + spare_rows) * CHUNK)
+    ((5 * n + spare_rows) * n, (2 * n + spare_rows) * CHUNK)
 }
 
 impl Kernel for Rollouts<'_> {
@@ -47,21 +53,27 @@ impl Kernel for Rollouts<'_> {
     /// Small plants get copies with constant loop bounds, which keep states in registers.
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Lanes {
-        let n = self.dynamics.states();
-        let inputs = self.dynamics.inputs();
-        if !V::IS_NATIVE {
+        if const { !V::IS_NATIVE } || !is_small(self.dynamics) {
             return zero.run_apart(OfSize::<0>(&self));
         }
-        match n {
-            4 if self.dynamics.term == Term::Sine => zero.run_apart(OfThePaper(&self)),
-            2 if inputs <= n => zero.run_apart(OfSize::<2>(&self)),
-            3 if inputs <= n => zero.run_apart(OfSize::<3>(&self)),
-            4 if inputs <= n => zero.run_apart(OfSize::<4>(&self)),
-            5 if inputs <= n => zero.run_apart(OfSize::<5>(&self)),
-            6 if inputs <= n => zero.run_apart(OfSize::<6>(&self)),
-            _ => zero.run_apart(OfSize::<0>(&self)),
+        match self.dynamics.states() {
+            4 if self.dynamics.term == Term::Sine => zero.run_narrow(OfThePaper(&self)),
+            2 => zero.run_narrow(OfSize::<2>(&self)),
+            3 => zero.run_narrow(OfSize::<3>(&self)),
+            4 => zero.run_narrow(OfSize::<4>(&self)),
+            5 => zero.run_narrow(OfSize::<5>(&self)),
+            _ => zero.run_narrow(OfSize::<6>(&self)),
         }
     }
+}
+
+fn is_small(dynamics: &Dynamics) -> bool {
+    (2..=6).contains(&dynamics.states()) && dynamics.inputs() <= dynamics.states()
+}
+
+/// The lanes that are rolled out together. Wanting fewer of them saves no time.
+pub fn width(dynamics: &Dynamics) -> usize {
+    if is_small(dynamics) { InstructionSet::chosen().narrow_width() } else { LANES }
 }
 
 /// With `N` states and at most as many inputs; or of any size, if `N` is 0.
@@ -103,43 +115,83 @@ impl Rollouts<'_> {
         n: usize,
         term: Term,
         spare_rows: usize,
-        mut matrices: &mut [V],
+        matrices: &mut [V],
         states: &mut [V],
     ) -> Lanes {
+        let mut costs = [f64::INFINITY; LANES];
+        for first_lane in (0..LANES).step_by(V::WIDTH) {
+            let lanes = first_lane..first_lane + V::WIDTH;
+            if self.limits[lanes.clone()].iter().any(|&limit| limit != UNWANTED) {
+                let mut work = self.begin(zero, n, term, first_lane, matrices);
+                let means = self.means::<V, N>(zero, &mut work, spare_rows, states);
+                costs[lanes].copy_from_slice(&means.store()[..V::WIDTH]);
+            }
+        }
+        costs
+    }
+
+    #[inline(always)]
+    fn begin<'a, V: Register>(
+        &self,
+        zero: V,
+        n: usize,
+        term: Term,
+        first_lane: usize,
+        mut matrices: &'a mut [V],
+    ) -> Work<'a, V> {
         let closed_loop = carve(&mut matrices, n * n);
         let weights = carve(&mut matrices, n * n);
-        self.close_loop(zero, n, closed_loop, weights);
-        let count = self.dynamics.initial_states.nrows();
-        let limits = self.limits.map(|limit| limit_of_sum(limit, count));
         let tail_weights = carve(&mut matrices, n * n);
         let scratch = carve(&mut matrices, 2 * n * n);
-        let limit = zero.load(&limits);
-        let mut work = Work {
+        let gains = carve(&mut matrices, self.gains.len());
+        for (gain, lanes) in gains.iter_mut().zip(self.gains) {
+            *gain = zero.load_from(lanes, first_lane);
+        }
+        self.close_loop(zero, n, gains, closed_loop, weights);
+        let count = self.dynamics.initial_states.nrows();
+        let mut limits = [0.0; LANES];
+        for (sum, &mean) in limits.iter_mut().zip(&self.limits[first_lane..][..V::WIDTH]) {
+            *sum = limit_of_sum(mean, count);
+        }
+        Work {
             n,
             term,
+            first_lane,
+            gains,
             closed_loop,
             weights,
             tail_weights,
             scratch,
             tail: None,
-            limit,
+            limit: zero.load(&limits),
             total: zero,
-        };
+        }
+    }
+
+    #[inline(always)]
+    fn means<V: Register, const N: usize>(
+        &self,
+        zero: V,
+        work: &mut Work<V>,
+        spare_rows: usize,
+        states: &mut [V],
+    ) -> V {
+        let count = self.dynamics.initial_states.nrows();
         for first in (0..count).step_by(CHUNK) {
             // States at rest add exactly nothing, so half a chunk gives the bits of a whole one.
             if const { V::IS_NATIVE && !matches!(N, 3 | 4) } && count - first <= CHUNK / 2 {
-                self.add_chunk::<V, { CHUNK / 2 }>(zero, &mut work, first, spare_rows, states);
+                self.add_chunk::<V, { CHUNK / 2 }>(zero, work, first, spare_rows, states);
             } else {
-                self.add_chunk::<V, CHUNK>(zero, &mut work, first, spare_rows, states);
+                self.add_chunk::<V, CHUNK>(zero, work, first, spare_rows, states);
             }
-            if !work.total.any_below(limit) {
+            if !work.total.any_below(work.limit) {
                 break;
             }
         }
         let mean = work.total.div(zero.splat(count as f64));
         let overflow = zero.splat(f64::INFINITY);
         let mean = zero.splat(f64::NEG_INFINITY).select_below(mean, mean, overflow);
-        work.total.select_below(limit, mean, overflow).store()
+        work.total.select_below(work.limit, mean, overflow)
     }
 
     /// Adds the cost from `C` initial states.
@@ -158,9 +210,10 @@ impl Rollouts<'_> {
         let mut x = carve_rows::<V, C>(&mut states, n);
         let mut next = carve_rows(&mut states, n);
         let spare = carve_rows(&mut states, spare_rows);
-        self.dynamics.load_states(zero, first, self.rows, x);
+        self.dynamics.load_states(zero, first, self.rows.map(|rows| (rows, work.first_lane)), x);
         // 1 in the lanes whose cost from these initial states is settled.
         let mut closed = zero;
+        let mut at_rest = zero;
         let mut total = work.total;
         for stages in (1..=self.dynamics.horizon + 1).rev() {
             let (stage, size) = stage::cost(work.weights, x);
@@ -188,8 +241,9 @@ impl Rollouts<'_> {
             closed = total.select_below(work.limit, closed, one);
             if stages == 1 || half.all_below(closed) {
                 break;
-            } else if !closed.all_below(half) {
-                // Closed lanes are put at rest, where the sine is cheapest.
+            } else if at_rest.any_below(closed) {
+                // Closed lanes are put at rest, where the sine is cheapest. They stay there.
+                at_rest = half.select_below(closed, zero.splat(f64::INFINITY), zero);
                 for value in x.as_flattened_mut() {
                     *value = closed.select_below(half, *value, zero);
                 }
@@ -197,7 +251,7 @@ impl Rollouts<'_> {
             Step { closed_loop: work.closed_loop, x, next, spare }.advance(
                 self.dynamics,
                 work.term,
-                self.gains,
+                work.gains,
                 size,
                 closed,
             );
@@ -208,7 +262,14 @@ impl Rollouts<'_> {
 
     /// A - BK, and the lower triangle of Q + KᵀRK - NK - KᵀNᵀ with the entries off the diagonal doubled.
     #[inline(always)]
-    fn close_loop<V: Register>(&self, zero: V, n: usize, closed_loop: &mut [V], weights: &mut [V]) {
+    fn close_loop<V: Register>(
+        &self,
+        zero: V,
+        n: usize,
+        gains: &[V],
+        closed_loop: &mut [V],
+        weights: &mut [V],
+    ) {
         let Dynamics { a, b, q, r, .. } = self.dynamics;
         let a = &entries(a)[..n * n];
         let b = entries(b);
@@ -222,16 +283,16 @@ impl Rollouts<'_> {
             }
         }
         for input in 0..inputs {
-            let gain = &self.gains[input * n..][..n];
+            let gain = &gains[input * n..][..n];
             for i in 0..n {
                 let mut weighted = zero;
                 for other in 0..inputs {
-                    let entry = zero.load(&self.gains[other * n + i]);
+                    let entry = gains[other * n + i];
                     weighted = zero.splat(r[input * inputs + other]).fma(entry, weighted);
                 }
                 let effect = zero.splat(-b[i * inputs + input]);
                 for j in 0..n {
-                    let entry = zero.load(&gain[j]);
+                    let entry = gain[j];
                     closed_loop[i * n + j] = effect.fma(entry, closed_loop[i * n + j]);
                     if j <= i {
                         weights[i * n + j] = weighted.fma(entry, weights[i * n + j]);
@@ -244,9 +305,7 @@ impl Rollouts<'_> {
                 for j in 0..n {
                     let at = i.max(j) * n + i.min(j);
                     let times = if i == j { -2.0 } else { -1.0 };
-                    weights[at] = zero
-                        .splat(times * entry)
-                        .fma(zero.load(&self.gains[input * n + j]), weights[at]);
+                    weights[at] = zero.splat(times * entry).fma(gains[input * n + j], weights[at]);
                 }
             }
         }

@@ -3,14 +3,15 @@
 // Index loops unroll when their bounds are constants.
 #![allow(clippy::needless_range_loop)]
 
-use super::lanes::Register;
+use super::lanes::{LANES, Register};
 use super::tile::ROWS;
 
 /// The quadratic form whose lower triangle is `weights`, and the squared norm, each summed over the chunk.
 #[inline(always)]
 pub fn cost<V: Register, const C: usize>(weights: &[V], x: &[[V; C]]) -> (V, V) {
     let mut sums = (weights[0].splat(0.0), weights[0].splat(0.0));
-    let tiles = if V::HAS_ROOM_FOR_TILES { x.len() / ROWS } else { 0 };
+    let is_narrow = V::WIDTH < LANES;
+    let tiles = if V::HAS_ROOM_FOR_TILES || is_narrow { x.len() / ROWS } else { 0 };
     for tile in 0..tiles {
         add_rows::<V, ROWS, C>(tile * ROWS, weights, x, &mut sums);
     }

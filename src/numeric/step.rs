@@ -4,7 +4,7 @@
 #![allow(clippy::needless_range_loop)]
 
 use super::dynamics::{Dynamics, Term, saturation_share};
-use super::lanes::{Lanes, Register, Vector, Wide};
+use super::lanes::{Register, Vector, Wide};
 use super::matrix::entries;
 use super::sine;
 use super::tile::{Factor, Write};
@@ -21,7 +21,7 @@ impl<V: Register, const C: usize> Step<'_, V, C> {
     /// next = (A - BK) x + h. `size` is each lane's squared norm of `x`; lanes where `closed` is 1
     /// or more no longer matter. `term` is the plant's, passed apart so that it can be a constant.
     #[inline(always)]
-    pub fn advance(mut self, dynamics: &Dynamics, term: Term, gains: &[Lanes], size: V, closed: V) {
+    pub fn advance(mut self, dynamics: &Dynamics, term: Term, gains: &[V], size: V, closed: V) {
         let n = self.x.len();
         let x = self.x;
         let ell = Wide::<V, C>::repeat(size.splat(dynamics.ell));

@@ -4,7 +4,7 @@
 // Index loops unroll when their bounds are constants.
 #![allow(clippy::needless_range_loop)]
 
-use super::lanes::{Lanes, Register};
+use super::lanes::{LANES, Lanes, Register};
 use std::ops::Range;
 
 /// Rows that are worked on together, where there are registers for that.
@@ -85,11 +85,18 @@ impl<'a, E: Copy> Factor<'a, E> {
     ) where
         E: Entry<V>,
     {
-        let tiles = if V::HAS_ROOM_FOR_TILES { rows.len() / ROWS } else { 0 };
+        let is_narrow = V::WIDTH < LANES;
+        let has_room = V::HAS_ROOM_FOR_TILES || (is_narrow && C <= 2);
+        let tiles = if has_room { rows.len() / ROWS } else { 0 };
         for tile in 0..tiles {
             self.tile::<V, ROWS, C>(rows.start + tile * ROWS, b, out, stride, write);
         }
-        for row in rows.start + tiles * ROWS..rows.end {
+        let first = rows.start + tiles * ROWS;
+        let pairs = if is_narrow { (rows.end - first) / 2 } else { 0 };
+        for pair in 0..pairs {
+            self.tile::<V, 2, C>(first + pair * 2, b, out, stride, write);
+        }
+        for row in first + pairs * 2..rows.end {
             self.tile::<V, 1, C>(row, b, out, stride, write);
         }
     }

@@ -2,12 +2,10 @@
 
 use super::{Regulator, in_every_lane};
 use crate::numeric::lanes::{LANES, Lanes};
+use crate::numeric::rollout;
 use crate::problem::Problem;
 use crate::problem::evaluator::{Evaluator, Line};
 use std::array::from_fn;
-
-/// Trials that a batch holds beyond the one that the last search accepted.
-const SPARE_TRIALS: usize = 2;
 
 pub(super) struct Batches<'a> {
     problem: &'a Regulator,
@@ -17,6 +15,8 @@ pub(super) struct Batches<'a> {
     ahead: std::ops::Range<usize>,
     trials: usize,
     trials_last_accepted: usize,
+    /// The most trials in a batch.
+    width: usize,
 }
 
 impl<'a> Batches<'a> {
@@ -29,16 +29,19 @@ impl<'a> Batches<'a> {
             ahead: 0..0,
             trials: 0,
             trials_last_accepted: 0,
+            width: rollout::width(&problem.dynamics),
         }
     }
 
     /// Wild trials are rejected within a step or two, while those near the accepted one run for
     /// long. The first batch is cut short so that the long ones are likely to share a batch.
     fn batch_size(&self) -> usize {
-        let expected = self.trials_last_accepted + SPARE_TRIALS;
-        match expected % LANES {
-            wild if self.trials == 0 && expected > LANES && wild > 0 => wild,
-            _ => LANES,
+        // Beyond the one that the last search accepted.
+        let spare_trials = self.width / 4;
+        let expected = self.trials_last_accepted + spare_trials;
+        match expected % self.width {
+            wild if self.trials == 0 && expected > self.width && wild > 0 => wild,
+            _ => self.width,
         }
     }
 
@@ -55,7 +58,8 @@ impl<'a> Batches<'a> {
         let seeds = line
             .streams
             .map(|streams| from_fn(|lane| streams.seed_of((self.trials + lane) as u64)));
-        self.costs = self.problem.samples(&self.gains, seeds, etas.map(|eta| line.limit(eta)));
+        let limits = self.problem.limits_for(size, |lane| line.limit(etas[lane]));
+        self.costs = self.problem.samples(&self.gains, seeds, limits);
         self.ahead = 0..size;
     }
 }
@@ -73,7 +77,8 @@ impl Evaluator for Batches<'_> {
             for (lane, index) in (batch * LANES..).take(values.len()).enumerate() {
                 self.gains[index % x.len()][lane] += offsets[index / x.len()];
             }
-            let costs = self.problem.costs(&self.gains, [f64::INFINITY; LANES]);
+            let limits = self.problem.limits_for(values.len(), |_| f64::INFINITY);
+            let costs = self.problem.costs(&self.gains, limits);
             values.copy_from_slice(&costs[..values.len()]);
         }
     }
@@ -86,7 +91,8 @@ impl Evaluator for Batches<'_> {
                 *gain = rows.map(|row| points[row * d + j]);
             }
             let seeds = seeds.map(|seeds| rows.map(|row| seeds[row]));
-            let costs = self.problem.samples(&self.gains, seeds, [f64::INFINITY; LANES]);
+            let limits = self.problem.limits_for(values.len(), |_| f64::INFINITY);
+            let costs = self.problem.samples(&self.gains, seeds, limits);
             values.copy_from_slice(&costs[..values.len()]);
         }
     }

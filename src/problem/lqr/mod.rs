@@ -21,7 +21,7 @@ use crate::numeric::dynamics::Dynamics;
 use crate::numeric::lanes::{LANES, Lanes};
 use crate::numeric::large_rollout::{LargePlant, LargeRollout};
 use crate::numeric::matrix::{entries, to_rows};
-use crate::numeric::rollout::Rollouts;
+use crate::numeric::rollout::{self, Rollouts, UNWANTED};
 use model::LinearModel;
 use plant::Plant;
 use reference::Reference;
@@ -54,11 +54,18 @@ impl Regulator {
         }
     }
 
+    /// Of a batch in which only the first `count` lanes are wanted. Others in their register run
+    /// along, as a closed lane beside open ones takes more time than it saves.
+    fn limits_for(&self, count: usize, limit_of: impl Fn(usize) -> f64) -> Lanes {
+        let count = count.next_multiple_of(rollout::width(&self.dynamics));
+        std::array::from_fn(|lane| if lane < count { limit_of(lane) } else { UNWANTED })
+    }
+
     /// One of [`Regulator::samples`], by whichever kernel the plant has.
     fn sample(&self, gain: &[f64], seed: Option<u64>, limit: f64) -> f64 {
         let Some(plant) = &self.large else {
             let seeds = seed.map(|seed| [seed; LANES]);
-            return self.samples(&in_every_lane(gain), seeds, [limit; LANES])[0];
+            return self.samples(&in_every_lane(gain), seeds, self.limits_for(1, |_| limit))[0];
         };
         let cost = |rows, limit| dispatch(LargeRollout { plant, gain, rows, limit });
         let Some(seed) = seed else { return cost(None, limit) };
@@ -77,7 +84,8 @@ impl Regulator {
     }
 
     fn costs_from(&self, gains: &[Lanes], rows: Option<&[[usize; LANES]]>, limits: Lanes) -> Lanes {
-        let limits = if self.costs_only_grow { limits } else { [f64::INFINITY; LANES] };
+        let is_usable = |limit: f64| self.costs_only_grow || limit == UNWANTED;
+        let limits = limits.map(|limit| if is_usable(limit) { limit } else { f64::INFINITY });
         dispatch(Rollouts { dynamics: &self.dynamics, gains, rows, limits, stop_early: true })
     }
 

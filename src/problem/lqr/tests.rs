@@ -214,6 +214,10 @@ fn no_bit_depends_on_the_kernel_or_the_other_lanes() {
             let gradient = set.run(AdjointGradients { dynamics, gains: &gains });
             assert!(gradient.iter().zip(problem.gradients(&gains)).all(|(a, b)| a[7] == b[7]));
         }
+        for wanted in 1..=LANES {
+            let costs = problem.costs(&gains, problem.limits_for(wanted, |_| f64::INFINITY));
+            assert_eq!(costs[..wanted], alone[..wanted]);
+        }
         let limited = problem.costs(&gains, [alone[5]; LANES]);
         for (limited, alone_cost) in limited.into_iter().zip(alone) {
             assert!(limited == alone_cost || (alone_cost > alone[5] && limited == f64::INFINITY));
