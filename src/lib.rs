@@ -93,6 +93,7 @@ pub mod internals {
     pub use crate::meter::outcome::{
         COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure, Outcome, Status,
     };
+    pub use crate::meter::trace::OnStep;
     pub use crate::numeric::dispatch::{InstructionSet, dispatch};
     pub use crate::numeric::dynamics::{Dynamics, Term};
     pub use crate::numeric::lanes::{Kernel, Portable, Register, Vector, Wide};

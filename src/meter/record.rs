@@ -78,10 +78,15 @@ impl Record {
         self.outcome[Count::Evaluations] + 1
     }
 
+    #[inline]
+    pub fn evaluations_left(&self) -> u64 {
+        self.budget - self.outcome[Count::Evaluations]
+    }
+
     /// False, with nothing charged, if the run has ended or the budget would be passed.
     #[inline]
     pub fn charge(&mut self, evaluations: u64, column: Option<Count>) -> bool {
-        if self.ended.is_some() || evaluations > self.budget - self.outcome[Count::Evaluations] {
+        if self.ended.is_some() || evaluations > self.evaluations_left() {
             self.ended.get_or_insert(Status::Budget);
             return false;
         }
@@ -92,7 +97,7 @@ impl Record {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self, regime: Regime, cost: f64, distance: f64) {
         if regime != self.stretch.0 {
             self.close_stretch(regime);
@@ -126,6 +131,7 @@ impl Record {
         }
     }
 
+    #[cold]
     fn converge(&mut self) {
         self.ended = Some(Status::Converged);
         let has_more_to_show =

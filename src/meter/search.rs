@@ -1,11 +1,12 @@
 //! Backtracking line search: the paper's Algorithm 2.
 
+use super::outcome::Status;
 use super::regime::Regime;
 use super::state::{Halt, Meter};
 use super::trace::ModelSearch;
 use crate::numeric::vector::{distance, dot, norm, step};
 use crate::problem::bounds::Bounds;
-use crate::problem::evaluator::Line;
+use crate::problem::evaluator::{Accepted, Line, Searched, Steps};
 use crate::settings::{Key, Settings};
 
 /// Backtracking from `eta_max` by the factor `beta` until Armijo's test with `alpha` passes.
@@ -88,12 +89,69 @@ impl LineSearch {
         direction: &[f64],
         regime: Regime,
     ) -> Result<Option<Step>, Halt> {
+        assert_eq!(
+            direction.len(),
+            meter.dimension(),
+            "a direction must have the problem's dimension"
+        );
+        meter.running()?;
         match (meter.source.noise.is_present(), meter.bounds.are_present()) {
-            (false, false) => self.backtrack::<false, false>(meter, direction, regime),
+            (false, false) => match self.in_one_piece(meter, direction, regime) {
+                Some(found) => found,
+                None => self.backtrack::<false, false>(meter, direction, regime),
+            },
             (false, true) => self.backtrack::<false, true>(meter, direction, regime),
             (true, false) => self.backtrack::<true, false>(meter, direction, regime),
             (true, true) => self.backtrack::<true, true>(meter, direction, regime),
         }
+    }
+
+    /// The predicted decrease for each unit of step.
+    #[inline(always)]
+    fn slope(&self, meter: &Meter, direction: &[f64]) -> f64 {
+        // With few random directions the plain test could never pass. From d of them on, it is plain.
+        (2.0 * meter.share_of_slope).min(1.0)
+            * self.slope.unwrap_or_else(|| dot(direction, direction))
+    }
+
+    /// By the problem's own search, if it has one and nothing needs to see each trial.
+    #[inline(always)]
+    fn in_one_piece(
+        &self,
+        meter: &mut Meter,
+        direction: &[f64],
+        regime: Regime,
+    ) -> Option<Result<Option<Step>, Halt>> {
+        if meter.observer.is_some() || meter.has_new_estimate {
+            return None;
+        }
+        let Self { alpha, beta, eta_min, .. } = *self;
+        let slope = self.slope(meter, direction);
+        let cost = meter.true_cost();
+        let line = Line {
+            x: &meter.x,
+            direction,
+            cost,
+            alpha,
+            slope,
+            beta,
+            eta_min,
+            ceiling: None,
+            streams: None,
+        };
+        let steps = Steps { first: self.eta_max, most: self.max_trials };
+        let Searched { trials, step } = meter.evaluator.search(&line, steps, &mut meter.next)?;
+
+        let affordable = trials.min(meter.record.evaluations_left());
+        meter.record.charge(affordable, Some(regime.trial_column()));
+        if affordable < trials {
+            meter.record.ended = Some(Status::Budget);
+            return Some(Err(Halt(())));
+        }
+        meter.last_search_failed = step.is_none();
+        let Some(Accepted { eta, cost, length, distance }) = step else { return Some(Ok(None)) };
+        let moved = meter.advance_to(regime, cost, cost, distance);
+        Some(moved.map(|()| Some(Step { eta: Some(eta), length })))
     }
 
     /// In four copies, as the tests for noise and bounds are felt on the smallest problems.
@@ -104,16 +162,8 @@ impl LineSearch {
         direction: &[f64],
         regime: Regime,
     ) -> Result<Option<Step>, Halt> {
-        assert_eq!(
-            direction.len(),
-            meter.dimension(),
-            "a direction must have the problem's dimension"
-        );
-        meter.running()?;
         let Self { alpha, beta, eta_min, .. } = *self;
-        // With few random directions the plain test could never pass. From d of them on, it is plain.
-        let slope = (2.0 * meter.share_of_slope).min(1.0)
-            * self.slope.unwrap_or_else(|| dot(direction, direction));
+        let slope = self.slope(meter, direction);
         let allowance = if IS_NOISY { meter.allowance()? } else { 0.0 };
         let seen_cost = meter.cost();
         let first_call = meter.record.next_call();

@@ -8,7 +8,7 @@ use super::record::Record;
 use super::regime::{Exit, Regime};
 use super::stencil::Faces;
 use super::trace::Observer;
-use crate::numeric::vector::{distance, norm};
+use crate::numeric::vector::{distance, norm, zeros};
 use crate::problem::Problem;
 use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::{Evaluator, sample};
@@ -141,7 +141,7 @@ impl<'a> Meter<'a> {
             seen_cost: source.blur(value, 1),
             next: x.clone(),
             mode: gradient,
-            gradient: vec![0.0; x.len()],
+            gradient: zeros(x.len()),
             gradient_is_current: false,
             has_new_estimate: false,
             share_of_slope: 1.0,
@@ -194,7 +194,7 @@ impl<'a> Meter<'a> {
     }
 
     /// The norm of a gradient here, without the entries that push on a bound.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn free_norm(&self, gradient: &[f64]) -> f64 {
         match self.bounds.are_present() {
             true => self.bounds.free_norm(&self.x, gradient),
@@ -308,11 +308,23 @@ impl<'a> Meter<'a> {
         truth: Option<f64>,
         seen: f64,
     ) -> Result<(), Halt> {
+        let cost = truth.unwrap_or_else(|| self.problem.value(&self.next));
+        let distance = self.optimum.map_or(f64::NAN, |optimum| distance(&self.next, optimum));
+        self.advance_to(regime, cost, seen, distance)
+    }
+
+    /// The same, where its true cost and its distance from the optimum are known.
+    #[inline(always)]
+    pub(super) fn advance_to(
+        &mut self,
+        regime: Regime,
+        cost: f64,
+        seen: f64,
+        distance: f64,
+    ) -> Result<(), Halt> {
         std::mem::swap(&mut self.x, &mut self.next);
-        let cost = truth.unwrap_or_else(|| self.problem.value(&self.x));
         self.seen_cost = seen;
         self.gradient_is_current = false;
-        let distance = self.optimum.map_or(f64::NAN, |optimum| distance(&self.x, optimum));
         if let Some(observer) = self.observer.as_mut().filter(|_| !self.record.has_converged()) {
             observer.stepped(&self.x, cost);
         }

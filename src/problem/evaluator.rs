@@ -50,6 +50,28 @@ impl Line<'_> {
     }
 }
 
+/// The first step of a search, and the most trials that it may make.
+#[derive(Clone, Copy)]
+pub struct Steps {
+    pub first: f64,
+    pub most: u64,
+}
+
+/// How a search ended.
+pub struct Searched {
+    pub trials: u64,
+    pub step: Option<Accepted>,
+}
+
+pub struct Accepted {
+    pub eta: f64,
+    pub cost: f64,
+    /// From the last point.
+    pub length: f64,
+    /// From the problem's optimum; NaN if it has none.
+    pub distance: f64,
+}
+
 /// Evaluates one problem for one run, and may remember things about the current point.
 pub trait Evaluator {
     /// The current point is now `x`, reached other than by a line search.
@@ -67,6 +89,13 @@ pub trait Evaluator {
     /// The `cost` that [`Evaluator::probe`] needs at a point where f was not paid for, if any.
     fn base_of_probes(&mut self, _x: &[f64]) -> f64 {
         f64::NAN
+    }
+
+    /// A whole search with no noise and no bounds, for a problem whose trials take less time than
+    /// asking for each. It does just what the methods below would, and writes an accepted point to
+    /// `next`. `None`, with nothing changed, leaves the search to them.
+    fn search(&mut self, _line: &Line, _etas: Steps, _next: &mut [f64]) -> Option<Searched> {
+        None
     }
 
     fn begin_line(&mut self, _line: &Line) {}

@@ -1,14 +1,18 @@
 //! Along any line a quadratic is a parabola, so one matrix-vector product serves a whole search.
 
 use super::Quadratic;
-use crate::numeric::vector::{add_scaled, dot, step};
-use crate::problem::evaluator::{Evaluator, Line};
+use crate::numeric::dispatch::dispatch;
+use crate::numeric::lanes::{Kernel, Register};
+use crate::numeric::vector::{SHORT, add_scaled, copy, distance, dot, step, zeros};
+use crate::problem::evaluator::{Accepted, Evaluator, Line, Searched, Steps};
 
 /// Steps between evaluations from the definition, which keep rounding from building up.
 const STEPS_BETWEEN_REFRESHES: u32 = 128;
 /// Where a step changes f by less than this share, rounding decides Armijo's test, and the
 /// parabola would hide that. Such trials are evaluated from the definition.
 const ROUNDING_LEVEL: f64 = 256.0 * f64::EPSILON;
+/// A longer search is left to the meter, which stops it at the budget or once steps vanish.
+const MOST_TRIALS_IN_ONE_PIECE: u64 = 1024;
 
 pub(super) struct Parabolas<'a> {
     problem: &'a Quadratic,
@@ -27,18 +31,72 @@ impl<'a> Parabolas<'a> {
         let n = problem.centre.len();
         Self {
             problem,
-            gradient: vec![0.0; n],
-            bent: vec![0.0; n],
-            scratch: vec![0.0; 2 * n],
+            gradient: zeros(n),
+            bent: zeros(n),
+            scratch: zeros(2 * n),
             descent: 0.0,
             curvature: 0.0,
             steps_until_refresh: 0,
         }
     }
 
+    #[inline(never)]
     fn refresh(&mut self, x: &[f64]) -> f64 {
         self.steps_until_refresh = STEPS_BETWEEN_REFRESHES;
         self.problem.evaluate(x, &mut self.gradient, &mut self.scratch)
+    }
+
+    /// The rest of [`Evaluator::search`] in dimension `n`, once `bent` is known.
+    #[inline(always)]
+    fn along_parabola(
+        &mut self,
+        n: usize,
+        line: &Line,
+        steps: Steps,
+        next: &mut [f64],
+    ) -> Option<Searched> {
+        let x = &line.x[..n];
+        let direction = &line.direction[..n];
+        let next = &mut next[..n];
+        self.descent = dot(&self.gradient[..n], direction);
+        self.curvature = dot(&self.bent[..n], direction);
+
+        let mut eta = steps.first;
+        let mut trials = 1;
+        let cost = loop {
+            let cost = self.on_parabola(line, eta)?;
+            if cost <= line.cost - line.alpha * eta * line.slope {
+                break Some(cost);
+            } else if eta <= line.eta_min || trials == steps.most {
+                break None;
+            } else if trials == MOST_TRIALS_IN_ONE_PIECE {
+                return None;
+            }
+            eta *= line.beta;
+            trials += 1;
+        };
+
+        // If the shortest step moves x, so did the others. If not, the plain search ends before it.
+        step(next, x, eta, direction);
+        if next.iter().zip(x).all(|(next, x)| next == x) {
+            return None;
+        }
+        let Some(cost) = cost else { return Some(Searched { trials, step: None }) };
+        let cost = self.accept(next, eta, cost);
+        let length = distance(next, x);
+        let distance = match &self.problem.optimum {
+            Some(optimum) => distance(next, optimum),
+            None => f64::NAN,
+        };
+        Some(Searched { trials, step: Some(Accepted { eta, cost, length, distance }) })
+    }
+
+    /// `None` where rounding would decide.
+    #[inline(always)]
+    fn on_parabola(&self, line: &Line, eta: f64) -> Option<f64> {
+        let is_lost = eta * line.slope < ROUNDING_LEVEL * line.cost.abs();
+        (!is_lost && self.curvature.is_finite())
+            .then_some(line.cost + eta * (0.5 * eta * self.curvature - self.descent))
     }
 
     #[cold]
@@ -56,7 +114,7 @@ impl Evaluator for Parabolas<'_> {
     }
 
     fn exact_gradient(&mut self, _x: &[f64], gradient: &mut [f64]) -> bool {
-        gradient.copy_from_slice(&self.gradient);
+        copy(gradient, &self.gradient);
         true
     }
 
@@ -80,6 +138,16 @@ impl Evaluator for Parabolas<'_> {
         self.refresh(x)
     }
 
+    fn search(&mut self, line: &Line, steps: Steps, next: &mut [f64]) -> Option<Searched> {
+        let n = next.len();
+        if n == SHORT {
+            // Wide loads of what the solver has just stored in narrow pieces would wait for those.
+            self.problem.hessian.multiply(line.direction, &mut self.bent);
+            return self.along_parabola(SHORT, line, steps, next);
+        }
+        dispatch(&mut Search { parabolas: self, line, steps, next })
+    }
+
     fn begin_line(&mut self, line: &Line) {
         self.problem.hessian.multiply(line.direction, &mut self.bent);
         self.descent = dot(&self.gradient, line.direction);
@@ -87,12 +155,10 @@ impl Evaluator for Parabolas<'_> {
     }
 
     fn trial(&mut self, line: &Line, eta: f64) -> f64 {
-        if eta * line.slope < ROUNDING_LEVEL * line.cost.abs() || !self.curvature.is_finite() {
-            return self.plain_trial(line, eta);
-        }
-        line.cost + eta * (0.5 * eta * self.curvature - self.descent)
+        self.on_parabola(line, eta).unwrap_or_else(|| self.plain_trial(line, eta))
     }
 
+    #[inline(always)]
     fn accept(&mut self, point: &[f64], eta: f64, cost: f64) -> f64 {
         if self.steps_until_refresh == 0 {
             return self.refresh(point);
@@ -100,5 +166,24 @@ impl Evaluator for Parabolas<'_> {
         self.steps_until_refresh -= 1;
         add_scaled(&mut self.gradient, -eta, &self.bent);
         cost
+    }
+}
+
+/// [`Evaluator::search`], compiled as one function for the CPU's vectors.
+struct Search<'a, 'problem> {
+    parabolas: &'a mut Parabolas<'problem>,
+    line: &'a Line<'a>,
+    steps: Steps,
+    next: &'a mut [f64],
+}
+
+impl Kernel for &mut Search<'_, '_> {
+    type Output = Option<Searched>;
+
+    #[inline(always)]
+    fn run<V: Register>(self, zero: V) -> Option<Searched> {
+        let Search { parabolas, line, steps, next } = self;
+        parabolas.problem.hessian.times(line.direction, &mut parabolas.bent).run(zero);
+        parabolas.along_parabola(next.len(), line, *steps, next)
     }
 }
