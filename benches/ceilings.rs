@@ -90,7 +90,6 @@ impl Register for Counting {
     const IS_NATIVE: bool = true;
     fn load(self, values: &[f64; LANES]) -> Self { Self(Portable(*values)) }
     fn store(self) -> [f64; LANES] { self.0.0 }
-    fn pair_sums(self, other: Self) -> Self { Self(self.0.pair_sums(other.0)) }
 }
 
 fn rollouts() {
@@ -118,10 +117,15 @@ fn rollouts() {
     }
 }
 
+/// Of a fused multiply-add in all eight lanes.
+fn least_time_of_an_operation() -> f64 {
+    let six = time(20, || dispatch(Peak::<6>(10_000))) / 6e4;
+    six.min(time(20, || dispatch(Peak::<12>(10_000))) / 12e4)
+}
+
 /// The kernels' multiplications against the core's peak.
 fn shares_of_the_peak() {
-    let per_operation = (time(20, || dispatch(Peak::<6>(10_000))) / 6e4)
-        .min(time(20, || dispatch(Peak::<12>(10_000))) / 12e4);
+    let per_operation = least_time_of_an_operation();
     println!("Against the peak of {:.1} GFLOP/s", 2e-9 * LANES as f64 / per_operation);
     for (states, inputs) in [(4, 3), (5, 2), (6, 2), (8, 4), (16, 8), (32, 8)] {
         let (dynamics, gains) = rollout_batch(states, inputs);
@@ -146,6 +150,40 @@ fn count_and_time<K: Kernel>(kernel: impl Fn() -> K) -> (u64, u64, f64) {
     let (multiplications, divisions) = OPERATIONS.get();
     let calls = (4e6 / multiplications as f64) as u32 + 1;
     (multiplications, divisions, time(calls, || dispatch(kernel())))
+}
+
+/// Descent and GC on Wishart quadratics, as `race.py` runs them.
+fn small_solves() {
+    for (n, count, stop) in [(4, 400, "relative = false"), (64, 4, "relative = true")] {
+        let text = format!(
+            "problem = {{ family = 'quadratic', dimension = {n} }}
+            stop = {{ {stop} }}
+            solver = [{{ method = 'model-free' }}, {{ method = 'gc' }}]"
+        );
+        let plan = plan(&text, &Registry::default());
+        let instances: Vec<_> =
+            (0..count).map(|index| plan.instance(0, &plan.draw(0, index))).collect();
+        // An observer must see each trial, so it forces the plain search.
+        let products = |&is_observed: &bool| {
+            let mut products = 0;
+            for (instance, cell) in instances.iter().flat_map(|each| [(each, 0), (each, 1)]) {
+                let mut observer = OnStep(|_: &[f64]| {});
+                let observer = is_observed.then_some(&mut observer as _);
+                let row = instance.solve(&plan.run(cell, None), observer);
+                products += row[Count::StepsModelBased]
+                    + row[Count::StepsModelFree]
+                    + row[Count::ModelGradientCalls];
+            }
+            products
+        };
+        let at_peak =
+            (products(&false) * n * n) as f64 / LANES as f64 * least_time_of_an_operation();
+        println!(
+            "Solves at n = {n} multiply at {:.0}% of the peak; trial by trial they take {:.2}x as long",
+            100.0 * at_peak / time(1, || products(&false)),
+            ratio([&false, &true], products)
+        );
+    }
 }
 
 fn large_solve() {
@@ -232,5 +270,6 @@ fn main() {
     rollouts();
     shares_of_the_peak();
     noise();
+    small_solves();
     large_solve();
 }

@@ -1,9 +1,11 @@
 //! A criterion measurement in function evaluations, so that baselines catch worse counts.
 
+use crate::tuned;
 use criterion::measurement::{Measurement, ValueFormatter};
 use criterion::{Criterion, SamplingMode, Throughput};
-use gcsweep::internals::{Count, Plan};
-use std::cell::Cell;
+use gcsweep::Registry;
+use gcsweep::internals::{Count, Outcome, Plan, Stored};
+use std::cell::{Cell, LazyCell};
 
 pub const GROUP: &str = "evaluations";
 const INSTANCES: usize = 4;
@@ -60,7 +62,16 @@ impl ValueFormatter for Evaluations {
     }
 }
 
-pub fn benchmarks(criterion: &mut Criterion<Evaluations>, solves: &[(String, Plan)]) {
+/// Giving up early must not pass for an improvement.
+fn price(outcome: &Outcome, budget: u64) -> u64 {
+    if outcome.converged() { outcome[Count::Evaluations] } else { budget }
+}
+
+pub fn benchmarks(
+    criterion: &mut Criterion<Evaluations>,
+    solves: &[(String, Plan)],
+    registry: &Registry,
+) {
     let mut group = criterion.benchmark_group(GROUP);
     group.sampling_mode(SamplingMode::Flat);
     for (name, plan) in solves {
@@ -70,13 +81,8 @@ pub fn benchmarks(criterion: &mut Criterion<Evaluations>, solves: &[(String, Pla
             let solve_all = || {
                 for instance in &instances {
                     let outcome = instance.solve(&plan.run(cell, None), None);
-                    // Giving up early must not pass for an improvement.
-                    let charged = if outcome.converged() {
-                        outcome[Count::Evaluations]
-                    } else {
-                        plan.layout.stop_of(cell).max_evaluations
-                    };
-                    CHARGED.set(CHARGED.get() + charged);
+                    let budget = plan.layout.stop_of(cell).max_evaluations;
+                    CHARGED.set(CHARGED.get() + price(&outcome, budget));
                 }
             };
             group.bench_function(format!("{name}/{}", settings.solver.text("method")), |bencher| {
@@ -84,4 +90,20 @@ pub fn benchmarks(criterion: &mut Criterion<Evaluations>, solves: &[(String, Pla
             });
         }
     }
+    for (name, problem) in tuned::SWEEPS {
+        // It is the same every time, so one sweep serves all samples.
+        let total = LazyCell::new(|| scored_evaluations(registry, problem));
+        group.bench_function(name, |bencher| bencher.iter(|| CHARGED.set(CHARGED.get() + *total)));
+    }
+}
+
+fn scored_evaluations(registry: &Registry, problem: &str) -> u64 {
+    let folder = tempfile::tempdir().unwrap();
+    tuned::run(registry, problem, folder.path());
+    let runs = Stored::open(&folder.path().join("out")).unwrap().runs;
+    let mut total = 0;
+    for cell in 0..runs.layout.cells.len() {
+        runs.each(cell, |row| total += price(row, runs.layout.stop_of(cell).max_evaluations));
+    }
+    total
 }

@@ -7,6 +7,7 @@ mod gate;
 #[path = "../support/mod.rs"]
 mod support;
 mod timing;
+mod tuned;
 #[path = "../../tests/it/wasteful.rs"]
 mod wasteful;
 
@@ -53,7 +54,7 @@ fn main() -> ExitCode {
             .measurement_time(Duration::from_millis(measurement))
     };
     let counting = criterion(1, 1).with_measurement(evaluations::Evaluations).sample_size(10);
-    evaluations::benchmarks(&mut gate.configure(counting), &solves);
+    evaluations::benchmarks(&mut gate.configure(counting), &solves, &registry);
     timing::benchmarks(
         &mut gate.configure(criterion(300, 1200).sample_size(20)),
         &solves,

@@ -1,11 +1,13 @@
 //! Wall time, from single kernels up to a whole sweep.
 
 use crate::support::{eight_gains, gaussian, one_gain, rollout_batch, scalar_rollouts};
+use crate::tuned;
 use criterion::{BatchSize, Criterion};
 use gcsweep::Registry;
 use gcsweep::internals::*;
 use ndarray::Array2;
 use std::hint::black_box;
+use tempfile::TempDir;
 
 pub fn benchmarks(criterion: &mut Criterion, solves: &[(String, Plan)], registry: &Registry) {
     kernels(criterion);
@@ -88,6 +90,12 @@ fn sweep_and_parquet(criterion: &mut Criterion, registry: &Registry) {
             BatchSize::PerIteration,
         );
     });
+    for (name, problem) in tuned::SWEEPS {
+        criterion.bench_function(&format!("sweep/{name}"), |bencher| {
+            let run = |out: &mut TempDir| tuned::run(registry, problem, out.path());
+            bencher.iter_batched_ref(folder, run, BatchSize::PerIteration);
+        });
+    }
     let out = folder();
     gcsweep::run_sweep(registry, sweep, &out).unwrap();
     let runs = Stored::open(out.path()).unwrap().runs;

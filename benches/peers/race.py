@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -98,6 +99,12 @@ def race(name: str, repeats: int, scratch: Path) -> None:
         for label, threads in (("gcsweep", THREADS), ("gcsweep, one thread", 1)):
             out, seconds = run_gcsweep(workload.sweep(workload.instances), threads, scratch)
             rates.setdefault(label, []).append(evaluations(out / "runs.parquet") / seconds)
+        # Every run meets this tolerance at its start, which leaves the drawing and the storing.
+        unsolved = replace(workload, tolerance=1e9, relative=False).sweep(workload.instances)
+        seconds = run_gcsweep(unsolved, THREADS, scratch)[1]
+        rates.setdefault("if solving were free", []).append(
+            evaluations(out / "runs.parquet") / seconds
+        )
         for peer, count in (("numba", workload.instances), ("numpy", workload.numpy_instances)):
             table = scratch / "peer.parquet"
             script = HERE / f"{peer}_peer.py"
