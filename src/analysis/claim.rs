@@ -216,7 +216,7 @@ fn along_axis(
     let needed = if kind == ClaimKind::Optimum { 3 } else { 2 };
     if curves.is_empty() || curves.iter().any(|curve| curve::distinct(&curve.xs).len() < needed) {
         return Err(mistake(format!(
-            "the claim selects nothing to follow: each curve needs at least {needed} numeric values of `{along}`; sweep more of them, or change `where`"
+            "the claim needs a curve, with at least {needed} numeric values of `{along}`; sweep more of them, or change `where`"
         )));
     }
     if kind == ClaimKind::Exponent && curves.iter().any(|curve| curve.xs[0] <= 0.0) {

@@ -15,8 +15,11 @@ Examples:
   gcsweep verify results/quickstart     judge its claims
   gcsweep report results/quickstart     write report.html and figures
 
+A sweep is a TOML file that lists problems, solvers and claims. A cell is one combination of its
+values, and an instance is one seeded problem on which every solver runs.
+
 Exit status: 0 success; 1 a check said no; 2 bad usage or input; 3 the work failed or is
-incomplete; 130 interrupted. GCSWEEP_SIMD=scalar|avx2|avx512 forces a kernel.";
+incomplete; 130 interrupted.";
 
 /// Counts the function evaluations that gradient compensation and its rivals need, over
 /// thousands of seeded instances
@@ -29,7 +32,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Write a shipped sweep to a file to edit, or list them
+    /// Write an example sweep for you to edit, or list the examples
     #[command(after_help = "Examples:\n  gcsweep init\n  gcsweep init dimension --out mine.toml")]
     Init(Init),
     /// Run or resume a sweep, write its tables and print the summary
@@ -52,7 +55,7 @@ pub enum Command {
     /// Print the summary of a sweep, finished or not
     #[command(after_help = "Example:\n  gcsweep summary results/dimension --format latex")]
     Summary(Summary),
-    /// Judge a sweep's claims; exit 1 unless all are supported
+    /// Say whether each claim is supported, refuted or inconclusive; exit 1 unless all are supported
     #[command(
         after_help = "Examples:\n  gcsweep verify results/dimension\n  gcsweep verify results/dimension --claims edited.toml --format json"
     )]
@@ -62,7 +65,7 @@ pub enum Command {
         after_help = "Examples:\n  gcsweep report results/dimension\n  gcsweep report results/dimension --where l_r=0.01,0.1 --where gamma=0.6"
     )]
     Report(Report),
-    /// Run one row again and print its full trace
+    /// Repeat one run, and print each of its steps
     #[command(
         after_help = "Example:\n  gcsweep replay results/dimension 5be1c7a09d3f4e21-7 --instance hard.json"
     )]
@@ -86,7 +89,7 @@ pub enum Command {
         /// A result folder
         dir: PathBuf,
     },
-    /// Write the runs for other tools
+    /// Write the runs as CSV or Parquet, or for IOHprofiler
     #[command(
         after_help = "Examples:\n  gcsweep export results/dimension --format csv --out runs.csv\n  gcsweep export results/dimension --format ioh --out ioh"
     )]
@@ -145,7 +148,7 @@ pub struct Run {
     /// Run only shard I of N, counting from 0; `gcsweep merge` then builds the tables
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
-    /// Run only this shard's share of the tuning trials; run the shards themselves afterwards
+    /// For solvers that are tuned over lists: run only this shard's tuning trials, and no scored run
     #[arg(long, requires = "shard")]
     pub tuning_only: bool,
     /// Save and exit with status 3 after this long, such as 30s, 90m or 2h; the same command resumes
@@ -166,7 +169,7 @@ pub struct Run {
 pub struct Submit {
     #[command(flatten)]
     pub target: Target,
-    /// Into how many jobs to divide the sweep
+    /// The number of jobs among which the sweep is divided
     #[arg(long, value_name = "N", value_parser = from_one_to(MAX_SHARDS))]
     pub shards: usize,
     /// Wait for the merge, then print the summary
@@ -293,7 +296,7 @@ pub struct Compare {
     /// Fail on any difference at all
     #[arg(long, conflicts_with = "threshold")]
     pub exact: bool,
-    /// The share by which a cell's evaluations may grow
+    /// The share by which a cell's evaluations may grow before that is a regression
     #[arg(long, value_name = "SHARE", default_value = "0.05", value_parser = share)]
     pub threshold: f64,
     /// How to print the result
@@ -324,7 +327,7 @@ pub struct Export {
     /// Let --format ioh replay a sweep's own Python or command
     #[arg(long)]
     pub run_code: bool,
-    /// Write even if the path is in use
+    /// Replace the CSV file, or an earlier export in the folder
     #[arg(long, visible_alias = "force")]
     pub overwrite: bool,
 }

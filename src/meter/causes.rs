@@ -9,7 +9,7 @@ const ROUNDING: f64 = 1e-12;
 /// A run that has closed all but this share of its cost gap is in the optimum's valley.
 const NEARLY_THERE: f64 = 1e-2;
 
-pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the scale of the unknowns, so the measured gradient is biased; rescale the states, or lower `radius`";
+pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the size of the unknowns, so the measured gradient is biased; lower `radius`. If the unknowns are far from 1 in size, give your own problem an `x_scale`, or write a plant's matrices in other units";
 
 const COARSE_VALUES: &str = "the precision of f stops it, as its values move in coarse steps; compute f in double precision, or raise `tolerance`";
 
@@ -37,7 +37,7 @@ pub(super) fn of_failure(outcome: &Outcome, evidence: Evidence) -> Option<&'stat
         Status::Stalled => Some(of_stall(outcome, evidence)),
         Status::Budget => Some(of_budget(outcome, evidence.noise)),
         Status::NonFinite => Some(
-            "a measured gradient is not finite, as f is not at a point next to the current one; lower `radius`, or return a large finite cost there",
+            "a measured gradient is not finite, as f is not at a point next to the current one; lower `radius`, or give your own problem `bounds` that keep away from there",
         ),
         Status::Converged | Status::NoReference | Status::Error => None,
     }
@@ -86,7 +86,7 @@ fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
             "what is left of the error is lost in the rounding of f; raise `tolerance`"
         }
         _ if !last_search_failed => {
-            "the solver gave up before the target; loosen its own stopping rule"
+            "the solver gave up before the target; if it is your own, switch off its stopping rule, and otherwise try another method"
         }
         _ if noise.precision.is_some_and(|precision| probe_change <= 10.0 * precision.step) => {
             "the precision of f hides the gradient at this difference radius; raise `radius`, or leave it out"
@@ -99,7 +99,7 @@ fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
         }
         _ if probe_change >= 0.1 * gap => RADIUS_TOO_LARGE,
         Mode::Central if is_badly_scaled(probes, cost) => {
-            "the unknowns differ so much in scale that no one step length suits them all; rescale the states"
+            "the unknowns differ so much in scale that no one step length suits them all; give your own problem an `x_scale`, or write a plant's matrices in other units"
         }
         Mode::Forward if is_near => {
             "near the optimum, the bias of forward differences outweighs the gradient; use gradient = \"central\", or raise `tolerance`"

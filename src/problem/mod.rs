@@ -60,7 +60,7 @@ pub trait Problem: Send + Sync {
 
     /// The `message` of a `no-reference` row: the likely cause, a semicolon, and its mend.
     fn why_no_optimum(&self) -> &str {
-        "the family knows no optimum for this instance; give it one, or a least cost with target = \"cost\""
+        "the family knows no optimum for this instance; implement `Problem::optimum`, or implement `Problem::least_cost` and set target = \"cost\""
     }
 
     /// f(x): the expensive evaluation. Runs are scored on it.

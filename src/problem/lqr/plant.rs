@@ -193,7 +193,7 @@ impl Plant {
 
         if self.riccati.residual > 1e-10 {
             warnings.push(format!(
-                "the Riccati equation is ill-conditioned (relative residual {:.1e}); consider rescaling the states",
+                "the Riccati equation is ill-conditioned (relative residual {:.1e}); write `A` and `B` in units in which the states are of like size",
                 self.riccati.residual
             ));
         }

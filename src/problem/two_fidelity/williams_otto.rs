@@ -2,6 +2,14 @@
 //!
 //! The unknowns are the feed of B in kg/s and the temperature in °C. Given the mass fraction of B,
 //! the other fractions have a closed form, which leaves B's own balance to bisection.
+//!
+//! F is the whole flow, X a mass fraction, and each k a [`rate_constant`]. The balances give the
+//! outflows F X of A, B, C, P and E:
+//!
+//! - plant, with r₁ = k₁ X_A X_B, r₂ = k₂ X_B X_C and r₃ = k₃ X_C X_P:
+//!   F_A - r₁; F_B - r₁ - r₂; 2r₁ - 2r₂ - r₃; r₂ - r₃ / 2; 2r₂
+//! - model, with r₁ = k₁ X_A X_B² and r₂ = k₂ X_A X_B X_P:
+//!   F_A - r₁ - r₂; F_B - 2r₁ - r₂; none; r₁ - r₂; 2r₁
 
 const FEED_A: f64 = 1.8275;
 const MASS: f64 = 2105.2;

@@ -169,7 +169,7 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
         ));
     }
     if cells.iter().any(|cell| cell.usage.dropped() > 0) {
-        notes.push("instances and dropped are those of the speed-up, or else of the ERT; failures are the solver's own.".into());
+        notes.push("instances counts those that the speed-up uses, or for a baseline its ERT, and dropped the others. failures are this solver's own.".into());
     }
     notes.extend(
         [Status::NoReference, Status::Error, Status::NonFinite, Status::Stalled, Status::Budget]
