@@ -6,7 +6,9 @@ use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 use std::time::Duration;
 
-const STALE_RETRIES: u32 = 6;
+/// The variable that says where temporary files go.
+pub const TEMPORARY_FOLDER: &str = if cfg!(windows) { "TMP" } else { "TMPDIR" };
+const RETRIES: u32 = 6;
 
 /// Writers of one path must take turns: they share a temporary name, so that one killed midway
 /// leaves nothing that the next does not replace.
@@ -25,8 +27,8 @@ pub fn write_with(
         create_folder(folder_of(path))?;
         let mut file = BufWriter::new(File::create(&temporary)?);
         fill(&mut file)?;
-        file.into_inner()?.sync_data()?;
-        fs::rename(&temporary, path)?;
+        unless_unsupported(file.into_inner()?.sync_data())?;
+        patiently(|| fs::rename(&temporary, path))?;
         sync_folder(folder_of(path))
     };
     attempt().map_err(|cause| {
@@ -41,7 +43,7 @@ pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
 
 /// A file that is not there is no error.
 pub fn remove(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
+    match patiently(|| fs::remove_file(path)) {
         Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::writing(path, cause)),
         _ => Ok(()),
     }
@@ -62,22 +64,35 @@ pub fn create_folder(folder: &Path) -> io::Result<()> {
 
 /// A new name is only safe from a power cut once its folder is on the disk.
 fn sync_folder(folder: &Path) -> io::Result<()> {
+    unless_unsupported(File::open(folder).and_then(|folder| folder.sync_all()))
+}
+
+/// Windows and some network file systems cannot sync a folder, and macOS no file on a share.
+fn unless_unsupported(sync: io::Result<()>) -> io::Result<()> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        // Windows and some network file systems cannot sync a folder.
+    match sync {
         Err(cause) if matches!(cause.kind(), InvalidInput | PermissionDenied | Unsupported) => {
             Ok(())
         }
+        #[cfg(unix)]
+        Err(cause) if cause.raw_os_error() == Some(libc::ENOTSUP) => Ok(()),
         result => result,
     }
 }
 
 /// Over NFS, a file that another node has just replaced gives a stale handle until it is opened anew.
+/// On Windows, a file is in use for as long as a virus scanner or another reader has it open.
 pub fn patiently<T>(mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
-    for retry in 0..STALE_RETRIES {
+    const ACCESS_DENIED: i32 = 5;
+    const SHARING_VIOLATION: i32 = 32;
+    let may_pass = |cause: &io::Error| {
+        let is_in_use = matches!(cause.raw_os_error(), Some(ACCESS_DENIED | SHARING_VIOLATION));
+        cause.kind() == io::ErrorKind::StaleNetworkFileHandle || (cfg!(windows) && is_in_use)
+    };
+    for retry in 0..RETRIES {
         match attempt() {
-            Err(cause) if cause.kind() == io::ErrorKind::StaleNetworkFileHandle => {
-                std::thread::sleep(Duration::from_millis(10 << retry));
+            Err(cause) if may_pass(&cause) => {
+                std::thread::sleep(Duration::from_millis(10 << retry))
             }
             result => return result,
         }

@@ -30,9 +30,10 @@ impl Error {
     }
 
     pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {
+        let close = if cfg!(windows) { "close any program that has it open, " } else { "" };
         Self::Work(format!(
-            "cannot write {}: {cause}. Nothing that was saved is lost: free some space or make \
-             the folder writable, then run the same command again",
+            "cannot write {}: {cause}. Nothing that was saved is lost: {close}free some space or \
+             make the folder writable, then run the same command again",
             path.display()
         ))
     }

@@ -80,9 +80,7 @@ impl JournalFile {
             return self.write_anew(entries);
         }
         let bytes: Vec<u8> = entries.iter().flat_map(encode).collect();
-        File::options()
-            .append(true)
-            .open(&self.path)
+        atomic::patiently(|| File::options().append(true).open(&self.path))
             .and_then(|mut file| file.write_all(&bytes))
             .map_err(|cause| Error::writing(&self.path, cause))
     }

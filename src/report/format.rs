@@ -101,6 +101,16 @@ pub fn file_name(name: &str) -> String {
     let name: String = name.chars().map(safe).take(60).collect();
     match name.trim_start_matches(['.', '-']) {
         "" => "sweep".into(),
+        name if cfg!(windows) && is_a_device(name) => format!("_{name}"),
         name => name.into(),
+    }
+}
+
+/// Windows takes these names for devices, in any folder and with any extension.
+fn is_a_device(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or(name).to_ascii_lowercase();
+    match stem.strip_suffix(|c: char| c.is_ascii_digit()) {
+        Some(numbered) => ["com", "lpt"].contains(&numbered),
+        None => ["aux", "con", "nul", "prn"].contains(&&*stem),
     }
 }

@@ -1,5 +1,6 @@
 //! Blocks of bytes that are added to in any order, and move to a temporary file once they are many.
 
+use crate::atomic::TEMPORARY_FOLDER;
 use crate::console;
 use std::borrow::Cow;
 use std::fs::File;
@@ -37,7 +38,7 @@ pub struct Spool {
 /// /tmp is often in memory.
 fn folder() -> PathBuf {
     let on_disk = Some(PathBuf::from("/var/tmp"))
-        .filter(|path| std::env::var_os("TMPDIR").is_none() && path.is_dir());
+        .filter(|path| cfg!(unix) && std::env::var_os(TEMPORARY_FOLDER).is_none() && path.is_dir());
     on_disk.unwrap_or_else(std::env::temp_dir)
 }
 
@@ -57,7 +58,7 @@ impl Spool {
         {
             let folder = folder();
             console::warn([format!(
-                "cannot write a temporary file in {}: {cause}; rows stay in memory, unless you set TMPDIR to a folder with room",
+                "cannot write a temporary file in {}: {cause}; rows stay in memory, unless you set {TEMPORARY_FOLDER} to a folder with room",
                 folder.display()
             )]);
             self.limit = usize::MAX;
