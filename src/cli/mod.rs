@@ -24,6 +24,8 @@ use std::process::ExitCode;
 /// The whole `gcsweep` command line, with the families and solvers of `registry`.
 pub fn main(registry: Registry) -> ExitCode {
     allocator::keep_large_blocks_apart();
+    #[cfg(windows)]
+    crate::external::bind_all_children();
     crate::panics::silence_contained_panics();
     match parse().and_then(|arguments| execute(arguments.command, &registry)) {
         Ok(Answer::Yes) => ExitCode::SUCCESS,

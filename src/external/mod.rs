@@ -1,8 +1,10 @@
 //! Problems and solvers in Python and other languages, as a [`Family`] and a [`Solver`]. Nothing
 //! outside this module knows that they run in other processes.
 
+mod command_line;
 mod domain;
 mod family;
+mod group;
 mod keys;
 mod log;
 mod problem;
@@ -14,6 +16,8 @@ mod solver;
 mod watch;
 mod worker;
 
+#[cfg(windows)]
+pub use group::bind_all_children;
 pub use keys::Mention;
 pub use python::READY_SOLVERS;
 pub use watch::WatchedFiles;
@@ -144,8 +148,7 @@ impl Loader<'_> {
 
     /// The command is split into words as a shell would, but is never given to one.
     pub fn command_family(&mut self, command: &str) -> Result<Arc<dyn Family>, String> {
-        let words = shlex::split(command).filter(|words| !words.is_empty());
-        let words = words
+        let words = command_line::split(command, cfg!(windows))
             .ok_or("it is empty, or has a quote that is not closed; write it as in a terminal")?;
         let folder = self.files.home();
         let scripts: Vec<&String> = words
@@ -155,10 +158,8 @@ impl Loader<'_> {
         let files = self.hash_files(scripts.into_iter().chain(&self.depends))?;
         let launch = self.launch(command);
         launch.watch.add_scripts(&words)?;
-        let mut words: Vec<std::ffi::OsString> = words.into_iter().map(Into::into).collect();
-        if words[0].as_encoded_bytes().contains(&b'/') {
-            words[0] = folder.join(&words[0]).into();
-        }
+        let program = command_line::program(&words[0], &folder);
+        let words = [program].into_iter().chain(words[1..].iter().map(Into::into)).collect();
         let launch = Launch { words, mend: "install it, or give its path in `command`", ..launch };
         let (program, code) = self.start(launch, files, |about| {
             if about.keys.contains_key("command") {

@@ -1,26 +1,25 @@
 //! A child process that can be ended with all that it started, and that cannot outlive gcsweep.
 
+use super::group::Group;
 use super::log::Log;
-use std::io::{Read, Write};
-use std::path::Path;
+use crate::atomic::TEMPORARY_FOLDER;
+use std::io::Read;
 use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 use tempfile::TempDir;
 
-/// The guard leads the child's process group, and kills it once its own input closes. The system
-/// closes that when gcsweep ends, even by `kill -9`. A line on it first asks Python where it is.
-/// Its argument is the child's scratch folder.
-#[cfg(unix)]
-const GUARD: &str = "trap '' HUP INT TERM USR1 TSTP TTIN TTOU; read _ && kill -s USR1 0 && read _; \
-    command -p rm -rf -- \"$1\"; kill -s KILL 0";
 const WATCH_PERIOD: Duration = Duration::from_millis(20);
 /// A longer gap between two looks is time in which the job was suspended, and counts as this.
 const LONGEST_GAP: Duration = Duration::from_millis(100);
 /// For a child to say where it hangs, or to end in good order.
 const GRACE: Duration = Duration::from_secs(2);
 const TAIL_BYTES: usize = 8192;
+
+/// macOS makes a pipe and marks it as private in two steps. A child that another thread started in
+/// between would hold it open, so that its end was never seen.
+static SPAWNING: Mutex<()> = Mutex::new(());
 
 pub(super) struct Process {
     watched: Arc<Mutex<Watched>>,
@@ -31,7 +30,7 @@ pub(super) struct Process {
 
 struct Watched {
     child: Child,
-    guard: Option<Child>,
+    group: Option<Group>,
     time_left: Option<Duration>,
     last_look: Instant,
     is_overdue: bool,
@@ -45,68 +44,27 @@ pub(super) struct Ending {
     pub last_errors: String,
 }
 
-#[cfg(unix)]
-#[allow(unsafe_code)]
-fn guard(command: &mut Command, scratch: &Path) -> std::io::Result<Option<Child>> {
-    use std::os::unix::process::CommandExt;
-    let mut guard = Command::new("/bin/sh");
-    let guard = guard
-        .args(["-c", GUARD, "gcsweep-guard"])
-        .arg(scratch)
-        .stdin(Stdio::piped())
-        .stdout(Stdio::null())
-        .stderr(Stdio::null())
-        .process_group(0)
-        .spawn()?;
-    command.process_group(guard.id() as i32);
-    // These would stop a background group that touches the terminal. Ignored, they let it write
-    // there, and make reading an error.
-    // SAFETY: `signal` may be called between fork and exec, and the closure does nothing else.
-    unsafe {
-        command.pre_exec(|| {
-            libc::signal(libc::SIGTTIN, libc::SIG_IGN);
-            libc::signal(libc::SIGTTOU, libc::SIG_IGN);
-            Ok(())
-        });
-    }
-    Ok(Some(guard))
-}
-
-/// Not left to the guard, which the child may have stopped along with itself.
-#[cfg(unix)]
-#[allow(unsafe_code)]
-fn kill_group(guard: &Child) {
-    // SAFETY: it takes no pointers. The guard has not been waited for, so the group is still its own.
-    unsafe { libc::killpg(guard.id() as i32, libc::SIGKILL) };
-}
-
-#[cfg(not(unix))]
-fn kill_group(_: &Child) {}
-
-#[cfg(not(unix))]
-fn guard(_: &mut Command, _: &Path) -> std::io::Result<Option<Child>> {
-    Ok(None)
-}
-
 impl Process {
     pub fn start(
         mut command: Command,
         log: Arc<Log>,
     ) -> std::io::Result<(Self, ChildStdin, ChildStdout)> {
         let scratch = TempDir::with_prefix("gcsweep-").map_err(|cause| {
-            std::io::Error::other(format!("TMPDIR must be a writable folder ({cause})"))
+            std::io::Error::other(format!("{TEMPORARY_FOLDER} must be a writable folder ({cause})"))
         })?;
         command.env("GCSWEEP_SCRATCH", std::path::absolute(scratch.path())?);
-        let guard = guard(&mut command, scratch.path())?;
-        let mut child =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let (mut child, group) = {
+            let _turn = SPAWNING.lock().unwrap_or_else(PoisonError::into_inner);
+            Group::start(&mut command, scratch.path())?
+        };
         let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
         let (Some(input), Some(output), Some(errors)) = pipes else {
             unreachable!("all three are piped")
         };
         let watched = Arc::new(Mutex::new(Watched {
             child,
-            guard,
+            group: Some(group),
             time_left: None,
             last_look: Instant::now(),
             is_overdue: false,
@@ -180,20 +138,13 @@ impl Watched {
         } else if is_late {
             self.is_overdue = true;
             self.time_left = Some(GRACE / 4);
-            let _ = self
-                .guard
-                .as_mut()
-                .and_then(|guard| guard.stdin.as_mut())
-                .map(|input| input.write_all(b"\n"));
+            self.group.iter_mut().for_each(Group::ask_where);
         }
         !self.is_ended
     }
 
     fn kill(&mut self) {
-        if let Some(mut guard) = self.guard.take() {
-            kill_group(&guard);
-            let _ = guard.wait();
-        }
+        self.group = None;
         let _ = self.child.kill().and_then(|()| self.child.wait());
         self.is_ended = true;
     }

@@ -3,15 +3,32 @@
 use crate::console::Argument::Overwrite;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::env::consts::EXE_SUFFIX;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use xxhash_rust::xxh3::xxh3_64;
 
 /// What the system's own packages put here is no more watched than Python's installed ones.
-const SYSTEM_FOLDERS: [&str; 6] =
-    ["/bin", "/lib", "/usr/bin", "/usr/lib", "/usr/local/lib", "/usr/share"];
-const SCRIPT_EXTENSIONS: [&str; 12] =
-    ["bash", "jar", "jl", "js", "lua", "m", "mjs", "pl", "py", "r", "rb", "sh"];
+const SYSTEM_FOLDERS: [&str; 10] = [
+    "/bin",
+    "/lib",
+    "/usr/bin",
+    "/usr/lib",
+    "/usr/local/lib",
+    "/usr/share",
+    "/Applications",
+    "/Library",
+    "/System",
+    "/opt/homebrew",
+];
+/// These name the same on Windows.
+const SYSTEM_VARIABLES: [&str; 3] = ["SystemRoot", "ProgramFiles", "ProgramFiles(x86)"];
+const CODE_EXTENSIONS: [&str; 16] = [
+    "bash", "bat", "cmd", "exe", "jar", "jl", "js", "lua", "m", "mjs", "pl", "ps1", "py", "r",
+    "rb", "sh",
+];
+/// How a compiled program begins on Linux and on macOS.
+const PROGRAM_MARKS: [[u8; 4]; 3] = [*b"\x7fELF", *b"\xcf\xfa\xed\xfe", *b"\xca\xfe\xba\xbe"];
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WatchedFile {
@@ -40,7 +57,7 @@ impl Watch {
     /// An error if an earlier worker loaded another version of it.
     pub fn add(&self, name: &str, path: &Path) -> Result<(), String> {
         let Some(hash) = self.hash(path).filter(|_| !is_systems(path)) else { return Ok(()) };
-        let within = |path: &Path| path.strip_prefix(&self.home).unwrap_or(path).to_owned();
+        let within = |path: &Path| with_slashes(path.strip_prefix(&self.home).unwrap_or(path));
         let name = within(Path::new(name)).to_string_lossy().into();
         let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
         if files.entry(name).or_insert(WatchedFile { path: within(path), hash }).hash == hash {
@@ -54,7 +71,10 @@ impl Watch {
 
     /// The scripts of a command, however their paths are written. Its other files may be its output.
     pub fn add_scripts(&self, words: &[String]) -> Result<(), String> {
-        let path_of = |word: &str| self.home.join(word);
+        let path_of = |word: &str| {
+            let program = self.home.join(format!("{word}{EXE_SUFFIX}"));
+            if program.is_file() { program } else { self.home.join(word) }
+        };
         // A word may hold an option or code, as in --script=rig.m and run('rig.m').
         let pieces = words.iter().flat_map(|word| word.split(|c| " =;,()'\"".contains(c)));
         let named = words.iter().map(String::as_str).chain(pieces).map(path_of);
@@ -83,13 +103,22 @@ impl Watch {
     }
 }
 
+/// So that a folder from Windows finds its code on a cluster.
+fn with_slashes(path: &Path) -> PathBuf {
+    if cfg!(windows) { path.to_string_lossy().replace('\\', "/").into() } else { path.into() }
+}
+
 fn is_systems(path: &Path) -> bool {
+    if cfg!(windows) {
+        let mut folders = SYSTEM_VARIABLES.into_iter().filter_map(std::env::var_os);
+        return folders.any(|folder| path.starts_with(folder));
+    }
     SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder))
 }
 
 /// Links are followed, since an environment's interpreter is a link to the system's.
 fn is_own(path: &Path) -> bool {
-    path.canonicalize().is_ok_and(|path| path.is_file() && !is_systems(&path))
+    dunce::canonicalize(path).is_ok_and(|path| path.is_file() && !is_systems(&path))
 }
 
 /// By its extension, or by how a script or a compiled program begins.
@@ -98,6 +127,6 @@ fn is_code(path: &Path) -> bool {
     let mut head = [0; 4];
     let read = |mut file| std::io::Read::read_exact(&mut file, &mut head);
     let is_read = std::fs::File::open(path).and_then(read).is_ok();
-    SCRIPT_EXTENSIONS.iter().any(|known| extension == *known)
-        || (is_read && (head.starts_with(b"#!") || head == *b"\x7fELF"))
+    CODE_EXTENSIONS.iter().any(|known| extension == *known)
+        || (is_read && (head.starts_with(b"#!") || PROGRAM_MARKS.contains(&head)))
 }

@@ -136,10 +136,11 @@ fn ended(Ending { was_overdue, status, last_errors }: Ending, timeout: Option<Du
             .flat_map(|(_, dump)| dump.lines())
             .filter_map(|line| line.trim().strip_prefix("File \""))
     };
-    let is_users = |frame: &&str| {
-        !frame.starts_with('<') && !frame.contains("/lib/python") && !frame.contains("-packages/")
+    let is_users = |frame: &String| {
+        let libraries = ["/lib/python", "/Lib/", "-packages/"];
+        !frame.starts_with('<') && !libraries.iter().any(|library| frame.contains(library))
     };
-    let place = frames().find(is_users).and_then(|frame| {
+    let place = frames().map(|frame| frame.replace('\\', "/")).find(is_users).and_then(|frame| {
         let (file, rest) = frame.split_once("\", line ")?;
         Some(format!("{}:{}", file.rsplit('/').next()?, rest.split(' ').next()?))
     });

@@ -31,7 +31,8 @@ impl Files {
     /// The sweep file's folder, in which users' code runs.
     pub fn home(&self) -> PathBuf {
         let folder = Path::new(".").join(self.base.as_ref().unwrap_or(&self.home));
-        folder.canonicalize().unwrap_or(folder)
+        // Without the \\?\ that Windows would put before it, in which cmd.exe cannot start.
+        dunce::canonicalize(&folder).unwrap_or(folder)
     }
 
     pub fn has(&self, path: &str) -> bool {

@@ -10,7 +10,15 @@ import sysconfig
 import traceback
 from typing import Any
 
-STANDARD_LIBRARY = (sysconfig.get_path("stdlib") + os.sep, os.path.dirname(os.__file__) + os.sep)
+# Windows keeps its compiled modules apart, and spells one folder in more than one case.
+STANDARD_LIBRARY = tuple(
+    os.path.normcase(os.path.join(folder, ""))
+    for folder in (
+        sysconfig.get_path("stdlib"),
+        os.path.dirname(os.__file__),
+        os.path.join(sys.base_exec_prefix, "DLLs"),
+    )
+)
 
 
 class Misuse(Exception):
@@ -19,6 +27,7 @@ class Misuse(Exception):
 
 def is_installed(path: str) -> bool:
     """Whether the file is of the standard library or an installed package."""
+    path = os.path.normcase(path)
     in_packages = {"site-packages", "dist-packages"} & set(path.split(os.sep))
     return bool(in_packages) or path.startswith(STANDARD_LIBRARY)
 
