@@ -7,14 +7,16 @@ import importlib.metadata
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 INTERRUPTED = 130
+# For a child on Windows that Ctrl-C must not reach. Elsewhere, `start_new_session` does that.
+OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 ERROR_KINDS = ("input", "no-claims", "work", "interrupted")
 
 
@@ -90,7 +92,12 @@ def error_in(said: dict[str, str]) -> str:
 
 def call(*words: object, text: str = "", progress: bool = False) -> Reply:
     """`text` is the standard input."""
-    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as output:
+    with (
+        tempfile.TemporaryFile() as given,
+        tempfile.TemporaryFile() as output,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        stop_file = Path(scratch, "stop").absolute()
         given.write(text.encode())
         given.seek(0)
         with subprocess.Popen(
@@ -98,7 +105,7 @@ def call(*words: object, text: str = "", progress: bool = False) -> Reply:
             stdin=given,
             stdout=output,
             stderr=subprocess.PIPE,
-            env=environment(),
+            env=environment() | {"GCSWEEP_STOP_FILE": str(stop_file)},
             encoding="utf-8",
             errors="replace",
         ) as process:
@@ -107,7 +114,7 @@ def call(*words: object, text: str = "", progress: bool = False) -> Reply:
                 said = relay(process.stderr, progress)
             except BaseException:
                 # It saves its finished runs before it ends.
-                process.send_signal(signal.SIGINT)
+                stop_file.touch()
                 print("\n" + error_in(relay(process.stderr, False)), file=sys.stderr)
                 process.wait()
                 raise

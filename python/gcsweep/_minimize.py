@@ -54,6 +54,7 @@ def minimize(
             encoding="utf-8",
             # Ctrl-C is for this process, which then asks the solver for its best point.
             start_new_session=True,
+            creationflags=_binary.OWN_GROUP,
         )
         with solver:
             assert solver.stdin and solver.stdout
