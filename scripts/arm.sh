@@ -8,24 +8,12 @@ cd "$(dirname "$0")/.."
 triple=aarch64-unknown-linux-gnu
 tools=$PWD/target/arm-tools
 
-packages=(qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
-if ! dpkg -s "${packages[@]}" >/dev/null 2>&1; then
-    apt-get update -qq
-    apt-get install -y -qq --no-install-recommends "${packages[@]}" >/dev/null
-fi
+source scripts/debian.sh
+install_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+unpack_rust libstd-rust-web-{1.96,dev}:arm64
 
-# Debian's compiler, with its standard library for both machines, unpacked and not installed.
-if [ ! -x "$tools/usr/bin/rustc" ]; then
-    mkdir -p "$tools/lists/partial" "$tools/debs"
-    apt=(apt-get -qq -o APT::Architectures::=amd64 -o APT::Architectures::=arm64 -o "Dir::State::Lists=$tools/lists" -o Dir::Cache::pkgcache= -o Dir::Cache::srcpkgcache=)
-    "${apt[@]}" update
-    (cd "$tools/debs" && "${apt[@]}" download rustc-web libllvm22 libz3-4 libstd-rust-web-{1.96,dev}:{amd64,arm64})
-    for package in "$tools"/debs/*.deb; do dpkg -x "$package" "$tools"; done
-fi
-
-RUSTC=$tools/usr/bin/rustc LD_LIBRARY_PATH=$tools/usr/lib/x86_64-linux-gnu:$tools/usr/lib \
-    CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
-    cargo build --release --locked --target $triple --target-dir target/arm
+CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
+    cargo_with_debians_rust build --release --locked --target $triple --target-dir target/arm
 cargo build --release --locked
 
 scratch=$(mktemp -d)
