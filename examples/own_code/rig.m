@@ -1,11 +1,18 @@
 % A problem for gcsweep in Octave or MATLAB; rig.toml runs it. Edit the last three functions.
 % docs/protocol.md describes the lines that the rest reads and writes.
 function rig
+    if exist('batchStartupOptionUsed') && batchStartupOptionUsed
+        fprintf('{"gcsweep":1,"error":"MATLAB cannot read requests with -batch; use -nodesktop -r rig,exit"}\n');
+        return
+    end
     while true
         try
             line = input('', 's');
         catch
             return  % gcsweep has closed the input.
+        end
+        if isempty(line)
+            return
         end
         try
             request = jsondecode(line);
