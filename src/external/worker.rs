@@ -150,12 +150,14 @@ fn ended(Ending { was_overdue, status, last_errors }: Ending, timeout: Option<Du
             timeout.as_secs_f64()
         ),
         (None, status) => {
+            let is_orderly = status.is_some_and(|status| status.success());
+            let ending = if is_orderly { "ended without an answer" } else { "crashed" };
             let status = status.map_or("it closed its output".into(), |status| status.to_string());
             let lines: Vec<&str> =
                 last_errors.lines().filter(|line| !line.trim().is_empty()).rev().take(3).collect();
             let said = lines.into_iter().rev().collect::<Vec<_>>().join(" | ");
             format!(
-                "crashed ({status}){}",
+                "{ending} ({status}){}",
                 if dump.is_some() || said.is_empty() {
                     String::new()
                 } else {

@@ -58,6 +58,7 @@ fn each_fault_of_a_command_is_an_error_row_with_its_cause() {
         ("echo oops >&2; exit 9", "oops"),
         (r#"say ',"error":"line 7"'"#, "line 7"),
         (r#"say ',"value":[1,2]'"#, "is not one number"),
+        ("exit 0", "ended without an answer"),
         ("say ''", "gave no number"),
         ("sleep 600", "call_timeout"),
     ] {
