@@ -42,6 +42,8 @@ def minimize(
 
     It also serves as a `method` of scipy.optimize.minimize, with these arguments as `options`.
     """
+    # The name that it has in a problem class.
+    model = keys.pop("model_value", model)
     functions = Functions(fun, x0, model_gradient, model, callback, keys.pop("args", ()))
     task = describe_task(functions, method, bounds, x_scale, max_evaluations, journal, keys)
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as messages:

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import _binary
 from ._figure import Figure, figures_in
@@ -65,7 +65,7 @@ class Results:
                 "statement": claim["statement"],
                 "scope": claim["scope"],
                 "notes": claim["notes"],
-                "reason": group.get("reason") or claim["reason"],
+                "reason": reason_of(group, claim),
             }
             for claim in claims
             for group in claim["groups"] or [{name: claim[name] for name in ("verdict", "doubts")}]
@@ -110,6 +110,12 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<gcsweep.Results: {len(self.runs)} runs in {self.folder}>"
+
+
+def reason_of(group: Mapping[str, Any], claim: Mapping[str, Any]) -> str | None:
+    """The claim's reason is no reason for a group that has another verdict."""
+    reason = claim["reason"] if group["verdict"] == claim["verdict"] else None
+    return group.get("reason") or reason
 
 
 def conditions(where: Mapping[str, object]) -> list[str]:

@@ -317,3 +317,10 @@ def test_the_settings_that_tuning_chose_repeat_a_run_of_the_sweep(lab, monkeypat
     assert result.settings == settings
     assert [step.x.tolist() for step in result.history[: len(points)]] == points
     assert points[-1] == row.final_x.tolist()
+
+
+def test_the_model_may_have_the_name_that_it_has_in_a_problem():
+    first, second = Valley(), Valley()
+    gcsweep.minimize(first, first.start, model=first.model)
+    gcsweep.minimize(second, second.start, model_value=second.model)
+    assert np.array_equal(first.points, second.points)

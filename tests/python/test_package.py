@@ -147,3 +147,19 @@ def test_results_show_users_text_as_text_and_leave_out_damaged_traces(lab, monke
     path.write_bytes(path.read_bytes()[:50] + b"?" + path.read_bytes()[50:])
     assert gcsweep.open(results.folder).traces.empty
     assert "traces.parquet is damaged" in capsys.readouterr().err
+
+
+def test_a_supported_row_does_not_take_the_reason_of_an_inconclusive_one(tmp_path):
+    sweep = {
+        "instances": 30,
+        "problem": {"family": "quadratic", "spectrum": "geometric", "l_r": 0.01},
+        "solver": [{"method": "model-free"}, {"method": "gc", "assumed_l_r": [0.01, 1e9]}],
+        "stop": {"relative": True},
+        "claim": [{"kind": "speedup", "where": {"method": "gc"}, "above": 1}],
+    }
+    speedups = gcsweep.run(sweep, tmp_path).verdicts.estimate
+    # A bound at the lower estimate itself cannot be decided.
+    sweep["claim"][0]["above"] = float(speedups.min())
+    verdicts = gcsweep.run(sweep, tmp_path).verdicts
+    assert sorted(verdicts.verdict) == ["inconclusive", "supported"]
+    assert list(verdicts.reason.notna()) == list(verdicts.verdict == "inconclusive")

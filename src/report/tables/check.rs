@@ -41,14 +41,14 @@ pub fn terminal(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
             false => String::new(),
         };
         text += &format!(
-            "\n{}\n{}\nOne call of value takes {}. Estimate for {}{} on {}: {} for each 1,000 evaluations that a run needs, and {} if every run uses its budget of {}.{of_references} Solvers' own time comes on top.\n",
+            "\n{}\n{}\nOne call of value takes {}. Estimate for {}{} on {}: {} for each 100 evaluations that a run needs, and {} if every run uses its budget of {}.{of_references} Solvers' own time comes on top.\n",
             summary::headline(layout),
             cost::calls(layout, runs),
             duration(checkup.seconds_per_call),
             plural(runs, "run"),
             if layout.is_tuned() { ", tuning included," } else { "" },
             plural(threads, "thread"),
-            time_of(1000.0 * runs as f64),
+            time_of(100.0 * runs as f64),
             time_of(mean_budget * runs as f64 + references),
             layout.stop.describe_budget()
         );

@@ -23,9 +23,9 @@ pub fn reference_calls(layout: &Layout) -> f64 {
 pub fn calls(layout: &Layout, runs: usize) -> String {
     let budget = layout.greatest_budget();
     let mut text = format!(
-        "{} will make {} calls to f for each 1,000 evaluations that a run needs, and at most {:.0}.",
+        "{} will make {} calls to f for each 100 evaluations that a run needs, and at most {:.0}.",
         plural(runs, "run"),
-        1000 * runs,
+        100 * runs,
         runs as f64 * budget as f64
     );
     let references = reference_calls(layout);
