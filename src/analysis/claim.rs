@@ -125,7 +125,7 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
     }
     if let Some(node) = table.get("over") {
         let over = group::parse_over(node, layout, along)?;
-        groups = group::pooled(groups, &over).map_err(|message| node.mistake(message))?;
+        groups = group::pooled(groups, &over, node)?;
         statement += &format!(" pooled over {}", over.join(" and "));
     }
     if subjects[0].model_price > 0.0 {
@@ -176,7 +176,7 @@ fn select(table: &Node, layout: &Layout, quantity: Quantity) -> Result<Vec<Subje
                 "`against` only applies to speed-ups, convergence and error gains; remove it",
             ));
         }
-        Some(against) if !(0..layout.cells.len()).any(|cell| against.matches(layout, cell)) => {
+        Some(against) if !against.matches_any(layout) => {
             return Err(nothing("against", against.explain_no_match(layout)));
         }
         Some(against) => counterparts(layout, against),

@@ -47,7 +47,11 @@ pub(super) fn parse_over<'a>(
 
 /// A pool for each set of groups that differ only in the keys `over`, and in those that follow from
 /// them, as a function's dimension does.
-pub(super) fn pooled(groups: Vec<Group>, over: &[&str]) -> Result<Vec<Group>, String> {
+pub(super) fn pooled(
+    groups: Vec<Group>,
+    over: &[&str],
+    node: &Node,
+) -> Result<Vec<Group>, Mistake> {
     let pooled_keys = following(&groups, over);
     let mut pools: Vec<Group> = Vec::new();
     let mut places = HashMap::new();
@@ -64,19 +68,18 @@ pub(super) fn pooled(groups: Vec<Group>, over: &[&str]) -> Result<Vec<Group>, St
         }
         let pool = &mut pools[place];
         if pool.xs != group.xs {
-            return Err(
-                "the curves to pool do not all have the same points; pick common ones with `where`"
-                    .into(),
-            );
+            return Err(node.mistake(
+                "the curves to pool do not all have the same points; pick common ones with `where`",
+            ));
         }
         pool.subjects.extend(&group.subjects);
         pool.members.push(group);
     }
     if pools.iter().all(|pool| pool.members.len() == 1) {
-        return Err(format!(
+        return Err(node.mistake(format!(
             "the claim's cells do not differ in `{}`, so there is nothing to pool; give it a list in [problem], or remove `over`",
             over.join("` or `")
-        ));
+        )));
     }
     Ok(pools)
 }

@@ -62,7 +62,7 @@ impl From<bool> for Answer {
 }
 
 fn execute(command: Command, registry: &Registry) -> Result<Answer> {
-    InstructionSet::from_environment().map_err(Error::Input)?;
+    InstructionSet::from_environment()?;
     crate::execute::signals::install()
         .map_err(|cause| Error::Work(format!("cannot handle signals: {cause}")))?;
     use Command::{Compare, Export, Merge, Report, Summary, Verify};

@@ -63,7 +63,7 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
     let folder = &arguments.source.dir;
     let stored = open(&arguments.source.dir)?;
     let layout = &stored.runs.layout;
-    let selector = Selector::from_arguments(&arguments.conditions, layout).map_err(Error::Input)?;
+    let selector = Selector::from_arguments(&arguments.conditions, layout)?;
     let picked: Vec<usize> =
         (0..layout.cells.len()).filter(|&cell| selector.allows(layout, cell)).collect();
     let selection = (!arguments.conditions.is_empty()).then(|| {

@@ -21,7 +21,7 @@ pub use options::{Options, thread_pool};
 use crate::analysis::claim::parse_claims;
 use crate::analysis::summary;
 use crate::console;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::inspect::preview;
 use crate::layout::Layout;
 use crate::numeric::dispatch::InstructionSet;
@@ -44,7 +44,7 @@ pub fn run_sweep(
     sweep_file: impl AsRef<Path>,
     out: impl AsRef<Path>,
 ) -> Result<()> {
-    InstructionSet::from_environment().map_err(Error::Input)?;
+    InstructionSet::from_environment()?;
     let plan = load(sweep_file.as_ref(), registry)?;
     console::warn(&plan.warnings);
     let options = Options::quiet(out.as_ref().into());

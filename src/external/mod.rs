@@ -183,10 +183,14 @@ impl Loader<'_> {
         let source = match self.inline.get(place) {
             Some(text) => Some(text.clone()),
             None if place == python::READY_FILE => Some(python::READY_SOURCE.into()),
-            None if place.ends_with(".py") => match self.files.read(place)? {
-                Content::Text(text) => Some(text.to_string()),
-                Content::Binary(_) => return Err(format!("{place} is a binary file, not Python")),
-            },
+            None if place.ends_with(".py") => {
+                match self.files.read(place).map_err(|e| e.to_string())? {
+                    Content::Text(text) => Some(text.to_string()),
+                    Content::Binary(_) => {
+                        return Err(format!("{place} is a binary file, not Python"));
+                    }
+                }
+            }
             None => None,
         };
         let launch = Launch {
@@ -239,7 +243,8 @@ impl Loader<'_> {
         paths.sort();
         paths.into_iter().try_fold(0, |hash, path| {
             Ok(xxh3_64_with_seed(
-                &crate::input::text::read_bytes(&self.files.home().join(path))?,
+                &crate::input::text::read_bytes(&self.files.home().join(path))
+                    .map_err(|e| e.to_string())?,
                 hash,
             ))
         })

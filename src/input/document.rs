@@ -1,6 +1,6 @@
 //! A parsed TOML or JSON document whose values remember their lines.
 
-use super::text::{self, Legacy};
+use super::text::{self, Legacy, ReadError};
 use crate::error::suggest;
 use crate::settings::{Key, Kind, Value, find_name, format_number};
 use std::path::Path;
@@ -54,18 +54,14 @@ pub fn parse_toml(text: &str) -> Result<Node, Mistake> {
 }
 
 /// The text of a TOML file. Bytes that are not UTF-8 are harmless in comments, and refused elsewhere.
-pub fn read_toml(path: &Path) -> Result<String, String> {
+pub fn read_toml(path: &Path) -> Result<String, ReadError> {
     let bytes = text::read_bytes(path)?;
-    let text = text::decode(&bytes, Legacy::Mark)
-        .map_err(|cause| format!("{}: {cause}", path.display()))?;
+    let text = text::decode(path, &bytes, Legacy::Mark)?;
     if text.contains(MARK)
         && str::from_utf8(&bytes).is_err()
         && let Some(line) = line_spoilt_by_mark(&text)
     {
-        return Err(format!(
-            "{}: line {line} is not valid UTF-8; save the file as UTF-8",
-            path.display()
-        ));
+        return Err(ReadError::Malformed { path: path.into(), line, encoding: "UTF-8" });
     }
     Ok(text)
 }
@@ -206,7 +202,7 @@ impl Node {
             (_, Some(number)) => key.accept_number(number),
             _ => Err(key.refusal(&self.describe())),
         }
-        .map_err(|message| self.mistake(message))
+        .map_err(|invalid| self.mistake(invalid.message))
     }
 
     pub fn text(&self, name: &'static str) -> Result<String, Mistake> {

@@ -1,7 +1,7 @@
 //! The files that a sweep refers to, each read once and remembered.
 
 use super::formats::{Content, is_binary};
-use super::text::{self, Legacy};
+use super::text::{self, Legacy, ReadError};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -40,22 +40,17 @@ impl Files {
             || self.base.as_ref().is_some_and(|base| base.join(path).exists())
     }
 
-    pub fn read(&mut self, path: &str) -> Result<Content, String> {
+    pub fn read(&mut self, path: &str) -> Result<Content, ReadError> {
         if let Some(content) = self.contents.get(path) {
             return Ok(content.clone());
         }
-        let base = self.base.as_ref().ok_or_else(|| {
-            format!(
-                "the result folder has no sound copy of {path}; run the original sweep file again"
-            )
-        })?;
+        let base = self.base.as_ref().ok_or_else(|| ReadError::NoCopy(path.into()))?;
         let file = base.join(path);
         let bytes = text::read_bytes(&file)?;
         let content = if is_binary(&bytes) {
             Content::Binary(bytes.into())
         } else {
-            let text = text::decode(&bytes, Legacy::Guess);
-            Content::Text(text.map_err(|cause| format!("{}: {cause}", file.display()))?.into())
+            Content::Text(text::decode(&file, &bytes, Legacy::Guess)?.into())
         };
         self.contents.insert(path.into(), content.clone());
         Ok(content)

@@ -1,14 +1,14 @@
 //! The matrices of one problem, from the sweep file, an instance file or files of their own.
 
-use super::document::{Data, Node};
+use super::document::{Data, Mistake, Node};
 use super::files::Files;
-use super::formats::{self, Content, Datum, Variable};
+use super::formats::{self, Content, Datum, FileError};
 use super::json;
 use super::matrix_file::{self, Request, listed};
 use super::shape::{Shape, fit_from_file, from_node};
 use crate::error::Invalid;
+use crate::numeric::matrix::Matrix;
 use crate::settings::{Key, Value};
-use ndarray::Array2;
 use std::path::Path;
 
 const NOTES: [&str; 5] = ["family", "description", "source", "license", "X"];
@@ -45,12 +45,8 @@ impl<'a> Matrices<'a> {
         family: &str,
         keys: &[&str],
     ) -> Result<Option<Self>, Invalid> {
-        let read =
-            |path: &str| Ok((path.to_owned(), read_instance(path, files.read(path)?, keys, log)?));
-        let instance = instance_file
-            .map(read)
-            .transpose()
-            .map_err(|cause: String| Invalid::new("file", cause))?;
+        let read = |path: &str| Ok((path.to_owned(), read_instance(path, files, keys, log)?));
+        let instance = instance_file.map(read).transpose()?;
         if instance.is_none() && inline.is_empty() {
             return Ok(None);
         }
@@ -58,14 +54,11 @@ impl<'a> Matrices<'a> {
         let matrices = Self { files, log, inline, instance, commas_separate: false };
         match matrices.value(&Key::text("family"))? {
             Some(other) if !other.to_string().trim().eq_ignore_ascii_case(family) => {
-                Err(Invalid::new(
-                    "file",
-                    format!(
-                        "{} holds an instance of family {:?}; set `family` to that",
-                        instance_file.unwrap_or_default(),
-                        other.to_string()
-                    ),
-                ))
+                let path = instance_file.unwrap_or_default();
+                let other = other.to_string();
+                let message =
+                    format!("{path} holds an instance of family {other:?}; set `family` to that");
+                Err(Invalid::new("file", message))
             }
             _ => Ok(Some(matrices)),
         }
@@ -81,34 +74,35 @@ impl<'a> Matrices<'a> {
     }
 
     /// An error about `key`, placed where its value was given.
-    pub fn invalid(&self, key: &str, message: impl AsRef<str>) -> Invalid {
+    pub fn invalid(&self, key: &str, message: impl std::fmt::Display) -> Invalid {
         match self.instance_for(key) {
-            Some((path, _)) => Invalid::new("file", format!("{path}: {}", message.as_ref())),
-            None => Invalid::new(key, message.as_ref()),
+            Some((path, _)) => Invalid::new("file", format!("{path}: {message}")),
+            None => Invalid::new(key, message.to_string()),
         }
     }
 
     /// A plain value from the instance file.
     pub fn value(&self, key: &Key) -> Result<Option<Value>, Invalid> {
-        let from_variable =
-            |variable: &Variable| match matrix_file::load(variable, Shape::Vector(1))? {
-                Datum::Text(text) => key.accept_text(&text),
-                Datum::Matrix(number) if number.len() == 1 => key.accept_number(number[(0, 0)]),
-                Datum::Matrix(_) => Err(key.refusal("a matrix")),
-            };
-        let value = match self.instance_for(key.name) {
+        match self.instance_for(key.name) {
             None => Ok(None),
-            Some((_, Instance::Json(table))) => entry(table, key.name)
-                .map(|node| node.value(key).map_err(|mistake| mistake.message))
-                .transpose(),
-            Some((_, Instance::Variables(content))) => {
-                with_variable(content, key.name, from_variable)
+            Some((_, Instance::Json(table))) => {
+                let value = entry(table, key.name).map(|node| node.value(key)).transpose();
+                value.map_err(|mistake| self.invalid(key.name, mistake.message))
             }
-        };
-        value.map_err(|message| self.invalid(key.name, message))
+            Some((_, Instance::Variables(content))) => {
+                let datum = load_named(content, key.name, Shape::Vector(1));
+                let value = match datum.map_err(|cause| self.invalid(key.name, cause))? {
+                    None => return Ok(None),
+                    Some(Datum::Text(text)) => key.accept_text(&text),
+                    Some(Datum::Matrix(one)) if one.len() == 1 => key.accept_number(one[(0, 0)]),
+                    Some(Datum::Matrix(_)) => Err(key.refusal("a matrix")),
+                };
+                value.map(Some).map_err(|invalid| self.invalid(key.name, invalid.message))
+            }
+        }
     }
 
-    pub fn required(&mut self, key: &str, shape: Shape) -> Result<Array2<f64>, Invalid> {
+    pub fn required(&mut self, key: &str, shape: Shape) -> Result<Matrix, Invalid> {
         let mend = match self.instance_for(key) {
             Some((path, Instance::Variables(_))) => {
                 format!(
@@ -121,23 +115,25 @@ impl<'a> Matrices<'a> {
             .ok_or_else(|| self.invalid(key, format!("`{key}` is missing; {mend}")))
     }
 
-    pub fn optional(&mut self, key: &str, shape: Shape) -> Result<Option<Array2<f64>>, Invalid> {
-        let found = self.find(key, shape).map_err(|message| self.invalid(key, message))?;
+    pub fn optional(&mut self, key: &str, shape: Shape) -> Result<Option<Matrix>, Invalid> {
+        let found = self.find(key, shape).map_err(|invalid| self.invalid(key, invalid.message))?;
         let Some((matrix, source)) = found else { return Ok(None) };
         self.log.read.push(format!("{key}: {} × {} from {source}", matrix.nrows(), matrix.ncols()));
         Ok(Some(matrix))
     }
 
     /// With where it came from.
-    fn find(&mut self, key: &str, shape: Shape) -> Result<Option<(Array2<f64>, String)>, String> {
+    fn find(&mut self, key: &str, shape: Shape) -> Result<Option<(Matrix, String)>, Invalid> {
         let (node, path) = match self.instance_for(key) {
             None => (self.inline(key), None),
             Some((path, Instance::Json(table))) => (entry(table, key), Some(path)),
             Some((path, Instance::Variables(content))) => {
-                let load = |variable: &Variable| {
-                    fit_from_file(key, matrix_file::load_matrix(variable, shape)?, shape)
+                let invalid = |cause: FileError| Invalid::new(key, cause.to_string());
+                let Some(datum) = load_named(content, key, shape).map_err(invalid)? else {
+                    return Ok(None);
                 };
-                return Ok(with_variable(content, key, load)?.map(|matrix| (matrix, path.clone())));
+                let matrix = fit_from_file(key, datum.into_matrix().map_err(invalid)?, shape)?;
+                return Ok(Some((matrix, path.clone())));
             }
         };
         match node {
@@ -159,14 +155,17 @@ impl<'a> Matrices<'a> {
         key: &str,
         name: &str,
         shape: Shape,
-    ) -> Result<(Array2<f64>, String), String> {
+    ) -> Result<(Matrix, String), Invalid> {
         let (path, variable) = match name.rsplit_once(':') {
             Some((path, variable)) if !self.files.has(name) && !variable.contains(['/', '\\']) => {
                 (path, Some(variable))
             }
             _ => (name, None),
         };
-        let content = self.files.read(path).map_err(|cause| format!("`{key}`: {cause}"))?;
+        let content = self
+            .files
+            .read(path)
+            .map_err(|cause| Invalid::new(key, format!("`{key}`: {cause}")))?;
         let read =
             Request { key, path, variable, shape }.read(&content, &mut self.commas_separate)?;
         self.log.warnings.extend(read.warning);
@@ -184,36 +183,33 @@ fn entry<'a>(table: &'a Node, key: &str) -> Option<&'a Node> {
     table.get(key).filter(|node| node.data != Data::Null)
 }
 
-fn with_variable<T>(
-    content: &Content,
-    name: &str,
-    read: impl Fn(&Variable) -> Result<T, String>,
-) -> Result<Option<T>, String> {
+fn load_named(content: &Content, name: &str, shape: Shape) -> Result<Option<Datum>, FileError> {
     let variables = formats::variables(content).unwrap_or(Ok(Vec::new()))?;
-    matrix_file::named(&variables, name)?.map(read).transpose()
+    matrix_file::named(&variables, name)?.map(|found| found.load(shape.most_entries())).transpose()
 }
 
 /// JSON is typed by hand, so an unknown key is a slip. A saved workspace holds all sorts.
 fn read_instance(
     path: &str,
-    content: Content,
+    files: &mut Files,
     keys: &[&str],
     log: &mut Log,
-) -> Result<Instance, String> {
+) -> Result<Instance, Invalid> {
+    let invalid = |message: String| Invalid::new("file", message);
+    let content = files.read(path).map_err(|cause| invalid(cause.to_string()))?;
     let Some(variables) = formats::variables(&content) else {
-        let node = json::parse(&String::from_utf8_lossy(content.bytes()))
-            .map_err(|mistake| mistake.in_file(path))?;
-        node.check_keys("an instance file", &[keys, &NOTES].concat())
-            .map_err(|mistake| mistake.in_file(path))?;
+        let in_file = |mistake: Mistake| invalid(mistake.in_file(path));
+        let node = json::parse(&String::from_utf8_lossy(content.bytes())).map_err(in_file)?;
+        node.check_keys("an instance file", &[keys, &NOTES].concat()).map_err(in_file)?;
         return Ok(Instance::Json(node));
     };
-    let variables = variables.map_err(|cause| format!("{path}: {cause}"))?;
+    let variables = variables.map_err(|cause| invalid(format!("{path}: {cause}")))?;
     let names = matrix_file::names(&variables);
     if names == [""] {
-        return Err(format!(
+        return Err(invalid(format!(
             "{path} holds one matrix with no name, not a whole instance; give it to a key, as in {} = {path:?}",
             keys[0]
-        ));
+        )));
     }
 
     let skipped: Vec<&str> =

@@ -1,11 +1,12 @@
 //! One matrix from one file: which of its variables, or which of its readings.
 
 use super::formats::delimited::{self, Guess, Reading, Separator};
-use super::formats::{self, Content, Datum, Variable};
+use super::formats::{self, Content, Datum, FileError, Variable};
 use super::json;
 use super::shape::{Shape, fit_from_file, from_node, to_array};
-use crate::error::suggest;
+use crate::error::{Invalid, suggest};
 use ndarray::Array2;
+use std::fmt::Display;
 
 /// What is asked of a file.
 #[derive(Clone, Copy)]
@@ -28,15 +29,11 @@ pub(super) struct Read {
 impl Request<'_> {
     /// `commas_separate` is set once a file is known to separate numbers by commas; its siblings
     /// then do so too.
-    pub fn read(self, content: &Content, commas_separate: &mut bool) -> Result<Read, String> {
-        let text = match (formats::variables(content), content) {
-            (None, Content::Text(text)) => text,
-            (variables, _) => {
-                let variables =
-                    variables.unwrap_or(Ok(Vec::new())).map_err(|cause| self.fault(cause))?;
-                return self.among_variables(&variables);
-            }
-        };
+    pub fn read(self, content: &Content, commas_separate: &mut bool) -> Result<Read, Invalid> {
+        if let Some(variables) = formats::variables(content) {
+            return self.among_variables(&variables.map_err(|cause| self.fault(cause))?);
+        }
+        let text = &String::from_utf8_lossy(content.bytes());
         if text.trim_start().starts_with(['{', '['])
             && !text.trim_start().trim_start_matches('[').starts_with(char::is_alphabetic)
         {
@@ -44,21 +41,24 @@ impl Request<'_> {
         } else if let Some(name) = self.variable {
             return Err(self.fault(format!("it is one table with no variables; remove `:{name}`")));
         }
-        let readings = delimited::readings(text)
-            .map_err(|mistake| format!("`{}`: {}", self.key, mistake.in_file(self.path)))?;
+        let readings = delimited::readings(text).map_err(|mistake| {
+            Invalid::new(self.key, format!("`{}`: {}", self.key, mistake.in_file(self.path)))
+        })?;
         self.among_readings(&readings, commas_separate)
     }
 
-    fn fault(self, cause: String) -> String {
-        format!("`{}`: {}: {cause}", self.key, self.path)
+    fn fault(self, cause: impl Display) -> Invalid {
+        Invalid::new(self.key, format!("`{}`: {}: {cause}", self.key, self.path))
     }
 
-    fn in_file(self, message: String) -> String {
-        format!("{}: {message}", self.path)
+    /// The error for a message that already names the key.
+    fn in_file(self, message: String) -> Invalid {
+        Invalid::new(self.key, format!("{}: {message}", self.path))
     }
 
-    fn in_json(self, text: &str) -> Result<Read, String> {
-        let node = json::parse(text).map_err(|mistake| mistake.in_file(self.path))?;
+    fn in_json(self, text: &str) -> Result<Read, Invalid> {
+        let node = json::parse(text)
+            .map_err(|mistake| Invalid::new(self.key, mistake.in_file(self.path)))?;
         let named = node.get(self.variable.unwrap_or(self.key));
         if named.is_none()
             && let Some(name) = self.variable
@@ -66,7 +66,7 @@ impl Request<'_> {
             return Err(self.fault(format!("it has no key `{name}`; check the name")));
         }
         let matrix = from_node(self.key, named.unwrap_or(&node), self.shape)
-            .map_err(|message| self.in_file(message))?;
+            .map_err(|invalid| self.in_file(invalid.message))?;
         Ok(Read {
             matrix,
             variable: self.variable.map(String::from),
@@ -75,37 +75,20 @@ impl Request<'_> {
         })
     }
 
-    fn among_variables(self, variables: &[Variable]) -> Result<Read, String> {
+    fn among_variables(self, variables: &[Variable]) -> Result<Read, Invalid> {
         let wanted = self.variable.unwrap_or(self.key);
         let names = names(variables);
         let found = named(variables, wanted).map_err(|cause| self.fault(cause))?;
         let chosen = match (found, variables, self.variable) {
             (Some(variable), ..) | (None, [variable], None) => variable,
-            (_, [], _) => {
-                return Err(self.fault("it holds no variables; save the matrix to it".into()));
-            }
-            (_, _, Some(name)) if names.concat().is_empty() => {
-                return Err(self.fault(format!("it is one matrix with no name; remove `:{name}`")));
-            }
-            (_, _, Some(name)) => {
-                return Err(
-                    self.fault(format!("it has no variable `{name}`; {}", suggest(name, &names)))
-                );
-            }
-            _ => {
-                let Self { key, path, .. } = self;
-                return Err(self.fault(format!(
-                    "it has no variable `{key}`, but {}; pick one, as in {key} = \"{path}:{}\"",
-                    listed(&names),
-                    names[0]
-                )));
-            }
+            _ => return Err(self.lacks_variable(&names)),
         };
 
-        let matrix = load_matrix(chosen, self.shape).map_err(|cause| self.fault(cause))?;
+        let matrix = chosen.load(self.shape.most_entries()).and_then(Datum::into_matrix);
+        let matrix = matrix.map_err(|cause| self.fault(cause))?;
         Ok(Read {
             matrix: fit_from_file(self.key, matrix, self.shape)
-                .map_err(|message| self.in_file(message))?,
+                .map_err(|invalid| self.in_file(invalid.message))?,
             variable: Some(chosen.name.clone()).filter(|name| !name.is_empty() && name != self.key),
             skipped: names
                 .into_iter()
@@ -116,12 +99,28 @@ impl Request<'_> {
         })
     }
 
+    fn lacks_variable(self, names: &[&str]) -> Invalid {
+        let Self { key, path, .. } = self;
+        self.fault(match self.variable {
+            _ if names.is_empty() => "it holds no variables; save the matrix to it".into(),
+            Some(name) if names.concat().is_empty() => {
+                format!("it is one matrix with no name; remove `:{name}`")
+            }
+            Some(name) => format!("it has no variable `{name}`; {}", suggest(name, names)),
+            None => format!(
+                "it has no variable `{key}`, but {}; pick one, as in {key} = \"{path}:{}\"",
+                listed(names),
+                names[0]
+            ),
+        })
+    }
+
     /// Keeps the readings that have the shape needed, and refuses if that leaves a doubt.
     fn among_readings(
         self,
         readings: &[Reading],
         commas_separate: &mut bool,
-    ) -> Result<Read, String> {
+    ) -> Result<Read, Invalid> {
         let key = self.key;
         let fit = |reading: &Reading| fit_from_file(key, to_array(&reading.rows), self.shape);
         let mut fitting: Vec<&Reading> =
@@ -139,8 +138,8 @@ impl Request<'_> {
         let ambiguous = |doubt: &str| Err(self.in_file(format!("`{key}` is ambiguous: {doubt}")));
         let reading = match likely[..] {
             [] => {
-                let mut message =
-                    fit(&readings[0]).err().unwrap_or(format!("`{key}` is ambiguous"));
+                let mut message = fit(&readings[0])
+                    .map_or_else(|e| e.message, |_| format!("`{key}` is ambiguous"));
                 if let Some(guess) = faint_guesses.next() {
                     message += &format!(". Note that {}", guess.doubt());
                 }
@@ -168,7 +167,7 @@ impl Request<'_> {
             variable: None,
             skipped: reading.skipped.iter().copied().chain(guessed).map(String::from).collect(),
             warning: doubt.map(|guess| {
-                self.in_file(format!("all of `{key}` is read as data, but {}", guess.doubt()))
+                format!("{}: all of `{key}` is read as data, but {}", self.path, guess.doubt())
             }),
         })
     }
@@ -191,29 +190,10 @@ pub(super) fn listed(names: &[impl AsRef<str>]) -> String {
 pub(super) fn named<'a, 'b>(
     variables: &'a [Variable<'b>],
     name: &str,
-) -> Result<Option<&'a Variable<'b>>, String> {
+) -> Result<Option<&'a Variable<'b>>, FileError> {
     let mut found = variables.iter().filter(|variable| variable.name == name);
     match (found.next(), found.next()) {
-        (_, Some(_)) => {
-            Err(format!("it holds `{name}` twice, as after `save -append`; save it again with one"))
-        }
+        (_, Some(_)) => Err(FileError::SavedTwice(name.into())),
         (first, None) => Ok(first),
-    }
-}
-
-pub(super) fn load(variable: &Variable, shape: Shape) -> Result<Datum, String> {
-    variable.load(shape.most_entries()).map_err(|cause| match &*variable.name {
-        "" => format!("it {cause}"),
-        name => format!("its variable `{name}` {cause}"),
-    })
-}
-
-pub(super) fn load_matrix(variable: &Variable, shape: Shape) -> Result<Array2<f64>, String> {
-    match load(variable, shape)? {
-        Datum::Matrix(matrix) => Ok(matrix),
-        Datum::Text(text) => Err(format!(
-            "it holds the text {:?} where a matrix should be; save the numbers",
-            format!("{text:.40}")
-        )),
     }
 }

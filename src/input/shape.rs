@@ -1,7 +1,8 @@
 //! The shapes that keys need, and the short forms that stand for them.
 
 use super::document::{Data, Node};
-use crate::numeric::matrix::symmetrised;
+use crate::error::Invalid;
+use crate::numeric::matrix::{Matrix, symmetrised};
 use ndarray::{Array1, Array2};
 
 /// The shape that a matrix must have, which also says what a scalar or a flat list means.
@@ -31,45 +32,42 @@ impl Shape {
     }
 }
 
-pub(super) fn from_node(key: &str, node: &Node, shape: Shape) -> Result<Array2<f64>, String> {
+pub(super) fn from_node(key: &str, node: &Node, shape: Shape) -> Result<Matrix, Invalid> {
+    let invalid = |message: String| Invalid::new(key, message);
     let is_flat = !node.items().iter().any(|item| matches!(item.data, Data::List(_)));
     let lists = if is_flat { std::slice::from_ref(node) } else { node.items() };
     let mut rows: Vec<Vec<f64>> = Vec::new();
     for (i, list) in (1..).zip(lists) {
         let entry = |item: &Node| {
             item.as_number().filter(|number| number.is_finite()).ok_or_else(|| {
-                format!("row {i} of `{key}` holds {}; a matrix is a list of rows of finite numbers without quotes, or one file name", item.describe())
+                invalid(format!("row {i} of `{key}` holds {}; a matrix is a list of rows of finite numbers without quotes, or one file name", item.describe()))
             })
         };
         rows.push(list.items().iter().map(entry).collect::<Result<_, _>>()?);
         let length = list.items().len();
         let first = rows[0].len();
         if length == 0 {
-            return Err(format!("`{key}` has an empty list; give its numbers"));
+            return Err(invalid(format!("`{key}` has an empty list; give its numbers")));
         } else if length != first {
-            return Err(format!(
+            return Err(invalid(format!(
                 "row {i} of `{key}` has {length} numbers but row 1 has {first}; make them equally long"
-            ));
+            )));
         }
     }
     fit(key, to_array(&rows), is_flat, shape)
 }
 
-pub(super) fn to_array(rows: &[Vec<f64>]) -> Array2<f64> {
+pub(super) fn to_array(rows: &[Vec<f64>]) -> Matrix {
     Array2::from_shape_fn((rows.len(), rows.first().map_or(0, Vec::len)), |(i, j)| rows[i][j])
 }
 
 /// A file has no flat lists, so its one row or one column serves as one.
-pub(super) fn fit_from_file(
-    key: &str,
-    matrix: Array2<f64>,
-    shape: Shape,
-) -> Result<Array2<f64>, String> {
+pub(super) fn fit_from_file(key: &str, matrix: Matrix, shape: Shape) -> Result<Matrix, Invalid> {
     let is_flat = matrix.nrows() == 1 || matrix.ncols() == 1;
     fit(key, matrix, is_flat, shape)
 }
 
-fn fit(key: &str, matrix: Array2<f64>, is_flat: bool, shape: Shape) -> Result<Array2<f64>, String> {
+fn fit(key: &str, matrix: Matrix, is_flat: bool, shape: Shape) -> Result<Matrix, Invalid> {
     let (height, width) = matrix.dim();
     let values = Vec::from_iter(matrix);
     let count = values.len();
@@ -98,22 +96,24 @@ fn fit(key: &str, matrix: Array2<f64>, is_flat: bool, shape: Shape) -> Result<Ar
         Shape::Columns(n) => format!("have {n} columns, one for each state"),
         Shape::Vector(n) => format!("be {n} numbers, or one for all"),
     };
-    Err(format!("`{key}` has the wrong shape: it is {height} × {width} but must {wanted}"))
+    let message =
+        format!("`{key}` has the wrong shape: it is {height} × {width} but must {wanted}");
+    Err(Invalid::new(key, message))
 }
 
 /// The matrix, if it is symmetric but for rounding in print.
-pub fn symmetric(key: &str, matrix: &Array2<f64>) -> Result<Array2<f64>, String> {
+pub fn symmetric(key: &str, matrix: &Matrix) -> Result<Matrix, Invalid> {
     let largest = matrix.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
-    match matrix
-        .indexed_iter()
-        .find(|&((i, j), entry)| (entry - matrix[(j, i)]).abs() > 1e-6 * largest)
-    {
-        None => Ok(symmetrised(matrix)),
-        Some(((i, j), entry)) => Err(format!(
-            "`{key}` is not symmetric: row {}, column {} is {entry} but its mirror is {}; make them equal",
-            i + 1,
-            j + 1,
-            matrix[(j, i)]
-        )),
-    }
+    let differs =
+        |&((i, j), entry): &((usize, usize), &f64)| (entry - matrix[(j, i)]).abs() > 1e-6 * largest;
+    let Some(((i, j), entry)) = matrix.indexed_iter().find(differs) else {
+        return Ok(symmetrised(matrix));
+    };
+    let message = format!(
+        "`{key}` is not symmetric: row {}, column {} is {entry} but its mirror is {}; make them equal",
+        i + 1,
+        j + 1,
+        matrix[(j, i)]
+    );
+    Err(Invalid::new(key, message))
 }

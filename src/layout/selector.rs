@@ -3,6 +3,7 @@
 use super::{Cell, Layout};
 use crate::columns::Later;
 use crate::console::Argument::Where;
+use crate::error::Error;
 use crate::input::document::{Data, Mistake, Node, parse_toml};
 use crate::settings::{Value, plain_name};
 use std::collections::HashMap;
@@ -46,8 +47,12 @@ impl Selector {
         self.0.iter().all(|(key, wanted)| has_value(layout, cell, key, wanted))
     }
 
+    pub fn matches_any(&self, layout: &Layout) -> bool {
+        (0..layout.cells.len()).any(|cell| self.matches(layout, cell))
+    }
+
     /// From the command line: `gamma=0.6,0.9 l_r=0.1`, or a table as a claim's `where` has it.
-    pub fn from_arguments(arguments: &[String], layout: &Layout) -> Result<Self, String> {
+    pub fn from_arguments(arguments: &[String], layout: &Layout) -> Result<Self, Error> {
         let mut conditions = Vec::new();
         for text in arguments {
             let table = text.trim().trim_start_matches('{').trim_end_matches('}');
@@ -55,16 +60,15 @@ impl Selector {
                 .ok()
                 .or_else(|| parse_toml(&format!("where = {{ {} }}", as_toml(table)?)).ok());
             let node = root.as_ref().and_then(|root| root.get("where"));
-            let node = node.ok_or_else(|| format!("cannot read --where {text:?}; write it as in --where l_r=0.1,1 --where method=gc"))?;
-            conditions.extend(
-                Self::parse(node, &Where.to_string(), layout).map_err(|mistake| mistake.message)?.0,
-            );
+            let node = node.ok_or_else(|| Error::Input(format!("cannot read --where {text:?}; write it as in --where l_r=0.1,1 --where method=gc")))?;
+            let parsed = Self::parse(node, &Where.to_string(), layout);
+            conditions.extend(parsed.map_err(|mistake| Error::Input(mistake.message))?.0);
         }
         let selector = Self(conditions);
-        match (0..layout.cells.len()).any(|cell| selector.matches(layout, cell)) {
-            true => Ok(selector),
-            false => Err(format!("{Where} picks no cell: {}", selector.explain_no_match(layout))),
+        if selector.matches_any(layout) {
+            return Ok(selector);
         }
+        Err(Error::Input(format!("{Where} picks no cell: {}", selector.explain_no_match(layout))))
     }
 
     /// As [`Selector::matches`], but a solver that lacks a key stays, as the baseline lacks `gamma`.

@@ -13,20 +13,20 @@ pub struct Shard {
     pub count: usize,
 }
 
-impl std::str::FromStr for Shard {
-    type Err = String;
+#[derive(Debug, thiserror::Error)]
+#[error("write I/N with I from 0 to N - 1 and N at most {MAX_SHARDS}, such as 0/4")]
+pub struct NotAShard;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let parts = text
-            .split_once('/')
-            .and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
-        match parts {
-            Some((index, count)) if index < count && count <= MAX_SHARDS => {
+impl std::str::FromStr for Shard {
+    type Err = NotAShard;
+
+    fn from_str(text: &str) -> Result<Self, NotAShard> {
+        let (index, count) = text.split_once('/').ok_or(NotAShard)?;
+        match (index.parse(), count.parse()) {
+            (Ok(index), Ok(count)) if index < count && count <= MAX_SHARDS => {
                 Ok(Self { index, count })
             }
-            _ => Err(format!(
-                "write I/N with I from 0 to N - 1 and N at most {MAX_SHARDS}, such as 0/4"
-            )),
+            _ => Err(NotAShard),
         }
     }
 }

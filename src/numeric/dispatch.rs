@@ -2,6 +2,7 @@
 
 use super::lanes::{Kernel, LANES, Portable};
 use super::registers;
+use crate::error::Error;
 use fearless_simd::Level;
 use std::sync::LazyLock;
 
@@ -33,17 +34,17 @@ impl InstructionSet {
     }
 
     /// The set that `GCSWEEP_SIMD` names, or else the fastest.
-    pub fn from_environment() -> Result<Self, String> {
+    pub fn from_environment() -> Result<Self, Error> {
         let available = Self::available();
         let wanted = std::env::var_os("GCSWEEP_SIMD").unwrap_or_default();
         let wanted = wanted.to_string_lossy();
         let matches = |set: &&Self| wanted.is_empty() || wanted.eq_ignore_ascii_case(set.name());
         available.iter().rfind(matches).copied().ok_or_else(|| {
             let names: Vec<_> = available.iter().map(|set| set.name()).collect();
-            format!(
+            Error::Input(format!(
                 "GCSWEEP_SIMD={wanted} is not a kernel that this CPU runs; unset it or use one of: {}",
                 names.join(", ")
-            )
+            ))
         })
     }
 

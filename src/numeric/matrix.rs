@@ -5,6 +5,8 @@ use super::vector::{all_finite, norm};
 use nalgebra::DMatrix;
 use ndarray::{Array2, ArrayRef2};
 
+pub type Matrix = Array2<f64>;
+
 /// The entries of a matrix in standard layout, row by row.
 #[inline(always)]
 pub fn entries(matrix: &Array2<f64>) -> &[f64] {

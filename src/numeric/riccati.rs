@@ -1,11 +1,8 @@
 //! The discrete algebraic Riccati equation: structured doubling, then Newton's method.
 
 use super::lyapunov::{is_stable, solve_pair};
-use super::matrix::{frobenius, solve, symmetrised};
+use super::matrix::{Matrix, frobenius, solve, symmetrised};
 use super::product::{congruence, product};
-use ndarray::Array2;
-
-type Matrix = Array2<f64>;
 
 pub struct Solution {
     pub x: Matrix,

@@ -74,7 +74,7 @@ impl<'a> Setup<'a> {
         let path =
             path.ok_or_else(|| Invalid::new(key, format!("`{key}` is missing; give a path")))?;
         let Content::Text(text) =
-            self.files.read(&path).map_err(|cause| Invalid::new(key, cause))?
+            self.files.read(&path).map_err(|cause| Invalid::new(key, cause.to_string()))?
         else {
             return Err(Invalid::new(
                 key,

@@ -216,7 +216,7 @@ fn range(node: &Node, key: &Key) -> Result<Vec<Value>, Mistake> {
             _ if !is_log && exact.abs() < 1e-13 * (to - from).abs() => 0.0,
             _ => round_to_digits(exact, 12),
         };
-        key.accept_number(value).map_err(|message| node.mistake(message))
+        key.accept_number(value).map_err(|invalid| node.mistake(invalid.message))
     };
     (0..points).map(point).collect()
 }

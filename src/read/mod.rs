@@ -80,7 +80,8 @@ impl Source {
             return Ok(Self { label: "the sweep".into(), ..source });
         }
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let source = Self::new(&name, read_toml(path).map_err(Error::Input)?, Files::beside(path));
+        let text = read_toml(path).map_err(|cause| Error::Input(cause.to_string()))?;
+        let source = Self::new(&name, text, Files::beside(path));
         Ok(Self { label: path.display().to_string(), ..source })
     }
 

@@ -1,7 +1,7 @@
 //! The declaration of a sweep key: its type, default and range.
 
 use super::{Settings, Value, find_name, format_number};
-use crate::error::suggest;
+use crate::error::{Invalid, suggest};
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -213,7 +213,7 @@ impl Key {
         Included(value) != if upward { self.upper } else { self.lower }
     }
 
-    pub(crate) fn accept_number(&self, number: f64) -> Result<Value, String> {
+    pub(crate) fn accept_number(&self, number: f64) -> Result<Value, Invalid> {
         use std::ops::RangeBounds;
         let is_whole = number.fract() == 0.0 && number.abs() < 2f64.powi(53);
         let is_allowed = match self.kind {
@@ -231,26 +231,26 @@ impl Key {
         }
     }
 
-    pub(crate) fn accept_text(&self, text: &str) -> Result<Value, String> {
+    pub(crate) fn accept_text(&self, text: &str) -> Result<Value, Invalid> {
         if let Ok(place) = find_name(text, self.words) {
             return Ok(self.words[place].into());
         }
-        match self.kind {
-            Kind::Text if self.words.is_empty() => Ok(text.into()),
-            Kind::Text => {
-                Err(format!("unknown {} {text:?}; {}", self.name, suggest(text, self.words)))
+        let name = self.name;
+        let message = match self.kind {
+            Kind::Text if self.words.is_empty() => return Ok(text.into()),
+            Kind::Text => format!("unknown {name} {text:?}; {}", suggest(text, self.words)),
+            kind if kind != Kind::Flag && text.replace(',', ".").trim().parse::<f64>().is_ok() => {
+                format!(
+                    "`{name}` is the text {text:?}; write the number without quotes, with a decimal point"
+                )
             }
-            Kind::Flag => Err(self.refusal(&format!("{text:?}"))),
-            _ if text.replace(',', ".").trim().parse::<f64>().is_ok() => Err(format!(
-                "`{}` is the text {text:?}; write the number without quotes, with a decimal point",
-                self.name
-            )),
-            _ => Err(self.refusal(&format!("{text:?}"))),
-        }
+            _ => return Err(self.refusal(&format!("{text:?}"))),
+        };
+        Err(Invalid::new(name, message))
     }
 
-    /// The message for a value that this key does not take.
-    pub(crate) fn refusal(&self, found: &str) -> String {
+    /// The error for a value that this key does not take.
+    pub(crate) fn refusal(&self, found: &str) -> Invalid {
         let limit = |bound, strict, loose| match bound {
             Excluded(bound) => Some(format!(" {strict} {}", format_number(bound))),
             Included(bound) => Some(format!(" {loose} {}", format_number(bound))),
@@ -274,6 +274,6 @@ impl Key {
             _ if words.is_empty() => "text in quotes".into(),
             _ => format!("one of {}", words.join(", ")),
         };
-        format!("`{}` cannot be {found}; it must be {wanted}", self.name)
+        Invalid::new(self.name, format!("`{}` cannot be {found}; it must be {wanted}", self.name))
     }
 }

@@ -11,21 +11,44 @@ use crate::panics::contain_panic;
 use crate::rows::Runs;
 use crate::settings::{Settings, Value};
 use polars::prelude::{
-    AnyValue, Column, DataFrame, DataType, ParquetReader, PolarsResult, SerReader, polars_err,
+    AnyValue, Column, DataFrame, DataType, ParquetReader, PolarsError, PolarsResult, SerReader,
+    polars_err,
 };
 use polars_arrow::array::{
     Array, BooleanArray, ListArray, PrimitiveArray, StaticArray, Utf8ViewArray,
 };
 use std::fs::File;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{SyncSender, sync_channel};
 
 /// Rows decoded at once, at the least. A batch is whole row groups, so that none is decoded twice.
 const BATCH: usize = 1 << 16;
 
+/// Why a Parquet table cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot read {path}: {fault}")]
+pub struct TableError {
+    pub path: PathBuf,
+    pub fault: TableFault,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum TableFault {
+    #[error(transparent)]
+    Io(std::io::Error),
+    #[error("{0}")]
+    Decoding(PolarsError),
+    #[error("{0}")]
+    DecoderPanicked(String),
+    #[error("it is damaged or was edited, as its checksum does not match")]
+    WrongChecksum,
+    #[error("it is damaged, as its rows are not those that were saved")]
+    DiffersFromParts,
+}
+
 /// Puts each row of the file in its place in `runs`. Rows of other sweeps are passed over.
-pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
+pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), TableError> {
     let mut names = [&RUN_COLUMNS[..], &COUNT_COLUMNS, &MEASURE_COLUMNS].concat();
     let layout = runs.layout.clone();
     let later = later_columns(&layout);
@@ -34,7 +57,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
     let (sender, frames) = sync_channel(0);
     // polars can panic on a damaged file.
     let contained = |work: &mut dyn FnMut() -> PolarsResult<()>| {
-        contain_panic(work).and_then(|result| result.map_err(|cause| cause.to_string()))
+        contain_panic(work).map_err(TableFault::DecoderPanicked)?.map_err(TableFault::Decoding)
     };
     let result = std::thread::scope(|scope| {
         let decoding = scope.spawn(move || contained(&mut || decode(path, &names, &sender)));
@@ -47,7 +70,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), String> {
         });
         decoding.join().expect("its panics are contained").and(placed)
     });
-    result.map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+    result.map_err(|fault| TableError { path: path.into(), fault })
 }
 
 /// The names of those that the rows need. Older format versions lack some of them.

@@ -1,6 +1,7 @@
 //! Reading a folder's rows back.
 
 use super::manifest::Manifest;
+use super::parquet_read::{TableError, TableFault};
 use super::{RUNS, TUNING, checksum, parquet_read, parts, races, tables_v1};
 use crate::error::{Error, Result};
 use crate::layout::StoredChoices;
@@ -32,17 +33,13 @@ pub(super) fn read_runs<E>(
 }
 
 /// An error if the manifest has a checksum for this table, and the table does not match it.
-pub fn check_table(folder: &Path, manifest: &Manifest, table: &str) -> Result<(), String> {
-    let (Some(expected), path) = (manifest.tables.get(table), folder.join(table)) else {
-        return Ok(());
-    };
+pub fn check_table(folder: &Path, manifest: &Manifest, table: &str) -> Result<(), TableError> {
+    let Some(expected) = manifest.tables.get(table) else { return Ok(()) };
+    let path = folder.join(table);
     match checksum::of_file(&path) {
         Ok(found) if found == *expected => Ok(()),
-        Ok(_) => Err(format!(
-            "cannot read {}: it is damaged or was edited, as its checksum does not match",
-            path.display()
-        )),
-        Err(cause) => Err(format!("cannot read {}: {cause}", path.display())),
+        Ok(_) => Err(TableError { path, fault: TableFault::WrongChecksum }),
+        Err(cause) => Err(TableError { path, fault: TableFault::Io(cause) }),
     }
 }
 
@@ -52,7 +49,7 @@ pub(super) fn read_table(
     manifest: &Manifest,
     table: &str,
     runs: &mut Runs,
-) -> Result<(), String> {
+) -> Result<(), TableError> {
     check_table(folder, manifest, table)?;
     // Checked again, since another process may have replaced it between two of its batches.
     let read = parquet_read::fill(&folder.join(table), runs)

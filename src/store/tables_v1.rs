@@ -1,6 +1,7 @@
 //! Tables of format version 1, which have no checksum, against their parts.
 
 use super::manifest::Manifest;
+use super::parquet_read::{TableError, TableFault};
 use super::{RUNS, checksum, parquet_write, parts};
 use crate::error::Result;
 use crate::rows::Runs;
@@ -15,7 +16,7 @@ pub(super) fn is_table_of(folder: &Path, manifest: &Manifest, runs: &Runs) -> bo
 }
 
 /// For a table that was decoded since the parts lack some rows: a warning, or why it cannot be used.
-pub(super) fn compare(folder: &Path, table: &Runs) -> Result<Result<Option<String>, String>> {
+pub(super) fn compare(folder: &Path, table: &Runs) -> Result<Result<Option<String>, TableError>> {
     let mut saved = Runs::empty(table.layout.clone());
     parts::scan(folder, &table.layout, |run, row| saved.insert(run, &row))?;
     let differs = |cell: usize| {
@@ -27,10 +28,7 @@ pub(super) fn compare(folder: &Path, table: &Runs) -> Result<Result<Option<Strin
     let path = folder.join(RUNS);
     let unchecked = saved.missing();
     if table.missing() > 0 || (0..table.layout.cells.len()).any(differs) {
-        return Ok(Err(format!(
-            "cannot read {}: it is damaged, as its rows are not those that were saved",
-            path.display()
-        )));
+        return Ok(Err(TableError { path, fault: TableFault::DiffersFromParts }));
     }
     let warning = format!(
         "{unchecked} rows of {} could not be checked, as their parts are missing or damaged",

@@ -2,6 +2,7 @@
 //!
 //! Nothing is evaluated. A variable that is computed, or changed later in the file, is refused.
 
+use super::error::{FileError, LoadError};
 use super::variable::{self, Datum, Limit, Loaded, Order, Variable};
 
 /// Calls that leave a list of numbers as it is.
@@ -88,7 +89,7 @@ fn statements(code: &str) -> Vec<&str> {
     code.split(ends_one).map(str::trim).filter(|statement| !statement.is_empty()).collect()
 }
 
-pub(super) fn variables(text: &str) -> Result<Vec<Variable<'static>>, String> {
+pub(super) fn variables(text: &str) -> Result<Vec<Variable<'static>>, FileError> {
     let code = code(text);
     let statements = statements(&code);
     if let [only] = statements[..]
@@ -111,21 +112,11 @@ pub(super) fn variables(text: &str) -> Result<Vec<Variable<'static>>, String> {
         {
             values.insert(name, None);
         } else if !HARMLESS.contains(&name) {
-            return Err(format!(
-                "`{:.40}` is not a plain assignment, and no code is run; keep only lines such as A = [1 2; 3 4], or save the matrices with -v7",
-                statement.lines().next().unwrap_or("")
-            ));
+            return Err(FileError::NotAnAssignment(statement.lines().next().unwrap_or("").into()));
         }
     }
     let variable = |(name, text): (&str, Option<String>)| {
-        Variable::new(name, move |limit| {
-            value(
-                text.as_ref().ok_or(
-                    "is set more than once, and no code is run; write out its final numbers",
-                )?,
-                limit,
-            )
-        })
+        Variable::new(name, move |limit| value(text.as_ref().ok_or(LoadError::Reassigned)?, limit))
     };
     Ok(values.into_iter().map(variable).collect())
 }
@@ -135,12 +126,7 @@ fn value(text: &str, limit: Limit) -> Loaded {
     if let Some(text) = quoted('\'').or(quoted('"')) {
         return Ok(Datum::Text(text.into()));
     }
-    let computed = || {
-        format!(
-            "is written as `{:.40}`, and no code is run; write out its numbers",
-            text.replace('\n', " ")
-        )
-    };
+    let computed = || LoadError::Computed(text.replace('\n', " "));
     let list = unwrapped(text).unwrap_or(text);
     let Some((inside, after)) = list.strip_prefix('[').and_then(|list| list.rsplit_once(']'))
     else {
@@ -167,11 +153,7 @@ fn value(text: &str, limit: Limit) -> Loaded {
     };
     let width = rows.first().map_or(0, Vec::len);
     if let Some(at) = rows.iter().position(|row| row.len() != width) {
-        return Err(format!(
-            "has {} numbers in row {} but {width} in row 1; make the rows equally long",
-            rows[at].len(),
-            at + 1
-        ));
+        return Err(LoadError::Ragged { row: at + 1, length: rows[at].len(), first: width });
     }
     if is_transposed {
         variable::dense(limit.shape(&[width, rows.len()])?, Order::ByColumns, rows.concat())
@@ -180,17 +162,15 @@ fn value(text: &str, limit: Limit) -> Loaded {
     }
 }
 
-fn row(text: &str) -> Result<Vec<f64>, String> {
+fn row(text: &str) -> Result<Vec<f64>, LoadError> {
     let number = |word: &str| match word {
         "True" | "true" => Ok(1.0),
         "False" | "false" => Ok(0.0),
-        "..." => Err("has entries left out as `...`; save it with np.save".to_owned()),
-        _ => word.replace(['D', 'd'], "e").parse().map_err(|_| {
-            format!("holds `{word:.20}`, and no code is run; write one real number there")
-        }),
+        "..." => Err(LoadError::Elided),
+        _ => word.replace(['D', 'd'], "e").parse().map_err(|_| LoadError::NotANumber(word.into())),
     };
     if text.split(',').rev().skip(1).any(|field| field.trim().is_empty()) {
-        return Err("has a comma with no number before it; write one there".into());
+        return Err(LoadError::StrayComma);
     }
     text.split(|c: char| c == ',' || c.is_whitespace())
         .filter(|word| !word.is_empty())
@@ -199,7 +179,7 @@ fn row(text: &str) -> Result<Vec<f64>, String> {
 }
 
 /// MATLAB's rows, or one vector that Python has spread over several lines.
-fn plain_rows(inside: &str, is_python: bool) -> Result<Vec<Vec<f64>>, String> {
+fn plain_rows(inside: &str, is_python: bool) -> Result<Vec<Vec<f64>>, LoadError> {
     let mut rows = inside.split([';', '\n']).map(row).collect::<Result<Vec<_>, _>>()?;
     rows.retain(|row| !row.is_empty());
     let is_wrapped = inside.lines().rev().skip(1).all(|line| line.len() >= WRAPPED_LINE)
@@ -207,7 +187,7 @@ fn plain_rows(inside: &str, is_python: bool) -> Result<Vec<Vec<f64>>, String> {
     Ok(if !inside.contains(';') && (is_python || is_wrapped) { vec![rows.concat()] } else { rows })
 }
 
-fn nested_rows(inside: &str) -> Result<Vec<Vec<f64>>, String> {
+fn nested_rows(inside: &str) -> Result<Vec<Vec<f64>>, LoadError> {
     let mut rest = inside.trim();
     let mut rows = Vec::new();
     while !rest.is_empty() {
@@ -220,10 +200,7 @@ fn nested_rows(inside: &str) -> Result<Vec<Vec<f64>>, String> {
         };
         let Some(((list, _), next)) = list.zip(next).filter(is_row) else {
             row(rest.split('[').next().unwrap_or(""))?;
-            return Err(
-                "is not a plain list of rows; write it as [1 2; 3 4], or as [[1, 2], [3, 4]]"
-                    .into(),
-            );
+            return Err(LoadError::NotRows);
         };
         rows.push(row(list)?);
         rest = next;

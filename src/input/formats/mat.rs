@@ -3,7 +3,8 @@
 //! The `matfile` crate drops sparse arrays and text, and unpacks every variable without a bound.
 
 use super::element::{Class, Element, text};
-use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Order, Variable, damaged};
+use super::error::{FileError, LoadError, damaged, unsupported};
+use super::variable::{self, Datum, Limit, Loaded, Order, Variable};
 use flate2::read::ZlibDecoder;
 use std::io::Read;
 
@@ -24,14 +25,14 @@ pub(super) fn is_mat(bytes: &[u8]) -> bool {
     matches!(bytes.get(HEADER - 4..HEADER), Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I']))
 }
 
-pub(super) fn variables(bytes: &[u8]) -> Result<Vec<Variable<'_>>, String> {
+pub(super) fn variables(bytes: &[u8]) -> Result<Vec<Variable<'_>>, FileError> {
     let is_big_endian = bytes[HEADER - 2] == b'M';
     if bytes[HEADER - 4..HEADER - 2].contains(&2) {
-        return Err("this is a MAT-file of version 7.3, which is not read; save it with -v7".into());
+        return Err(FileError::MatVersion73);
     }
     let mut rest = &bytes[HEADER..];
     let mut variables = Vec::new();
-    let in_file = |cause| format!("this MAT-file {cause}");
+    let in_file = |cause| FileError::Unreadable { format: "MAT-file", cause };
     while !rest.is_empty() {
         let [kind, length] =
             Stream { bytes: Box::new(rest), is_big_endian }.words().map_err(in_file)?;
@@ -61,20 +62,20 @@ struct Stream<'a> {
 }
 
 impl Stream<'_> {
-    fn take(&mut self, length: usize) -> Result<Vec<u8>, String> {
+    fn take(&mut self, length: usize) -> Result<Vec<u8>, LoadError> {
         let mut bytes = Vec::new();
         self.bytes.by_ref().take(length as u64).read_to_end(&mut bytes).map_err(damaged)?;
         if bytes.len() < length { Err(damaged("it ends early")) } else { Ok(bytes) }
     }
 
-    fn words<const N: usize>(&mut self) -> Result<[u32; N], String> {
+    fn words<const N: usize>(&mut self) -> Result<[u32; N], LoadError> {
         let bytes = self.take(4 * N)?;
         let decode = if self.is_big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
         Ok(std::array::from_fn(|i| decode(bytes.as_chunks().0[i])))
     }
 
     /// The next data element's type and bytes, if it has at most `most` numbers.
-    fn element(&mut self, most: usize) -> Result<(Element, Vec<u8>), String> {
+    fn element(&mut self, most: usize) -> Result<(Element, Vec<u8>), LoadError> {
         let [tag] = self.words()?;
         // A small element packs its length beside its type, and its bytes into the next word.
         let (kind, length, unit) = match tag >> 16 {
@@ -104,7 +105,7 @@ impl Stream<'_> {
         Ok((element, bytes))
     }
 
-    fn numbers(&mut self, most: usize) -> Result<Vec<f64>, String> {
+    fn numbers(&mut self, most: usize) -> Result<Vec<f64>, LoadError> {
         self.element(most).map(|(element, bytes)| element.decode(&bytes))
     }
 }
@@ -118,7 +119,7 @@ struct Array<'a> {
 }
 
 impl<'a> Array<'a> {
-    fn open(mut stream: Stream<'a>) -> Result<Self, String> {
+    fn open(mut stream: Stream<'a>) -> Result<Self, LoadError> {
         if stream.words::<2>()?[0] != MATRIX {
             return Err(damaged("an element that is no array"));
         }
@@ -135,9 +136,10 @@ impl<'a> Array<'a> {
     fn load(mut self, limit: Limit) -> Loaded {
         let class = self.flags & 0xff;
         if ![CHARACTERS, SPARSE].contains(&class) && !NUMERIC.contains(&class) {
-            return Err("is a struct, cell or object; save its matrices as variables of their own, as `save -struct` or `ssdata` gives them".into());
+            let mend = "save its matrices as variables of their own, as `save -struct` or `ssdata` gives them";
+            return Err(unsupported("is a struct, cell or object", mend));
         } else if self.flags & IS_COMPLEX != 0 {
-            return Err(COMPLEX.into());
+            return Err(LoadError::Complex);
         }
         let shape = limit.shape(&self.sizes)?;
         let (element, bytes) = self.stream.element(limit.0)?;

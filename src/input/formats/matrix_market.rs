@@ -1,6 +1,7 @@
 //! Matrix Market files, dense or sparse.
 
-use super::variable::{self, COMPLEX, Limit, Loaded, Variable, damaged};
+use super::error::{LoadError, damaged, unsupported};
+use super::variable::{self, Limit, Loaded, Variable};
 
 /// From its header on. With anything above that, the file would otherwise pass for a plain table.
 fn declared(text: &str) -> Option<&str> {
@@ -24,9 +25,8 @@ pub(super) fn variables(text: &str) -> Vec<Variable<'_>> {
 fn matrix(text: &str, limit: Limit) -> Loaded {
     let banner = text.lines().next().unwrap_or("").to_lowercase();
     let unknown = || {
-        format!(
-            "has the Matrix Market header `{banner:.80}`; only a real matrix, as array or coordinate, is read"
-        )
+        let what = format!("has the Matrix Market header `{banner:.80}`");
+        unsupported(what, "only a real matrix, as array or coordinate, is read")
     };
     let [_, "matrix", layout @ ("array" | "coordinate"), field, symmetry] =
         banner.split_whitespace().collect::<Vec<_>>()[..]
@@ -36,7 +36,7 @@ fn matrix(text: &str, limit: Limit) -> Loaded {
     let width = match field {
         "real" | "double" | "integer" | "unsigned-integer" => 3,
         "pattern" => 2,
-        "complex" => return Err(COMPLEX.into()),
+        "complex" => return Err(LoadError::Complex),
         _ => return Err(unknown()),
     };
     let mirror = match symmetry {
@@ -63,14 +63,7 @@ fn matrix(text: &str, limit: Limit) -> Loaded {
                 (1..=shape.1)
                     .flat_map(|column| (first_row(column)..=shape.0).map(move |row| (row, column)))
             };
-            if places().count() != numbers.len() {
-                return Err(damaged(format!(
-                    "{} numbers for {} × {}",
-                    numbers.len(),
-                    shape.0,
-                    shape.1
-                )));
-            }
+            variable::check_count(shape, places().count(), numbers.len())?;
             places()
                 .zip(numbers)
                 .map(|((row, column), value)| [row as f64, column as f64, value])
@@ -83,9 +76,7 @@ fn matrix(text: &str, limit: Limit) -> Loaded {
             .iter()
             .all(|side| entries.iter().any(|entry| side * (entry[0] - entry[1]) > 0.0))
     {
-        return Err(format!(
-            "is declared {symmetry}, but has entries on both sides of its diagonal; declare it general"
-        ));
+        return Err(LoadError::BothTriangles(symmetry.into()));
     }
     let mirrored = entries.iter().filter_map(|&[row, column, value]| {
         Some([column, row, mirror.filter(|_| row != column)? * value])

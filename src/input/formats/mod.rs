@@ -2,6 +2,7 @@
 
 pub mod delimited;
 mod element;
+mod error;
 mod labels;
 mod literal;
 mod mat;
@@ -10,6 +11,7 @@ mod numpy;
 mod octave;
 mod variable;
 
+pub use error::FileError;
 pub use variable::{Datum, Variable};
 
 use std::sync::Arc;
@@ -45,14 +47,12 @@ pub fn is_binary(bytes: &[u8]) -> bool {
 }
 
 /// `None` for text that declares nothing: JSON, or a table of numbers.
-pub fn variables(content: &Content) -> Option<Result<Vec<Variable<'_>>, String>> {
-    let refusal = |what: &str, mend: &str| {
-        Err(format!("this is {what}, a binary format that is not read; {mend}"))
-    };
+pub fn variables(content: &Content) -> Option<Result<Vec<Variable<'_>>, FileError>> {
+    let refusal = |what, mend| Err(FileError::Unsupported { what, mend });
     let as_v7 = "save it with -v7";
     Some(match content {
         Content::Binary(bytes) => match &bytes[..] {
-            [0x93, ..] => numpy::npy(bytes),
+            [0x93, ..] => Ok(vec![Variable::new("", move |limit| numpy::array(&bytes[..], limit))]),
             [b'P', b'K', ..] => numpy::npz(bytes),
             [b'P', b'A', b'R', ..] => refusal("a Parquet file", "save the matrix as CSV or .npy"),
             [0x89, ..] => refusal("an HDF5 file", as_v7),

@@ -1,31 +1,33 @@
 //! NumPy's `.npy` and `.npz`, and SciPy's sparse `.npz`.
 
 use super::element::{Class, Element, text};
-use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Order, Variable, damaged};
+use super::error::{FileError, LoadError, damaged, unsupported};
+use super::variable::{self, Datum, Limit, Loaded, Order, Variable};
 use npyz::{DType, Endianness, NpyHeader, TypeChar};
 use std::io::{Cursor, Read};
 use zip::ZipArchive;
 
 /// A matrix's header has about a hundred bytes.
 const MAX_HEADER: u64 = 4096;
-const RECORDS: &str = "is an array of records or objects; save a plain array of floats";
 
 type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
-pub(super) fn npy(bytes: &[u8]) -> Result<Vec<Variable<'_>>, String> {
-    Ok(vec![Variable::new("", move |limit| array(bytes, limit))])
+fn records() -> LoadError {
+    unsupported("is an array of records or objects", "save a plain array of floats")
 }
 
-pub(super) fn npz(bytes: &[u8]) -> Result<Vec<Variable<'_>>, String> {
-    let archive = Archive::new(Cursor::new(bytes))
-        .map_err(|cause| format!("this binary zip file {}", damaged(cause)))?;
+pub(super) fn npz(bytes: &[u8]) -> Result<Vec<Variable<'_>>, FileError> {
+    let archive = Archive::new(Cursor::new(bytes)).map_err(|cause| FileError::Unreadable {
+        format: "binary zip file",
+        cause: damaged(cause),
+    })?;
     let names: Vec<String> = archive
         .file_names()
         .flatten()
         .filter_map(|name| Some(name.strip_suffix(".npy")?.into()))
         .collect();
     if names.is_empty() {
-        return Err("this is a binary zip file with no NumPy array in it, such as a workbook; save the matrix as CSV".into());
+        return Err(FileError::NoArrays);
     } else if ["format", "shape", "data"].iter().all(|part| names.iter().any(|name| name == part)) {
         return Ok(vec![Variable::new("", move |limit| scipy_sparse(&archive, limit))]);
     }
@@ -40,7 +42,7 @@ fn member(archive: &Archive, name: &str, limit: Limit) -> Loaded {
     array(archive.clone().by_name(&format!("{name}.npy")).map_err(damaged)?, limit)
 }
 
-fn has_logical_data(archive: &Archive) -> Result<bool, String> {
+fn has_logical_data(archive: &Archive) -> Result<bool, LoadError> {
     let header = header(&mut archive.clone().by_name("data.npy").map_err(damaged)?)?;
     Ok(matches!(header.dtype(), DType::Plain(kind) if kind.type_char() == TypeChar::Bool))
 }
@@ -64,18 +66,17 @@ fn scipy_sparse(archive: &Archive, limit: Limit) -> Loaded {
             transposed.into_iter().map(|[column, row, value]| [row, column, value]).collect()
         }
         _ => {
-            return Err(format!(
-                "is a sparse matrix of format {format:.9}; save it after .tocsr() or .toarray()"
-            ));
+            let what = format!("is a sparse matrix of format {format:.9}");
+            return Err(unsupported(what, "save it after .tocsr() or .toarray()"));
         }
     };
     let datum = variable::sparse(shape, 0.0, entries)?;
     Ok(if has_logical_data(archive)? { datum.into_logical() } else { datum })
 }
 
-fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
+pub(super) fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
     let header = header(&mut bytes)?;
-    let DType::Plain(kind) = header.dtype() else { return Err(RECORDS.into()) };
+    let DType::Plain(kind) = header.dtype() else { return Err(records()) };
     let size = kind.size_field() as usize;
     let is_text = matches!(kind.type_char(), TypeChar::ByteStr | TypeChar::UnicodeStr);
     let (class, width) = match kind.type_char() {
@@ -84,11 +85,16 @@ fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
         TypeChar::Uint | TypeChar::Bool => (Class::Unsigned, size),
         TypeChar::ByteStr => (Class::Unsigned, 1),
         TypeChar::UnicodeStr => (Class::Unsigned, 4),
-        TypeChar::Complex => return Err(COMPLEX.into()),
-        _ => return Err(RECORDS.into()),
+        TypeChar::Complex => return Err(LoadError::Complex),
+        _ => return Err(records()),
     };
-    let element = Element::new(class, width, kind.endianness() == Endianness::Big)
-        .ok_or("holds long doubles, which differ between machines; save it with astype(float)")?;
+    let element =
+        Element::new(class, width, kind.endianness() == Endianness::Big).ok_or_else(|| {
+            unsupported(
+                "holds long doubles, which differ between machines",
+                "save it with astype(float)",
+            )
+        })?;
     let shape =
         limit.shape(&header.shape().iter().map(|&size| size as usize).collect::<Vec<_>>())?;
     let count = if is_text { size.min(limit.0) } else { shape.0 * shape.1 };
@@ -96,10 +102,8 @@ fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
     let mut data = Vec::new();
     bytes.take((count * width + 1) as u64).read_to_end(&mut data).map_err(damaged)?;
     match (is_text, data.len().cmp(&(count * width))) {
-        (true, _) if shape != (1, 1) => Err("holds text; save an array of floats".into()),
-        (_, std::cmp::Ordering::Greater) => {
-            Err("is followed by more data; save one array to a file, or use np.savez".into())
-        }
+        (true, _) if shape != (1, 1) => Err(unsupported("holds text", "save an array of floats")),
+        (_, std::cmp::Ordering::Greater) => Err(LoadError::TrailingData),
         (true, _) => Ok(Datum::Text(text(&element.decode(&data)))),
         (false, _) => {
             let order = match header.order() {
@@ -112,7 +116,7 @@ fn array(mut bytes: impl Read, limit: Limit) -> Loaded {
 }
 
 /// npyz believes a header's length, and parses it recursively, so both are bounded first.
-fn header(bytes: &mut impl Read) -> Result<NpyHeader, String> {
+fn header(bytes: &mut impl Read) -> Result<NpyHeader, LoadError> {
     let mut signature = [0; 8];
     bytes.read_exact(&mut signature).map_err(damaged)?;
     // The header's length has two bytes in version 1, and four in the later ones.
@@ -124,7 +128,7 @@ fn header(bytes: &mut impl Read) -> Result<NpyHeader, String> {
     bytes.take(length.min(MAX_HEADER)).read_to_end(&mut dictionary).map_err(damaged)?;
     // A plain array has two brackets: the dictionary's and its shape's.
     if dictionary.iter().filter(|byte| b"([{".contains(byte)).count() > 2 {
-        return Err(RECORDS.into());
+        return Err(records());
     }
     if length > MAX_HEADER {
         return Err(damaged("its header's length"));

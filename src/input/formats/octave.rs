@@ -1,6 +1,7 @@
 //! Octave's text format, which is what its `save` writes by default.
 
-use super::variable::{self, COMPLEX, Datum, Limit, Loaded, Order, Variable, damaged};
+use super::error::{FileError, LoadError, damaged, unsupported};
+use super::variable::{self, Datum, Limit, Loaded, Order, Variable};
 
 /// The value of a line `# key: value`.
 fn keyword<'a>(line: &'a str, key: &str) -> Option<&'a str> {
@@ -20,7 +21,7 @@ pub(super) fn is_declared(text: &str) -> bool {
     filled_lines(text).zip(filled_lines(text).skip(1)).any(|(name, kind)| opens(&[name, kind]))
 }
 
-pub(super) fn variables(text: &str) -> Result<Vec<Variable<'_>>, String> {
+pub(super) fn variables(text: &str) -> Result<Vec<Variable<'_>>, FileError> {
     let lines: Vec<&str> = filled_lines(text).collect();
     let starts: Vec<usize> =
         (0..lines.len()).filter(|&at| opens(&lines[at..])).chain([lines.len()]).collect();
@@ -29,9 +30,8 @@ pub(super) fn variables(text: &str) -> Result<Vec<Variable<'_>>, String> {
     while let Some(mut block) = blocks.next() {
         let name = block.field("name").unwrap_or_default();
         if block.kind() == "lazy_index" {
-            block = blocks
-                .next()
-                .ok_or_else(|| format!("this file {}", damaged("an index with no value")))?;
+            let cause = damaged("an index with no value");
+            block = blocks.next().ok_or(FileError::Unreadable { format: "file", cause })?;
         }
         // The parts of a struct or cell follow it, looking just like variables.
         let mut parts = block.parts();
@@ -53,7 +53,7 @@ impl<'a> Block<'a> {
         self.0.iter().find_map(|line| keyword(line, key))
     }
 
-    fn count(&self, key: &str) -> Result<usize, String> {
+    fn count(&self, key: &str) -> Result<usize, LoadError> {
         self.field(key)
             .and_then(|count| count.parse().ok())
             .ok_or_else(|| damaged(format!("no `{key}`")))
@@ -67,7 +67,7 @@ impl<'a> Block<'a> {
         self.0.iter().copied().filter(|line| !line.trim_start().starts_with(['#', '%']))
     }
 
-    fn sizes(&self) -> Result<Vec<usize>, String> {
+    fn sizes(&self) -> Result<Vec<usize>, LoadError> {
         match self.field("ndims") {
             Some(_) => variable::sizes(&variable::numbers(self.data().next())?),
             None => Ok(vec![self.count("rows")?, self.count("columns")?]),
@@ -94,7 +94,7 @@ impl<'a> Block<'a> {
             let single = |number: f64| {
                 if kind.starts_with("float") { f64::from(number as f32) } else { number }
             };
-            Ok::<Vec<f64>, String>(numbers.into_iter().map(single).collect())
+            Ok::<Vec<f64>, LoadError>(numbers.into_iter().map(single).collect())
         };
         let shape = || limit.shape(&self.sizes()?);
         let listed = |count: usize| {
@@ -103,7 +103,7 @@ impl<'a> Block<'a> {
                 .ok_or_else(|| damaged("its entries are not as many as it declares"))
         };
         match kind {
-            _ if kind.contains("complex") => Err(COMPLEX.into()),
+            _ if kind.contains("complex") => Err(LoadError::Complex),
             "string" | "sq_string" => Ok(Datum::Text(self.data().collect())),
             "sparse matrix" | "sparse bool matrix" => {
                 let entries = listed(self.count("nnz")?.saturating_mul(3))?;
@@ -133,8 +133,9 @@ impl<'a> Block<'a> {
                     if self.field("ndims").is_some() { Order::ByColumns } else { Order::ByRows };
                 variable::dense(shape()?, order, numbers()?)
             }
-            _ => Err(format!(
-                "is of Octave's type `{kind:.40}`; save its matrices as variables of their own, as `save -struct` does"
+            _ => Err(unsupported(
+                format!("is of Octave's type `{kind:.40}`"),
+                "save its matrices as variables of their own, as `save -struct` does",
             )),
         }
     }

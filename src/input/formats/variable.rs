@@ -1,5 +1,6 @@
 //! One named thing in a file, which is only decoded if it is asked for.
 
+use super::error::{FileError, LoadError, damaged};
 use ndarray::{Array2, ShapeBuilder};
 
 pub enum Datum {
@@ -15,10 +16,16 @@ impl Datum {
             text => text,
         }
     }
+
+    pub fn into_matrix(self) -> Result<Array2<f64>, FileError> {
+        match self {
+            Self::Matrix(matrix) => Ok(matrix),
+            Self::Text(text) => Err(FileError::TextForMatrix(format!("{text:.40}"))),
+        }
+    }
 }
 
-/// Its error completes the sentence "the variable ...".
-pub type Loaded = Result<Datum, String>;
+pub type Loaded = Result<Datum, LoadError>;
 
 pub struct Variable<'a> {
     /// Empty in a format without names.
@@ -31,16 +38,19 @@ impl<'a> Variable<'a> {
         Self { name: name.into(), load: Box::new(load) }
     }
 
-    pub fn load(&self, most_entries: usize) -> Loaded {
-        match (self.load)(Limit(most_entries))? {
-            Datum::Matrix(matrix) if matrix.is_empty() => {
-                Err("is empty; give it its numbers".into())
+    pub fn load(&self, most_entries: usize) -> Result<Datum, FileError> {
+        let cause = match (self.load)(Limit(most_entries)) {
+            Ok(Datum::Matrix(matrix)) if matrix.is_empty() => LoadError::Empty,
+            Ok(Datum::Matrix(matrix)) if matrix.iter().any(|x| !x.is_finite()) => {
+                LoadError::NotFinite
             }
-            Datum::Matrix(matrix) if !matrix.iter().all(|entry| entry.is_finite()) => {
-                Err("holds NaN or an infinity; give a finite number there".into())
-            }
-            datum => Ok(datum),
-        }
+            Ok(datum) => return Ok(datum),
+            Err(cause) => cause,
+        };
+        Err(match &*self.name {
+            "" => FileError::InOnlyMatrix(cause),
+            name => FileError::InVariable(name.into(), cause),
+        })
     }
 }
 
@@ -51,26 +61,18 @@ pub(super) struct Limit(pub usize);
 
 impl Limit {
     /// Rows and columns, from any number of sizes.
-    pub fn shape(self, sizes: &[usize]) -> Result<(usize, usize), String> {
+    pub fn shape(self, sizes: &[usize]) -> Result<(usize, usize), LoadError> {
         let (rows, columns) = match *sizes {
             [] => (1, 1),
             [length] => (1, length),
             [rows, columns] => (rows, columns),
-            _ => return Err(format!("has {} dimensions; save one matrix", sizes.len())),
+            _ => return Err(LoadError::Dimensions(sizes.len())),
         };
         if rows.max(1).saturating_mul(columns.max(1)) > self.0 {
-            return Err(format!(
-                "is {rows} × {columns}, which is too large for this key; check that it is the right one"
-            ));
+            return Err(LoadError::TooLarge(rows, columns));
         }
         Ok((rows, columns))
     }
-}
-
-pub(super) const COMPLEX: &str = "is complex; save its real part";
-
-pub(super) fn damaged(what: impl std::fmt::Display) -> String {
-    format!("is damaged or cut short ({what}); save the file again")
 }
 
 /// How a file lists the entries of a matrix.
@@ -80,14 +82,19 @@ pub(super) enum Order {
     ByColumns,
 }
 
+pub(super) fn check_count(
+    shape: (usize, usize),
+    due: usize,
+    found: usize,
+) -> Result<(), LoadError> {
+    let miscount = || damaged(format!("{found} numbers for {} × {}", shape.0, shape.1));
+    if found == due { Ok(()) } else { Err(miscount()) }
+}
+
 pub(super) fn dense(shape: (usize, usize), order: Order, values: Vec<f64>) -> Loaded {
-    let found = values.len();
-    let matrix = Array2::from_shape_vec(shape.set_f(order == Order::ByColumns), values)
-        .ok()
-        .filter(|matrix| matrix.len() == found);
-    let matrix =
-        matrix.ok_or_else(|| damaged(format!("{found} numbers for {} × {}", shape.0, shape.1)))?;
-    Ok(Datum::Matrix(matrix.as_standard_layout().into_owned()))
+    check_count(shape, shape.0 * shape.1, values.len())?;
+    let matrix = Array2::from_shape_vec(shape.set_f(order == Order::ByColumns), values);
+    Ok(Datum::Matrix(matrix.map_err(damaged)?.as_standard_layout().into_owned()))
 }
 
 /// From rows, columns and values, with indices from `first`. Entries at one place add up.
@@ -112,7 +119,7 @@ pub(super) fn compressed(
     starts: &[f64],
     rows: &[f64],
     values: &[f64],
-) -> Result<Vec<[f64; 3]>, String> {
+) -> Result<Vec<[f64; 3]>, LoadError> {
     let faulty = || damaged("its sparse index");
     if starts.len() != columns + 1 || starts[0] != 0.0 {
         return Err(faulty());
@@ -130,7 +137,7 @@ pub(super) fn index(number: f64) -> Option<usize> {
     (number >= 0.0 && number.fract() == 0.0).then_some(number as usize)
 }
 
-pub(super) fn sizes(numbers: &[f64]) -> Result<Vec<usize>, String> {
+pub(super) fn sizes(numbers: &[f64]) -> Result<Vec<usize>, LoadError> {
     numbers
         .iter()
         .map(|&size| index(size).ok_or_else(|| damaged(format!("a size of {size}"))))
@@ -138,7 +145,7 @@ pub(super) fn sizes(numbers: &[f64]) -> Result<Vec<usize>, String> {
 }
 
 /// Every word of these lines, as a number.
-pub(super) fn numbers<'a>(lines: impl IntoIterator<Item = &'a str>) -> Result<Vec<f64>, String> {
+pub(super) fn numbers<'a>(lines: impl IntoIterator<Item = &'a str>) -> Result<Vec<f64>, LoadError> {
     let number = |word: &str| match word {
         "NA" => Ok(f64::NAN),
         _ => word

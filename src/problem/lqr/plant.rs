@@ -5,20 +5,18 @@ use crate::input::matrices::Matrices;
 use crate::input::shape::Shape;
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::{
-    eigenvalue_range, entries, exponential, spectral_radius, symmetrised,
+    Matrix, eigenvalue_range, entries, exponential, spectral_radius, symmetrised,
 };
 use crate::numeric::product::{congruence, product};
 use crate::numeric::riccati::{Failure, Solution, solve_riccati};
 use crate::numeric::vector::all_finite;
 use crate::problem::Draw;
 use crate::settings::{Key, Value};
-use ndarray::{Array2, s};
+use ndarray::s;
 
 pub const MAX_STATES: usize = 256;
 /// The share of the linear cost beyond the horizon at which a warning is given.
 const NOTABLE_TAIL: f64 = 0.05;
-
-type Matrix = Array2<f64>;
 
 pub struct Plant {
     pub a: Matrix,

@@ -70,7 +70,7 @@ fn drawn(setup: &mut Setup) -> Ensemble {
 
 fn read(mut matrices: Matrices) -> Result<[Array2<f64>; 3], Invalid> {
     let p = matrices.required("P", Shape::Square(MAX_DIMENSION))?;
-    let p = symmetric("P", &p).map_err(|message| matrices.invalid("P", message))?;
+    let p = symmetric("P", &p).map_err(|invalid| matrices.invalid("P", invalid.message))?;
     let n = p.nrows();
     if n > MAX_DIMENSION {
         return Err(
