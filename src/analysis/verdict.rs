@@ -28,19 +28,19 @@ impl Verdict {
     }
 }
 
+/// What the user can do to decide an inconclusive claim.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Remedy {
     MoreInstances,
-    /// More instances cannot help. This says what would.
-    Other(&'static str),
+    FewerFailures,
+    SteadierTuning,
+    RunAgain,
+    FinishSweep,
+    MendDoubt,
+    DrawStarts,
+    LeaveCellOut,
+    NarrowClaim,
 }
-
-const FEWER_FAILURES: Remedy = Remedy::Other(
-    "too many runs fail; raise `max_evaluations` or `tolerance`, or make it a claim of convergence",
-);
-const STEADIER_TUNING: Remedy = Remedy::Other(
-    "the repeats of tuning disagree; raise `tuning_runs`, `tuning_instances` or `tuning_repeats`",
-);
 
 pub struct GroupVerdict {
     pub axes: Settings,
@@ -96,14 +96,25 @@ pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
 }
 
 fn why_it_stopped(judgement: &Judgement) -> String {
-    let other = judgement.groups.iter().find_map(|group| match group.remedy? {
-        Remedy::Other(remedy) => Some(remedy),
-        Remedy::MoreInstances => None,
-    });
-    match other.filter(|_| !judgement.wants_more_instances()) {
-        Some(remedy) => format!("more instances cannot decide this: {remedy}"),
-        None => "more instances could decide this, unless the truth is very near the bound; raise `max_instances`".into(),
-    }
+    let first = judgement.groups.iter().find_map(|group| group.remedy);
+    let advice = match first.filter(|_| !judgement.wants_more_instances()) {
+        None | Some(Remedy::MoreInstances) => {
+            return "more instances could decide this, unless the truth is very near the bound; raise `max_instances`".into();
+        }
+        Some(Remedy::FewerFailures) => {
+            "too many runs fail; raise `max_evaluations` or `tolerance`, or make it a claim of convergence"
+        }
+        Some(Remedy::SteadierTuning) => {
+            "the repeats of tuning disagree; raise `tuning_runs`, `tuning_instances` or `tuning_repeats`"
+        }
+        Some(Remedy::RunAgain) => "run it again into another folder",
+        Some(Remedy::FinishSweep) => "finish the sweep",
+        Some(Remedy::MendDoubt) => "mend what the doubt names",
+        Some(Remedy::DrawStarts) => "nothing in the problem is drawn; set `start_spread`",
+        Some(Remedy::LeaveCellOut) => "leave that cell out with `where`",
+        Some(Remedy::NarrowClaim) => "narrow the claim with `where`",
+    };
+    format!("more instances cannot decide this: {advice}")
 }
 
 fn notes(claim: &Claim, estimator: &Estimator) -> Vec<String> {
@@ -194,7 +205,7 @@ fn judge_brackets(
         && !cells.iter().all(|&cell| model_price::counts_every_call(estimator.runs, cell))
     {
         let reason = "its rows are from a release that did not count the model's values";
-        Err((reason.into(), Remedy::Other("run it again into another folder")))
+        Err((reason.into(), Remedy::RunAgain))
     } else {
         decide(claim, bounds, &result)
     };
@@ -212,16 +223,10 @@ fn judge_brackets(
 fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, (String, Remedy)> {
     let GroupVerdict { usage, failed_runs, missing_runs, .. } = *group;
     if missing_runs > 0 {
-        return Err((
-            format!("{missing_runs} runs are missing"),
-            Remedy::Other("finish the sweep"),
-        ));
+        return Err((format!("{missing_runs} runs are missing"), Remedy::FinishSweep));
     }
     if group.doubts.iter().any(|doubt| doubt.is_proof) {
-        return Err((
-            "a doubt shows that its numbers are wrong".into(),
-            Remedy::Other("mend what the doubt names"),
-        ));
+        return Err(("a doubt shows that its numbers are wrong".into(), Remedy::MendDoubt));
     }
     if usage.instances < MIN_INSTANCES {
         let failed =
@@ -231,10 +236,8 @@ fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, (
             usage.instances
         );
         let remedy = match usage.instances {
-            _ if usage.has_copies() => {
-                Remedy::Other("nothing in the problem is drawn; set `start_spread`")
-            }
-            0 if usage.total() >= MIN_INSTANCES => FEWER_FAILURES,
+            _ if usage.has_copies() => Remedy::DrawStarts,
+            0 if usage.total() >= MIN_INSTANCES => Remedy::FewerFailures,
             _ => Remedy::MoreInstances,
         };
         return Err((reason, remedy));
@@ -242,17 +245,20 @@ fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, (
     let estimate = bounds.observed.estimate;
     if estimate.is_nan() || (claim.kind != ClaimKind::Value && estimate.is_infinite()) {
         let reason = "the quantity is zero, infinite or undefined in some cell";
-        return Err((reason.into(), Remedy::Other("leave that cell out with `where`")));
+        return Err((reason.into(), Remedy::LeaveCellOut));
     }
 
     let remedy = match claim.range.holds_over(bounds.lasting) {
         Some(_) => Remedy::MoreInstances,
-        None if failed_runs > 0 && bounds.widest != bounds.observed => FEWER_FAILURES,
-        None => STEADIER_TUNING,
+        None if failed_runs > 0 && bounds.widest != bounds.observed => Remedy::FewerFailures,
+        None => Remedy::SteadierTuning,
     };
     let Some(holds) = claim.range.holds_over(bounds.observed) else {
-        let why =
-            if remedy == STEADIER_TUNING { ", as the repeats of tuning disagree" } else { "" };
+        let why = if remedy == Remedy::SteadierTuning {
+            ", as the repeats of tuning disagree"
+        } else {
+            ""
+        };
         return Err((format!("the interval includes the bound{why}"), remedy));
     };
     if claim.range.holds_over(bounds.widest) != Some(holds) {
@@ -268,7 +274,7 @@ fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, (
         let (from, to) = (format_number(step.from), format_number(step.to));
         let reason =
             format!("not a power law: from {from} to {to} the slope is {:.2}", step.slope.estimate);
-        return Err((reason, Remedy::Other("narrow the claim with `where`")));
+        return Err((reason, Remedy::NarrowClaim));
     }
     Ok(holds)
 }

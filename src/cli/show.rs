@@ -16,7 +16,7 @@ use crate::report::{self, figures};
 use crate::run::registry::Registry;
 use crate::store::stored::Stored;
 use crate::store::{ownership, races};
-use crate::tuning::{self, tried};
+use crate::tuning::{self, Concern, tried};
 use std::path::Path;
 
 pub(super) fn summary(arguments: &Summary) -> Result<()> {
@@ -80,7 +80,7 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
     );
 
     let mut warnings: Vec<String> = stored.shortfall().into_iter().collect();
-    warnings.extend(tuning::warnings(&stored.runs));
+    warnings.extend(tuning::warnings_of(&stored.runs, Concern::Other));
     let replays = replay::for_figure(folder, &stored, &picked, registry).unwrap_or_else(|cause| {
         warnings.push(format!("there is no figure of traces: {cause}"));
         console::warn(warnings.last());
@@ -104,6 +104,7 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
         layout,
         selection,
         warnings: &warnings,
+        edge_warnings: &tuning::warnings_of(&stored.runs, Concern::EdgeOfGrid),
         judgements: &judgements,
         figures: &figures,
         cells: &cells,

@@ -23,6 +23,8 @@ const ENDED: [&str; 10] = [
 ];
 /// What sbatch says, and then goes on saying for minutes, when the queue is full.
 const RETRYING: &str = "sleeping and retrying";
+/// What squeue says of a job that the controller has forgotten.
+const FORGOTTEN: &str = "Invalid job id";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct JobId {
@@ -119,11 +121,11 @@ pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<Task>> {
     let mut squeue = command("squeue");
     squeue.args(["--all", "--noheader", "--array", "--states=all", "--format=%F|%K|%T|%o"]);
     squeue.arg(format!("--jobs={}", numbers.join(","))).args(first.cluster_option());
-    let queue = match call(&mut squeue) {
-        // The controller has forgotten it.
-        Err(error) if error.to_string().contains("Invalid job id") => String::new(),
-        queue => queue?,
-    };
+    let output = squeue.output().map_err(|cause| cannot_run(&squeue, cause))?;
+    let said = String::from_utf8_lossy(&output.stderr);
+    if !output.status.success() {
+        return if said.contains(FORGOTTEN) { Ok(Vec::new()) } else { Err(failed(&squeue, &said)) };
+    }
 
     let task = |line: &str| {
         let [number, index, state, script] = line.splitn(4, '|').collect::<Vec<_>>()[..] else {
@@ -137,7 +139,7 @@ pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<Task>> {
         };
         (!ENDED.contains(&state)).then_some(task)
     };
-    Ok(queue.lines().filter_map(task).collect())
+    Ok(String::from_utf8_lossy(&output.stdout).lines().filter_map(task).collect())
 }
 
 pub(super) fn submit(script: &Path, options: &[String]) -> Result<JobId> {

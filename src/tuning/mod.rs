@@ -8,7 +8,7 @@ pub mod schedule;
 pub mod tried;
 mod warnings;
 
-pub use warnings::warnings;
+pub use warnings::{Concern, warnings, warnings_of};
 
 use crate::layout::{Cell, Choice, Choices, Layout, StoredChoices, TuningIndex};
 use crate::rows::Runs;

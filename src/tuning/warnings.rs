@@ -9,10 +9,21 @@ use std::collections::BTreeMap;
 
 /// Each kind once, with the cells that it is about.
 pub fn warnings(runs: &Runs) -> Vec<String> {
+    [warnings_of(runs, Concern::Other), warnings_of(runs, Concern::EdgeOfGrid)].concat()
+}
+
+/// A report folds away the warnings that a choice lies on an edge of its grid.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Concern {
+    EdgeOfGrid,
+    Other,
+}
+
+pub fn warnings_of(runs: &Runs, concern: Concern) -> Vec<String> {
     let layout = &runs.layout;
     let mut places = BTreeMap::<(String, String), Vec<usize>>::new();
     for cell in (0..layout.cells.len()).filter(|&cell| layout.cells[cell].tuning.is_some()) {
-        for trouble in troubles(runs, cell) {
+        for trouble in troubles(runs, cell, concern) {
             places.entry(trouble).or_default().push(cell);
         }
     }
@@ -34,11 +45,12 @@ pub fn warnings(runs: &Runs) -> Vec<String> {
 }
 
 /// Each with its mend.
-fn troubles(runs: &Runs, cell: usize) -> Vec<(String, String)> {
+fn troubles(runs: &Runs, cell: usize, concern: Concern) -> Vec<(String, String)> {
     let layout = &runs.layout;
     let method = layout.cells[cell].solver.text("method");
     let mut choices = layout.tunings_of(cell).filter_map(|tuning| layout.choices.get(&tuning));
-    if !layout.tunes_error && choices.any(|choice| choice.score.is_none()) {
+    let is_arbitrary = !layout.tunes_error && choices.any(|choice| choice.score.is_none());
+    if is_arbitrary && concern == Concern::Other {
         let what =
             format!("no candidate of {method} converged while tuning, so its choice is arbitrary");
         let mend = if layout.is_raced(cell) { "raise `tolerance`" } else { "widen its lists" };
@@ -50,7 +62,9 @@ fn troubles(runs: &Runs, cell: usize) -> Vec<(String, String)> {
         let what = format!("tuning {method} chose `{key}` = {value}, on the edge of its grid");
         (what, format!("add {} values", if *is_upper { "greater" } else { "smaller" }))
     };
-    let mut troubles: Vec<_> = layout.edges_reached(cell).map(on_edge).collect();
+    if concern == Concern::EdgeOfGrid {
+        return layout.edges_reached(cell).filter(|_| !is_arbitrary).map(on_edge).collect();
+    }
     let is_outdated = |tuning: TuningIndex| {
         let today = runs
             .trials
@@ -62,7 +76,7 @@ fn troubles(runs: &Runs, cell: usize) -> Vec<(String, String)> {
         let what = format!(
             "this folder tuned {method} by an older rule, which rewards giving up early, and today's would choose otherwise"
         );
-        troubles.push((what, format!("run it again with {Overwrite}")));
+        return vec![(what, format!("run it again with {Overwrite}"))];
     }
-    troubles
+    Vec::new()
 }

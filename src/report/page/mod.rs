@@ -40,6 +40,8 @@ pub struct Report<'a> {
     /// Unlike the manifest's, it has the choices of tuned solvers.
     pub layout: &'a Layout,
     pub warnings: &'a [String],
+    /// The warnings that a tuned value lies on an edge of its grid, which start folded.
+    pub edge_warnings: &'a [String],
     /// Which cells `--where` picks, if it is given.
     pub selection: Option<String>,
     pub judgements: &'a [Judgement<'a>],
@@ -83,16 +85,14 @@ impl Report<'_> {
             let figures = self.figures_of(section, drawn);
             (!figures.is_empty()).then(|| format!("<h2 id=\"{id}\">{heading}</h2>\n{figures}"))
         };
-        let (urgent, others): (Vec<String>, Vec<String>) =
-            self.warnings.iter().cloned().partition(|warning| !warning.starts_with("tuning "));
         [
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n".into(),
             "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<link rel=\"icon\" href=\"data:,\">\n".into(),
             format!("<title>{name}{TITLE_END}\n<style>\n{}</style>\n</head>\n<body>\n", include_str!("report.css")),
             format!("<h1>{name}</h1>\n{}", paragraphs("quiet", &[summary::headline(layout)])),
-            paragraphs("warning", &urgent),
+            paragraphs("warning", self.warnings),
             format!("<h2>Verdicts</h2>\n{}", self.verdicts()),
-            if others.is_empty() { String::new() } else { fold("Some tuned values lie on an edge of their grid", false, &paragraphs("warning", &others)) },
+            if self.edge_warnings.is_empty() { String::new() } else { fold("Some tuned values lie on an edge of their grid", false, &paragraphs("warning", self.edge_warnings)) },
             (0..self.judgements.len()).map(|place| self.evidence(place, drawn)).collect(),
             self.contents(),
             SECTIONS.iter().filter_map(section).collect(),
