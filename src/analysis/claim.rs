@@ -1,6 +1,6 @@
 //! `[[claim]]` tables, checked against a sweep's cells before any run is needed.
 
-use super::curve::{self, Curve};
+use super::curve;
 use super::group::{self, Group};
 use super::quantity::{Quantity, Subject};
 use super::range::Range;
@@ -76,18 +76,12 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
     table.check_keys(&format!("[[claim]] with kind = {kind_name:?}"), &keys)?;
 
     let quantities = Quantity::named();
+    let quantity_names: Vec<&str> = quantities.iter().map(|(name, _)| *name).collect();
     let (of, quantity) = match kind {
         ClaimKind::Speedup => ("speedup", Quantity::Speedup),
         ClaimKind::Convergence => ("gain in the share converged", Quantity::ConvergenceGain),
         _ if table.get("of").is_none() => quantities[0],
-        _ => {
-            quantities[choose(
-                table,
-                "[[claim]]",
-                "of",
-                &quantities.iter().map(|(name, _)| *name).collect::<Vec<_>>(),
-            )?]
-        }
+        _ => quantities[choose(table, "[[claim]]", "of", &quantity_names)?],
     };
     let (of, quantity) = match table.get("cap") {
         None => (of.to_owned(), quantity),
@@ -97,7 +91,7 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
         }
     };
     if quantity.is_at_fixed_budget() && layout.stop.error_at.is_none() {
-        return Err(table.get("of").unwrap_or(table).mistake(NO_FIXED_BUDGET));
+        return Err(table.mistake_at("of", NO_FIXED_BUDGET));
     }
     let range = Range::parse(table, (kind == ClaimKind::Optimum).then_some(1.0))?;
     let subjects = select(table, layout, quantity)?;
@@ -164,10 +158,7 @@ fn select(table: &Node, layout: &Layout, quantity: Quantity) -> Result<Vec<Subje
     let against = selector("against")?;
     let nothing = |key, reason: String| {
         let name = table.get("name").map_or(String::new(), |name| format!(" {}", name.describe()));
-        table
-            .get(key)
-            .unwrap_or(table)
-            .mistake(format!("the claim{name} selects nothing: {reason}"))
+        table.mistake_at(key, format!("the claim{name} selects nothing: {reason}"))
     };
     let model_price = model_price(table, quantity)?;
     let baselines = match &against {
@@ -211,8 +202,8 @@ fn along_axis(
     along: &str,
     subjects: &[Subject],
 ) -> Result<Vec<Group>, Mistake> {
-    let mistake = |message: String| table.get("along").unwrap_or(table).mistake(message);
-    let curves = curve::curves(layout, subjects.iter().map(|subject| subject.cell), along);
+    let mistake = |message: String| table.mistake_at("along", message);
+    let curves = curve::curves(layout, subjects.iter().copied(), along);
     let needed = if kind == ClaimKind::Optimum { 3 } else { 2 };
     if curves.is_empty() || curves.iter().any(|curve| curve::distinct(&curve.xs).len() < needed) {
         return Err(mistake(format!(
@@ -224,12 +215,5 @@ fn along_axis(
             "an exponent needs values of `{along}` above 0; list those in `where`"
         )));
     }
-    let subject = |cell: usize| subjects[subjects.partition_point(|subject| subject.cell < cell)];
-    let group = |Curve { axes, xs, cells }| Group {
-        axes,
-        xs,
-        subjects: cells.into_iter().map(subject).collect(),
-        members: Vec::new(),
-    };
-    Ok(curves.into_iter().map(group).collect())
+    Ok(curves)
 }

@@ -1,22 +1,14 @@
 //! Cells that differ along one axis, their log-log slope, and whether it is a power law.
 
 use super::estimate::Estimate;
+use super::group::{Group, grouped};
 use super::interval::Interval;
+use super::quantity::Subject;
 use crate::layout::{Layout, ProblemCell};
 use crate::settings::Settings;
-use std::collections::HashMap;
 
 /// Local slopes smaller than this count as flat, and smaller differences between them as none.
 const FLAT_SLOPE: f64 = 0.05;
-
-#[derive(Clone, Debug)]
-pub struct Curve {
-    /// The values that its cells share.
-    pub axes: Settings,
-    /// Ascending. A value recurs where different files have one dimension.
-    pub xs: Vec<f64>,
-    pub cells: Vec<usize>,
-}
 
 /// A function from a cell to its axes, less `along` and the keys that move with it. Where several
 /// sizes make up the dimension, the first that varies moves with it and the rest tell curves apart.
@@ -31,12 +23,6 @@ pub fn other_axes<'a>(
             .filter(|column| column.is_size && column.name != "dimension")
             .map(|column| &*column.name)
     };
-    let varies = |key: &&str| {
-        layout
-            .problems
-            .iter()
-            .any(|problem| problem.settings.get(key) != layout.problems[0].settings.get(key))
-    };
     let mut moving = along.to_vec();
     // The default radius suits the noise.
     let has_default_radius = |problem: &ProblemCell| problem.settings.get("radius").is_none();
@@ -45,31 +31,25 @@ pub fn other_axes<'a>(
     }
     if !along.contains(&"dimension") {
         moving.extend(sizes().any(|size| along.contains(&size)).then_some("dimension"));
-    } else if varies(&"file") {
+    } else if layout.problems_differ_in("file") {
         moving.extend(sizes().chain(["file", "time", "dt"]));
     } else {
-        moving.extend(sizes().find(varies));
+        moving.extend(sizes().find(|size| layout.problems_differ_in(size)));
     }
     move |cell| layout.axes(cell).filtered(|key| !moving.contains(&key))
 }
 
-/// Groups those of `cells` that have a number for `along`.
-pub fn curves(layout: &Layout, cells: impl Iterator<Item = usize>, along: &str) -> Vec<Curve> {
-    let mut curves = Vec::<Curve>::new();
-    let mut places = HashMap::new();
+/// The curves through those of `subjects` that have a number for `along`.
+pub fn curves(layout: &Layout, subjects: impl Iterator<Item = Subject>, along: &str) -> Vec<Group> {
     let other_axes = other_axes(layout, &[along]);
-    for (cell, x) in cells.filter_map(|cell| Some((cell, layout.number(cell, along)?))) {
-        let axes = other_axes(cell);
-        let place = *places.entry(axes.canonical()).or_insert_with(|| {
-            curves.push(Curve { axes, xs: Vec::new(), cells: Vec::new() });
-            curves.len() - 1
-        });
-        let curve = &mut curves[place];
-        let at = curve.xs.partition_point(|&earlier| earlier <= x);
-        curve.xs.insert(at, x);
-        curve.cells.insert(at, cell);
-    }
-    curves
+    let points = subjects.filter_map(|each| Some((layout.number(each.cell, along)?, each)));
+    let curve = |(_, mut points): (_, Vec<(f64, Subject)>)| {
+        let axes = other_axes(points[0].1.cell);
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (xs, subjects) = points.into_iter().unzip();
+        Group { axes, xs, subjects, members: Vec::new() }
+    };
+    grouped(points, |(_, each)| other_axes(each.cell).canonical()).into_iter().map(curve).collect()
 }
 
 pub fn distinct(xs: &[f64]) -> Vec<f64> {

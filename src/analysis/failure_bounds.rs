@@ -19,22 +19,20 @@ pub struct Bounds {
 }
 
 impl Bracket {
+    /// The estimate with the failed runs priced to make it greatest, or else least.
+    fn extreme(&self, is_greatest: bool) -> &Estimate {
+        self.extremes.as_ref().map_or(&self.observed, |both| &both[usize::from(is_greatest)])
+    }
+
     /// Each with the same weight.
     pub fn mean(brackets: &[&Self]) -> Self {
         let weight = 1.0 / brackets.len() as f64;
-        let mean = |side: Option<usize>| {
-            Estimate::combine(brackets.iter().map(|bracket| {
-                match bracket.extremes.as_ref().zip(side) {
-                    Some((extremes, side)) => (weight, &extremes[side]),
-                    None => (weight, &bracket.observed),
-                }
-            }))
+        let mean = |pick: fn(&Self) -> &Estimate| {
+            Estimate::combine(brackets.iter().map(|bracket| (weight, pick(bracket))))
         };
         let has_extremes = brackets.iter().any(|bracket| bracket.extremes.is_some());
-        Self {
-            observed: mean(None),
-            extremes: has_extremes.then(|| [mean(Some(0)), mean(Some(1))]),
-        }
+        let extremes = || [mean(|each| each.extreme(false)), mean(|each| each.extreme(true))];
+        Self { observed: mean(|each| &each.observed), extremes: has_extremes.then(extremes) }
     }
 
     /// Bounds on Σ weights[i] × brackets[i].
@@ -47,10 +45,8 @@ impl Bracket {
             if brackets.iter().all(|bracket| bracket.extremes.is_none()) {
                 return observed;
             }
-            let picked = terms().map(|(weight, bracket)| match &bracket.extremes {
-                Some(extremes) => (weight, &extremes[usize::from(is_upward == (weight > 0.0))]),
-                None => (weight, &bracket.observed),
-            });
+            let picked = terms()
+                .map(|(weight, bracket)| (weight, bracket.extreme(is_upward == (weight > 0.0))));
             Estimate::combine(picked).interval(comparisons)
         };
         let least = extreme(false);

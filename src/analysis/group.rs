@@ -7,15 +7,33 @@ use crate::layout::Layout;
 use crate::settings::{Settings, Value, find_name};
 use std::collections::HashMap;
 
+#[derive(Clone)]
 pub struct Group {
     /// The values that all its cells share.
     pub axes: Settings,
-    /// Of a curve.
+    /// A curve's values of its axis, ascending. One recurs where files share a dimension.
     pub xs: Vec<f64>,
     /// One for each x; of a pool, those of all its members.
     pub subjects: Vec<Subject>,
     /// Empty unless it is a pool.
     pub members: Vec<Group>,
+}
+
+/// Gathers the items that have the same key. Keys come in the order of their first items.
+pub fn grouped<T>(
+    items: impl IntoIterator<Item = T>,
+    key: impl Fn(&T) -> String,
+) -> Vec<(String, Vec<T>)> {
+    let mut groups = Vec::<(String, Vec<T>)>::new();
+    let mut places = HashMap::new();
+    for item in items {
+        let place = *places.entry(key(&item)).or_insert_with_key(|key| {
+            groups.push((key.clone(), Vec::new()));
+            groups.len() - 1
+        });
+        groups[place].1.push(item);
+    }
+    groups
 }
 
 pub(super) fn parse_over<'a>(
@@ -53,27 +71,17 @@ pub(super) fn pooled(
     node: &Node,
 ) -> Result<Vec<Group>, Mistake> {
     let pooled_keys = following(&groups, over);
-    let mut pools: Vec<Group> = Vec::new();
-    let mut places = HashMap::new();
-    for group in groups {
-        let axes = group.axes.filtered(|key| !pooled_keys.iter().any(|pooled| pooled == key));
-        let place = *places.entry(axes.canonical()).or_insert(pools.len());
-        if place == pools.len() {
-            pools.push(Group {
-                axes,
-                xs: group.xs.clone(),
-                subjects: Vec::new(),
-                members: Vec::new(),
-            });
-        }
-        let pool = &mut pools[place];
-        if pool.xs != group.xs {
+    let shared = |group: &Group| group.axes.filtered(|key| !pooled_keys.iter().any(|k| k == key));
+    let mut pools = Vec::new();
+    for (_, members) in grouped(groups, |group| shared(group).canonical()) {
+        let xs = members[0].xs.clone();
+        if members.iter().any(|member| member.xs != xs) {
             return Err(node.mistake(
                 "the curves to pool do not all have the same points; pick common ones with `where`",
             ));
         }
-        pool.subjects.extend(&group.subjects);
-        pool.members.push(group);
+        let subjects = members.iter().flat_map(|member| &member.subjects).copied().collect();
+        pools.push(Group { axes: shared(&members[0]), xs, subjects, members });
     }
     if pools.iter().all(|pool| pool.members.len() == 1) {
         return Err(node.mistake(format!(

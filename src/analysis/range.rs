@@ -51,9 +51,7 @@ impl Range {
         };
         if range.low > range.high || (range.low == range.high && !range.inclusive) {
             return Err(table
-                .get("between")
-                .unwrap_or(table)
-                .mistake(format!("no value is {range}; put the lower bound first")));
+                .mistake_at("between", format!("no value is {range}; put the lower bound first")));
         }
         Ok(range)
     }

@@ -170,6 +170,10 @@ fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerd
 }
 
 impl GroupVerdict {
+    pub fn is_whole(&self) -> bool {
+        self.failed_runs + self.missing_runs == 0
+    }
+
     /// What tells a member from the others of this pool.
     pub fn name_of(&self, member: &Self) -> String {
         member.axes.filtered(|key| self.axes.get(key).is_none()).label()

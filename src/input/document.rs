@@ -135,6 +135,11 @@ impl Node {
         Mistake { line: self.line, message: message.into() }
     }
 
+    /// A mistake at the line of this table's entry `key`, or at its own if it has no such entry.
+    pub fn mistake_at(&self, key: &str, message: impl Into<String>) -> Mistake {
+        self.get(key).unwrap_or(self).mistake(message)
+    }
+
     pub fn as_number(&self) -> Option<f64> {
         match self.data {
             Data::Integer(integer) => Some(integer as f64),

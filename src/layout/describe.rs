@@ -12,6 +12,11 @@ impl Layout {
                 && self.cells.iter().any(|cell| cell.measuring.is_some()))
     }
 
+    pub fn problems_differ_in(&self, key: &str) -> bool {
+        let first = self.problems[0].settings.get(key);
+        self.problems.iter().any(|problem| problem.settings.get(key) != first)
+    }
+
     /// The keys that tell cells apart, in the order of the columns; `method` is always one.
     pub fn varying(&self) -> Vec<&str> {
         let axes: Vec<Settings> = (0..self.cells.len()).map(|cell| self.axes(cell)).collect();
@@ -58,11 +63,8 @@ impl Layout {
     /// `model-free`, or `tuned model-free`.
     pub fn method_name(&self, cell: usize) -> String {
         let cell = &self.cells[cell];
-        format!(
-            "{}{}",
-            if cell.tuning.is_some() { "tuned " } else { "" },
-            cell.solver.text("method")
-        )
+        let prefix = if cell.tuning.is_some() { "tuned " } else { "" };
+        format!("{prefix}{}", cell.solver.text("method"))
     }
 
     /// The sweep with every default filled in and every list expanded.

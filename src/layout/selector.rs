@@ -1,6 +1,6 @@
 //! Picking cells by their axis values: `where`, `against` and `baseline`.
 
-use super::{Cell, Layout};
+use super::Layout;
 use crate::columns::Later;
 use crate::console::Argument::Where;
 use crate::error::Error;
@@ -92,9 +92,7 @@ impl Selector {
         let mut values: Vec<&Value> = cells().filter_map(|cell| value(layout, cell, key)).collect();
         values.sort_by(|a, b| a.order(b));
         values.dedup();
-        let is_tuned =
-            |cell: &Cell| cell.tuning.as_ref().is_some_and(|tuning| tuning.keys.contains(key));
-        if layout.cells.iter().any(is_tuned) {
+        if cells().any(|cell| layout.tuned_keys(cell).contains(key)) {
             return format!(
                 "`{key}` is tuned, so it names no cell; pick the solver with tuned = true"
             );
@@ -181,13 +179,8 @@ pub fn counterparts(layout: &Layout, selector: &Selector) -> Vec<Option<usize>> 
         };
         let by_signature: HashMap<_, _> =
             picked.iter().map(|&cell| (signature(cell), cell)).collect();
-        let tunes = |cell: usize, key: &str| {
-            layout.cells[cell]
-                .tuning
-                .iter()
-                .flat_map(|tuning| &tuning.keys)
-                .any(|tuned| tuned == key)
-        };
+        let tunes =
+            |cell: usize, key: &str| layout.tuned_keys(cell).iter().any(|tuned| tuned == key);
         let loosely = |cell: usize| {
             let agrees = |&other: &usize| {
                 keys.iter().all(|key| {

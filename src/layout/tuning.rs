@@ -75,6 +75,10 @@ impl Layout {
         self.cells.iter().any(|cell| cell.tuning.is_some())
     }
 
+    pub fn tuned_keys(&self, cell: usize) -> &[String] {
+        self.cells[cell].tuning.as_ref().map_or(&[], |tuning| &tuning.keys)
+    }
+
     pub fn is_raced(&self, cell: usize) -> bool {
         self.cells[cell].tuning.as_ref().is_some_and(Tuning::is_raced)
     }
@@ -196,7 +200,7 @@ impl Layout {
     /// The values of a cell's tuned keys on which all repeats agree.
     pub fn agreed_choice(&self, cell: usize) -> Settings {
         let mut choice = Settings::default();
-        for key in self.cells[cell].tuning.iter().flat_map(|tuning| &tuning.keys) {
+        for key in self.tuned_keys(cell) {
             if let Some(value) = self.agreed_value(cell, key) {
                 choice.set(key, value.clone());
             }

@@ -2,6 +2,7 @@
 
 use crate::analysis::interval::Interval;
 use crate::console::printable;
+use std::fmt::Display;
 
 /// About three significant digits; a dash for no value.
 pub fn number(value: f64) -> String {
@@ -44,6 +45,12 @@ pub fn with_bounds(interval: Interval) -> String {
 /// `1 run`, `2 runs`
 pub fn plural(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A list such as `2 stalled, 1 budget`, without the counts that are 0.
+pub fn counted(counts: impl IntoIterator<Item = (impl Display, usize)>) -> String {
+    let counts = counts.into_iter().filter(|(_, count)| *count > 0);
+    counts.map(|(name, count)| format!("{count} {name}")).collect::<Vec<_>>().join(", ")
 }
 
 fn escape(text: &str, replace: impl Fn(char) -> Option<String>) -> String {

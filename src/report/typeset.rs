@@ -29,13 +29,12 @@ pub fn power_of_ten(value: f64) -> String {
 /// A number as it is printed in a paper: with a true minus, and a power of ten in place of an `e`.
 pub fn typeset(number: &str) -> String {
     let raise = |c: char| RAISED.find(c).and_then(|at| SUPERSCRIPTS.chars().nth(at)).unwrap_or(c);
+    let raised = |power: &str| power.chars().map(raise).collect::<String>();
     let text = match number.split_once('e') {
         None if number.ends_with("inf") => number.replace("inf", "∞"),
         None => number.into(),
-        Some(("1", power)) => format!("10{}", power.chars().map(raise).collect::<String>()),
-        Some((factor, power)) => {
-            format!("{factor}×10{}", power.chars().map(raise).collect::<String>())
-        }
+        Some(("1", power)) => format!("10{}", raised(power)),
+        Some((factor, power)) => format!("{factor}×10{}", raised(power)),
     };
     text.replace('-', "−")
 }

@@ -119,18 +119,13 @@ impl Manifest {
         let is_intact = version.is_some_and(|Version { format_version, checksum }| {
             checksum.map_or(format_version == 1, |sum| checksum::seal_holds(&bytes, &sum))
         });
-        Ok(match serde_json::from_slice::<Self>(&bytes) {
-            Ok(_) if !is_intact => Found::Damaged(format!(
-                "{} is damaged or was edited: its checksum does not match",
-                path.display()
-            )),
-            Ok(manifest) if manifest.holds_together() => Found::Sound(Box::new(manifest)),
-            Ok(_) => Found::Damaged(format!(
-                "{} is damaged: its cells do not hold together",
-                path.display()
-            )),
-            Err(cause) => Found::Damaged(format!("{} is damaged: {cause}", path.display())),
-        })
+        let damage = match serde_json::from_slice::<Self>(&bytes) {
+            Ok(_) if !is_intact => "damaged or was edited: its checksum does not match".into(),
+            Ok(manifest) if manifest.holds_together() => return Ok(Found::Sound(manifest.into())),
+            Ok(_) => "damaged: its cells do not hold together".into(),
+            Err(cause) => format!("damaged: {cause}"),
+        };
+        Ok(Found::Damaged(format!("{} is {damage}", path.display())))
     }
 
     /// Version 1 has no checksum, but it holds the sweep twice, so damage to either copy shows.

@@ -131,6 +131,9 @@ fn array(
 ) -> PolarsResult<Box<dyn Array>> {
     let rows = rows.into_iter();
     let mut offsets = vec![0];
+    let list = |offsets: Vec<i64>, items, validity| {
+        ListArray::try_new(data_type(fields), Offsets::try_from(offsets)?.into(), items, validity)
+    };
     Ok(match fields {
         Fields::Integer(field) => numbers(rows, field),
         Fields::Float(field) => {
@@ -161,14 +164,7 @@ fn array(
                 offsets.push(items.len() as i64);
                 point.is_some()
             });
-            let items = PrimitiveArray::from_vec(items).boxed();
-            ListArray::<i64>::try_new(
-                data_type(fields),
-                Offsets::try_from(offsets)?.into(),
-                items,
-                validity,
-            )?
-            .boxed()
+            list(offsets, PrimitiveArray::from_vec(items).boxed(), validity)?.boxed()
         }
         Fields::List(field) => {
             let mut items = Vec::new();
@@ -176,14 +172,7 @@ fn array(
                 items.extend(field(row).iter().map(|&item| item as i64));
                 offsets.push(items.len() as i64);
             }
-            let items = PrimitiveArray::from_vec(items).boxed();
-            ListArray::<i64>::try_new(
-                data_type(fields),
-                Offsets::try_from(offsets)?.into(),
-                items,
-                None,
-            )?
-            .boxed()
+            list(offsets, PrimitiveArray::from_vec(items).boxed(), None)?.boxed()
         }
     })
 }

@@ -184,11 +184,9 @@ fn place(
     };
     let counts = COUNT_COLUMNS.into_iter().map(counts).collect::<PolarsResult<Vec<_>>>()?;
     let measures = MEASURE_COLUMNS.into_iter().map(floats).collect::<PolarsResult<Vec<_>>>()?;
-    let [run_ids, statuses, messages] =
-        [RunColumn::RunId, RunColumn::Status, RunColumn::Message].map(|name| text(name.as_ref()));
-    let run_ids = run_ids?;
-    let statuses = statuses?;
-    let messages = messages?;
+    let run_ids = text(RunColumn::RunId.as_ref())?;
+    let statuses = text(RunColumn::Status.as_ref())?;
+    let messages = text(RunColumn::Message.as_ref())?;
     let references = reference.as_deref().map(text).transpose()?;
     let errors = error_at_budget.as_deref().map(floats).transpose()?;
     let settled = optional_array::<BooleanArray>(frame, settled, DataType::Boolean)?;

@@ -43,7 +43,7 @@ impl ColourScale {
         let width = (right - left).min(220.0);
         let top = canvas.height + 4.0;
         let left = (left + right - width) / 2.0;
-        let scale = Scale::covering([self.least, self.greatest].into_iter(), true);
+        let scale = Scale::covering([self.least, self.greatest], true);
         let ratio = |shade: usize| {
             self.least * (self.greatest / self.least).powf(shade as f64 / SHADES as f64)
         };

@@ -40,10 +40,10 @@ pub fn tick_labels(ticks: &[f64], are_evenly_spaced: bool) -> Vec<String> {
 
 impl Scale {
     /// Covers those of `values` that it can show, with a little room on both sides.
-    pub fn covering(values: impl Iterator<Item = f64>, is_log: bool) -> Self {
+    pub fn covering(values: impl IntoIterator<Item = f64>, is_log: bool) -> Self {
         let kind = if is_log { Kind::Log } else { Kind::Linear };
         let mut scale = Self { low: 0.0, high: 1.0, kind, ticks: Vec::new(), labels: Vec::new() };
-        let places = values.filter(|&value| scale.shows(value)).map(|value| scale.transform(value));
+        let places = values.into_iter().filter(|&x| scale.shows(x)).map(|x| scale.transform(x));
         let ends = places.map(|at| (at, at)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let (low, high) = ends.unwrap_or((0.0, 1.0));
 

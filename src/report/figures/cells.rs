@@ -105,35 +105,43 @@ impl<'a> Table<'a> {
                     remark,
                 }
             };
-            let chart = Rows {
+            let title = match parts.len() {
+                1 => self.title.into(),
+                count => format!("{} ({} of {count})", self.title, index + 1),
+            };
+            self.figure(
+                index,
+                &title,
                 headings,
-                rows: cells.iter().zip(fields).map(row).collect(),
-                title: self.axis.clone(),
-                scale: self.scale.clone(),
-                levels: self.levels.clone(),
-                parts: self.parts.clone(),
-            };
-
-            let name = if index == 0 {
-                self.name.into()
-            } else {
-                format!("{}-part-{}", self.name, index + 1)
-            };
-            let part = if parts.len() == 1 {
-                String::new()
-            } else {
-                format!(" ({} of {})", index + 1, parts.len())
-            };
-            let figure = Figure::new(
-                &name,
-                self.section,
-                [&format!("{}{part}", self.title), self.caption],
-                chart,
-                omitted.clone(),
-            );
-            Figure { is_continuation: index > 0, ..figure }
+                cells.iter().zip(fields).map(row).collect(),
+                &omitted,
+            )
         };
         parts.iter().enumerate().map(figure).collect()
+    }
+
+    /// The figure of the part with this index, from 0.
+    pub fn figure(
+        &self,
+        index: usize,
+        title: &str,
+        headings: Vec<String>,
+        rows: Vec<Row>,
+        omitted: &Omitted,
+    ) -> Figure {
+        let chart = Rows {
+            headings,
+            rows,
+            title: self.axis.clone(),
+            scale: self.scale.clone(),
+            levels: self.levels.clone(),
+            parts: self.parts.clone(),
+        };
+        let name =
+            if index == 0 { self.name.into() } else { format!("{}-part-{}", self.name, index + 1) };
+        let figure =
+            Figure::new(&name, self.section, [title, self.caption], chart, omitted.clone());
+        Figure { is_continuation: index > 0, ..figure }
     }
 }
 

@@ -1,9 +1,8 @@
 //! The figure that bears on each claim: its own cells, quantity and baseline.
 
-use super::cells::{Table, estimate};
-use super::curves::{Along, Line};
+use super::cells::estimate;
+use super::curves::Along;
 use super::{Context, Figure, Section, names, pools};
-use crate::analysis::group::Group;
 use crate::analysis::verdict::Judgement;
 use crate::report::format::with_bounds;
 use crate::report::tables::usage;
@@ -38,48 +37,26 @@ fn of_claim(context: &Context, place: usize, judgement: &Judgement) -> Vec<Figur
     if !claim.groups[0].members.is_empty() {
         return pools::draw(context, judgement, &name, section, &title);
     }
-    let is_picked = |group: &Group| {
-        group.subjects.iter().any(|subject| context.picked.binary_search(&subject.cell).is_ok())
-    };
+    let picked = claim.groups.iter().filter(|group| context.has_picked(group));
     if let Some(along) = &claim.along {
-        let line = |group: &Group| Line {
-            axes: group.axes.clone(),
-            xs: group.xs.clone(),
-            subjects: group.subjects.clone(),
-        };
-        let lines = claim.groups.iter().filter(|group| is_picked(group)).map(line).collect();
         let chart =
             Along { context, along, quantity: claim.quantity, y_title: title, has_slopes: false };
-        return chart.draw(&name, section, lines).into_iter().collect();
+        return chart.draw(&name, section, picked.cloned().collect()).into_iter().collect();
     }
     // Groups are in the order of their cells.
     let group_of = |cell: usize| {
         &judgement.groups[claim.groups.partition_point(|group| group.subjects[0].cell < cell)]
     };
-    let cells: Vec<usize> = claim
-        .groups
-        .iter()
-        .filter(|group| is_picked(group))
-        .map(|group| group.subjects[0].cell)
-        .collect();
-    let groups = || cells.iter().map(|&cell| group_of(cell));
+    let cells: Vec<usize> = picked.map(|group| group.subjects[0].cell).collect();
+    let groups: Vec<_> = cells.iter().map(|&cell| group_of(cell)).collect();
     let caption = format!(
         "The claim is that it is {}. Lines are 95% intervals that hold jointly. Hollow markers have failed or missing runs.{}",
         claim.range,
-        usage::sentence(groups().map(|group| group.usage))
+        usage::sentence(groups.iter().map(|group| group.usage))
     );
-    let bounds = claim.range.bounds();
-    let is_log = pools::suits_a_log_scale(claim, groups());
-    let table = Table::of_estimates(
-        [&name, &title, &caption, &title],
-        groups().map(|group| group.interval),
-        bounds,
-        is_log,
-    );
-    Table { section, ..table }.draw(context, cells.clone(), |cell| {
+    pools::table(claim, section, [&name, &title, &caption], &groups).draw(context, cells, |cell| {
         let group = group_of(cell);
-        let content =
-            estimate(context, cell, group.interval, group.failed_runs + group.missing_runs == 0);
+        let content = estimate(context, cell, group.interval, group.is_whole());
         (content, format!("{} {}", with_bounds(group.interval), group.verdict.name()))
     })
 }

@@ -1,9 +1,9 @@
 //! Convergence over the whole ensemble.
 
 use super::facets::{Entry, Facets};
-use super::limits::grouped;
 use super::{Context, Figure, Section, names};
 use crate::analysis::convergence::{descent, run_lengths};
+use crate::analysis::group::grouped;
 use crate::report::chart::plot::{Form, Plot};
 use crate::report::chart::scale::Scale;
 
@@ -13,12 +13,7 @@ pub(super) fn draw(context: &Context) -> Vec<Figure> {
 
 /// `None` if the tolerance is too near the start for any decade.
 fn median_error(context: &Context) -> Option<Figure> {
-    let entry = |&cell: &usize| Entry {
-        panel: context.problem_name(cell),
-        name: context.solvers.name(cell),
-        detail: String::new(),
-        source: cell,
-    };
+    let entry = |&cell| Entry::new(context.problem_name(cell), context.solvers.name(cell), cell);
     let runs = context.estimator.runs;
     let facets = Facets::new(context.picked.iter().map(entry).collect())
         .map_in_parallel(|&cell| descent(runs, cell));
@@ -76,12 +71,7 @@ fn distribution(context: &Context) -> Figure {
     let mut cells = context.picked.to_vec();
     cells.sort_by_key(|&cell| layout.problem_of(cell).settings.count("dimension"));
     let of_dimension = |(panel, cells): (String, Vec<usize>)| {
-        let entry = move |(name, source)| Entry {
-            panel: panel.clone(),
-            name,
-            detail: String::new(),
-            source,
-        };
+        let entry = move |(name, source)| Entry::new(panel.clone(), name, source);
         grouped(cells, |&cell| context.solvers.name(cell)).into_iter().map(entry)
     };
     let facets =
@@ -89,7 +79,7 @@ fn distribution(context: &Context) -> Figure {
     let facets = facets.map_in_parallel(|cells: &Vec<usize>| run_lengths(runs, cells).steps());
 
     let x = Scale::covering(facets.sources().flatten().map(|corner| corner.0), true);
-    let y = Scale::covering([0.0, 1.0].into_iter(), false);
+    let y = Scale::covering([0.0, 1.0], false);
     let titles = ["evaluations / \u{2062}n", "share of targets reached"];
     let chart = facets.chart(
         context,

@@ -1,10 +1,10 @@
 //! A quantity along one axis.
 
 use super::facets::{Entry, Facets};
-use super::limits::grouped;
 use super::{Context, Figure, Section, names};
 use crate::analysis::curve::{curves, distinct, fit};
 use crate::analysis::estimate::Estimate;
+use crate::analysis::group::{Group, grouped};
 use crate::analysis::interval::Interval;
 use crate::analysis::quantity::{Quantity, Subject};
 use crate::report::chart::plot::{EstimateAt, Form, Plot};
@@ -43,20 +43,15 @@ pub(super) fn along_other_axes(context: &Context) -> Vec<Figure> {
 
 fn of_picked(context: &Context, along: &str, quantity: Quantity) -> Option<Figure> {
     let layout = context.layout;
-    let (name, cells) = match quantity {
+    let (name, cells): (_, Vec<usize>) = match quantity {
         Quantity::Speedup => ("speedup", context.challengers().collect()),
         Quantity::Ert => ("evaluations", context.picked.to_vec()),
         _ => layout.stop.error_at.map(|_| ("error", context.picked.to_vec()))?,
     };
-    let mut all = curves(layout, cells.into_iter(), along);
+    let subjects = cells.into_iter().map(|cell| context.estimator.with_default_baseline(cell));
+    let mut lines = curves(layout, subjects, along);
     // A line through two points of an axis other than dimension says nothing that a table does not.
-    all.retain(|curve| distinct(&curve.xs).len() >= if along == "dimension" { 2 } else { 3 });
-    let subject = |&cell: &usize| context.estimator.with_default_baseline(cell);
-    let lines = all.into_iter().map(|curve| Line {
-        subjects: curve.cells.iter().map(subject).collect(),
-        axes: curve.axes,
-        xs: curve.xs,
-    });
+    lines.retain(|curve| distinct(&curve.xs).len() >= if along == "dimension" { 2 } else { 3 });
     let chart = Along {
         context,
         along,
@@ -64,14 +59,7 @@ fn of_picked(context: &Context, along: &str, quantity: Quantity) -> Option<Figur
         y_title: context.title_of(quantity),
         has_slopes: along == "dimension",
     };
-    chart.draw(&format!("{name}-{along}"), Section::Axes, lines.collect())
-}
-
-#[derive(Clone)]
-pub(super) struct Line {
-    pub axes: Settings,
-    pub xs: Vec<f64>,
-    pub subjects: Vec<Subject>,
+    chart.draw(&format!("{name}-{along}"), Section::Axes, lines)
 }
 
 #[derive(Clone)]
@@ -90,7 +78,7 @@ pub(super) struct Along<'a> {
 }
 
 impl Along<'_> {
-    pub fn draw(&self, name: &str, section: Section, lines: Vec<Line>) -> Option<Figure> {
+    pub fn draw(&self, name: &str, section: Section, lines: Vec<Group>) -> Option<Figure> {
         let facets_with =
             |end_key| Facets::new(self.entries(&lines, end_key)).map(|line| self.estimate(line));
         let end_key = self.end_key(&lines);
@@ -158,16 +146,16 @@ impl Along<'_> {
         format!("{meaning}Bands are 95% intervals.{hollow}{used}")
     }
 
-    fn solver(&self, line: &Line) -> String {
+    fn solver(&self, line: &Group) -> String {
         self.context.solvers.name_without(line.subjects[0].cell, &[self.along])
     }
 
-    fn problem(&self, line: &Line) -> Settings {
+    fn problem(&self, line: &Group) -> Settings {
         self.context.problem_axes(line.subjects[0].cell, &line.axes)
     }
 
     /// With one solver, the last key of the problem may tell curves apart within a panel.
-    fn end_key(&self, lines: &[Line]) -> Option<String> {
+    fn end_key(&self, lines: &[Group]) -> Option<String> {
         let key = self.problem(lines.first()?).iter().last()?.0.to_owned();
         let labels =
             grouped(lines, |line| names::phrase(&self.problem(line).filtered(|own| own == key)));
@@ -178,8 +166,8 @@ impl Along<'_> {
     }
 
     /// A series for each solver, in a panel for each problem.
-    fn entries(&self, lines: &[Line], end_key: Option<&str>) -> Vec<Entry<Line>> {
-        let entry = |line: &Line| {
+    fn entries(&self, lines: &[Group], end_key: Option<&str>) -> Vec<Entry<Group>> {
+        let entry = |line: &Group| {
             let problem = self.problem(line);
             let panel = names::phrase(&problem.filtered(|key| Some(key) != end_key));
             let detail = names::phrase(&problem.filtered(|key| Some(key) == end_key));
@@ -188,7 +176,7 @@ impl Along<'_> {
         lines.iter().map(entry).collect()
     }
 
-    fn estimate(&self, line: &Line) -> Estimated {
+    fn estimate(&self, line: &Group) -> Estimated {
         let Self { context, quantity, .. } = *self;
         let logs: Vec<Estimate> = line
             .subjects

@@ -1,7 +1,8 @@
 //! Series sorted into panels, under one legend.
 
 use super::Context;
-use super::limits::{Omitted, grouped, in_parts, period};
+use super::limits::{Omitted, in_parts, period};
+use crate::analysis::group::grouped;
 use crate::report::chart::legend::Mark;
 use crate::report::chart::panels::Panels;
 use crate::report::chart::plot::{Form, Plot, Series};
@@ -16,6 +17,12 @@ pub struct Entry<T> {
     pub name: String,
     pub detail: String,
     pub source: T,
+}
+
+impl<T> Entry<T> {
+    pub fn new(panel: String, name: String, source: T) -> Self {
+        Self { panel, name, detail: String::new(), source }
+    }
 }
 
 pub struct Facets<T> {

@@ -1,8 +1,9 @@
 //! Speed-up over two axes.
 
-use super::limits::{Omitted, grouped, period};
+use super::limits::{Omitted, period};
 use super::{Context, Figure, Section, names};
 use crate::analysis::curve::{distinct, other_axes};
+use crate::analysis::group::grouped;
 use crate::analysis::quantity::Quantity;
 use crate::report::chart::colour_scale::ColourScale;
 use crate::report::chart::heat::{HeatMap, Tile};

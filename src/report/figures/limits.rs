@@ -1,7 +1,6 @@
 //! How much one figure holds, and how it is chosen where there is more.
 
 use crate::report::chart::style::DISTINCT;
-use std::collections::HashMap;
 
 pub const MAX_PANELS: usize = 16;
 /// In one legend. A panel has at most [`DISTINCT`] of them.
@@ -52,23 +51,6 @@ impl Omitted {
 pub fn in_parts<T: Clone>(items: &[T], most: usize) -> Vec<Vec<T>> {
     let size = items.len().div_ceil(items.len().div_ceil(most).max(1)).max(1);
     items.chunks(size).map(<[T]>::to_vec).collect()
-}
-
-/// Groups in the order of their first items.
-pub fn grouped<T>(
-    items: impl IntoIterator<Item = T>,
-    key: impl Fn(&T) -> String,
-) -> Vec<(String, Vec<T>)> {
-    let mut groups = Vec::<(String, Vec<T>)>::new();
-    let mut places = HashMap::new();
-    for item in items {
-        let place = *places.entry(key(&item)).or_insert_with_key(|key| {
-            groups.push((key.clone(), Vec::new()));
-            groups.len() - 1
-        });
-        groups[place].1.push(item);
-    }
-    groups
 }
 
 /// How many titles in a row differ only after their last comma.

@@ -21,6 +21,7 @@ use super::chart::Chart;
 use super::format::file_name;
 use super::tables::grid::Grid;
 use crate::analysis::curve::distinct;
+use crate::analysis::group::{Group, grouped};
 use crate::analysis::quantity::{Estimator, Quantity};
 use crate::analysis::summary::CellSummary;
 use crate::analysis::verdict::Judgement;
@@ -134,6 +135,10 @@ impl Context<'_> {
         self.picked.iter().copied().filter(|&cell| self.layout.rival(cell).is_some())
     }
 
+    fn has_picked(&self, group: &Group) -> bool {
+        group.subjects.iter().any(|subject| self.picked.binary_search(&subject.cell).is_ok())
+    }
+
     /// Whether all runs of the cell converged, and all of its baseline's if it is given one.
     fn is_whole(&self, cell: usize, baseline: Option<usize>) -> bool {
         baseline
@@ -147,17 +152,11 @@ impl Context<'_> {
         let has_sizes = ["states", "inputs", "file"]
             .iter()
             .any(|key| self.varying.contains(key) && axes.get(key).is_some());
-        let problems = &self.layout.problems;
-        let differs = |key: &str| {
-            problems
-                .iter()
-                .any(|problem| problem.settings.get(key) != problems[0].settings.get(key))
-        };
         self.layout.problem_of(cell).settings.filtered(|key| {
             self.varying.contains(&key)
                 && axes.get(key).is_some()
                 && !(has_sizes && key == "dimension")
-                && differs(key)
+                && self.layout.problems_differ_in(key)
         })
     }
 
@@ -169,20 +168,17 @@ impl Context<'_> {
     /// Keys with several numeric values among `cells`.
     fn numeric_axes(&self, cells: &[usize]) -> Vec<&str> {
         let has_several = |key: &&str| {
-            distinct(
-                &cells.iter().filter_map(|&cell| self.layout.number(cell, key)).collect::<Vec<_>>(),
-            )
-            .len()
-                > 1
+            let values = cells.iter().filter_map(|&cell| self.layout.number(cell, key));
+            distinct(&values.collect::<Vec<_>>()).len() > 1
         };
         self.varying.iter().copied().filter(has_several).collect()
     }
 
     fn title_of(&self, quantity: Quantity) -> String {
-        let baselines = limits::grouped(
-            self.challengers().filter_map(|cell| self.layout.rival(cell)),
-            |&cell| names::method(self.layout, cell),
-        );
+        let baselines =
+            grouped(self.challengers().filter_map(|cell| self.layout.rival(cell)), |&cell| {
+                names::method(self.layout, cell)
+            });
         names::quantity(
             self.layout,
             quantity,

@@ -1,22 +1,29 @@
 //! The figure of a pooled claim: a row for each problem, and the pooled one below.
 
-use super::cells::estimate;
+use super::cells::{Table, estimate};
 use super::limits::{MAX_PANELS, MAX_ROWS, Omitted, in_parts};
 use super::{Context, Figure, Section, names};
 use crate::analysis::claim::{Claim, ClaimKind};
 use crate::analysis::verdict::{GroupVerdict, Judgement};
-use crate::report::chart::rows::{Row, Rows};
-use crate::report::chart::scale::Scale;
+use crate::report::chart::rows::Row;
 use crate::report::format::with_bounds;
 
-pub(super) fn suits_a_log_scale<'a>(
+/// An empty chart for a claim's estimates, with a rule at each of its bounds.
+pub(super) fn table<'a>(
     claim: &Claim,
-    groups: impl Iterator<Item = &'a GroupVerdict>,
-) -> bool {
-    let mut values =
-        claim.range.bounds().into_iter().chain(groups.map(|group| group.interval.estimate));
-    !matches!(claim.kind, ClaimKind::Convergence | ClaimKind::Exponent)
-        && values.all(|value| value > 0.0 || value.is_nan())
+    section: Section,
+    [name, title, caption]: [&'a str; 3],
+    groups: &[&GroupVerdict],
+) -> Table<'a> {
+    let bounds = claim.range.bounds();
+    let intervals = groups.iter().map(|group| group.interval);
+    let mut values = intervals.clone().map(|interval| interval.estimate).chain(bounds.clone());
+    let is_log = !matches!(claim.kind, ClaimKind::Convergence | ClaimKind::Exponent)
+        && values.all(|value| value > 0.0 || value.is_nan());
+    Table {
+        section,
+        ..Table::of_estimates([name, title, caption, title], intervals, bounds, is_log)
+    }
 }
 
 /// One row of the figure.
@@ -39,11 +46,6 @@ pub(super) fn draw(
     let claim = judgement.claim;
     let mut omitted = Omitted::default();
     let lines = omitted.limit(lines(context, judgement), [MAX_PANELS * MAX_ROWS; 2], "rows");
-    let verdicts = || lines.iter().map(|line| line.verdict);
-    let values =
-        verdicts().flat_map(|each| [each.interval.estimate, each.interval.low, each.interval.high]);
-    let scale =
-        Scale::covering(values.chain(claim.range.bounds()), suits_a_log_scale(claim, verdicts()));
 
     let title = match (claim.kind, &claim.along) {
         (ClaimKind::Exponent, Some(along)) => {
@@ -61,16 +63,13 @@ pub(super) fn draw(
         "The claim is that the pooled value is {}. Every problem has the same weight, and the verdict is about these problems only. Lines are 95% intervals. Hollow markers have failed or missing runs.",
         claim.range
     );
+    let verdicts: Vec<_> = lines.iter().map(|line| line.verdict).collect();
+    let table = table(claim, section, [name, &title, &caption], &verdicts);
     let has_several = claim.groups.len() > 1;
     let row = |Line { cell, problem, pool, verdict }: &Line| Row {
         fields: has_several.then(|| pool.clone()).into_iter().chain([problem.clone()]).collect(),
         label: names::joined(pool, problem),
-        content: estimate(
-            context,
-            *cell,
-            verdict.interval,
-            verdict.failed_runs + verdict.missing_runs == 0,
-        ),
+        content: estimate(context, *cell, verdict.interval, verdict.is_whole()),
         remark: if verdict.interval.estimate.is_nan() {
             "no estimate".into()
         } else {
@@ -78,23 +77,9 @@ pub(super) fn draw(
         },
     };
     let figure = |(index, lines): (usize, Vec<Line>)| {
-        let chart = Rows {
-            headings: has_several
-                .then(|| "pool".into())
-                .into_iter()
-                .chain(["problem".into()])
-                .collect(),
-            rows: lines.iter().map(row).collect(),
-            title: title.clone(),
-            scale: scale.clone(),
-            levels: claim.range.bounds(),
-            parts: Vec::new(),
-        };
-        let name = if index == 0 { name.into() } else { format!("{name}-part-{}", index + 1) };
-        Figure {
-            is_continuation: index > 0,
-            ..Figure::new(&name, section, [&title, &caption], chart, omitted.clone())
-        }
+        let headings = has_several.then_some("pool").into_iter().chain(["problem"]);
+        let rows = lines.iter().map(row).collect();
+        table.figure(index, &title, headings.map(String::from).collect(), rows, &omitted)
     };
     in_parts(&lines, MAX_ROWS).into_iter().enumerate().map(figure).collect()
 }
@@ -102,8 +87,7 @@ pub(super) fn draw(
 fn lines<'a>(context: &Context, judgement: &'a Judgement) -> Vec<Line<'a>> {
     let mut lines = Vec::new();
     for (group, pooled) in judgement.claim.groups.iter().zip(&judgement.groups) {
-        let is_picked = |cell: usize| context.picked.binary_search(&cell).is_ok();
-        if !group.subjects.iter().any(|subject| is_picked(subject.cell)) {
+        if !context.has_picked(group) {
             continue;
         }
         let cell = group.subjects[0].cell;

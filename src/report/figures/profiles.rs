@@ -1,8 +1,9 @@
 //! Performance and data profiles.
 
 use super::facets::{Entry, Facets};
-use super::limits::{Omitted, grouped};
+use super::limits::Omitted;
 use super::{Context, Figure, Section};
+use crate::analysis::group::grouped;
 use crate::analysis::profile::profiles;
 use crate::report::chart::plot::{Form, Plot};
 use crate::report::chart::scale::Scale;
@@ -40,11 +41,8 @@ pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
     let data: Vec<Corners> = profiles.iter().map(|profile| profile.data.steps()).collect();
 
     let figure = |name: &str, title: &str, x_title: &str, curves: &[Corners]| {
-        let entry = |((name, _), source): (&(String, _), _)| Entry {
-            panel: String::new(),
-            name: name.clone(),
-            detail: String::new(),
-            source,
+        let entry = |((name, _), source): (&(String, _), _)| {
+            Entry::new(String::new(), name.clone(), source)
         };
         let x = Scale::covering(curves.iter().flatten().map(|corner| corner.0), true);
         let facets: Facets<&Corners> = Facets::new(solvers.iter().zip(curves).map(entry).collect());
@@ -54,12 +52,7 @@ pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
             |&corners| Form::Steps(corners.clone()),
             |title, series, _| Plot {
                 notice: curves.iter().all(Vec::is_empty).then_some("no run converged"),
-                ..Plot::new(
-                    title,
-                    x.clone(),
-                    Scale::covering([0.0, 1.0].into_iter(), false),
-                    series,
-                )
+                ..Plot::new(title, x.clone(), Scale::covering([0.0, 1.0], false), series)
             },
         );
         Figure::new(name, Section::Convergence, [title, &caption], chart, omitted.clone())

@@ -1,7 +1,8 @@
 //! Each solver's name and style, which it keeps through the whole report.
 
-use super::limits::{MAX_SERIES, grouped};
+use super::limits::MAX_SERIES;
 use super::names;
+use crate::analysis::group::grouped;
 use crate::layout::{Layout, TUNE};
 use crate::report::chart::style::Style;
 use crate::settings::Settings;

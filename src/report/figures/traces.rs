@@ -47,7 +47,7 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
     // Panels share their axis, unless that would squeeze a run into a line.
     let x = |evaluations: f64| {
         Scale::covering(
-            [0.0, if evaluations < longest / 15.0 { evaluations } else { longest }].into_iter(),
+            [0.0, if evaluations < longest / 15.0 { evaluations } else { longest }],
             false,
         )
     };

@@ -1,8 +1,9 @@
 //! What tuning tried, and which keys mattered.
 
 use super::facets::{Entry, Facets};
-use super::limits::{Omitted, grouped};
+use super::limits::Omitted;
 use super::{Context, Figure, Section, names};
+use crate::analysis::group::grouped;
 use crate::analysis::quantity::Quantity;
 use crate::report::chart::legend::Mark;
 use crate::report::chart::panels::Panels;
@@ -41,12 +42,7 @@ pub(super) fn draw(context: &Context, tunings: &Tunings) -> Vec<Figure> {
 }
 
 fn ranked(context: &Context, tunings: &Tunings, cells: &[usize]) -> Figure {
-    let entry = |&cell: &usize| Entry {
-        panel: context.problem_name(cell),
-        name: context.solvers.name(cell),
-        detail: String::new(),
-        source: cell,
-    };
+    let entry = |&cell| Entry::new(context.problem_name(cell), context.solvers.name(cell), cell);
     let facets = Facets::new(cells.iter().map(entry).collect()).map(|cell| {
         let mut sorted: Vec<&Tried> = tunings[cell].iter().collect();
         sorted.sort_by(|a, b| a.cost.total_cmp(&b.cost));
@@ -57,7 +53,7 @@ fn ranked(context: &Context, tunings: &Tunings, cells: &[usize]) -> Figure {
         (ranks.map(point).collect::<Vec<_>>(), chosen)
     });
 
-    let x = Scale::covering([0.0, 100.0].into_iter(), false);
+    let x = Scale::covering([0.0, 100.0], false);
     let y =
         Scale::covering(facets.sources().flat_map(|(points, _)| points).map(|point| point.1), true);
     let layout = context.layout;
@@ -104,10 +100,7 @@ fn by_key(
 ) -> Figure {
     let mut omitted = Omitted::default();
     let cells = omitted.limit(cells, [MOST_CELLS; 2], "problem cells");
-    let keys = cells
-        .iter()
-        .flat_map(|&cell| &context.layout.cells[cell].tuning)
-        .flat_map(|tuning| &tuning.keys);
+    let keys = cells.iter().flat_map(|&cell| context.layout.tuned_keys(cell));
     let panel =
         |(key, _): &(String, _)| KeyPanel { context, tunings, key, cells: &cells }.draw(name);
     let panels: Vec<_> = grouped(keys, |key| (*key).clone()).iter().map(panel).collect();

@@ -7,10 +7,7 @@ use serde_json::{Value, json};
 
 pub fn terminal(audit: &Audit) -> String {
     let audits = &audit.cells;
-    let mut grid = Grid::of_axes(
-        &audit.keys.iter().map(String::as_str).collect::<Vec<_>>(),
-        &audits.iter().map(|audit| audit.axes.clone()).collect::<Vec<_>>(),
-    );
+    let mut grid = Grid::of_axes(&audit.keys, audits.iter().map(|audit| audit.axes.clone()));
     grid.right("runs", audits.iter().map(|audit| audit.runs.to_string()));
     for (index, (_, name)) in CHECKS.into_iter().enumerate() {
         let field = |audit: &CellAudit| match audit.tallies[index] {

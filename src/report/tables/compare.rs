@@ -6,18 +6,13 @@ use super::verdicts::merged;
 use crate::analysis::compare::{CellChange, Change, Comparison};
 use crate::layout::Layout;
 use crate::meter::outcome::Status;
-use crate::report::format::{bounds, count, plural};
+use crate::report::format::{bounds, count, counted, plural};
 use serde_json::{Value, json};
 
 fn status_changes(cell: &CellChange) -> String {
-    let changes = cell
-        .status_changes
-        .iter()
-        .map(|((before, after), count)| format!("{count} {before} -> {after}"));
-    changes
-        .chain((cell.missing > 0).then(|| format!("{} missing", cell.missing)))
-        .collect::<Vec<_>>()
-        .join(", ")
+    let changes = cell.status_changes.iter();
+    let changes = changes.map(|((before, after), &count)| (format!("{before} -> {after}"), count));
+    counted(changes.chain([("missing".into(), cell.missing)]))
 }
 
 fn conclusion(comparison: &Comparison, exact: bool) -> &'static str {
@@ -31,10 +26,7 @@ pub fn terminal(base: &Layout, comparison: &Comparison, exact: bool) -> String {
     let cells: Vec<&CellChange> =
         comparison.cells.iter().filter(|cell| cell.change != Change::Identical).collect();
     if !cells.is_empty() {
-        let mut grid = Grid::of_axes(
-            &keys,
-            &cells.iter().map(|cell| base.axes(cell.cell)).collect::<Vec<_>>(),
-        );
+        let mut grid = Grid::of_axes(&keys, cells.iter().map(|cell| base.axes(cell.cell)));
         let ratio = |ratio: f64| if ratio.is_nan() { "-".into() } else { format!("{ratio:.3}") };
         grid.left("verdict", cells.iter().map(|cell| cell.change.name().into()));
         grid.right(
@@ -49,10 +41,7 @@ pub fn terminal(base: &Layout, comparison: &Comparison, exact: bool) -> String {
     }
     let runs = &comparison.most_changed;
     if !runs.is_empty() {
-        let mut grid = Grid::of_axes(
-            &keys,
-            &runs.iter().map(|run| base.axes(run.run.cell)).collect::<Vec<_>>(),
-        );
+        let mut grid = Grid::of_axes(&keys, runs.iter().map(|run| base.axes(run.run.cell)));
         let side = |(status, evaluations): (Status, f64)| {
             format!("{} {}", count(evaluations), status.name())
         };

@@ -21,13 +21,12 @@ pub struct Grid {
 
 impl Grid {
     /// Starts with a column for each of `keys`.
-    pub fn of_axes(keys: &[&str], rows: &[Settings]) -> Self {
+    pub fn of_axes(keys: &[impl AsRef<str>], rows: impl Iterator<Item = Settings>) -> Self {
+        let rows: Vec<Settings> = rows.collect();
         let mut grid = Self::default();
-        for key in keys {
-            grid.left_if_any(
-                key,
-                rows.iter().map(|axes| axes.get(key).map_or(String::new(), ToString::to_string)),
-            );
+        for key in keys.iter().map(AsRef::as_ref) {
+            let field = |axes: &Settings| axes.get(key).map_or(String::new(), ToString::to_string);
+            grid.left_if_any(key, rows.iter().map(field));
         }
         grid
     }

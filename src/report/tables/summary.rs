@@ -6,7 +6,7 @@ use crate::console::printable;
 use crate::layout::{Layout, TUNE};
 use crate::meter::outcome::Status;
 use crate::meter::stop::Target;
-use crate::report::format::{bounds, count, number, plural};
+use crate::report::format::{bounds, count, counted, number, plural};
 use crate::settings::format_number;
 use std::collections::BTreeMap;
 
@@ -34,8 +34,7 @@ pub fn cell_grid(layout: &Layout) -> Grid {
     let mut keys = layout.varying();
     let is_tuned = layout.is_tuned();
     keys.retain(|&key| key != TUNE || !is_tuned);
-    let mut grid =
-        Grid::of_axes(&keys, &cells.clone().map(|cell| layout.axes(cell)).collect::<Vec<_>>());
+    let mut grid = Grid::of_axes(&keys, cells.clone().map(|cell| layout.axes(cell)));
     grid.left_if_any(
         "label",
         layout.cells.iter().map(|cell| cell.label.clone().unwrap_or_default()),
@@ -107,14 +106,8 @@ fn wins(cell: &CellSummary) -> String {
 }
 
 fn failures(cell: &CellSummary) -> String {
-    let counts = Status::ALL
-        .into_iter()
-        .zip(cell.statuses)
-        .filter(|&(status, count)| status != Status::Converged && count > 0);
-    counts
-        .map(|(status, count)| format!("{count} {}", status.name()))
-        .collect::<Vec<_>>()
-        .join(", ")
+    let failed = Status::ALL.into_iter().filter(|&status| status != Status::Converged);
+    counted(failed.map(|status| (status.name(), cell.statuses[status as usize])))
 }
 
 /// The method that speed-ups are measured against, if any is.

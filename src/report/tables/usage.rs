@@ -3,23 +3,18 @@
 use super::grid::Grid;
 use crate::analysis::usage::Usage;
 use crate::columns::{Later, VerdictField};
+use crate::report::format::{counted, plural};
 use serde_json::{Map, Value, json};
-
-/// `30 no-reference, 2 stalled`
-pub fn reasons(usage: &Usage) -> String {
-    let reasons = usage.reasons().map(|(reason, count)| format!("{count} {reason}"));
-    reasons.collect::<Vec<_>>().join(", ")
-}
 
 /// `68 of 100 instances (dropped: 30 no-reference, 2 stalled)`
 pub fn phrase(usage: &Usage) -> String {
     match usage.dropped() {
-        0 => crate::report::format::plural(usage.instances, "instance"),
+        0 => plural(usage.instances, "instance"),
         _ => format!(
             "{} of {} instances (dropped: {})",
             usage.instances,
             usage.total(),
-            reasons(usage)
+            counted(usage.reasons())
         ),
     }
 }
@@ -43,7 +38,7 @@ pub fn sentence(usages: impl Iterator<Item = Usage>) -> String {
 
 pub fn add_columns(grid: &mut Grid, usages: impl Iterator<Item = Usage> + Clone) {
     grid.right("instances", usages.clone().map(|usage| usage.instances.to_string()));
-    grid.left_if_any("dropped", usages.map(|usage| reasons(&usage)));
+    grid.left_if_any("dropped", usages.map(|usage| counted(usage.reasons())));
 }
 
 pub fn json(usage: &Usage) -> Value {

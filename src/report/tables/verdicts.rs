@@ -9,7 +9,7 @@ use crate::analysis::verdict::{GroupVerdict, Judgement, Verdict};
 use crate::columns::{Later, VerdictField as Field, free_name};
 use crate::console::printable;
 use crate::layout::Layout;
-use crate::report::format::{bounds, number, plural, with_bounds};
+use crate::report::format::{bounds, counted, number, plural, with_bounds};
 use serde_json::{Map, Value, json};
 
 /// The claim in symbols, and how its groups fared.
@@ -28,12 +28,9 @@ pub fn tally(judgement: &Judgement) -> String {
 
 /// `2 supported, 1 refuted`
 fn counts<'a>(groups: impl Iterator<Item = &'a GroupVerdict> + Clone) -> String {
-    let count = |verdict: Verdict| {
-        let count = groups.clone().filter(|group| group.verdict == verdict).count();
-        (count > 0).then(|| format!("{count} {}", verdict.name()))
-    };
+    let count = |verdict| groups.clone().filter(|group| group.verdict == verdict).count();
     let verdicts = [Verdict::Supported, Verdict::Refuted, Verdict::Inconclusive];
-    verdicts.into_iter().filter_map(count).collect::<Vec<_>>().join(", ")
+    counted(verdicts.map(|verdict| (verdict.name(), count(verdict))))
 }
 
 /// Whom the verdict is about, if it pools problems or many instances were dropped.
@@ -67,7 +64,7 @@ pub fn grid(layout: &Layout, judgement: &Judgement) -> Grid {
         }
         axes
     };
-    let mut grid = Grid::of_axes(&layout.varying(), &groups().map(axes).collect::<Vec<_>>());
+    let mut grid = Grid::of_axes(&layout.varying(), groups().map(axes));
     grid.right("estimate", groups().map(|group| number(group.interval.estimate)));
     grid.left("95% interval", groups().map(|group| bounds(group.interval)));
     grid.left("verdict", groups().map(|group| group.verdict.name().into()));
