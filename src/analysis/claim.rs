@@ -1,7 +1,7 @@
 //! `[[claim]]` tables, checked against a sweep's cells before any run is needed.
 
 use super::curve;
-use super::group::{self, Group};
+use super::group::{self, CellGroup};
 use super::quantity::{Quantity, Subject};
 use super::range::Range;
 use crate::error::Result;
@@ -44,7 +44,7 @@ pub struct Claim {
     pub range: Range,
     /// The claim in symbols, such as `speedup above 1`.
     pub statement: String,
-    pub groups: Vec<Group>,
+    pub groups: Vec<CellGroup>,
 }
 
 pub fn parse_claims(source: &Source, layout: &Layout) -> Result<Vec<Claim>> {
@@ -106,7 +106,7 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
             format!("{measure} of {of} along {along}"),
         )
     } else {
-        let group = |&subject: &Subject| Group {
+        let group = |&subject: &Subject| CellGroup {
             axes: layout.axes(subject.cell),
             xs: Vec::new(),
             subjects: vec![subject],
@@ -201,7 +201,7 @@ fn along_axis(
     kind: ClaimKind,
     along: &str,
     subjects: &[Subject],
-) -> Result<Vec<Group>, Mistake> {
+) -> Result<Vec<CellGroup>, Mistake> {
     let mistake = |message: String| table.mistake_at("along", message);
     let curves = curve::curves(layout, subjects.iter().copied(), along);
     let needed = if kind == ClaimKind::Optimum { 3 } else { 2 };

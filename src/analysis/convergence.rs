@@ -1,7 +1,7 @@
 //! When the runs of a whole ensemble first reached each decade of error.
 
 use super::interval::Interval;
-use super::tally::{Distribution, Tally};
+use super::tally::{Distribution, ValueTally};
 use crate::meter::DECADES;
 use crate::meter::outcome::Outcome;
 use crate::meter::stop::Stop;
@@ -20,8 +20,8 @@ fn decades<'a>(run: &'a Outcome, stop: &Stop) -> impl Iterator<Item = f64> + use
 /// least half of them go that far, and is of those.
 pub fn descent(runs: &Runs, cell: usize) -> Vec<(f64, Interval)> {
     let stop = &runs.layout.stop;
-    let mut tallies = vec![Tally::default(); DECADES.len()];
-    let mut last = Tally::default();
+    let mut tallies = vec![ValueTally::default(); DECADES.len()];
+    let mut last = ValueTally::default();
     runs.each(cell, |run| {
         if !run.is_void() {
             tallies.iter_mut().zip(decades(run, stop)).for_each(|(tally, at)| tally.add(at));
@@ -36,7 +36,7 @@ pub fn descent(runs: &Runs, cell: usize) -> Vec<(f64, Interval)> {
     let mut points = vec![(1.0, Interval::point(0.0))];
     let common = tallies
         .into_iter()
-        .map(Tally::finish)
+        .map(ValueTally::finish)
         .take_while(|times| 2 * times.count() >= last.count().max(1));
     points.extend(DECADES.into_iter().zip(common.map(|times| quartiles(&times))));
     points.extend(
@@ -49,7 +49,7 @@ pub fn descent(runs: &Runs, cell: usize) -> Vec<(f64, Interval)> {
 /// COCO's run lengths: the evaluations for each unknown to each target of each run of `cells`. The
 /// targets are the decades on the way to the tolerance, and the tolerance itself.
 pub fn run_lengths(runs: &Runs, cells: &[usize]) -> Distribution {
-    let mut tally = Tally::coarse();
+    let mut tally = ValueTally::coarse();
     for &cell in cells {
         let dimension = runs.layout.problem_of(cell).settings.number("dimension").max(1.0);
         runs.each(cell, |run| {

@@ -1,7 +1,7 @@
 //! Cells that differ along one axis, their log-log slope, and whether it is a power law.
 
 use super::estimate::Estimate;
-use super::group::{Group, grouped};
+use super::group::{CellGroup, grouped};
 use super::interval::Interval;
 use super::quantity::Subject;
 use crate::layout::{Layout, ProblemCell};
@@ -40,14 +40,18 @@ pub fn other_axes<'a>(
 }
 
 /// The curves through those of `subjects` that have a number for `along`.
-pub fn curves(layout: &Layout, subjects: impl Iterator<Item = Subject>, along: &str) -> Vec<Group> {
+pub fn curves(
+    layout: &Layout,
+    subjects: impl Iterator<Item = Subject>,
+    along: &str,
+) -> Vec<CellGroup> {
     let other_axes = other_axes(layout, &[along]);
     let points = subjects.filter_map(|each| Some((layout.number(each.cell, along)?, each)));
     let curve = |(_, mut points): (_, Vec<(f64, Subject)>)| {
         let axes = other_axes(points[0].1.cell);
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (xs, subjects) = points.into_iter().unzip();
-        Group { axes, xs, subjects, members: Vec::new() }
+        CellGroup { axes, xs, subjects, members: Vec::new() }
     };
     grouped(points, |(_, each)| other_axes(each.cell).canonical()).into_iter().map(curve).collect()
 }
@@ -70,7 +74,7 @@ pub fn slope_weights(xs: &[f64], from: f64, to: f64) -> Vec<f64> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Shape {
+pub enum Trend {
     /// Two points always lie on a line.
     TwoPoints,
     PowerLaw,
@@ -81,7 +85,7 @@ pub enum Shape {
     Unclear,
 }
 
-impl Shape {
+impl Trend {
     pub fn name(self) -> &'static str {
         ["two points only", "power law", "bends", "levels off", "turns", "unclear"][self as usize]
     }
@@ -97,7 +101,7 @@ pub struct LocalSlope {
 pub struct Fit {
     pub slope: Interval,
     pub local: Vec<LocalSlope>,
-    pub shape: Shape,
+    pub shape: Trend,
 }
 
 /// Fits logarithms at positive `xs`, of which at least two differ.
@@ -122,8 +126,8 @@ pub fn fit(xs: &[f64], logs: &[&Estimate], comparisons: usize) -> Fit {
 }
 
 /// A departure from a power law must be both statistically clear and large enough to matter.
-fn shape(slopes: &[Estimate], local: &[LocalSlope]) -> Shape {
-    let [.., _, last] = slopes else { return Shape::TwoPoints };
+fn shape(slopes: &[Estimate], local: &[LocalSlope]) -> Trend {
+    let [.., _, last] = slopes else { return Trend::TwoPoints };
     let goes = |sign: f64| {
         local
             .iter()
@@ -135,20 +139,20 @@ fn shape(slopes: &[Estimate], local: &[LocalSlope]) -> Shape {
             && Estimate::combine([(1.0, a), (-1.0, b)].into_iter()).interval(pairs).excludes_zero()
     };
     if goes(1.0) && goes(-1.0) {
-        Shape::Turns
+        Trend::Turns
     } else if slopes.iter().any(|slope| {
         last.value.abs() < 0.5 * slope.value.abs() && differ(slope, last, 2.0 * FLAT_SLOPE)
     }) {
-        Shape::LevelsOff
+        Trend::LevelsOff
     } else if slopes
         .iter()
         .enumerate()
         .any(|(i, a)| slopes[..i].iter().any(|b| differ(a, b, FLAT_SLOPE)))
     {
-        Shape::Bends
+        Trend::Bends
     } else if slopes.iter().any(|a| slopes.iter().any(|b| a.value - b.value > 2.0 * FLAT_SLOPE)) {
-        Shape::Unclear
+        Trend::Unclear
     } else {
-        Shape::PowerLaw
+        Trend::PowerLaw
     }
 }

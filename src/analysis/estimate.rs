@@ -226,7 +226,7 @@ impl Estimate {
             let own = ratio.influences(groups);
             add_scaled(&mut influences, side * weight, &own);
             let deviation = root_mean_square(&own) / leverage.sqrt();
-            if side * weight > 0.0 && deviation > ROUNDING {
+            if side * weight > 0.0 && deviation > LEAST_INFLUENCE {
                 deviations = deviations.max(ratio.tail / deviation);
             }
         }
@@ -264,7 +264,7 @@ fn student(count: f64, comparisons: usize) -> Option<f64> {
 const CLEAR_EXCESS: f64 = 2.4;
 
 /// Influences below this are not differences between instances.
-const ROUNDING: f64 = 1e-11;
+const LEAST_INFLUENCE: f64 = 1e-11;
 
 fn root_mean_square(values: &[f64]) -> f64 {
     (dot(values, values) / values.len() as f64).sqrt()
@@ -272,7 +272,7 @@ fn root_mean_square(values: &[f64]) -> f64 {
 
 /// How many instances carry the variance: k if all but k tie, and a third of them if they are normal.
 fn carriers(influences: &[f64]) -> f64 {
-    if root_mean_square(influences) < ROUNDING {
+    if root_mean_square(influences) < LEAST_INFLUENCE {
         return 0.0;
     }
     let squares: Vec<f64> = influences.iter().map(|value| value * value).collect();

@@ -11,7 +11,7 @@ pub struct Bracket {
 
 /// An interval as observed, and the widest that the failed runs could make it.
 #[derive(Clone, Copy, Debug)]
-pub struct Bounds {
+pub struct Intervals {
     pub observed: Interval,
     pub widest: Interval,
     /// What would be left of the widest with any number of instances.
@@ -36,7 +36,7 @@ impl Bracket {
     }
 
     /// Bounds on Σ weights[i] × brackets[i].
-    pub fn contrast(brackets: &[Self], weights: &[f64], comparisons: usize) -> Bounds {
+    pub fn contrast(brackets: &[Self], weights: &[f64], comparisons: usize) -> Intervals {
         let terms = || weights.iter().copied().zip(brackets);
         let estimate =
             Estimate::combine(terms().map(|(weight, bracket)| (weight, &bracket.observed)));
@@ -52,7 +52,7 @@ impl Bracket {
         let least = extreme(false);
         let greatest = extreme(true);
         let luck = estimate.luck_of_tuning(comparisons);
-        Bounds {
+        Intervals {
             observed,
             widest: Interval {
                 low: least.low.min(observed.low),
@@ -68,7 +68,7 @@ impl Bracket {
     }
 }
 
-impl Bounds {
+impl Intervals {
     pub const UNKNOWN: Self =
         Self { observed: Interval::UNKNOWN, widest: Interval::UNKNOWN, lasting: Interval::UNKNOWN };
 

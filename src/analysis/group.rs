@@ -8,7 +8,7 @@ use crate::settings::{Settings, Value, find_name};
 use std::collections::HashMap;
 
 #[derive(Clone)]
-pub struct Group {
+pub struct CellGroup {
     /// The values that all its cells share.
     pub axes: Settings,
     /// A curve's values of its axis, ascending. One recurs where files share a dimension.
@@ -16,7 +16,7 @@ pub struct Group {
     /// One for each x; of a pool, those of all its members.
     pub subjects: Vec<Subject>,
     /// Empty unless it is a pool.
-    pub members: Vec<Group>,
+    pub members: Vec<CellGroup>,
 }
 
 /// Gathers the items that have the same key. Keys come in the order of their first items.
@@ -66,12 +66,13 @@ pub(super) fn parse_over<'a>(
 /// A pool for each set of groups that differ only in the keys `over`, and in those that follow from
 /// them, as a function's dimension does.
 pub(super) fn pooled(
-    groups: Vec<Group>,
+    groups: Vec<CellGroup>,
     over: &[&str],
     node: &Node,
-) -> Result<Vec<Group>, Mistake> {
+) -> Result<Vec<CellGroup>, Mistake> {
     let pooled_keys = following(&groups, over);
-    let shared = |group: &Group| group.axes.filtered(|key| !pooled_keys.iter().any(|k| k == key));
+    let shared =
+        |group: &CellGroup| group.axes.filtered(|key| !pooled_keys.iter().any(|k| k == key));
     let mut pools = Vec::new();
     for (_, members) in grouped(groups, |group| shared(group).canonical()) {
         let xs = members[0].xs.clone();
@@ -81,7 +82,7 @@ pub(super) fn pooled(
             ));
         }
         let subjects = members.iter().flat_map(|member| &member.subjects).copied().collect();
-        pools.push(Group { axes: shared(&members[0]), xs, subjects, members });
+        pools.push(CellGroup { axes: shared(&members[0]), xs, subjects, members });
     }
     if pools.iter().all(|pool| pool.members.len() == 1) {
         return Err(node.mistake(format!(
@@ -93,7 +94,7 @@ pub(super) fn pooled(
 }
 
 /// The keys that vary among the groups, but never among those that agree on `over`.
-fn following(groups: &[Group], over: &[&str]) -> Vec<String> {
+fn following(groups: &[CellGroup], over: &[&str]) -> Vec<String> {
     let problems: Vec<String> = groups
         .iter()
         .map(|group| group.axes.filtered(|key| over.contains(&key)).canonical())

@@ -6,7 +6,7 @@ use crate::rows::Runs;
 /// Prices are sought between these.
 const LEAST_PRICE: f64 = 1e-12;
 const GREATEST_PRICE: f64 = 1e9;
-const BISECTIONS: usize = 36;
+const PRICE_BISECTIONS: usize = 36;
 /// Of a cell with more instances, evenly spaced ones show how its speed-up falls with the price.
 const MOST_INSTANCES: usize = 1 << 14;
 /// The methods of format version 2 that never asked for the model's value.
@@ -44,7 +44,7 @@ pub fn break_even(runs: &Runs, cell: usize, speedup: f64) -> f64 {
         return f64::INFINITY;
     }
     let (mut low, mut high) = (LEAST_PRICE, GREATEST_PRICE);
-    for _ in 0..BISECTIONS {
+    for _ in 0..PRICE_BISECTIONS {
         let middle = (low * high).sqrt();
         if wins_at(middle) { low = middle } else { high = middle }
     }

@@ -1,6 +1,6 @@
 //! Performance profiles (Dolan and Moré, 2002) and data profiles (Moré and Wild, 2009).
 
-use super::tally::{Distribution, Tally};
+use super::tally::{Distribution, ValueTally};
 use crate::meter::outcome::Outcome;
 use crate::rows::{Cursor, Runs};
 
@@ -15,7 +15,7 @@ pub struct Profiles {
 /// `contests` has, for each problem cell, the cell of each of this many solvers. An instance counts
 /// once all of them have been run on it.
 pub fn profiles(runs: &Runs, solvers: usize, contests: &[Vec<usize>]) -> Vec<Profiles> {
-    let mut tallies = vec![[Tally::coarse(), Tally::coarse()]; solvers];
+    let mut tallies = vec![[ValueTally::coarse(), ValueTally::coarse()]; solvers];
     for cells in contests {
         let simplex = runs.layout.problem_of(cells[0]).settings.number("dimension") + 1.0;
         let mut cursors: Vec<Cursor> = cells.iter().map(|&cell| runs.cursor(cell)).collect();
@@ -35,7 +35,7 @@ pub fn profiles(runs: &Runs, solvers: usize, contests: &[Vec<usize>]) -> Vec<Pro
             }
         }
     }
-    let finish = |[performance, data]: [Tally; 2]| Profiles {
+    let finish = |[performance, data]: [ValueTally; 2]| Profiles {
         performance: performance.finish(),
         data: data.finish(),
     };

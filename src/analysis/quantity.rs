@@ -11,7 +11,7 @@ use fixedbitset::FixedBitSet;
 use std::sync::OnceLock;
 
 /// A failed run is taken to need between what it spent and this many budgets.
-pub const FAILURE_PRICE: f64 = 10.0;
+pub const MOST_BUDGETS: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Quantity {
@@ -332,7 +332,7 @@ impl Prices {
             Failures::PricedLow => Some(spent.max(1.0)),
             Failures::PricedHigh => {
                 let for_each_evaluation = spent.max(1.0) / run.evaluations().max(1.0);
-                Some(FAILURE_PRICE * self.budget as f64 * for_each_evaluation)
+                Some(MOST_BUDGETS * self.budget as f64 * for_each_evaluation)
             }
         }
     }

@@ -9,7 +9,7 @@
 //! on rare events. This one gives the rule of three for no events, and needs only square roots.
 
 const POWER: f64 = 0.6;
-const BISECTIONS: usize = 32;
+const TILT_BISECTIONS: usize = 32;
 
 /// The weighting at the bound.
 pub struct Tilt {
@@ -52,7 +52,7 @@ pub fn tilt(values: &[f64], unseen: f64, radius: f64) -> Tilt {
     };
     // On a log scale, as μ may be all but equal to the greatest value.
     let (mut low, mut high) = (1e-20_f64, 1e4);
-    for _ in 0..BISECTIONS {
+    for _ in 0..TILT_BISECTIONS {
         let middle = (low * high).sqrt();
         if seen_share(middle) > 1.0 { low = middle } else { high = middle }
     }

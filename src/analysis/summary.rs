@@ -3,7 +3,7 @@
 use super::interval::Interval;
 use super::model_price;
 use super::quantity::{Estimator, Quantity};
-use super::tally::Tally;
+use super::tally::ValueTally;
 use super::usage::{Dropped, Usage};
 use crate::columns::{Later, SummaryColumn as Column, VerdictField};
 use crate::layout::Layout;
@@ -86,7 +86,7 @@ struct Counts {
     statuses: [usize; Status::ALL.len()],
     totals: [f64; COUNT_COLUMNS.len()],
     spending: Spending,
-    needed: Tally,
+    needed: ValueTally,
     pairs: usize,
     wins: usize,
     has_model_values: bool,

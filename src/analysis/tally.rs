@@ -1,7 +1,7 @@
 //! How often each value occurs. Counts of evaluations repeat, so this is far smaller than a list.
 
 /// New values are sorted in at least this many at a time.
-const BATCH: usize = 256;
+const LEAST_UNSORTED: usize = 256;
 /// A coarse tally keeps this many values exactly.
 const MOST_EXACT: usize = 1 << 16;
 /// Past that, it rounds them up to 12 binary digits.
@@ -9,14 +9,14 @@ const LOST_BITS: u32 = 41;
 
 /// Of values that are zero or more, and may be infinite.
 #[derive(Clone, Default)]
-pub struct Tally {
+pub struct ValueTally {
     /// Ascending, each value as its bits.
     counts: Vec<(u64, u64)>,
     unsorted: Vec<(u64, u64)>,
     may_round: bool,
 }
 
-impl Tally {
+impl ValueTally {
     /// For a figure: with very many different values it rounds them, by at most 0.05%.
     pub fn coarse() -> Self {
         Self { may_round: true, ..Self::default() }
@@ -28,7 +28,7 @@ impl Tally {
             Ok(place) => self.counts[place].1 += 1,
             Err(_) => {
                 self.unsorted.push((value.to_bits(), 1));
-                if self.unsorted.len() >= BATCH.max(self.counts.len() / 4) {
+                if self.unsorted.len() >= LEAST_UNSORTED.max(self.counts.len() / 4) {
                     self.sort();
                 }
             }
@@ -95,7 +95,7 @@ mod tests {
         let mut values: Vec<f64> =
             (0..200_001u64).map(|i| (i * i % 700_001) as f64 / 7.0).collect();
         values[..900].fill(f64::INFINITY);
-        let [exact, coarse] = [Tally::default(), Tally::coarse()].map(|mut tally| {
+        let [exact, coarse] = [ValueTally::default(), ValueTally::coarse()].map(|mut tally| {
             values.iter().for_each(|&value| tally.add(value));
             tally.finish()
         });

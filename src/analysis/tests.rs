@@ -140,16 +140,16 @@ fn curves_that_are_no_power_law_are_flagged() {
         let (verdict, groups) = judged(&noisy(&layout, 0, speedup), GROWTH);
         (groups[0].fit.as_ref().unwrap().shape, verdict)
     };
-    assert_eq!(outcome(f64::sqrt), (curve::Shape::PowerLaw, Verdict::Supported));
-    assert_eq!(outcome(|n| n / (1.0 + n / 20.0)), (curve::Shape::LevelsOff, Verdict::Supported));
-    assert_eq!(outcome(|n| n.sqrt() * (1.0 + n / 20.0)), (curve::Shape::Bends, Verdict::Supported));
+    assert_eq!(outcome(f64::sqrt), (curve::Trend::PowerLaw, Verdict::Supported));
+    assert_eq!(outcome(|n| n / (1.0 + n / 20.0)), (curve::Trend::LevelsOff, Verdict::Supported));
+    assert_eq!(outcome(|n| n.sqrt() * (1.0 + n / 20.0)), (curve::Trend::Bends, Verdict::Supported));
     assert_eq!(
         outcome(|n| if n > 64.0 { 20.0 } else { n }),
-        (curve::Shape::Turns, Verdict::Inconclusive)
+        (curve::Trend::Turns, Verdict::Inconclusive)
     );
     // Local slopes of 0.41, 0.5 and 0.59.
     let gentle = |n: f64| n.powf(0.275 + 0.0325 * n.ln());
-    assert_eq!(outcome(gentle), (curve::Shape::Bends, Verdict::Supported));
+    assert_eq!(outcome(gentle), (curve::Trend::Bends, Verdict::Supported));
     assert_eq!(outcome(|n| 1.0 / n).1, Verdict::Refuted);
 }
 

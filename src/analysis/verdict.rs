@@ -1,9 +1,9 @@
 //! Judging claims.
 
 use super::claim::{Claim, ClaimKind};
-use super::curve::{self, Fit, LocalSlope, Shape};
-use super::failure_bounds::{Bounds, Bracket};
-use super::group::Group;
+use super::curve::{self, Fit, LocalSlope, Trend};
+use super::failure_bounds::{Bracket, Intervals};
+use super::group::CellGroup;
 use super::interval::Interval;
 use super::model_price;
 use super::quantity::{Estimator, Quantity, cells_involved};
@@ -138,8 +138,8 @@ fn notes(claim: &Claim, estimator: &Estimator) -> Vec<String> {
     notes
 }
 
-fn judge_group(claim: &Claim, group: &Group, estimator: &Estimator) -> GroupVerdict {
-    let brackets_of = |group: &Group| estimator.brackets(claim.quantity, &group.subjects);
+fn judge_group(claim: &Claim, group: &CellGroup, estimator: &Estimator) -> GroupVerdict {
+    let brackets_of = |group: &CellGroup| estimator.brackets(claim.quantity, &group.subjects);
     if group.members.is_empty() {
         return judge_brackets(claim, group, &brackets_of(group), claim.groups.len(), estimator);
     }
@@ -182,7 +182,7 @@ impl GroupVerdict {
 
 fn judge_brackets(
     claim: &Claim,
-    group: &Group,
+    group: &CellGroup,
     brackets: &[Bracket],
     comparisons: usize,
     estimator: &Estimator,
@@ -224,7 +224,11 @@ fn judge_brackets(
 }
 
 /// Whether the claim holds in this group, or the reason why that cannot be said.
-fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, (String, Remedy)> {
+fn decide(
+    claim: &Claim,
+    bounds: Intervals,
+    group: &GroupVerdict,
+) -> Result<bool, (String, Remedy)> {
     let GroupVerdict { usage, failed_runs, missing_runs, .. } = *group;
     if missing_runs > 0 {
         return Err((format!("{missing_runs} runs are missing"), Remedy::FinishSweep));
@@ -285,19 +289,23 @@ fn decide(claim: &Claim, bounds: Bounds, group: &GroupVerdict) -> Result<bool, (
 
 /// A local slope that is outside the claim's range, on a curve that turns or levels off.
 fn contradiction<'a>(claim: &Claim, fit: &'a Fit) -> Option<&'a LocalSlope> {
-    let is_bent = matches!(fit.shape, Shape::Turns | Shape::LevelsOff);
+    let is_bent = matches!(fit.shape, Trend::Turns | Trend::LevelsOff);
     fit.local.iter().find(|step| is_bent && claim.range.holds_over(step.slope) == Some(false))
 }
 
-fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize) -> Bounds {
+fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize) -> Intervals {
     let n = brackets.len();
     let log_ratio = |a: usize, b: usize, pairs: usize| {
         let weights: Vec<f64> =
             (0..n).map(|i| f64::from(i8::from(i == a) - i8::from(i == b))).collect();
         Bracket::contrast(brackets, &weights, comparisons * pairs)
     };
-    let best = |candidates: Vec<Bounds>| {
-        candidates.into_iter().reduce(Bounds::max).unwrap_or(Bounds::UNKNOWN).map(Interval::exp)
+    let best = |candidates: Vec<Intervals>| {
+        candidates
+            .into_iter()
+            .reduce(Intervals::max)
+            .unwrap_or(Intervals::UNKNOWN)
+            .map(Interval::exp)
     };
     match claim.kind {
         ClaimKind::Convergence => Bracket::contrast(brackets, &[1.0], comparisons),

@@ -60,7 +60,7 @@ pub(super) fn for_figure(
     stored: &Stored,
     picked: &[usize],
     registry: &Registry,
-) -> Result<Vec<figures::Replay>> {
+) -> Result<Vec<figures::TracedRun>> {
     let Some((index, cells)) = figures::cells_to_trace(&stored.runs, picked) else {
         return Ok(Vec::new());
     };
@@ -75,7 +75,7 @@ pub(super) fn for_figure(
         let outcome = instance.solve(&plan.run_at(run, Some(FIGURE_POINTS)), None);
         let is_faithful = stored.runs.row(run).is_some_and(|row| row.same_row(&outcome));
         is_faithful
-            .then_some(figures::Replay { run, outcome })
+            .then_some(figures::TracedRun { run, outcome })
             .ok_or_else(|| Error::Work("this build does not reproduce the stored runs".into()))
     };
     cells.into_par_iter().map(replay).collect()
@@ -87,7 +87,7 @@ fn stored_traces(
     stored: &Stored,
     index: usize,
     cells: &[usize],
-) -> Result<Vec<figures::Replay>> {
+) -> Result<Vec<figures::TracedRun>> {
     let layout = &stored.runs.layout;
     let mut found = BTreeMap::new();
     let run_of = |cell: usize| RunIndex { cell, instance: index };
@@ -97,7 +97,7 @@ fn stored_traces(
         }
     })?;
     let trace = |&cell: &usize| {
-        Some(figures::Replay {
+        Some(figures::TracedRun {
             run: run_of(cell),
             outcome: found.get(&stored.runs.original(run_of(cell)))?.clone(),
         })

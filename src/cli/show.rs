@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::execute::tables;
 use crate::layout::selector::Selector;
 use crate::report::export::{ioh, records};
-use crate::report::page::Report;
+use crate::report::page::WebPage;
 use crate::report::{self, figures};
 use crate::run::registry::Registry;
 use crate::store::stored::Stored;
@@ -99,7 +99,7 @@ pub(super) fn report(arguments: &arguments::Report, registry: &Registry) -> Resu
     let tunings = tunings(folder, &stored, &picked)?;
     let (figures, profile_csv) =
         figures::draw(&estimator, &cells, &picked, &judgements, &replays, &tunings);
-    let report = Report {
+    let report = WebPage {
         manifest: &stored.manifest,
         layout,
         selection,

@@ -10,9 +10,9 @@ use crate::atomic;
 use crate::console;
 use crate::error::{Error, Result};
 use crate::store::ownership;
-use ledger::{Array, Job, Ledger};
-use script::{Script, Scripts, Stage};
-use slurm::{JobId, Task};
+use ledger::{JobArray, Ledger, SlurmJob};
+use script::{Phase, Script, Scripts};
+use slurm::{JobId, SlurmTask};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -45,8 +45,8 @@ impl Submission<'_> {
         Scripts::new(&self.name, &program, &self.folder()?, self.shards, self.resources)
     }
 
-    fn stages(&self) -> [(Stage, &[usize]); 2] {
-        [(Stage::Tuning, &self.unfinished_trials), (Stage::Shards, &self.unfinished)]
+    fn stages(&self) -> [(Phase, &[usize]); 2] {
+        [(Phase::Tuning, &self.unfinished_trials), (Phase::Shards, &self.unfinished)]
     }
 
     /// The scripts that would be submitted.
@@ -113,7 +113,7 @@ impl Submission<'_> {
     }
 
     /// Afterwards, the ledger's last job is the merge.
-    fn add_jobs(&self, queue: &mut Queue, queued: &[(Job, Vec<Task>)]) -> Result<()> {
+    fn add_jobs(&self, queue: &mut Queue, queued: &[(SlurmJob, Vec<SlurmTask>)]) -> Result<()> {
         let scripts = self.scripts()?;
         let limit = slurm::limits().array;
         for (stage, unfinished) in self.stages() {
@@ -129,7 +129,7 @@ impl Submission<'_> {
 
             let earlier = queue.ids_of(|job| self.must_wait_for(job, stage, queued));
             for (first, script) in scripts.arrays(stage, &shards, limit) {
-                let array = Array { stage, first, shards: self.shards, sweep: self.sweep };
+                let array = JobArray { stage, first, shards: self.shards, sweep: self.sweep };
                 queue.add(script, Some(array), &earlier)?;
             }
             let logs = self.out.join(script::FOLDER);
@@ -156,9 +156,9 @@ impl Submission<'_> {
 
     fn not_in_queue(
         &self,
-        stage: Stage,
+        stage: Phase,
         shards: &[usize],
-        queued: &[(Job, Vec<Task>)],
+        queued: &[(SlurmJob, Vec<SlurmTask>)],
     ) -> Vec<usize> {
         let covered: BTreeSet<usize> =
             queued.iter().flat_map(|(job, tasks)| self.covered(stage, job, tasks)).collect();
@@ -167,9 +167,14 @@ impl Submission<'_> {
 
     /// Shards wait for the trials, and for tasks that are ending or on an earlier form of the sweep,
     /// which hold their locks.
-    fn must_wait_for(&self, job: &Job, stage: Stage, queued: &[(Job, Vec<Task>)]) -> bool {
+    fn must_wait_for(
+        &self,
+        job: &SlurmJob,
+        stage: Phase,
+        queued: &[(SlurmJob, Vec<SlurmTask>)],
+    ) -> bool {
         let Some(array) = job.array else { return false };
-        let is_earlier_stage = array.stage == Stage::Tuning && stage == Stage::Shards;
+        let is_earlier_stage = array.stage == Phase::Tuning && stage == Phase::Shards;
         let is_outdated = array.sweep != self.sweep || array.shards != self.shards;
         let is_ending = queued.iter().any(|(other, tasks)| {
             other.id == job.id && tasks.iter().any(|task| task.state == "COMPLETING")
@@ -179,13 +184,13 @@ impl Submission<'_> {
 
     /// The shards that a job's tasks will finish. One that has started has the sweep as it was
     /// then, and one that has not will read the sweep as it is now.
-    fn covered(&self, stage: Stage, job: &Job, tasks: &[Task]) -> Vec<usize> {
+    fn covered(&self, stage: Phase, job: &SlurmJob, tasks: &[SlurmTask]) -> Vec<usize> {
         let Some(array) =
             job.array.filter(|array| (array.stage, array.shards) == (stage, self.shards))
         else {
             return Vec::new();
         };
-        let will_finish = |task: &&Task| {
+        let will_finish = |task: &&SlurmTask| {
             NOT_STARTED.contains(&&*task.state)
                 || (array.sweep == self.sweep && task.state != "COMPLETING")
         };
@@ -203,13 +208,13 @@ struct Queue {
 }
 
 impl Queue {
-    fn ids_of(&self, is_wanted: impl Fn(&Job) -> bool) -> Vec<JobId> {
+    fn ids_of(&self, is_wanted: impl Fn(&SlurmJob) -> bool) -> Vec<JobId> {
         self.ledger.jobs.iter().filter(|job| is_wanted(job)).map(|job| job.id.clone()).collect()
     }
 
     /// It starts after any end of the `earlier` jobs, not only success: a shard then runs the trials
     /// that it lacks, and the merge names the shards that are missing.
-    fn add(&mut self, script: Script, array: Option<Array>, earlier: &[JobId]) -> Result<()> {
+    fn add(&mut self, script: Script, array: Option<JobArray>, earlier: &[JobId]) -> Result<()> {
         let path = self.folder.join(&script.file_name);
         atomic::write(&path, &script.text)?;
 
@@ -230,7 +235,7 @@ impl Queue {
 
         let id = slurm::submit(&path, &options)?;
         let line = format!("submitted {noun} {id}\n");
-        self.ledger.add(Job { id, script: path, array })?;
+        self.ledger.add(SlurmJob { id, script: path, array })?;
         console::print(&line)
     }
 }

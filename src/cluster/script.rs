@@ -33,12 +33,12 @@ pub struct Resources {
 /// What the tasks of an array compute.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Stage {
+pub(super) enum Phase {
     Tuning,
     Shards,
 }
 
-impl Stage {
+impl Phase {
     pub fn name(self) -> &'static str {
         match self {
             Self::Tuning => "tuning",
@@ -111,7 +111,7 @@ impl<'a> Scripts<'a> {
     }
 
     /// Each array with the shard that its index 0 stands for. Indices stay below `limit`.
-    pub fn arrays(&self, stage: Stage, shards: &[usize], limit: usize) -> Vec<(usize, Script)> {
+    pub fn arrays(&self, stage: Phase, shards: &[usize], limit: usize) -> Vec<(usize, Script)> {
         let array = |shards: &[usize]| {
             let first = shards[0] / limit * limit;
             let range = |run: &[usize]| match run {
@@ -127,7 +127,7 @@ impl<'a> Scripts<'a> {
                 "run {} --shard \"$((SLURM_ARRAY_TASK_ID + {first}))/{}\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"{}",
                 self.folder,
                 self.shards,
-                if stage == Stage::Tuning { " --tuning-only" } else { "" }
+                if stage == Phase::Tuning { " --tuning-only" } else { "" }
             );
             let role = format!("{}-from-{first}", stage.name());
             (first, self.script(&role, Some(format!("--array={indices}{throttle}")), &command))
@@ -223,7 +223,7 @@ mod tests {
         };
         let scripts =
             Scripts::new("x", Path::new("/bin/gcsweep"), Path::new("/out"), 9, &resources).unwrap();
-        let arrays = scripts.arrays(Stage::Shards, &[0, 1, 3, 5, 6, 7], 4);
+        let arrays = scripts.arrays(Phase::Shards, &[0, 1, 3, 5, 6, 7], 4);
         assert_eq!(arrays.len(), 2);
         assert!(arrays[0].1.text.contains("--array=0-1,3%2\n"));
         assert!(

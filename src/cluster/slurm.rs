@@ -106,7 +106,7 @@ pub(super) fn limits() -> Limits {
 }
 
 /// A job, or one task of an array, that has not ended.
-pub(super) struct Task {
+pub(super) struct SlurmTask {
     pub number: u64,
     pub index: Option<usize>,
     pub state: String,
@@ -115,7 +115,7 @@ pub(super) struct Task {
 }
 
 /// Of these jobs, which are all on one cluster.
-pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<Task>> {
+pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<SlurmTask>> {
     let Some(first) = jobs.first() else { return Ok(Vec::new()) };
     let numbers: Vec<String> = jobs.iter().map(|job| job.number.to_string()).collect();
     let mut squeue = command("squeue");
@@ -131,7 +131,7 @@ pub(super) fn queued(jobs: &[&JobId]) -> Result<Vec<Task>> {
         let [number, index, state, script] = line.splitn(4, '|').collect::<Vec<_>>()[..] else {
             return None;
         };
-        let task = Task {
+        let task = SlurmTask {
             number: number.trim().parse().ok()?,
             index: index.parse().ok(),
             state: state.into(),

@@ -31,7 +31,7 @@ use crate::report::page;
 use crate::run::registry::Registry;
 use crate::store::lock::Lock;
 use crate::store::manifest::Manifest;
-use crate::store::timings::Effort;
+use crate::store::timings::WorkDone;
 use crate::store::{folder, ownership};
 use std::path::Path;
 use tables::Finished;
@@ -168,7 +168,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let mut work = Work {
         options,
         pool: &pool,
-        effort: Effort { threads: pool.current_num_threads(), ..Effort::default() },
+        effort: WorkDone { threads: pool.current_num_threads(), ..WorkDone::default() },
     };
     let runs = loop {
         let Some(mut runs) = work.all(&mut plan)? else { break None };

@@ -13,7 +13,7 @@ use crate::plan::Plan;
 use crate::problem::Draw;
 use crate::run::Instance;
 use crate::store::races;
-use crate::store::timings::Effort;
+use crate::store::timings::WorkDone;
 use crate::tuning::race::{Race, Track, Trial};
 use crate::tuning::record::Record;
 use crate::tuning::schedule::{self, Stage};
@@ -47,7 +47,7 @@ pub(super) fn race(
     pool: &rayon::ThreadPool,
     options: &Options,
     choices: &mut StoredChoices,
-    effort: &mut Effort,
+    effort: &mut WorkDone,
 ) -> Result<()> {
     let layout = &plan.layout;
     let mut total = Amount::default();

@@ -10,7 +10,7 @@ use crate::meter::outcome::Outcome;
 use crate::plan::Plan;
 use crate::rows::Runs;
 use crate::store::races::{self, Saved};
-use crate::store::timings::Effort;
+use crate::store::timings::WorkDone;
 use crate::tuning;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub(super) struct Work<'a> {
     pub options: &'a Options,
     pub pool: &'a rayon::ThreadPool,
-    pub effort: Effort,
+    pub effort: WorkDone,
 }
 
 impl Work<'_> {

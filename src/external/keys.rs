@@ -2,7 +2,7 @@
 
 use super::protocol::{About, KeyType};
 use crate::input::document::{Data, Node};
-use crate::settings::{Key, Kind, Numbers, Settings, Value, find_name, static_name};
+use crate::settings::{Key, Kind, Settings, Value, Wholeness, find_name, static_name};
 use serde_json::Value as Json;
 
 /// An entry of a program's table in the sweep.
@@ -65,7 +65,7 @@ fn with_default(name: &'static str, default: &Json, key_type: KeyType) -> Result
     let value = Value::from_json(default);
     let number = Key::number(name, None);
     let key = match (&value, key_type) {
-        (Some(Value::Count(_)), KeyType::Number) => number.with_numbers(Numbers::WholeAsCounts),
+        (Some(Value::Count(_)), KeyType::Number) => number.with_numbers(Wholeness::WholeAsCounts),
         (Some(Value::Count(_)), _) => Key::count(name, 0),
         (Some(Value::Text(_)), _) => Key::text(name),
         (Some(Value::Flag(_)), _) => Key::flag(name, false),
@@ -74,7 +74,7 @@ fn with_default(name: &'static str, default: &Json, key_type: KeyType) -> Result
                 "the default of `{name}` is {default}; make it a number, text, true or false"
             ));
         }
-        (_, KeyType::Integer) => number.with_numbers(Numbers::OnlyWhole),
+        (_, KeyType::Integer) => number.with_numbers(Wholeness::OnlyWhole),
         (None, _) => without_default(name, key_type),
         _ => number,
     };

@@ -57,7 +57,7 @@ pub fn parse_toml(text: &str) -> Result<Node, Mistake> {
 pub fn read_toml(path: &Path) -> Result<String, ReadError> {
     let bytes = text::read_bytes(path)?;
     let text = text::decode(path, &bytes, Legacy::Mark)?;
-    if text.contains(MARK)
+    if text.contains(UNDECODED)
         && str::from_utf8(&bytes).is_err()
         && let Some(line) = line_spoilt_by_mark(&text)
     {
@@ -66,7 +66,7 @@ pub fn read_toml(path: &Path) -> Result<String, ReadError> {
     Ok(text)
 }
 
-const MARK: char = char::REPLACEMENT_CHARACTER;
+const UNDECODED: char = char::REPLACEMENT_CHARACTER;
 
 /// The first line on which a mark stands outside a comment.
 fn line_spoilt_by_mark(text: &str) -> Option<usize> {
@@ -74,17 +74,17 @@ fn line_spoilt_by_mark(text: &str) -> Option<usize> {
         Ok(root) => first_mark(&root),
         Err(mistake) => {
             let source = text.lines().nth(mistake.line.saturating_sub(1))?;
-            source.contains(MARK).then_some(mistake.line)
+            source.contains(UNDECODED).then_some(mistake.line)
         }
     }
 }
 
 fn first_mark(node: &Node) -> Option<usize> {
     match &node.data {
-        Data::Text(text) => text.contains(MARK).then_some(node.line),
+        Data::Text(text) => text.contains(UNDECODED).then_some(node.line),
         Data::List(items) => items.iter().find_map(first_mark),
         Data::Table(entries) => entries.iter().find_map(|(key, item)| {
-            if key.contains(MARK) { Some(item.line) } else { first_mark(item) }
+            if key.contains(UNDECODED) { Some(item.line) } else { first_mark(item) }
         }),
         _ => None,
     }

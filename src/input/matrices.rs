@@ -4,7 +4,7 @@ use super::document::{Data, Mistake, Node};
 use super::files::Files;
 use super::formats::{self, Content, Datum, FileError};
 use super::json;
-use super::matrix_file::{self, Request, listed};
+use super::matrix_file::{self, Wanted, listed};
 use super::shape::{Shape, fit_from_file, from_node};
 use crate::error::Invalid;
 use crate::numeric::matrix::Matrix;
@@ -15,23 +15,23 @@ const NOTES: [&str; 5] = ["family", "description", "source", "license", "X"];
 
 /// What was read, for the user to check.
 #[derive(Default)]
-pub struct Log {
+pub struct ReadLog {
     /// Each matrix with its shape and its file.
     pub read: Vec<String>,
     pub warnings: Vec<String>,
 }
 
-enum Instance {
+enum InstanceFile {
     Json(Node),
     Variables(Content),
 }
 
 pub struct Matrices<'a> {
     files: &'a mut Files,
-    log: &'a mut Log,
+    log: &'a mut ReadLog,
     inline: &'a [(&'static str, Node)],
     /// The instance file's path as typed, and its content.
-    instance: Option<(String, Instance)>,
+    instance: Option<(String, InstanceFile)>,
     commas_separate: bool,
 }
 
@@ -39,7 +39,7 @@ impl<'a> Matrices<'a> {
     /// `None` if the sweep gives neither an instance file nor a matrix.
     pub fn open(
         files: &'a mut Files,
-        log: &'a mut Log,
+        log: &'a mut ReadLog,
         inline: &'a [(&'static str, Node)],
         instance_file: Option<&str>,
         family: &str,
@@ -69,7 +69,7 @@ impl<'a> Matrices<'a> {
     }
 
     /// The instance file, unless the sweep file gives this key, which takes precedence.
-    fn instance_for(&self, key: &str) -> Option<&(String, Instance)> {
+    fn instance_for(&self, key: &str) -> Option<&(String, InstanceFile)> {
         self.instance.as_ref().filter(|_| self.inline(key).is_none())
     }
 
@@ -85,11 +85,11 @@ impl<'a> Matrices<'a> {
     pub fn value(&self, key: &Key) -> Result<Option<Value>, Invalid> {
         match self.instance_for(key.name) {
             None => Ok(None),
-            Some((_, Instance::Json(table))) => {
+            Some((_, InstanceFile::Json(table))) => {
                 let value = entry(table, key.name).map(|node| node.value(key)).transpose();
                 value.map_err(|mistake| self.invalid(key.name, mistake.message))
             }
-            Some((_, Instance::Variables(content))) => {
+            Some((_, InstanceFile::Variables(content))) => {
                 let datum = load_named(content, key.name, Shape::Vector(1));
                 let value = match datum.map_err(|cause| self.invalid(key.name, cause))? {
                     None => return Ok(None),
@@ -104,7 +104,7 @@ impl<'a> Matrices<'a> {
 
     pub fn required(&mut self, key: &str, shape: Shape) -> Result<Matrix, Invalid> {
         let mend = match self.instance_for(key) {
-            Some((path, Instance::Variables(_))) => {
+            Some((path, InstanceFile::Variables(_))) => {
                 format!(
                     "save it under that very name, or pick it in the sweep file, as in {key} = \"{path}:NAME\""
                 )
@@ -126,8 +126,8 @@ impl<'a> Matrices<'a> {
     fn find(&mut self, key: &str, shape: Shape) -> Result<Option<(Matrix, String)>, Invalid> {
         let (node, path) = match self.instance_for(key) {
             None => (self.inline(key), None),
-            Some((path, Instance::Json(table))) => (entry(table, key), Some(path)),
-            Some((path, Instance::Variables(content))) => {
+            Some((path, InstanceFile::Json(table))) => (entry(table, key), Some(path)),
+            Some((path, InstanceFile::Variables(content))) => {
                 let invalid = |cause: FileError| Invalid::new(key, cause.to_string());
                 let Some(datum) = load_named(content, key, shape).map_err(invalid)? else {
                     return Ok(None);
@@ -167,7 +167,7 @@ impl<'a> Matrices<'a> {
             .read(path)
             .map_err(|cause| Invalid::new(key, format!("`{key}`: {cause}")))?;
         let read =
-            Request { key, path, variable, shape }.read(&content, &mut self.commas_separate)?;
+            Wanted { key, path, variable, shape }.read(&content, &mut self.commas_separate)?;
         self.log.warnings.extend(read.warning);
         let variable = read.variable.map_or(String::new(), |name| format!(":{name}"));
         let skipped = if read.skipped.is_empty() {
@@ -193,15 +193,15 @@ fn read_instance(
     path: &str,
     files: &mut Files,
     keys: &[&str],
-    log: &mut Log,
-) -> Result<Instance, Invalid> {
+    log: &mut ReadLog,
+) -> Result<InstanceFile, Invalid> {
     let invalid = |message: String| Invalid::new("file", message);
     let content = files.read(path).map_err(|cause| invalid(cause.to_string()))?;
     let Some(variables) = formats::variables(&content) else {
         let in_file = |mistake: Mistake| invalid(mistake.in_file(path));
         let node = json::parse(&String::from_utf8_lossy(content.bytes())).map_err(in_file)?;
         node.check_keys("an instance file", &[keys, &NOTES].concat()).map_err(in_file)?;
-        return Ok(Instance::Json(node));
+        return Ok(InstanceFile::Json(node));
     };
     let variables = variables.map_err(|cause| invalid(format!("{path}: {cause}")))?;
     let names = matrix_file::names(&variables);
@@ -223,5 +223,5 @@ fn read_instance(
     if !skipped.is_empty() {
         log.read.push(format!("{path} (skipped: {})", listed(&skipped)));
     }
-    Ok(Instance::Variables(content.clone()))
+    Ok(InstanceFile::Variables(content.clone()))
 }

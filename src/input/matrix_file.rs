@@ -1,6 +1,6 @@
 //! One matrix from one file: which of its variables, or which of its readings.
 
-use super::formats::delimited::{self, Guess, Reading, Separator};
+use super::formats::delimited::{self, Guess, Separator, TableReading};
 use super::formats::{self, Content, Datum, FileError, Variable};
 use super::json;
 use super::shape::{Shape, fit_from_file, from_node, to_array};
@@ -10,7 +10,7 @@ use std::fmt::Display;
 
 /// What is asked of a file.
 #[derive(Clone, Copy)]
-pub(super) struct Request<'a> {
+pub(super) struct Wanted<'a> {
     pub key: &'a str,
     pub path: &'a str,
     /// The name after a colon in `plant.mat:B2`.
@@ -26,7 +26,7 @@ pub(super) struct Read {
     pub warning: Option<String>,
 }
 
-impl Request<'_> {
+impl Wanted<'_> {
     /// `commas_separate` is set once a file is known to separate numbers by commas; its siblings
     /// then do so too.
     pub fn read(self, content: &Content, commas_separate: &mut bool) -> Result<Read, Invalid> {
@@ -118,20 +118,20 @@ impl Request<'_> {
     /// Keeps the readings that have the shape needed, and refuses if that leaves a doubt.
     fn among_readings(
         self,
-        readings: &[Reading],
+        readings: &[TableReading],
         commas_separate: &mut bool,
     ) -> Result<Read, Invalid> {
         let key = self.key;
-        let fit = |reading: &Reading| fit_from_file(key, to_array(&reading.rows), self.shape);
-        let mut fitting: Vec<&Reading> =
+        let fit = |reading: &TableReading| fit_from_file(key, to_array(&reading.rows), self.shape);
+        let mut fitting: Vec<&TableReading> =
             readings.iter().filter(|reading| fit(reading).is_ok()).collect();
-        let by_commas = |reading: &&Reading| reading.separator == Separator::Comma;
+        let by_commas = |reading: &&TableReading| reading.separator == Separator::Comma;
         if *commas_separate && fitting.iter().any(by_commas) {
             fitting.retain(by_commas);
         }
 
         // A count that looks like the rest of the file is not taken for an index, but it may raise a doubt.
-        let (likely, faint): (Vec<&Reading>, Vec<&Reading>) = fitting
+        let (likely, faint): (Vec<&TableReading>, Vec<&TableReading>) = fitting
             .into_iter()
             .partition(|reading| reading.guess.is_none_or(|guess| guess.stands_out));
         let mut faint_guesses = faint.iter().filter_map(|reading| reading.guess);

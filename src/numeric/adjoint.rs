@@ -8,7 +8,7 @@ use super::sine;
 use super::tile::{Factor, Write};
 
 /// One coordinate of a chunk of rollouts.
-type Row<V> = [V; CHUNK];
+type Coordinate<V> = [V; CHUNK];
 
 pub struct AdjointGradients<'a> {
     pub dynamics: &'a Dynamics,
@@ -18,10 +18,10 @@ pub struct AdjointGradients<'a> {
 
 /// One time of a trajectory, on the way back.
 struct Moment<'a, V> {
-    x: &'a [Row<V>],
-    minus_u: &'a [Row<V>],
+    x: &'a [Coordinate<V>],
+    minus_u: &'a [Coordinate<V>],
     /// The costate of the next time.
-    later: &'a [Row<V>],
+    later: &'a [Coordinate<V>],
 }
 
 impl Kernel for AdjointGradients<'_> {
@@ -80,10 +80,10 @@ impl AdjointGradients<'_> {
     #[inline(always)]
     fn step_forward<V: Register>(
         &self,
-        x: &[Row<V>],
-        minus_u: &[Row<V>],
-        u: &mut [Row<V>],
-        next: &mut [Row<V>],
+        x: &[Coordinate<V>],
+        minus_u: &[Coordinate<V>],
+        u: &mut [Coordinate<V>],
+        next: &mut [Coordinate<V>],
     ) {
         let Dynamics { a, b, term, ell, .. } = self.dynamics;
         let zero = Wide(x[0]).splat(0.0);
@@ -113,7 +113,7 @@ impl AdjointGradients<'_> {
         &self,
         &Moment { x, later, .. }: &Moment<V>,
         is_q_diagonal: bool,
-        costate: &mut [Row<V>],
+        costate: &mut [Coordinate<V>],
     ) {
         let Dynamics { a, q, term, ell, .. } = self.dynamics;
         for (i, ((costate, &x), &later)) in costate.iter_mut().zip(x).zip(later).enumerate() {
@@ -141,8 +141,8 @@ impl AdjointGradients<'_> {
     fn through_input<V: Register>(
         &self,
         &Moment { x, minus_u, later }: &Moment<V>,
-        pull: &mut [Row<V>],
-        costate: &mut [Row<V>],
+        pull: &mut [Coordinate<V>],
+        costate: &mut [Coordinate<V>],
     ) {
         let Dynamics { b, r, cross, term, ell, .. } = self.dynamics;
         let n = x.len();

@@ -6,7 +6,7 @@ use ndarray::Array2;
 use std::cell::OnceCell;
 
 /// Exchanges of all wrong entries at once that may fail to leave fewer, before single ones take over.
-const PATIENCE: usize = 3;
+const BLOCK_RETRIES: usize = 3;
 /// Rounding can make the exchanges cycle.
 const MOST_EXCHANGES: usize = 200;
 
@@ -53,7 +53,7 @@ pub fn least_in_box(
         }
         failures = if exchanges.len() < fewest_wrong { 0 } else { failures + 1 };
         fewest_wrong = fewest_wrong.min(exchanges.len());
-        if failures > PATIENCE {
+        if failures > BLOCK_RETRIES {
             exchanges.truncate(1);
         }
         exchanges.into_iter().for_each(|(j, place)| places[j] = place);

@@ -9,7 +9,7 @@
 
 use super::dynamics::{Dynamics, Term, is_diagonal, saturation_share};
 use super::lanes::{Kernel, LANES, Register, Wide};
-use super::panels::{Row, Transposed, ZERO, inner, lane_sum, pack, padded, transpose};
+use super::panels::{PanelRow, Transposed, ZERO, inner, lane_sum, pack, padded, transpose};
 use super::scratch::{Scratch, carve};
 use super::sine;
 use super::tail::{self, DOUBLINGS, NEAR_ORIGIN, Tail};
@@ -20,10 +20,10 @@ const GROUP: usize = 4;
 
 /// A plant's matrices, in panels.
 pub struct LargePlant {
-    a_transposed: Vec<Row>,
-    minus_b_transposed: Vec<Row>,
+    a_transposed: Vec<PanelRow>,
+    minus_b_transposed: Vec<PanelRow>,
     /// A column for each.
-    initial_states: Vec<Row>,
+    initial_states: Vec<PanelRow>,
     count: usize,
     /// The diagonals of Q and R.
     q: Vec<f64>,
@@ -71,9 +71,9 @@ pub struct LargeRollout<'a> {
 
 /// K, Kᵀ and (A - BK)ᵀ.
 struct Feedback<'a> {
-    gain: &'a [Row],
-    gain_transposed: &'a [Row],
-    loop_transposed: &'a [Row],
+    gain: &'a [PanelRow],
+    gain_transposed: &'a [PanelRow],
+    loop_transposed: &'a [PanelRow],
 }
 
 impl Kernel for LargeRollout<'_> {
@@ -157,7 +157,7 @@ impl Kernel for LargeRollout<'_> {
 }
 
 impl LargeRollout<'_> {
-    fn load(&self, gain: &mut [Row], x: &mut [Row]) {
+    fn load(&self, gain: &mut [PanelRow], x: &mut [PanelRow]) {
         let n = self.plant.q.len();
         let m = self.plant.r.len();
         let all = &self.plant.initial_states;
@@ -183,10 +183,10 @@ impl LargePlant {
     fn nonlinear_term<V: Register>(
         &self,
         zero: V,
-        x: &[Row],
+        x: &[PanelRow],
         size: f64,
-        minus_u: &mut [Row],
-        h: &mut [Row],
+        minus_u: &mut [PanelRow],
+        h: &mut [PanelRow],
     ) {
         let n = self.q.len();
         let ell = zero.splat(self.ell);
@@ -244,8 +244,8 @@ impl LargePlant {
         &self,
         zero: V,
         feedback: &Feedback,
-        form: &mut [Row],
-        mut spare: &mut [Row],
+        form: &mut [PanelRow],
+        mut spare: &mut [PanelRow],
     ) -> Tail<f64> {
         let n = self.q.len();
         let m = self.r.len();
@@ -297,7 +297,7 @@ impl LargePlant {
 
 /// Σ weightᵢ rowᵢ², in each lane.
 #[inline(always)]
-fn weighted<V: Register>(zero: V, weights: &[f64], rows: &[Row]) -> V {
+fn weighted<V: Register>(zero: V, weights: &[f64], rows: &[PanelRow]) -> V {
     let mut even = zero;
     let mut odd = zero;
     for (&weight, row) in weights.iter().zip(rows) {
@@ -309,7 +309,7 @@ fn weighted<V: Register>(zero: V, weights: &[f64], rows: &[Row]) -> V {
 
 /// Copies a panel, and returns each lane's squared norm.
 #[inline(always)]
-fn move_in<V: Register>(zero: V, from: &[Row], to: &mut [Row]) -> V {
+fn move_in<V: Register>(zero: V, from: &[PanelRow], to: &mut [PanelRow]) -> V {
     let mut sums = [zero; GROUP];
     for (from, to) in from.as_chunks::<GROUP>().0.iter().zip(to.as_chunks_mut::<GROUP>().0) {
         for r in 0..GROUP {

@@ -17,7 +17,7 @@ pub fn solve_pair(
     mut w: Array2<f64>,
 ) -> Option<(Array2<f64>, Array2<f64>)> {
     let n = f.nrows();
-    let pair = Pair { n, f: entries(f), p: entries_mut(&mut s), sigma: entries_mut(&mut w) };
+    let pair = Doubling { n, f: entries(f), p: entries_mut(&mut s), sigma: entries_mut(&mut w) };
     dispatch(pair).then_some((s, w))
 }
 
@@ -25,14 +25,14 @@ pub fn is_stable(f: &Array2<f64>) -> bool {
     solve_pair(f, Array2::zeros(f.dim()), Array2::zeros(f.dim())).is_some()
 }
 
-struct Pair<'a> {
+struct Doubling<'a> {
     n: usize,
     f: &'a [f64],
     p: &'a mut [f64],
     sigma: &'a mut [f64],
 }
 
-impl Kernel for Pair<'_> {
+impl Kernel for Doubling<'_> {
     type Output = bool;
 
     #[inline(always)]

@@ -10,9 +10,9 @@ use ndarray::ArrayRef2;
 /// One row of a panel, on a cache line of its own.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub struct Row(pub Lanes);
+pub struct PanelRow(pub Lanes);
 
-pub const ZERO: Row = Row([0.0; LANES]);
+pub const ZERO: PanelRow = PanelRow([0.0; LANES]);
 
 /// The rows that a panel of a matrix with this many is given. The rest are zero.
 pub const fn padded(rows: usize) -> usize {
@@ -20,7 +20,7 @@ pub const fn padded(rows: usize) -> usize {
 }
 
 /// One panel after another.
-pub fn pack(matrix: &ArrayRef2<f64>) -> Vec<Row> {
+pub fn pack(matrix: &ArrayRef2<f64>) -> Vec<PanelRow> {
     let height = padded(matrix.nrows());
     let mut panels = vec![ZERO; height * matrix.ncols().div_ceil(LANES)];
     for ((i, j), &entry) in matrix.indexed_iter() {
@@ -31,7 +31,7 @@ pub fn pack(matrix: &ArrayRef2<f64>) -> Vec<Row> {
 
 /// Of a matrix whose panels have `height` rows.
 #[inline(always)]
-pub fn transpose(from: &[Row], height: usize, to: &mut [Row]) {
+pub fn transpose(from: &[PanelRow], height: usize, to: &mut [PanelRow]) {
     let from = from.as_chunks::<LANES>().0;
     let to = to.as_chunks_mut::<LANES>().0;
     let down = height / LANES;
@@ -50,7 +50,7 @@ pub fn transpose(from: &[Row], height: usize, to: &mut [Row]) {
 /// of fused multiply-adds in index order, so the shape of a tile changes no bit.
 #[derive(Clone, Copy)]
 pub struct Transposed<'a> {
-    panels: &'a [Row],
+    panels: &'a [PanelRow],
     /// The rows and columns of the matrix as it is stored, without their padding.
     depth: usize,
     columns: usize,
@@ -58,13 +58,13 @@ pub struct Transposed<'a> {
 
 impl<'a> Transposed<'a> {
     #[inline(always)]
-    pub fn of(panels: &'a [Row], (depth, columns): (usize, usize)) -> Self {
+    pub fn of(panels: &'a [PanelRow], (depth, columns): (usize, usize)) -> Self {
         Self { panels, depth, columns }
     }
 
     /// out = Aᵀ b, or with [`Write::Add`] out + Aᵀ b, for one panel of each. Padding that was zero stays so.
     #[inline(always)]
-    pub fn apply<V: Register>(self, zero: V, b: &[Row], out: &mut [Row], write: Write) {
+    pub fn apply<V: Register>(self, zero: V, b: &[PanelRow], out: &mut [PanelRow], write: Write) {
         const HALF: usize = LANES / 2;
         let b = &b[..self.depth];
         let panels = self.panels.chunks_exact(padded(self.depth));
@@ -85,7 +85,7 @@ impl<'a> Transposed<'a> {
 
     /// The same for whole matrices.
     #[inline(always)]
-    pub fn times<V: Register>(self, zero: V, b: &[Row], out: &mut [Row], write: Write) {
+    pub fn times<V: Register>(self, zero: V, b: &[PanelRow], out: &mut [PanelRow], write: Write) {
         let outs = out.chunks_exact_mut(padded(self.columns));
         for (b, out) in b.chunks_exact(padded(self.depth)).zip(outs) {
             self.apply(zero, b, out, write);
@@ -96,9 +96,9 @@ impl<'a> Transposed<'a> {
 #[inline(always)]
 fn tile<V: Register, const TOP: usize, const R: usize>(
     zero: V,
-    a: &[Row],
-    b: &[Row],
-    out: &mut [Row; LANES],
+    a: &[PanelRow],
+    b: &[PanelRow],
+    out: &mut [PanelRow; LANES],
     write: Write,
 ) {
     let mut sums = [zero; R];
@@ -126,7 +126,7 @@ pub fn lane_sum<V: Register>(value: V) -> f64 {
 
 /// Σ aᵢⱼ bᵢⱼ
 #[inline(always)]
-pub fn inner<V: Register>(zero: V, a: &[Row], b: &[Row]) -> f64 {
+pub fn inner<V: Register>(zero: V, a: &[PanelRow], b: &[PanelRow]) -> f64 {
     let mut sums = [zero; 4];
     for (a, b) in a.as_chunks::<4>().0.iter().zip(b.as_chunks::<4>().0) {
         for r in 0..4 {

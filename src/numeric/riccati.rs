@@ -13,13 +13,13 @@ pub struct Solution {
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Failure {
+pub enum NoGain {
     Unstabilisable,
     /// (A, B) can be stabilised, but no stabilising gain is optimal for these weights.
     NoStabilisingOptimum,
 }
 
-pub fn solve_riccati(a: &Matrix, b: &Matrix, q: &Matrix, r: &Matrix) -> Result<Solution, Failure> {
+pub fn solve_riccati(a: &Matrix, b: &Matrix, q: &Matrix, r: &Matrix) -> Result<Solution, NoGain> {
     let equation = Equation { a, b, q, r };
     if let Some(solution) = equation.doubling().and_then(|gain| equation.refine(gain)) {
         return Ok(solution);
@@ -29,8 +29,8 @@ pub fn solve_riccati(a: &Matrix, b: &Matrix, q: &Matrix, r: &Matrix) -> Result<S
     let unit_q = Matrix::eye(q.nrows());
     let unit_r = Matrix::eye(r.nrows());
     let unit = Equation { a, b, q: &unit_q, r: &unit_r };
-    let gain = unit.doubling().ok_or(Failure::Unstabilisable)?;
-    equation.refine(gain).ok_or(Failure::NoStabilisingOptimum)
+    let gain = unit.doubling().ok_or(NoGain::Unstabilisable)?;
+    equation.refine(gain).ok_or(NoGain::NoStabilisingOptimum)
 }
 
 struct Equation<'a> {

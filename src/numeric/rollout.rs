@@ -6,7 +6,7 @@ use super::lanes::{Kernel, LANES, Lanes, Register};
 use super::matrix::entries;
 use super::scratch::{Scratch, carve, carve_rows};
 use super::stage;
-use super::step::Step;
+use super::step::TimeStep;
 use super::tail::{NEAR_ORIGIN, Tail, limit_of_sum};
 
 /// The limit of a lane whose cost no one will read. A register of those takes no time.
@@ -26,7 +26,7 @@ pub struct Rollouts<'a> {
 }
 
 /// Each lane's matrices, and what is known of its sum.
-struct Work<'a, V> {
+struct LaneWork<'a, V> {
     n: usize,
     term: Term,
     first_lane: usize,
@@ -138,7 +138,7 @@ impl Rollouts<'_> {
         term: Term,
         first_lane: usize,
         mut matrices: &'a mut [V],
-    ) -> Work<'a, V> {
+    ) -> LaneWork<'a, V> {
         let closed_loop = carve(&mut matrices, n * n);
         let weights = carve(&mut matrices, n * n);
         let tail_weights = carve(&mut matrices, n * n);
@@ -153,7 +153,7 @@ impl Rollouts<'_> {
         for (sum, &mean) in limits.iter_mut().zip(&self.limits[first_lane..][..V::WIDTH]) {
             *sum = limit_of_sum(mean, count);
         }
-        Work {
+        LaneWork {
             n,
             term,
             first_lane,
@@ -172,7 +172,7 @@ impl Rollouts<'_> {
     fn means<V: Register, const N: usize>(
         &self,
         zero: V,
-        work: &mut Work<V>,
+        work: &mut LaneWork<V>,
         spare_rows: usize,
         states: &mut [V],
     ) -> V {
@@ -199,7 +199,7 @@ impl Rollouts<'_> {
     fn add_chunk<V: Register, const C: usize>(
         &self,
         zero: V,
-        work: &mut Work<V>,
+        work: &mut LaneWork<V>,
         first: usize,
         spare_rows: usize,
         mut states: &mut [V],
@@ -248,7 +248,7 @@ impl Rollouts<'_> {
                     *value = closed.select_below(half, *value, zero);
                 }
             }
-            Step { closed_loop: work.closed_loop, x, next, spare }.advance(
+            TimeStep { closed_loop: work.closed_loop, x, next, spare }.advance(
                 self.dynamics,
                 work.term,
                 work.gains,
@@ -317,7 +317,7 @@ impl Rollouts<'_> {
     }
 
     #[inline(always)]
-    fn tail<V: Register>(&self, work: &mut Work<V>) -> Tail<V> {
+    fn tail<V: Register>(&self, work: &mut LaneWork<V>) -> Tail<V> {
         let n = work.n;
         let term = work.term;
         let ell = self.dynamics.ell;

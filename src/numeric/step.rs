@@ -9,7 +9,7 @@ use super::matrix::entries;
 use super::sine;
 use super::tile::{Factor, Write};
 
-pub(super) struct Step<'a, V, const C: usize> {
+pub(super) struct TimeStep<'a, V, const C: usize> {
     pub closed_loop: &'a [V],
     pub x: &'a [[V; C]],
     pub next: &'a mut [[V; C]],
@@ -17,7 +17,7 @@ pub(super) struct Step<'a, V, const C: usize> {
     pub spare: &'a mut [[V; C]],
 }
 
-impl<V: Register, const C: usize> Step<'_, V, C> {
+impl<V: Register, const C: usize> TimeStep<'_, V, C> {
     /// next = (A - BK) x + h. `size` is each lane's squared norm of `x`; lanes where `closed` is 1
     /// or more no longer matter. `term` is the plant's, passed apart so that it can be a constant.
     #[inline(always)]

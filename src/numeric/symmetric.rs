@@ -9,10 +9,10 @@ use super::vector::{add_scaled, dot, zeros};
 use ndarray::Array2;
 
 /// Rows that are worked on together: their sums fit the registers of every instruction set.
-const ROWS: usize = LANES / 2;
+const HALF_ROWS: usize = LANES / 2;
 
 /// The upper or the lower half of a block.
-type Half = [Lanes; ROWS];
+type Half = [Lanes; HALF_ROWS];
 
 pub struct Symmetric {
     size: usize,
@@ -30,12 +30,12 @@ const fn triangle(block_rows: usize) -> usize {
 /// The half that holds an entry on or below the diagonal, or in a block on it.
 const fn place(i: usize, j: usize) -> usize {
     let block_row = i / LANES;
-    triangle(block_row) + i % LANES / ROWS * (block_row + 1) + j / LANES
+    triangle(block_row) + i % LANES / HALF_ROWS * (block_row + 1) + j / LANES
 }
 
 impl Symmetric {
     fn zeros(size: usize) -> Self {
-        let memory = zeros(triangle(size.div_ceil(LANES)) * ROWS * LANES + LANES - 1);
+        let memory = zeros(triangle(size.div_ceil(LANES)) * HALF_ROWS * LANES + LANES - 1);
         let first = memory.as_ptr().align_offset(size_of::<Lanes>()).min(LANES - 1);
         Self { size, memory, first }
     }
@@ -56,10 +56,11 @@ impl Symmetric {
         for i in 0..size {
             let row = &mut halves[place(i, 0)..];
             for j in 0..=i {
-                row[j / LANES][i % ROWS][j % LANES] = entry(i, j);
+                row[j / LANES][i % HALF_ROWS][j % LANES] = entry(i, j);
             }
             for j in i / LANES * LANES..i {
-                halves[place(j, i)][j % ROWS][i % LANES] = halves[place(i, j)][i % ROWS][j % LANES];
+                halves[place(j, i)][j % HALF_ROWS][i % LANES] =
+                    halves[place(i, j)][i % HALF_ROWS][j % LANES];
             }
         }
         matrix
@@ -67,7 +68,7 @@ impl Symmetric {
 
     pub fn get(&self, i: usize, j: usize) -> f64 {
         let (i, j) = (i.max(j), i.min(j));
-        self.halves()[place(i, j)][i % ROWS][j % LANES]
+        self.halves()[place(i, j)][i % HALF_ROWS][j % LANES]
     }
 
     pub fn to_array(&self) -> Array2<f64> {
@@ -76,7 +77,7 @@ impl Symmetric {
         for i in 0..n {
             let row = &self.halves()[place(i, 0)..];
             for j in 0..=i {
-                entries[i * n + j] = row[j / LANES][i % ROWS][j % LANES];
+                entries[i * n + j] = row[j / LANES][i % HALF_ROWS][j % LANES];
             }
         }
         // A few rows at a time, as a whole column does not stay in the cache.
@@ -154,11 +155,11 @@ impl Kernel for &mut Multiply<'_> {
     #[inline(always)]
     fn run<V: Register>(self, zero: V) {
         let Multiply { halves, x, ref mut out } = *self;
-        if let Ok(x) = <&[f64; ROWS]>::try_from(x) {
+        if let Ok(x) = <&[f64; HALF_ROWS]>::try_from(x) {
             // The paper's size: padding would cost more than the product.
-            let mut sums = [0.0; ROWS];
+            let mut sums = [0.0; HALF_ROWS];
             for (row, x) in halves[0].iter().zip(x) {
-                for j in 0..ROWS {
+                for j in 0..HALF_ROWS {
                     sums[j] = row[j].mul_add(*x, sums[j]);
                 }
             }
@@ -190,14 +191,14 @@ fn block_row<V: Register>(
     let (upper, lower) = halves[triangle(index)..triangle(index + 1)].split_at(index + 1);
     let mut sum = zero;
     for i in 0..LANES {
-        let half = if i < ROWS { &upper[index] } else { &lower[index] };
-        sum = zero.load(&half[i % ROWS]).fma(zero.splat(x_here[i]), sum);
+        let half = if i < HALF_ROWS { &upper[index] } else { &lower[index] };
+        sum = zero.load(&half[i % HALF_ROWS]).fma(zero.splat(x_here[i]), sum);
     }
     if index == 0 {
         return sum.add(zero).store();
     }
-    let upper = half_row(zero, upper, x_left, &x_here[..ROWS], out);
-    let lower = half_row(zero, lower, x_left, &x_here[ROWS..], out);
+    let upper = half_row(zero, upper, x_left, &x_here[..HALF_ROWS], out);
+    let lower = half_row(zero, lower, x_left, &x_here[HALF_ROWS..], out);
     sum.add(fold::<V, 4>(upper, lower)).store()
 }
 
@@ -210,11 +211,11 @@ fn half_row<V: Register>(
     x_here: &[f64],
     out: &mut [Lanes],
 ) -> V {
-    let mut row_sums = [zero; ROWS];
+    let mut row_sums = [zero; HALF_ROWS];
     for ((x_left, half), out) in x_left.iter().zip(halves).zip(out) {
         let x_left = zero.load(x_left);
         let mut column_sum = zero.load(out);
-        for i in 0..ROWS {
+        for i in 0..HALF_ROWS {
             let row = zero.load(&half[i]);
             row_sums[i] = row.fma(x_left, row_sums[i]);
             column_sum = row.fma(zero.splat(x_here[i]), column_sum);
@@ -251,14 +252,14 @@ impl Kernel for SubtractRankTwo<'_> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) {
-        for top in (0..self.v.len()).step_by(ROWS) {
+        for top in (0..self.v.len()).step_by(HALF_ROWS) {
             let index = top / LANES;
-            let v_rows = &padded(self.v, index)[top % LANES..][..ROWS];
-            let w_rows = &padded(self.w, index)[top % LANES..][..ROWS];
+            let v_rows = &padded(self.v, index)[top % LANES..][..HALF_ROWS];
+            let w_rows = &padded(self.w, index)[top % LANES..][..HALF_ROWS];
             for (column, half) in self.halves[place(top, 0)..][..=index].iter_mut().enumerate() {
                 let v = zero.load(&padded(self.v, column));
                 let w = zero.load(&padded(self.w, column));
-                for i in 0..ROWS {
+                for i in 0..HALF_ROWS {
                     let update = w.mul(zero.splat(v_rows[i])).add(v.mul(zero.splat(w_rows[i])));
                     half[i] = zero.load(&half[i]).sub(update).store();
                 }

@@ -10,7 +10,7 @@ pub const DOUBLINGS: u32 = 4;
 /// The stages that the closed form sums.
 const STAGES: usize = 1 << DOUBLINGS;
 /// A term below this share of a sum is under half of its last bit, and cannot change it.
-const NEGLIGIBLE: f64 = 1.0 / (1u64 << 54) as f64;
+const HALF_A_BIT: f64 = 1.0 / (1u64 << 54) as f64;
 
 /// For the sum of `count` costs whose mean has this limit. The margin keeps rounding from rejecting
 /// a mean that is within it.
@@ -102,7 +102,7 @@ impl<V: Vector> Tail<V> {
     #[inline(always)]
     pub fn ends(&self, size: V, total: V, stages: usize) -> (V, V) {
         let zero = size.splat(0.0);
-        let negligible = total.mul(size.splat(NEGLIGIBLE));
+        let negligible = total.mul(size.splat(HALF_A_BIT));
         let is_near = size.select_below(self.basin, size.splat(1.0), zero);
         let error = size.mul(size).mul(size).mul(self.bend);
         let is_linear = error.select_below(negligible.mul(negligible), is_near, zero);
@@ -130,13 +130,13 @@ fn sum_of_squares<V: Vector>(values: &[V]) -> V {
 /// out = A b; or out + A b, at least on and below the diagonal.
 #[inline(always)]
 fn multiply<V: Register>(a: Factor<V>, n: usize, b: &[V], out: &mut [V], write: Write) {
-    const WIDTH: usize = 4;
-    for strip in 0..n / WIDTH {
-        let left = strip * WIDTH;
+    const STRIP: usize = 4;
+    for strip in 0..n / STRIP {
+        let left = strip * STRIP;
         let rows = if write == Write::Add { left } else { 0 }..n;
-        a.strip::<V, WIDTH>(rows, &b[left..], &mut out[left..], n, write);
+        a.strip::<V, STRIP>(rows, &b[left..], &mut out[left..], n, write);
     }
-    for left in n / WIDTH * WIDTH..n {
+    for left in n / STRIP * STRIP..n {
         let rows = if write == Write::Add { left } else { 0 }..n;
         a.strip::<V, 1>(rows, &b[left..], &mut out[left..], n, write);
     }

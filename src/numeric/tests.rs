@@ -2,7 +2,7 @@ use super::cholesky::Cholesky;
 use super::lyapunov::{is_stable, solve_pair};
 use super::matrix::{eigenvalue_range, exponential, frobenius, spectral_radius, symmetrised};
 use super::product::product;
-use super::riccati::{Failure, solve_riccati};
+use super::riccati::{NoGain, solve_riccati};
 use super::symmetric::Symmetric;
 use super::vector::distance;
 use crate::problem::Draw;
@@ -92,7 +92,7 @@ fn riccati_matches_scalar_closed_forms_and_names_its_failures() {
     assert!((solve(1.0, 1.0, 1.0).unwrap() - (1.0 + 5f64.sqrt()) / 2.0).abs() < 1e-15);
     // With no cost on the state, the stabilising solution mirrors the unstable pole: X = a² - 1.
     assert!((solve(2.0, 1.0, 0.0).unwrap() - 3.0).abs() < 1e-14);
-    assert_eq!(solve(2.0, 0.0, 1.0), Err(Failure::Unstabilisable));
-    assert_eq!(solve(1.0, 0.0, 1.0), Err(Failure::Unstabilisable));
-    assert_eq!(solve(1.0, 1.0, 0.0), Err(Failure::NoStabilisingOptimum));
+    assert_eq!(solve(2.0, 0.0, 1.0), Err(NoGain::Unstabilisable));
+    assert_eq!(solve(1.0, 0.0, 1.0), Err(NoGain::Unstabilisable));
+    assert_eq!(solve(1.0, 1.0, 0.0), Err(NoGain::NoStabilisingOptimum));
 }

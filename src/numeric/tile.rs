@@ -18,25 +18,25 @@ pub enum Write {
 }
 
 /// What a matrix may hold: a register, one number for all lanes, or lanes in memory.
-pub trait Entry<V>: Copy {
+pub trait Coefficient<V>: Copy {
     fn widened(&self, like: V) -> V;
 }
 
-impl<V: Register> Entry<V> for V {
+impl<V: Register> Coefficient<V> for V {
     #[inline(always)]
     fn widened(&self, _: V) -> V {
         *self
     }
 }
 
-impl<V: Register> Entry<V> for f64 {
+impl<V: Register> Coefficient<V> for f64 {
     #[inline(always)]
     fn widened(&self, like: V) -> V {
         like.splat(*self)
     }
 }
 
-impl<V: Register> Entry<V> for Lanes {
+impl<V: Register> Coefficient<V> for Lanes {
     #[inline(always)]
     fn widened(&self, like: V) -> V {
         like.load(self)
@@ -67,7 +67,7 @@ impl<'a, E: Copy> Factor<'a, E> {
     #[inline(always)]
     pub fn apply<V: Register, const C: usize>(self, b: &[[V; C]], out: &mut [[V; C]], write: Write)
     where
-        E: Entry<V>,
+        E: Coefficient<V>,
     {
         let rows = 0..out.len();
         self.strip::<V, C>(rows, b.as_flattened(), out.as_flattened_mut(), C, write);
@@ -83,7 +83,7 @@ impl<'a, E: Copy> Factor<'a, E> {
         stride: usize,
         write: Write,
     ) where
-        E: Entry<V>,
+        E: Coefficient<V>,
     {
         let is_narrow = V::WIDTH < LANES;
         let has_room = V::HAS_ROOM_FOR_TILES || (is_narrow && C <= 2);
@@ -110,7 +110,7 @@ impl<'a, E: Copy> Factor<'a, E> {
         stride: usize,
         write: Write,
     ) where
-        E: Entry<V>,
+        E: Coefficient<V>,
     {
         let like = b[0];
         let (down, across) = self.strides;

@@ -3,7 +3,7 @@
 use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
 use crate::read::ranges::Ranges;
-use crate::settings::{Key, Kind, Search, Settings, Value};
+use crate::settings::{Key, Kind, Settings, TuningRange, Value};
 
 /// How far from a positive default the search starts, either way.
 const AROUND_DEFAULT: f64 = 100.0;
@@ -103,8 +103,8 @@ impl Setting<'_> {
 
 fn own_domain(key: &Key) -> Option<Domain> {
     match (key.search, key.kind) {
-        (Search::Never, _) => None,
-        (Search::Between(low, high), _) => Some(Domain::Numbers { low, high }),
+        (TuningRange::Never, _) => None,
+        (TuningRange::Between(low, high), _) => Some(Domain::Numbers { low, high }),
         (_, Kind::Flag) if key.default.is_some() => {
             Some(Domain::OneOf(vec![Value::Flag(false), Value::Flag(true)]))
         }

@@ -6,7 +6,7 @@ use crate::error::Invalid;
 use crate::input::document::Node;
 use crate::input::files::Files;
 use crate::input::formats::Content;
-use crate::input::matrices::{Log, Matrices};
+use crate::input::matrices::{Matrices, ReadLog};
 use crate::settings::{Key, Settings, Value};
 use ndarray::Array2;
 use std::sync::Arc;
@@ -47,7 +47,7 @@ pub struct Setup<'a> {
     pub(crate) given: &'a [&'static str],
     inline: &'a [(&'static str, Node)],
     files: &'a mut Files,
-    pub(crate) log: Log,
+    pub(crate) log: ReadLog,
     /// A hash of the data that was read; 0 if there was none.
     pub(crate) digest: u64,
 }
@@ -59,7 +59,7 @@ impl<'a> Setup<'a> {
         inline: &'a [(&'static str, Node)],
         files: &'a mut Files,
     ) -> Self {
-        Self { settings, given, inline, files, log: Log::default(), digest: 0 }
+        Self { settings, given, inline, files, log: ReadLog::default(), digest: 0 }
     }
 
     /// The value of each key in this cell.

@@ -1,6 +1,6 @@
 //! BFGS on central differences along its own conjugate axes, where their errors do least harm.
 
-use super::objective::{Halt, Objective, Point};
+use super::objective::{Abort, Objective, Point};
 use super::probe::Survey;
 use crate::numeric::vector::{dot, subtract};
 
@@ -31,7 +31,7 @@ pub enum Floor {
 }
 
 /// Descends from the least point until it stalls, and notes each step's cost in `costs`.
-pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Halt> {
+pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> {
     let mut at = f.least.clone();
     let n = at.x.len();
     let (mut frame, mut survey) = Survey::first(f, &at)?;
@@ -95,7 +95,7 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Halt> {
     }
     match survey.is_bowl(f, &at, &frame) {
         Ok(true) => Ok(Floor::Bowl),
-        Ok(false) | Err(Halt::Budget) => Ok(Floor::Dimple),
+        Ok(false) | Err(Abort::Budget) => Ok(Floor::Dimple),
         Err(halt) => Err(halt),
     }
 }
@@ -125,7 +125,7 @@ fn line_search(
     at: &Point,
     direction: &[f64],
     slope: f64,
-) -> Result<(f64, f64), Halt> {
+) -> Result<(f64, f64), Abort> {
     // The least point of the parabola that has this slope, and this cost at this length.
     let vertex = |length: f64, cost: f64| {
         let excess = cost - at.cost - slope * length;

@@ -1,7 +1,7 @@
 //! Random searches, for what stops a gradient.
 
 use super::frame::Frame;
-use super::objective::{Halt, Objective};
+use super::objective::{Abort, Objective};
 use crate::numeric::vector::{add_scaled, dot};
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
@@ -17,7 +17,7 @@ const CONVERGED: f64 = 1e-10;
 const CALM: usize = 8;
 
 /// Tries random points at many distances, and keeps any gain, to hop into a lower hollow.
-pub fn hop(f: &mut Objective, generator: &mut Pcg64Mcg) -> Result<(), Halt> {
+pub fn hop(f: &mut Objective, generator: &mut Pcg64Mcg) -> Result<(), Abort> {
     let tries = (HOPS_PER_UNKNOWN * f.least.x.len() as u64).min(f.calls_left / 4);
     let failures = f.failures;
     for _ in 0..tries {
@@ -39,7 +39,7 @@ pub fn evolve(
     f: &mut Objective,
     generator: &mut Pcg64Mcg,
     costs: &mut Vec<f64>,
-) -> Result<(), Halt> {
+) -> Result<(), Abort> {
     let mut mean = f.least.x.clone();
     let mut frame = Frame::diagonal(&f.sizes().collect::<Vec<f64>>());
     let mut spread = FIRST_SPREAD;

@@ -17,7 +17,7 @@ mod tests;
 use crate::problem::Problem;
 use descent::Floor;
 use folded::Folded;
-use objective::{Halt, Objective};
+use objective::{Abort, Objective};
 use rand_pcg::Pcg64Mcg;
 
 const SEED: u128 = 0x1ea5_7c05;
@@ -45,7 +45,7 @@ pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Reference {
     }
     let mut objective = Objective::new(problem, budget, rounding);
     let mut uncertainty = f64::INFINITY;
-    if let Err(Halt::Unbounded) = settle(&mut objective, &mut uncertainty) {
+    if let Err(Abort::Unbounded) = settle(&mut objective, &mut uncertainty) {
         uncertainty = f64::INFINITY;
     }
     let cost = objective.least.cost;
@@ -54,7 +54,7 @@ pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Reference {
 }
 
 /// Keeps `uncertainty` up to date, since the budget may end any stage.
-fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Halt> {
+fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort> {
     objective.begin()?;
     let mut generator = Pcg64Mcg::new(SEED);
     loop {
@@ -85,7 +85,7 @@ fn evolve_until_agreed(
     objective: &mut Objective,
     generator: &mut Pcg64Mcg,
     uncertainty: &mut f64,
-) -> Result<(), Halt> {
+) -> Result<(), Abort> {
     loop {
         let before = objective.least.cost;
         let mut costs = Vec::new();

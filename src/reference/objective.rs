@@ -11,7 +11,7 @@ const RUNAWAY: f64 = 1e13;
 /// The rounding error of f, as a share of the numbers that it is likely to be made of.
 const ROUNDOFF: f64 = 8.0 * f64::EPSILON;
 
-pub enum Halt {
+pub enum Abort {
     Budget,
     /// No finite least cost is in sight.
     Unbounded,
@@ -50,20 +50,20 @@ impl<'a> Objective<'a> {
     }
 
     /// Calls f at the start, where a failure is the user's to hear of.
-    pub fn begin(&mut self) -> Result<(), Halt> {
+    pub fn begin(&mut self) -> Result<(), Abort> {
         self.charge()?;
         self.first_cost = self.problem.value(&self.least.x);
         self.least.cost = self.first_cost;
-        if self.first_cost.is_finite() { Ok(()) } else { Err(Halt::Unbounded) }
+        if self.first_cost.is_finite() { Ok(()) } else { Err(Abort::Unbounded) }
     }
 
-    fn charge(&mut self) -> Result<(), Halt> {
-        self.calls_left = self.calls_left.checked_sub(1).ok_or(Halt::Budget)?;
+    fn charge(&mut self) -> Result<(), Abort> {
+        self.calls_left = self.calls_left.checked_sub(1).ok_or(Abort::Budget)?;
         Ok(())
     }
 
     /// f at `from + length * direction`, or infinity where it is undefined.
-    pub fn along(&mut self, from: &[f64], length: f64, direction: &[f64]) -> Result<f64, Halt> {
+    pub fn along(&mut self, from: &[f64], length: f64, direction: &[f64]) -> Result<f64, Abort> {
         self.charge()?;
         let mut x = from.to_vec();
         add_scaled(&mut x, length, direction);
@@ -80,7 +80,7 @@ impl<'a> Objective<'a> {
         if cost < self.least.cost {
             let is_far = |(x, unit): (&f64, &f64)| x.abs() > RUNAWAY * unit.max(1.0);
             if cost.is_infinite() || x.iter().zip(&self.units).any(is_far) {
-                return Err(Halt::Unbounded);
+                return Err(Abort::Unbounded);
             }
             self.least = Point { x, cost };
         }

@@ -1,11 +1,11 @@
 //! Differences of f along the axes of a frame, at lengths fitted to f.
 
 use super::frame::Frame;
-use super::objective::{Halt, Objective, Point};
+use super::objective::{Abort, Objective, Point};
 use crate::numeric::vector::{add_scaled, all_finite, subtract};
 use crate::panics::contain_panic;
 
-type Matrix = Vec<Vec<f64>>;
+type Hessian = Vec<Vec<f64>>;
 
 /// The first length along an unknown, as a share of its start.
 const FIRST_SHARE: f64 = 1e-4;
@@ -24,7 +24,7 @@ const VISIBLE: f64 = 10.0;
 const STRAIGHT: f64 = 1e9;
 /// A probe is too long if it bends by this multiple of what was wanted.
 const TOO_BENT: f64 = 1e3;
-const GROWTH: f64 = 10.0;
+const LENGTHENING: f64 = 10.0;
 const MOST_TRIES: usize = 40;
 /// Kinks are sought at this multiple of a probe.
 const NEAR: f64 = 4.0;
@@ -35,14 +35,14 @@ const MISFIT: f64 = 0.05;
 const MODEL_MISMATCH: f64 = 100.0;
 
 /// The rises of f at `length` times an axis, either side of a point.
-pub struct Probe {
+pub struct AxisProbe {
     pub length: f64,
     ahead: f64,
     behind: f64,
 }
 
-impl Probe {
-    pub fn at(f: &mut Objective, at: &Point, axis: &[f64], length: f64) -> Result<Self, Halt> {
+impl AxisProbe {
+    pub fn at(f: &mut Objective, at: &Point, axis: &[f64], length: f64) -> Result<Self, Abort> {
         let ahead = f.along(&at.x, length, axis)? - at.cost;
         let behind = f.along(&at.x, -length, axis)? - at.cost;
         Ok(Self { length, ahead, behind })
@@ -56,7 +56,7 @@ impl Probe {
         axis: &[f64],
         wanted: f64,
         longest: f64,
-    ) -> Result<Self, Halt> {
+    ) -> Result<Self, Abort> {
         let mut too_short = 0.0;
         let mut too_long = f64::INFINITY;
         for _ in 0..MOST_TRIES {
@@ -66,10 +66,10 @@ impl Probe {
                 break;
             } else if bend.is_infinite() || bend > TOO_BENT * wanted {
                 too_long = self.length;
-                self.length * (wanted / bend).sqrt().max(1.0 / (GROWTH * GROWTH))
+                self.length * (wanted / bend).sqrt().max(1.0 / (LENGTHENING * LENGTHENING))
             } else if bend < VISIBLE * f.noise() && least_change < STRAIGHT * f.noise() {
                 too_short = self.length;
-                (GROWTH * self.length).min(longest)
+                (LENGTHENING * self.length).min(longest)
             } else {
                 break;
             };
@@ -104,7 +104,7 @@ impl Probe {
 /// The probes of every axis at one point, in terms of the axes after their stretches.
 #[derive(Default)]
 pub struct Survey {
-    pub probes: Vec<Probe>,
+    pub probes: Vec<AxisProbe>,
     pub slopes: Vec<f64>,
     pub stretches: Vec<f64>,
 }
@@ -116,26 +116,27 @@ impl Survey {
         at: &Point,
         frame: &mut Frame,
         wanted: f64,
-    ) -> Result<Self, Halt> {
+    ) -> Result<Self, Abort> {
         let mut survey = Self::default();
         for i in 0..at.x.len() {
             let axis = frame.axis(i);
             let reach = f.reach(&axis);
-            let first = Probe::at(f, at, &axis, wanted.sqrt().min(USUAL_REACH * reach))?;
+            let first = AxisProbe::at(f, at, &axis, wanted.sqrt().min(USUAL_REACH * reach))?;
             survey.add(first.fit(f, at, &axis, wanted, reach)?, frame, f.noise());
         }
         Ok(survey)
     }
 
     /// The first frame and its survey, which also finds a unit for each unknown.
-    pub fn first(f: &mut Objective, at: &Point) -> Result<(Frame, Self), Halt> {
+    pub fn first(f: &mut Objective, at: &Point) -> Result<(Frame, Self), Abort> {
         let mut frame = Frame::diagonal(&vec![1.0; at.x.len()]);
         let mut survey = Self::default();
         for (i, &x) in at.x.iter().enumerate() {
             let axis = frame.axis(i);
             let length = if x == 0.0 { FIRST_LENGTH } else { FIRST_SHARE * x.abs() };
             let longest = x.abs().max(1.0) * if f.rounding > 0.0 { FARTHER } else { 1.0 };
-            let probe = Probe::at(f, at, &axis, length)?.fit(f, at, &axis, f64::MAX, longest)?;
+            let probe =
+                AxisProbe::at(f, at, &axis, length)?.fit(f, at, &axis, f64::MAX, longest)?;
             if probe.ahead.abs().min(probe.behind.abs()) > f.noise() {
                 f.units[i] = x.abs().max(LENGTHS_IN_A_UNIT * probe.length);
             }
@@ -144,7 +145,7 @@ impl Survey {
         Ok((frame, survey))
     }
 
-    fn add(&mut self, mut probe: Probe, frame: &mut Frame, noise: f64) {
+    fn add(&mut self, mut probe: AxisProbe, frame: &mut Frame, noise: f64) {
         let (slope, stretch) = probe.slope_and_stretch(noise);
         frame.stretch(self.probes.len(), stretch);
         probe.length /= stretch;
@@ -154,14 +155,14 @@ impl Survey {
     }
 
     /// A bend grows as the square of the length where f is smooth, but as the length at a kink.
-    pub fn is_kinked(&self, f: &mut Objective, at: &Point, frame: &Frame) -> Result<bool, Halt> {
+    pub fn is_kinked(&self, f: &mut Objective, at: &Point, frame: &Frame) -> Result<bool, Abort> {
         for (i, probe) in self.probes.iter().enumerate() {
             let axis = frame.axis(i);
             let length = NEAR * probe.length;
             let least_smooth = (probe.bend() - f.noise()) * NEAR * NEAR / 2.0;
             let can_tell = least_smooth > 0.0 && length <= f.reach(&axis);
             if least_smooth.is_infinite()
-                || (can_tell && Probe::at(f, at, &axis, length)?.bend() < least_smooth)
+                || (can_tell && AxisProbe::at(f, at, &axis, length)?.bend() < least_smooth)
             {
                 return Ok(true);
             }
@@ -170,7 +171,7 @@ impl Survey {
     }
 
     /// Whether f rises along every axis as a quartic would, for a good way out.
-    pub fn is_bowl(&self, f: &mut Objective, at: &Point, frame: &Frame) -> Result<bool, Halt> {
+    pub fn is_bowl(&self, f: &mut Objective, at: &Point, frame: &Frame) -> Result<bool, Abort> {
         for (i, probe) in self.probes.iter().enumerate() {
             if probe.bend() <= f.noise() {
                 return Ok(false);
@@ -178,8 +179,8 @@ impl Survey {
             let axis = frame.axis(i);
             let length = FAR * f.reach(&axis);
             let growth = (length / probe.length) * (length / probe.length);
-            let whole = Probe::at(f, at, &axis, length)?.bend();
-            let half = Probe::at(f, at, &axis, length / 2.0)?.bend();
+            let whole = AxisProbe::at(f, at, &axis, length)?.bend();
+            let half = AxisProbe::at(f, at, &axis, length / 2.0)?.bend();
             // This is 0 for any quartic.
             let misfit = whole - 16.0 * half + 3.0 * growth * probe.bend();
             let allowed = MISFIT * whole + VISIBLE * f.noise() * (growth + 4.0);
@@ -196,7 +197,7 @@ impl Survey {
         f: &mut Objective,
         at: &Point,
         frame: &Frame,
-    ) -> Result<Option<Matrix>, Halt> {
+    ) -> Result<Option<Hessian>, Abort> {
         let mut hessian = vec![vec![0.0; at.x.len()]; at.x.len()];
         for (i, one) in self.probes.iter().enumerate() {
             hessian[i][i] = one.bend() / (one.length * one.length);
@@ -212,7 +213,7 @@ impl Survey {
     }
 
     /// ∇²f̂ in the frame, brought to f's scale. `None` if it is undefined or unlike ∇²f.
-    pub fn model_hessian(&self, f: &Objective, at: &Point, frame: &Frame) -> Option<Matrix> {
+    pub fn model_hessian(&self, f: &Objective, at: &Point, frame: &Frame) -> Option<Hessian> {
         let model_slopes = |x: &[f64]| {
             let mut gradient = vec![0.0; x.len()];
             let is_defined = contain_panic(|| f.problem.model_gradient(x, &mut gradient));

@@ -7,14 +7,14 @@ use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Outcome, Status};
 const HEAD: usize = 2 + 4 + 3;
 const FLOATS: usize = MEASURE_COLUMNS.len() + 1;
 const IS_WIDE: u8 = 1;
-const IS_COST_GIVEN: u8 = 2;
+const HAS_GIVEN_COST: u8 = 2;
 const HAS_MESSAGE: u8 = 4;
 const IS_SETTLED: u8 = 8;
 const IS_UNSETTLED: u8 = 16;
 const HAS_VALUE_CALLS: u8 = 32;
 const HAS_X: u8 = 64;
 /// With the calls of the model's value.
-const COUNTS: usize = COUNT_COLUMNS.len() + 1;
+const INTEGERS: usize = COUNT_COLUMNS.len() + 1;
 
 #[inline]
 pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
@@ -25,12 +25,12 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
     let is_wide = counts().fold(0, |all, count| all | count) > u32::MAX.into();
     let length = HEAD
         + 8 * FLOATS
-        + (COUNTS + decades.len()) * if is_wide { 8 } else { 4 }
+        + (INTEGERS + decades.len()) * if is_wide { 8 } else { 4 }
         + row.final_x.as_ref().map_or(0, |x| 4 + 8 * x.len())
         + message.len();
     let flags = [
         (is_wide, IS_WIDE),
-        (row.is_cost_given, IS_COST_GIVEN),
+        (row.is_cost_given, HAS_GIVEN_COST),
         (row.message.is_some(), HAS_MESSAGE),
         (row.is_reference_settled == Some(true), IS_SETTLED),
         (row.is_reference_settled == Some(false), IS_UNSETTLED),
@@ -72,7 +72,7 @@ pub fn read(bytes: &[u8], row: &mut Outcome) {
     let flags = bytes[HEAD - 2];
     let decades = usize::from(bytes[HEAD - 1]);
     row.status = Status::ALL[usize::from(status)];
-    row.is_cost_given = flags & IS_COST_GIVEN != 0;
+    row.is_cost_given = flags & HAS_GIVEN_COST != 0;
     row.is_reference_settled =
         (flags & (IS_SETTLED | IS_UNSETTLED) != 0).then_some(flags & IS_SETTLED != 0);
     let (floats, mut rest) = bytes[HEAD..].split_at(8 * FLOATS);
@@ -107,10 +107,10 @@ fn read_counts<'a, const N: usize>(
     row: &mut Outcome,
     number: impl Fn([u8; N]) -> u64,
 ) -> &'a [u8] {
-    let (all, rest) = bytes.split_at(N * (COUNTS + decades));
-    let (counts, decades) = all.as_chunks().0.split_at(COUNTS);
+    let (all, rest) = bytes.split_at(N * (INTEGERS + decades));
+    let (counts, decades) = all.as_chunks().0.split_at(INTEGERS);
     row.counts = std::array::from_fn(|index| number(counts[index]));
-    row.model_value_calls = Some(number(counts[COUNTS - 1]));
+    row.model_value_calls = Some(number(counts[INTEGERS - 1]));
     row.decades.clear();
     row.decades.extend(decades.iter().map(|&bytes| number(bytes)));
     rest

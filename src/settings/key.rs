@@ -17,7 +17,7 @@ pub enum Kind {
 
 /// Which values a key of [`Kind::Number`] takes, and how it holds them.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Numbers {
+pub enum Wholeness {
     Any,
     OnlyWhole,
     /// Any, with whole ones spelt as counts are, which keeps the identities of their runs.
@@ -26,7 +26,7 @@ pub enum Numbers {
 
 /// Where `tune = "auto"` starts to search a key.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Search {
+pub enum TuningRange {
     /// Every word or flag; a hundredfold either way from a positive default.
     AroundDefault,
     Between(f64, f64),
@@ -53,7 +53,7 @@ pub struct Key {
     pub(crate) kind: Kind,
     /// See [`Key::structured`].
     pub(crate) list_depth: Option<usize>,
-    numbers: Numbers,
+    numbers: Wholeness,
     pub(crate) default: Option<Value>,
     /// For text, the values allowed (any, if empty); for a number, words allowed in its place.
     pub(crate) words: &'static [&'static str],
@@ -64,7 +64,7 @@ pub struct Key {
     pub(crate) is_measuring: bool,
     /// Whether it has any effect, given the other keys of its table.
     pub(crate) applies: fn(&Settings) -> bool,
-    pub(crate) search: Search,
+    pub(crate) search: TuningRange,
     lower: Bound<f64>,
     upper: Bound<f64>,
 }
@@ -76,14 +76,14 @@ impl Key {
             argument: None,
             kind,
             list_depth: None,
-            numbers: Numbers::Any,
+            numbers: Wholeness::Any,
             default,
             words: &[],
             is_size: false,
             is_later: false,
             is_measuring: false,
             applies: |_| true,
-            search: Search::AroundDefault,
+            search: TuningRange::AroundDefault,
             lower: Unbounded,
             upper: Unbounded,
         }
@@ -128,7 +128,7 @@ impl Key {
         Self { lower: Unbounded, ..self }
     }
 
-    pub(crate) fn with_numbers(self, numbers: Numbers) -> Self {
+    pub(crate) fn with_numbers(self, numbers: Wholeness) -> Self {
         Self { numbers, ..self }
     }
 
@@ -180,11 +180,11 @@ impl Key {
     }
 
     pub(crate) fn searched_from(self, low: f64, high: f64) -> Self {
-        Self { search: Search::Between(low, high), ..self }
+        Self { search: TuningRange::Between(low, high), ..self }
     }
 
     pub(crate) fn never_searched(self) -> Self {
-        Self { search: Search::Never, ..self }
+        Self { search: TuningRange::Never, ..self }
     }
 
     pub(crate) fn or_words(self, words: &'static [&'static str]) -> Self {
@@ -205,7 +205,7 @@ impl Key {
     }
 
     pub(crate) fn takes_only_whole_numbers(&self) -> bool {
-        self.kind == Kind::Count || self.numbers == Numbers::OnlyWhole
+        self.kind == Kind::Count || self.numbers == Wholeness::OnlyWhole
     }
 
     /// Whether it takes any value beyond this one.
@@ -217,14 +217,14 @@ impl Key {
         use std::ops::RangeBounds;
         let is_whole = number.fract() == 0.0 && number.abs() < 2f64.powi(53);
         let is_allowed = match self.kind {
-            Kind::Number => is_whole || self.numbers != Numbers::OnlyWhole,
+            Kind::Number => is_whole || self.numbers != Wholeness::OnlyWhole,
             Kind::Count => is_whole,
             _ => false,
         };
         if !is_allowed || !number.is_finite() || !(self.lower, self.upper).contains(&number) {
             return Err(self.refusal(&format_number(number)));
         }
-        let is_count = self.kind == Kind::Count || self.numbers == Numbers::WholeAsCounts;
+        let is_count = self.kind == Kind::Count || self.numbers == Wholeness::WholeAsCounts;
         match is_count && is_whole && number >= 0.0 {
             true => Ok(Value::Count(number as u64)),
             false => Ok(number.into()),
@@ -263,7 +263,7 @@ impl Key {
         let wanted = match self.kind {
             _ if self.list_depth == Some(0) => "a table of finite numbers, text or flags".into(),
             _ if self.list_depth.is_some() => "a list of finite numbers, text or flags".into(),
-            Kind::Number if self.numbers == Numbers::OnlyWhole => "a whole number".into(),
+            Kind::Number if self.numbers == Wholeness::OnlyWhole => "a whole number".into(),
             Kind::Count if self.lower == Unbounded => {
                 "a whole number, as its default is one; for any number, write that as 1.0".into()
             }

@@ -4,7 +4,7 @@ mod key;
 mod value;
 
 pub use key::Key;
-pub(crate) use key::{Kind, Numbers, Search, static_name};
+pub(crate) use key::{Kind, TuningRange, Wholeness, static_name};
 pub use value::Value;
 pub(crate) use value::{find_name, format_number, plain_name, round_to_digits};
 

@@ -5,14 +5,14 @@ use crate::numeric::box_quadratic::least_in_box;
 use crate::numeric::vector::{add_scaled, dot, norm};
 use std::collections::VecDeque;
 
-pub(super) struct Pair {
+pub(super) struct Secant {
     pub s: Vec<f64>,
     pub y: Vec<f64>,
     pub sy: f64,
 }
 
 pub(super) struct CurvaturePairs {
-    pairs: VecDeque<Pair>,
+    pairs: VecDeque<Secant>,
     capacity: usize,
 }
 
@@ -21,7 +21,7 @@ impl CurvaturePairs {
         Self { pairs: VecDeque::new(), capacity }
     }
 
-    pub fn latest(&self) -> Option<&Pair> {
+    pub fn latest(&self) -> Option<&Secant> {
         self.pairs.back()
     }
 
@@ -36,7 +36,7 @@ impl CurvaturePairs {
             if self.pairs.len() == self.capacity {
                 self.pairs.pop_front();
             }
-            self.pairs.push_back(Pair { s, y, sy });
+            self.pairs.push_back(Secant { s, y, sy });
         }
     }
 

@@ -4,7 +4,7 @@
 //! residual's curvature along the last step, from measured gradients.
 
 use super::Solver;
-use super::curvature_pairs::{CurvaturePairs, Pair};
+use super::curvature_pairs::{CurvaturePairs, Secant};
 use super::lbfgs::Lbfgs;
 use super::model_curvature::Curvature;
 use super::quasi_newton;
@@ -67,7 +67,7 @@ fn direction(
     gradient: &[f64],
 ) -> Option<Vec<f64>> {
     let residual_curvature =
-        |pair: &Pair| (pair.sy - dot(&pair.s, &model.times(&pair.s))) / dot(&pair.s, &pair.s);
+        |pair: &Secant| (pair.sy - dot(&pair.s, &model.times(&pair.s))) / dot(&pair.s, &pair.s);
     let hessian = model.holding(&meter.bounds.held(meter.point(), gradient));
     let factor =
         Cholesky::shifted(&hessian, pairs.latest().map_or(0.0, residual_curvature).max(0.0))?;
@@ -79,6 +79,6 @@ fn direction(
 
 /// Whether the matrix fits the last step at least as well as a multiple of the identity does.
 /// The measure, (sᵀBs)(yᵀB⁻¹y), is least when Bs is parallel to y.
-fn explains(matrix: &Cholesky, Pair { s, y, .. }: &Pair) -> bool {
+fn explains(matrix: &Cholesky, Secant { s, y, .. }: &Secant) -> bool {
     matrix.energy(s) * dot(y, &matrix.solve(y)) <= 2.0 * dot(s, s) * dot(y, y)
 }

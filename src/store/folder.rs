@@ -1,6 +1,6 @@
 //! A result folder as a whole: making it ready for a sweep.
 
-use super::manifest::{self, Found, Manifest};
+use super::manifest::{self, Manifest, OnDisk};
 use super::parts::{self, PartWriter};
 use super::stored::{read_runs, read_table};
 use super::{
@@ -45,25 +45,25 @@ fn check(folder: &Path, plan: &Plan, warnings: &mut Vec<String>) -> Result<Optio
     let has_parts = parts::exist(folder)?;
     let has_table = folder.join(RUNS).exists();
     match found {
-        Found::Sound(old) => match conflict::between(&old, plan) {
+        OnDisk::Sound(old) => match conflict::between(&old, plan) {
             Some(reason) if has_parts || has_table => Err(refuse(reason)),
             _ => Ok(Some(*old)),
         },
         _ if has_table && !has_parts => {
             Err(refuse(format!("it has a {RUNS} but no usable {}", manifest::FILE)))
         }
-        Found::Damaged(cause) if has_parts => {
+        OnDisk::Damaged(cause) if has_parts => {
             warnings.push(format!("{cause}; it is written again"));
             Ok(None)
         }
-        Found::Damaged(cause) => Err(refuse(cause)),
-        Found::Nothing => Ok(None),
+        OnDisk::Damaged(cause) => Err(refuse(cause)),
+        OnDisk::Nothing => Ok(None),
     }
 }
 
 /// Whether the folder is already that of `plan`, so that [`adopt`] has nothing to do. It needs no lock.
 pub fn holds(folder: &Path, plan: &Plan, shards: Option<usize>) -> bool {
-    let Ok(Found::Sound(old)) = Manifest::find(folder) else { return false };
+    let Ok(OnDisk::Sound(old)) = Manifest::find(folder) else { return false };
     (old.format_version, old.shards, &old.source, &old.home)
         == (FORMAT_VERSION, shards, &plan.source.text, &home(plan))
         && old.layout == plan.layout
@@ -216,7 +216,7 @@ fn set_aside(path: &Path) -> Result<PathBuf> {
 /// Deletes the results in a folder, and nothing that gcsweep did not write.
 pub fn clear(folder: &Path) -> Result<()> {
     // A sound manifest stays, to tell the folder's copy of the sweep from one that was edited.
-    let is_sound = matches!(Manifest::find(folder), Ok(Found::Sound(_)));
+    let is_sound = matches!(Manifest::find(folder), Ok(OnDisk::Sound(_)));
     if !is_sound && folder.join(SWEEP_COPY).exists() && parts::exist(folder)? {
         set_aside(&folder.join(SWEEP_COPY))?;
     }

@@ -1,6 +1,6 @@
 //! `manifest.json`: what a folder holds, and how it was made.
 
-use super::timings::{self, Effort, Timings};
+use super::timings::{self, Timings, WorkDone};
 use super::{FORMAT_VERSION, checksum};
 use crate::atomic;
 use crate::error::{Error, Result};
@@ -59,7 +59,7 @@ pub struct Manifest {
     pub layout: Layout,
 }
 
-pub enum Found {
+pub enum OnDisk {
     Nothing,
     Damaged(String),
     Sound(Box<Manifest>),
@@ -93,7 +93,7 @@ impl Manifest {
     }
 
     /// An error only for a format that this build must leave alone.
-    pub fn find(folder: &Path) -> Result<Found> {
+    pub fn find(folder: &Path) -> Result<OnDisk> {
         #[derive(Deserialize)]
         struct Version {
             format_version: u64,
@@ -102,7 +102,7 @@ impl Manifest {
         let path = folder.join(FILE);
         let bytes = match atomic::read(&path) {
             Ok(bytes) => bytes,
-            Err(_) if !path.exists() => return Ok(Found::Nothing),
+            Err(_) if !path.exists() => return Ok(OnDisk::Nothing),
             Err(cause) => {
                 return Err(Error::Input(format!("cannot read {}: {cause}", path.display())));
             }
@@ -121,11 +121,11 @@ impl Manifest {
         });
         let damage = match serde_json::from_slice::<Self>(&bytes) {
             Ok(_) if !is_intact => "damaged or was edited: its checksum does not match".into(),
-            Ok(manifest) if manifest.holds_together() => return Ok(Found::Sound(manifest.into())),
+            Ok(manifest) if manifest.holds_together() => return Ok(OnDisk::Sound(manifest.into())),
             Ok(_) => "damaged: its cells do not hold together".into(),
             Err(cause) => format!("damaged: {cause}"),
         };
-        Ok(Found::Damaged(format!("{} is {damage}", path.display())))
+        Ok(OnDisk::Damaged(format!("{} is {damage}", path.display())))
     }
 
     /// Version 1 has no checksum, but it holds the sweep twice, so damage to either copy shows.
@@ -157,11 +157,11 @@ impl Manifest {
 
     pub fn read(folder: &Path) -> Result<Self> {
         match Self::find(folder)? {
-            Found::Sound(manifest) => Ok(*manifest),
-            Found::Damaged(cause) => Err(Error::Input(format!(
+            OnDisk::Sound(manifest) => Ok(*manifest),
+            OnDisk::Damaged(cause) => Err(Error::Input(format!(
                 "{cause}; run the sweep again to rebuild it from the saved parts"
             ))),
-            Found::Nothing => Err(Error::Input(format!(
+            OnDisk::Nothing => Err(Error::Input(format!(
                 "{} is not a result folder: it has no {FILE}; give the folder that `gcsweep run` wrote",
                 folder.display()
             ))),
@@ -184,7 +184,7 @@ impl Manifest {
         Ok(())
     }
 
-    pub fn add_effort(&mut self, effort: &Effort) {
+    pub fn add_effort(&mut self, effort: &WorkDone) {
         self.timings.add(&effort.timings);
         self.threads = effort.threads;
         self.runs_computed = effort.computed;

@@ -1,6 +1,6 @@
 //! Telling gcsweep's files from others of the same names, which it must never replace or delete.
 
-use super::manifest::{self, Found, Manifest};
+use super::manifest::{self, Manifest, OnDisk};
 use super::{SWEEP_COPY, TABLES, parts, timings};
 use crate::atomic;
 use crate::error::{Error, Result};
@@ -32,12 +32,12 @@ pub fn check_folder(folder: &Path, sweep: Option<&str>) -> Result<()> {
     let found = Manifest::find(folder)?;
     let has_parts = parts::exist(folder)?;
     let is_results = match &found {
-        Found::Sound(_) => true,
-        Found::Damaged(_) if is_damaged_manifest(folder, has_parts) => true,
-        Found::Damaged(_) => return Err(refusal(&folder.join(manifest::FILE))),
-        Found::Nothing => has_parts,
+        OnDisk::Sound(_) => true,
+        OnDisk::Damaged(_) if is_damaged_manifest(folder, has_parts) => true,
+        OnDisk::Damaged(_) => return Err(refusal(&folder.join(manifest::FILE))),
+        OnDisk::Nothing => has_parts,
     };
-    let is_users_copy = matches!(&found, Found::Sound(manifest) if manifest.sweep_file_is_users);
+    let is_users_copy = matches!(&found, OnDisk::Sound(manifest) if manifest.sweep_file_is_users);
     if has_other_copy && (is_users_copy || !is_results) {
         return Err(refusal(&copy));
     }
@@ -46,7 +46,7 @@ pub fn check_folder(folder: &Path, sweep: Option<&str>) -> Result<()> {
     }
     check_tables(folder, |table| match &found {
         // Format version 1 lists none.
-        Found::Sound(old) => {
+        OnDisk::Sound(old) => {
             old.tables.contains_key(table) || (old.complete && old.tables.is_empty())
         }
         _ => is_results,

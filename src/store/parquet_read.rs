@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{SyncSender, sync_channel};
 
 /// Rows decoded at once, at the least. A batch is whole row groups, so that none is decoded twice.
-const BATCH: usize = 1 << 16;
+const BATCH_ROWS: usize = 1 << 16;
 
 /// Why a Parquet table cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -131,7 +131,7 @@ fn decode(path: &Path, names: &[&str], frames: &SyncSender<DataFrame>) -> Polars
     let open = || atomic::patiently(|| File::open(path)).map(ParquetReader::new);
     let metadata = open()?.get_metadata()?.clone();
     let group = metadata.row_groups.first().map_or(1, |group| group.num_rows().max(1));
-    let batch = BATCH.next_multiple_of(group);
+    let batch = BATCH_ROWS.next_multiple_of(group);
     let has = |name: &&&str| metadata.schema().fields().iter().any(|field| field.name() == **name);
     for first in (0..metadata.num_rows).step_by(batch) {
         let mut reader = open()?;

@@ -235,12 +235,12 @@ pub fn scan_for(
 }
 
 /// The platform and the rows; `None` if the part is damaged.
-type Content = Option<(u64, Vec<Row>)>;
+type Decoded = Option<(u64, Vec<Row>)>;
 
 /// Decodes each part while `receive` works on the one before it.
 fn read_ahead(
     paths: &[PathBuf],
-    mut receive: impl FnMut(&Path, std::io::Result<Content>) -> Result<()>,
+    mut receive: impl FnMut(&Path, std::io::Result<Decoded>) -> Result<()>,
 ) -> Result<()> {
     let (sender, contents) = std::sync::mpsc::sync_channel(0);
     let read = |path: &PathBuf| atomic::read(path).map(|bytes| decode(&bytes));
@@ -252,7 +252,7 @@ fn read_ahead(
     })
 }
 
-fn decode(bytes: &[u8]) -> Content {
+fn decode(bytes: &[u8]) -> Decoded {
     let (content, checksum) = bytes.split_last_chunk::<8>()?;
     let (header, mut rest) = content.split_at_checked(HEADER.len())?;
     let decode_row = match header {

@@ -28,13 +28,13 @@ impl Timings {
 
 /// What one command did.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Effort {
+pub struct WorkDone {
     pub threads: usize,
     pub computed: usize,
     pub timings: Timings,
 }
 
-impl Effort {
+impl WorkDone {
     /// The caller holds the manifest's lock.
     pub fn note(&self, folder: &Path) -> Result<()> {
         let path = folder.join(FILE);
@@ -47,10 +47,10 @@ impl Effort {
 }
 
 /// Takes the sum of all that was noted, if anything was. The caller holds the manifest's lock.
-pub fn collect(folder: &Path) -> Result<Option<Effort>> {
+pub fn collect(folder: &Path) -> Result<Option<WorkDone>> {
     let Ok(lines) = atomic::read(&folder.join(FILE)) else { return Ok(None) };
-    let mut total = Effort::default();
-    let efforts = serde_json::Deserializer::from_slice(&lines).into_iter::<Effort>();
+    let mut total = WorkDone::default();
+    let efforts = serde_json::Deserializer::from_slice(&lines).into_iter::<WorkDone>();
     for effort in efforts.map_while(Result::ok) {
         total.timings.add(&effort.timings);
         total.threads = effort.threads;

@@ -5,11 +5,11 @@
 
 use super::labels;
 pub use super::labels::Guess;
-use super::labels::{Line, number};
+use super::labels::{TextLine, number};
 use crate::input::document::Mistake;
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Reading {
+pub struct TableReading {
     pub rows: Vec<Vec<f64>>,
     pub separator: Separator,
     /// What was left out for certain.
@@ -28,7 +28,7 @@ pub enum Separator {
 }
 
 /// Every way to read `text` as a rectangle of finite numbers, or the reason why there is none.
-pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
+pub fn readings(text: &str) -> Result<Vec<TableReading>, Mistake> {
     let lines: Vec<(usize, &str)> = (1..)
         .zip(text.lines())
         .filter(|(_, line)| !is_comment(line))
@@ -63,7 +63,7 @@ pub fn readings(text: &str) -> Result<Vec<Reading>, Mistake> {
         _ => vec![read(&lines, likely)],
     };
 
-    let mut found = Vec::<Reading>::new();
+    let mut found = Vec::<TableReading>::new();
     let mut mistake = None;
     for attempt in attempts {
         match attempt {
@@ -120,13 +120,13 @@ fn has_quoted_name(line: &str) -> bool {
     parts.is_some_and(|(name, rest)| !name.contains([',', '.']) && !rest.contains('"'))
 }
 
-fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, Mistake> {
-    let line = |&(number, text): &(usize, &str)| Line {
+fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<TableReading>, Mistake> {
+    let line = |&(number, text): &(usize, &str)| TextLine {
         number,
         fields: split(text, separator),
         has_quoted_name: has_quoted_name(text),
     };
-    let mut lines: Vec<Line> =
+    let mut lines: Vec<TextLine> =
         lines.iter().map(line).filter(|line| !line.fields.is_empty()).collect();
     let skipped = labels::remove(&mut lines);
     let Some(first) = lines.first() else {
@@ -138,7 +138,7 @@ fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, M
     check_decimal_marks(&lines, separator)?;
     let rows = lines.iter().map(|line| parse_row(line, first)).collect::<Result<Vec<_>, _>>()?;
 
-    let reading = |rows, guess| Reading { rows, separator, skipped: skipped.clone(), guess };
+    let reading = |rows, guess| TableReading { rows, separator, skipped: skipped.clone(), guess };
     let mut readings = vec![reading(rows.clone(), None)];
     for guess in labels::guesses(&lines) {
         readings.push(reading(guess.data_of(&rows), Some(guess)));
@@ -147,7 +147,7 @@ fn read(lines: &[(usize, &str)], separator: Separator) -> Result<Vec<Reading>, M
 }
 
 /// Refuses files in which a point or a comma may be a thousands separator.
-fn check_decimal_marks(lines: &[Line], separator: Separator) -> Result<(), Mistake> {
+fn check_decimal_marks(lines: &[TextLine], separator: Separator) -> Result<(), Mistake> {
     let with = |mark: char| {
         let fields =
             lines.iter().flat_map(|line| line.fields.iter().map(|field| (line.number, field)));
@@ -175,7 +175,7 @@ fn check_decimal_marks(lines: &[Line], separator: Separator) -> Result<(), Mista
     Err(Mistake { line, message })
 }
 
-fn parse_row(line: &Line, first: &Line) -> Result<Vec<f64>, Mistake> {
+fn parse_row(line: &TextLine, first: &TextLine) -> Result<Vec<f64>, Mistake> {
     let mistake = |message| Mistake { line: line.number, message };
     let parse = |(column, field): (usize, &String)| {
         number(field).filter(|value| value.is_finite()).ok_or_else(|| {

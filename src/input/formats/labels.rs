@@ -1,6 +1,6 @@
 //! What stands around the numbers of a table: titles, names of rows and columns, and indices.
 
-pub(super) struct Line {
+pub(super) struct TextLine {
     pub number: usize,
     pub fields: Vec<String>,
     /// Whether the first field alone is in quotes.
@@ -21,15 +21,15 @@ fn counts_from<'a>(first: usize, fields: impl IntoIterator<Item = &'a String>) -
     fields.into_iter().zip(first..).all(|(field, count)| *field == count.to_string())
 }
 
-fn margin(line: &Line) -> usize {
+fn margin(line: &TextLine) -> usize {
     line.fields.iter().take_while(|field| field.is_empty()).count()
 }
 
 /// Removes what is surely not data, and says what that was.
-pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
-    let has_number = |line: &Line| line.fields.iter().any(|field| number(field).is_some());
+pub(super) fn remove(lines: &mut Vec<TextLine>) -> Vec<&'static str> {
+    let has_number = |line: &TextLine| line.fields.iter().any(|field| number(field).is_some());
     let width = lines.last().map_or(0, |line| line.fields.len());
-    let is_title = |line: &Line| match line.fields.iter().find(|field| !field.is_empty()) {
+    let is_title = |line: &TextLine| match line.fields.iter().find(|field| !field.is_empty()) {
         // A line as wide as the data that holds a number is a row, with a name or with a slip.
         Some(first) if is_label(first) => !(has_number(line) && line.fields.len() == width),
         _ => !has_number(line) && line.fields.iter().any(|field| is_label(field)),
@@ -37,7 +37,7 @@ pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
     let mut headings = lines.iter().take_while(|line| is_title(line)).count();
 
     // Columns with no heading hold the names of the rows.
-    let corner = |line: &Line| if line.fields.len() == width { margin(line) } else { 0 };
+    let corner = |line: &TextLine| if line.fields.len() == width { margin(line) } else { 0 };
     let mut names = lines[..headings].last().map_or(0, corner);
     if let [first, rest @ ..] = &lines[headings..]
         && let Some(second) = rest.first()
@@ -60,7 +60,7 @@ pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
     }
     lines.drain(..headings);
 
-    let is_named = |line: &Line| {
+    let is_named = |line: &TextLine| {
         (line.has_quoted_name || (is_label(&line.fields[0]) && lines.len() > 1))
             && line.fields.len() > 1
             && line.fields[1..].iter().all(|field| number(field).is_some())
@@ -90,7 +90,7 @@ pub(super) fn remove(lines: &mut Vec<Line>) -> Vec<&'static str> {
 /// Numbers at the edge of a table that count up, and so may not be data.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Guess {
-    pub edge: Edge,
+    pub edge: TableEdge,
     /// Whether only those are written as whole numbers. pandas writes its floats with a point.
     pub stands_out: bool,
     /// How many numbers count up. Data often begin 0, 1; seldom 0, 1, 2.
@@ -98,7 +98,7 @@ pub struct Guess {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Edge {
+pub enum TableEdge {
     FirstRow,
     FirstColumn,
 }
@@ -106,17 +106,17 @@ pub enum Edge {
 impl Guess {
     pub fn description(self) -> &'static str {
         match self.edge {
-            Edge::FirstRow => "a first row of column numbers",
-            Edge::FirstColumn => "an index column",
+            TableEdge::FirstRow => "a first row of column numbers",
+            TableEdge::FirstColumn => "an index column",
         }
     }
 
     pub fn doubt(self) -> &'static str {
         match self.edge {
-            Edge::FirstRow => {
+            TableEdge::FirstRow => {
                 "its first row may be data or column numbers; remove it, or write it with decimal points"
             }
-            Edge::FirstColumn => {
+            TableEdge::FirstColumn => {
                 "its first column may be data or an index; save it with no index, or write that column with decimal points"
             }
         }
@@ -124,21 +124,21 @@ impl Guess {
 
     pub(super) fn data_of(self, rows: &[Vec<f64>]) -> Vec<Vec<f64>> {
         match self.edge {
-            Edge::FirstRow => rows[1..].to_vec(),
-            Edge::FirstColumn => rows.iter().map(|row| row[1..].to_vec()).collect(),
+            TableEdge::FirstRow => rows[1..].to_vec(),
+            TableEdge::FirstColumn => rows.iter().map(|row| row[1..].to_vec()).collect(),
         }
     }
 }
 
 /// The edges of a rectangle of numbers that may not be data.
-pub(super) fn guesses(lines: &[Line]) -> Vec<Guess> {
+pub(super) fn guesses(lines: &[TextLine]) -> Vec<Guess> {
     let has_decimals = |field: &String| field.contains(['.', ',', 'e', 'E']);
     let mut guesses = Vec::new();
     let width = lines[0].fields.len();
     if lines.len() > 1 && counts_from(0, &lines[0].fields) {
         let mut rest = lines[1..].iter().flat_map(|line| &line.fields);
         let stands_out = if width == 1 { rest.all(has_decimals) } else { rest.any(has_decimals) };
-        guesses.push(Guess { edge: Edge::FirstRow, stands_out, length: width });
+        guesses.push(Guess { edge: TableEdge::FirstRow, stands_out, length: width });
     }
 
     let column = || lines.iter().map(|line| &line.fields[0]);
@@ -154,7 +154,7 @@ pub(super) fn guesses(lines: &[Line]) -> Vec<Guess> {
             1 => counts_from(0, column()) && rest().all(has_decimals),
             _ => rest().any(has_decimals),
         };
-        guesses.push(Guess { edge: Edge::FirstColumn, stands_out, length: lines.len() });
+        guesses.push(Guess { edge: TableEdge::FirstColumn, stands_out, length: lines.len() });
     }
     guesses
 }

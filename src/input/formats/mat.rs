@@ -8,7 +8,7 @@ use super::variable::{self, Datum, Limit, Loaded, Order, Variable};
 use flate2::read::ZlibDecoder;
 use std::io::Read;
 
-const HEADER: usize = 128;
+const PREAMBLE: usize = 128;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 const CHARACTERS: u32 = 4;
@@ -19,18 +19,21 @@ const OPAQUE: u32 = 17;
 const IS_COMPLEX: u32 = 0x800;
 const IS_LOGICAL: u32 = 0x200;
 /// For flags, sizes and names.
-const SHORT: usize = 256;
+const SMALL: usize = 256;
 
 pub(super) fn is_mat(bytes: &[u8]) -> bool {
-    matches!(bytes.get(HEADER - 4..HEADER), Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I']))
+    matches!(
+        bytes.get(PREAMBLE - 4..PREAMBLE),
+        Some([0, 1 | 2, b'I', b'M'] | [1 | 2, 0, b'M', b'I'])
+    )
 }
 
 pub(super) fn variables(bytes: &[u8]) -> Result<Vec<Variable<'_>>, FileError> {
-    let is_big_endian = bytes[HEADER - 2] == b'M';
-    if bytes[HEADER - 4..HEADER - 2].contains(&2) {
+    let is_big_endian = bytes[PREAMBLE - 2] == b'M';
+    if bytes[PREAMBLE - 4..PREAMBLE - 2].contains(&2) {
         return Err(FileError::MatVersion73);
     }
-    let mut rest = &bytes[HEADER..];
+    let mut rest = &bytes[PREAMBLE..];
     let mut variables = Vec::new();
     let in_file = |cause| FileError::Unreadable { format: "MAT-file", cause };
     while !rest.is_empty() {
@@ -123,13 +126,13 @@ impl<'a> Array<'a> {
         if stream.words::<2>()?[0] != MATRIX {
             return Err(damaged("an element that is no array"));
         }
-        let flags = stream.numbers(SHORT)?.first().map_or(0, |&flags| flags as u32);
+        let flags = stream.numbers(SMALL)?.first().map_or(0, |&flags| flags as u32);
         let sizes = if flags & 0xff == OPAQUE {
             Vec::new()
         } else {
-            variable::sizes(&stream.numbers(SHORT)?)?
+            variable::sizes(&stream.numbers(SMALL)?)?
         };
-        let name = text(&stream.numbers(SHORT)?);
+        let name = text(&stream.numbers(SMALL)?);
         Ok(Self { stream, flags, sizes, name })
     }
 
@@ -152,7 +155,7 @@ impl<'a> Array<'a> {
             _ => variable::dense(shape, Order::ByColumns, numbers)?,
         };
         // Reading to the end has zlib test its checksum.
-        match self.stream.bytes.take(SHORT as u64).read_to_end(&mut Vec::new()).map_err(damaged)? {
+        match self.stream.bytes.take(SMALL as u64).read_to_end(&mut Vec::new()).map_err(damaged)? {
             ..8 => Ok(datum),
             _ => Err(damaged("more data than its size allows")),
         }

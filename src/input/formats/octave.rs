@@ -25,7 +25,7 @@ pub(super) fn variables(text: &str) -> Result<Vec<Variable<'_>>, FileError> {
     let lines: Vec<&str> = filled_lines(text).collect();
     let starts: Vec<usize> =
         (0..lines.len()).filter(|&at| opens(&lines[at..])).chain([lines.len()]).collect();
-    let mut blocks = starts.windows(2).map(|ends| Block(lines[ends[0]..ends[1]].into()));
+    let mut blocks = starts.windows(2).map(|ends| OctaveBlock(lines[ends[0]..ends[1]].into()));
     let mut variables = Vec::new();
     while let Some(mut block) = blocks.next() {
         let name = block.field("name").unwrap_or_default();
@@ -46,9 +46,9 @@ pub(super) fn variables(text: &str) -> Result<Vec<Variable<'_>>, FileError> {
 }
 
 /// The lines from one `# name:` to the next.
-struct Block<'a>(Vec<&'a str>);
+struct OctaveBlock<'a>(Vec<&'a str>);
 
-impl<'a> Block<'a> {
+impl<'a> OctaveBlock<'a> {
     fn field(&self, key: &str) -> Option<&'a str> {
         self.0.iter().find_map(|line| keyword(line, key))
     }
@@ -168,7 +168,7 @@ fn is_past(value: f64, end: f64, step: f64) -> bool {
 }
 
 fn range_length(base: f64, end: f64, step: f64) -> f64 {
-    const ROUNDING: f64 = 3.0 * f64::EPSILON;
+    const RANGE_SLACK: f64 = 3.0 * f64::EPSILON;
     if is_past(base, end, step) {
         return 0.0;
     }
@@ -177,11 +177,11 @@ fn range_length(base: f64, end: f64, step: f64) -> f64 {
         return 1.0;
     }
     let quotient = (end - base + step) / step;
-    let estimate = (quotient + ROUNDING * (quotient.floor() + 1.0)).floor();
+    let estimate = (quotient + RANGE_SLACK * (quotient.floor() + 1.0)).floor();
     // Far from 0, the subtraction loses more than that, so a length that lands on the end wins.
     let lands_on_end = |length: &f64| {
         let last = base + (length - 1.0) * step;
-        (last - end).abs() < ROUNDING * last.abs().max(end.abs())
+        (last - end).abs() < RANGE_SLACK * last.abs().max(end.abs())
     };
     [estimate, estimate - 1.0, estimate + 1.0].into_iter().find(lands_on_end).unwrap_or(estimate)
 }

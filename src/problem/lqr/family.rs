@@ -72,7 +72,7 @@ impl Family for Regulators {
         let d = dimension as f64;
         let steps = recipe.horizon as f64 + 1.0;
 
-        let Given { initial_states, mismatch, .. } = &recipe.given;
+        let GivenParts { initial_states, mismatch, .. } = &recipe.given;
         let is_fixed = initial_states.is_some()
             && (!recipe.has_mismatch || mismatch.iter().all(Option::is_some));
         if recipe.redrawn > 0.0 && initial_states.as_ref().map_or(recipe.states, Array2::nrows) < 2
@@ -109,13 +109,13 @@ impl Family for Regulators {
 
 /// What the sweep gives of an instance; the rest is drawn.
 #[derive(Default)]
-pub(super) struct Given {
+pub(super) struct GivenParts {
     plant: Option<Arc<Plant>>,
     initial_states: Option<Array2<f64>>,
     mismatch: [Option<Array2<f64>>; 2],
 }
 
-fn load(setup: &mut Setup) -> Result<Given, Invalid> {
+fn load(setup: &mut Setup) -> Result<GivenParts, Invalid> {
     let swept =
         Timing { time: setup.settings.get("time").cloned(), dt: setup.settings.get("dt").cloned() };
     let Some(mut matrices) = setup.matrices("lqr", &[&MATRICES[..], &["time", "dt"]].concat())?
@@ -127,7 +127,7 @@ fn load(setup: &mut Setup) -> Result<Given, Invalid> {
                     "`{key}` only applies to a plant that is given; add `A` and `B`, or remove it"
                 ),
             )),
-            None => Ok(Given::default()),
+            None => Ok(GivenParts::default()),
         };
     };
 
@@ -158,7 +158,7 @@ fn load(setup: &mut Setup) -> Result<Given, Invalid> {
     for warning in plant.warnings(setup.settings.count("horizon")) {
         setup.warn(format!("{source}{warning}"));
     }
-    Ok(Given { plant: Some(Arc::new(plant)), initial_states, mismatch })
+    Ok(GivenParts { plant: Some(Arc::new(plant)), initial_states, mismatch })
 }
 
 fn read_errors(
@@ -184,7 +184,7 @@ pub(super) struct Recipe {
     pub term: Term,
     pub has_mismatch: bool,
     pub redrawn: f64,
-    pub given: Given,
+    pub given: GivenParts,
 }
 
 impl Recipe {

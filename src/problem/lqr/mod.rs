@@ -24,7 +24,7 @@ use crate::numeric::matrix::{entries, to_rows};
 use crate::numeric::rollout::{self, Rollouts, UNWANTED};
 use model::LinearModel;
 use plant::Plant;
-use reference::Reference;
+use reference::ReferenceGain;
 use std::sync::{Arc, OnceLock};
 
 struct Regulator {
@@ -39,7 +39,7 @@ struct Regulator {
     costs_only_grow: bool,
     /// The weight of initial states drawn afresh in a noisy value.
     redrawn: f64,
-    reference: Reference,
+    reference: ReferenceGain,
     /// Only a cost target asks for it.
     least_cost: OnceLock<f64>,
     why_no_optimum: OnceLock<&'static str>,

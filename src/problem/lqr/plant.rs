@@ -8,7 +8,7 @@ use crate::numeric::matrix::{
     Matrix, eigenvalue_range, entries, exponential, spectral_radius, symmetrised,
 };
 use crate::numeric::product::{congruence, product};
-use crate::numeric::riccati::{Failure, Solution, solve_riccati};
+use crate::numeric::riccati::{NoGain, Solution, solve_riccati};
 use crate::numeric::vector::all_finite;
 use crate::problem::Draw;
 use crate::settings::{Key, Value};
@@ -148,11 +148,11 @@ impl Plant {
         let negative_weight = (least < -1e-12 * greatest.abs()).then_some(least);
 
         let mut riccati = solve_riccati(plain_a, &b, plain_q, &r).map_err(|failure| match failure {
-            Failure::Unstabilisable => matrices.invalid(
+            NoGain::Unstabilisable => matrices.invalid(
                 "B",
                 "the pair (`A`, `B`) is unstabilisable: no gain can stabilise it, as `B` does not reach a mode of `A` on or outside the unit circle; check `B`, and set time = \"continuous\" with `dt` if the plant is continuous",
             ),
-            Failure::NoStabilisingOptimum => matrices.invalid(
+            NoGain::NoStabilisingOptimum => matrices.invalid(
                 "Q",
                 format!("no stabilising gain is optimal for this {} (least eigenvalue {least:.1e}); make it positive semidefinite, and weigh every mode on the unit circle", weight_name(&cross)),
             ),

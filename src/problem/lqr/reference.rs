@@ -24,7 +24,7 @@ const STEPS_OF_A_HESSIAN: usize = 12;
 const COST_NOISE: f64 = 1e-13;
 
 #[derive(Default)]
-pub(super) struct Reference {
+pub(super) struct ReferenceGain {
     /// The isolated optimum, if one was found.
     pub gain: Option<Vec<f64>>,
     /// ‖∇²f - ∇²f̂‖ there, if the model is defined there.
@@ -40,7 +40,7 @@ pub(super) struct Unsettled {
     pub units: Vec<f64>,
 }
 
-struct Search<'a> {
+struct NewtonSearch<'a> {
     problem: &'a Regulator,
     /// For each entry of the gain, a difference that suits its scale.
     offsets: Vec<f64>,
@@ -50,15 +50,15 @@ struct Search<'a> {
     damping: f64,
 }
 
-pub(super) fn find(problem: &Regulator) -> Reference {
-    let Some(mut search) = Search::begin(problem) else { return Reference::default() };
+pub(super) fn find(problem: &Regulator) -> ReferenceGain {
+    let Some(mut search) = NewtonSearch::begin(problem) else { return ReferenceGain::default() };
     match search.converge() {
         Some(hessian) => search.finish(hessian),
-        None => Reference { unsettled: Some(search.best), ..Reference::default() },
+        None => ReferenceGain { unsettled: Some(search.best), ..ReferenceGain::default() },
     }
 }
 
-impl<'a> Search<'a> {
+impl<'a> NewtonSearch<'a> {
     fn begin(problem: &'a Regulator) -> Option<Self> {
         let gain = problem.start().to_vec();
         let curvatures = problem.model.curvatures()?;
@@ -179,14 +179,14 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn finish(self, last_hessian: Array2<f64>) -> Reference {
+    fn finish(self, last_hessian: Array2<f64>) -> ReferenceGain {
         let hessian = if self.is_large() { last_hessian } else { self.hessian() };
         let start = self.problem.start();
         let l_r = self.residual_curvature(hessian);
         // A difference that is only rounding must not become the unit of a relative tolerance.
         let is_start = distance(&self.gain, start) <= 1e-12 * norm(start).max(1.0);
         let gain = Some(if is_start { start.to_vec() } else { self.gain });
-        Reference { gain, l_r, unsettled: None }
+        ReferenceGain { gain, l_r, unsettled: None }
     }
 
     fn residual_curvature(&self, hessian: Array2<f64>) -> Option<f64> {

@@ -1,4 +1,4 @@
-use super::family::{Given, Recipe};
+use super::family::{GivenParts, Recipe};
 use super::plant::Timing;
 use super::*;
 use crate::numeric::dispatch::InstructionSet;
@@ -19,7 +19,7 @@ fn recipe(states: usize, inputs: usize, term: Term, ell: f64) -> Recipe {
         term,
         has_mismatch: term == Term::None,
         redrawn: 0.0,
-        given: Given::default(),
+        given: GivenParts::default(),
     }
 }
 

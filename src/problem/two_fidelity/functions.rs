@@ -9,7 +9,7 @@ pub const NAMES: [&str; 5] =
 type Formula = fn(&[f64]) -> f64;
 
 #[derive(Clone)]
-pub struct Function {
+pub struct Formulas {
     pub value: Formula,
     pub model: Formula,
     pub bounds: Vec<(f64, f64)>,
@@ -18,7 +18,7 @@ pub struct Function {
     pub near_model_optimum: Vec<f64>,
 }
 
-impl Function {
+impl Formulas {
     /// Only Rosenbrock's has a choice of `dimension`.
     pub fn named(name: &str, dimension: usize) -> Result<Self, Invalid> {
         let of_rosenbrock = |model: Formula, guess: f64| match dimension {

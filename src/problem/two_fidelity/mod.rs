@@ -8,7 +8,7 @@ use super::{Ensemble, Family, Problem, Setup};
 use crate::error::Invalid;
 use crate::numeric::matrix::eigenvalue_range;
 use crate::settings::Key;
-use functions::{Function, NAMES};
+use functions::{Formulas, NAMES};
 
 /// The optima are found as the sweep is read, with Hessians from differences.
 const MAX_DIMENSION: f64 = 128.0;
@@ -30,7 +30,7 @@ impl Family for TwoFidelity {
     fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid> {
         let name = setup.settings.text("function").to_owned();
         let asked = setup.settings.count("dimension");
-        let function = Function::named(&name, asked)?;
+        let function = Formulas::named(&name, asked)?;
         let n = function.bounds.len();
         if n != asked && setup.given.contains(&"dimension") {
             setup.warn(format!("`dimension` has no effect on {name}, where it is always {n}"));
@@ -49,7 +49,7 @@ impl Family for TwoFidelity {
 
 #[derive(Clone)]
 struct Pair {
-    function: Function,
+    function: Formulas,
     widths: Vec<f64>,
     start: Vec<f64>,
     optimum: Vec<f64>,
@@ -57,8 +57,8 @@ struct Pair {
 }
 
 impl Pair {
-    fn new(function: Function) -> Self {
-        let Function { value, model, bounds, .. } = &function;
+    fn new(function: Formulas) -> Self {
+        let Formulas { value, model, bounds, .. } = &function;
         let widths: Vec<f64> = bounds.iter().map(|(low, high)| high - low).collect();
         let start = newton::minimise(model, bounds, &function.near_model_optimum);
         let optimum = newton::minimise(value, bounds, &function.near_optimum);

@@ -14,7 +14,7 @@
 const FEED_A: f64 = 1.8275;
 const MASS: f64 = 2105.2;
 
-struct State {
+struct Steady {
     /// The feed of B that would keep this state steady.
     feed_b: f64,
     /// The outflows of the two products.
@@ -32,7 +32,7 @@ pub fn plant(x: &[f64]) -> f64 {
         let loss = flow + 2.0 * k2 * b;
         let c = positive_root(k3 * (0.5 * loss + k2 * b), loss * flow - r1 * k3, 2.0 * r1 * flow);
         let r2 = k2 * b * c;
-        State { feed_b: flow * b + r1 + r2, p: flow * r2 / (flow + 0.5 * k3 * c), e: 2.0 * r2 }
+        Steady { feed_b: flow * b + r1 + r2, p: flow * r2 / (flow + 0.5 * k3 * c), e: 2.0 * r2 }
     })
 }
 
@@ -47,7 +47,7 @@ pub fn model(x: &[f64]) -> f64 {
         let a = positive_root(second * (flow + 2.0 * first), linear, FEED_A * flow);
         let r1 = first * a;
         let r2 = r1 * second * a / (flow + second * a);
-        State { feed_b: flow * b + 2.0 * r1 + r2, p: r1 - r2, e: 2.0 * r1 }
+        Steady { feed_b: flow * b + 2.0 * r1 + r2, p: r1 - r2, e: 2.0 * r1 }
     })
 }
 
@@ -62,7 +62,7 @@ fn positive_root(square: f64, linear: f64, constant: f64) -> f64 {
 }
 
 /// The feeds' price less the products', given the state at each mass fraction of B.
-fn cost(feed_b: f64, state: impl Fn(f64) -> State) -> f64 {
+fn cost(feed_b: f64, state: impl Fn(f64) -> Steady) -> f64 {
     let mut low = 0.0;
     let mut high = 1.0;
     for _ in 0..f64::MANTISSA_DIGITS + 3 {
@@ -73,6 +73,6 @@ fn cost(feed_b: f64, state: impl Fn(f64) -> State) -> f64 {
             high = middle;
         }
     }
-    let State { p, e, .. } = state(high);
+    let Steady { p, e, .. } = state(high);
     76.23 * FEED_A + 114.34 * feed_b - 1143.38 * p - 25.92 * e
 }

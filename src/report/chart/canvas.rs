@@ -4,7 +4,7 @@ use super::style::{Colour, INK, Style, WHITE};
 use super::text::{self, LINE};
 use crate::console::printable;
 
-pub type Point = (f64, f64);
+pub type Coords = (f64, f64);
 
 /// Of a band.
 pub const OPACITY: f64 = 0.12;
@@ -42,20 +42,20 @@ impl Stroke {
     }
 }
 
-pub enum Shape {
-    Line(Vec<Point>, Stroke),
+pub enum Graphic {
+    Line(Vec<Coords>, Stroke),
     /// With its fill and its edge.
-    Polygon(Vec<Point>, Colour, Stroke),
-    Band(Vec<Point>, Colour),
+    Polygon(Vec<Coords>, Colour, Stroke),
+    Band(Vec<Coords>, Colour),
     /// At the middle of its line.
-    Text(Point, String, Anchor, Colour),
+    Text(Coords, String, Anchor, Colour),
     /// Names the shapes of one series, for those who edit the SVG.
-    Series(String, Vec<Shape>),
+    Series(String, Vec<Graphic>),
 }
 
 /// Grows downwards: `height` is where the next part goes.
 pub struct Canvas {
-    pub shapes: Vec<Shape>,
+    pub shapes: Vec<Graphic>,
     pub width: f64,
     pub height: f64,
 }
@@ -69,15 +69,15 @@ impl Canvas {
         let first = self.shapes.len();
         draw(self);
         let shapes = self.shapes.split_off(first);
-        self.shapes.push(Shape::Series(name.into(), shapes));
+        self.shapes.push(Graphic::Series(name.into(), shapes));
     }
 
-    pub fn text(&mut self, at: Point, text: &str, anchor: Anchor, colour: Colour) {
-        self.shapes.push(Shape::Text(at, printable(text), anchor, colour));
+    pub fn text(&mut self, at: Coords, text: &str, anchor: Anchor, colour: Colour) {
+        self.shapes.push(Graphic::Text(at, printable(text), anchor, colour));
     }
 
     /// Lines of text, the first with its top at `y`.
-    pub fn lines(&mut self, (x, y): Point, lines: &[String], anchor: Anchor, colour: Colour) {
+    pub fn lines(&mut self, (x, y): Coords, lines: &[String], anchor: Anchor, colour: Colour) {
         for (row, line) in lines.iter().enumerate() {
             self.text((x, y + (row as f64 + 0.5) * LINE), line, anchor, colour);
         }
@@ -92,29 +92,29 @@ impl Canvas {
         self.height += lines.len() as f64 * LINE + 1.0;
     }
 
-    pub fn line(&mut self, points: &[Point], stroke: Stroke) {
-        self.shapes.push(Shape::Line(points.into(), stroke));
+    pub fn line(&mut self, points: &[Coords], stroke: Stroke) {
+        self.shapes.push(Graphic::Line(points.into(), stroke));
     }
 
-    pub fn polygon(&mut self, points: &[Point], colour: Colour) {
+    pub fn polygon(&mut self, points: &[Coords], colour: Colour) {
         // The edge closes the seams that viewers leave between neighbours.
-        self.shapes.push(Shape::Polygon(points.into(), colour, Stroke::solid(colour, 0.2)));
+        self.shapes.push(Graphic::Polygon(points.into(), colour, Stroke::solid(colour, 0.2)));
     }
 
-    pub fn rectangle(&mut self, (x, y): Point, (width, height): Point, colour: Colour) {
+    pub fn rectangle(&mut self, (x, y): Coords, (width, height): Coords, colour: Colour) {
         self.polygon(&[(x, y), (x + width, y), (x + width, y + height), (x, y + height)], colour);
     }
 
-    pub fn marker(&mut self, (x, y): Point, style: Style, fill: Fill) {
+    pub fn marker(&mut self, (x, y): Coords, style: Style, fill: Fill) {
         let points = style.outline().into_iter().map(|(dx, dy)| (x + dx, y + dy)).collect();
         let fill = match fill {
             Fill::Solid => style.colour,
             Fill::Hollow => WHITE,
         };
-        self.shapes.push(Shape::Polygon(points, fill, Stroke::solid(style.colour, 0.6)));
+        self.shapes.push(Graphic::Polygon(points, fill, Stroke::solid(style.colour, 0.6)));
     }
 
-    pub fn ring(&mut self, (x, y): Point, colour: Colour) {
+    pub fn ring(&mut self, (x, y): Coords, colour: Colour) {
         let corner = |i: i32| {
             let angle = f64::from(i) / 24.0 * std::f64::consts::TAU;
             (x + 4.4 * angle.sin(), y + 4.4 * angle.cos())

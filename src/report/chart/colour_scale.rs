@@ -1,7 +1,7 @@
 //! Colours for ratios, which diverge from 1, and the bar that explains them.
 
 use super::canvas::{Canvas, Stroke};
-use super::scale::Scale;
+use super::scale::Axis;
 use super::style::{Colour, GREY};
 use super::text::LINE;
 
@@ -39,17 +39,17 @@ impl ColourScale {
     }
 
     pub(super) fn draw_bar(&self, canvas: &mut Canvas, (left, right): (f64, f64)) {
-        const SHADES: usize = 60;
+        const BANDS: usize = 60;
         let width = (right - left).min(220.0);
         let top = canvas.height + 4.0;
         let left = (left + right - width) / 2.0;
-        let scale = Scale::covering([self.least, self.greatest], true);
+        let scale = Axis::covering([self.least, self.greatest], true);
         let ratio = |shade: usize| {
-            self.least * (self.greatest / self.least).powf(shade as f64 / SHADES as f64)
+            self.least * (self.greatest / self.least).powf(shade as f64 / BANDS as f64)
         };
         let x = |ratio: f64| left + width * scale.share(ratio);
 
-        for shade in 0..SHADES {
+        for shade in 0..BANDS {
             let from = x(ratio(shade));
             let to = x(ratio(shade + 1));
             canvas.rectangle((from, top), (to - from, 6.0), self.colour(ratio(shade)).0);

@@ -1,10 +1,10 @@
 //! Heat maps of a ratio, on colours that diverge from 1.
 
-use super::Datum;
+use super::Plotted;
 use super::canvas::{Anchor, Canvas, Stroke};
 use super::colour_scale::ColourScale;
-use super::panels::{Frame, Panel};
-use super::scale::{Scale, tick_labels};
+use super::panels::{Panel, PlotFrame};
+use super::scale::{Axis, tick_labels};
 use super::style::{INK, WHITE};
 use super::text::{LINE, widest};
 use crate::report::format::number;
@@ -26,10 +26,8 @@ pub struct HeatMap {
 }
 
 impl HeatMap {
-    fn scales(&self) -> [Scale; 2] {
-        self.axes
-            .each_ref()
-            .map(|values| Scale::ordinal(values.clone(), tick_labels(values, false)))
+    fn scales(&self) -> [Axis; 2] {
+        self.axes.each_ref().map(|values| Axis::ordinal(values.clone(), tick_labels(values, false)))
     }
 }
 
@@ -46,7 +44,7 @@ impl Panel for HeatMap {
         22.0 * self.axes[1].len() as f64
     }
 
-    fn draw(&self, canvas: &mut Canvas, frame: Frame) {
+    fn draw(&self, canvas: &mut Canvas, frame: PlotFrame) {
         let [columns, rows] = self.scales();
         let width = frame.width / self.axes[0].len() as f64;
         let height = frame.height / self.axes[1].len() as f64;
@@ -78,11 +76,11 @@ impl Panel for HeatMap {
         }
     }
 
-    fn data(&self) -> Vec<Datum> {
-        let datum = |tile: &Tile| Datum {
+    fn data(&self) -> Vec<Plotted> {
+        let datum = |tile: &Tile| Plotted {
             y: tile.y,
             is_whole: Some(tile.is_whole),
-            ..Datum::new(&self.title, "", tile.x, tile.ratio)
+            ..Plotted::new(&self.title, "", tile.x, tile.ratio)
         };
         self.tiles.iter().map(datum).collect()
     }

@@ -5,7 +5,7 @@ use super::style::{Colour, GREY, INK, Style};
 use super::text::{LINE, widest, wrap};
 
 const MARK_WIDTH: f64 = 28.0;
-const GAP: f64 = 8.0;
+const LEGEND_GAP: f64 = 8.0;
 
 /// What stands beside a label.
 #[derive(Clone, Copy)]
@@ -24,11 +24,11 @@ pub fn draw(canvas: &mut Canvas, entries: &[(Mark, String)]) {
         entries.iter().map(|(_, label)| wrap(label, canvas.width - MARK_WIDTH - 2.0)).collect();
     let widths = |columns: usize| -> Vec<f64> {
         let width = |column| {
-            MARK_WIDTH + GAP + widest(labels.iter().skip(column).step_by(columns).flatten())
+            MARK_WIDTH + LEGEND_GAP + widest(labels.iter().skip(column).step_by(columns).flatten())
         };
         (0..columns).map(width).collect()
     };
-    let total = |columns: usize| widths(columns).iter().sum::<f64>() - GAP;
+    let total = |columns: usize| widths(columns).iter().sum::<f64>() - LEGEND_GAP;
     let fits = |&columns: &usize| columns == 1 || total(columns) <= canvas.width - 2.0;
     let mut column_counts = (1..=entries.len()).map(|rows| entries.len().div_ceil(rows));
     let Some(columns) = column_counts.find(fits) else { return };

@@ -39,11 +39,11 @@ const TALLEST: f64 = 440.0;
 pub trait Chart: Sync {
     fn draw(&self, size: Size) -> Canvas;
     /// Every number that it draws.
-    fn data(&self) -> Vec<Datum>;
+    fn data(&self) -> Vec<Plotted>;
 }
 
 #[derive(Clone)]
-pub struct Datum {
+pub struct Plotted {
     pub panel: String,
     pub series: String,
     pub x: f64,
@@ -54,7 +54,7 @@ pub struct Datum {
     pub is_whole: Option<bool>,
 }
 
-impl Datum {
+impl Plotted {
     fn new(panel: &str, series: &str, x: f64, value: f64) -> Self {
         let value = Interval { estimate: value, ..Interval::UNKNOWN };
         Self { panel: panel.into(), series: series.into(), x, y: f64::NAN, value, is_whole: None }

@@ -1,29 +1,29 @@
 //! A grid of panels under one legend, with one title for each axis.
 
-use super::canvas::{Anchor, Canvas, Point, Stroke};
+use super::canvas::{Anchor, Canvas, Coords, Stroke};
 use super::colour_scale::ColourScale;
 use super::legend::{self, Legend};
 use super::style::{DISTINCT, GREY, INK};
 use super::text::{self, LINE, widest, wrap};
-use super::{Chart, Datum, Size, TALLEST};
+use super::{Chart, Plotted, Size, TALLEST};
 use std::ops::Range;
 
-const TICK: f64 = 2.5;
+const TICK_LENGTH: f64 = 2.5;
 /// Between panels, and to the right of the last.
-const GAP: f64 = 7.0;
+const GUTTER: f64 = 7.0;
 
 /// A plot area.
 #[derive(Clone, Copy)]
-pub struct Frame {
+pub struct PlotFrame {
     pub left: f64,
     pub top: f64,
     pub width: f64,
     pub height: f64,
 }
 
-impl Frame {
+impl PlotFrame {
     /// The point at these shares of its axes.
-    pub fn at(&self, (x, y): Point) -> Point {
+    pub fn at(&self, (x, y): Coords) -> Coords {
         (self.left + x * self.width, self.top + (1.0 - y) * self.height)
     }
 }
@@ -32,8 +32,8 @@ pub trait Panel: Sync {
     fn title(&self) -> &str;
     /// Of x and of y, each with its share of the axis.
     fn ticks(&self) -> [Vec<(f64, String)>; 2];
-    fn draw(&self, canvas: &mut Canvas, frame: Frame);
-    fn data(&self) -> Vec<Datum>;
+    fn draw(&self, canvas: &mut Canvas, frame: PlotFrame);
+    fn data(&self) -> Vec<Plotted>;
 
     /// Room that it needs to the right of its frame.
     fn margin(&self) -> f64 {
@@ -105,17 +105,17 @@ impl Arrangement {
         let shares_y_labels = is_shared(1);
 
         let y_labels = ticks.iter().flat_map(|[_, y_ticks]| y_ticks).map(|(_, label)| label);
-        let labels_width = widest(y_labels) + TICK + 2.0;
+        let labels_width = widest(y_labels) + TICK_LENGTH + 2.0;
         let margin = panels.iter().map(Panel::margin).fold(0.0, f64::max);
-        let between_frames = GAP + margin + if shares_y_labels { 0.0 } else { labels_width };
+        let between_frames = GUTTER + margin + if shares_y_labels { 0.0 } else { labels_width };
         let y_title = wrap(&figure.y_title, 135.0);
         let left = y_title.len() as f64 * LINE + 2.0 + labels_width;
-        let right = size.width() - margin - GAP;
-        let room = size.width() - left - margin - GAP;
+        let right = size.width() - margin - GUTTER;
+        let room = size.width() - left - margin - GUTTER;
         let frame_width = (room + between_frames) / columns as f64 - between_frames;
 
         let titles =
-            panels.iter().map(|panel| wrap(panel.title(), frame_width + GAP - 2.0)).collect();
+            panels.iter().map(|panel| wrap(panel.title(), frame_width + GUTTER - 2.0)).collect();
         Self {
             columns,
             ticks,
@@ -154,7 +154,7 @@ impl Arrangement {
     /// For the ticks of a row, and their labels.
     fn room_below(&self, row: usize) -> f64 {
         let last = self.panels_in(row).end - 1;
-        TICK + if self.labelled_axes(last).x { LINE + 3.0 } else { 0.0 }
+        TICK_LENGTH + if self.labelled_axes(last).x { LINE + 3.0 } else { 0.0 }
     }
 }
 
@@ -191,7 +191,7 @@ impl<P: Panel> Panels<P> {
             let title_top = top - 2.0 - LINE * title.len() as f64;
             canvas.lines((left + width / 2.0, title_top), title, Anchor::Middle, INK);
 
-            let frame = Frame { left, top, width, height };
+            let frame = PlotFrame { left, top, width, height };
             self.panels[panel].draw(canvas, frame);
             draw_axes(canvas, frame, &arrangement.ticks[panel], arrangement.labelled_axes(panel));
         }
@@ -223,14 +223,14 @@ impl<P: Panel> Chart for Panels<P> {
         canvas
     }
 
-    fn data(&self) -> Vec<Datum> {
+    fn data(&self) -> Vec<Plotted> {
         self.panels.iter().flat_map(Panel::data).collect()
     }
 }
 
 fn draw_axes(
     canvas: &mut Canvas,
-    frame: Frame,
+    frame: PlotFrame,
     ticks: &[Vec<(f64, String)>; 2],
     labelled: Labelled,
 ) {
@@ -244,17 +244,17 @@ fn draw_axes(
     let rows: Vec<_> =
         ticks[1].iter().map(|(y, label)| (frame.at((0.0, *y)).1, label.clone())).collect();
     for &(x, _) in &columns {
-        canvas.line(&[(x, bottom), (x, bottom + TICK)], stroke);
+        canvas.line(&[(x, bottom), (x, bottom + TICK_LENGTH)], stroke);
     }
     for &(y, _) in &rows {
-        canvas.line(&[(left - TICK, y), (left, y)], stroke);
+        canvas.line(&[(left - TICK_LENGTH, y), (left, y)], stroke);
     }
 
     if labelled.x {
-        let room = (left - GAP / 2.0 + 1.0, right + GAP / 2.0 - 1.0);
-        canvas.labels_along(bottom + TICK + 0.5 + text::LINE / 2.0, room, &columns);
+        let room = (left - GUTTER / 2.0 + 1.0, right + GUTTER / 2.0 - 1.0);
+        canvas.labels_along(bottom + TICK_LENGTH + 0.5 + text::LINE / 2.0, room, &columns);
     }
     if labelled.y {
-        canvas.labels_beside(left - TICK - 1.5, (top - 1.9, bottom + TICK), &rows);
+        canvas.labels_beside(left - TICK_LENGTH - 1.5, (top - 1.9, bottom + TICK_LENGTH), &rows);
     }
 }

@@ -1,6 +1,6 @@
 //! A canvas as a one-page PDF, with the glyphs that it uses embedded.
 
-use super::canvas::{Anchor, Canvas, OPACITY, Point, Shape, Stroke};
+use super::canvas::{Anchor, Canvas, Coords, Graphic, OPACITY, Stroke};
 use super::style::Colour;
 use super::text::{FONTS, Font, SIZE};
 use crate::report::typeset::runs_of_text;
@@ -84,23 +84,23 @@ fn channels(colour: Colour) -> [f32; 3] {
 }
 
 impl Page {
-    fn draw(&mut self, shape: &Shape) {
+    fn draw(&mut self, shape: &Graphic) {
         match shape {
-            Shape::Line(points, _) if points.len() < 2 => {}
-            Shape::Line(points, stroke) => {
+            Graphic::Line(points, _) if points.len() < 2 => {}
+            Graphic::Line(points, stroke) => {
                 self.set_stroke(stroke).path(points).stroke();
             }
-            Shape::Polygon(points, fill, edge) => {
+            Graphic::Polygon(points, fill, edge) => {
                 self.set_fill(*fill).set_stroke(edge).path(points).close_fill_nonzero_and_stroke();
             }
-            Shape::Band(points, fill) => {
+            Graphic::Band(points, fill) => {
                 self.content.save_state().set_parameters(TRANSLUCENT);
                 self.set_fill(*fill).path(points).fill_nonzero().restore_state();
             }
-            Shape::Text(at, text, anchor, colour) => {
+            Graphic::Text(at, text, anchor, colour) => {
                 self.set_fill(*colour).text(*at, text, *anchor)
             }
-            Shape::Series(_, shapes) => {
+            Graphic::Series(_, shapes) => {
                 for shape in shapes {
                     self.draw(shape);
                 }
@@ -124,7 +124,7 @@ impl Page {
         self
     }
 
-    fn path(&mut self, points: &[Point]) -> &mut Content {
+    fn path(&mut self, points: &[Coords]) -> &mut Content {
         for (index, &(x, y)) in points.iter().enumerate() {
             let [x, y] = [x, self.height - y].map(|at| (100.0 * at).round() as f32 / 100.0);
             if index == 0 {
@@ -136,7 +136,7 @@ impl Page {
         &mut self.content
     }
 
-    fn text(&mut self, (x, y): Point, text: &str, anchor: Anchor) {
+    fn text(&mut self, (x, y): Coords, text: &str, anchor: Anchor) {
         let mut width = 0.0;
         let mut runs = Vec::new();
         for (run, is_italic) in runs_of_text(text) {

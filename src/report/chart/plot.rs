@@ -1,16 +1,16 @@
 //! Lines, bands and markers on two numeric axes.
 
-use super::Datum;
-use super::canvas::{Anchor, Canvas, Fill, Point, Shape, Stroke};
-use super::panels::{Frame, Panel};
-use super::scale::Scale;
+use super::Plotted;
+use super::canvas::{Anchor, Canvas, Coords, Fill, Graphic, Stroke};
+use super::panels::{Panel, PlotFrame};
+use super::scale::Axis;
 use super::style::{GREY, INK, PALE, RULE, Style};
 use super::text::{LINE, widest, wrap};
 use crate::analysis::interval::Interval;
 
 /// Lies under the part of a line that it marks.
 pub const HIGHLIGHT: Stroke = Stroke::solid(PALE, 4.5);
-pub const LEVEL: Stroke = Stroke::solid(0x999999, 0.6);
+pub const LEVEL_RULE: Stroke = Stroke::solid(0x999999, 0.6);
 /// With more points than this, only a few get a marker.
 const MOST_MARKERS: usize = 12;
 
@@ -23,16 +23,16 @@ pub struct EstimateAt {
 }
 
 #[derive(Clone)]
-pub enum Form {
+pub enum Drawing {
     /// Joined by a line within their band.
     Estimates(Vec<EstimateAt>),
     /// The same on its side: for each y, an x within its band.
     Sideways(Vec<(f64, Interval)>),
     /// A step function, from 0, that rises at each of these corners.
-    Steps(Vec<Point>),
+    Steps(Vec<Coords>),
     /// A line, of which one point may be ringed.
-    Line(Vec<Point>, Option<Point>),
-    Highlight(Vec<Point>),
+    Line(Vec<Coords>, Option<Coords>),
+    Highlight(Vec<Coords>),
 }
 
 #[derive(Clone)]
@@ -41,13 +41,13 @@ pub struct Series {
     /// What tells it from others of that name, if there are any.
     pub detail: String,
     pub style: Style,
-    pub form: Form,
+    pub form: Drawing,
 }
 
 pub struct Plot {
     pub title: String,
-    pub x: Scale,
-    pub y: Scale,
+    pub x: Axis,
+    pub y: Axis,
     pub series: Vec<Series>,
     /// Heights of rules across the plot.
     pub levels: Vec<f64>,
@@ -58,7 +58,7 @@ pub struct Plot {
 }
 
 impl Plot {
-    pub fn new(title: String, x: Scale, y: Scale, series: Vec<Series>) -> Self {
+    pub fn new(title: String, x: Axis, y: Axis, series: Vec<Series>) -> Self {
         Self { title, x, y, series, levels: Vec::new(), has_end_labels: false, notice: None }
     }
 
@@ -66,21 +66,21 @@ impl Plot {
     fn draw_series(
         &self,
         canvas: &mut Canvas,
-        frame: Frame,
+        frame: PlotFrame,
         series: &Series,
         order: usize,
-    ) -> Option<Point> {
-        let at = |(x, y): Point| frame.at((self.x.share(x), self.y.share(y)));
+    ) -> Option<Coords> {
+        let at = |(x, y): Coords| frame.at((self.x.share(x), self.y.share(y)));
         let style = series.style;
         let phase = (order as f64 + 0.5) / self.series.len() as f64;
-        let shown = |points: &[Point]| -> Vec<Point> {
+        let shown = |points: &[Coords]| -> Vec<Coords> {
             points.iter().filter(|point| self.y.shows(point.1)).map(|&point| at(point)).collect()
         };
 
         let mut pen = Pen { style, phase, end: None };
         match &series.form {
             // A cell with no estimate breaks the line, rather than being bridged.
-            Form::Estimates(points) => {
+            Drawing::Estimates(points) => {
                 for stretch in points.split(|point| !self.y.shows(point.y.estimate)) {
                     let band =
                         stretch.iter().map(|point| bounds(point.y).map(|y| at((point.x, y))));
@@ -93,13 +93,13 @@ impl Plot {
                     }
                 }
             }
-            Form::Sideways(points) => {
+            Drawing::Sideways(points) => {
                 let reached = points.iter().filter(|(_, x)| self.x.shows(x.estimate));
                 let band = reached.map(|&(y, x)| bounds(x).map(|x| at((x, y))));
                 let middle = draw_band(canvas, band.collect(), style);
                 pen.line(canvas, &middle);
             }
-            Form::Steps(corners) => {
+            Drawing::Steps(corners) => {
                 let right_edge = (f64::MAX, corners.last().map_or(0.0, |last| last.1));
                 let mut points = vec![at((0.0, 0.0))];
                 let mut level = 0.0;
@@ -109,13 +109,13 @@ impl Plot {
                 }
                 pen.line_with_markers(canvas, &points, &spaced(&points, phase));
             }
-            Form::Line(points, ringed) => {
+            Drawing::Line(points, ringed) => {
                 pen.line(canvas, &shown(points));
                 for point in shown(ringed.as_slice()) {
                     canvas.ring(point, style.colour);
                 }
             }
-            Form::Highlight(points) => canvas.line(&thinned(&shown(points)), HIGHLIGHT),
+            Drawing::Highlight(points) => canvas.line(&thinned(&shown(points)), HIGHLIGHT),
         }
         pen.end
     }
@@ -126,12 +126,12 @@ struct Pen {
     style: Style,
     /// See [`spaced`].
     phase: f64,
-    end: Option<Point>,
+    end: Option<Coords>,
 }
 
 impl Pen {
     /// With a marker at each point, if they are few.
-    fn line(&mut self, canvas: &mut Canvas, points: &[Point]) {
+    fn line(&mut self, canvas: &mut Canvas, points: &[Coords]) {
         if points.len() > MOST_MARKERS {
             self.line_with_markers(canvas, points, &spaced(points, self.phase));
         } else {
@@ -139,7 +139,7 @@ impl Pen {
         }
     }
 
-    fn line_with_markers(&mut self, canvas: &mut Canvas, points: &[Point], markers: &[Point]) {
+    fn line_with_markers(&mut self, canvas: &mut Canvas, points: &[Coords], markers: &[Coords]) {
         canvas.line(&thinned(points), Stroke::of(self.style));
         for &point in markers {
             canvas.marker(point, self.style, Fill::Solid);
@@ -165,10 +165,10 @@ impl Panel for Plot {
         }
     }
 
-    fn draw(&self, canvas: &mut Canvas, frame: Frame) {
+    fn draw(&self, canvas: &mut Canvas, frame: PlotFrame) {
         let [columns, rows] = self.ticks();
         let mut rule =
-            |from: Point, to: Point, stroke| canvas.line(&[frame.at(from), frame.at(to)], stroke);
+            |from: Coords, to: Coords, stroke| canvas.line(&[frame.at(from), frame.at(to)], stroke);
         for (x, _) in columns {
             rule((x, 0.0), (x, 1.0), Stroke::solid(RULE, 0.4));
         }
@@ -177,7 +177,7 @@ impl Panel for Plot {
         }
         for &level in &self.levels {
             let y = self.y.share(level);
-            rule((0.0, y), (1.0, y), LEVEL);
+            rule((0.0, y), (1.0, y), LEVEL_RULE);
         }
 
         let mut ends = Vec::new();
@@ -198,33 +198,33 @@ impl Panel for Plot {
         }
     }
 
-    fn data(&self) -> Vec<Datum> {
+    fn data(&self) -> Vec<Plotted> {
         let mut data = Vec::new();
         for Series { name, detail, form, .. } in &self.series {
             let name = if detail.is_empty() { name.clone() } else { format!("{name}, {detail}") };
-            let datum = |&(x, y): &Point| Datum::new(&self.title, &name, x, y);
+            let datum = |&(x, y): &Coords| Plotted::new(&self.title, &name, x, y);
             match form {
-                Form::Estimates(points) => {
-                    data.extend(points.iter().map(|&EstimateAt { x, y, is_whole }| Datum {
+                Drawing::Estimates(points) => {
+                    data.extend(points.iter().map(|&EstimateAt { x, y, is_whole }| Plotted {
                         value: y,
                         is_whole: Some(is_whole),
                         ..datum(&(x, 0.0))
                     }))
                 }
-                Form::Sideways(points) => {
-                    data.extend(points.iter().map(|&(y, value)| Datum {
+                Drawing::Sideways(points) => {
+                    data.extend(points.iter().map(|&(y, value)| Plotted {
                         y,
                         value,
                         ..datum(&(f64::NAN, 0.0))
                     }));
                 }
-                Form::Steps(points) | Form::Highlight(points) => {
+                Drawing::Steps(points) | Drawing::Highlight(points) => {
                     data.extend(points.iter().map(datum))
                 }
-                Form::Line(points, ringed) => {
+                Drawing::Line(points, ringed) => {
                     data.extend(points.iter().map(datum));
                     if let Some(point) = ringed {
-                        data.push(Datum { series: format!("{name}: chosen"), ..datum(point) });
+                        data.push(Plotted { series: format!("{name}: chosen"), ..datum(point) });
                     }
                 }
             }
@@ -239,19 +239,19 @@ fn bounds(Interval { estimate, low, high }: Interval) -> [f64; 3] {
 }
 
 /// Returns its middle.
-fn draw_band(canvas: &mut Canvas, points: Vec<[Point; 3]>, style: Style) -> Vec<Point> {
+fn draw_band(canvas: &mut Canvas, points: Vec<[Coords; 3]>, style: Style) -> Vec<Coords> {
     let edge = |side: usize| points.iter().map(move |bounds| bounds[side]);
-    let outline: Vec<Point> = edge(0).chain(edge(2).rev()).collect();
+    let outline: Vec<Coords> = edge(0).chain(edge(2).rev()).collect();
     match points.len() {
         0 => {}
         1 => canvas.line(&outline, Stroke::solid(style.colour, 0.6)),
-        _ => canvas.shapes.push(Shape::Band(outline, style.colour)),
+        _ => canvas.shapes.push(Graphic::Band(outline, style.colour)),
     }
     edge(1).collect()
 }
 
 /// Each as near its line's end as the others allow.
-fn draw_end_labels(canvas: &mut Canvas, frame: Frame, mut ends: Vec<(Point, &String)>) {
+fn draw_end_labels(canvas: &mut Canvas, frame: PlotFrame, mut ends: Vec<(Coords, &String)>) {
     ends.sort_by(|a, b| a.0.1.total_cmp(&b.0.1));
     let mut free = frame.top + LINE / 2.0;
     let (right, bottom) = frame.at((1.0, 0.0));
@@ -264,8 +264,8 @@ fn draw_end_labels(canvas: &mut Canvas, frame: Frame, mut ends: Vec<(Point, &Str
 }
 
 /// Four places along a line, which `phase` moves so that those of two lines do not meet.
-fn spaced(points: &[Point], phase: f64) -> Vec<Point> {
-    let length = |pair: &[Point]| (pair[1].0 - pair[0].0).abs() + (pair[1].1 - pair[0].1).abs();
+fn spaced(points: &[Coords], phase: f64) -> Vec<Coords> {
+    let length = |pair: &[Coords]| (pair[1].0 - pair[0].0).abs() + (pair[1].1 - pair[0].1).abs();
     let stride = (points.windows(2).map(length).sum::<f64>() / 4.0).max(8.0);
     let mut places = Vec::new();
     let mut ahead = phase * stride;
@@ -283,7 +283,7 @@ fn spaced(points: &[Point], phase: f64) -> Vec<Point> {
 }
 
 /// Drops points that fall within a fifth of a point of the one before.
-fn thinned(points: &[Point]) -> Vec<Point> {
+fn thinned(points: &[Coords]) -> Vec<Coords> {
     let mut kept = points.to_vec();
     kept.dedup_by(|a, b| (a.0 - b.0).abs() + (a.1 - b.1).abs() < 0.2);
     kept.extend(points.last());

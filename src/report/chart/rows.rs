@@ -3,18 +3,18 @@
 
 use super::canvas::{Anchor, Canvas, Fill, Stroke};
 use super::legend::{self, Mark};
-use super::plot::LEVEL;
-use super::scale::Scale;
+use super::plot::LEVEL_RULE;
+use super::scale::Axis;
 use super::style::{Colour, GREY, INK, RULE, SHADES, Style};
 use super::text::{LINE, widest, wrap};
-use super::{Chart, Datum, Size};
+use super::{Chart, Plotted, Size};
 use crate::analysis::interval::Interval;
 
 const GAP: f64 = 5.0;
 /// The least share of the width that the bars get.
 const LEAST_SHARE: f64 = 0.3;
 
-pub enum Content {
+pub enum RowValue {
     /// An amount for each of the chart's parts.
     Shares(Vec<f64>),
     Estimate {
@@ -26,21 +26,21 @@ pub enum Content {
     },
 }
 
-pub struct Row {
+pub struct ChartRow {
     /// One for each heading.
     pub fields: Vec<String>,
     /// The same in one phrase.
     pub label: String,
-    pub content: Content,
+    pub content: RowValue,
     /// To the right, if there is room.
     pub remark: String,
 }
 
 pub struct Rows {
     pub headings: Vec<String>,
-    pub rows: Vec<Row>,
+    pub rows: Vec<ChartRow>,
     pub title: String,
-    pub scale: Scale,
+    pub scale: Axis,
     /// Values with a rule down the chart.
     pub levels: Vec<f64>,
     pub parts: Vec<&'static str>,
@@ -61,9 +61,15 @@ impl Rows {
     }
 
     /// `x` places a value across the page.
-    fn draw_content(&self, canvas: &mut Canvas, content: &Content, x: impl Fn(f64) -> f64, y: f64) {
+    fn draw_content(
+        &self,
+        canvas: &mut Canvas,
+        content: &RowValue,
+        x: impl Fn(f64) -> f64,
+        y: f64,
+    ) {
         match content {
-            Content::Shares(amounts) => {
+            RowValue::Shares(amounts) => {
                 let total = amounts.iter().sum::<f64>();
                 let mut before = 0.0;
                 for (amount, shade) in amounts.iter().zip(SHADES).filter(|part| *part.0 > 0.0) {
@@ -73,7 +79,7 @@ impl Rows {
                     before += amount;
                 }
             }
-            Content::Estimate { value, is_whole, solver, style } => {
+            RowValue::Estimate { value, is_whole, solver, style } => {
                 canvas.series(solver, |canvas| {
                     if !value.low.is_nan() {
                         let ends = [(x(value.low), y), (x(value.high), y)];
@@ -137,7 +143,7 @@ impl Chart for Rows {
             canvas.line(&[(x, top), (x, bottom + 2.5)], Stroke::solid(RULE, 0.4));
         }
         for &level in &self.levels {
-            canvas.line(&[(x(level), top), (x(level), bottom)], LEVEL);
+            canvas.line(&[(x(level), top), (x(level), bottom)], LEVEL_RULE);
         }
         for y in [top, bottom] {
             canvas.line(&[(1.0, y), (canvas.width - 1.0, y)], Stroke::solid(GREY, 0.5));
@@ -156,19 +162,19 @@ impl Chart for Rows {
         canvas
     }
 
-    fn data(&self) -> Vec<Datum> {
-        let of_row = |row: &Row| match &row.content {
-            Content::Shares(amounts) => {
+    fn data(&self) -> Vec<Plotted> {
+        let of_row = |row: &ChartRow| match &row.content {
+            RowValue::Shares(amounts) => {
                 let share = |(amount, part): (&f64, &&str)| {
-                    Datum::new(&row.label, part, f64::NAN, amount / amounts.iter().sum::<f64>())
+                    Plotted::new(&row.label, part, f64::NAN, amount / amounts.iter().sum::<f64>())
                 };
                 amounts.iter().zip(&self.parts).map(share).collect()
             }
-            &Content::Estimate { value, is_whole, .. } => {
-                vec![Datum {
+            &RowValue::Estimate { value, is_whole, .. } => {
+                vec![Plotted {
                     value,
                     is_whole: Some(is_whole),
-                    ..Datum::new("", &row.label, f64::NAN, 0.0)
+                    ..Plotted::new("", &row.label, f64::NAN, 0.0)
                 }]
             }
         };

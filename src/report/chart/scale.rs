@@ -4,7 +4,7 @@ use crate::report::typeset::{power_of_ten, typeset};
 use crate::settings::round_to_digits;
 
 #[derive(Clone, Debug, PartialEq)]
-enum Kind {
+enum Spacing {
     Linear,
     Log,
     /// The ticks, evenly spaced whatever their values.
@@ -12,10 +12,10 @@ enum Kind {
 }
 
 #[derive(Clone, Debug)]
-pub struct Scale {
+pub struct Axis {
     low: f64,
     high: f64,
-    kind: Kind,
+    kind: Spacing,
     ticks: Vec<f64>,
     labels: Vec<String>,
 }
@@ -38,10 +38,10 @@ pub fn tick_labels(ticks: &[f64], are_evenly_spaced: bool) -> Vec<String> {
     ticks.iter().map(label).collect()
 }
 
-impl Scale {
+impl Axis {
     /// Covers those of `values` that it can show, with a little room on both sides.
     pub fn covering(values: impl IntoIterator<Item = f64>, is_log: bool) -> Self {
-        let kind = if is_log { Kind::Log } else { Kind::Linear };
+        let kind = if is_log { Spacing::Log } else { Spacing::Linear };
         let mut scale = Self { low: 0.0, high: 1.0, kind, ticks: Vec::new(), labels: Vec::new() };
         let places = values.into_iter().filter(|&x| scale.shows(x)).map(|x| scale.transform(x));
         let ends = places.map(|at| (at, at)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
@@ -87,29 +87,29 @@ impl Scale {
         Self {
             low: 0.0,
             high: 1.0,
-            kind: Kind::Linear,
+            kind: Spacing::Linear,
             ticks: vec![0.0, 0.25, 0.5, 0.75, 1.0],
             labels,
         }
     }
 
     pub fn ordinal(ticks: Vec<f64>, labels: Vec<String>) -> Self {
-        Self { low: -0.5, high: ticks.len() as f64 - 0.5, kind: Kind::Ordinal, ticks, labels }
+        Self { low: -0.5, high: ticks.len() as f64 - 0.5, kind: Spacing::Ordinal, ticks, labels }
     }
 
     fn with_ticks(self, ticks: Vec<f64>) -> Self {
-        Self { labels: tick_labels(&ticks, self.kind == Kind::Linear), ticks, ..self }
+        Self { labels: tick_labels(&ticks, self.kind == Spacing::Linear), ticks, ..self }
     }
 
     pub fn shows(&self, value: f64) -> bool {
-        value.abs() < 1e300 && (self.kind != Kind::Log || value > 1e-300)
+        value.abs() < 1e300 && (self.kind != Spacing::Log || value > 1e-300)
     }
 
     fn transform(&self, value: f64) -> f64 {
         match self.kind {
-            Kind::Linear => value,
-            Kind::Log => value.max(1e-300).log10(),
-            Kind::Ordinal => self.ticks.partition_point(|&tick| tick < value) as f64,
+            Spacing::Linear => value,
+            Spacing::Log => value.max(1e-300).log10(),
+            Spacing::Ordinal => self.ticks.partition_point(|&tick| tick < value) as f64,
         }
     }
 

@@ -1,6 +1,6 @@
 //! A canvas as SVG, whose text stays text.
 
-use super::canvas::{Anchor, Canvas, OPACITY, Point, Shape, Stroke};
+use super::canvas::{Anchor, Canvas, Coords, Graphic, OPACITY, Stroke};
 use super::text::SIZE;
 use crate::report::format::xml;
 use crate::report::typeset::{plain, styled_xml};
@@ -18,26 +18,26 @@ pub fn write(canvas: &Canvas, title: &str) -> String {
     )
 }
 
-fn elements(shapes: &[Shape]) -> String {
+fn elements(shapes: &[Graphic]) -> String {
     shapes.iter().map(element).collect()
 }
 
-fn element(shape: &Shape) -> String {
+fn element(shape: &Graphic) -> String {
     match shape {
-        Shape::Line(points, _) if points.len() < 2 => String::new(),
-        Shape::Line(points, line) => {
+        Graphic::Line(points, _) if points.len() < 2 => String::new(),
+        Graphic::Line(points, line) => {
             format!("<polyline {} fill=\"none\" {}/>\n", corners(points), stroke(line))
         }
-        Shape::Polygon(points, fill, edge) => {
+        Graphic::Polygon(points, fill, edge) => {
             format!("<polygon {} fill=\"#{fill:06x}\" {}/>\n", corners(points), stroke(edge))
         }
-        Shape::Band(points, fill) => {
+        Graphic::Band(points, fill) => {
             format!(
                 "<polygon {} fill=\"#{fill:06x}\" fill-opacity=\"{OPACITY}\"/>\n",
                 corners(points)
             )
         }
-        &Shape::Text((x, y), ref text, anchor, colour) => {
+        &Graphic::Text((x, y), ref text, anchor, colour) => {
             let alignment = match anchor {
                 Anchor::Start => String::new(),
                 Anchor::Middle => " text-anchor=\"middle\"".into(),
@@ -52,13 +52,13 @@ fn element(shape: &Shape) -> String {
                 "<text x=\"{x:.2}\" y=\"{baseline:.2}\" fill=\"#{colour:06x}\"{alignment}>{text}</text>\n"
             )
         }
-        Shape::Series(name, shapes) => {
+        Graphic::Series(name, shapes) => {
             format!("<g data-series=\"{}\">\n{}</g>\n", xml(&plain(name)), elements(shapes))
         }
     }
 }
 
-fn corners(points: &[Point]) -> String {
+fn corners(points: &[Coords]) -> String {
     let corners: Vec<String> = points.iter().map(|(x, y)| format!("{x:.2},{y:.2}")).collect();
     format!("points=\"{}\"", corners.join(" "))
 }

@@ -140,7 +140,7 @@ fn has_error(run: &Outcome, target: Target) -> bool {
 }
 
 /// Evaluations, each with the error after it.
-type Log = Vec<(u64, f64)>;
+type ErrorCurve = Vec<(u64, f64)>;
 
 /// For each instance, a log for each of the problem's cells that has one.
 fn replay(
@@ -149,7 +149,7 @@ fn replay(
     problem: usize,
     instances: Range<usize>,
     left_out: &mut usize,
-) -> Result<Vec<Vec<Option<Log>>>> {
+) -> Result<Vec<Vec<Option<ErrorCurve>>>> {
     let layout = &runs.layout;
     let target = runs.layout.stop.target;
     let rows_of = |cell: usize| {
@@ -183,7 +183,7 @@ fn replay(
 
 /// The start, the first step to reach each round value, and the end. The round values are those of
 /// two digits, and twenty to a decade as in COCO.
-fn log(run: &Outcome, target: Target) -> Log {
+fn log(run: &Outcome, target: Target) -> ErrorCurve {
     let levels = |error: f64| {
         let decades = libm::log10(error);
         [
@@ -191,7 +191,7 @@ fn log(run: &Outcome, target: Target) -> Log {
             (error / libm::exp10(decades.floor() - 1.0)).ceil() + 100.0 * decades.floor(),
         ]
     };
-    let mut log = Log::new();
+    let mut log = ErrorCurve::new();
     let mut reached = [f64::INFINITY; 2];
     for point in run.trace.iter().flatten() {
         let error = target.error(point.error, point.cost - run[Measure::OptimalCost]).max(0.0);

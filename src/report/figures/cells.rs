@@ -5,8 +5,8 @@ use super::{Context, Figure, Section, names};
 use crate::analysis::interval::Interval;
 use crate::analysis::quantity::Quantity;
 use crate::meter::outcome::{Count, Status};
-use crate::report::chart::rows::{Content, Row, Rows};
-use crate::report::chart::scale::Scale;
+use crate::report::chart::rows::{ChartRow, RowValue, Rows};
+use crate::report::chart::scale::Axis;
 use crate::report::chart::style::Style;
 use crate::report::format::{number, with_bounds};
 use crate::report::tables::usage;
@@ -48,18 +48,18 @@ pub(super) fn draw(context: &Context) -> Vec<Figure> {
 }
 
 /// A chart with a row for each of some cells, in as many parts as that takes.
-pub(super) struct Table<'a> {
+pub(super) struct RowChart<'a> {
     pub name: &'a str,
     pub section: Section,
     pub title: &'a str,
     pub caption: &'a str,
     pub axis: String,
-    pub scale: Scale,
+    pub scale: Axis,
     pub levels: Vec<f64>,
     pub parts: Vec<&'static str>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> RowChart<'a> {
     fn of_shares([name, title, caption, axis]: [&'a str; 4], parts: Vec<&'static str>) -> Self {
         Self {
             name,
@@ -67,7 +67,7 @@ impl<'a> Table<'a> {
             title,
             caption,
             axis: axis.into(),
-            scale: Scale::of_shares(),
+            scale: Axis::of_shares(),
             levels: Vec::new(),
             parts,
         }
@@ -80,7 +80,7 @@ impl<'a> Table<'a> {
         is_log: bool,
     ) -> Self {
         let values = values.flat_map(|value| [value.estimate, value.low, value.high]);
-        let scale = Scale::covering(values.chain(levels.iter().copied()), is_log);
+        let scale = Axis::covering(values.chain(levels.iter().copied()), is_log);
         Self { scale, levels, ..Self::of_shares([name, title, caption, axis], Vec::new()) }
     }
 
@@ -88,7 +88,7 @@ impl<'a> Table<'a> {
         &self,
         context: &Context,
         cells: Vec<usize>,
-        content: impl Fn(usize) -> (Content, String),
+        content: impl Fn(usize) -> (RowValue, String),
     ) -> Vec<Figure> {
         let mut omitted = Omitted::default();
         let cells = omitted.limit(cells, [MAX_PANELS * MAX_ROWS, MAX_ROWS], "cells");
@@ -98,7 +98,7 @@ impl<'a> Table<'a> {
             let (headings, fields) = columns(context, cells);
             let row = |(&cell, fields): (&usize, Vec<String>)| {
                 let (content, remark) = content(cell);
-                Row {
+                ChartRow {
                     fields,
                     label: names::joined(&context.problem_name(cell), &context.solvers.name(cell)),
                     content,
@@ -126,7 +126,7 @@ impl<'a> Table<'a> {
         index: usize,
         title: &str,
         headings: Vec<String>,
-        rows: Vec<Row>,
+        rows: Vec<ChartRow>,
         omitted: &Omitted,
     ) -> Figure {
         let chart = Rows {
@@ -168,9 +168,14 @@ fn columns(context: &Context, cells: &[usize]) -> (Vec<String>, Vec<Vec<String>>
 }
 
 /// In the solver's own style, if it has one.
-pub(super) fn estimate(context: &Context, cell: usize, value: Interval, is_whole: bool) -> Content {
+pub(super) fn estimate(
+    context: &Context,
+    cell: usize,
+    value: Interval,
+    is_whole: bool,
+) -> RowValue {
     let solver = context.solvers.name(cell);
-    Content::Estimate {
+    RowValue::Estimate {
         value,
         is_whole,
         style: context.solvers.known_style(&solver).unwrap_or(Style::NEUTRAL),
@@ -203,7 +208,8 @@ fn speedups(context: &Context) -> Vec<Figure> {
     );
     let texts =
         ["speedup", "Speed-up in each cell", &caption, &context.title_of(Quantity::Speedup)];
-    let table = Table::of_estimates(texts, summaries().map(|cell| cell.speedup), vec![1.0], true);
+    let table =
+        RowChart::of_estimates(texts, summaries().map(|cell| cell.speedup), vec![1.0], true);
     table.draw(context, context.challengers().collect(), content)
 }
 
@@ -218,7 +224,8 @@ fn errors(context: &Context) -> Vec<Figure> {
         caption,
         &context.title_of(Quantity::ErrorAtBudget),
     ];
-    let table = Table::of_estimates(texts, cells.iter().map(|&cell| error(cell)), Vec::new(), true);
+    let table =
+        RowChart::of_estimates(texts, cells.iter().map(|&cell| error(cell)), Vec::new(), true);
     let content = |cell| (estimate(context, cell, error(cell), true), with_bounds(error(cell)));
     table.draw(context, cells, content)
 }
@@ -229,7 +236,7 @@ fn outcomes(context: &Context) -> Vec<Figure> {
         let summary = &context.cells[cell];
         let counts = summary.statuses.iter().chain([&summary.missing]).map(|&count| count as f64);
         (
-            Content::Shares(counts.collect()),
+            RowValue::Shares(counts.collect()),
             format!("{} of {} converged", summary.converged(), context.layout.instances),
         )
     };
@@ -241,7 +248,7 @@ fn outcomes(context: &Context) -> Vec<Figure> {
     ];
     let cells = context.picked.iter().copied().filter(|&cell| !context.is_whole(cell, None));
     let parts = Status::ALL.map(Status::name).into_iter().chain(["missing"]).collect();
-    Table::of_shares(texts, parts).draw(context, cells.collect(), content)
+    RowChart::of_shares(texts, parts).draw(context, cells.collect(), content)
 }
 
 struct Breakdown {
@@ -263,8 +270,8 @@ impl Breakdown {
             self.unit
         );
         let texts = [self.name, self.title, &caption, self.axis];
-        let table = Table::of_shares(texts, self.parts.map(|(_, label)| label).into());
-        let content = |cell| (Content::Shares(totals(cell).into()), number(mean(cell)));
+        let table = RowChart::of_shares(texts, self.parts.map(|(_, label)| label).into());
+        let content = |cell| (RowValue::Shares(totals(cell).into()), number(mean(cell)));
         table.draw(context, cells.collect(), content)
     }
 }

@@ -1,11 +1,11 @@
 //! Convergence over the whole ensemble.
 
-use super::facets::{Entry, Facets};
+use super::facets::{Draft, Facets};
 use super::{Context, Figure, Section, names};
 use crate::analysis::convergence::{descent, run_lengths};
 use crate::analysis::group::grouped;
-use crate::report::chart::plot::{Form, Plot};
-use crate::report::chart::scale::Scale;
+use crate::report::chart::plot::{Drawing, Plot};
+use crate::report::chart::scale::Axis;
 
 pub(super) fn draw(context: &Context) -> Vec<Figure> {
     median_error(context).into_iter().chain([distribution(context)]).collect()
@@ -13,18 +13,18 @@ pub(super) fn draw(context: &Context) -> Vec<Figure> {
 
 /// `None` if the tolerance is too near the start for any decade.
 fn median_error(context: &Context) -> Option<Figure> {
-    let entry = |&cell| Entry::new(context.problem_name(cell), context.solvers.name(cell), cell);
+    let entry = |&cell| Draft::new(context.problem_name(cell), context.solvers.name(cell), cell);
     let runs = context.estimator.runs;
     let facets = Facets::new(context.picked.iter().map(entry).collect())
         .map_in_parallel(|&cell| descent(runs, cell));
     facets.sources().find(|points| points.len() > 1)?;
 
-    let y = Scale::covering(facets.sources().flatten().map(|point| point.0), true);
+    let y = Axis::covering(facets.sources().flatten().map(|point| point.0), true);
     let y_title = names::error(context.layout.stop.target, true);
     let chart = facets.chart(
         context,
         ["evaluations", &y_title],
-        |points| Form::Sideways(points.clone()),
+        |points| Drawing::Sideways(points.clone()),
         |title, series, entries| {
             let times = || {
                 entries
@@ -37,7 +37,7 @@ fn median_error(context: &Context) -> Option<Figure> {
                 times().all(|times| times.estimate == 0.0).then_some("most runs reach no target");
             let xs =
                 times().flat_map(|times| [times.estimate, times.high.min(1.5 * times.estimate)]);
-            let x = Scale::covering(
+            let x = Axis::covering(
                 xs.chain(notice.map(|_| context.layout.greatest_budget() as f64)),
                 false,
             );
@@ -71,20 +71,20 @@ fn distribution(context: &Context) -> Figure {
     let mut cells = context.picked.to_vec();
     cells.sort_by_key(|&cell| layout.problem_of(cell).settings.count("dimension"));
     let of_dimension = |(panel, cells): (String, Vec<usize>)| {
-        let entry = move |(name, source)| Entry::new(panel.clone(), name, source);
+        let entry = move |(name, source)| Draft::new(panel.clone(), name, source);
         grouped(cells, |&cell| context.solvers.name(cell)).into_iter().map(entry)
     };
     let facets =
         Facets::new(grouped(cells, dimension).into_iter().flat_map(of_dimension).collect());
     let facets = facets.map_in_parallel(|cells: &Vec<usize>| run_lengths(runs, cells).steps());
 
-    let x = Scale::covering(facets.sources().flatten().map(|corner| corner.0), true);
-    let y = Scale::covering([0.0, 1.0], false);
+    let x = Axis::covering(facets.sources().flatten().map(|corner| corner.0), true);
+    let y = Axis::covering([0.0, 1.0], false);
     let titles = ["evaluations / \u{2062}n", "share of targets reached"];
     let chart = facets.chart(
         context,
         titles,
-        |corners| Form::Steps(corners.clone()),
+        |corners| Drawing::Steps(corners.clone()),
         |title, series, _| Plot::new(title, x.clone(), y.clone(), series),
     );
     let caption = "As in COCO, but with no simulated restarts: over all usable instances of each dimension, and all targets. The targets of a run are each tenfold fall of its error above the tolerance, and the tolerance itself.";

@@ -1,14 +1,14 @@
 //! A quantity along one axis.
 
-use super::facets::{Entry, Facets};
+use super::facets::{Draft, Facets};
 use super::{Context, Figure, Section, names};
 use crate::analysis::curve::{curves, distinct, fit};
 use crate::analysis::estimate::Estimate;
-use crate::analysis::group::{Group, grouped};
+use crate::analysis::group::{CellGroup, grouped};
 use crate::analysis::interval::Interval;
 use crate::analysis::quantity::{Quantity, Subject};
-use crate::report::chart::plot::{EstimateAt, Form, Plot};
-use crate::report::chart::scale::Scale;
+use crate::report::chart::plot::{Drawing, EstimateAt, Plot};
+use crate::report::chart::scale::Axis;
 use crate::report::format::{bounds, number};
 use crate::report::tables::grid::Grid;
 use crate::report::tables::{usage, verdicts};
@@ -78,7 +78,7 @@ pub(super) struct Along<'a> {
 }
 
 impl Along<'_> {
-    pub fn draw(&self, name: &str, section: Section, lines: Vec<Group>) -> Option<Figure> {
+    pub fn draw(&self, name: &str, section: Section, lines: Vec<CellGroup>) -> Option<Figure> {
         let facets_with =
             |end_key| Facets::new(self.entries(&lines, end_key)).map(|line| self.estimate(line));
         let end_key = self.end_key(&lines);
@@ -90,19 +90,19 @@ impl Along<'_> {
 
         let level = self.quantity.needs_baseline().then_some(1.0);
         let xs: Vec<f64> = points().map(|point| point.x).collect();
-        let x = Scale::of_axis(&distinct(&xs), self.along == "dimension");
+        let x = Axis::of_axis(&distinct(&xs), self.along == "dimension");
         // A vast interval from a handful of instances runs off the plot, rather than flatten it.
         let extent = |i: Interval| {
             [i.estimate, i.low, i.high].map(|y| y.clamp(i.estimate / 3.0, 3.0 * i.estimate))
         };
         let ys = points().map(|point| point.y).filter(|y| y.estimate.is_finite()).flat_map(extent);
-        let y = Scale::covering(ys.chain(level), true);
+        let y = Axis::covering(ys.chain(level), true);
 
         let x_title = names::axis_title(self.along);
         let chart = facets.chart(
             self.context,
             [&x_title, &self.y_title],
-            |line| Form::Estimates(line.points.clone()),
+            |line| Drawing::Estimates(line.points.clone()),
             |title, series, entries| {
                 let has_values = entries
                     .iter()
@@ -146,16 +146,16 @@ impl Along<'_> {
         format!("{meaning}Bands are 95% intervals.{hollow}{used}")
     }
 
-    fn solver(&self, line: &Group) -> String {
+    fn solver(&self, line: &CellGroup) -> String {
         self.context.solvers.name_without(line.subjects[0].cell, &[self.along])
     }
 
-    fn problem(&self, line: &Group) -> Settings {
+    fn problem(&self, line: &CellGroup) -> Settings {
         self.context.problem_axes(line.subjects[0].cell, &line.axes)
     }
 
     /// With one solver, the last key of the problem may tell curves apart within a panel.
-    fn end_key(&self, lines: &[Group]) -> Option<String> {
+    fn end_key(&self, lines: &[CellGroup]) -> Option<String> {
         let key = self.problem(lines.first()?).iter().last()?.0.to_owned();
         let labels =
             grouped(lines, |line| names::phrase(&self.problem(line).filtered(|own| own == key)));
@@ -166,17 +166,17 @@ impl Along<'_> {
     }
 
     /// A series for each solver, in a panel for each problem.
-    fn entries(&self, lines: &[Group], end_key: Option<&str>) -> Vec<Entry<Group>> {
-        let entry = |line: &Group| {
+    fn entries(&self, lines: &[CellGroup], end_key: Option<&str>) -> Vec<Draft<CellGroup>> {
+        let entry = |line: &CellGroup| {
             let problem = self.problem(line);
             let panel = names::phrase(&problem.filtered(|key| Some(key) != end_key));
             let detail = names::phrase(&problem.filtered(|key| Some(key) == end_key));
-            Entry { panel, name: self.solver(line), detail, source: line.clone() }
+            Draft { panel, name: self.solver(line), detail, source: line.clone() }
         };
         lines.iter().map(entry).collect()
     }
 
-    fn estimate(&self, line: &Group) -> Estimated {
+    fn estimate(&self, line: &CellGroup) -> Estimated {
         let Self { context, quantity, .. } = *self;
         let logs: Vec<Estimate> = line
             .subjects

@@ -5,13 +5,13 @@ use super::limits::{Omitted, in_parts, period};
 use crate::analysis::group::grouped;
 use crate::report::chart::legend::Mark;
 use crate::report::chart::panels::Panels;
-use crate::report::chart::plot::{Form, Plot, Series};
+use crate::report::chart::plot::{Drawing, Plot, Series};
 use crate::report::chart::style::DISTINCT;
 use rayon::prelude::*;
 
 /// One series, before it is known whether there is room for it.
 #[derive(Clone)]
-pub struct Entry<T> {
+pub struct Draft<T> {
     pub panel: String,
     /// Which decides its style.
     pub name: String,
@@ -19,26 +19,26 @@ pub struct Entry<T> {
     pub source: T,
 }
 
-impl<T> Entry<T> {
+impl<T> Draft<T> {
     pub fn new(panel: String, name: String, source: T) -> Self {
         Self { panel, name, detail: String::new(), source }
     }
 }
 
 pub struct Facets<T> {
-    pub panels: Vec<(String, Vec<Entry<T>>)>,
+    pub panels: Vec<(String, Vec<Draft<T>>)>,
     names: Vec<String>,
     pub omitted: Omitted,
 }
 
 impl<T: Clone> Facets<T> {
     /// A panel with more series than can be told apart becomes several.
-    pub fn new(mut entries: Vec<Entry<T>>) -> Self {
+    pub fn new(mut entries: Vec<Draft<T>>) -> Self {
         let mut omitted = Omitted::default();
         let names = grouped(&entries, |entry| entry.name.clone()).into_iter().map(|(name, _)| name);
         let names = omitted.series(names.collect(), "series");
         entries.retain(|entry| names.contains(&entry.name));
-        let split = |(title, entries): (String, Vec<Entry<T>>)| {
+        let split = |(title, entries): (String, Vec<Draft<T>>)| {
             let parts = in_parts(&grouped(entries, |entry| entry.name.clone()), DISTINCT);
             parts.into_iter().map(move |part| {
                 (title.clone(), part.into_iter().flat_map(|(_, same)| same).collect())
@@ -54,7 +54,7 @@ impl<T: Clone> Facets<T> {
 
     /// The same entries, each with what `work` makes of its source. Only those shown cost anything.
     pub fn map<U>(self, mut work: impl FnMut(&T) -> U) -> Facets<U> {
-        let mut entry = |Entry { panel, name, detail, source }| Entry {
+        let mut entry = |Draft { panel, name, detail, source }| Draft {
             panel,
             name,
             detail,
@@ -82,15 +82,15 @@ impl<T: Clone> Facets<T> {
         &self,
         context: &Context,
         [x_title, y_title]: [&str; 2],
-        form: impl Fn(&T) -> Form,
-        plot: impl Fn(String, Vec<Series>, &[Entry<T>]) -> Plot,
+        form: impl Fn(&T) -> Drawing,
+        plot: impl Fn(String, Vec<Series>, &[Draft<T>]) -> Plot,
     ) -> Panels<Plot> {
         let legend = self
             .names
             .iter()
             .map(|name| (Mark::Series(context.solvers.style(name)), name.clone()))
             .collect();
-        let series = |Entry { name, detail, source, .. }: &Entry<T>| Series {
+        let series = |Draft { name, detail, source, .. }: &Draft<T>| Series {
             name: name.clone(),
             detail: detail.clone(),
             style: context.solvers.style(name),

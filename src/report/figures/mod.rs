@@ -14,14 +14,14 @@ mod solvers;
 mod traces;
 mod tuning;
 
-pub use traces::{Replay, cells_to_trace};
+pub use traces::{TracedRun, cells_to_trace};
 pub use tuning::Tunings;
 
 use super::chart::Chart;
 use super::format::file_name;
 use super::tables::grid::Grid;
 use crate::analysis::curve::distinct;
-use crate::analysis::group::{Group, grouped};
+use crate::analysis::group::{CellGroup, grouped};
 use crate::analysis::quantity::{Estimator, Quantity};
 use crate::analysis::summary::CellSummary;
 use crate::analysis::verdict::Judgement;
@@ -96,7 +96,7 @@ pub fn draw(
     cells: &[CellSummary],
     picked: &[usize],
     judgements: &[Judgement],
-    replays: &[Replay],
+    replays: &[TracedRun],
     tunings: &Tunings,
 ) -> (Vec<Figure>, Vec<u8>) {
     let layout = &estimator.runs.layout;
@@ -135,7 +135,7 @@ impl Context<'_> {
         self.picked.iter().copied().filter(|&cell| self.layout.rival(cell).is_some())
     }
 
-    fn has_picked(&self, group: &Group) -> bool {
+    fn has_picked(&self, group: &CellGroup) -> bool {
         group.subjects.iter().any(|subject| self.picked.binary_search(&subject.cell).is_ok())
     }
 

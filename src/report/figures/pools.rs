@@ -1,11 +1,11 @@
 //! The figure of a pooled claim: a row for each problem, and the pooled one below.
 
-use super::cells::{Table, estimate};
+use super::cells::{RowChart, estimate};
 use super::limits::{MAX_PANELS, MAX_ROWS, Omitted, in_parts};
 use super::{Context, Figure, Section, names};
 use crate::analysis::claim::{Claim, ClaimKind};
 use crate::analysis::verdict::{GroupVerdict, Judgement};
-use crate::report::chart::rows::Row;
+use crate::report::chart::rows::ChartRow;
 use crate::report::format::with_bounds;
 
 /// An empty chart for a claim's estimates, with a rule at each of its bounds.
@@ -14,21 +14,21 @@ pub(super) fn table<'a>(
     section: Section,
     [name, title, caption]: [&'a str; 3],
     groups: &[&GroupVerdict],
-) -> Table<'a> {
+) -> RowChart<'a> {
     let bounds = claim.range.bounds();
     let intervals = groups.iter().map(|group| group.interval);
     let mut values = intervals.clone().map(|interval| interval.estimate).chain(bounds.clone());
     let is_log = !matches!(claim.kind, ClaimKind::Convergence | ClaimKind::Exponent)
         && values.all(|value| value > 0.0 || value.is_nan());
-    Table {
+    RowChart {
         section,
-        ..Table::of_estimates([name, title, caption, title], intervals, bounds, is_log)
+        ..RowChart::of_estimates([name, title, caption, title], intervals, bounds, is_log)
     }
 }
 
 /// One row of the figure.
 #[derive(Clone)]
-struct Line<'a> {
+struct PoolRow<'a> {
     cell: usize,
     problem: String,
     /// What tells its pool from the others.
@@ -66,7 +66,7 @@ pub(super) fn draw(
     let verdicts: Vec<_> = lines.iter().map(|line| line.verdict).collect();
     let table = table(claim, section, [name, &title, &caption], &verdicts);
     let has_several = claim.groups.len() > 1;
-    let row = |Line { cell, problem, pool, verdict }: &Line| Row {
+    let row = |PoolRow { cell, problem, pool, verdict }: &PoolRow| ChartRow {
         fields: has_several.then(|| pool.clone()).into_iter().chain([problem.clone()]).collect(),
         label: names::joined(pool, problem),
         content: estimate(context, *cell, verdict.interval, verdict.is_whole()),
@@ -76,7 +76,7 @@ pub(super) fn draw(
             format!("{} {}", with_bounds(verdict.interval), verdict.verdict.name())
         },
     };
-    let figure = |(index, lines): (usize, Vec<Line>)| {
+    let figure = |(index, lines): (usize, Vec<PoolRow>)| {
         let headings = has_several.then_some("pool").into_iter().chain(["problem"]);
         let rows = lines.iter().map(row).collect();
         table.figure(index, &title, headings.map(String::from).collect(), rows, &omitted)
@@ -84,7 +84,7 @@ pub(super) fn draw(
     in_parts(&lines, MAX_ROWS).into_iter().enumerate().map(figure).collect()
 }
 
-fn lines<'a>(context: &Context, judgement: &'a Judgement) -> Vec<Line<'a>> {
+fn lines<'a>(context: &Context, judgement: &'a Judgement) -> Vec<PoolRow<'a>> {
     let mut lines = Vec::new();
     for (group, pooled) in judgement.claim.groups.iter().zip(&judgement.groups) {
         if !context.has_picked(group) {
@@ -99,9 +99,9 @@ fn lines<'a>(context: &Context, judgement: &'a Judgement) -> Vec<Line<'a>> {
             let own = verdict
                 .axes
                 .filtered(|key| pooled.axes.get(key).is_none() && context.varying.contains(&key));
-            lines.push(Line { cell, problem: names::phrase(&own), pool: pool.clone(), verdict });
+            lines.push(PoolRow { cell, problem: names::phrase(&own), pool: pool.clone(), verdict });
         }
-        lines.push(Line {
+        lines.push(PoolRow {
             cell,
             problem: format!("all {}, pooled", pooled.members.len()),
             pool,

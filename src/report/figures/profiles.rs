@@ -1,12 +1,12 @@
 //! Performance and data profiles.
 
-use super::facets::{Entry, Facets};
+use super::facets::{Draft, Facets};
 use super::limits::Omitted;
 use super::{Context, Figure, Section};
 use crate::analysis::group::grouped;
 use crate::analysis::profile::profiles;
-use crate::report::chart::plot::{Form, Plot};
-use crate::report::chart::scale::Scale;
+use crate::report::chart::plot::{Drawing, Plot};
+use crate::report::chart::scale::Axis;
 use crate::report::export::records::write_csv;
 use crate::report::format::plural;
 use crate::store::table::Table;
@@ -42,17 +42,17 @@ pub(super) fn draw(context: &Context) -> (Vec<Figure>, Vec<u8>) {
 
     let figure = |name: &str, title: &str, x_title: &str, curves: &[Corners]| {
         let entry = |((name, _), source): (&(String, _), _)| {
-            Entry::new(String::new(), name.clone(), source)
+            Draft::new(String::new(), name.clone(), source)
         };
-        let x = Scale::covering(curves.iter().flatten().map(|corner| corner.0), true);
+        let x = Axis::covering(curves.iter().flatten().map(|corner| corner.0), true);
         let facets: Facets<&Corners> = Facets::new(solvers.iter().zip(curves).map(entry).collect());
         let chart = facets.chart(
             context,
             [x_title, "share of instances solved"],
-            |&corners| Form::Steps(corners.clone()),
+            |&corners| Drawing::Steps(corners.clone()),
             |title, series, _| Plot {
                 notice: curves.iter().all(Vec::is_empty).then_some("no run converged"),
-                ..Plot::new(title, x.clone(), Scale::covering([0.0, 1.0], false), series)
+                ..Plot::new(title, x.clone(), Axis::covering([0.0, 1.0], false), series)
             },
         );
         Figure::new(name, Section::Convergence, [title, &caption], chart, omitted.clone())

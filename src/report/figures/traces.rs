@@ -8,15 +8,15 @@ use crate::meter::outcome::{Count, Measure, Outcome};
 use crate::meter::trace::TracePoint;
 use crate::report::chart::legend::Mark;
 use crate::report::chart::panels::Panels;
-use crate::report::chart::plot::{Form, HIGHLIGHT, Plot, Series};
-use crate::report::chart::scale::Scale;
+use crate::report::chart::plot::{Drawing, HIGHLIGHT, Plot, Series};
+use crate::report::chart::scale::Axis;
 use crate::report::chart::style::Style;
 use crate::rows::Runs;
 
 const MODEL_BASED: &str = "model-based steps";
 
 /// A run made again, with its trace.
-pub struct Replay {
+pub struct TracedRun {
     pub run: RunIndex,
     pub outcome: Outcome,
 }
@@ -36,17 +36,17 @@ pub fn cells_to_trace(runs: &Runs, picked: &[usize]) -> Option<(usize, Vec<usize
     Some((index, cells))
 }
 
-fn points(replay: &Replay) -> &[TracePoint] {
+fn points(replay: &TracedRun) -> &[TracePoint] {
     replay.outcome.trace.as_deref().unwrap_or_default()
 }
 
-pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
+pub(super) fn draw(context: &Context, replays: &[TracedRun]) -> Option<Figure> {
     let layout = context.layout;
     let first = replays.first()?;
     let longest = replays.iter().map(|replay| replay.outcome.evaluations()).fold(0.0, f64::max);
     // Panels share their axis, unless that would squeeze a run into a line.
     let x = |evaluations: f64| {
-        Scale::covering(
+        Axis::covering(
             [0.0, if evaluations < longest / 15.0 { evaluations } else { longest }],
             false,
         )
@@ -55,8 +55,8 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
     let error = |point: &TracePoint| {
         target.error(point.error, point.cost - first.outcome[Measure::OptimalCost])
     };
-    let y = Scale::covering(replays.iter().flat_map(points).map(error), true);
-    let plot = |replay: &Replay| {
+    let y = Axis::covering(replays.iter().flat_map(points).map(error), true);
+    let plot = |replay: &TracedRun| {
         let outcome = &replay.outcome;
         let steps = points(replay).windows(2).collect::<Vec<_>>();
         // The error only changes when a search ends, so each step is flat and then drops.
@@ -77,8 +77,8 @@ pub(super) fn draw(context: &Context, replays: &[Replay]) -> Option<Figure> {
             .chunk_by(|a, b| a[1].regime == b[1].regime)
             .filter(|stay| stay[0][1].regime == Some(Regime::ModelBased));
         let series = stays
-            .map(|stay| series(MODEL_BASED, Form::Highlight(corners(stay))))
-            .chain([series(&name, Form::Line(corners(&steps), None))]);
+            .map(|stay| series(MODEL_BASED, Drawing::Highlight(corners(stay))))
+            .chain([series(&name, Drawing::Line(corners(&steps), None))]);
         let title = if outcome.converged() {
             name.clone()
         } else {

@@ -1,27 +1,27 @@
 //! What tuning tried, and which keys mattered.
 
-use super::facets::{Entry, Facets};
+use super::facets::{Draft, Facets};
 use super::limits::Omitted;
 use super::{Context, Figure, Section, names};
 use crate::analysis::group::grouped;
 use crate::analysis::quantity::Quantity;
 use crate::report::chart::legend::Mark;
 use crate::report::chart::panels::Panels;
-use crate::report::chart::plot::{Form, Plot, Series};
-use crate::report::chart::scale::{Scale, tick_labels};
+use crate::report::chart::plot::{Drawing, Plot, Series};
+use crate::report::chart::scale::{Axis, tick_labels};
 use crate::settings::Value;
 use crate::tuning::tried::Tried;
 use std::collections::BTreeMap;
 
 /// Candidates worse than this many times the choice stop at the top of the plot.
 const WORST_SHOWN: f64 = 30.0;
-const MOST_CELLS: usize = 64;
+const MOST_LINES: usize = 64;
 /// Into which a race's values of one key are sorted.
 const BINS: usize = 7;
 /// Of a race's candidates in a bin, the one that stands for it is this far down from the best.
 const GOOD_SHARE: f64 = 0.1;
 /// More than a figure can resolve.
-const MOST_POINTS: usize = 200;
+const MOST_RANKS: usize = 200;
 
 /// For each tuned cell that is drawn.
 pub type Tunings = BTreeMap<usize, Vec<Tried>>;
@@ -42,20 +42,20 @@ pub(super) fn draw(context: &Context, tunings: &Tunings) -> Vec<Figure> {
 }
 
 fn ranked(context: &Context, tunings: &Tunings, cells: &[usize]) -> Figure {
-    let entry = |&cell| Entry::new(context.problem_name(cell), context.solvers.name(cell), cell);
+    let entry = |&cell| Draft::new(context.problem_name(cell), context.solvers.name(cell), cell);
     let facets = Facets::new(cells.iter().map(entry).collect()).map(|cell| {
         let mut sorted: Vec<&Tried> = tunings[cell].iter().collect();
         sorted.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let last = (sorted.len() - 1).max(1) as f64;
         let point = |rank: usize| (100.0 * rank as f64 / last, sorted[rank].cost);
         let chosen = sorted.iter().position(|tried| tried.is_chosen).map(point);
-        let ranks = (0..sorted.len()).step_by(sorted.len().div_ceil(MOST_POINTS));
+        let ranks = (0..sorted.len()).step_by(sorted.len().div_ceil(MOST_RANKS));
         (ranks.map(point).collect::<Vec<_>>(), chosen)
     });
 
-    let x = Scale::covering([0.0, 100.0], false);
+    let x = Axis::covering([0.0, 100.0], false);
     let y =
-        Scale::covering(facets.sources().flat_map(|(points, _)| points).map(|point| point.1), true);
+        Axis::covering(facets.sources().flat_map(|(points, _)| points).map(|point| point.1), true);
     let layout = context.layout;
     let has_races = cells.iter().any(|&cell| layout.is_raced(cell));
     let cost = match (layout.tunes_error, has_races) {
@@ -66,7 +66,7 @@ fn ranked(context: &Context, tunings: &Tunings, cells: &[usize]) -> Figure {
     let mut chart = facets.chart(
         context,
         ["candidates from best to worst (%)", &cost],
-        |(points, chosen)| Form::Line(points.clone(), *chosen),
+        |(points, chosen)| Drawing::Line(points.clone(), *chosen),
         |title, series, entries| {
             let is_empty = entries.iter().all(|entry| !y.shows(entry.source.0[0].1));
             let notice = is_empty.then_some("no candidate converged");
@@ -99,18 +99,18 @@ fn by_key(
     cells: Vec<usize>,
 ) -> Figure {
     let mut omitted = Omitted::default();
-    let cells = omitted.limit(cells, [MOST_CELLS; 2], "problem cells");
+    let cells = omitted.limit(cells, [MOST_LINES; 2], "problem cells");
     let keys = cells.iter().flat_map(|&cell| context.layout.tuned_keys(cell));
     let panel =
         |(key, _): &(String, _)| KeyPanel { context, tunings, key, cells: &cells }.draw(name);
     let panels: Vec<_> = grouped(keys, |key| (*key).clone()).iter().map(panel).collect();
 
     let points = panels.iter().flat_map(|panel| &panel.2).flat_map(|series| match &series.form {
-        Form::Line(points, _) => &points[..],
+        Drawing::Line(points, _) => &points[..],
         _ => &[],
     });
     let ratios = points.filter(|point| point.1.is_finite()).map(|point| point.1.min(WORST_SHOWN));
-    let y = Scale::covering(ratios.chain([1.0, 1.2]), true);
+    let y = Axis::covering(ratios.chain([1.0, 1.2]), true);
     let plots = panels.into_iter().map(|(title, x, series)| Plot::new(title, x, y.clone(), series));
     let chart = Panels {
         legend: vec![
@@ -146,7 +146,7 @@ impl<'a> KeyPanel<'a> {
         self.context.layout.value_in(&tried.cell, self.key)
     }
 
-    fn draw(&self, name: &str) -> (String, Scale, Vec<Series>) {
+    fn draw(&self, name: &str) -> (String, Axis, Vec<Series>) {
         let shown = self.cells.iter().flat_map(|cell| &self.tunings[cell]);
         let shown = shown.filter(|tried| tried.is_blind || tried.is_chosen);
         let mut values: Vec<&Value> = shown.filter_map(|tried| self.value(tried)).collect();
@@ -164,10 +164,10 @@ impl<'a> KeyPanel<'a> {
             Some(numbers) if is_binned => {
                 let is_share =
                     numbers[numbers.len() - 1] <= 1.0 && numbers[numbers.len() / 2] > 0.2;
-                Scale::covering(numbers.iter().copied(), numbers[0] > 0.0 && !is_share)
+                Axis::covering(numbers.iter().copied(), numbers[0] > 0.0 && !is_share)
             }
-            Some(numbers) => Scale::ordinal(places.clone(), tick_labels(numbers, false)),
-            None => Scale::ordinal(
+            Some(numbers) => Axis::ordinal(places.clone(), tick_labels(numbers, false)),
+            None => Axis::ordinal(
                 places.clone(),
                 values.iter().map(|value| names::value(value)).collect(),
             ),
@@ -189,7 +189,7 @@ impl<'a> KeyPanel<'a> {
                 name: name.into(),
                 detail: self.context.problem_name(cell),
                 style: self.context.solvers.style(name),
-                form: Form::Line(
+                form: Drawing::Line(
                     envelope(points.collect(), is_binned, share),
                     place_of(chosen).map(|x| (x, 1.0)),
                 ),

@@ -1,6 +1,6 @@
 //! The files of each figure.
 
-use crate::report::chart::{Datum, Size, pdf, svg};
+use crate::report::chart::{Plotted, Size, pdf, svg};
 use crate::report::export::records::write_csv;
 use crate::report::figures::Figure;
 use crate::report::typeset::{plain, styled_latex};
@@ -50,12 +50,12 @@ fn snippet(figure: &Figure, environment: &str, path: &str) -> String {
 }
 
 /// Without the columns that this kind of chart leaves empty.
-fn csv(data: &[Datum]) -> Vec<u8> {
+fn csv(data: &[Plotted]) -> Vec<u8> {
     let mut table = Table::new(data.len());
     let mut bytes = Vec::new();
     table.text("panel", |row| Some(plain(&data[row].panel).into()));
     table.text("series", |row| Some(plain(&data[row].series).into()));
-    let mut number = |name: &str, field: fn(&Datum) -> f64| {
+    let mut number = |name: &str, field: fn(&Plotted) -> f64| {
         if name == "value" || data.iter().any(|datum| !field(datum).is_nan()) {
             table.float(name, move |row| field(&data[row]));
         }

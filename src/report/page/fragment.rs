@@ -22,7 +22,7 @@ const STYLE: &str = "<style>
 .gcsweep .scroll .number { text-align: right; }
 </style>";
 /// A longer summary starts folded.
-const OPEN_ROWS: usize = 30;
+const OPEN_CELLS: usize = 30;
 
 pub fn fragment(
     layout: &Layout,
@@ -47,7 +47,7 @@ pub fn fragment(
         paragraphs("quiet", &[tables::summary::headline(layout)]),
         judgements.iter().map(verdict).collect(),
         paragraphs("warning", &warnings),
-        fold("Summary", cells.len() <= OPEN_ROWS, &tables::summary::grid(layout, cells).html()),
+        fold("Summary", cells.len() <= OPEN_CELLS, &tables::summary::grid(layout, cells).html()),
         fold("How to read it", false, &paragraphs("quiet", &tables::summary::notes(layout, cells))),
         "</div>\n".into(),
     ]

@@ -35,7 +35,7 @@ const SECTIONS: [(Section, &str, &str); 4] = [
     (Section::Cells, "cells", "Cell by cell"),
 ];
 
-pub struct Report<'a> {
+pub struct WebPage<'a> {
     pub manifest: &'a Manifest,
     /// Unlike the manifest's, it has the choices of tuned solvers.
     pub layout: &'a Layout,
@@ -49,7 +49,7 @@ pub struct Report<'a> {
     pub cells: &'a [CellSummary],
 }
 
-impl Report<'_> {
+impl WebPage<'_> {
     /// Returns the path of the page.
     pub fn write(&self, folder: &Path, profile_csv: &[u8]) -> Result<PathBuf> {
         let drawn: Vec<Drawn> = self.figures.par_iter().map(files::draw).collect();
