@@ -6,12 +6,13 @@ use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 use std::time::Duration;
 
-/// The variable that says where temporary files go.
+/// The environment variable that says where temporary files go.
 pub const TEMPORARY_FOLDER: &str = if cfg!(windows) { "TMP" } else { "TMPDIR" };
+/// Pauses double from 10 ms, so a lasting fault is reported after about 0.6 s.
 const RETRIES: u32 = 6;
 
-/// Writers of one path must take turns: they share a temporary name, so that one killed midway
-/// leaves nothing that the next does not replace.
+/// Writes a file whole or not at all. Writers of one path must take turns, since they share a
+/// temporary name: what a killed writer leaves behind is then replaced by the next.
 pub fn write_with(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
@@ -41,7 +42,7 @@ pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
     write_with(path, |file| file.write_all(bytes.as_ref()))
 }
 
-/// A file that is not there is no error.
+/// Deletes a file. It is no error if the file is not there.
 pub fn remove(path: &Path) -> Result<()> {
     match patiently(|| fs::remove_file(path)) {
         Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::writing(path, cause)),
@@ -67,7 +68,8 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
     unless_unsupported(File::open(folder).and_then(|folder| folder.sync_all()))
 }
 
-/// Windows and some network file systems cannot sync a folder, and macOS no file on a share.
+/// Forgives a sync that the system lacks: Windows and some network file systems cannot sync a
+/// folder, and macOS cannot sync a file on a share.
 fn unless_unsupported(sync: io::Result<()>) -> io::Result<()> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
     match sync {
@@ -80,8 +82,8 @@ fn unless_unsupported(sync: io::Result<()>) -> io::Result<()> {
     }
 }
 
-/// Over NFS, a file that another node has just replaced gives a stale handle until it is opened anew.
-/// On Windows, a file is in use for as long as a virus scanner or another reader has it open.
+/// Retries an operation whose fault may pass. Over NFS, a file that another node has just replaced
+/// gives a stale handle. On Windows, a file is in use while a virus scanner or reader has it open.
 pub fn patiently<T>(mut attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     const ACCESS_DENIED: i32 = 5;
     const SHARING_VIOLATION: i32 = 32;

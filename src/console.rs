@@ -40,7 +40,7 @@ pub fn is_for_python() -> bool {
     *IS_FOR_PYTHON
 }
 
-/// A person sees `prefix` in place of `kind`.
+/// Writes one line to the standard error: `prefix` and `text` for a person, or JSON for Python.
 fn say(kind: &str, prefix: &str, text: &str) {
     let line = if is_for_python() {
         serde_json::json!({"kind": kind, "text": printable(text)}).to_string()
@@ -70,7 +70,7 @@ pub fn fail(error: &Error) {
     say(kind, prefix, &error.to_string());
 }
 
-/// Where the tables of a finished sweep are.
+/// Tells the user, or the Python package, where the tables of a finished sweep are.
 pub fn announce_folder(folder: &Path) {
     let out = folder.display();
     if is_for_python() {
@@ -104,13 +104,13 @@ impl fmt::Display for Argument {
     }
 }
 
-/// `None` while no share of the work is done.
+/// Estimates the time left from the `share` that is done, or gives `None` while that is 0.
 pub fn time_left(began: Instant, share: f64) -> Option<HumanDuration> {
     let seconds = began.elapsed().as_secs_f64() * (1.0 - share).max(0.0) / share;
     Duration::try_from_secs_f64(seconds).ok().map(HumanDuration)
 }
 
-/// A bar on a terminal, and a line now and then in a log.
+/// Progress, shown as a bar on a terminal and as an occasional line in a log.
 pub struct Progress {
     bar: Option<ProgressBar>,
     last_line: Instant,
@@ -124,7 +124,7 @@ impl Progress {
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}")
             .expect("the template is valid");
         let bar = (!quiet).then(|| ProgressBar::new(BAR_STEPS as u64).with_style(style));
-        // The Python package draws each line over the last.
+        // The Python package draws each line over the last, so it can take them far more often.
         let line_gap = Duration::from_millis(if is_for_python() { 250 } else { 30_000 });
         Self { bar, last_line: Instant::now(), line_gap }
     }

@@ -28,7 +28,7 @@ impl Change {
     }
 }
 
-/// A run that differs. Its index is in the base's layout.
+/// A run that differs between the two folders, with its index in the base's layout.
 pub struct RunChange {
     pub run: RunIndex,
     pub before: (Status, f64),
@@ -102,7 +102,7 @@ pub fn compare(base: &Runs, new: &Runs, threshold: f64) -> Comparison {
     Comparison { cells, most_changed, paired, added }
 }
 
-/// That of all the cell's runs, unless its repeats chose differently.
+/// The `id` that all the cell's runs carry, or `None` if its repeats chose different values.
 fn only_id(runs: &Runs, cell: usize) -> Option<u64> {
     let layout = &runs.layout;
     let first = layout.concrete(RunIndex { cell, instance: 0 }).id;

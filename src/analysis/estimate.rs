@@ -32,7 +32,7 @@ pub enum Form {
     Rate,
     /// By its logarithm, and its numerators are counts with a long upper tail.
     Cost,
-    /// As a cost, but no numerator is above this, and an unseen one may reach it.
+    /// Like `Cost`, but no numerator is above this cap, and an unseen one may reach it.
     Capped(f64),
 }
 
@@ -50,11 +50,11 @@ struct Ratio {
 #[derive(Clone, Copy, Debug)]
 pub struct Sample {
     pub instances: usize,
-    /// Instance i has the choice of repeat i mod this.
+    /// The number of repeats of tuning. Instance i uses the choice of repeat i mod this.
     pub repeats: usize,
     /// Whether any of the solvers is tuned, so that the repeats differ by more than their instances.
     pub is_tuned: bool,
-    /// At how many sizes the sweep may stop. The 5% of error is spent evenly over them.
+    /// The number of sizes at which the sweep may stop. The 5% of error is split evenly among them.
     pub looks: usize,
 }
 
@@ -77,7 +77,7 @@ pub type Terms = Result<(f64, f64), Dropped>;
 
 impl Estimate {
     pub fn of(form: Form, sample: Sample, mut terms: impl FnMut(usize) -> Terms) -> Self {
-        // So that a group holds instances of one repeat only.
+        // The number of groups is a multiple of the repeats, so that no group mixes repeats.
         let groups = MAX_GROUPS - MAX_GROUPS % sample.repeats;
         let mut numerators = vec![0.0; sample.instances.min(groups)];
         let mut denominators = numerators.clone();
@@ -137,8 +137,8 @@ impl Estimate {
         }
     }
 
-    /// The arm that the interval would keep with any number of instances, as far as the repeats
-    /// clearly differ by more than their instances explain.
+    /// The half-width that the interval would keep with any number of instances. It is 0 unless
+    /// the repeats of tuning clearly differ by more than their instances explain.
     pub fn luck_of_tuning(&self, comparisons: usize) -> f64 {
         let Some((t, variance)) = self.over_repeats(comparisons * self.sample.looks) else {
             return 0.0;
@@ -178,7 +178,7 @@ impl Estimate {
         })
     }
 
-    /// Those that add anything.
+    /// The groups of instances that add to any numerator or denominator.
     fn groups(&self) -> Vec<usize> {
         let size = self.terms.first().map_or(0, |(_, ratio)| ratio.numerators.len());
         (0..size).filter(|&group| self.terms.iter().any(|(_, ratio)| ratio.has(group))).collect()
@@ -254,13 +254,13 @@ impl Estimate {
     }
 }
 
-/// The factor on the standard error of a mean of `count` values.
+/// Student's t for a 95% interval on a mean of `count` values, with Bonferroni's correction.
 fn student(count: f64, comparisons: usize) -> Option<f64> {
     let distribution = StudentsT::new(0.0, 1.0, count - 1.0).ok()?;
     Some(distribution.inverse_cdf(1.0 - 0.025 / comparisons as f64))
 }
 
-/// Five repeats that differ only by their instances show this much more variance once in twenty times.
+/// By chance alone, five repeats show this multiple of their variance once in twenty (χ²₄ / 4).
 const CLEAR_EXCESS: f64 = 2.4;
 
 /// Influences below this are not differences between instances.

@@ -14,7 +14,7 @@ pub struct Bracket {
 pub struct Intervals {
     pub observed: Interval,
     pub widest: Interval,
-    /// What would be left of the widest with any number of instances.
+    /// What would remain of the widest interval, however many instances were added.
     pub lasting: Interval,
 }
 
@@ -24,7 +24,7 @@ impl Bracket {
         self.extremes.as_ref().map_or(&self.observed, |both| &both[usize::from(is_greatest)])
     }
 
-    /// Each with the same weight.
+    /// The mean of several quantities, which all have the same weight.
     pub fn mean(brackets: &[&Self]) -> Self {
         let weight = 1.0 / brackets.len() as f64;
         let mean = |pick: fn(&Self) -> &Estimate| {
@@ -35,7 +35,7 @@ impl Bracket {
         Self { observed: mean(|each| &each.observed), extremes: has_extremes.then(extremes) }
     }
 
-    /// Bounds on Σ weights[i] × brackets[i].
+    /// The intervals of Σ weights[i] × brackets[i].
     pub fn contrast(brackets: &[Self], weights: &[f64], comparisons: usize) -> Intervals {
         let terms = || weights.iter().copied().zip(brackets);
         let estimate =

@@ -9,13 +9,13 @@ use std::collections::HashMap;
 
 #[derive(Clone)]
 pub struct CellGroup {
-    /// The values that all its cells share.
+    /// The values of the keys that all its cells share.
     pub axes: Settings,
     /// A curve's values of its axis, ascending. One recurs where files share a dimension.
     pub xs: Vec<f64>,
-    /// One for each x; of a pool, those of all its members.
+    /// A curve has one subject for each x, and a pool has those of all its members.
     pub subjects: Vec<Subject>,
-    /// Empty unless it is a pool.
+    /// The groups that a pool is made of. A cell or a curve has none.
     pub members: Vec<CellGroup>,
 }
 
@@ -63,8 +63,8 @@ pub(super) fn parse_over<'a>(
     Ok(over)
 }
 
-/// A pool for each set of groups that differ only in the keys `over`, and in those that follow from
-/// them, as a function's dimension does.
+/// Pools the groups that differ only in the keys `over`, or in keys that follow from those, as a
+/// function's dimension does. A mistake is placed at `node`.
 pub(super) fn pooled(
     groups: Vec<CellGroup>,
     over: &[&str],

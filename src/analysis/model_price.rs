@@ -3,23 +3,24 @@
 use super::usage::Dropped;
 use crate::rows::Runs;
 
-/// Prices are sought between these.
+/// The break-even price is sought between these two, the greater being a claim's limit on it.
 const LEAST_PRICE: f64 = 1e-12;
 const GREATEST_PRICE: f64 = 1e9;
+/// This many halvings of that range, on a log scale, give the price to nine digits.
 const PRICE_BISECTIONS: usize = 36;
-/// Of a cell with more instances, evenly spaced ones show how its speed-up falls with the price.
+/// To bound the time, a cell with more instances is judged by this many, evenly spaced.
 const MOST_INSTANCES: usize = 1 << 14;
 /// The methods of format version 2 that never asked for the model's value.
 const WITHOUT_VALUES: [&str; 5] = ["model-free", "gc", "lbfgs", "gc-secant", "guided-es"];
 
-/// False for a cell with rows from before the model's values were counted, if it may have used any.
+/// Whether the cell's rows count every call to the model. Older rows omit those for its value.
 pub fn counts_every_call(runs: &Runs, cell: usize) -> bool {
     WITHOUT_VALUES.contains(&runs.layout.cells[cell].solver.text("method"))
         || runs.position(cell, |row| row.model_value_calls.is_none()).is_none()
 }
 
-/// The price at which `speedup`, that of the cell over its baseline, falls to 1. It is 0 for a
-/// solver that loses even with a free model, infinite for one that never does, and else NaN.
+/// The price of a model call at which the cell's `speedup` falls to 1. It is 0 for a solver that
+/// loses even with a free model, infinite for one that never loses, and NaN if it is not known.
 pub fn break_even(runs: &Runs, cell: usize, speedup: f64) -> f64 {
     let Some(baseline) = runs.layout.rival(cell) else { return f64::NAN };
     if speedup.is_nan() || !counts_every_call(runs, cell) || !counts_every_call(runs, baseline) {
@@ -30,7 +31,7 @@ pub fn break_even(runs: &Runs, cell: usize, speedup: f64) -> f64 {
 
     let rates = calls_for_each_evaluation(runs, cell, baseline);
     let wins_at = |price: f64| {
-        // A logarithm for every few pairs, as they are most of the work.
+        // Logarithms are most of the work, so one is taken of the product of several pairs.
         let log_of = |few: &[[f64; 2]]| {
             libm::log(
                 few.iter()
@@ -51,7 +52,7 @@ pub fn break_even(runs: &Runs, cell: usize, speedup: f64) -> f64 {
     (low * high).sqrt()
 }
 
-/// Of the solver and of its baseline, on the instances that both solved.
+/// The model calls per evaluation of the solver and its baseline, on instances that both solved.
 fn calls_for_each_evaluation(runs: &Runs, cell: usize, baseline: usize) -> Vec<[f64; 2]> {
     let mut own = runs.cursor(cell);
     let mut theirs = runs.cursor(baseline);

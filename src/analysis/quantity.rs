@@ -23,7 +23,7 @@ pub enum Quantity {
     Count(usize),
     /// All evaluations over the number of converged runs.
     Ert,
-    /// The same, with a run counted as at most this many evaluations, and a failed one as this many.
+    /// The ERT with each run counted as at most this many evaluations, and a failed one as that.
     CappedErt(u64),
     /// Reduction of ln(f - f*) for each evaluation spent in the regime.
     ProgressModelBased,
@@ -123,7 +123,7 @@ impl<'a> Estimator<'a> {
         Self { runs, failures: vec![OnceLock::new(); cells], doubts: vec![OnceLock::new(); cells] }
     }
 
-    /// About any of the cells, each once.
+    /// The doubts about any of these cells, without repeats.
     pub fn doubts(&self, cells: &[usize]) -> Vec<Doubt> {
         let mut all = Vec::new();
         for &cell in cells {
@@ -148,7 +148,7 @@ impl<'a> Estimator<'a> {
         let has_failures = |subject: Subject| {
             quantity.prices_failures() && self.failures(&cells_involved(quantity, &[subject])) > 0
         };
-        // An ERT counts every run, also those on which all solvers stall.
+        // An ERT counts every run, even on instances where all solvers stall.
         let compared = if quantity == Quantity::Ert { &[] } else { &cells[..] };
         let ties = std::cell::LazyCell::new(|| self.ties(compared));
         let bracket = |&subject: &Subject| {
@@ -318,12 +318,12 @@ struct Prices {
 }
 
 impl Prices {
-    /// In evaluations.
+    /// What a run cost in evaluations, with its calls to the model priced in.
     fn spent(self, run: &Outcome) -> f64 {
         run.evaluations() + self.of_model_call * run.model_calls()
     }
 
-    /// What a run needed; `None` if it is left out, or began at the optimum.
+    /// What a run is taken to have needed, or `None` if it is left out or began at the optimum.
     fn needed(self, run: &Outcome, failures: Failures) -> Option<f64> {
         let spent = self.spent(run);
         match failures {

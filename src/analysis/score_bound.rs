@@ -4,16 +4,16 @@
 //! greatest mean. Weight may also go to a value that the sample does not hold. The bound is
 //! Student's for normal data, leans with skewed data, and has width even if all values tie.
 //!
-//! The test is the power divergence with λ = 3/5. Pearson's (λ = 1) gives Wilson's interval, but is
+//! The test is Cressie and Read's with λ = 3/5. Pearson's (λ = 1) gives Wilson's interval, but is
 //! over a tenth wider than it need be on heavy tails. The likelihood ratio (λ = 0) is too narrow
 //! on rare events. This one gives the rule of three for no events, and needs only square roots.
 
 const POWER: f64 = 0.6;
 const TILT_BISECTIONS: usize = 32;
 
-/// The weighting at the bound.
+/// The weights that give the sample its greatest plausible mean.
 pub struct Tilt {
-    /// For each value, in proportion.
+    /// The weight of each value, up to a common factor.
     pub weights: Vec<f64>,
     /// The share of the weight that goes to the unseen value.
     pub unseen: f64,
@@ -36,7 +36,7 @@ pub fn unseen_share(radius: f64) -> f64 {
 pub fn tilt(values: &[f64], unseen: f64, radius: f64) -> Tilt {
     let span = unseen - values.iter().copied().fold(unseen, f64::min);
     let gaps: Vec<f64> = values.iter().map(|value| (unseen - value) / span).collect();
-    // The weight, and its power -λ.
+    // This gives a value's weight, and that weight to the power -λ.
     let weigh = |gap: f64| {
         let root = gap.sqrt();
         let power = (root * root.sqrt()).sqrt();
@@ -50,7 +50,7 @@ pub fn tilt(values: &[f64], unseen: f64, radius: f64) -> Tilt {
         let n = gaps.len() as f64;
         sums.0 / n * libm::pow(sums.1 / n / limit(radius), 1.0 / POWER)
     };
-    // On a log scale, as μ may be all but equal to the greatest value.
+    // The bisection is on a log scale, as μ may be all but equal to the greatest value.
     let (mut low, mut high) = (1e-20_f64, 1e4);
     for _ in 0..TILT_BISECTIONS {
         let middle = (low * high).sqrt();

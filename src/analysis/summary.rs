@@ -14,7 +14,7 @@ use crate::store::table::{Fields, Table};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
-/// Of each status in a cell. Users' errors may each have a text of their own.
+/// The most messages that a cell counts for each status, as every error may have its own text.
 const MOST_CAUSES: usize = 64;
 
 #[derive(Clone, Debug)]
@@ -65,7 +65,7 @@ impl CellSummary {
     }
 }
 
-/// About any cell, each once.
+/// The doubts about any of the cells, without repeats.
 pub fn doubts(cells: &[CellSummary]) -> Vec<Doubt> {
     let mut doubts = Vec::new();
     Doubt::merge(&mut doubts, cells.iter().flat_map(|cell| cell.doubts.clone()));

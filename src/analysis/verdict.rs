@@ -56,7 +56,7 @@ pub struct GroupVerdict {
     pub missing_runs: usize,
     pub fit: Option<Fit>,
     pub doubts: Vec<Doubt>,
-    /// Of a pool: how the claim fares on each of its problems.
+    /// For a pool, these say how the claim fares on each of its problems.
     pub members: Vec<GroupVerdict>,
 }
 
@@ -76,7 +76,7 @@ impl Judgement<'_> {
             && self.groups.iter().any(|group| group.remedy == Some(Remedy::MoreInstances))
     }
 
-    /// Of any of its groups.
+    /// The texts of the doubts about any of its groups, without repeats.
     pub fn doubts(&self) -> Vec<String> {
         let mut doubts = Vec::new();
         Doubt::merge(&mut doubts, self.groups.iter().flat_map(|group| group.doubts.clone()));
@@ -156,7 +156,7 @@ fn judge_group(claim: &Claim, group: &CellGroup, estimator: &Estimator) -> Group
     pool.members = members
         .map(|(member, brackets)| judge_brackets(claim, member, brackets, comparisons, estimator))
         .collect();
-    // Such a problem is not left out, so the reason must say which it is.
+    // A problem with too few instances stays in the pool, so the reason must name it.
     let lacking: Vec<String> = pool
         .members
         .iter()
@@ -174,7 +174,7 @@ impl GroupVerdict {
         self.failed_runs + self.missing_runs == 0
     }
 
-    /// What tells a member from the others of this pool.
+    /// A label of the values that tell `member` from the other problems of this pool.
     pub fn name_of(&self, member: &Self) -> String {
         member.axes.filtered(|key| self.axes.get(key).is_none()).label()
     }

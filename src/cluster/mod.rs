@@ -165,8 +165,8 @@ impl Submission<'_> {
         shards.iter().copied().filter(|shard| !covered.contains(shard)).collect()
     }
 
-    /// Shards wait for the trials, and for tasks that are ending or on an earlier form of the sweep,
-    /// which hold their locks.
+    /// Whether new tasks must wait for `job`. Shards wait for the trials, and all tasks wait for
+    /// those that are ending or are on an earlier form of the sweep, as these hold their locks.
     fn must_wait_for(
         &self,
         job: &SlurmJob,

@@ -149,7 +149,7 @@ impl<'a> Scripts<'a> {
     }
 }
 
-/// As one word of a shell script.
+/// The path, quoted as one word of a shell script.
 fn quoted(path: &Path) -> Result<String> {
     let is_plain = |text: &&str| !text.contains(|c: char| c.is_control() || c == '\\');
     match path.to_str().filter(is_plain).map(shlex::try_quote) {

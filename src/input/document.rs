@@ -68,7 +68,7 @@ pub fn read_toml(path: &Path) -> Result<String, ReadError> {
 
 const UNDECODED: char = char::REPLACEMENT_CHARACTER;
 
-/// The first line on which a mark stands outside a comment.
+/// The first line on which an undecodable byte stands outside a comment.
 fn line_spoilt_by_mark(text: &str) -> Option<usize> {
     match parse_toml(text) {
         Ok(root) => first_mark(&root),
@@ -156,7 +156,7 @@ impl Node {
         }
     }
 
-    /// How many lists lie within each other here.
+    /// How deeply lists are nested in this node. It is 0 for anything but a list.
     pub fn list_depth(&self) -> usize {
         match &self.data {
             Data::List(items) => 1 + items.iter().map(Self::list_depth).max().unwrap_or(0),
@@ -164,7 +164,7 @@ impl Node {
         }
     }
 
-    /// `None` if it holds a number that JSON cannot.
+    /// This node as JSON, or `None` if it holds a number that JSON cannot.
     fn to_json(&self) -> Option<serde_json::Value> {
         Some(match &self.data {
             Data::Integer(integer) => i64::try_from(*integer).ok()?.into(),
@@ -214,7 +214,7 @@ impl Node {
         Ok(self.value(&Key::text(name))?.to_string())
     }
 
-    /// None, unless it is a table.
+    /// The entries of a table. Any other node has none.
     pub fn entries(&self) -> &[(String, Node)] {
         match &self.data {
             Data::Table(entries) => entries,
@@ -235,7 +235,7 @@ impl Node {
         self.by_keys(place, known).map(drop)
     }
 
-    /// Checks the same, and returns the entry for each of `known`.
+    /// Checks the keys as [`Node::check_keys`] does, and returns the entry for each of `known`.
     pub fn by_keys(&self, place: &str, known: &[&str]) -> Result<Vec<Option<&Node>>, Mistake> {
         let Data::Table(entries) = &self.data else {
             return Err(

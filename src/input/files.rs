@@ -31,7 +31,7 @@ impl Files {
     /// The sweep file's folder, in which users' code runs.
     pub fn home(&self) -> PathBuf {
         let folder = Path::new(".").join(self.base.as_ref().unwrap_or(&self.home));
-        // Without the \\?\ that Windows would put before it, in which cmd.exe cannot start.
+        // dunce omits the \\?\ prefix of Windows, since cmd.exe cannot start in such a path.
         dunce::canonicalize(&folder).unwrap_or(folder)
     }
 

@@ -5,7 +5,7 @@ use crate::settings::Settings;
 use std::collections::{BTreeMap, HashSet};
 
 impl Layout {
-    /// Whether it is a problem's key, and no solver sets it for itself.
+    /// Whether `key` belongs to the problem, and no solver sets it for itself.
     pub fn is_problem_key(&self, key: &str) -> bool {
         self.column(key).is_some_and(|column| column.of_problem)
             && !(is_measuring(&self.columns, key)
@@ -40,7 +40,7 @@ impl Layout {
             keys.push(TUNE);
         }
         if keys.contains(&"file") {
-            // These follow from the file, unless one file is sampled at several rates.
+            // Sizes and timing follow from the file, but `dt` stays if a file has several rates.
             let pair = |problem: &ProblemCell| {
                 problem.settings.filtered(|key| ["file", "dt"].contains(&key)).canonical()
             };
@@ -55,12 +55,12 @@ impl Layout {
         keys
     }
 
-    /// For people: the cell's values of `keys`.
+    /// A label for people, made of the cell's values of `keys`.
     pub fn label(&self, cell: usize, keys: &[&str]) -> String {
         self.axes(cell).filtered(|key| keys.contains(&key)).label()
     }
 
-    /// `model-free`, or `tuned model-free`.
+    /// The cell's method as people read it, such as `model-free` or `tuned model-free`.
     pub fn method_name(&self, cell: usize) -> String {
         let cell = &self.cells[cell];
         let prefix = if cell.tuning.is_some() { "tuned " } else { "" };

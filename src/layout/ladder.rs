@@ -3,7 +3,7 @@
 use super::Layout;
 use serde::{Deserialize, Serialize};
 
-/// From `first`, the instances are doubled up to `most`.
+/// The sizes of a sweep that grows: its instances double from `first` up to `most`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Ladder {
     pub first: usize,
@@ -28,14 +28,14 @@ impl Layout {
         self.ladder?.sizes().find(|&size| size > self.instances)
     }
 
-    /// Goes on from the size that the same sweep has `reached` in its folder.
+    /// Takes on the number of instances that the same sweep has `reached` in its folder.
     pub fn climb_to(&mut self, reached: &Self) {
         if self.ladder.is_some() && self.ladder == reached.ladder {
             self.instances = reached.instances;
         }
     }
 
-    /// As it would be if no claim were ever decided.
+    /// The layout that the sweep would grow to if no claim were ever decided.
     pub fn at_its_largest(&self) -> Self {
         Self { instances: self.ladder.map_or(self.instances, |ladder| ladder.most), ..self.clone() }
     }

@@ -33,7 +33,7 @@ pub struct AxisColumn {
     pub is_size: bool,
     /// Whether a word may stand in for the number.
     pub takes_words: bool,
-    /// See [`is_measuring`].
+    /// Whether it is a key of the gradient, in the sense of [`is_measuring`].
     #[serde(default)]
     pub is_measuring: bool,
 }
@@ -67,9 +67,9 @@ pub struct ProblemCell {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cell {
     pub problem: usize,
-    /// Without the keys that are tuned.
+    /// The solver's method and settings, without the keys that are tuned.
     pub solver: Settings,
-    /// The keys of the gradient, where the solver's own keys make them other than the problem's.
+    /// The settings of the gradient, if the solver overrides those of the problem.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub measuring: Option<Settings>,
     /// Whether `assumed_l_r` has the problem's default, and so is no axis of its own.
@@ -87,13 +87,13 @@ pub struct Cell {
     pub tuning: Option<Tuning>,
 }
 
-/// Among the fingerprints, that of the platform. It is in each part, and in no row's key.
+/// The name of the platform's fingerprint, which each part holds but no row's key includes.
 pub const PLATFORM: &str = "the C library's logarithm";
 /// The start of the name of a fingerprint of users' own code.
 pub const CODE_OF: &str = "the code of ";
 
-/// Whether it is a key of the gradient, which is a problem's but which a solver may set for itself.
-/// `directions` is not where a user's key has that name, and older manifests mark none.
+/// Whether `key` says how the gradient is measured: a problem's key that a solver may override.
+/// Two are known by name, as older manifests mark none. A user's own `directions` is not one.
 pub fn is_measuring(columns: &[AxisColumn], key: &str) -> bool {
     ["gradient", "radius"].contains(&key)
         || columns.iter().any(|column| column.is_measuring && column.name == key)
@@ -106,16 +106,16 @@ pub struct Layout {
     pub instances: usize,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ladder: Option<Ladder>,
-    /// The index of the first instance: 0, but for the layout of the tuning trials.
+    /// The index of the first instance, which is 0 except in a layout of tuning trials.
     #[serde(default)]
     pub first_instance: usize,
     pub traced_instances: usize,
     #[serde(default)]
     pub keep_x: KeepX,
-    /// For each candidate of a list, in each repeat.
+    /// The instances on which each candidate of a list is tried, in each repeat.
     #[serde(default)]
     pub tuning_instances: usize,
-    /// For each race.
+    /// The budget of each race, in runs.
     #[serde(default)]
     pub tuning_runs: usize,
     #[serde(default = "once")]
@@ -130,9 +130,9 @@ pub struct Layout {
     pub numerics: BTreeMap<String, u64>,
     pub columns: Vec<AxisColumn>,
     pub problems: Vec<ProblemCell>,
-    /// Sorted by problem.
+    /// The cells, sorted by their problems.
     pub cells: Vec<Cell>,
-    /// Of all tuned cells, in their order.
+    /// The listed candidates of all tuned cells, in the order of those cells.
     #[serde(default)]
     pub candidates: Vec<Cell>,
     #[serde(skip)]
@@ -144,7 +144,7 @@ pub struct Layout {
 pub enum KeepX {
     #[default]
     Never,
-    /// The default for users' code. A saved row that lacks it is not worth computing again.
+    /// Only new rows get it, so that saved ones stay valid. This is the default for users' code.
     InNewRows,
     Always,
 }
@@ -167,7 +167,7 @@ impl Layout {
         RunSet::empty(self.cells.len(), self.instances)
     }
 
-    /// As the `instance` column has it.
+    /// The index of the run's instance, as the `instance` column shows it.
     pub fn instance_index(&self, run: RunIndex) -> usize {
         self.first_instance + run.instance
     }
@@ -186,12 +186,12 @@ impl Layout {
         &self.problems[self.cells[cell].problem]
     }
 
-    /// With the cell's own budget.
+    /// The rule for stopping, with the budget that the cell's dimension gives it.
     pub fn stop_of(&self, cell: usize) -> Stop {
         self.stop.in_dimension(self.problem_of(cell).settings.count("dimension"))
     }
 
-    /// Of any cell.
+    /// The largest budget of evaluations that any cell has.
     pub fn greatest_budget(&self) -> u64 {
         (0..self.cells.len()).map(|cell| self.stop_of(cell).max_evaluations).max().unwrap_or(0)
     }
@@ -201,17 +201,17 @@ impl Layout {
         start(problem)..start(problem + 1)
     }
 
-    /// The cell's baseline, unless it is its own.
+    /// The cell's baseline, or `None` if it has none or is its own.
     pub fn rival(&self, cell: usize) -> Option<usize> {
         self.cells[cell].baseline.filter(|&baseline| baseline != cell)
     }
 
-    /// `None` for a tuned key: what a cell is must not depend on results.
+    /// A cell's value of `key`. A tuned key has none, as a cell must not depend on results.
     pub fn value(&self, cell: usize, key: &str) -> Option<&Value> {
         self.value_in(&self.cells[cell], key)
     }
 
-    /// `cell` may be a candidate.
+    /// The value of `key` in any cell, even a candidate that is not among the layout's cells.
     pub fn value_in<'a>(&'a self, cell: &'a Cell, key: &str) -> Option<&'a Value> {
         match &cell.measuring {
             Some(measuring) if is_measuring(&self.columns, key) => measuring.get(key),

@@ -7,11 +7,11 @@ use std::ops::Range;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RunIndex {
     pub cell: usize,
-    /// Counted from the layout's first.
+    /// The instance, counted from the layout's first one.
     pub instance: usize,
 }
 
-/// A bit for each run of a layout.
+/// A set of a layout's runs, held as one bit for each.
 #[derive(Clone, Debug, Default)]
 pub struct RunSet {
     bits: FixedBitSet,

@@ -16,7 +16,7 @@ impl Selector {
         Self(vec![("method".into(), vec![name.into()])])
     }
 
-    /// A table of values or lists of values, or a method's name alone.
+    /// Reads a table of values or lists of values, or a method's name alone.
     pub fn parse(node: &Node, place: &str, layout: &Layout) -> Result<Self, Mistake> {
         if let Data::Text(method) = &node.data {
             let method = as_spelt_in(layout, "method", method.as_str().into());
@@ -51,7 +51,7 @@ impl Selector {
         (0..layout.cells.len()).any(|cell| self.matches(layout, cell))
     }
 
-    /// From the command line: `gamma=0.6,0.9 l_r=0.1`, or a table as a claim's `where` has it.
+    /// Reads `--where`: either `gamma=0.6,0.9 l_r=0.1`, or a table as a claim's `where` has it.
     pub fn from_arguments(arguments: &[String], layout: &Layout) -> Result<Self, Error> {
         let mut conditions = Vec::new();
         for text in arguments {
@@ -71,7 +71,7 @@ impl Selector {
         Err(Error::Input(format!("{Where} picks no cell: {}", selector.explain_no_match(layout))))
     }
 
-    /// As [`Selector::matches`], but a solver that lacks a key stays, as the baseline lacks `gamma`.
+    /// Like [`Selector::matches`], but keeps a solver that lacks a key, as `lbfgs` lacks `gamma`.
     pub fn allows(&self, layout: &Layout, cell: usize) -> bool {
         self.0.iter().all(|(key, wanted)| {
             has_value(layout, cell, key, wanted)
@@ -79,7 +79,7 @@ impl Selector {
         })
     }
 
-    /// Why nothing matches, as nearly as one key can say.
+    /// Says why no cell matches, naming the first key that rules all out, if one does.
     pub fn explain_no_match(&self, layout: &Layout) -> String {
         let cells = || 0..layout.cells.len();
         let unmet = self
@@ -105,7 +105,7 @@ impl Selector {
     }
 }
 
-/// `a=1,2 b=x` with the brackets and quotes that a shell makes awkward.
+/// Turns `a=1,2 b=x` into TOML, by adding the brackets and quotes that a shell makes awkward.
 fn as_toml(text: &str) -> Option<String> {
     let mut lists: Vec<(&str, Vec<String>)> = Vec::new();
     let spaced = text.split('=').map(str::trim).collect::<Vec<_>>().join("=");
@@ -129,7 +129,7 @@ fn as_toml(text: &str) -> Option<String> {
     )
 }
 
-/// The keys, and `tuned`.
+/// The names that a selector may use: the sweep's keys, and `tuned`.
 fn selectable(layout: &Layout) -> Vec<&str> {
     let tuned = Some(Later::Tuned.as_ref()).filter(|name| layout.column(name).is_none());
     layout.columns.iter().map(|column| &*column.name).chain(tuned).collect()
@@ -143,7 +143,7 @@ fn value<'a>(layout: &'a Layout, cell: usize, key: &str) -> Option<&'a Value> {
     layout.value(cell, key)
 }
 
-/// Text may be typed in any letter case, and with `_` for `-`, unless that leaves a choice.
+/// The sweep's own spelling of a value typed in another case or with `_` for `-`, if only one fits.
 fn as_spelt_in(layout: &Layout, key: &str, typed: Value) -> Value {
     let plain = |value: &Value| plain_name(&value.to_string());
     let values = (0..layout.cells.len()).filter_map(|cell| value(layout, cell, key));

@@ -41,7 +41,7 @@ impl std::fmt::Display for Shard {
 struct Loads(BinaryHeap<Reverse<(u128, u32)>>);
 
 impl Loads {
-    /// Gives this much more to each of the `shards` with the least.
+    /// Adds this much work to each of the `shards` least loaded shards, and returns them.
     fn add(&mut self, seconds: f64, shards: usize) -> Vec<u32> {
         let team: Vec<_> = std::iter::from_fn(|| self.0.pop()).take(shards).collect();
         self.0.extend(
@@ -117,14 +117,14 @@ pub fn owned(layout: &Layout, shard: Option<Shard>) -> RunSet {
     owned
 }
 
-/// Those whose choices are needed to score the `owned` runs.
+/// The tunings whose choices are needed to score the `owned` runs.
 pub fn tunings_needed(layout: &Layout, owned: &RunSet) -> Vec<TuningIndex> {
     let is_needed =
         |&tuning: &TuningIndex| layout.runs_scored_with(tuning).any(|run| owned.contains(run));
     layout.tunings().filter(is_needed).collect()
 }
 
-/// The trials of those `tunings` that are over lists.
+/// The trial runs of those `tunings` that choose from lists. Races have none here.
 pub fn trials_of(layout: &Layout, tunings: &[TuningIndex]) -> RunSet {
     let mut trials = layout.trials().map(|trials| trials.no_runs()).unwrap_or_default();
     for tuning in tunings {
@@ -155,14 +155,14 @@ pub fn unfinished(
     shards.ones().collect()
 }
 
-/// The same for all the shards that divide the same runs in the same way.
+/// A hash that is equal for all shards that divide the same runs in the same way.
 pub fn division(layout: &Layout, count: usize) -> u64 {
     let mut hash = Xxh3::new();
     let cells = (0..layout.cells.len()).flat_map(|cell| {
         [layout.cells[cell].key, layout.problem_of(cell).seconds_per_run.to_bits()]
     });
     let sizes = [count, layout.instances, layout.tuning_instances].map(|size| size as u64);
-    // Left out at their defaults, so that older parts keep their marks.
+    // These two are not hashed at their defaults, so that the names of older parts still match.
     let later = [layout.tuning_repeats - 1, layout.tuning_runs].map(|size| size as u64);
     let later = later.into_iter().filter(|_| later != [0, 0]);
     cells.chain(sizes).chain(later).for_each(|number| hash.update(&number.to_le_bytes()));

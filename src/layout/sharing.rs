@@ -5,10 +5,10 @@ use super::tuning::TuningIndex;
 use super::{Cell, Layout, RunIndex};
 use std::collections::{BTreeMap, HashMap};
 
-/// From a hash of a concrete cell, and an instance, to the first run that has both.
+/// Finds the first run that has a given instance, and a given hash of the cell that is run.
 pub struct RunFinder<'a> {
     layout: &'a Layout,
-    /// For each repeat.
+    /// For each repeat of tuning, this maps a hash to the first cell that has it.
     first_cells: Vec<HashMap<u64, usize>>,
 }
 
@@ -21,7 +21,7 @@ impl<'a> RunFinder<'a> {
         Self { layout, first_cells: (0..layout.tuning_repeats).map(of_repeat).collect() }
     }
 
-    /// `index` is as the `instance` column has it.
+    /// Looks up a run by its cell's hash, and its `index` as the `instance` column shows it.
     #[inline]
     pub fn find(&self, hash: u64, index: usize) -> Option<RunIndex> {
         let run = self.layout.run_of(0, index)?;
@@ -30,17 +30,17 @@ impl<'a> RunFinder<'a> {
     }
 }
 
-/// The hash of its cell, and the index of its instance.
+/// Splits a `run_id` into the hash of its cell and the index of its instance.
 pub fn split_run_id(run_id: &str) -> Option<(u64, usize)> {
     let (id, index) = run_id.split_once('-')?;
     Some((u64::from_str_radix(id, 16).ok()?, index.parse().ok()?))
 }
 
-/// Empty for most sweeps.
+/// Which cells have the same runs as others. In most sweeps none does.
 pub struct Sharing {
-    /// For each cell and repeat whose runs are another cell's, that cell.
+    /// For each cell and repeat that copies another cell's runs, this gives that other cell.
     pub originals: BTreeMap<TuningIndex, usize>,
-    /// The same the other way round.
+    /// For each cell and repeat whose runs are copied, this gives the cells that copy them.
     pub copies: BTreeMap<TuningIndex, Vec<usize>>,
 }
 

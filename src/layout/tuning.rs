@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 /// The key of a `[[solver]]` that lists its tuned keys. It also tells tuned cells apart by name.
 pub const TUNE: &str = "tune";
-/// In place of that list, it asks for a race.
+/// The value of `tune` that asks for a race in place of a list of keys.
 pub const AUTO: &str = "auto";
 /// Trials use the instances from this index on, which no sweep is large enough to score.
 pub const FIRST_TRIAL_INSTANCE: usize = 1_000_000_000;
@@ -19,7 +19,7 @@ const _: () = assert!(FIRST_TRIAL_INSTANCE >= MAX_RUNS);
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tuning {
     pub keys: Vec<String>,
-    /// Within [`Layout::candidates`]. A race has none there, as it draws its own.
+    /// The places of its candidates in [`Layout::candidates`]. A race draws its own, so has none.
     pub candidates: Range<usize>,
     /// The least and greatest values tried, where a key allows values beyond them.
     pub edges: Vec<Edge>,
@@ -59,15 +59,15 @@ pub struct TuningIndex {
 pub struct Choice {
     /// The solver with the chosen values, as if they had been typed.
     pub cell: Cell,
-    /// What tuning made least; `None` if no trial of this candidate succeeded.
+    /// The score that tuning minimised, or `None` if no trial of this candidate succeeded.
     pub score: Option<f64>,
     pub runs: usize,
     pub candidates: usize,
 }
 
-/// Of the tunings that are finished.
+/// The choice of each tuning that has finished.
 pub type Choices = BTreeMap<TuningIndex, Choice>;
-/// The same by [`Layout::tuning_key`], which outlasts an extension of the sweep.
+/// Choices by their [`Layout::tuning_key`], which stays the same when the sweep is extended.
 pub type StoredChoices = BTreeMap<u64, Choice>;
 
 impl Layout {
@@ -83,7 +83,7 @@ impl Layout {
         self.cells[cell].tuning.as_ref().is_some_and(Tuning::is_raced)
     }
 
-    /// Those of a cell that some instance is scored with; none if it is not tuned.
+    /// The cell's tunings that some instance is scored with. An untuned cell has none.
     pub fn tunings_of(&self, cell: usize) -> impl Iterator<Item = TuningIndex> + use<> {
         let is_tuned = self.cells[cell].tuning.is_some();
         let repeats = if is_tuned { self.tuning_repeats.min(self.instances) } else { 0 };
@@ -98,7 +98,7 @@ impl Layout {
         self.tunings().filter(|tuning| self.is_raced(tuning.cell))
     }
 
-    /// Instance i is scored with the choice of repeat i mod K.
+    /// The tuning whose choice a run uses: of K repeats, instance i has repeat i mod K.
     #[inline]
     pub fn tuning_of(&self, run: RunIndex) -> TuningIndex {
         let repeat = if self.tuning_repeats == 1 { 0 } else { run.instance % self.tuning_repeats };
@@ -154,7 +154,7 @@ impl Layout {
         })
     }
 
-    /// With these cells in place of its own, on instances that are never scored.
+    /// This layout with `cells` in place of its own, on instances that are never scored.
     pub fn of_candidates(&self, cells: Vec<Cell>, first_instance: usize) -> Self {
         Self {
             name: self.name.clone(),
@@ -174,7 +174,7 @@ impl Layout {
         }
     }
 
-    /// What is run: the chosen candidate, if the cell has one.
+    /// The cell that is really run: the chosen candidate if there is one, or else the cell itself.
     #[inline]
     pub fn chosen(&self, tuning: TuningIndex) -> &Cell {
         self.choices.get(&tuning).map_or(&self.cells[tuning.cell], |choice| &choice.cell)
@@ -189,7 +189,7 @@ impl Layout {
         self.tunings_of(cell).all(|tuning| self.choices.contains_key(&tuning))
     }
 
-    /// As [`Layout::value`], with the value of a tuned key if all repeats chose the same.
+    /// Like [`Layout::value`], but a tuned key has a value too if all repeats chose the same.
     pub fn agreed_value(&self, cell: usize, key: &str) -> Option<&Value> {
         let mut values =
             self.tunings_of(cell).map(|tuning| self.value_in(self.chosen(tuning), key));

@@ -5,9 +5,10 @@ use super::vector::add_scaled;
 use ndarray::Array2;
 use std::cell::OnceCell;
 
-/// Exchanges of all wrong entries at once that may fail to leave fewer, before single ones take over.
+/// After this many exchanges of all wrong entries that leave no fewer, only one is exchanged at a
+/// time, which is slower but cannot cycle in exact arithmetic.
 const BLOCK_RETRIES: usize = 3;
-/// Rounding can make the exchanges cycle.
+/// This limit on the exchanges is only a guard, since rounding can make them cycle.
 const MOST_EXCHANGES: usize = 200;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +36,7 @@ pub fn least_in_box(
     };
     let mut step = unlimited.clone();
     let mut places = vec![Place::Free; n];
-    // Bd - g: how hard each limit pushes its entry up.
+    // The forces are Bd - g, which is how hard each limit pushes its entry up.
     let mut forces = vec![0.0; n];
     let mut fewest_wrong = usize::MAX;
     let mut failures = 0;

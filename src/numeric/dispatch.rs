@@ -65,7 +65,7 @@ impl InstructionSet {
         }
     }
 
-    /// The lanes of the registers that [`run_narrow`](super::lanes::Register::run_narrow) gives.
+    /// The number of lanes that [`run_narrow`](super::lanes::Register::run_narrow) takes at once.
     #[inline]
     pub fn narrow_width(self) -> usize {
         match self {

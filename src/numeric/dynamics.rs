@@ -63,7 +63,7 @@ impl Dynamics {
     }
 
     /// Fills `x`, a row for each coordinate, with the initial states from number `first` on, padded
-    /// with states at rest. With `rows`, each lane from the one given on takes those that it names.
+    /// with states at rest. `rows` may pick another initial state for each lane, from a first lane.
     #[inline(always)]
     pub(super) fn load_states<V: Register, const C: usize>(
         &self,

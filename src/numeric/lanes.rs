@@ -68,18 +68,18 @@ pub trait Register: Vector + 'static {
         kernel.run(self)
     }
 
-    /// The same, for a kernel that can work on [`Register::WIDTH`] lanes at a time. With AVX2 that
-    /// is four, so that half of a batch takes half of the time.
+    /// Runs a kernel that can work on [`Register::WIDTH`] lanes at a time. With AVX2 that is four,
+    /// so that half of a batch takes half of the time.
     #[inline(always)]
     fn run_narrow<K: Kernel>(self, kernel: K) -> K::Output {
         self.run_apart(kernel)
     }
 
     fn load(self, values: &Lanes) -> Self;
-    /// Any lanes past its width are 0.
+    /// The register's values, with 0 in any lanes past its width.
     fn store(self) -> Lanes;
 
-    /// As many lanes as it has, from `first` on, which is a multiple of its width.
+    /// Loads a register's width of `values` from `first` on, which is a multiple of that width.
     #[inline(always)]
     fn load_from(self, values: &Lanes, _first: usize) -> Self {
         self.load(values)

@@ -9,7 +9,7 @@ use super::stage;
 use super::step::TimeStep;
 use super::tail::{NEAR_ORIGIN, Tail, limit_of_sum};
 
-/// The limit of a lane whose cost no one will read. A register of those takes no time.
+/// The limit that marks a lane whose cost no one will read. A register of such lanes is skipped.
 pub const UNWANTED: f64 = f64::NEG_INFINITY;
 
 /// The mean cost over the initial states for each lane's gain; +∞ where a rollout overflows.
@@ -71,7 +71,7 @@ fn is_small(dynamics: &Dynamics) -> bool {
     (2..=6).contains(&dynamics.states()) && dynamics.inputs() <= dynamics.states()
 }
 
-/// The lanes that are rolled out together. Wanting fewer of them saves no time.
+/// The number of lanes that are rolled out together. Asking for fewer saves no time.
 pub fn width(dynamics: &Dynamics) -> usize {
     if is_small(dynamics) { InstructionSet::chosen().narrow_width() } else { LANES }
 }

@@ -8,7 +8,7 @@ use super::lanes::{Kernel, LANES, Lanes, Register};
 use super::vector::{add_scaled, dot, zeros};
 use ndarray::Array2;
 
-/// Rows that are worked on together: their sums fit the registers of every instruction set.
+/// This many rows are worked on together, as their sums fit every instruction set's registers.
 const HALF_ROWS: usize = LANES / 2;
 
 /// The upper or the lower half of a block.
@@ -22,12 +22,12 @@ pub struct Symmetric {
     first: usize,
 }
 
-/// The halves in the first `block_rows` rows of blocks.
+/// The number of half blocks in the first `block_rows` rows of blocks.
 const fn triangle(block_rows: usize) -> usize {
     block_rows * (block_rows + 1)
 }
 
-/// The half that holds an entry on or below the diagonal, or in a block on it.
+/// The index of the half block that holds entry (i, j), which is in or below a diagonal block.
 const fn place(i: usize, j: usize) -> usize {
     let block_row = i / LANES;
     triangle(block_row) + i % LANES / HALF_ROWS * (block_row + 1) + j / LANES
@@ -80,7 +80,7 @@ impl Symmetric {
                 entries[i * n + j] = row[j / LANES][i % HALF_ROWS][j % LANES];
             }
         }
-        // A few rows at a time, as a whole column does not stay in the cache.
+        // This goes a few rows at a time, as a whole column does not stay in the cache.
         for top in (0..n).step_by(LANES) {
             for j in top + 1..n {
                 for i in top..j.min(top + LANES) {
@@ -114,7 +114,7 @@ impl Symmetric {
         dispatch(&mut self.times(x, out));
     }
 
-    /// The same, for use within another kernel.
+    /// The product with `x` as a kernel, so that another kernel can run it.
     #[inline(always)]
     pub fn times<'a>(&'a self, x: &'a [f64], out: &'a mut [f64]) -> Multiply<'a> {
         Multiply { halves: self.halves(), x, out }
@@ -148,7 +148,7 @@ pub struct Multiply<'a> {
     out: &'a mut [f64],
 }
 
-// By reference, as copying the arguments takes as long as a small product.
+// The kernel is a reference, as copying its arguments takes as long as a small product.
 impl Kernel for &mut Multiply<'_> {
     type Output = ();
 
@@ -202,7 +202,8 @@ fn block_row<V: Register>(
     sum.add(fold::<V, 4>(upper, lower)).store()
 }
 
-/// The same for four rows, left of the diagonal. Each row's sum is returned in two parts.
+/// Multiplies four rows, left of the diagonal block, and adds their mirror image's product to
+/// `out`. It returns each row's sum in two parts.
 #[inline(always)]
 fn half_row<V: Register>(
     zero: V,

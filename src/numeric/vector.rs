@@ -6,8 +6,8 @@ use std::array::from_fn;
 /// so each function here has an unrolled copy for it.
 pub const SHORT: usize = 4;
 
-/// `vec![0.0; length]` calls `calloc`, which in glibc passes by the thread's cache of small blocks
-/// and takes five times as long.
+/// A vector of zeros. `vec![0.0; length]` calls `calloc`, which in glibc bypasses the thread's
+/// cache of small blocks and takes five times as long.
 pub fn zeros(length: usize) -> Vec<f64> {
     std::iter::repeat_n(std::hint::black_box(0.0), length).collect()
 }
@@ -99,7 +99,7 @@ pub fn all_finite(values: &[f64]) -> bool {
     }
 }
 
-/// The greatest size of an entry.
+/// The greatest absolute value of any entry.
 pub fn largest(vector: &[f64]) -> f64 {
     vector.iter().fold(0.0, |largest, entry| entry.abs().max(largest))
 }

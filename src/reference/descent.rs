@@ -1,23 +1,28 @@
 //! BFGS on central differences along its own conjugate axes, where their errors do least harm.
+//! The gap is how far f has fallen from the start, and a bend is a second difference of f.
 
 use super::objective::{Abort, Objective, Point};
 use super::probe::Survey;
 use crate::numeric::vector::{dot, subtract};
 
-/// A step has stalled if it gains less than this share of the gap.
+/// A step has stalled if it gains less than this share of the gap, which is near f's rounding.
 pub const STALL: f64 = 1e-13;
 /// Probes aim at a bend of the greatest of these shares of the last gain, the gap and the noise.
+/// So they shorten as the descent closes in, but always keep about two digits above the noise.
 const BEND_PER_GAIN: f64 = 1e-4;
 const BEND_PER_GAP: f64 = 1e-11;
 const BEND_PER_NOISE: f64 = 100.0;
-/// A Hessian with no smaller pivot than this confirms that the frame hid no valley.
+/// A Hessian with no pivot below this, where 1 is expected, confirms that the frame hid no valley.
 const SOUND_PIVOT: f64 = 0.1;
-/// Stalls in a row that end a descent, for minima so flat that no Hessian confirms them.
+/// This many stalls in a row end a descent, at a minimum so flat that no Hessian confirms it.
 const MOST_STALLS: usize = 4;
+/// A test for kinks costs about as many calls as a step, so it is made only once in this many.
 const STEPS_PER_KINK_TEST: usize = 12;
-/// Kept back from a Hessian, to judge the floor with.
+/// A Hessian must leave this many calls: judging the floor takes four probes of two calls an axis.
 const CLOSING_CALLS_PER_UNKNOWN: usize = 8;
+/// A line search lengthens its step by at most this factor, as its parabola is only a local fit.
 const EXPANSION: f64 = 3.0;
+/// Each backtrack at least halves the step, so this many shorten it over 4,000-fold.
 const MOST_BACKTRACKS: usize = 12;
 
 /// The shape of f where a descent ended.
@@ -52,7 +57,7 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
         if stalls == MOST_STALLS || (stalls > 0 && is_confirmed) {
             break;
         }
-        // If a probe beat the line, the move is not this step, and teaches nothing.
+        // If a probe found a lower point than the line search, this step teaches BFGS nothing.
         let taken = if cost == f.least.cost { length } else { 0.0 };
         step.iter_mut().for_each(|entry| *entry *= taken);
         at = f.least.clone();
@@ -75,7 +80,7 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
             step[i] /= stretch;
             old_slopes[i] *= stretch;
         }
-        // Where the Hessian is out of reach, a second stall has to do.
+        // Where a Hessian would cost too much, a second stall confirms the minimum instead.
         is_confirmed = stalls > 0;
         if stalls == 0 {
             let mut change = vec![0.0; n];

@@ -1,4 +1,4 @@
-//! Random searches, for what stops a gradient.
+//! Random searches, for the kinks, walls and hollows that stop a descent along gradients.
 
 use super::frame::Frame;
 use super::objective::{Abort, Objective};
@@ -6,13 +6,15 @@ use crate::numeric::vector::{add_scaled, dot};
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
+/// Hops grow in number with the unknowns, as a lower hollow may lie along any of them.
 const HOPS_PER_UNKNOWN: u64 = 60;
-/// As shares of each unknown's size.
+/// Hops lie between these shares of each unknown's size, so that the search stays local.
 const LONGEST_HOP: f64 = 0.4;
 const SHORTEST_HOP: f64 = 0.02;
-/// The first spread of the samples, as a share of each unknown's size.
+/// The samples first spread over this share of each unknown's size. The run soon adapts it.
 const FIRST_SPREAD: f64 = 0.1;
-/// A run ends when its costs have kept within this share of the gap for `CALM` generations.
+/// A run ends when its costs have kept within this share of the gap for `CALM` generations. That
+/// is a tenth of the share by which two searches may differ and still agree.
 const CONVERGED: f64 = 1e-10;
 const CALM: usize = 8;
 
@@ -21,7 +23,7 @@ pub fn hop(f: &mut Objective, generator: &mut Pcg64Mcg) -> Result<(), Abort> {
     let tries = (HOPS_PER_UNKNOWN * f.least.x.len() as u64).min(f.calls_left / 4);
     let failures = f.failures;
     for _ in 0..tries {
-        // Hops are a luxury, not worth failing the search for.
+        // Hops are optional, so they stop at the first failed call rather than fail the search.
         if f.failures > failures {
             break;
         }
@@ -45,7 +47,7 @@ pub fn evolve(
     let mut spread = FIRST_SPREAD;
     let mut path = vec![0.0; mean.len()];
 
-    // The usual settings of CMA-ES.
+    // These follow the usual settings of CMA-ES (Hansen's tutorial, arXiv:1604.00772).
     let n = mean.len() as f64;
     let parents = 2 + (1.5 * libm::log(n)) as usize;
     let ranks = (1..=parents).map(|rank| libm::log((parents as f64 + 0.5) / rank as f64));
@@ -59,7 +61,7 @@ pub fn evolve(
     loop {
         let mut samples = Vec::new();
         for _ in 0..2 * parents {
-            // Uniform, of variance 1: a normal's tails would only make for wild points.
+            // Samples are uniform with variance 1, as a normal's tails would only give wild points.
             let draw = |_| 12f64.sqrt() * (generator.random::<f64>() - 0.5);
             let sample: Vec<f64> = mean.iter().map(draw).collect();
             samples.push((f.along(&mean, spread, &frame.combine(&sample))?, sample));
@@ -85,7 +87,7 @@ pub fn evolve(
         path.iter_mut().for_each(|entry| *entry *= 1.0 - path_rate);
         add_scaled(&mut path, (mass * path_rate * (2.0 - path_rate)).sqrt(), &shift);
 
-        // Wider along the path and the best samples, and as much narrower along the worst.
+        // The frame widens along the path and the best samples, and narrows along the worst.
         widen(&mut frame, &path, path_gain);
         for (rank, weight) in weights.iter().enumerate() {
             widen(&mut frame, &samples[rank].1, sample_gain * weight);

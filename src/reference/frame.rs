@@ -9,7 +9,7 @@ const MOST_DENSE: usize = 1024;
 const LEAST_PIVOT: f64 = 1e-6;
 
 pub struct Frame {
-    /// Whole vectors if the frame is dense, or else each axis's one entry.
+    /// Each axis is a whole vector if the frame is dense, or else only its one entry that is not 0.
     axes: Vec<Vec<f64>>,
 }
 
@@ -56,7 +56,7 @@ impl Frame {
         self.axes[i].iter_mut().for_each(|entry| *entry *= factor);
     }
 
-    /// Adds to each axis its share of the vector with coordinates `source`. `slopes` follow.
+    /// Adds to each axis its share of the vector with coordinates `source`, and updates `slopes`.
     pub fn shear(&mut self, source: &[f64], shares: &[f64], slopes: &mut [f64]) {
         if self.is_dense() {
             let vector = self.combine(source);
@@ -103,7 +103,7 @@ impl Frame {
             let row = hessian[k].clone();
             let axis = self.axes[k].clone();
             least_pivot = least_pivot.min(row[k]);
-            // At a saddle the row may outweigh its pivot. A bounded shear still bares the way down.
+            // At a saddle the row may outweigh its pivot. A bounded shear still shows the way down.
             let pivot =
                 rest.iter().map(|&i| row[i].abs()).fold(row[k].abs(), f64::max).max(LEAST_PIVOT);
             for &i in &rest {

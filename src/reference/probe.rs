@@ -1,4 +1,5 @@
-//! Differences of f along the axes of a frame, at lengths fitted to f.
+//! Differences of f along the axes of a frame, at lengths fitted to f. A probe's bend is its second
+//! difference. The constants are round numbers, each chosen for the reason beside it.
 
 use super::frame::Frame;
 use super::objective::{Abort, Objective, Point};
@@ -7,31 +8,35 @@ use crate::panics::contain_panic;
 
 type Hessian = Vec<Vec<f64>>;
 
-/// The first length along an unknown, as a share of its start.
+/// A first probe moves an unknown by this share of its start: about ε^(1/4), as suits a bend.
 const FIRST_SHARE: f64 = 1e-4;
-/// The first length where the start is 0. It is short, since growing is safer than overshooting.
+/// An unknown that starts at 0 is first moved this little, as growing is safer than overshooting.
 const FIRST_LENGTH: f64 = 1e-6;
-/// An unknown that shows no effect is followed to its own size or to 1, or this much farther if f's
-/// values are coarse.
+/// An unknown that shows no effect is followed to its own size or to 1. Coarse values of f hide
+/// small effects, so it is then followed this much farther.
 const FARTHER: f64 = 1e3;
-/// An unknown's unit is at least this many of the lengths over which it first shows.
+/// An unknown's unit is at least this many first probes, so that one near 0 has room to move.
 const LENGTHS_IN_A_UNIT: f64 = 10.0;
-/// A probe moves no unknown by more than this share of its size, unless f shows nothing there.
+/// To stay local, a probe moves no unknown by more than this share of its size, unless f is flat.
 const USUAL_REACH: f64 = 1e-2;
-/// A second difference counts once it is this multiple of the noise.
+/// A bend counts once it is this multiple of the noise, which gives it one sound digit.
 const VISIBLE: f64 = 10.0;
-/// f is straight where its first difference is this multiple of the noise, yet no bend shows.
+/// A rise of this multiple of the noise with no bend gives the slope to nine digits: f is straight.
 const STRAIGHT: f64 = 1e9;
-/// A probe is too long if it bends by this multiple of what was wanted.
+/// A probe is too long at this multiple of the wanted bend. The margin is wide to save calls.
 const TOO_BENT: f64 = 1e3;
+/// A short probe grows by this factor. Its bend then grows a hundredfold, well within `TOO_BENT`.
 const LENGTHENING: f64 = 10.0;
+/// This limit only ends a fit that never settles, as it lets a probe grow by 40 powers of ten.
 const MOST_TRIES: usize = 40;
-/// Kinks are sought at this multiple of a probe.
+/// Kinks are sought at this multiple of a probe: a smooth bend grows 16-fold, and a kink's 4-fold.
 const NEAR: f64 = 4.0;
-/// A bowl is followed to this share of the unknowns' sizes, and may miss a quartic by `MISFIT`.
+/// A bowl is followed to this share of the unknowns' sizes: far beyond a probe, but still local.
 const FAR: f64 = 0.1;
+/// A bowl may miss a quartic by this share of its bend, which allows for terms of higher order.
 const MISFIT: f64 = 0.05;
-/// The model is ignored if its curvatures' ratios to f's differ by more than this factor.
+/// The model is ignored if the ratios of its curvatures to f's differ by more than this factor
+/// between axes, since its Hessian would then distort a frame that already fits f.
 const MODEL_MISMATCH: f64 = 100.0;
 
 /// The rises of f at `length` times an axis, either side of a point.
@@ -95,7 +100,7 @@ impl AxisProbe {
             let stretch = self.length / self.bend().abs().max(noise).sqrt();
             return ((self.ahead - self.behind) / (2.0 * self.length), stretch);
         }
-        // The only way is away from the wall.
+        // Beside a wall, only a fall on the open side can give a slope.
         let fall = self.ahead.min(0.0) - self.behind.min(0.0);
         (fall / self.length, self.length / fall.abs().max(noise).sqrt())
     }
@@ -191,7 +196,7 @@ impl Survey {
         Ok(true)
     }
 
-    /// ∇²f in the frame, for one more call a pair of axes. `None` beside a wall.
+    /// ∇²f in the frame, at one more call for each pair of axes. It is `None` beside a wall.
     pub fn hessian(
         &self,
         f: &mut Objective,

@@ -101,7 +101,7 @@ pub fn styled_latex(text: &str) -> String {
     out
 }
 
-/// If `text` begins with mathematics, the length of that in bytes, and its LaTeX.
+/// If `text` begins with mathematics, this gives its length in bytes and its LaTeX.
 fn leading_mathematics(text: &str, is_italic: bool) -> Option<(usize, String)> {
     if let Some((symbol, command)) = MATHEMATICS.iter().find(|(symbol, _)| text.starts_with(symbol))
     {

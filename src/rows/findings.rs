@@ -24,7 +24,7 @@ impl Doubt {
         Self { text: text.into(), is_proof: false }
     }
 
-    /// Adds those that `doubts` lacks.
+    /// Adds each of `more` that `doubts` lacks. A doubt in both is a proof if either is.
     pub fn merge(doubts: &mut Vec<Self>, more: impl IntoIterator<Item = Self>) {
         for doubt in more {
             match doubts.iter_mut().find(|known| known.text == doubt.text) {
@@ -41,17 +41,17 @@ impl Doubt {
 pub struct Signature {
     pub instance: usize,
     pub reach: f64,
-    /// `None` where it is not finite.
+    /// The values of f at those points, with `None` for one that is not finite.
     pub values: Vec<Option<f64>>,
-    /// A weighted sum of the sizes of its entries.
+    /// A weighted sum of the absolute entries of the model's gradient.
     pub model_gradient: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ProblemFindings {
-    /// The most that were tried at once.
+    /// The greatest number of workers that the checks have tried at once.
     pub workers: usize,
-    /// `None` if no instance answered, or answers do not repeat.
+    /// The problem's answers, or `None` if no instance answered or its answers do not repeat.
     pub signature: Option<Signature>,
     pub precision: Option<Precision>,
     pub doubts: Vec<Doubt>,
@@ -60,18 +60,19 @@ pub struct ProblemFindings {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Findings {
-    /// By [`problem_name`].
+    /// What was found about each problem, by its [`problem_name`].
     pub problems: BTreeMap<String, ProblemFindings>,
-    /// By method.
+    /// The doubts about each solver, by its method.
     pub solvers: BTreeMap<String, Vec<Doubt>>,
-    /// By program.
+    /// The files that each of the user's programs depends on.
     pub files: BTreeMap<String, WatchedFiles>,
     /// The problem of each cell that the sweep no longer has, by the cell's key. Its rows still
     /// hold the references of that problem's instances.
     pub former_cells: BTreeMap<u64, String>,
 }
 
-/// It leaves out the keys of the gradient, as their defaults follow what is found.
+/// The name that a problem's findings are kept under. It leaves out the keys of the gradient,
+/// since their defaults depend on those findings.
 pub fn problem_name(settings: &Settings, columns: &[AxisColumn]) -> String {
     // Older folders lack the keys that were added since.
     let common = crate::run::prepared::common_keys();
@@ -85,7 +86,7 @@ impl Layout {
 }
 
 impl Findings {
-    /// Whether the cell's problem is users' own. Folders of version 2 hold no findings.
+    /// Whether the cell's problem is the user's own code. Folders of version 2 have no findings.
     pub fn concern(&self, layout: &Layout, cell: usize) -> bool {
         let family = layout.problem_of(cell).settings.text("family");
         layout.numerics.contains_key(&format!("{CODE_OF}{family}"))
@@ -109,7 +110,7 @@ impl Findings {
         problems.filter_map(|(name, found)| Some((name.clone(), found.precision?))).collect()
     }
 
-    /// Nothing that was found is forgotten: the rows that it is about are still there.
+    /// Adds newer findings. The older ones stay, as the rows that they are about are still there.
     pub fn absorb(&mut self, other: Self) {
         for (name, new) in other.problems {
             let known = self.problems.entry(name).or_default();

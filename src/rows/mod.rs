@@ -16,7 +16,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-/// Instances of one cell that are stored together.
+/// This many instances of one cell are stored together. A place among them must fit in 16 bits.
 const BLOCK: usize = 1 << 12;
 
 pub struct Runs {
@@ -46,7 +46,7 @@ impl Runs {
         }
     }
 
-    /// It takes the place of any row that the run has, in every cell that shares the run.
+    /// Stores a run's row in every cell that shares the run, in place of any row that it had.
     pub fn insert(&mut self, run: RunIndex, outcome: &Outcome) {
         let run = self.sharing.original(&self.layout, run);
         let copies = self.sharing.copies.get(&self.layout.tuning_of(run));
@@ -80,12 +80,12 @@ impl Runs {
         (0..self.layout.cells.len()).map(|cell| self.missing_in(cell)).sum()
     }
 
-    /// The first of the runs that are the same as this one.
+    /// The first run that is identical to this one, which may be the run itself.
     pub fn original(&self, run: RunIndex) -> RunIndex {
         self.sharing.original(&self.layout, run)
     }
 
-    /// The runs that have a row, each counted once.
+    /// The number of runs that have a row, counting once those that cells share.
     pub fn distinct(&self) -> usize {
         let copies =
             self.sharing.originals.keys().flat_map(|&copy| self.layout.runs_scored_with(copy));
@@ -104,7 +104,7 @@ impl Runs {
         }
     }
 
-    /// It reads a whole block, so use a [`Cursor`] for many.
+    /// Fetches one row. That reads a whole block, so use a [`Cursor`] for many.
     pub fn row(&self, run: RunIndex) -> Option<Outcome> {
         self.cursor(run.cell).at(run.instance).cloned()
     }
@@ -183,7 +183,7 @@ impl Runs {
     }
 }
 
-/// What the ERT is made of.
+/// The sums from which the expected running time (ERT) is computed.
 #[derive(Default)]
 pub struct Spending {
     runs: usize,
@@ -214,14 +214,14 @@ pub struct Cursor<'a> {
     cell: usize,
     block: usize,
     bytes: Cow<'a, [u8]>,
-    /// Of each instance's row within `bytes`; empty if it has none.
+    /// Where each instance's row lies in `bytes`. The range is empty if it has no row.
     places: Vec<Range<usize>>,
     row: Outcome,
     has_row: bool,
 }
 
 impl Cursor<'_> {
-    /// `None` if the run is missing, or the cell has no such instance.
+    /// Moves to an instance's row, or gives `None` if the run is missing or there is no such one.
     #[inline]
     pub fn at(&mut self, instance: usize) -> Option<&Outcome> {
         self.has_row = self.bytes_of(instance).is_some();

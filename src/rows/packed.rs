@@ -3,7 +3,7 @@
 
 use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Outcome, Status};
 
-/// Its place in its block, its length, its status, its flags and the number of its decades.
+/// The bytes of a row's head: its place in its block, length, status, flags and number of decades.
 const HEAD: usize = 2 + 4 + 3;
 const FLOATS: usize = MEASURE_COLUMNS.len() + 1;
 const IS_WIDE: u8 = 1;
@@ -13,7 +13,7 @@ const IS_SETTLED: u8 = 8;
 const IS_UNSETTLED: u8 = 16;
 const HAS_VALUE_CALLS: u8 = 32;
 const HAS_X: u8 = 64;
-/// With the calls of the model's value.
+/// A row holds the count columns, and then the calls for the model's value.
 const INTEGERS: usize = COUNT_COLUMNS.len() + 1;
 
 #[inline]
@@ -58,14 +58,14 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
     bytes.extend_from_slice(message.as_bytes());
 }
 
-/// Of the row at the front of `bytes`.
+/// The place in its block, and the length in bytes, of the row at the front of `bytes`.
 #[inline]
 pub fn place_and_length(bytes: &[u8]) -> Option<(usize, usize)> {
     let &[a, b, c, d, e, f] = bytes.first_chunk()?;
     Some((u16::from_le_bytes([a, b]).into(), u32::from_le_bytes([c, d, e, f]) as usize))
 }
 
-/// `bytes` is one row. It allocates nothing if `row` last held a like one.
+/// Unpacks one row into `row`. It allocates nothing if `row` last held a similar one.
 #[inline]
 pub fn read(bytes: &[u8], row: &mut Outcome) {
     let status = bytes[HEAD - 3];
@@ -91,7 +91,7 @@ pub fn read(bytes: &[u8], row: &mut Outcome) {
     }
 }
 
-/// Takes it off the front of `bytes`.
+/// Reads a row's final point, and takes it off the front of `bytes`.
 fn read_point(bytes: &mut &[u8]) -> Box<[f64]> {
     let length = u32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]) as usize;
     let (entries, rest) = bytes[4..].split_at(8 * length);
@@ -99,7 +99,7 @@ fn read_point(bytes: &mut &[u8]) -> Box<[f64]> {
     entries.as_chunks().0.iter().map(|&entry| f64::from_le_bytes(entry)).collect()
 }
 
-/// Returns what follows them.
+/// Reads a row's counts and decades, of `N` bytes each, and returns the bytes that follow them.
 #[inline(always)]
 fn read_counts<'a, const N: usize>(
     bytes: &'a [u8],

@@ -8,7 +8,7 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-/// The most that stays in memory.
+/// Beyond this many bytes, the blocks move to the file, so that memory does not grow with a sweep.
 pub const HELD_BYTES: usize = 48 << 20;
 const LINK_BYTES: usize = 16;
 
@@ -17,7 +17,7 @@ const LINK_BYTES: usize = 16;
 #[derive(Clone, Copy, Default)]
 struct Link {
     offset: u64,
-    /// 0 for none.
+    /// The piece's length in bytes, which is 0 if there is no piece.
     length: u64,
 }
 
@@ -31,11 +31,11 @@ pub struct Spool {
     blocks: Vec<Block>,
     held: usize,
     limit: usize,
-    /// It has no name, so it goes with the process, however that ends.
+    /// The file has no name, so it vanishes with the process, however that ends.
     file: Option<Mutex<File>>,
 }
 
-/// /tmp is often in memory.
+/// The folder for the file. It prefers /var/tmp, since /tmp is often held in memory.
 fn folder() -> PathBuf {
     let on_disk = Some(PathBuf::from("/var/tmp"))
         .filter(|path| cfg!(unix) && std::env::var_os(TEMPORARY_FOLDER).is_none() && path.is_dir());
@@ -65,7 +65,7 @@ impl Spool {
         }
     }
 
-    /// Changes no block unless all are written.
+    /// Moves all held bytes to the file. If a write fails, every block stays as it was.
     #[cold]
     fn spill(&mut self) -> io::Result<()> {
         let file = match &mut self.file {
@@ -91,7 +91,7 @@ impl Spool {
         Ok(())
     }
 
-    /// All of a block, in the order in which it was written. `spare` is memory to use again.
+    /// Reads a whole block, in the order in which it was written. `spare` is memory to use again.
     pub fn read(&self, block: usize, spare: Cow<[u8]>) -> Cow<'_, [u8]> {
         let held = &self.blocks[block].held;
         let mut link = self.blocks[block].last;

@@ -20,21 +20,21 @@ pub enum Kind {
 pub enum Wholeness {
     Any,
     OnlyWhole,
-    /// Any, with whole ones spelt as counts are, which keeps the identities of their runs.
+    /// It takes any number, but holds a whole one as a count, so that older runs keep their ids.
     WholeAsCounts,
 }
 
 /// Where `tune = "auto"` starts to search a key.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum TuningRange {
-    /// Every word or flag; a hundredfold either way from a positive default.
+    /// It tries every word or flag, or a hundredfold either way from a positive default.
     AroundDefault,
     Between(f64, f64),
-    /// Another key already does all that it can.
+    /// The key is not searched, as another key can have the same effect.
     Never,
 }
 
-/// Keys and methods have static names. A sweep's own code brings only a few.
+/// Leaks a name, as keys and methods need static ones. A sweep's own code brings only a few.
 pub fn static_name(name: &str) -> &'static str {
     name.to_owned().leak()
 }
@@ -51,7 +51,7 @@ pub struct Key {
     /// The name that users' code gave it, if gcsweep uses that for something else.
     pub(crate) argument: Option<&'static str>,
     pub(crate) kind: Kind,
-    /// See [`Key::structured`].
+    /// How deeply lists nest in one value, for a key made by [`Key::structured`].
     pub(crate) list_depth: Option<usize>,
     numbers: Wholeness,
     pub(crate) default: Option<Value>,
@@ -118,12 +118,12 @@ impl Key {
         Self::new(name, Kind::Matrix, None)
     }
 
-    /// Each value is a table, or lists within each other to this depth. It is held as JSON text.
+    /// A key whose values are tables, or lists nested to this depth. They are held as JSON text.
     pub(crate) fn structured(name: &'static str, list_depth: usize) -> Self {
         Self { list_depth: Some(list_depth), ..Self::text(name) }
     }
 
-    /// A count that may be negative.
+    /// Lets a count be negative.
     pub(crate) fn signed(self) -> Self {
         Self { lower: Unbounded, ..self }
     }
@@ -132,7 +132,7 @@ impl Key {
         Self { numbers, ..self }
     }
 
-    /// The name that its code gave it, if it was renamed, and no other of `keys` has that name.
+    /// The key's name in users' code, if gcsweep renamed it and none of `keys` has that name.
     pub(crate) fn alias(&self, keys: &[Key]) -> Option<&'static str> {
         self.argument.filter(|argument| keys.iter().all(|key| key.name != *argument))
     }
@@ -195,7 +195,7 @@ impl Key {
         Self { default, ..self }
     }
 
-    /// Whether or not it takes those two values themselves.
+    /// The key's lower and upper limits, whether or not it takes those two values themselves.
     pub(crate) fn limits(&self) -> (f64, f64) {
         let limit = |bound, unbounded: f64| match bound {
             Included(limit) | Excluded(limit) => limit,

@@ -74,7 +74,7 @@ impl Settings {
     }
 
     /// Without those of `keys` that were [added later](Key::added_later) and have their defaults.
-    /// A renamed key has its own name where that is free, as other solvers may be why it was renamed.
+    /// A renamed key gets its first name back if that is free: another solver may have forced it.
     pub(crate) fn identifying(&self, keys: &[Key]) -> Self {
         let is_neutral = |key: &Key| key.is_later && self.get(key.name) == key.default.as_ref();
         let mut identifying =

@@ -81,8 +81,8 @@ impl CurvaturePairs {
     }
 }
 
-/// A first step is at most 1 long. But where that reaches the side of a closed box, the box is left
-/// to cut it short, as in L-BFGS-B: that finds the active bounds sooner.
+/// Scales the gradient so that a first step is at most 1 long. If that step would leave a closed
+/// box, the box is left to cut it short, as in L-BFGS-B: that finds the active bounds sooner.
 fn first_scale(meter: &Meter, gradient: &[f64]) -> f64 {
     let scale = (1.0 / meter.free_norm(gradient)).min(1.0);
     if !meter.bounds.are_closed() {

@@ -22,7 +22,7 @@ impl Solver for GradientCompensation {
                 .searched_from(1e-05, 0.1)
                 .at_least(0.0)
                 .only_if(|settings| !is_warm(settings)),
-            // It enters the method only through its product with a function of gamma.
+            // L_r is not tuned, as it enters only through its product with a function of gamma.
             Key::number("assumed_l_r", None)
                 .never_searched()
                 .at_least(0.0)

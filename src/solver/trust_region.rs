@@ -14,7 +14,8 @@ use crate::numeric::vector::{add_scaled, distance, dot, norm};
 use crate::settings::{Key, Settings};
 use ndarray::Array2;
 
-/// Shares of the predicted fall: to accept a step, to keep the radius, and to widen it.
+/// Shares of the predicted fall: to accept a step, to keep the radius, and to widen it. They follow
+/// Algorithm 4.1 of Nocedal and Wright's "Numerical Optimization".
 const ACCEPT: f64 = 0.1;
 const KEEP: f64 = 0.25;
 const WIDEN: f64 = 0.75;
@@ -107,7 +108,7 @@ fn minimise_model(
         let step = difference(&point, &centre);
         add_scaled(&mut slope, 1.0, delta);
         let hessian = curvature.insert(model).holding(&meter.bounds.held(&point, &slope));
-        // The gradient, at the centre, of the quadratic that fits at `point`.
+        // This makes `slope` the gradient, at the centre, of the quadratic that fits at `point`.
         add_scaled(&mut slope, -1.0, &times(&hessian, &step));
         let change = difference(&least_in_region(&hessian, &slope, radius, &limits), &step);
         let shares =

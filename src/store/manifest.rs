@@ -42,7 +42,7 @@ pub struct Manifest {
     /// The checksum of each table. Format version 1 has none.
     #[serde(default)]
     pub tables: BTreeMap<String, String>,
-    /// Whether the tables have rows that `layout` would take for other runs than they are.
+    /// Whether the tables were written for another layout, so that `layout` would misread them.
     #[serde(default)]
     pub tables_are_outdated: bool,
     /// Whether the folder's `sweep.toml` is the user's own file, and no copy.
@@ -50,10 +50,10 @@ pub struct Manifest {
     pub sweep_file_is_users: bool,
     #[serde(default)]
     pub findings: Findings,
-    /// The instances of the finished sweep to which its user first added more.
+    /// The number of instances that the finished sweep had when its user first added more.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub extended_from: Option<usize>,
-    /// Of the tunings that were finished when the tables were last written.
+    /// The choices of the tunings that had finished when the tables were last written.
     #[serde(default)]
     pub choices: StoredChoices,
     pub layout: Layout,
@@ -168,7 +168,7 @@ impl Manifest {
         }
     }
 
-    /// The folder now asks for this many instances, which it has yet to get.
+    /// Raises the number of instances that the folder asks for, which makes it incomplete.
     pub fn grow(&mut self, instances: usize) {
         self.layout.instances = instances;
         self.runs = self.layout.runs();

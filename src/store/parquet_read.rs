@@ -73,7 +73,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), TableError> {
     result.map_err(|fault| TableError { path: path.into(), fault })
 }
 
-/// The names of those that the rows need. Older format versions lack some of them.
+/// The names of the later columns that the rows need. Older format versions lack some of them.
 fn later_columns(layout: &Layout) -> [Option<String>; 5] {
     let is_taken = |name: &str| layout.column(name).is_some();
     let later =
@@ -92,7 +92,7 @@ pub(super) fn metadata(path: &Path, key: &str) -> Option<String> {
     metadata.key_value_metadata().iter().flatten().find(|entry| entry.key == key)?.value.clone()
 }
 
-/// Each with its `run_id` and the values of its keys. The file's checksum must have been checked.
+/// Reads some rows, each with its `run_id` and its keys' values. Check the file's checksum first.
 pub(super) fn rows_with_keys(
     path: &Path,
     layout: &Layout,
@@ -153,7 +153,7 @@ fn array<A: Array + Clone>(frame: &DataFrame, name: &str, kind: DataType) -> Pol
     array.ok_or_else(|| polars_err!(ComputeError: "`{name}` is not of its type"))
 }
 
-/// `None` if it is not needed, or if the file is of a version that lacks it.
+/// Reads a column, or gives `None` if it is not needed or the file's version lacks it.
 fn optional_array<A: Array + Clone>(
     frame: &DataFrame,
     name: &Option<String>,

@@ -34,7 +34,7 @@ pub fn write_runs(path: &Path, runs: &Runs) -> Result<()> {
     write_file(path, &runs.layout, |writer| writer.push_runs(runs))
 }
 
-/// The trials of the sweep's lists, and then those of its races, which come from `folder`.
+/// Writes the trials of the sweep's lists, and then those of its races, read from `folder`.
 pub fn write_trials(path: &Path, runs: &Runs, folder: &Path, manifest: &Manifest) -> Result<()> {
     let layout = &runs.layout;
     write_file(path, layout, |writer| {
@@ -92,7 +92,7 @@ struct Writer<W: Write> {
     writer: Option<FileWriter<W>>,
     chunks: Vec<Chunk>,
     has_statistics: bool,
-    /// Beside the format version and the sweep.
+    /// The file's metadata other than the format version and the sweep.
     metadata: Vec<(&'static str, String)>,
 }
 

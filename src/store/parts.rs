@@ -112,18 +112,18 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     named(folder, usize::MAX, |_| true)
 }
 
-/// The records of races and the journals count too, as they go stale with the code.
+/// Whether the folder has saved work. Races and journals count, as they too go stale with the code.
 pub fn exist(folder: &Path) -> Result<bool> {
     let has_rows = !named(folder, 1, |_| true)?.is_empty();
     Ok(has_rows || races(folder).next().is_some() || journals(folder).next().is_some())
 }
 
-/// The files of races, in no order.
+/// The folder's race files, in no order.
 pub(super) fn races(folder: &Path) -> impl Iterator<Item = PathBuf> {
     of_kind(folder, "race", b"gcsweep race")
 }
 
-/// In no order.
+/// The folder's journal files, in no order.
 pub(super) fn journals(folder: &Path) -> impl Iterator<Item = PathBuf> {
     of_kind(folder, "journal", journal::HEADER)
 }
@@ -140,7 +140,7 @@ fn named(folder: &Path, most: usize, is_wanted: impl Fn(&str) -> bool) -> Result
     if !folder.is_dir() {
         return Ok(Vec::new());
     }
-    // Others have files of this extension too. One of ours may be renamed, or damaged, but hardly both.
+    // Other programs write .part files too. Ours may be renamed, or damaged, but hardly both.
     let is_part = |name: &OsString| {
         name.to_string_lossy().strip_suffix(".part").is_some_and(|stem| {
             is_wanted(stem)
@@ -156,7 +156,7 @@ fn named(folder: &Path, most: usize, is_wanted: impl Fn(&str) -> bool) -> Result
     Ok(names.into_iter().map(|name| folder.join(name)).collect())
 }
 
-/// The time in hexadecimal, the process, and last a number of five digits or more.
+/// Whether a name has our form: a time in hexadecimal, a process id, and last a serial number.
 fn is_our_stem(stem: &str) -> bool {
     let words: Vec<&str> = stem.split('-').collect();
     let [time, process, _, .., sequence] = words[..] else { return false };
@@ -179,8 +179,8 @@ pub fn scan(
     scan_for(folder, layout, None, receive, drop)
 }
 
-/// The same, but for the parts of a `shard`'s fellows, which hold no run that it owns. Rows that
-/// are no runs of `layout` go to `receive_foreign`.
+/// Like [`scan`], but skips the parts of the other shards of `shard`'s division, which hold no run
+/// that it owns. Rows that are not runs of `layout` go to `receive_foreign`.
 pub fn scan_for(
     folder: &Path,
     layout: &Layout,

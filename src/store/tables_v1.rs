@@ -1,4 +1,4 @@
-//! Tables of format version 1, which have no checksum, against their parts.
+//! Checks tables of format version 1, which have no checksum, against their parts.
 
 use super::manifest::Manifest;
 use super::parquet_read::{TableError, TableFault};
@@ -15,7 +15,7 @@ pub(super) fn is_table_of(folder: &Path, manifest: &Manifest, runs: &Runs) -> bo
         && checksum::of_file(&folder.join(RUNS)).is_ok_and(|found| found == expected.finish())
 }
 
-/// For a table that was decoded since the parts lack some rows: a warning, or why it cannot be used.
+/// Checks a decoded table against incomplete parts, and gives a warning or why it cannot be used.
 pub(super) fn compare(folder: &Path, table: &Runs) -> Result<Result<Option<String>, TableError>> {
     let mut saved = Runs::empty(table.layout.clone());
     parts::scan(folder, &table.layout, |run, row| saved.insert(run, &row))?;

@@ -46,7 +46,7 @@ impl WorkDone {
     }
 }
 
-/// Takes the sum of all that was noted, if anything was. The caller holds the manifest's lock.
+/// Sums and deletes what shards have noted, if anything. The caller holds the manifest's lock.
 pub fn collect(folder: &Path) -> Result<Option<WorkDone>> {
     let Ok(lines) = atomic::read(&folder.join(FILE)) else { return Ok(None) };
     let mut total = WorkDone::default();

@@ -11,7 +11,7 @@ pub(super) fn number(field: &str) -> Option<f64> {
     field.replace(',', ".").replace('\u{2212}', "-").replace(['D', 'd'], "e").parse().ok()
 }
 
-/// A name rather than a number, mistyped or not.
+/// Whether the field is a name, rather than a number or a mistyped or missing one.
 fn is_label(field: &str) -> bool {
     let missing_value = ["na", "n/a", "null", "none"].contains(&field.to_lowercase().as_str());
     field.starts_with(char::is_alphabetic) && number(field).is_none() && !missing_value
@@ -53,7 +53,7 @@ pub(super) fn remove(lines: &mut Vec<TextLine>) -> Vec<&'static str> {
             && counts_from(0, &first.fields)
             && counts_from(0, index())
         {
-            // A frame as pandas prints it, with spaces for its corner.
+            // pandas prints a frame with a blank corner, so its first row is one field short.
             headings += 1;
             names = 1;
         }
@@ -91,7 +91,7 @@ pub(super) fn remove(lines: &mut Vec<TextLine>) -> Vec<&'static str> {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Guess {
     pub edge: TableEdge,
-    /// Whether only those are written as whole numbers. pandas writes its floats with a point.
+    /// Whether only these are written as whole numbers, as when pandas writes an index and floats.
     pub stands_out: bool,
     /// How many numbers count up. Data often begin 0, 1; seldom 0, 1, 2.
     pub length: usize,

@@ -178,7 +178,7 @@ fn range_length(base: f64, end: f64, step: f64) -> f64 {
     }
     let quotient = (end - base + step) / step;
     let estimate = (quotient + RANGE_SLACK * (quotient.floor() + 1.0)).floor();
-    // Far from 0, the subtraction loses more than that, so a length that lands on the end wins.
+    // Far from 0 the subtraction loses more than the slack, so a length that lands on the end wins.
     let lands_on_end = |length: &f64| {
         let last = base + (length - 1.0) * step;
         (last - end).abs() < RANGE_SLACK * last.abs().max(end.abs())

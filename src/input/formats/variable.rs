@@ -9,7 +9,7 @@ pub enum Datum {
 }
 
 impl Datum {
-    /// True is 1, however it was stored, and however often at one place of a sparse matrix.
+    /// Makes every entry that is not 0 a 1, since a true value may be stored as any number.
     pub(super) fn into_logical(self) -> Self {
         match self {
             Self::Matrix(matrix) => Self::Matrix(matrix.mapv_into(|entry| f64::from(entry != 0.0))),

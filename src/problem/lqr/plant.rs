@@ -107,7 +107,7 @@ impl Plant {
         Some(Self { a, b, q, r, cross: None, riccati, negative_weight: None })
     }
 
-    /// The plant and its sampling period, if it is continuous.
+    /// Reads and checks a plant, and returns it with its sampling period if it is continuous.
     pub fn read(matrices: &mut Matrices, swept: Timing) -> Result<(Self, Option<f64>), Invalid> {
         let mut a = matrices.required("A", Shape::Square(MAX_STATES))?;
         let mut b = matrices.required("B", Shape::Rows(a.nrows()))?;

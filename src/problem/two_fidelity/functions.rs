@@ -1,4 +1,4 @@
-//! The pairs by name. Rosenbrock's and Forrester's are as in Mainini et al., arXiv:2204.07867.
+//! The functions and their models. Rosenbrock's and Forrester's: Mainini et al., arXiv:2204.07867.
 
 use super::williams_otto;
 use crate::error::Invalid;
@@ -19,7 +19,7 @@ pub struct Formulas {
 }
 
 impl Formulas {
-    /// Only Rosenbrock's has a choice of `dimension`.
+    /// Looks up a function by its name. Only Rosenbrock's makes use of `dimension`.
     pub fn named(name: &str, dimension: usize) -> Result<Self, Invalid> {
         let of_rosenbrock = |model: Formula, guess: f64| match dimension {
             0 | 1 => {
@@ -69,7 +69,7 @@ fn rosenbrock_medium(x: &[f64]) -> f64 {
     terms.sum::<f64>() - 0.5 * x.iter().sum::<f64>()
 }
 
-/// It is undefined from its pole on, which lies within the bounds from 20 unknowns.
+/// This model is undefined at and beyond its pole, which is within the bounds from 20 unknowns on.
 fn rosenbrock_low(x: &[f64]) -> f64 {
     let total: f64 = x.iter().sum();
     let divisor = 10.0 + 0.25 * total;

@@ -6,11 +6,12 @@ use crate::numeric::vector::norm;
 use crate::problem::bounds::Bounds;
 use ndarray::Array2;
 
+/// Both radii are near ε^(1/4), where a second difference's rounding and truncation errors balance.
 const SLOPE_RADIUS: f64 = 1e-4;
 const CURVATURE_RADIUS: f64 = 1e-4;
-/// A shorter step is lost in the errors of the differences.
+/// The search ends at a step shorter than this, which is lost in the errors of the differences.
 const LEAST_STEP: f64 = 1e-11;
-/// A shorter step changes f by too little to test, and is short enough to trust.
+/// A step shorter than this is taken untested, as it changes f by too little to measure.
 const TRUSTED_STEP: f64 = 1e-6;
 const MOST_STEPS: usize = 200;
 
@@ -45,7 +46,7 @@ pub fn minimise(f: impl Fn(&[f64]) -> f64, bounds: &[(f64, f64)], guess: &[f64])
     x
 }
 
-/// By differences of the fourth order.
+/// The gradient, by central differences of the fourth order.
 fn gradient(f: impl Fn(&[f64]) -> f64, x: &[f64], widths: &[f64]) -> Vec<f64> {
     let slope = |j: usize| {
         let at = |steps: f64| f(&moved(x, j, steps * SLOPE_RADIUS * widths[j]));

@@ -11,6 +11,7 @@
 //! - model, with r₁ = k₁ X_A X_B² and r₂ = k₂ X_A X_B X_P:
 //!   F_A - r₁ - r₂; F_B - 2r₁ - r₂; none; r₁ - r₂; 2r₁
 
+/// The feed of A in kg/s and the reactor's mass in kg, as the standard problem fixes them.
 const FEED_A: f64 = 1.8275;
 const MASS: f64 = 2105.2;
 
@@ -56,7 +57,7 @@ fn rate_constant(factor: f64, activation: f64, celsius: f64) -> f64 {
     MASS * factor * libm::exp(-activation / (celsius + 273.15))
 }
 
-/// Of `square` x² + `linear` x = `constant`.
+/// The positive root of `square` x² + `linear` x = `constant`.
 fn positive_root(square: f64, linear: f64, constant: f64) -> f64 {
     2.0 * constant / (linear + (linear * linear + 4.0 * square * constant).sqrt())
 }

@@ -18,7 +18,7 @@ pub enum Anchor {
     Upright,
 }
 
-/// Of a marker.
+/// Whether a marker is filled with its colour or with white.
 #[derive(Clone, Copy)]
 pub enum Fill {
     Solid,

@@ -7,7 +7,7 @@ use super::text::LINE;
 
 const NO_VALUE: Colour = 0xbbbbbb;
 
-/// Of all the panels of a figure.
+/// The range of ratios that the colours span, which all panels of a figure share.
 #[derive(Clone)]
 pub struct ColourScale {
     title: String,
@@ -25,7 +25,7 @@ impl ColourScale {
         scale
     }
 
-    /// The fill, and whether it is dark. A ratio and its inverse are equally deep.
+    /// A ratio's colour, and whether it is dark. A ratio and its inverse are equally deep.
     pub(super) fn colour(&self, ratio: f64) -> (Colour, bool) {
         if ratio.is_nan() {
             return (NO_VALUE, false);

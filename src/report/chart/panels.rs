@@ -81,7 +81,7 @@ impl<P: Panel> Panels<P> {
 /// Where the panels of a figure go, and what is written around them.
 struct Arrangement {
     columns: usize,
-    /// Of each panel.
+    /// The ticks of each panel's x and y axes.
     ticks: Vec<[Vec<(f64, String)>; 2]>,
     titles: Vec<Vec<String>>,
     y_title: Vec<String>,
@@ -145,13 +145,13 @@ impl Arrangement {
         }
     }
 
-    /// For the titles of a row.
+    /// The height that the titles of a row of panels need.
     fn room_above(&self, row: usize) -> f64 {
         let lines = self.titles[self.panels_in(row)].iter().map(Vec::len).max().unwrap_or(0);
         4.0 + LINE * lines as f64
     }
 
-    /// For the ticks of a row, and their labels.
+    /// The height that the ticks of a row of panels need, with their labels.
     fn room_below(&self, row: usize) -> f64 {
         let last = self.panels_in(row).end - 1;
         TICK_LENGTH + if self.labelled_axes(last).x { LINE + 3.0 } else { 0.0 }
@@ -165,7 +165,7 @@ struct Labelled {
 }
 
 impl<P: Panel> Panels<P> {
-    /// Of each frame, in a figure whose legend ends at `top`.
+    /// The height of every frame, in a figure whose legend ends at `top`.
     fn frame_height(&self, arrangement: &Arrangement, top: f64) -> f64 {
         let rows = arrangement.rows() as f64;
         let around = |row| arrangement.room_above(row) + arrangement.room_below(row);
@@ -177,7 +177,7 @@ impl<P: Panel> Panels<P> {
         let tallest = self.panels.iter().map(Panel::tallest).fold(0.0, f64::max);
         let height = (spare / rows).min(in_proportion).min(tallest).max(30.0);
 
-        // So that the title of the y axis is never longer than the axis.
+        // The frames grow if the title of the y axis would be longer than the axis.
         let shortfall = widest(&arrangement.y_title) + 2.0 - (text_height + rows * height);
         height + shortfall.max(0.0) / rows
     }

@@ -24,7 +24,7 @@ pub struct EstimateAt {
 
 #[derive(Clone)]
 pub enum Drawing {
-    /// Joined by a line within their band.
+    /// Estimates that a line joins, within the band of their intervals.
     Estimates(Vec<EstimateAt>),
     /// The same on its side: for each y, an x within its band.
     Sideways(Vec<(f64, Interval)>),
@@ -124,13 +124,13 @@ impl Plot {
 /// Draws the lines of one series, and remembers where the last one ended.
 struct Pen {
     style: Style,
-    /// See [`spaced`].
+    /// How far the markers are shifted along the line, so that those of two series do not meet.
     phase: f64,
     end: Option<Coords>,
 }
 
 impl Pen {
-    /// With a marker at each point, if they are few.
+    /// Draws a line with a marker at each point, or at a few places if the points are many.
     fn line(&mut self, canvas: &mut Canvas, points: &[Coords]) {
         if points.len() > MOST_MARKERS {
             self.line_with_markers(canvas, points, &spaced(points, self.phase));

@@ -60,7 +60,7 @@ impl Rows {
         widths.into_iter().map(|width| width.min(cap)).collect()
     }
 
-    /// `x` places a value across the page.
+    /// Draws one row's bar or estimate at height `y`. `x` gives a value's place across the page.
     fn draw_content(
         &self,
         canvas: &mut Canvas,

@@ -293,7 +293,7 @@ fn remove_export(out: &Path) -> Result<()> {
         return Err(ownership::refusal(foreign));
     }
     files.iter().try_for_each(|file| atomic::remove(file))?;
-    // They stay if they hold anything else.
+    // A folder stays if it holds anything else.
     folders.iter().for_each(|folder| _ = std::fs::remove_dir(folder));
     Ok(())
 }

@@ -16,7 +16,7 @@ pub(super) fn draw(context: &Context, judgements: &[Judgement]) -> Vec<Figure> {
         .enumerate()
         .flat_map(|(place, judgement)| {
             let mut figures = of_claim(context, place, judgement);
-            // A figure goes into a paper without its page.
+            // A figure may go into a paper without the report, so its caption must warn of doubts.
             if !judgement.doubts().is_empty() {
                 figures.iter_mut().for_each(|figure| figure.caption += DOUBTED);
             }

@@ -31,7 +31,7 @@ pub(super) fn table<'a>(
 struct PoolRow<'a> {
     cell: usize,
     problem: String,
-    /// What tells its pool from the others.
+    /// The label that tells this row's pool from the claim's other pools.
     pool: String,
     verdict: &'a GroupVerdict,
 }

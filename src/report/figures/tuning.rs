@@ -16,14 +16,14 @@ use std::collections::BTreeMap;
 /// Candidates worse than this many times the choice stop at the top of the plot.
 const WORST_SHOWN: f64 = 30.0;
 const MOST_LINES: usize = 64;
-/// Into which a race's values of one key are sorted.
+/// A race's values of one key are sorted into this many bins, few enough that each holds many.
 const BINS: usize = 7;
-/// Of a race's candidates in a bin, the one that stands for it is this far down from the best.
+/// A bin shows the cost that this share of its candidates reach, as the best may only be lucky.
 const GOOD_SHARE: f64 = 0.1;
-/// More than a figure can resolve.
+/// A curve is thinned to this many candidates, which is as many as a figure can resolve.
 const MOST_RANKS: usize = 200;
 
-/// For each tuned cell that is drawn.
+/// The candidates that were tried, for each tuned cell that is drawn.
 pub type Tunings = BTreeMap<usize, Vec<Tried>>;
 
 pub(super) fn draw(context: &Context, tunings: &Tunings) -> Vec<Figure> {
@@ -90,7 +90,7 @@ fn ranked(context: &Context, tunings: &Tunings, cells: &[usize]) -> Figure {
     )
 }
 
-/// A panel for each tuned key, with a line for each problem cell.
+/// Draws a panel for each tuned key, with a line for each problem cell.
 fn by_key(
     context: &Context,
     tunings: &Tunings,

@@ -7,7 +7,7 @@ use crate::layout::Layout;
 use crate::report::format::xml;
 use crate::report::tables::{self, verdicts};
 
-/// Text and ground keep the colours of the page around it.
+/// These styles leave the text and the background in the colours of the page around them.
 const STYLE: &str = "<style>
 .gcsweep p { margin: 0.4em 0; }
 .gcsweep .verdict { padding: 0.1em 0.5em; border-radius: 3px; font-weight: bold; color: #fff; }
@@ -21,7 +21,7 @@ const STYLE: &str = "<style>
 .gcsweep .scroll th, .gcsweep .scroll td { text-align: left; white-space: nowrap; }
 .gcsweep .scroll .number { text-align: right; }
 </style>";
-/// A longer summary starts folded.
+/// A summary of more cells than this starts folded, so as not to fill the notebook.
 const OPEN_CELLS: usize = 30;
 
 pub fn fragment(

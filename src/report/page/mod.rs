@@ -24,7 +24,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 const PAGE: &str = "report.html";
-/// By which a page is known as ours.
+/// The end of the page's title, by which a report is told from a user's own file.
 const TITLE_END: &str = " - gcsweep report</title>";
 /// Tables longer than this start folded.
 const OPEN_ROWS: usize = 12;

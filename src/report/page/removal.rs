@@ -19,7 +19,7 @@ pub(super) fn link(text: &str, path: &str, bytes: &[u8]) -> String {
     format!("<a href=\"{FIGURES}/{path}{CHECKSUM}{}\">{text}</a>", checksum(bytes))
 }
 
-/// The text of our page; empty if there is none.
+/// The text of the folder's report, which is empty if there is none. A user's own page is refused.
 fn page(folder: &Path) -> Result<String> {
     let path = folder.join(PAGE);
     let text = String::from_utf8_lossy(&atomic::read(&path).unwrap_or_default()).into_owned();
@@ -68,12 +68,12 @@ pub fn remove(folder: &Path) -> Result<()> {
     for (name, _) in listed(&page) {
         atomic::remove(&figures.join(name))?;
     }
-    // They stay if they hold anything else.
+    // These folders stay if they hold anything else.
     let _ = [figures.join(ONE_COLUMN), figures].map(std::fs::remove_dir);
     atomic::remove(&folder.join(PAGE))
 }
 
-/// Older releases give no checksums, and the first has captions in place of links.
+/// The files that a page lists. Older releases give no checksums, and the first has only captions.
 fn listed(page: &str) -> Vec<(&str, Option<&str>)> {
     let linked = page.split("<a href=\"figures/").skip(1).filter_map(|rest| {
         let (path, rest) = rest.split_at(rest.find('"')?);
@@ -85,7 +85,7 @@ fn listed(page: &str) -> Vec<(&str, Option<&str>)> {
     linked.chain(captioned).filter(|(path, _)| is_figure(path)).chain(profiles).collect()
 }
 
-/// A page that was tampered with must not lead out of the folder.
+/// Whether a figure could have this path. An edited page must not lead out of the folder.
 fn is_figure(path: &str) -> bool {
     let name =
         path.strip_prefix(ONE_COLUMN).and_then(|rest| rest.strip_prefix('/')).unwrap_or(path);

@@ -19,7 +19,7 @@ pub fn reference_calls(layout: &Layout) -> f64 {
     problems.filter_map(of_problem).sum()
 }
 
-/// For `runs` in all, scored and for tuning.
+/// Says how many calls to f this many `runs` make, which include the runs for tuning.
 pub fn calls(layout: &Layout, runs: usize) -> String {
     let budget = layout.greatest_budget();
     let mut text = format!(
@@ -37,7 +37,7 @@ pub fn calls(layout: &Layout, runs: usize) -> String {
     text
 }
 
-/// `None` unless `max_instances` may yet add any.
+/// Says how many runs `max_instances` may yet add, or gives `None` if it can add none.
 pub fn further_runs(layout: &Layout) -> Option<String> {
     let further = layout.at_its_largest().runs() - layout.runs();
     (further > 0).then(|| {

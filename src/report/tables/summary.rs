@@ -91,7 +91,7 @@ pub fn grid(layout: &Layout, cells: &[CellSummary]) -> Grid {
     grid
 }
 
-/// Where the model is the user's own, or is asked for values, it may well not be free.
+/// Whether to show break-even prices. A user's own model, or one asked for values, is seldom free.
 fn shows_prices(layout: &Layout, cells: &[CellSummary]) -> bool {
     baseline_name(layout).is_some()
         && (layout.has_code() || cells.iter().any(|cell| cell.has_model_values))

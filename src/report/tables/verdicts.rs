@@ -26,14 +26,14 @@ pub fn tally(judgement: &Judgement) -> String {
     )
 }
 
-/// `2 supported, 1 refuted`
+/// Counts the groups by their verdicts, as in `2 supported, 1 refuted`.
 fn counts<'a>(groups: impl Iterator<Item = &'a GroupVerdict> + Clone) -> String {
     let count = |verdict| groups.clone().filter(|group| group.verdict == verdict).count();
     let verdicts = [Verdict::Supported, Verdict::Refuted, Verdict::Inconclusive];
     counted(verdicts.map(|verdict| (verdict.name(), count(verdict))))
 }
 
-/// Whom the verdict is about, if it pools problems or many instances were dropped.
+/// Says what the verdict is limited to, if it pools problems or many instances were dropped.
 pub fn scope(judgement: &Judgement) -> Option<String> {
     let members = judgement.groups.iter().flat_map(|group| &group.members);
     let most = judgement.groups.iter().map(|group| group.members.len()).max().unwrap_or(0);
@@ -93,12 +93,12 @@ fn note(group: &GroupVerdict) -> String {
     note.into_iter().chain(doubts).collect::<Vec<_>>().join("; ")
 }
 
-/// A sentence for each.
+/// The judgement's doubts, each as a sentence.
 pub fn doubts(judgement: &Judgement) -> Vec<String> {
     judgement.doubts().iter().map(|doubt| format!("Doubt: {doubt}.")).collect()
 }
 
-/// A sentence for each.
+/// The judgement's notes, each as a sentence.
 pub fn notes(judgement: &Judgement) -> Vec<String> {
     judgement.notes.iter().map(|note| format!("Note: {note}.")).collect()
 }
@@ -144,7 +144,7 @@ pub fn gist(judgement: &Judgement) -> String {
     if lacking > 0 && lacking < judgement.groups.len() {
         found += &format!(", and no estimate in {}", plural(lacking, noun));
     }
-    // Else an interval that is clear of the bound would seem to contradict its verdict.
+    // Without its reason, an interval that is clear of the bound would contradict the verdict.
     if let [group] = &judgement.groups[..]
         && let Some(reason) = &group.reason
         && judgement.verdict == Verdict::Inconclusive
