@@ -48,7 +48,7 @@ fn choice(layout: &Layout, cell: usize) -> String {
     let Some(tuning) = &layout.cells[cell].tuning else { return String::new() };
     if !layout.has_all_choices(cell) {
         let effort = match tuning.candidates.len() {
-            0 => plural(layout.tuning_runs, "run"),
+            0 => plural(layout.tuning_runs, "run") + " for each tuning",
             candidates => plural(candidates, "candidate"),
         };
         return format!("{} ({effort})", tuning.keys.join(", "));
