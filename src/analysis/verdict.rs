@@ -301,21 +301,17 @@ fn statistic(claim: &Claim, xs: &[f64], brackets: &[Bracket], comparisons: usize
         Bracket::contrast(brackets, &weights, comparisons * pairs)
     };
     let best = |candidates: Vec<Intervals>| {
-        candidates
-            .into_iter()
-            .reduce(Intervals::max)
-            .unwrap_or(Intervals::UNKNOWN)
-            .map(Interval::exp)
+        let greatest = candidates.into_iter().reduce(Intervals::max);
+        greatest.unwrap_or(Intervals::UNKNOWN).map(Interval::exp)
     };
+    let only = || Bracket::contrast(brackets, &[1.0], comparisons);
     match claim.kind {
-        ClaimKind::Convergence => Bracket::contrast(brackets, &[1.0], comparisons),
+        ClaimKind::Convergence => only(),
         ClaimKind::Value if claim.quantity == Quantity::ModelBasedShare => {
             let at_most_all = |share: Interval| share.exp().min(Interval::point(1.0));
-            Bracket::contrast(brackets, &[1.0], comparisons).map(at_most_all)
+            only().map(at_most_all)
         }
-        ClaimKind::Speedup | ClaimKind::Value => {
-            Bracket::contrast(brackets, &[1.0], comparisons).map(Interval::exp)
-        }
+        ClaimKind::Speedup | ClaimKind::Value => only().map(Interval::exp),
         ClaimKind::Exponent => {
             Bracket::contrast(brackets, &curve::slope_weights(xs, 0.0, f64::INFINITY), comparisons)
         }

@@ -1,7 +1,7 @@
 //! The keys of `family = "lqr"`.
 
 use super::model::LinearModel;
-use super::plant::{MAX_STATES, Plant, Timing};
+use super::plant::{MAX_STATES, Plant, dt_key, time_key};
 use super::{Regulator, reference};
 use crate::error::Invalid;
 use crate::input::matrices::Matrices;
@@ -36,7 +36,7 @@ impl Family for Regulators {
             size("states", 4),
             size("inputs", 3),
         ];
-        keys.extend([Timing::time_key(), Timing::dt_key()]);
+        keys.extend([time_key(), dt_key()]);
         keys.extend(MATRICES.map(Key::matrix));
         keys
     }
@@ -116,8 +116,7 @@ pub(super) struct GivenParts {
 }
 
 fn load(setup: &mut Setup) -> Result<GivenParts, Invalid> {
-    let swept =
-        Timing { time: setup.settings.get("time").cloned(), dt: setup.settings.get("dt").cloned() };
+    let swept = setup.settings.clone();
     let Some(mut matrices) = setup.matrices("lqr", &[&MATRICES[..], &["time", "dt"]].concat())?
     else {
         return match ["time", "dt"].into_iter().find(|key| setup.given.contains(key)) {
@@ -131,7 +130,7 @@ fn load(setup: &mut Setup) -> Result<GivenParts, Invalid> {
         };
     };
 
-    let (plant, period) = Plant::read(&mut matrices, swept)?;
+    let (plant, period) = Plant::read(&mut matrices, &swept)?;
     let initial_states = matrices.optional("x0", Shape::Columns(plant.a.nrows()))?;
     let mismatch =
         [read_errors(&mut matrices, "dA", &plant.a)?, read_errors(&mut matrices, "dB", &plant.b)?];

@@ -11,7 +11,7 @@ use crate::numeric::product::{congruence, product};
 use crate::numeric::riccati::{NoGain, Solution, solve_riccati};
 use crate::numeric::vector::all_finite;
 use crate::problem::Draw;
-use crate::settings::{Key, Value};
+use crate::settings::{Key, Settings, Value};
 use ndarray::s;
 
 pub const MAX_STATES: usize = 256;
@@ -68,21 +68,12 @@ fn read_cross(
     }
 }
 
-/// The sweep file's `time` and `dt`, which override those of an instance file.
-#[derive(Default)]
-pub struct Timing {
-    pub time: Option<Value>,
-    pub dt: Option<Value>,
+pub fn time_key() -> Key {
+    Key::choice("time", &["discrete", "continuous"]).with_default(None)
 }
 
-impl Timing {
-    pub fn time_key() -> Key {
-        Key::choice("time", &["discrete", "continuous"]).with_default(None)
-    }
-
-    pub fn dt_key() -> Key {
-        Key::number("dt", None).above(0.0)
-    }
+pub fn dt_key() -> Key {
+    Key::number("dt", None).above(0.0)
 }
 
 fn default_weights(states: usize, inputs: usize) -> (Matrix, Matrix) {
@@ -108,7 +99,8 @@ impl Plant {
     }
 
     /// Reads and checks a plant, and returns it with its sampling period if it is continuous.
-    pub fn read(matrices: &mut Matrices, swept: Timing) -> Result<(Self, Option<f64>), Invalid> {
+    /// The sweep file's `time` and `dt`, in `swept`, override those of an instance file.
+    pub fn read(matrices: &mut Matrices, swept: &Settings) -> Result<(Self, Option<f64>), Invalid> {
         let mut a = matrices.required("A", Shape::Square(MAX_STATES))?;
         let mut b = matrices.required("B", Shape::Rows(a.nrows()))?;
         let (states, inputs) = b.dim();
@@ -218,10 +210,10 @@ fn weight_name(cross: &Option<Cross>) -> &'static str {
     if cross.is_some() { "`Q` − `N` R⁻¹Nᵀ" } else { "`Q`" }
 }
 
-fn sampling_period(matrices: &Matrices, swept: Timing) -> Result<Option<f64>, Invalid> {
-    let dt_is_swept = swept.dt.is_some();
-    let time = swept.time.or(matrices.value(&Timing::time_key())?);
-    let dt = swept.dt.or(matrices.value(&Timing::dt_key())?).and_then(|dt| dt.as_number());
+fn sampling_period(matrices: &Matrices, swept: &Settings) -> Result<Option<f64>, Invalid> {
+    let dt_is_swept = swept.get("dt").is_some();
+    let time = swept.get("time").cloned().or(matrices.value(&time_key())?);
+    let dt = swept.get("dt").cloned().or(matrices.value(&dt_key())?).and_then(|dt| dt.as_number());
     match (time.as_ref().and_then(Value::as_text), dt) {
         (Some("continuous"), None) => Err(matrices.invalid("time", "a continuous plant needs `dt`, its sampling period; add it")),
         (Some("continuous"), dt) => Ok(dt),

@@ -1,5 +1,4 @@
 use super::family::{GivenParts, Recipe};
-use super::plant::Timing;
 use super::*;
 use crate::numeric::dispatch::InstructionSet;
 use crate::numeric::dynamics::Term;
@@ -276,7 +275,7 @@ fn the_riccati_solver_is_accurate_on_every_benchmark_plant() {
         )
         .unwrap()
         .unwrap();
-        let (plant, _) = Plant::read(&mut matrices, Timing::default()).unwrap();
+        let (plant, _) = Plant::read(&mut matrices, &Default::default()).unwrap();
         let Plant { a, b, q, r, .. } = &plant;
         let x = &plant.riccati.x;
         let cross = b.t().dot(x).dot(a);

@@ -14,6 +14,7 @@ const GAP: f64 = 5.0;
 /// The least share of the width that the bars get.
 const LEAST_SHARE: f64 = 0.3;
 
+#[derive(Clone)]
 pub enum RowValue {
     /// An amount for each of the chart's parts.
     Shares(Vec<f64>),
@@ -26,6 +27,7 @@ pub enum RowValue {
     },
 }
 
+#[derive(Clone)]
 pub struct ChartRow {
     /// One for each heading.
     pub fields: Vec<String>,
@@ -36,6 +38,7 @@ pub struct ChartRow {
     pub remark: String,
 }
 
+#[derive(Clone)]
 pub struct Rows {
     pub headings: Vec<String>,
     pub rows: Vec<ChartRow>,
@@ -47,6 +50,11 @@ pub struct Rows {
 }
 
 impl Rows {
+    pub fn empty(title: &str, scale: Axis) -> Self {
+        let title = title.into();
+        Self { headings: vec![], rows: vec![], title, scale, levels: vec![], parts: vec![] }
+    }
+
     /// Of each column of keys. The widest give way, and wrap, to leave the bars their room.
     fn widths(&self, room: f64) -> Vec<f64> {
         let natural = |(column, heading): (usize, &String)| {

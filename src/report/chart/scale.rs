@@ -118,7 +118,7 @@ impl Axis {
         ((self.transform(value) - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
     }
 
-    /// Each with its [share](Scale::share).
+    /// Each with its [share](Axis::share).
     pub fn ticks(&self) -> Vec<(f64, String)> {
         self.ticks.iter().map(|&tick| self.share(tick)).zip(self.labels.iter().cloned()).collect()
     }

@@ -53,24 +53,14 @@ pub(super) struct RowChart<'a> {
     pub section: Section,
     pub title: &'a str,
     pub caption: &'a str,
-    pub axis: String,
-    pub scale: Axis,
-    pub levels: Vec<f64>,
-    pub parts: Vec<&'static str>,
+    /// What all parts share: the chart with no headings or rows yet.
+    pub empty: Rows,
 }
 
 impl<'a> RowChart<'a> {
     fn of_shares([name, title, caption, axis]: [&'a str; 4], parts: Vec<&'static str>) -> Self {
-        Self {
-            name,
-            section: Section::Cells,
-            title,
-            caption,
-            axis: axis.into(),
-            scale: Axis::of_shares(),
-            levels: Vec::new(),
-            parts,
-        }
+        let empty = Rows { parts, ..Rows::empty(axis, Axis::of_shares()) };
+        Self { name, section: Section::Cells, title, caption, empty }
     }
 
     pub fn of_estimates(
@@ -81,7 +71,8 @@ impl<'a> RowChart<'a> {
     ) -> Self {
         let values = values.flat_map(|value| [value.estimate, value.low, value.high]);
         let scale = Axis::covering(values.chain(levels.iter().copied()), is_log);
-        Self { scale, levels, ..Self::of_shares([name, title, caption, axis], Vec::new()) }
+        let empty = Rows { levels, ..Rows::empty(axis, scale) };
+        Self { name, section: Section::Cells, title, caption, empty }
     }
 
     pub fn draw(
@@ -109,34 +100,14 @@ impl<'a> RowChart<'a> {
                 1 => self.title.into(),
                 count => format!("{} ({} of {count})", self.title, index + 1),
             };
-            self.figure(
-                index,
-                &title,
-                headings,
-                cells.iter().zip(fields).map(row).collect(),
-                &omitted,
-            )
+            let rows = cells.iter().zip(fields).map(row).collect();
+            self.figure(index, &title, Rows { headings, rows, ..self.empty.clone() }, &omitted)
         };
         parts.iter().enumerate().map(figure).collect()
     }
 
     /// The figure of the part with this index, from 0.
-    pub fn figure(
-        &self,
-        index: usize,
-        title: &str,
-        headings: Vec<String>,
-        rows: Vec<ChartRow>,
-        omitted: &Omitted,
-    ) -> Figure {
-        let chart = Rows {
-            headings,
-            rows,
-            title: self.axis.clone(),
-            scale: self.scale.clone(),
-            levels: self.levels.clone(),
-            parts: self.parts.clone(),
-        };
+    pub fn figure(&self, index: usize, title: &str, chart: Rows, omitted: &Omitted) -> Figure {
         let name =
             if index == 0 { self.name.into() } else { format!("{}-part-{}", self.name, index + 1) };
         let figure =

@@ -5,7 +5,7 @@ use super::limits::{MAX_PANELS, MAX_ROWS, Omitted, in_parts};
 use super::{Context, Figure, Section, names};
 use crate::analysis::claim::{Claim, ClaimKind};
 use crate::analysis::verdict::{GroupVerdict, Judgement};
-use crate::report::chart::rows::ChartRow;
+use crate::report::chart::rows::{ChartRow, Rows};
 use crate::report::format::with_bounds;
 
 /// An empty chart for a claim's estimates, with a rule at each of its bounds.
@@ -77,9 +77,11 @@ pub(super) fn draw(
         },
     };
     let figure = |(index, lines): (usize, Vec<PoolRow>)| {
-        let headings = has_several.then_some("pool").into_iter().chain(["problem"]);
         let rows = lines.iter().map(row).collect();
-        table.figure(index, &title, headings.map(String::from).collect(), rows, &omitted)
+        let headings =
+            has_several.then_some("pool").into_iter().chain(["problem"]).map(String::from);
+        let chart = Rows { headings: headings.collect(), rows, ..table.empty.clone() };
+        table.figure(index, &title, chart, &omitted)
     };
     in_parts(&lines, MAX_ROWS).into_iter().enumerate().map(figure).collect()
 }
