@@ -3,14 +3,14 @@
 
 use crate::console;
 use crate::error::{Error, Result};
-use crate::minimize::{Request, Step, Task, serve};
+use crate::minimize::{Errand, Step, Task, serve};
 use crate::settings::Settings;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
-/// As text, since JSON has no infinity.
+/// Numbers travel as text, since JSON has no infinity.
 #[derive(Deserialize)]
 #[serde(try_from = "Vec<String>")]
 struct Numbers(Vec<f64>);
@@ -53,12 +53,12 @@ pub(super) fn minimize() -> Result<()> {
         tol: given.tol,
         journal: given.journal,
     };
-    let found = serve(&task, |request| {
-        let line = match request {
-            Request::Value(x) => json!({"ask": "fun", "x": texts(&x)}),
-            Request::ModelValue(x) => json!({"ask": "model", "x": texts(&x)}),
-            Request::ModelGradient(x) => json!({"ask": "model_gradient", "x": texts(&x)}),
-            Request::Stepped(step) => json!({"ask": "callback", "step": describe(&step)}),
+    let found = serve(&task, |errand| {
+        let line = match errand {
+            Errand::Value(x) => json!({"ask": "fun", "x": texts(&x)}),
+            Errand::ModelValue(x) => json!({"ask": "model", "x": texts(&x)}),
+            Errand::ModelGradient(x) => json!({"ask": "model_gradient", "x": texts(&x)}),
+            Errand::Stepped(step) => json!({"ask": "callback", "step": describe(&step)}),
         };
         console::print(&format!("{line}\n")).ok()?;
         read_line().ok().map(|Numbers(answer)| answer)

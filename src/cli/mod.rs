@@ -26,7 +26,7 @@ pub fn main(registry: Registry) -> ExitCode {
     allocator::keep_large_blocks_apart();
     #[cfg(windows)]
     crate::external::bind_all_children();
-    crate::panics::silence_contained_panics();
+    crate::failure::silence_contained_panics();
     match parse().and_then(|arguments| execute(arguments.command, &registry)) {
         Ok(Answer::Yes) => ExitCode::SUCCESS,
         Ok(Answer::No) => ExitCode::from(1),

@@ -38,7 +38,12 @@ pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result
     let workers = thread_count(options.threads).max(if options.shard.is_some() { 2 } else { 1 });
     let pool = thread_pool(Some(workers))?;
     let findings = showing_calls(&plan, options, || inspect::inspect(&plan, &earlier, &pool));
-    plan.with_findings(findings.map_err(|reason| folder::stale(&options.out, &reason))?, registry)
+    let findings = findings.map_err(|inspect::Stale| {
+        let family = plan.layout.problems[0].settings.text("family");
+        let reason = format!("{family} gives other values than it did, so something that it depends on has changed, such as a data file or a package");
+        folder::stale(&options.out, &reason)
+    })?;
+    plan.with_findings(findings, registry)
 }
 
 /// On a slow simulator, even a few calls take long.

@@ -1,10 +1,10 @@
 //! Runs a plan on a thread pool. The caller's thread only collects rows, so it can save them and
 //! leave at any moment, however long the runs in flight are.
 
+use crate::failure::contain_panic;
 use crate::layout::{KeepX, RunIndex, RunSet};
 use crate::meter::outcome::Outcome;
 use crate::meter::trace::MAX_STORED_POINTS;
-use crate::panics::contain_panic;
 use crate::plan::Plan;
 use crate::problem::Draw;
 use rayon::ThreadPool;

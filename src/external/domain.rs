@@ -12,13 +12,13 @@ const OTHER_BOUNDS: &str = "`bounds` is ignored, as it is not a list of pairs (l
 const OTHER_SCALE: &str = "`x_scale` is ignored, as it is neither a list of numbers nor \"bounds\"; give one size for each unknown, or rename it if it means something else";
 
 #[derive(Default)]
-pub(super) struct Domain {
+pub(super) struct Declared {
     pub bounds: Option<Vec<(f64, f64)>>,
     pub x_scale: Option<Vec<f64>>,
     pub doubts: Vec<String>,
 }
 
-impl Domain {
+impl Declared {
     pub fn read(bounds: &Value, x_scale: &Value, dimension: usize) -> Self {
         let mut domain = Self::default();
         let pair = |(low, high): (Option<Float>, Option<Float>)| {

@@ -1,16 +1,15 @@
 //! A program's problems, as a [`Family`].
 
-use super::problem::{Effort, Remote};
+use super::problem::{Allowances, Remote};
 use super::program::Program;
 use crate::error::Invalid;
-use crate::panics::contain_panic;
 use crate::problem::{Draw, Ensemble, Family, Problem, Setup};
 use crate::settings::{Key, Value};
 use std::sync::Arc;
 
 pub(super) const REFERENCE_BUDGET: &str = "reference_evaluations";
 pub(super) const SCORING_CALLS: &str = "scoring_calls";
-/// Instances tried for their dimension, as a constructor may fail on some.
+/// So many instances are tried to learn their dimension, as a constructor may fail on some.
 const TRIES: usize = 32;
 
 pub(super) struct ProgramFamily {
@@ -48,23 +47,23 @@ impl Family for ProgramFamily {
         let arguments = Arc::new(self.program.arguments(&setup.settings));
         let count =
             |key| setup.settings.get(key).and_then(Value::as_number).unwrap_or_default() as u64;
-        let effort = Effort {
+        let allowances = Allowances {
             reference_budget: count(REFERENCE_BUDGET),
             scoring_calls: self.is_scored_by_a_mean().then(|| count(SCORING_CALLS).max(1)),
         };
         let code = self.code;
         let build = move |draw: &Draw, dimension| {
-            Remote::build(program.clone(), code, arguments.clone(), draw, effort, dimension)
+            Remote::build(program.clone(), code, arguments.clone(), draw, allowances, dimension)
         };
         let dimension = match setup.settings.get("dimension") {
             Some(Value::Count(dimension)) => Some(*dimension as usize),
             // If none can be built, every run will say why.
-            _ => (0..TRIES).find_map(|index| {
-                contain_panic(|| build(&Draw::new(0, index), None).start().len()).ok()
-            }),
+            _ => (0..TRIES)
+                .find_map(|index| Some(build(&Draw::new(0, index), None).ok()?.start().len())),
         };
-        let mut ensemble =
-            Ensemble::new(dimension.unwrap_or(0), move |draw| Some(build(draw, dimension)));
+        let mut ensemble = Ensemble::fallible(dimension.unwrap_or(0), move |draw| {
+            build(draw, dimension).map(Some)
+        });
         ensemble.has_exact_gradient = self.program.about.has("exact_gradient");
         ensemble.is_noisy = self.program.about.has("noise");
         ensemble.model = self.program.about.model();

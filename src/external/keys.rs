@@ -1,6 +1,7 @@
 //! A program's sweep keys: those that it declares, and those that a sweep gives to its `**kwargs`.
 
 use super::protocol::{About, KeyType};
+use crate::failure::Failure;
 use crate::input::document::{Data, Node};
 use crate::settings::{Key, Kind, Settings, Value, Wholeness, find_name, static_name};
 use serde_json::Value as Json;
@@ -18,7 +19,7 @@ pub(super) fn of(
     about: &About,
     mentions: &[Mention],
     counts_are_signed: bool,
-) -> Result<Vec<Key>, String> {
+) -> Result<Vec<Key>, Failure> {
     let declared: Vec<&str> = about.keys.keys().map(String::as_str).collect();
     let mut names = declared.clone();
     names.extend(about.types.keys().map(String::as_str).filter(|name| !declared.contains(name)));
@@ -61,7 +62,7 @@ pub(super) fn of(
 }
 
 /// The default decides how values are spelt in a run's identity, whatever the type allows.
-fn with_default(name: &'static str, default: &Json, key_type: KeyType) -> Result<Key, String> {
+fn with_default(name: &'static str, default: &Json, key_type: KeyType) -> Result<Key, Failure> {
     let value = Value::from_json(default);
     let number = Key::number(name, None);
     let key = match (&value, key_type) {
@@ -70,9 +71,9 @@ fn with_default(name: &'static str, default: &Json, key_type: KeyType) -> Result
         (Some(Value::Text(_)), _) => Key::text(name),
         (Some(Value::Flag(_)), _) => Key::flag(name, false),
         (None, _) if !default.is_null() => {
-            return Err(format!(
+            return Err(Failure::Unusable(format!(
                 "the default of `{name}` is {default}; make it a number, text, true or false"
-            ));
+            )));
         }
         (_, KeyType::Integer) => number.with_numbers(Wholeness::OnlyWhole),
         (None, _) => without_default(name, key_type),

@@ -7,23 +7,26 @@ mod family;
 mod group;
 mod keys;
 mod log;
+mod pool;
 mod problem;
 mod process;
 mod program;
 mod protocol;
 mod python;
 mod solver;
-mod watch;
+mod sources;
 mod worker;
 
 #[cfg(windows)]
 pub use group::bind_all_children;
 pub use keys::Mention;
 pub use python::READY_SOLVERS;
-pub use watch::WatchedFiles;
+pub use sources::WatchedFiles;
 
+use crate::failure::Failure;
 use crate::input::files::Files;
 use crate::input::formats::Content;
+use crate::input::text::read_bytes;
 use crate::journal::Journal;
 use crate::problem::Family;
 use crate::settings::{Key, static_name};
@@ -33,17 +36,20 @@ use log::Log;
 use program::{Launch, Program};
 use protocol::About;
 use solver::ProgramSolver;
+use sources::Sources;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
-use watch::Watch;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// Raise this when a change here alters the rows of users' code. A new reference search does not,
 /// as stored rows keep their references.
 const REVISION: u32 = 1;
+const BAD_QUOTES: &str =
+    "it is empty, or has a quote that is not closed; write it as in a terminal";
+const KEY_NAMED_COMMAND: &str = "its key `command` has the name of the command itself; rename it";
 
 /// The code that one sweep names.
 #[derive(Clone, Default)]
@@ -62,11 +68,11 @@ impl Code {
 
     /// Ends its idle workers. Returns the log, if it printed anything.
     pub fn rest(&self) -> Option<PathBuf> {
-        self.programs.iter().for_each(|program| program.rest());
+        self.programs.iter().for_each(|program| program.workers.clear());
         self.log.written()
     }
 
-    /// Those under way.
+    /// The number of searches for a reference that are under way.
     pub fn reference_searches(&self) -> usize {
         self.programs.iter().map(|program| program.reference_searches.load(Relaxed)).sum()
     }
@@ -74,13 +80,13 @@ impl Code {
     /// The files that each program has loaded so far.
     pub fn watched(&self) -> BTreeMap<String, WatchedFiles> {
         let launches = self.programs.iter().map(|program| &program.launch);
-        launches.map(|launch| (launch.name.into(), launch.watch.files())).collect()
+        launches.map(|launch| (launch.name.into(), launch.sources.files())).collect()
     }
 
     /// A file among those `stored` for its programs that has been edited since.
     pub fn edited<'a>(&self, stored: &'a BTreeMap<String, WatchedFiles>) -> Option<&'a Path> {
         let mut launches = self.programs.iter().map(|program| &program.launch);
-        launches.find_map(|launch| launch.watch.changed(stored.get(launch.name)?))
+        launches.find_map(|launch| launch.sources.changed(stored.get(launch.name)?))
     }
 
     /// What each program was asked during `work`, and what it answered.
@@ -121,7 +127,7 @@ impl Loader<'_> {
         &mut self,
         name: &str,
         mentions: &[Mention],
-    ) -> Result<Arc<dyn Family>, String> {
+    ) -> Result<Arc<dyn Family>, Failure> {
         let is_effort = |name| [family::REFERENCE_BUDGET, family::SCORING_CALLS].contains(&name);
         let mentions: Vec<Mention> = mentions
             .iter()
@@ -131,12 +137,12 @@ impl Loader<'_> {
         Ok(Arc::new(ProgramFamily { name: program.launch.name, program, code }))
     }
 
-    /// Also one of the [`READY_SOLVERS`].
+    /// `name` may also be one of the [`READY_SOLVERS`].
     pub fn python_solver(
         &mut self,
         name: &str,
         mentions: &[Mention],
-    ) -> Result<Arc<dyn Solver>, String> {
+    ) -> Result<Arc<dyn Solver>, Failure> {
         let target = if names_python(name) {
             name.into()
         } else {
@@ -147,9 +153,9 @@ impl Loader<'_> {
     }
 
     /// The command is split into words as a shell would, but is never given to one.
-    pub fn command_family(&mut self, command: &str) -> Result<Arc<dyn Family>, String> {
-        let words = command_line::split(command, cfg!(windows))
-            .ok_or("it is empty, or has a quote that is not closed; write it as in a terminal")?;
+    pub fn command_family(&mut self, command: &str) -> Result<Arc<dyn Family>, Failure> {
+        let words =
+            command_line::split(command, cfg!(windows)).ok_or(Failure::unusable(BAD_QUOTES))?;
         let folder = self.files.home();
         let scripts: Vec<&String> = words
             .iter()
@@ -157,15 +163,13 @@ impl Loader<'_> {
             .collect();
         let files = self.hash_files(scripts.into_iter().chain(&self.depends))?;
         let launch = self.launch(command);
-        launch.watch.add_scripts(&words)?;
+        launch.sources.add_scripts(&words)?;
         let program = command_line::program(&words[0], &folder);
         let words = [program].into_iter().chain(words[1..].iter().map(Into::into)).collect();
         let launch = Launch { words, mend: "install it, or give its path in `command`", ..launch };
         let (program, code) = self.start(launch, files, |about| {
             if about.keys.contains_key("command") {
-                return Err(
-                    "its key `command` has the name of the command itself; rename it".into()
-                );
+                return Err(Failure::unusable(KEY_NAMED_COMMAND));
             }
             keys::of(about, &[], false)
         })?;
@@ -178,16 +182,18 @@ impl Loader<'_> {
         target: &str,
         role: &str,
         mentions: &[Mention],
-    ) -> Result<(Arc<Program>, u64), String> {
+    ) -> Result<(Arc<Program>, u64), Failure> {
         let (place, object) = target.rsplit_once(':').unwrap_or_default();
         let source = match self.inline.get(place) {
             Some(text) => Some(text.clone()),
             None if place == python::READY_FILE => Some(python::READY_SOURCE.into()),
             None if place.ends_with(".py") => {
-                match self.files.read(place).map_err(|e| e.to_string())? {
+                match self.files.read(place).map_err(Failure::unusable)? {
                     Content::Text(text) => Some(text.to_string()),
                     Content::Binary(_) => {
-                        return Err(format!("{place} is a binary file, not Python"));
+                        return Err(Failure::Unusable(format!(
+                            "{place} is a binary file, not Python"
+                        )));
                     }
                 }
             }
@@ -218,18 +224,18 @@ impl Loader<'_> {
             timeout: self.timeout,
             log: self.code.log.clone(),
             journal: self.code.journal.clone(),
-            watch: Watch::new(self.files.home()),
+            sources: Sources::new(self.files.home()),
             mend: "",
         }
     }
 
-    /// With the fingerprint of its code.
+    /// Returns the program, and the fingerprint of its code.
     fn start(
         &mut self,
         launch: Launch,
         files: u64,
-        keys_of: impl FnOnce(&About) -> Result<Vec<Key>, String>,
-    ) -> Result<(Arc<Program>, u64), String> {
+        keys_of: impl FnOnce(&About) -> Result<Vec<Key>, Failure>,
+    ) -> Result<(Arc<Program>, u64), Failure> {
         let program = Program::load(launch, keys_of)?;
         self.code.programs.push(program.clone());
         let code =
@@ -237,16 +243,13 @@ impl Loader<'_> {
         Ok((program, code))
     }
 
-    /// As they are on the disk, where the code will read them.
-    fn hash_files<'p>(&self, paths: impl IntoIterator<Item = &'p String>) -> Result<u64, String> {
+    /// Hashes the files as they are on the disk, since that is where the code will read them.
+    fn hash_files<'p>(&self, paths: impl IntoIterator<Item = &'p String>) -> Result<u64, Failure> {
         let mut paths: Vec<&String> = paths.into_iter().collect();
         paths.sort();
         paths.into_iter().try_fold(0, |hash, path| {
-            Ok(xxh3_64_with_seed(
-                &crate::input::text::read_bytes(&self.files.home().join(path))
-                    .map_err(|e| e.to_string())?,
-                hash,
-            ))
+            let bytes = read_bytes(&self.files.home().join(path)).map_err(Failure::unusable)?;
+            Ok(xxh3_64_with_seed(&bytes, hash))
         })
     }
 }

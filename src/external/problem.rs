@@ -1,25 +1,29 @@
 //! One instance that lives in a worker.
 
-use super::domain::Domain;
+use super::domain::Declared;
+use super::pool::{Lease, Tenant};
 use super::program::Program;
 use super::protocol::{self, Float, Point, Reply, Request, floats};
-use super::worker::Worker;
-use crate::journal::Question;
-use crate::panics::{self, contain_panic};
+use crate::failure::Failure;
+use crate::journal::Client;
+use crate::problem::batch::{self, Answered, Batch, Query};
 use crate::problem::bounds::Bounds;
-use crate::problem::evaluator::{Evaluator, Line, Plain, Streams, probe_in_batches};
 use crate::problem::model::Model;
 use crate::problem::precision::Precision;
+use crate::problem::shortcuts::Streams;
 use crate::problem::{Draw, Problem};
 use crate::reference::{self, Reference};
 use serde_json::Value;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+const START_DIFFERS: &str =
+    "gave another `start` for the same seed; take all random numbers from `rng`";
+
 /// What is spent on an instance off the meter.
 #[derive(Clone, Copy)]
-pub(super) struct Effort {
+pub(super) struct Allowances {
     pub reference_budget: u64,
     /// The calls whose mean stands in for f, if the problem is noisy and has no true value.
     pub scoring_calls: Option<u64>,
@@ -29,16 +33,17 @@ pub(super) struct Remote {
     program: Arc<Program>,
     arguments: Arc<Value>,
     seed: u64,
-    /// Tells it from every other instance that a worker may hold.
-    token: u64,
-    /// Tells it from every other instance in the journal.
-    identity: u64,
+    tenant: Arc<Tenant>,
+    /// The journal keeps apart the answers of these three requests.
+    of_value: Client,
+    of_values: Client,
+    of_true_value: Client,
     start: Vec<f64>,
     optimum: Option<Vec<f64>>,
     optimal_cost: Option<f64>,
-    domain: Domain,
-    effort: Effort,
-    reference: OnceLock<Result<Reference, String>>,
+    domain: Declared,
+    allowances: Allowances,
+    reference: OnceLock<Result<Reference, Failure>>,
     doubt: OnceLock<String>,
 }
 
@@ -48,19 +53,19 @@ impl Remote {
         code: u64,
         arguments: Arc<Value>,
         draw: &Draw,
-        effort: Effort,
+        allowances: Allowances,
         dimension: Option<usize>,
-    ) -> Self {
-        static TOKENS: AtomicU64 = AtomicU64::new(0);
+    ) -> Result<Self, Failure> {
         let seed = protocol::seed(draw.seed("problem"));
-        let token = TOKENS.fetch_add(1, Relaxed);
-        let (start, optimum, optimal_cost, domain) = program.with_worker(|worker| {
-            let reply = program.ask(worker, &Request::Instance { seed, settings: &arguments })?;
-            worker.instance = Some(token);
+        let tenant = Arc::new(Tenant { seat: draw.worker });
+        let (start, optimum, optimal_cost, domain) = program.with_worker(&tenant, |lease| {
+            let request = Request::Instance { seed, settings: &arguments };
+            let reply = program.ask(&mut lease.worker, &request)?;
+            lease.tenant = Arc::downgrade(&tenant);
             let start = reply.start.map(floats).unwrap_or_default();
             let optimum = reply.optimum.map(floats);
             let optimal_cost = reply.optimal_cost.map(|cost| cost.0);
-            let domain = Domain::read(&reply.bounds, &reply.x_scale, start.len());
+            let domain = Declared::read(&reply.bounds, &reply.x_scale, start.len());
             let fault: String = match (start.len(), optimum.as_ref().map(Vec::len)) {
                 (0, _) => "gave no `start`; set it to a point, such as the model's optimum".into(),
                 (size, _) if dimension.is_some_and(|dimension| dimension != size) => format!(
@@ -71,121 +76,138 @@ impl Remote {
                 _ if !start.iter().chain(optimum.iter().flatten()).chain(&optimal_cost).all(|entry| entry.is_finite()) => {
                     "gave a `start`, `optimum` or `optimal_cost` that is not finite".into()
                 }
-                _ if optimal_cost.is_some() && effort.scoring_calls.is_some() => {
+                _ if optimal_cost.is_some() && allowances.scoring_calls.is_some() => {
                     "gave an `optimal_cost`, which a mean of noisy values cannot be held against; add `true_value`, or remove it".into()
                 }
                 _ => return Ok((start, optimum, optimal_cost, domain)),
             };
-            Err(program.blame("instance", &fault, None))
-        });
-        Self {
-            identity: xxh3_64(format!("{code} {seed} {arguments}").as_bytes()),
+            Err(program.misbehaved("instance", &fault))
+        })?;
+        let identity = xxh3_64(format!("{code} {seed} {arguments}").as_bytes());
+        let client = |request: &str| {
+            let function = xxh3_64_with_seed(request.as_bytes(), identity);
+            Client::new(program.launch.journal.clone(), function)
+        };
+        Ok(Self {
+            of_value: client("value"),
+            of_values: client("values"),
+            of_true_value: client("true_value"),
             program,
             arguments,
             seed,
-            token,
+            tenant,
             start,
             optimum,
             optimal_cost,
             domain,
-            effort,
+            allowances,
             reference: OnceLock::new(),
             doubt: OnceLock::new(),
-        }
+        })
     }
 
     /// Builds the instance again in a worker that holds another.
-    fn install(&self, worker: &mut Worker) -> Result<(), String> {
-        if worker.instance != Some(self.token) {
-            let reply = self
-                .program
-                .ask(worker, &Request::Instance { seed: self.seed, settings: &self.arguments })?;
+    fn install(&self, lease: &mut Lease) -> Result<(), Failure> {
+        if !lease.holds(&self.tenant) {
+            let request = Request::Instance { seed: self.seed, settings: &self.arguments };
+            let reply = self.program.ask(&mut lease.worker, &request)?;
             if reply.start.map(floats).as_ref() != Some(&self.start) {
-                return Err(self.program.blame(
-                    "instance",
-                    "gave another `start` for the same seed; take all random numbers from `rng`",
-                    None,
-                ));
+                return Err(self.program.misbehaved("instance", START_DIFFERS));
             }
-            worker.instance = Some(self.token);
+            lease.tenant = Arc::downgrade(&self.tenant);
         }
         Ok(())
     }
 
-    /// `read` takes the answer from the reply, or says what the function gave instead.
-    fn ask<T>(&self, request: &Request, read: impl FnOnce(Reply) -> Result<T, String>) -> T {
-        self.program.with_worker(|worker| {
-            self.install(worker)?;
-            let mut reply = self.program.ask(worker, request)?;
+    /// Writes the numbers that `read` finds in the reply. If it finds none, they are undefined.
+    fn ask(
+        &self,
+        request: &Request,
+        out: &mut [f64],
+        read: impl FnOnce(Reply) -> Result<Option<Vec<Float>>, &'static str>,
+    ) -> Answered {
+        let misbehaved = |what: &str| self.program.misbehaved(request.function(), what);
+        self.program.with_worker(&self.tenant, |lease| {
+            self.install(lease)?;
+            let mut reply = self.program.ask(&mut lease.worker, request)?;
             if let Some(doubt) = reply.doubt.take() {
                 self.doubt.get_or_init(|| doubt);
             }
-            read(reply).map_err(|fault| self.program.blame(request.function(), &fault, None))
+            let Some(numbers) = read(reply).map_err(misbehaved)? else { return Ok(false) };
+            let (given, wanted) = (numbers.len(), out.len());
+            if given != wanted {
+                let what = format!("has the wrong shape: it gave {given} numbers, not {wanted}");
+                return Err(misbehaved(&what));
+            }
+            out.copy_from_slice(&floats(numbers));
+            Ok(true)
         })
     }
 
-    fn reference(&self) -> &Reference {
-        let search = || {
-            let measure = || Precision::measure(&self.start, Bounds::of(self), |x| self.value(x));
-            let precision = contain_panic(measure).ok().flatten();
-            let rounding = precision.map_or(0.0, |precision| precision.step);
-            reference::search(self, self.effort.reference_budget, rounding)
-        };
-        let found = self.reference.get_or_init(|| {
-            self.program.reference_searches.fetch_add(1, Relaxed);
-            let found = contain_panic(search);
-            self.program.reference_searches.fetch_sub(1, Relaxed);
-            found
-        });
-        found
-            .as_ref()
-            .unwrap_or_else(|message| panics::fail(format!("{message} (in the reference search)")))
+    fn ask_number(&self, request: &Request, out: &mut [f64]) -> Result<(), Failure> {
+        self.ask(request, out, |reply| Ok(Some(vec![reply.value.ok_or("gave no number")?])))
+            .map(drop)
     }
 
-    /// The answers to a request, from the journal if it has them.
-    fn answer(&self, request: &Request, x: &[f64], seed: Option<u64>, answers: &mut [f64]) {
-        let function = xxh3_64_with_seed(request.function().as_bytes(), self.identity);
-        let read = |reply: Reply, answers: &mut [f64]| match request {
-            Request::Values { .. } => copy(reply.values.unwrap_or_default(), answers),
-            _ => copy(vec![reply.value.ok_or("gave no number")?], answers),
-        };
-        self.program.launch.journal.answer(Question::new(function, x, seed), answers, |answers| {
-            self.ask(request, |reply| read(reply, answers));
-        });
-    }
-
-    fn number(&self, request: &Request, x: &[f64], seed: Option<u64>) -> f64 {
-        let mut number = [f64::NAN];
-        self.answer(request, x, seed, &mut number);
-        number[0]
-    }
-
-    fn call(&self, x: &[f64], seed: Option<u64>) -> f64 {
+    /// One call of the program's `value`, unless the journal has its answer.
+    fn call(&self, x: &[f64], seed: Option<u64>, out: &mut [f64]) -> Result<(), Failure> {
         let seed = seed.map(protocol::seed);
-        let request = match self.program.about.has("bits") {
+        let request = || match self.program.about.has("bits") {
             true => Request::ValueOfBits { bits: protocol::bits(x), seed },
             false => Request::Value { x: Point(x), seed },
         };
-        self.number(&request, x, seed)
+        self.of_value.answer(x, seed, out, |out| self.ask_number(&request(), out)).map(drop)
     }
 
-    fn gradient(&self, request: &Request, out: &mut [f64]) -> bool {
-        self.ask(request, |reply| {
-            reply.gradient.map_or(Ok(false), |gradient| copy(gradient, out).map(|()| true))
-        })
+    /// f with no noise, or what stands in for it.
+    fn true_value(&self, x: &[f64], out: &mut [f64]) -> Result<(), Failure> {
+        match self.allowances.scoring_calls {
+            // The same streams at every point, so that their mean is one smooth function.
+            Some(calls) => {
+                let streams = Streams { seed: self.seed, first: 0 };
+                let sample = |call| self.call(x, Some(streams.seed_of(call)), out).map(|()| out[0]);
+                out[0] = (0..calls).map(sample).sum::<Result<f64, _>>()? / calls as f64;
+                Ok(())
+            }
+            None if self.program.about.has("noise") => {
+                let ask =
+                    |out: &mut [f64]| self.ask_number(&Request::TrueValue { x: Point(x) }, out);
+                self.of_true_value.answer(x, None, out, ask).map(drop)
+            }
+            None => self.call(x, None, out),
+        }
     }
-}
 
-fn copy(values: Vec<Float>, out: &mut [f64]) -> Result<(), String> {
-    if values.len() != out.len() {
-        return Err(format!(
-            "has the wrong shape: it gave {} numbers, not {}",
-            values.len(),
-            out.len()
-        ));
+    fn answer_one(&self, query: Query, x: &[f64], seed: Option<u64>, out: &mut [f64]) -> Answered {
+        let about = &self.program.about;
+        match query {
+            Query::Value | Query::Probes if seed.is_some() => {
+                self.call(x, seed, out).map(|()| true)
+            }
+            Query::Value | Query::Probes => self.true_value(x, out).map(|()| true),
+            Query::ExactGradient if about.has("exact_gradient") => {
+                self.ask(&Request::ExactGradient { x: Point(x) }, out, |reply| Ok(reply.gradient))
+            }
+            Query::ModelGradient if about.model() == Model::Gradient => {
+                self.ask(&Request::ModelGradient { x: Point(x) }, out, |reply| Ok(reply.gradient))
+            }
+            Query::ModelValue if about.has("model_value") => {
+                let read = |reply: Reply| Ok(reply.value.map(|value| vec![value]));
+                self.ask(&Request::ModelValue { x: Point(x) }, out, read)
+            }
+            _ => Ok(false),
+        }
     }
-    out.copy_from_slice(&floats(values));
-    Ok(())
+
+    fn search_for_reference(&self) -> Result<Reference, Failure> {
+        self.program.reference_searches.fetch_add(1, Relaxed);
+        let precision =
+            Precision::measure(&self.start, Bounds::of(self), |x| batch::value(self, x));
+        let rounding = precision.ok().flatten().map_or(0.0, |precision| precision.step);
+        let found = reference::search(self, self.allowances.reference_budget, rounding);
+        self.program.reference_searches.fetch_sub(1, Relaxed);
+        found.map_err(|failure| Failure::InReference(failure.into()))
+    }
 }
 
 impl Problem for Remote {
@@ -209,12 +231,12 @@ impl Problem for Remote {
         self.optimal_cost
     }
 
-    fn least_cost(&self) -> Option<f64> {
-        Some(self.reference().cost)
+    fn try_least_cost(&self) -> Result<Option<f64>, Failure> {
+        Ok(Some(self.reference.get_or_init(|| self.search_for_reference()).clone()?.cost))
     }
 
     fn least_cost_uncertainty(&self) -> Option<f64> {
-        Some(self.reference().uncertainty)
+        Some(self.reference.get()?.as_ref().ok()?.uncertainty)
     }
 
     fn doubts(&self) -> Vec<String> {
@@ -232,74 +254,15 @@ impl Problem for Remote {
         }
     }
 
-    fn value(&self, x: &[f64]) -> f64 {
-        match self.effort.scoring_calls {
-            // The same streams at every point, so that their mean is one smooth function.
-            Some(calls) => {
-                let streams = Streams { seed: self.seed, first: 0 };
-                (0..calls).map(|call| self.call(x, Some(streams.seed_of(call)))).sum::<f64>()
-                    / calls as f64
-            }
-            None if self.program.about.has("noise") => {
-                self.number(&Request::TrueValue { x: Point(x) }, x, None)
-            }
-            None => self.call(x, None),
+    fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+        let about = &self.program.about;
+        if batch.query != Query::Probes || !about.has("values") || about.has("noise") {
+            return batch.each(answers, |x, seed, out| self.answer_one(batch.query, x, seed, out));
         }
-    }
-
-    fn noisy_value(&self, x: &[f64], seed: u64) -> f64 {
-        self.call(x, Some(seed))
-    }
-
-    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.program.about.model() == Model::Gradient
-            && self.gradient(&Request::ModelGradient { x: Point(x) }, gradient)
-    }
-
-    fn model_value(&self, x: &[f64]) -> Option<f64> {
-        self.program.about.has("model_value").then(|| {
-            self.ask(&Request::ModelValue { x: Point(x) }, |reply| {
-                Ok(reply.value.map(|value| value.0))
-            })
-        })?
-    }
-
-    fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.program.about.has("exact_gradient")
-            && self.gradient(&Request::ExactGradient { x: Point(x) }, gradient)
-    }
-
-    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        match self.program.about.has("values") && !self.program.about.has("noise") {
-            true => Box::new(Batches { problem: self, plain: Plain::new(self) }),
-            false => Box::new(Plain::new(self)),
-        }
-    }
-}
-
-/// Sends the probes of a gradient together. Trials go one by one, since any beyond the accepted
-/// one would be calls that nobody paid for.
-struct Batches<'a> {
-    problem: &'a Remote,
-    plain: Plain<'a, Remote>,
-}
-
-impl Evaluator for Batches<'_> {
-    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.plain.exact_gradient(x, gradient)
-    }
-
-    fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
-        probe_in_batches(self, x, offsets, values);
-    }
-
-    /// A batch is one question, as the last bits of its answers may depend on what else is in it.
-    fn values(&mut self, points: &[f64], _seeds: Option<&[u64]>, values: &mut [f64]) {
-        let rows = points.chunks_exact(self.problem.start.len()).map(Point).collect();
-        self.problem.answer(&Request::Values { points: rows }, points, None, values);
-    }
-
-    fn trial(&mut self, line: &Line, eta: f64) -> f64 {
-        self.plain.trial(line, eta)
+        // The batch is one question, as the last bits of its answers may depend on what else is in it.
+        let request = Request::Values { points: batch.rows().map(Point).collect() };
+        let read = |reply: Reply| Ok(Some(reply.values.unwrap_or_default()));
+        let ask = |out: &mut [f64]| self.ask(&request, out, read).map(drop);
+        self.of_values.answer(batch.points, None, answers, ask).map(|_| true)
     }
 }

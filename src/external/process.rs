@@ -38,7 +38,7 @@ struct Watched {
 }
 
 /// How a child ended that should not have.
-pub(super) struct Ending {
+pub(super) struct Death {
     pub was_overdue: bool,
     pub status: Option<ExitStatus>,
     pub last_errors: String,
@@ -90,7 +90,7 @@ impl Process {
     }
 
     /// Gives the child, whose input is closed or which is dying, a moment to end by itself.
-    pub fn end(&mut self) -> Ending {
+    pub fn end(&mut self) -> Death {
         let deadline = Instant::now() + GRACE;
         let status = loop {
             match lock(&self.watched).child.try_wait() {
@@ -112,7 +112,7 @@ impl Process {
             .filter(JoinHandle::is_finished)
             .and_then(|errors| errors.join().ok());
         let last_errors = String::from_utf8_lossy(&errors.unwrap_or_default()).into();
-        Ending { was_overdue: lock(&self.watched).is_overdue, status, last_errors }
+        Death { was_overdue: lock(&self.watched).is_overdue, status, last_errors }
     }
 }
 

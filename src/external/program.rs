@@ -1,21 +1,19 @@
-//! A user's program: how to start it, what it offers, and a worker for each thread that uses it.
+//! A user's program: how to start it, what it offers, and its workers.
 
 use super::keys;
 use super::log::Log;
+use super::pool::{Lease, Pool, Tenant};
 use super::protocol::{About, Reply, Request, VERSION};
-use super::watch::Watch;
-use super::worker::{Fault, Worker};
-use crate::console::Argument::Overwrite;
+use super::sources::{Sources, edited};
+use super::worker::Worker;
+use crate::failure::Failure;
 use crate::journal::Journal;
-use crate::panics;
 use crate::settings::{Key, Settings};
-use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::thread::ThreadId;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 /// Starting an interpreter and importing a simulator may take longer than any one call.
@@ -33,13 +31,13 @@ pub(super) struct Launch {
     pub name: &'static str,
     pub words: Vec<OsString>,
     pub variables: Vec<(&'static str, &'static str)>,
-    /// For the Python worker; else null.
+    /// What the Python worker is to load. It is null for a command.
     pub load: serde_json::Value,
     pub folder: PathBuf,
     pub timeout: Option<Duration>,
     pub log: Arc<Log>,
     pub journal: Arc<Journal>,
-    pub watch: Watch,
+    pub sources: Sources,
     /// What to say if the first word cannot be run.
     pub mend: &'static str,
 }
@@ -48,15 +46,15 @@ pub(super) struct Program {
     pub launch: Launch,
     pub about: About,
     pub keys: Vec<Key>,
-    idle: Mutex<HashMap<ThreadId, Worker>>,
-    /// Those under way.
+    pub workers: Pool,
+    /// The number of searches for a reference that are under way.
     pub reference_searches: AtomicUsize,
-    /// Each request with its reply, once they are asked for.
+    /// Once it is set, each request is added to it with its reply.
     pub transcript: OnceLock<Mutex<Vec<[serde_json::Value; 2]>>>,
 }
 
 impl Launch {
-    fn start(&self) -> Result<(Worker, About), String> {
+    fn start(&self) -> Result<(Worker, About), Failure> {
         let mut command = Command::new(&self.words[0]);
         command.args(&self.words[1..]).envs(self.variables.iter().copied());
         if self.folder.is_dir() {
@@ -67,25 +65,21 @@ impl Launch {
             command.envs(THREAD_VARIABLES.map(|name| (name, "1")));
         }
         let mut worker = Worker::start(command, &self.log).map_err(|cause| {
-            format!("cannot run {}: {cause}; {}", self.words[0].display(), self.mend)
+            Failure::Lost(format!("cannot run {}: {cause}; {}", self.words[0].display(), self.mend))
         })?;
         let hello = Request::Hello { protocol: VERSION, load: &self.load };
         let timeout = self.timeout.map(|timeout| timeout.max(LEAST_START_TIME));
-        let about = match worker.ask(&hello, timeout) {
-            Ok(reply) => self
-                .watched(reply)?
-                .about
-                .ok_or_else(|| format!("{} answered hello with no `about`", self.name))?,
-            Err(Fault::Reported(message)) => return Err(message),
-            Err(Fault::Observed(what, place)) => {
-                return Err(format!("{} {what}", place.as_deref().unwrap_or(self.name)));
-            }
+        let blame = |what: &str, place: Option<String>| {
+            format!("{} {what}", place.as_deref().unwrap_or(self.name))
         };
+        let reply = worker.ask(&hello, timeout).map_err(|fault| fault.into_failure(blame))?;
+        let silent = || Failure::Unusable(blame("answered hello with no `about`", None));
+        let about = self.watched(reply)?.about.ok_or_else(silent)?;
         Ok((worker, *about))
     }
 
-    fn watched(&self, reply: Reply) -> Result<Reply, String> {
-        reply.files.iter().try_for_each(|(name, path)| self.watch.add(name, path))?;
+    fn watched(&self, reply: Reply) -> Result<Reply, Failure> {
+        reply.files.iter().try_for_each(|(name, path)| self.sources.add(name, path))?;
         Ok(reply)
     }
 }
@@ -94,57 +88,43 @@ impl Program {
     /// Starts it once, to learn its keys.
     pub fn load(
         launch: Launch,
-        keys_of: impl FnOnce(&About) -> Result<Vec<Key>, String>,
-    ) -> Result<Arc<Self>, String> {
+        keys_of: impl FnOnce(&About) -> Result<Vec<Key>, Failure>,
+    ) -> Result<Arc<Self>, Failure> {
         let (worker, about) = launch.start()?;
         let keys = keys_of(&about)?;
-        let idle = Mutex::new(HashMap::from([(std::thread::current().id(), worker)]));
+        let workers = Pool::default();
+        workers.give_back(Lease::new(worker));
         Ok(Arc::new(Self {
             launch,
             about,
             keys,
-            idle,
+            workers,
             reference_searches: AtomicUsize::new(0),
             transcript: OnceLock::new(),
         }))
     }
 
-    fn idle(&self) -> MutexGuard<'_, HashMap<ThreadId, Worker>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Lends `work` this thread's worker. A fault ends the run, and the worker with it.
-    pub fn with_worker<T>(&self, work: impl FnOnce(&mut Worker) -> Result<T, String>) -> T {
-        let thread = std::thread::current().id();
-        let worker = {
-            let mut idle = self.idle();
-            // One that holds no instance is as good as new.
-            let spare = || {
-                idle.iter().find(|(_, worker)| worker.instance.is_none()).map(|(thread, _)| *thread)
-            };
-            let owner = if idle.contains_key(&thread) { Some(thread) } else { spare() };
-            owner.and_then(|owner| idle.remove(&owner))
-        };
-        let mut worker = worker.unwrap_or_else(|| match self.launch.start() {
-            Ok((worker, about)) if about == self.about => worker,
-            Ok(_) => panics::fail(format!(
-                "{} has changed since the sweep began; run it again with {Overwrite}",
-                self.launch.name
-            )),
-            Err(message) => panics::fail(message),
-        });
-        let result = work(&mut worker).unwrap_or_else(|message| panics::fail(message));
-        if !worker.is_spent {
-            self.idle().insert(thread, worker);
-        }
-        result
-    }
-
-    pub fn ask(&self, worker: &mut Worker, request: &Request) -> Result<Reply, String> {
-        let reply = worker.ask(request, self.launch.timeout).map_err(|fault| match fault {
-            Fault::Reported(message) => message,
-            Fault::Observed(what, place) => self.blame(request.function(), &what, place),
+    /// Lends `work` a worker that suits `tenant`. After a failure, that worker is not used again.
+    pub fn with_worker<T>(
+        &self,
+        tenant: &Arc<Tenant>,
+        work: impl FnOnce(&mut Lease) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let mut lease = self.workers.lease(tenant, || match self.launch.start()? {
+            (worker, about) if about == self.about => Ok(worker),
+            _ => Err(edited(self.launch.name)),
         })?;
+        let result = work(&mut lease)?;
+        if !lease.worker.is_spent {
+            self.workers.give_back(lease);
+        }
+        Ok(result)
+    }
+
+    pub fn ask(&self, worker: &mut Worker, request: &Request) -> Result<Reply, Failure> {
+        let blame = |what: &str, place| self.blame(request.function(), what, place);
+        let reply =
+            worker.ask(request, self.launch.timeout).map_err(|fault| fault.into_failure(blame))?;
         if let Some(transcript) = self.transcript.get() {
             let exchange = [serde_json::json!(request), worker.last_reply()];
             transcript.lock().unwrap_or_else(PoisonError::into_inner).push(exchange);
@@ -152,7 +132,7 @@ impl Program {
         self.launch.watched(reply)
     }
 
-    /// Of code that does not return, and so must not be run in the user's own process.
+    /// A solver that does not return must not be replayed in the user's own process.
     pub fn forget_transcript(&self) {
         if let Some(transcript) = self.transcript.get() {
             transcript.lock().unwrap_or_else(PoisonError::into_inner).clear();
@@ -160,17 +140,16 @@ impl Program {
     }
 
     /// A message that starts with the user's own line: `place`, or else that of the function.
-    pub fn blame(&self, function: &str, what: &str, place: Option<String>) -> String {
+    fn blame(&self, function: &str, what: &str, place: Option<String>) -> String {
         let defined = self.about.lines.get(function).and_then(|line| line.as_str());
         let function =
             if function == "instance" && defined.is_some() { "__init__" } else { function };
         format!("{}: {function} {what}", place.as_deref().or(defined).unwrap_or(self.launch.name))
     }
 
-    /// Ends the workers that are not in a call, which lets them finish their own files.
-    pub fn rest(&self) {
-        let workers = std::mem::take(&mut *self.idle());
-        drop(workers);
+    /// The failure of a `function` that gave `what` it should not.
+    pub fn misbehaved(&self, function: &str, what: &str) -> Failure {
+        Failure::Unusable(self.blame(function, what, None))
     }
 
     /// The values of the program's own keys, as JSON.

@@ -1,15 +1,17 @@
 //! A Python function, as a [`Solver`]. It calls the meter, and gcsweep answers.
 
+use super::pool::Lease;
 use super::program::Program;
 use super::protocol::{self, Call, Float, Point, Request, floats};
 use super::worker::Worker;
+use crate::failure::Failure;
 use crate::meter::{Halt, Meter, Regime};
 use crate::settings::{Key, Settings};
 use crate::solver::Solver;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// For a solver to return once its run has ended.
+/// A solver has this long to return once its run has ended.
 const TIME_TO_RETURN: Duration = Duration::from_secs(5);
 
 pub(super) struct ProgramSolver {
@@ -38,7 +40,9 @@ impl Solver for ProgramSolver {
             start: Point(&start),
             bounds: session.meter.bounds().map(|bounds| bounds.iter().map(pair).collect()),
         };
-        self.program.with_worker(|worker| self.converse(worker, &solve, &mut session))
+        let converse = |lease: &mut Lease| self.converse(&mut lease.worker, &solve, &mut session);
+        let ended = self.program.with_worker(&Arc::default(), converse);
+        ended.unwrap_or_else(|failure| Err(session.meter.fail(&failure.to_string())))
     }
 
     fn is_random(&self) -> bool {
@@ -56,13 +60,13 @@ impl ProgramSolver {
         worker: &mut Worker,
         solve: &Request,
         session: &mut Session,
-    ) -> Result<Result<(), Halt>, String> {
+    ) -> Result<Result<(), Halt>, Failure> {
         let mut reply = self.program.ask(worker, solve)?;
         let mut vector = vec![0.0; session.meter.dimension()];
         while let Some(call) = reply.call {
             let x = reply.x.map(floats).filter(|x| x.len() == vector.len());
             let x = x.ok_or_else(|| {
-                self.program.blame("solve", "gave a point of the wrong shape", None)
+                self.program.misbehaved("solve", "gave a point of the wrong shape")
             })?;
             match session.answer(call, x, &mut vector) {
                 Ok(answer) => reply = self.program.ask(worker, &answer)?,
@@ -95,7 +99,7 @@ impl Session<'_, '_> {
         x: Vec<f64>,
         vector: &'v mut [f64],
     ) -> Result<Request<'v>, Halt> {
-        Ok(match call {
+        let answer = match call {
             Call::Value => Request::Number { value: Some(Float(self.value(x)?)) },
             Call::ModelValue => Request::Number { value: self.meter.model_value_at(&x).map(Float) },
             Call::ModelGradient => Request::Vector {
@@ -107,7 +111,9 @@ impl Session<'_, '_> {
                 self.meter.gradient_at(&x, current.or(last), vector)?;
                 Request::Vector { value: Some(Point(vector)) }
             }
-        })
+        };
+        // A call to the model may have failed.
+        self.meter.running().map(|()| answer)
     }
 
     /// Such a solver reports no steps, so the run moves to each point that is the lowest so far, or

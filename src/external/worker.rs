@@ -1,13 +1,15 @@
 //! One running copy of a user's program, and one exchange of lines with it.
 
 use super::log::Log;
-use super::process::{Ending, Process};
+use super::process::{Death, Process};
 use super::protocol::{MARK, Reply, Request, VERSION};
+use crate::failure::Failure;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{ChildStdin, ChildStdout, Command};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+/// A program that prints without ever ending its line must not fill the memory.
 const LONGEST_LINE: u64 = 1 << 28;
 /// Waking an idle core can take 100 µs on a virtual machine. So while a program's answers come this
 /// quickly, they are awaited without sleeping. The Python worker does the same.
@@ -21,9 +23,7 @@ pub(super) struct Worker {
     line: Vec<u8>,
     was_quick: bool,
     log: Arc<Log>,
-    /// The instance that it holds.
-    pub instance: Option<u64>,
-    /// Set where a fault is nobody's error, so that it is not used again.
+    /// Whether it must not be used again, although the run that it served has a result.
     pub is_spent: bool,
 }
 
@@ -31,8 +31,21 @@ pub(super) struct Worker {
 pub(super) enum Fault {
     /// In the program's own words, with its line.
     Reported(String),
-    /// What happened, and the line at which Python says it was.
-    Observed(String, Option<String>),
+    /// It crashed or hung. This holds what happened, and the line at which Python says it was.
+    Lost(String, Option<String>),
+    /// Its reply is not of the protocol, in this way.
+    Garbled(String),
+}
+
+impl Fault {
+    /// `blame` words what happened and where, unless the program has done that itself.
+    pub fn into_failure(self, blame: impl FnOnce(&str, Option<String>) -> String) -> Failure {
+        match self {
+            Self::Reported(message) => Failure::Reported(message),
+            Self::Lost(what, place) => Failure::Lost(blame(&what, place)),
+            Self::Garbled(what) => Failure::Unusable(blame(&what, None)),
+        }
+    }
 }
 
 impl Worker {
@@ -45,7 +58,6 @@ impl Worker {
             line: Vec::new(),
             was_quick: false,
             log: log.clone(),
-            instance: None,
             is_spent: false,
         })
     }
@@ -68,17 +80,16 @@ impl Worker {
         match reply {
             Ok(Reply { error: Some(message), .. }) => Err(Fault::Reported(message)),
             Ok(reply) if reply.gcsweep == VERSION => Ok(reply),
-            Ok(Reply { gcsweep, .. }) => Err(Fault::Observed(
-                format!("speaks version {gcsweep} of the protocol, not {VERSION}"),
-                None,
-            )),
+            Ok(Reply { gcsweep, .. }) => Err(Fault::Garbled(format!(
+                "speaks version {gcsweep} of the protocol, not {VERSION}"
+            ))),
             Err(cause) => {
-                Err(Fault::Observed(format!("gave a reply that cannot be used ({cause})"), None))
+                Err(Fault::Garbled(format!("gave a reply that cannot be used ({cause})")))
             }
         }
     }
 
-    /// As the program wrote it.
+    /// The latest reply, as the program wrote it.
     pub fn last_reply(&self) -> serde_json::Value {
         serde_json::from_slice(&self.line).unwrap_or_default()
     }
@@ -126,7 +137,7 @@ fn is_silent(_: &ChildStdout) -> bool {
     false
 }
 
-fn ended(Ending { was_overdue, status, last_errors }: Ending, timeout: Option<Duration>) -> Fault {
+fn ended(Death { was_overdue, status, last_errors }: Death, timeout: Option<Duration>) -> Fault {
     // Python's faulthandler lists the frames of the thread at fault, innermost first.
     let dump = ["Current thread", "Stack (most recent call first)"]
         .iter()
@@ -166,5 +177,5 @@ fn ended(Ending { was_overdue, status, last_errors }: Ending, timeout: Option<Du
             )
         }
     };
-    Fault::Observed(what, place)
+    Fault::Lost(what, place)
 }

@@ -1,14 +1,14 @@
 //! `check`: a few calls that tell an author what is wrong before a night is spent on it.
 
-use super::{inspect_problem, try_solvers};
+use super::inspect_problem;
+use super::solvers::{Tryout, try_solvers};
+use crate::failure::{Failure, contain_panic};
 use crate::meter::gradient::CENTRAL_RADIUS;
 use crate::meter::stop::Target;
 use crate::numeric::vector::{add_scaled, distance, dot, norm};
-use crate::panics::contain_panic;
 use crate::plan::Plan;
-use crate::problem::Problem;
-use crate::problem::bounds::Bounds;
-use crate::problem::evaluator::sample;
+use crate::problem::Posed;
+use crate::problem::evaluator::Evaluator;
 use crate::problem::model::{Model, gradient_by_differences};
 use crate::rows::findings::Doubt;
 use rayon::ThreadPool;
@@ -16,6 +16,7 @@ use std::time::Instant;
 
 /// Of a sweep with more problem cells, this many are tried, evenly spaced.
 const MOST_PROBLEMS: usize = 4;
+/// The mean of so many noisy values is within a quarter of their deviation, or about that.
 const NOISY_CALLS: u64 = 16;
 /// How far a slope may be from a difference of values, as a share of the gradient's size.
 const SLOPE_TOLERANCE: f64 = 1e-3;
@@ -39,26 +40,6 @@ pub enum Grade {
     Fails,
 }
 
-impl Finding {
-    fn new(subject: &str, result: Result<String, String>) -> Self {
-        let grade = match &result {
-            Ok(text) if text == OTHER_START => Grade::Noted,
-            Ok(_) => Grade::Holds,
-            Err(_) => Grade::Fails,
-        };
-        let (Ok(text) | Err(text)) = result;
-        Self { subject: subject.into(), grade, text }
-    }
-
-    fn of_doubt(subject: &str, Doubt { text, is_proof }: Doubt) -> Self {
-        Self {
-            subject: subject.into(),
-            grade: if is_proof { Grade::Fails } else { Grade::Doubtful },
-            text,
-        }
-    }
-}
-
 pub struct Checkup {
     pub findings: Vec<Finding>,
     /// The mean over the cells tried; NaN if no call worked.
@@ -73,7 +54,16 @@ impl Checkup {
     }
 }
 
-type Found = Result<Option<String>, String>;
+/// What one check found, if it has anything to say and its calls did not fail.
+type Remark = Result<Option<(Grade, String)>, Failure>;
+
+fn holds(text: impl Into<String>) -> Remark {
+    Ok(Some((Grade::Holds, text.into())))
+}
+
+fn fails(text: impl Into<String>) -> Remark {
+    Ok(Some((Grade::Fails, text.into())))
+}
 
 pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
     let layout = &plan.layout;
@@ -82,6 +72,10 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
     keys.push("family");
     let count = layout.problems.len();
     let mut findings = Vec::new();
+    let mut note = |subject: &str, remark: Remark| {
+        let said = remark.unwrap_or_else(|failure| Some((Grade::Fails, failure.to_string())));
+        findings.extend(said.map(|(grade, text)| Finding { subject: subject.into(), grade, text }));
+    };
     let mut times = Vec::new();
     let mut needs_references = false;
     let mut picks: Vec<usize> =
@@ -90,41 +84,47 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
     for problem in picks {
         let subject = layout.label(layout.cells_of(problem).start, &keys);
         let found = inspect_problem(plan, problem, pool);
-        findings.extend(found.doubts.into_iter().map(|doubt| Finding::of_doubt(&subject, doubt)));
-        let mut note = |found: Found| {
-            findings.extend(found.transpose().map(|result| Finding::new(&subject, result)))
-        };
-        note(Ok(found.signature.map(|_| "value is repeatable".into())));
+        let mut note = |remark: Remark| note(&subject, remark);
+        for Doubt { text, is_proof } in found.doubts {
+            note(Ok(Some((if is_proof { Grade::Fails } else { Grade::Doubtful }, text))));
+        }
+        found.signature.iter().for_each(|_| note(holds("value is repeatable")));
         let instance = plan.instance(problem, &plan.draw(problem, 0));
         let Some(built) = instance.problem() else {
-            note(Err(format!(
+            note(fails(format!(
                 "instance 0 cannot be built: {}",
                 instance.first_row().message.as_deref().unwrap_or_default()
             )));
             continue;
         };
         needs_references |= built.optimum().is_none() && built.optimal_cost().is_none();
-        let probe =
-            Probe::new(built, plan.ensemble(problem).model, plan.draw(problem, 0).normals("check"));
+        let specimen = Specimen::new(
+            built,
+            plan.ensemble(problem).model,
+            plan.draw(problem, 0).normals("check"),
+        );
         let is_noisy = plan.ensemble(problem).is_noisy;
-        let checks: [&dyn Fn() -> Found; 7] = [
-            &|| probe.begins(),
-            &|| if is_noisy { probe.noise_is_unbiased() } else { Ok(None) },
-            &|| probe.batches_agree(),
-            &|| probe.model_gradient_is_of_its_value(),
-            &|| probe.starts_at_the_models_optimum(),
-            &|| probe.exact_gradient_is_of_the_value(),
-            &|| probe.has_a_reference(layout.stop.target),
+        let checks: [&dyn Fn() -> Remark; 7] = [
+            &|| specimen.begins(),
+            &|| if is_noisy { specimen.noise_is_unbiased() } else { Ok(None) },
+            &|| specimen.batches_agree(),
+            &|| specimen.model_gradient_is_of_its_value(),
+            &|| specimen.starts_at_the_models_optimum(),
+            &|| specimen.exact_gradient_is_of_the_value(),
+            &|| specimen.has_a_reference(layout.stop.target),
         ];
-        checks.into_iter().for_each(|check| note(contain_panic(check).and_then(|found| found)));
-        times.extend(contain_panic(|| probe.seconds_per_call(is_noisy)));
+        checks.into_iter().for_each(|check| note(contain_panic(check).flatten()));
+        times.extend(specimen.seconds_per_call(is_noisy));
     }
-    for (method, tried) in try_solvers(plan, |_| true) {
-        let result = tried.and_then(|tried| match tried.doubt {
-            Some(doubt) => Err(doubt.text),
-            None => Ok(format!("runs, and repeats itself, for {} evaluations", tried.evaluations)),
-        });
-        findings.push(Finding::new(method, result));
+    for (method, tryout) in try_solvers(plan, |_| true) {
+        let remark = match tryout {
+            Tryout::Repeats { evaluations } => {
+                holds(format!("runs, and repeats itself, for {evaluations} evaluations"))
+            }
+            Tryout::Differs(doubt) => fails(doubt.text),
+            Tryout::Erred(message) => fails(message),
+        };
+        note(method, remark);
     }
     findings.dedup_by(|a, b| a.grade != Grade::Holds && a.text == b.text);
     Checkup {
@@ -135,8 +135,8 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
 }
 
 /// A problem, with a point near its start and a direction there.
-struct Probe<'a> {
-    problem: &'a dyn Problem,
+struct Specimen<'a> {
+    problem: &'a Posed,
     model: Model,
     near: Vec<f64>,
     direction: Vec<f64>,
@@ -144,10 +144,10 @@ struct Probe<'a> {
     scale: f64,
 }
 
-impl<'a> Probe<'a> {
-    fn new(problem: &'a dyn Problem, model: Model, mut normals: impl Iterator<Item = f64>) -> Self {
+impl<'a> Specimen<'a> {
+    fn new(problem: &'a Posed, model: Model, mut normals: impl Iterator<Item = f64>) -> Self {
         let start = problem.start();
-        let bounds = Bounds::of(problem);
+        let bounds = problem.bounds();
         let size = Some(norm(start)).filter(|&size| size > 0.0).unwrap_or(1.0);
         let scale = (0..start.len()).map(|j| bounds.width(j)).fold(size, f64::min);
         let [offset, direction] = [(); 2].map(|()| {
@@ -162,164 +162,171 @@ impl<'a> Probe<'a> {
         Self { problem, model, near, direction, scale }
     }
 
-    fn begins(&self) -> Found {
+    fn begins(&self) -> Remark {
         let start = self.problem.start();
-        self.problem.value(&self.near);
-        match self.problem.value(start) {
+        self.problem.value(&self.near)?;
+        match self.problem.value(start)? {
             first if first.is_finite() => {
-                Ok(Some(format!("value works, in {} unknowns", start.len())))
+                holds(format!("value works, in {} unknowns", start.len()))
             }
-            first => Err(format!(
+            first => fails(format!(
                 "value is {first} at the start, so no run can begin; start from a point that works"
             )),
         }
     }
 
-    fn noise_is_unbiased(&self) -> Found {
-        let call = |seed| self.problem.noisy_value(&self.near, seed << 32);
-        let values: Vec<f64> = (0..NOISY_CALLS).map(call).collect();
+    fn noise_is_unbiased(&self) -> Remark {
+        let call = |seed: u64| self.problem.sample(&self.near, Some(seed << 32));
+        let values: Vec<f64> = (0..NOISY_CALLS).map(call).collect::<Result<_, _>>()?;
         let count = values.len() as f64;
-        let truth = self.problem.value(&self.near);
+        let truth = self.problem.value(&self.near)?;
         let mean = values.iter().sum::<f64>() / count;
         let deviation =
             (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-        // Far more than chance, even where f is itself a mean of a few calls.
+        // That is far more than chance, even where f is itself a mean of a few calls.
         if (mean - truth).abs() > 4.0 * deviation + 1e-9 * truth.abs() {
-            return Err(format!(
+            return fails(format!(
                 "noisy values have a mean of {mean:.6e}, but runs are scored on {truth:.6e}; make `true_value` their mean"
             ));
         }
-        Ok(Some(format!(
+        holds(format!(
             "its noise is repeatable, with a standard deviation of about {deviation:.1e}"
-        )))
+        ))
     }
 
-    fn batches_agree(&self) -> Found {
+    fn batches_agree(&self) -> Remark {
         let offset = LONGEST_MOVE * self.scale;
         let mut values = self.near.clone();
         let mut point = self.near.clone();
-        let mut evaluator = self.problem.evaluator();
-        evaluator.jump(&self.near);
-        evaluator.probe(&self.near, self.problem.value(&self.near), &[offset], &mut values);
+        let cost = self.problem.value(&self.near)?;
+        Evaluator::at(self.problem, &self.near).probe(&self.near, cost, &[offset], &mut values)?;
         point[0] += offset;
-        let alone = self.problem.value(&point);
+        let alone = self.problem.value(&point)?;
         let in_batch = values[0];
         // A value that is not repeatable is reported as that.
-        if (alone - in_batch).abs() > 1e-9 * alone.abs() && alone == self.problem.value(&point) {
-            return Err(format!(
+        if (alone - in_batch).abs() > 1e-9 * alone.abs() && alone == self.problem.value(&point)? {
+            return fails(format!(
                 "values gives {in_batch} where value gives {alone}; make them agree"
             ));
         }
         Ok(None)
     }
 
-    fn model_gradient(&self, x: &[f64]) -> Option<Vec<f64>> {
+    fn model_gradient(&self, x: &[f64]) -> Result<Option<Vec<f64>>, Failure> {
         let mut gradient = x.to_vec();
-        if self.model == Model::Values {
-            let value = |x: &[f64]| self.problem.model_value(x);
-            let bounds = Bounds::of(self.problem);
-            gradient_by_differences(value, bounds, x, CENTRAL_RADIUS, &mut gradient)?;
-            return Some(gradient);
+        if self.model != Model::Values {
+            return Ok(self.problem.model_gradient(x, &mut gradient)?.then_some(gradient));
         }
-        self.problem.model_gradient(x, &mut gradient).then_some(gradient)
+        // An error with no failure stands for a value that is undefined.
+        let value = |x: &[f64]| self.problem.model_value(x)?.ok_or(None);
+        match gradient_by_differences(
+            value,
+            self.problem.bounds(),
+            x,
+            CENTRAL_RADIUS,
+            &mut gradient,
+        ) {
+            Ok(()) => Ok(Some(gradient)),
+            Err(failure) => failure.map_or(Ok(None), Err),
+        }
     }
 
-    fn model_gradient_is_of_its_value(&self) -> Found {
+    fn model_gradient_is_of_its_value(&self) -> Remark {
         if self.model != Model::Gradient {
             return Ok(None);
         }
-        let Some(gradient) = self.model_gradient(&self.near) else { return Ok(None) };
-        self.is_gradient_of(
-            &gradient,
-            |x| self.problem.model_value(x),
-            ["model_gradient", "model_value"],
-        )
+        let Some(gradient) = self.model_gradient(&self.near)? else { return Ok(None) };
+        let value = |x: &[f64]| self.problem.model_value(x);
+        self.is_gradient_of(&gradient, value, ["model_gradient", "model_value"])
     }
 
-    fn exact_gradient_is_of_the_value(&self) -> Found {
+    fn exact_gradient_is_of_the_value(&self) -> Remark {
         let mut gradient = self.near.clone();
-        if !self.problem.exact_gradient(&self.near, &mut gradient) {
+        if !self.problem.exact_gradient(&self.near, &mut gradient)? {
             return Ok(None);
         }
-        self.is_gradient_of(&gradient, |x| Some(self.problem.value(x)), ["exact_gradient", "value"])
+        let value = |x: &[f64]| self.problem.value(x).map(Some);
+        self.is_gradient_of(&gradient, value, ["exact_gradient", "value"])
     }
 
-    /// Along the gradient itself, which shows a wrong size, and at random, which shows a wrong entry.
+    /// It looks along the gradient itself, which shows a wrong size, and at random, which shows a
+    /// wrong entry. Any one of three steps may agree, as f's precision is not known.
     fn is_gradient_of(
         &self,
         gradient: &[f64],
-        value: impl Fn(&[f64]) -> Option<f64>,
+        value: impl Fn(&[f64]) -> Result<Option<f64>, Failure>,
         [name, of]: [&str; 2],
-    ) -> Found {
+    ) -> Remark {
         let own: Vec<f64> =
             gradient.iter().map(|entry| entry / norm(gradient).max(f64::MIN_POSITIVE)).collect();
-        for direction in [&own, &self.direction] {
-            let difference = |step: f64| {
-                let [ahead, behind] = [step, -step]
-                    .map(|step| value(&moved(&self.near, step * self.scale, direction)));
-                Some((ahead? - behind?) / (2.0 * step * self.scale))
-            };
+        'directions: for direction in [&own, &self.direction] {
             let slope = dot(gradient, direction);
-            let mut differences = [1e-6, 1e-4, 1e-8].into_iter().filter_map(difference).peekable();
-            let Some(&first) = differences.peek() else { return Ok(None) };
-            if !differences
-                .any(|difference| (difference - slope).abs() <= SLOPE_TOLERANCE * norm(gradient))
-            {
-                return Err(format!(
-                    "{name} disagrees with {of}: near the start it gives a slope of {slope:.6e}, and differences give {first:.6e}; check its signs and factors"
-                ));
+            let mut first = None;
+            for step in [1e-6, 1e-4, 1e-8] {
+                let value_at = |step: f64| value(&moved(&self.near, step * self.scale, direction));
+                let Some((ahead, behind)) = value_at(step)?.zip(value_at(-step)?) else { continue };
+                let difference = (ahead - behind) / (2.0 * step * self.scale);
+                if (difference - slope).abs() <= SLOPE_TOLERANCE * norm(gradient) {
+                    continue 'directions;
+                }
+                first.get_or_insert(difference);
             }
+            let Some(first) = first else { return Ok(None) };
+            return fails(format!(
+                "{name} disagrees with {of}: near the start it gives a slope of {slope:.6e}, and differences give {first:.6e}; check its signs and factors"
+            ));
         }
-        Ok(Some(format!("{name} agrees with {of}")))
+        holds(format!("{name} agrees with {of}"))
     }
 
-    fn starts_at_the_models_optimum(&self) -> Found {
+    fn starts_at_the_models_optimum(&self) -> Remark {
         if self.model == Model::Absent {
-            return Ok(Some("it has no model, so only methods that need none can run".into()));
+            return holds("it has no model, so only methods that need none can run");
         }
         let start = self.problem.start();
         let Some(at_start) =
-            self.model_gradient(start).filter(|gradient| norm(gradient).is_finite())
+            self.model_gradient(start)?.filter(|gradient| norm(gradient).is_finite())
         else {
-            return Err("model_gradient is undefined at the start, so GC has no model there; start at the model's optimum".into());
+            return fails(
+                "model_gradient is undefined at the start, so GC has no model there; start at the model's optimum",
+            );
         };
-        let here = Bounds::of(self.problem).free_norm(start, &at_start);
-        match self.model_gradient(&self.near) {
+        let here = self.problem.bounds().free_norm(start, &at_start);
+        match self.model_gradient(&self.near)? {
             Some(nearby) if here > 0.1 * distance(&nearby, &at_start) => {
-                Ok(Some(OTHER_START.into()))
+                Ok(Some((Grade::Noted, OTHER_START.into())))
             }
-            _ => Ok(Some("the start is the model's optimum".into())),
+            _ => holds("the start is the model's optimum"),
         }
     }
 
-    fn has_a_reference(&self, target: Target) -> Found {
+    fn has_a_reference(&self, target: Target) -> Remark {
         let problem = self.problem;
-        let first = self.problem.value(self.problem.start());
-        let least = problem.optimal_cost().or_else(|| Some(problem.value(problem.optimum()?)));
-        match least {
+        let first = problem.value(problem.start())?;
+        let at_optimum = || problem.optimum().map(|optimum| problem.value(optimum));
+        match problem.optimal_cost().map(Ok).or_else(at_optimum).transpose()? {
             _ if problem.optimum().is_none() && target == Target::Distance => {
-                Err(problem.why_no_optimum().into())
+                fails(problem.why_no_optimum())
             }
             Some(least) if least > first + 1e-9 * first.abs() => {
-                Err(format!("the optimum costs {least}, more than the start's {first}; check it"))
+                fails(format!("the optimum costs {least}, more than the start's {first}; check it"))
             }
             Some(_) => Ok(None),
-            None => {
-                Ok(Some("no optimum is given, so each instance gets a reference search".into()))
-            }
+            None => holds("no optimum is given, so each instance gets a reference search"),
         }
     }
 
-    /// Of as many calls as fit in a tenth of a second, after one that may have to build the instance.
-    fn seconds_per_call(&self, is_noisy: bool) -> f64 {
-        self.problem.value(&self.near);
+    /// The mean of as many calls as fit in a tenth of a second, after one that may have to build
+    /// the instance.
+    fn seconds_per_call(&self, is_noisy: bool) -> Result<f64, Failure> {
+        self.problem.value(&self.near)?;
         let start = Instant::now();
         let mut calls = 0.0;
         while calls == 0.0 || (calls < 20.0 && start.elapsed().as_secs_f64() < 0.1) {
-            sample(self.problem, &self.near, is_noisy.then_some(0));
+            self.problem.sample(&self.near, is_noisy.then_some(0))?;
             calls += 1.0;
         }
-        start.elapsed().as_secs_f64() / calls
+        Ok(start.elapsed().as_secs_f64() / calls)
     }
 }
 

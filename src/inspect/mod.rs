@@ -10,16 +10,16 @@ mod rows_v2;
 mod solvers;
 
 pub use answers::rehearse;
+pub use rows_v2::Stale;
 
-use crate::panics::contain_panic;
+use crate::failure::contain_panic;
 use crate::plan::Plan;
-use crate::problem::bounds::Bounds;
 use crate::problem::precision::Precision;
 use crate::rows::Runs;
 use crate::rows::findings::{Doubt, Findings, ProblemFindings};
 use answers::Subject;
 use rayon::ThreadPool;
-use solvers::try_solvers;
+use solvers::{Tryout, try_solvers};
 
 /// What a folder already holds.
 #[derive(Default)]
@@ -34,8 +34,8 @@ pub fn applies(plan: &Plan) -> bool {
     plan.has_own_family || plan.layout.has_code() || !plan.own_methods.is_empty()
 }
 
-/// Checks what `earlier` has not. An error says why the folder's rows are stale.
-pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Findings, String> {
+/// Checks what `earlier` has not. It fails if the folder's rows are stale.
+pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Findings, Stale> {
     let mut findings = earlier.findings.clone();
     let mut new = Findings::default();
     for problem in (0..plan.layout.problems.len()).filter(|_| plan.has_own_family) {
@@ -55,11 +55,11 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
         let mut found = inspect_problem(plan, problem, pool);
         if let Some(signature) = &found.signature {
             if known.is_some_and(|known| known.signature.is_some() && !is_as_before(known)) {
-                return Err(changed(plan, problem));
+                return Err(Stale);
             }
             if let Some(rows) = &earlier.unchecked_rows {
                 let doubt = rows_v2::compare(plan, problem, signature.instance, rows);
-                found.doubts.extend(doubt.map_err(|rows_v2::Stale| changed(plan, problem))?);
+                found.doubts.extend(doubt?);
             }
         }
         new.problems.insert(name, found);
@@ -72,21 +72,17 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
     // On a problem that does not repeat itself, no solver does.
     let first = findings.problems.get(&plan.layout.problem_name(0));
     if first.is_none_or(|found| found.signature.is_some()) {
-        for (method, tried) in try_solvers(plan, is_new) {
-            if let Ok(tried) = tried {
-                findings.solvers.insert(method.into(), Vec::from_iter(tried.doubt));
-            }
+        for (method, tryout) in try_solvers(plan, is_new) {
+            let doubts = match tryout {
+                Tryout::Repeats { .. } => Vec::new(),
+                Tryout::Differs(doubt) => vec![doubt],
+                Tryout::Erred(_) => continue,
+            };
+            findings.solvers.insert(method.into(), doubts);
         }
     }
     findings.absorb(Findings { files: plan.code.watched(), ..Findings::default() });
     Ok(findings)
-}
-
-fn changed(plan: &Plan, problem: usize) -> String {
-    format!(
-        "{} gives other values than it did, so something that it depends on has changed, such as a data file or a package",
-        plan.layout.problems[problem].settings.text("family")
-    )
 }
 
 /// Errors are no doubts: they will show in the rows.
@@ -101,13 +97,12 @@ fn inspect_problem(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFin
     found.doubts.extend(of_repeats);
     if repeats_exactly {
         found.signature = Some(first.signature.clone());
-        let bounds = Bounds::of(&*first.problem);
-        let measure = || Precision::measure(first.problem.start(), bounds, |x| first.value(x));
-        found.precision = contain_panic(measure).ok().flatten();
+        let (start, bounds) = (first.problem.start(), first.problem.bounds());
+        found.precision = Precision::measure(start, bounds, |x| first.value(x)).ok().flatten();
         let step = found.precision.map_or(0.0, |precision| precision.step);
         if !plan.ensemble(problem).is_noisy {
-            found.doubts.extend(contain_panic(|| repeats::of_batches(first)).ok().flatten());
-            let of_optimum = || optimum::doubt(&*first.problem, &plan.layout.stop, step);
+            found.doubts.extend(repeats::of_batches(first));
+            let of_optimum = || optimum::doubt(&first.problem, &plan.layout.stop, step);
             found.doubts.extend(contain_panic(of_optimum).ok().flatten());
         }
     }

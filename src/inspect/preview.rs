@@ -4,12 +4,13 @@ use crate::meter::causes::RADIUS_TOO_LARGE;
 use crate::meter::outcome::{Measure, Status};
 use crate::meter::start::Start;
 use crate::plan::Plan;
-use crate::problem::Problem;
+use crate::problem::Posed;
+use crate::problem::evaluator::Evaluator;
 use rayon::prelude::*;
 
 /// Of a sweep with more problem cells, this many are looked at, evenly spaced.
 const MOST_CELLS: usize = 48;
-/// For one instance: `submit` looks at them on a login node.
+/// An instance that needs more memory is not looked at, since `submit` runs on a login node.
 const MOST_BYTES: f64 = 20e6;
 /// A probe that bends f by this share of its value is not measuring a gradient.
 const COARSE_PROBE: f64 = 1e-2;
@@ -34,16 +35,16 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
         } else {
             plan.ensemble(problem).previewed.min(layout.instances)
         };
-        let troubles: Vec<(&str, String)> =
+        let troubles: Vec<(Trouble, String)> =
             (0..count).into_par_iter().filter_map(|index| trouble(plan, problem, index)).collect();
         let place = layout.label(layout.cells_of(problem).start, &keys);
         let place = if place.is_empty() { place } else { place + ": " };
-        let warning = |kind: &str| {
+        let warning = |(kind, fate): (Trouble, &str)| {
             let causes: Vec<_> = troubles.iter().filter(|trouble| trouble.0 == kind).collect();
             let cause = &causes.first().filter(|_| 4 * causes.len() >= count)?.1;
-            Some(format!("{place}{} of the first {count} instances {kind}: {cause}", causes.len()))
+            Some(format!("{place}{} of the first {count} instances {fate}: {cause}", causes.len()))
         };
-        [NO_REFERENCE, WILL_STALL].into_iter().filter_map(warning).collect::<Vec<_>>()
+        FATES.into_iter().filter_map(warning).collect::<Vec<_>>()
     };
     problems
         .par_iter()
@@ -52,16 +53,22 @@ pub fn warnings(plan: &Plan) -> Vec<String> {
         .collect()
 }
 
-const NO_REFERENCE: &str = "will end as no-reference";
-const WILL_STALL: &str = "are likely to stall";
+#[derive(Clone, Copy, PartialEq)]
+enum Trouble {
+    NoReference,
+    Stall,
+}
 
-fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(&'static str, String)> {
+const FATES: [(Trouble, &str); 2] =
+    [(Trouble::NoReference, "will end as no-reference"), (Trouble::Stall, "are likely to stall")];
+
+fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(Trouble, String)> {
     let layout = &plan.layout;
     let instance = plan.instance(problem, &plan.draw(problem, index));
     let row = match instance.start_for(&layout.stop) {
         Start::Ready(row) => row,
         Start::Unusable(row) if row.status == Status::NoReference => {
-            return Some((NO_REFERENCE, instance.problem().and(row.message)?.into()));
+            return Some((Trouble::NoReference, instance.problem().and(row.message)?.into()));
         }
         Start::Unusable(_) => return None,
     };
@@ -71,14 +78,15 @@ fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(&'static str, S
         .reduce(f64::min)?;
     let has_work = row.initial_error(layout.stop.target) > 0.0;
     (has_work && is_coarse(instance.problem()?, row[Measure::InitialCost], radius))
-        .then(|| (WILL_STALL, RADIUS_TOO_LARGE.into()))
+        .then(|| (Trouble::Stall, RADIUS_TOO_LARGE.into()))
 }
 
-fn is_coarse(problem: &dyn Problem, cost: f64, radius: f64) -> bool {
+fn is_coarse(problem: &Posed, cost: f64, radius: f64) -> bool {
     let mut values = vec![0.0; 2 * problem.start().len()];
-    let mut evaluator = problem.evaluator();
-    evaluator.jump(problem.start());
-    evaluator.probe(problem.start(), cost, &[radius, -radius], &mut values);
+    let mut evaluator = Evaluator::at(problem, problem.start());
+    if evaluator.probe(problem.start(), cost, &[radius, -radius], &mut values).is_err() {
+        return false;
+    }
     let (ahead, behind) = values.split_at(problem.start().len());
     ahead
         .iter()

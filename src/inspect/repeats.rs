@@ -1,9 +1,9 @@
 //! Whether a problem gives the same answers again: after other calls, built anew, and with all
 //! workers at once.
 
-use super::answers::{Subject, difference, finite, on_one_thread};
-use crate::panics::contain_panic;
+use super::answers::{Subject, difference, finite};
 use crate::plan::Plan;
+use crate::problem::batch::{Batch, Query};
 use crate::rows::findings::{Doubt, Signature};
 use rayon::ThreadPool;
 use std::sync::Barrier;
@@ -12,9 +12,9 @@ use std::time::{Duration, Instant};
 /// The calls made at once, over all cells and workers. Two workers may meet only now and then.
 const CALLS_AT_ONCE: usize = 128;
 const LEAST_CALLS_OF_A_WORKER: usize = 2;
-/// A slow simulator makes no more than the least.
-const PATIENCE: Duration = Duration::from_secs(1);
-/// Each error costs a new worker.
+/// After this long, a slow simulator makes no more calls than that least number.
+const TIME_AT_ONCE: Duration = Duration::from_secs(1);
+/// A worker gives up after so many errors, as each costs a restart.
 const MOST_ERRORS: usize = 3;
 /// A difference of values that is this share of f's change nearby spoils a measured gradient.
 const SPOILS_GRADIENTS: f64 = 1e-5;
@@ -35,8 +35,7 @@ pub(super) fn doubt(
     subjects: &[Subject],
     pool: &ThreadPool,
 ) -> Option<Doubt> {
-    let alone = || contain_panic(|| alone(plan, problem, &subjects[0])).ok().flatten();
-    let alone = on_one_thread(pool, alone);
+    let alone = alone(plan, problem, &subjects[0]);
     if alone.as_ref().is_some_and(|doubt| doubt.is_proof) || pool.current_num_threads() == 1 {
         return alone;
     }
@@ -50,26 +49,27 @@ pub(super) fn doubt(
 /// Whether a batch of points gives what they give one by one.
 pub(super) fn of_batches(subject: &Subject) -> Option<Doubt> {
     let mut values = [0.0; 2];
-    subject.problem.evaluator().values(&subject.points().concat(), None, &mut values);
+    let batch =
+        Batch { query: Query::Probes, points: &subject.points().concat(), count: 2, seeds: &[] };
+    subject.problem.answer(batch, &mut values).ok()?;
     of_values(&subject.signature, &values.map(finite), BATCHES)
 }
 
 /// Tells workers that differ by themselves from workers that disturb each other.
 fn in_turn(plan: &Plan, problem: usize, first: &Subject, pool: &ThreadPool) -> Option<Doubt> {
     let turn = std::sync::Mutex::new(());
-    let doubts = pool.broadcast(|_| {
+    let doubts = pool.broadcast(|thread| {
         let _turn = turn.lock();
-        let rebuilt = rebuild(plan, problem, first)?;
-        let signature = contain_panic(|| rebuilt.sign()).ok()?;
+        let signature = rebuild(plan, problem, first, thread.index())?.sign().ok()?;
         of_values(&first.signature, &signature.values, WORKERS)
     });
     doubts.into_iter().flatten().find(|doubt| doubt.is_proof)
 }
 
 fn alone(plan: &Plan, problem: usize, first: &Subject) -> Option<Doubt> {
-    let rebuilt = rebuild(plan, problem, first)?;
-    let once = rebuilt.sign();
-    let twice = rebuilt.sign();
+    let rebuilt = rebuild(plan, problem, first, 0)?;
+    let once = rebuilt.sign().ok()?;
+    let twice = rebuilt.sign().ok()?;
     let of_model = |a: &Signature, b: &Signature, text: &str| {
         let size = a.model_gradient.unwrap_or_default();
         weigh(difference(&[a.model_gradient], &[b.model_gradient]), 100.0 * size, text)
@@ -96,20 +96,20 @@ fn at_once(
     let all_built = Barrier::new(workers);
     let doubts = pool.broadcast(|thread| {
         let original = &subjects[thread.index() % subjects.len()];
-        let subject = rebuild(plan, problem, original);
+        let subject = rebuild(plan, problem, original, thread.index());
         all_built.wait();
         let subject = subject?;
         let points = subject.points();
         let began = Instant::now();
         let mut errors = 0;
         for call in 0.. {
-            let is_enough = call >= most_calls || began.elapsed() > PATIENCE;
+            let is_enough = call >= most_calls || began.elapsed() > TIME_AT_ONCE;
             if errors == MOST_ERRORS || (call >= LEAST_CALLS_OF_A_WORKER && is_enough) {
                 break;
             }
             let place = (call + thread.index()) % points.len();
             let mut values = original.signature.values.clone();
-            match contain_panic(|| subject.value(&points[place])) {
+            match subject.value(&points[place]) {
                 Ok(value) => values[place] = finite(value),
                 Err(_) => errors += 1,
             }
@@ -124,8 +124,8 @@ fn at_once(
     doubts.into_iter().flatten().max_by_key(|doubt| doubt.is_proof)
 }
 
-fn rebuild(plan: &Plan, problem: usize, subject: &Subject) -> Option<Subject> {
-    Subject::build(plan, problem, subject.signature.instance, subject.signature.reach)
+fn rebuild(plan: &Plan, problem: usize, subject: &Subject, worker: usize) -> Option<Subject> {
+    Subject::build(plan, problem, (subject.signature.instance, subject.signature.reach), worker)
 }
 
 fn of_values(first: &Signature, again: &[Option<f64>], text: &str) -> Option<Doubt> {

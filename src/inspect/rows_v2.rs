@@ -2,16 +2,16 @@
 
 use super::answers::{difference, finite};
 use crate::meter::outcome::{Measure, Status};
-use crate::panics::contain_panic;
 use crate::plan::Plan;
 use crate::rows::Runs;
 use crate::rows::findings::Doubt;
 
 const POOR_REFERENCE: &str = "the stored reference costs are not settled: a new search finds a cost that is lower by more than the tolerance. Overwrite these results, or use another folder";
-/// The instances whose references are searched for again.
+/// The references of so many instances are searched for again, at thousands of calls each.
 const SEARCHES_REPEATED: usize = 4;
 
-pub(super) struct Stale;
+/// The problem no longer gives the values that the folder's rows were made from.
+pub struct Stale;
 
 pub(super) fn compare(
     plan: &Plan,
@@ -41,7 +41,7 @@ pub(super) fn compare(
     let searched = rows.filter(|(_, row)| row.has_least_cost_reference());
     let is_poor = searched.take(SEARCHES_REPEATED).any(|(index, row)| {
         let gap = row[Measure::InitialCost] - row[Measure::OptimalCost];
-        let least = contain_panic(|| instance(index).problem()?.least_cost()).ok().flatten();
+        let least = instance(index).problem().and_then(|problem| problem.least_cost().ok()?);
         least.is_some_and(|least| row[Measure::OptimalCost] - least > old.stop.target_error(gap))
     });
     Ok(is_poor.then(|| Doubt::proof(POOR_REFERENCE)))

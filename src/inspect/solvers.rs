@@ -6,17 +6,19 @@ use crate::meter::stop::Target;
 use crate::plan::Plan;
 use crate::rows::findings::Doubt;
 
-pub struct Tried {
-    pub evaluations: f64,
-    pub doubt: Option<Doubt>,
+/// What two short runs of a solver showed.
+pub enum Tryout {
+    Repeats {
+        evaluations: f64,
+    },
+    Differs(Doubt),
+    /// With the message of its row.
+    Erred(Box<str>),
 }
 
-/// Each wanted method twice, on the first instance, with a budget of about two gradients.
-pub fn try_solvers(
-    plan: &Plan,
-    is_wanted: impl Fn(&str) -> bool,
-) -> Vec<(&'static str, Result<Tried, String>)> {
-    let mut results: Vec<(&'static str, Result<Tried, String>)> = Vec::new();
+/// Runs each wanted method twice, on the first instance, with a budget of about two gradients.
+pub fn try_solvers(plan: &Plan, is_wanted: impl Fn(&str) -> bool) -> Vec<(&'static str, Tryout)> {
+    let mut results: Vec<(&'static str, Tryout)> = Vec::new();
     let instance = std::cell::LazyCell::new(|| {
         let mut instance = plan.instance(0, &plan.draw(0, 0));
         instance.fallback = Fallback::NoTarget;
@@ -36,12 +38,11 @@ pub fn try_solvers(
                 run.stop.max_evaluations.min(4 * problem.start().len() as u64 + 10);
             let first = instance.solve(&run, None);
             let result = match &first.message {
-                Some(message) if first.status == Status::Error => Err(message.to_string()),
-                _ => {
-                    let second = instance.solve(&run, None);
-                    let doubt = (!first.is_nearly(&second)).then(|| not_repeatable(method));
-                    Ok(Tried { evaluations: first.evaluations(), doubt })
+                Some(message) if first.status == Status::Error => Tryout::Erred(message.clone()),
+                _ if first.is_nearly(&instance.solve(&run, None)) => {
+                    Tryout::Repeats { evaluations: first.evaluations() }
                 }
+                _ => Tryout::Differs(not_repeatable(method)),
             };
             results.push((method, result));
         }

@@ -13,9 +13,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 pub const HEADER: &[u8] = b"gcsweep journal 1\n";
 const RECORD_BYTES: usize = 32;
-type Record = [u8; RECORD_BYTES];
 
-fn encode((question, answer): &Entry) -> Record {
+fn encode((question, answer): &Entry) -> [u8; RECORD_BYTES] {
     let mut record = [0; RECORD_BYTES];
     record[..16].copy_from_slice(&question.0);
     record[16..24].copy_from_slice(&answer.to_le_bytes());
@@ -24,13 +23,14 @@ fn encode((question, answer): &Entry) -> Record {
     record
 }
 
-fn decode(record: &Record) -> Option<Entry> {
+fn decode(record: &[u8; RECORD_BYTES]) -> Option<Entry> {
     let (question, rest) = record.split_first_chunk()?;
     let entry = (Question(*question), f64::from_le_bytes(*rest.first_chunk()?));
     (encode(&entry) == *record).then_some(entry)
 }
 
-/// Oldest first. Returns the number of damaged records. A missing file has none of either.
+/// Shows `receive` each sound record, oldest first, and returns the number of damaged ones. A
+/// missing file counts as empty.
 pub fn read(path: &Path, mut receive: impl FnMut(Entry)) -> Result<usize> {
     let bytes = match atomic::read(path) {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(0),
@@ -54,12 +54,12 @@ pub fn read(path: &Path, mut receive: impl FnMut(Entry)) -> Result<usize> {
     Ok(damaged)
 }
 
-/// Also if it is damaged.
+/// A damaged journal still counts as ours.
 pub fn is_missing_or_ours(path: &Path) -> bool {
     read(path, drop).is_ok()
 }
 
-/// It is made when there is first something to save.
+/// The file that a journal adds to. It is made when there is first something to save.
 pub struct JournalFile {
     path: PathBuf,
     kept_calls: usize,
@@ -85,7 +85,7 @@ impl JournalFile {
             .map_err(|cause| Error::writing(&self.path, cause))
     }
 
-    /// With only the latest of its sound records.
+    /// Replaces the file by the latest of its sound records and `entries`.
     fn write_anew(&mut self, entries: &[Entry]) -> Result<()> {
         let mut all = Vec::new();
         read(&self.path, |entry| all.push(entry))?;

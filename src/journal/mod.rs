@@ -1,7 +1,9 @@
 //! What a repeatable f has answered, so that no point is asked of it twice.
 
+mod client;
 mod file;
 
+pub use client::{Client, Origin};
 pub use file::{HEADER, is_missing_or_ours};
 
 use crate::error::Result;
@@ -12,7 +14,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-/// The latest so many calls are always remembered, and never more than twice as many.
+/// The latest so many calls are always remembered, and never more than twice as many. That keeps
+/// a file within 32 MB.
 const KEPT_CALLS: usize = 1 << 19;
 
 /// A hash of a function and of all that it is given.
@@ -27,7 +30,7 @@ impl Question {
         Self(xxh3_128_with_seed(&bytes, function).to_le_bytes())
     }
 
-    /// For a question with several answers.
+    /// The key of one of a question's several answers.
     fn part(self, index: usize) -> Self {
         Self(u128::from_le_bytes(self.0).wrapping_add(index as u128).to_le_bytes())
     }
@@ -35,7 +38,7 @@ impl Question {
 
 type Entry = (Question, f64);
 
-/// Until it is opened, it only counts calls.
+/// The answers of all the functions of one sweep. Until it is opened, it only counts calls.
 #[derive(Default)]
 pub struct Journal {
     memory: OnceLock<Mutex<Memory>>,
@@ -70,12 +73,6 @@ impl Memory {
 /// Answers that are not yet in the file.
 pub struct Unsaved(Vec<Entry>);
 
-impl Unsaved {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-}
-
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -101,46 +98,37 @@ impl Journal {
         self.memory.get().is_some()
     }
 
-    /// Those that were really made.
+    /// The number of calls that were really made.
     pub fn calls(&self) -> u64 {
         self.calls.load(Relaxed)
     }
 
-    pub fn recall(&self, question: Question) -> Option<f64> {
-        lock(self.memory.get()?).get(question)
+    /// Fills `answers`, and returns true, if it knows them all.
+    fn recall(&self, question: Question, answers: &mut [f64]) -> bool {
+        let Some(memory) = self.memory.get().map(lock) else { return false };
+        answers.iter_mut().enumerate().all(|(index, answer)| {
+            memory.get(question.part(index)).map(|known| *answer = known).is_some()
+        })
     }
 
-    pub fn note(&self, question: Question, answer: f64) {
-        self.calls.fetch_add(1, Relaxed);
-        if let Some(mut memory) = self.memory.get().map(lock) {
-            memory.insert((question, answer));
-            memory.unsaved.push((question, answer));
+    fn note(&self, question: Question, answers: &[f64]) {
+        self.calls.fetch_add(answers.len() as u64, Relaxed);
+        let Some(mut memory) = self.memory.get().map(lock) else { return };
+        for (index, &answer) in answers.iter().enumerate() {
+            memory.insert((question.part(index), answer));
+            memory.unsaved.push((question.part(index), answer));
         }
     }
 
-    /// Fills `answers` from memory, or else by `ask`. If another thread is asking the same, this one
-    /// waits for it, so `ask` must not use the thread pool.
-    pub fn answer(&self, question: Question, answers: &mut [f64], ask: impl FnOnce(&mut [f64])) {
-        let _claim = self.claim(question);
-        let is_known = answers.iter_mut().enumerate().all(|(index, answer)| {
-            self.recall(question.part(index)).map(|known| *answer = known).is_some()
-        });
-        if !is_known {
-            ask(answers);
-            for (index, &answer) in answers.iter().enumerate() {
-                self.note(question.part(index), answer);
-            }
-        }
-    }
-
-    fn claim(&self, question: Question) -> Option<Claim<'_>> {
+    /// Waits until no other thread is asking this question.
+    fn wait_to_ask(&self, question: Question) -> Option<Asking<'_>> {
         let mut memory = lock(self.memory.get()?);
         while !memory.being_asked.insert(question) {
             memory.waiting_threads += 1;
             memory = self.answered.wait(memory).unwrap_or_else(PoisonError::into_inner);
             memory.waiting_threads -= 1;
         }
-        Some(Claim { journal: self, question })
+        Some(Asking { journal: self, question })
     }
 
     pub fn take_unsaved(&self) -> Unsaved {
@@ -150,19 +138,19 @@ impl Journal {
 
     pub fn save(&self, unsaved: Unsaved) -> Result<()> {
         match lock(&self.file).as_mut() {
-            Some(file) if !unsaved.is_empty() => file.append(&unsaved.0),
+            Some(file) if !unsaved.0.is_empty() => file.append(&unsaved.0),
             _ => Ok(()),
         }
     }
 }
 
 /// The right to ask a question. It is given up also if the call fails.
-struct Claim<'a> {
+struct Asking<'a> {
     journal: &'a Journal,
     question: Question,
 }
 
-impl Drop for Claim<'_> {
+impl Drop for Asking<'_> {
     fn drop(&mut self) {
         let Some(mut memory) = self.journal.memory.get().map(lock) else { return };
         memory.being_asked.remove(&self.question);
@@ -176,42 +164,6 @@ impl Drop for Claim<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::panics::{contain_panic, fail};
-
-    fn opened(folder: &Path) -> Journal {
-        let journal = Journal::default();
-        assert!(journal.open(&folder.join("calls"), &[]).unwrap().is_empty());
-        journal
-    }
-
-    #[test]
-    fn threads_that_ask_the_same_at_once_make_one_call() {
-        let folder = tempfile::tempdir().unwrap();
-        let journal = opened(folder.path());
-        let ask_all = || {
-            for x in (0..500).map(f64::from) {
-                let mut answers = [0.0; 2];
-                journal.answer(Question::new(1, &[x], None), &mut answers, |answers| {
-                    std::thread::yield_now();
-                    answers.copy_from_slice(&[x, -x]);
-                });
-                assert_eq!(answers, [x, -x]);
-            }
-        };
-        std::thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(ask_all)));
-        assert_eq!(journal.calls(), 2 * 500);
-    }
-
-    #[test]
-    fn a_call_that_failed_is_made_again() {
-        let folder = tempfile::tempdir().unwrap();
-        let journal = opened(folder.path());
-        let question = Question::new(1, &[0.0], None);
-        let mut answer = [0.0];
-        contain_panic(|| journal.answer(question, &mut answer, |_| fail("no".into()))).unwrap_err();
-        journal.answer(question, &mut answer, |answer| answer[0] = 7.0);
-        assert_eq!(answer, [7.0]);
-    }
 
     #[test]
     fn memory_holds_the_latest_calls_and_no_more_than_twice_as_many() {

@@ -1,6 +1,8 @@
 //! The ways to measure a gradient, their keys and their prices.
 
 use super::noise::Noise;
+use crate::error::Invalid;
+use crate::problem::model::Model;
 use crate::problem::precision::Precision;
 use crate::settings::{Key, Settings, Value};
 
@@ -73,7 +75,7 @@ impl Gradient {
     }
 
     /// Leaves in `settings` those of the keys that apply.
-    pub fn resolve(settings: &mut Settings, default_mode: &str, noise: &Noise) -> Self {
+    fn resolve(settings: &mut Settings, default_mode: &str, noise: &Noise) -> Self {
         let name = settings.get("gradient").map_or(default_mode.into(), ToString::to_string);
         let mode = Mode::named(&name);
         let [radius, directions] =
@@ -102,5 +104,36 @@ impl Gradient {
     pub fn share_of_slope(&self, dimension: usize) -> f64 {
         let m = self.direction_count(dimension) as f64;
         if self.mode.is_random() { m / (dimension as f64 + m - 1.0) } else { 1.0 }
+    }
+}
+
+/// How a run sees its problem.
+#[derive(Clone, Copy, Debug)]
+pub struct Measuring {
+    pub gradient: Gradient,
+    pub noise: Noise,
+    pub model: Model,
+    /// The standard deviations of the noise that a test of decrease allows for.
+    pub relax: f64,
+}
+
+impl Measuring {
+    /// `settings` are the keys of the gradient, which it fills in. `exact_default` is the default
+    /// mode of a problem that has an exact gradient, and `None` for one that has not.
+    pub fn new(
+        settings: &mut Settings,
+        exact_default: Option<&str>,
+        noise: Noise,
+        model: Model,
+        relax: f64,
+    ) -> Result<Self, Invalid> {
+        let default = exact_default.filter(|_| !noise.is_present()).unwrap_or("central");
+        let gradient = Gradient::resolve(settings, default, &noise);
+        let refusal = match gradient.mode {
+            Mode::Exact if exact_default.is_none() => "this family has no exact `gradient`",
+            Mode::Exact if noise.is_present() => "an exact `gradient` would see through the noise",
+            _ => return Ok(Self { gradient, noise, model, relax }),
+        };
+        Err(Invalid::new("gradient", format!("{refusal}; use \"central\" or \"forward\"")))
     }
 }

@@ -6,18 +6,13 @@ use super::probes::Probes;
 use super::regime::Regime;
 use super::state::{Halt, Meter};
 use crate::numeric::vector::{all_finite, copy, norm};
+use crate::problem::batch::Answered;
 use crate::problem::evaluator::Evaluator;
 
-/// Calls at one point from which the size of a problem's own noise is estimated.
+/// Calls at one point from which the size of a problem's own noise is estimated. Eight give it to
+/// about a quarter, and a radius depends only on its root.
 const CALLS_FOR_DEVIATION: usize = 8;
 const NO_EXACT_GRADIENT: &str = "the problem does not implement `exact_gradient`";
-
-/// A point other than the current one, with its own evaluator.
-struct Elsewhere<'a> {
-    evaluator: &'a mut (dyn Evaluator + 'a),
-    x: &'a [f64],
-    seen_cost: Option<f64>,
-}
 
 impl Meter<'_> {
     /// Measures ∇f at the current point, as the sweep's `gradient` key says. Asking again at the
@@ -37,9 +32,8 @@ impl Meter<'_> {
         }
         if self.mode.mode == Mode::Exact {
             self.charge(self.x.len(), Count::EvaluationsGradient)?;
-            if !self.evaluator.exact_gradient(&self.x, out) {
-                return Err(self.fail(NO_EXACT_GRADIENT));
-            }
+            let answered = self.evaluator.exact_gradient(&self.x, out);
+            self.require_answer(answered)?;
         } else {
             self.measure(None, refines, out)?;
         }
@@ -67,9 +61,7 @@ impl Meter<'_> {
             out.fill(f64::NAN);
             return self.charge(self.mode.price(x.len()), Count::EvaluationsGradient).map(|_| ());
         }
-        let mut evaluator = self.problem.evaluator();
-        evaluator.jump(x);
-        self.measure(Some(Elsewhere { evaluator: &mut *evaluator, x, seen_cost }), false, out)
+        self.measure(Some((x, seen_cost)), false, out)
     }
 
     /// Central differences at the current point along the rows of `directions`, for 2 each. It may
@@ -83,7 +75,7 @@ impl Meter<'_> {
         let true_cost = self.true_cost();
         let seen_cost = self.cost();
         let mut probes = Probes {
-            evaluator: &mut *self.evaluator,
+            evaluator: &mut self.evaluator,
             source: &self.source,
             bounds: self.bounds,
             x: &self.x,
@@ -92,42 +84,40 @@ impl Meter<'_> {
             radius,
             first_call,
         };
-        probes.slopes(directions, out);
+        probes.slopes(directions, out).map_err(|failure| self.halt_at(failure))?;
         self.has_new_estimate = true;
         self.require_finite(out)
     }
 
+    /// At the current point, or `elsewhere`: a point with its seen cost, if that is known.
     #[inline(never)]
     fn measure(
         &mut self,
-        at: Option<Elsewhere>,
+        elsewhere: Option<(&[f64], Option<f64>)>,
         refines: bool,
         out: &mut [f64],
     ) -> Result<(), Halt> {
         let gradient = self.mode;
-        let is_here = at.is_none();
+        let is_here = elsewhere.is_none();
         let noise = self.source.noise;
         let radius = self.radius(gradient.mode)?;
-        let seen_cost = at.as_ref().map_or(Some(self.cost()), |at| at.seen_cost);
+        let seen_cost = elsewhere.map_or(Some(self.cost()), |(_, seen_cost)| seen_cost);
         // The draw of an accepted value is a lucky one, so it is not the one to share.
         let needs_base =
             gradient.mode == Mode::Forward && (seen_cost.is_none() || noise.shares_draws);
         let price = gradient.price(self.x.len()) + usize::from(needs_base);
         let first_call = self.charge(price, Count::EvaluationsGradient)?;
-        let x = at.as_ref().map_or(&self.x[..], |at| at.x);
-        let base = needs_base.then(|| self.observe(x, first_call));
+        let x = elsewhere.map_or(&self.x[..], |(x, _)| x);
+        let base = needs_base.then(|| self.observe(x, first_call)).transpose()?;
         let seen_cost = base.map(|base| base.seen).or(seen_cost);
-        let true_cost = self.true_cost();
-        let (evaluator, true_cost) = match (at, seen_cost.filter(|_| !noise.is_present())) {
-            (None, _) => (&mut *self.evaluator as &mut dyn Evaluator, true_cost),
-            (Some(at), Some(cost)) => (at.evaluator as _, cost),
-            (Some(at), None) => {
-                let cost = at.evaluator.base_of_probes(x);
-                (at.evaluator as _, cost)
-            }
+        let mut other = elsewhere.map(|(x, _)| Evaluator::at(self.problem, x));
+        let true_cost = match (&mut other, seen_cost.filter(|_| !noise.is_present())) {
+            (None, _) => self.true_cost(),
+            (Some(_), Some(cost)) => cost,
+            (Some(other), None) => other.base_of_probes(x),
         };
         let mut probes = Probes {
-            evaluator,
+            evaluator: other.as_mut().unwrap_or(&mut self.evaluator),
             source: &self.source,
             bounds: self.bounds,
             x,
@@ -136,9 +126,8 @@ impl Meter<'_> {
             radius,
             first_call: first_call + u64::from(needs_base),
         };
-        match gradient.mode {
-            Mode::Exact if probes.evaluator.exact_gradient(x, out) => {}
-            Mode::Exact => return Err(self.fail(NO_EXACT_GRADIENT)),
+        let answered = match gradient.mode {
+            Mode::Exact => probes.evaluator.exact_gradient(x, out),
             mode if mode.is_random() => {
                 let generator =
                     self.directions.get_or_insert_with(|| self.source.generator(b"directions"));
@@ -149,17 +138,27 @@ impl Meter<'_> {
                     out.fill(0.0);
                     touched.iter().for_each(|&j| out[j] = self.gradient[j]);
                 }
-                probes.at_random(&gradient, generator, refines, &touched, out);
+                probes.at_random(&gradient, generator, refines, &touched, out).map(|()| true)
             }
-            mode => probes.by_coordinates(mode, &mut self.probes, out),
+            mode => probes.by_coordinates(mode, &mut self.probes, out).map(|()| true),
+        };
+        self.require_answer(answered)
+    }
+
+    /// Of the ways to measure a gradient, only the exact one can be undefined.
+    #[inline(always)]
+    fn require_answer(&mut self, answered: Answered) -> Result<(), Halt> {
+        match answered {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(self.fail(NO_EXACT_GRADIENT)),
+            Err(failure) => Err(self.halt_at(failure)),
         }
-        Ok(())
     }
 
     #[inline]
     fn require_finite(&mut self, values: &[f64]) -> Result<(), Halt> {
         if !all_finite(values) {
-            self.record.ended = Some(Status::NonFinite);
+            self.account.ended.set(Some(Status::NonFinite));
         }
         self.running()
     }

@@ -1,5 +1,6 @@
 //! The meter, through which a solver reaches a problem: counting, targets, noise and gradient estimators.
 
+mod account;
 pub(crate) mod causes;
 pub(crate) mod gradient;
 mod measure;
@@ -8,7 +9,6 @@ pub(crate) mod noise;
 pub(crate) mod outcome;
 mod probes;
 mod radius;
-mod record;
 mod regime;
 mod search;
 pub(crate) mod start;
@@ -17,8 +17,9 @@ mod stencil;
 pub(crate) mod stop;
 pub(crate) mod trace;
 
-pub(crate) use record::{DECADES, Record};
+pub(crate) use account::{Account, DECADES};
+pub(crate) use gradient::Measuring;
 pub use regime::{Exit, Regime};
 pub use search::LineSearch;
+pub(crate) use state::Seeds;
 pub use state::{Halt, Meter, Trial};
-pub(crate) use state::{Measuring, Seeds};

@@ -1,4 +1,5 @@
-//! The calls to the model, which are free but counted.
+//! The calls to the model, which are free but counted. One that fails ends the run, and from then
+//! on the model is undefined.
 
 use super::gradient::Mode;
 use super::outcome::Count;
@@ -10,33 +11,35 @@ impl Meter<'_> {
     /// f̂ at any point, for free. `None` where it is undefined, outside the bounds, or if the problem
     /// does not give it.
     pub fn model_value_at(&self, point: &[f64]) -> Option<f64> {
-        if self.model == Model::Absent || !self.bounds.contain(point) {
+        if self.model == Model::Absent || !self.bounds.contain(point) || self.has_failed() {
             return None;
         }
-        self.record.model_value_calls.update(|calls| calls + 1);
-        self.problem.model_value(point).filter(|value| !value.is_nan())
+        self.account.model_value_calls.update(|calls| calls + 1);
+        let value = self.problem.model_value(point).map_err(|failure| self.halt_at(failure));
+        value.ok()?.filter(|value| !value.is_nan())
     }
 
     /// Writes ∇f̂ at the current point, for free. False where the model is undefined.
     #[inline]
     pub fn model_gradient(&mut self, out: &mut [f64]) -> bool {
-        if self.model != Model::Gradient {
-            return self.difference_model(&self.x, out);
-        }
-        self.record.outcome[Count::ModelGradientCalls] += 1;
-        self.problem.model_gradient(&self.x, out) && all_finite(out)
+        self.call_model_gradient(None, out)
     }
 
     /// As [`Meter::model_gradient`], at any point. False outside the bounds.
     pub fn model_gradient_at(&mut self, point: &[f64], out: &mut [f64]) -> bool {
-        if !self.bounds.contain(point) {
-            return false;
-        }
-        if self.model != Model::Gradient {
+        self.bounds.contain(point) && self.call_model_gradient(Some(point), out)
+    }
+
+    /// At `point`, or else at the current one.
+    #[inline(always)]
+    fn call_model_gradient(&mut self, point: Option<&[f64]>, out: &mut [f64]) -> bool {
+        let point = point.unwrap_or(&self.x);
+        if self.model != Model::Gradient || self.has_failed() {
             return self.difference_model(point, out);
         }
-        self.record.outcome[Count::ModelGradientCalls] += 1;
-        self.problem.model_gradient(point, out) && all_finite(out)
+        self.account.outcome[Count::ModelGradientCalls] += 1;
+        let answered = self.evaluator.model_gradient(point, out);
+        answered.map_err(|failure| self.halt_at(failure)).unwrap_or(false) && all_finite(out)
     }
 
     /// The least move of an unknown at `x` over which the model's gradient shows its curvature.
@@ -54,8 +57,8 @@ impl Meter<'_> {
 
     #[inline(never)]
     fn difference_model(&self, point: &[f64], out: &mut [f64]) -> bool {
-        let value = |x: &[f64]| self.model_value_at(x);
-        gradient_by_differences(value, self.bounds, point, self.model_radius(), out).is_some()
+        let value = |x: &[f64]| self.model_value_at(x).ok_or(());
+        gradient_by_differences(value, self.bounds, point, self.model_radius(), out).is_ok()
             && all_finite(out)
     }
 }

@@ -1,15 +1,16 @@
 //! What stands between f and the value that a solver sees.
 
 use crate::problem::INITIAL_STATE;
-use crate::problem::evaluator::Streams;
 use crate::problem::precision::Precision;
-use crate::settings::Key;
+use crate::problem::shortcuts::Streams;
+use crate::settings::{Key, Settings, Value};
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64Mcg;
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 /// Gaussian draws are cut off here, once in 10¹⁵ calls, so that a hopeless trial can end early.
 const FURTHEST: f64 = 8.0;
+/// A test of decrease allows for two deviations: one for each of the values that it compares.
 pub const DEFAULT_RELAX: f64 = 2.0;
 
 /// The noise of one problem cell.
@@ -50,6 +51,13 @@ impl Noise {
             .at_least(0.0)
             .at_most(1e6)
             .added_later()
+    }
+
+    /// A solver's `relax`, unless it has a key of its own by that name.
+    pub fn relax_of(settings: &Settings, keys: &[Key]) -> f64 {
+        let is_ours = keys.iter().any(|key| key.name == "relax" && key.is_later);
+        let given = settings.get("relax").filter(|_| is_ours);
+        given.and_then(Value::as_number).unwrap_or(DEFAULT_RELAX)
     }
 
     pub fn is_present(&self) -> bool {

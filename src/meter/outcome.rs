@@ -83,8 +83,8 @@ impl Outcome {
         }
     }
 
-    pub fn error(message: &str) -> Self {
-        Self { message: Some(message.into()), ..Self::new(Status::Error) }
+    pub fn error(cause: impl ToString) -> Self {
+        Self { message: Some(cause.to_string().into()), ..Self::new(Status::Error) }
     }
 
     pub fn converged(&self) -> bool {

@@ -3,6 +3,7 @@
 use super::gradient::{Gradient, Mode};
 use super::noise::Source;
 use super::stencil::fit_around;
+use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, dot, norm};
 use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::Evaluator;
@@ -14,8 +15,8 @@ use rand_pcg::Pcg64Mcg;
 const DIRECTIONS_AT_ONCE: usize = 32;
 
 /// Calls around one point, which are paid for.
-pub(super) struct Probes<'a> {
-    pub evaluator: &'a mut dyn Evaluator,
+pub(super) struct Probes<'a, 'problem> {
+    pub evaluator: &'a mut Evaluator<'problem>,
     pub source: &'a Source,
     pub bounds: Bounds<'a>,
     pub x: &'a [f64],
@@ -61,9 +62,14 @@ impl Stencil {
     }
 }
 
-impl Probes<'_> {
+impl Probes<'_, '_> {
     /// By coordinates. The values seen stay in `values`.
-    pub fn by_coordinates(&mut self, mode: Mode, values: &mut Vec<f64>, out: &mut [f64]) {
+    pub fn by_coordinates(
+        &mut self,
+        mode: Mode,
+        values: &mut Vec<f64>,
+        out: &mut [f64],
+    ) -> Result<(), Failure> {
         let d = self.x.len();
         let h = self.radius;
         let stencil = Stencil::of(mode);
@@ -75,7 +81,7 @@ impl Probes<'_> {
                 out[j] = slope;
             });
         }
-        self.evaluator.probe(self.x, self.true_cost, offsets, values);
+        self.evaluator.probe(self.x, self.true_cost, offsets, values)?;
         for (value, call) in values.iter_mut().zip(self.first_call..) {
             *value = self.source.blur(*value, call);
         }
@@ -84,6 +90,7 @@ impl Probes<'_> {
             let behind = if stencil == Stencil::Central { behind[j] } else { self.seen_cost };
             *out = stencil.slope(ahead[j], behind, h);
         }
+        Ok(())
     }
 
     /// Along directions uniform on the sphere. With `refines`, each slope corrects what `out`
@@ -99,7 +106,7 @@ impl Probes<'_> {
         refines: bool,
         touched: &[usize],
         out: &mut [f64],
-    ) {
+    ) -> Result<(), Failure> {
         let d = self.x.len();
         let count = gradient.direction_count(d);
         let draw = |_, u: &mut [f64]| {
@@ -118,14 +125,14 @@ impl Probes<'_> {
                 false => slope * d as f64 / count as f64,
             };
             add_scaled(out, weight, u);
-        });
+        })
     }
 
     /// Central differences along the rows of `directions`.
-    pub fn slopes(&mut self, directions: &[f64], out: &mut [f64]) {
+    pub fn slopes(&mut self, directions: &[f64], out: &mut [f64]) -> Result<(), Failure> {
         let d = self.x.len();
         let row = |index: usize, u: &mut [f64]| u.copy_from_slice(&directions[index * d..][..d]);
-        self.along(out.len(), Stencil::Central, row, |index, _, _, slope| out[index] = slope);
+        self.along(out.len(), Stencil::Central, row, |index, _, _, slope| out[index] = slope)
     }
 
     /// Takes a difference along each of `count` directions, which `draw` writes. `receive` gets its
@@ -136,7 +143,7 @@ impl Probes<'_> {
         stencil: Stencil,
         mut draw: impl FnMut(usize, &mut [f64]),
         mut receive: impl FnMut(usize, &[f64], &[f64], f64),
-    ) {
+    ) -> Result<(), Failure> {
         let d = self.x.len();
         let sides = stencil.sides().len();
         let mut directions = Vec::new();
@@ -161,7 +168,7 @@ impl Probes<'_> {
                 };
                 calls.clone().map(|call| streams.seed_of(drawn_by(call))).collect::<Vec<_>>()
             });
-            self.evaluator.values(&points, seeds.as_deref(), &mut values);
+            self.evaluator.values(&points, &seeds.unwrap_or_default(), &mut values)?;
             for (value, call) in values.iter_mut().zip(calls) {
                 *value = self.source.blur(*value, self.first_call + call);
             }
@@ -170,6 +177,7 @@ impl Probes<'_> {
                 receive(first + index, u, seen, stencil.slope(seen[0], behind, radii[index]));
             }
         }
+        Ok(())
     }
 
     /// Appends the points of the difference with this `index` along `u`, and returns its radius.

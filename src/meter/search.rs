@@ -1,12 +1,11 @@
 //! Backtracking line search: the paper's Algorithm 2.
 
-use super::outcome::Status;
 use super::regime::Regime;
 use super::state::{Halt, Meter};
 use super::trace::ModelSearch;
 use crate::numeric::vector::{distance, dot, norm, step};
 use crate::problem::bounds::Bounds;
-use crate::problem::evaluator::{Accepted, Line, Searched, Steps};
+use crate::problem::shortcuts::{Accepted, LOST_IN_ROUNDING, Line, Searched, Steps};
 use crate::settings::{Key, Settings};
 
 /// Backtracking from `eta_max` by the factor `beta` until Armijo's test with `alpha` passes.
@@ -22,11 +21,8 @@ pub struct LineSearch {
     slope: Option<f64>,
 }
 
-/// A predicted fall below this share of f is lost in rounding.
-const ROUNDING: f64 = 256.0 * f64::EPSILON;
-
 /// How a search ended, if the solver can go on.
-pub struct Step {
+pub struct Stride {
     /// `None` if the search failed, but another estimate of the gradient may do better.
     pub eta: Option<f64>,
     pub length: f64,
@@ -69,9 +65,9 @@ impl LineSearch {
     }
 
     /// Moves the meter to `x - eta * direction`, or the nearest point within the bounds, and returns
-    /// the distance moved, or `None` if no
-    /// step is accepted. Where the measured gradient is noisy or random and another may do better,
-    /// a model-free search with no lower limit returns a distance of 0 in place of `None`.
+    /// the distance moved, or `None` if no step is accepted. Where the measured gradient is noisy or
+    /// random and another may do better, a model-free search with no lower limit returns a distance
+    /// of 0 in place of `None`.
     #[inline(always)]
     pub fn search(
         &self,
@@ -88,7 +84,7 @@ impl LineSearch {
         meter: &mut Meter,
         direction: &[f64],
         regime: Regime,
-    ) -> Result<Option<Step>, Halt> {
+    ) -> Result<Option<Stride>, Halt> {
         assert_eq!(
             direction.len(),
             meter.dimension(),
@@ -121,7 +117,7 @@ impl LineSearch {
         meter: &mut Meter,
         direction: &[f64],
         regime: Regime,
-    ) -> Option<Result<Option<Step>, Halt>> {
+    ) -> Option<Result<Option<Stride>, Halt>> {
         if meter.observer.is_some() || meter.has_new_estimate {
             return None;
         }
@@ -142,33 +138,30 @@ impl LineSearch {
         let steps = Steps { first: self.eta_max, most: self.max_trials };
         let Searched { trials, step } = meter.evaluator.search(&line, steps, &mut meter.next)?;
 
-        let affordable = trials.min(meter.record.evaluations_left());
-        meter.record.charge(affordable, Some(regime.trial_column()));
-        if affordable < trials {
-            meter.record.ended = Some(Status::Budget);
+        if !meter.account.charge_trials(trials, regime.trial_column()) {
             return Some(Err(Halt(())));
         }
         meter.last_search_failed = step.is_none();
         let Some(Accepted { eta, cost, length, distance }) = step else { return Some(Ok(None)) };
         let moved = meter.advance_to(regime, cost, cost, distance);
-        Some(moved.map(|()| Some(Step { eta: Some(eta), length })))
+        Some(moved.map(|()| Some(Stride { eta: Some(eta), length })))
     }
 
-    /// In four copies, as the tests for noise and bounds are felt on the smallest problems.
+    /// It is compiled in four copies, as the tests for noise and bounds are felt on the smallest problems.
     #[inline(never)]
     fn backtrack<const IS_NOISY: bool, const IS_BOUNDED: bool>(
         &self,
         meter: &mut Meter,
         direction: &[f64],
         regime: Regime,
-    ) -> Result<Option<Step>, Halt> {
+    ) -> Result<Option<Stride>, Halt> {
         let Self { alpha, beta, eta_min, .. } = *self;
         let slope = self.slope(meter, direction);
         let allowance = if IS_NOISY { meter.allowance()? } else { 0.0 };
         let seen_cost = meter.cost();
-        let first_call = meter.record.next_call();
+        let first_call = meter.account.next_call();
         let source = IS_NOISY.then_some(meter.source);
-        let line = Line {
+        let mut line = Line {
             x: &meter.x,
             direction,
             cost: meter.true_cost(),
@@ -179,10 +172,10 @@ impl LineSearch {
             ceiling: source.map(|source| source.ceiling(seen_cost + allowance)),
             streams: source.and_then(|source| source.streams(first_call)),
         };
-        meter.evaluator.begin_line(&line);
+        meter.evaluator.begin_line(&mut line);
         // A random direction may lead uphill, and then only rounding would accept a step.
         let mut least_fall = match meter.has_new_estimate && !IS_NOISY {
-            true => ROUNDING * seen_cost.abs(),
+            true => LOST_IN_ROUNDING * seen_cost.abs(),
             false => f64::NEG_INFINITY,
         };
         if let Some(observer) = &meter.observer {
@@ -202,12 +195,16 @@ impl LineSearch {
             } else if line.x.iter().zip(direction).all(|(x, direction)| x - eta * direction == *x) {
                 break None;
             }
-            if !meter.record.charge(1, Some(regime.trial_column())) {
+            if !meter.account.charge(1, Some(regime.trial_column())) {
                 return Err(Halt(()));
             }
-            let value = match IS_BOUNDED {
-                true => meter.unblurred(&meter.next, first_call + trials),
-                false => meter.evaluator.trial(&line, eta),
+            let value = if IS_BOUNDED {
+                meter.unblurred(&meter.next, first_call + trials)?
+            } else if let Some(value) = meter.evaluator.trial(&line, eta) {
+                value
+            } else {
+                step(&mut meter.next, line.x, eta, direction);
+                meter.unblurred(&meter.next, first_call + trials)?
             };
             let seen = source.map_or(value, |source| source.blur(value, first_call + trials));
             trials += 1;
@@ -238,12 +235,12 @@ impl LineSearch {
             meter.doubt_cost(regime)?;
             let is_last_resort = regime == Regime::ModelFree && eta_min == 0.0;
             return Ok((is_last_resort && meter.may_try_again())
-                .then_some(Step { eta: None, length: 0.0 }));
+                .then_some(Stride { eta: None, length: 0.0 }));
         };
         let value = meter.evaluator.accept(&meter.next, eta, value);
         let truth = source.is_none_or(|source| !source.noise.is_own).then_some(value);
         meter.advance(regime, truth, if IS_NOISY { seen } else { value })?;
-        Ok(Some(Step { eta: Some(eta), length: distance(&meter.x, &meter.next) }))
+        Ok(Some(Stride { eta: Some(eta), length: distance(&meter.x, &meter.next) }))
     }
 }
 

@@ -2,15 +2,17 @@
 
 use super::outcome::{Count, Measure, Outcome, Status};
 use super::stop::{Stop, Target};
+use crate::failure::Failure;
 use crate::numeric::vector::distance;
-use crate::problem::Problem;
+use crate::problem::Posed;
 
 const LEAST_COST_NOTE: &str =
     "no isolated optimum is known, so f* is the least cost that the reference search reached";
 pub const OPTIMUM_ABOVE_START: &str = "the `optimum` or `optimal_cost` of an instance costs more than its `start`, so it is wrong; mend it, or remove it and set target = \"cost\"";
 const START_NOT_FINITE: &str =
     "f is not finite at the start, so no run can begin; start from a point that works";
-/// A reference is settled if it is sure to this share of the tolerance.
+/// A reference is settled if it is sure to this share of the tolerance, so that its error hardly
+/// moves the target.
 const SETTLED: f64 = 0.1;
 
 /// The f* of an instance with no known optimum.
@@ -27,11 +29,11 @@ impl LeastCost {
             .then_some(Self { cost, is_settled: row.is_reference_settled })
     }
 
-    fn search(problem: &dyn Problem, first_cost: f64, stop: &Stop) -> Option<Self> {
-        let cost = problem.least_cost()?;
+    fn search(problem: &Posed, first_cost: f64, stop: &Stop) -> Result<Option<Self>, Failure> {
+        let Some(cost) = problem.least_cost()? else { return Ok(None) };
         let allowed = SETTLED * stop.target_error(first_cost - cost);
         let is_settled = problem.least_cost_uncertainty().map(|uncertainty| uncertainty <= allowed);
-        Some(Self { cost, is_settled })
+        Ok(Some(Self { cost, is_settled }))
     }
 }
 
@@ -56,28 +58,25 @@ pub enum Start {
 
 impl Start {
     /// With what the problem's optimum, if it has one, can tell.
-    pub fn measure(problem: &dyn Problem) -> Self {
+    pub fn measure(problem: &Posed) -> Result<Self, Failure> {
         let mut row = Outcome::new(Status::NoReference);
         let start = problem.start();
-        row[Measure::InitialCost] = problem.value(start);
+        row[Measure::InitialCost] = problem.value(start)?;
         row[Measure::EstimatedLr] = problem.estimated_l_r().unwrap_or(f64::NAN);
         if let Some(optimum) = problem.optimum() {
             assert_eq!(start.len(), optimum.len(), "the start and the optimum differ in length");
             row[Measure::InitialError] = distance(start, optimum);
             row[Measure::OptimalCost] =
-                problem.optimal_cost().unwrap_or_else(|| problem.value(optimum));
+                problem.optimal_cost().map_or_else(|| problem.value(optimum), Ok)?;
         }
 
         if !row[Measure::InitialCost].is_finite() {
             row.status = Status::NonFinite;
             row[Count::Evaluations] = 1;
             row.message = Some(START_NOT_FINITE.into());
-            Self::Unusable(row)
-        } else if problem.optimum().is_some() {
-            Self::Ready(row)
-        } else {
-            Self::Unusable(row)
+            return Ok(Self::Unusable(row));
         }
+        Ok(if problem.optimum().is_some() { Self::Ready(row) } else { Self::Unusable(row) })
     }
 
     pub fn row(&self) -> &Outcome {
@@ -86,17 +85,18 @@ impl Start {
     }
 
     /// A cost target needs no optimum: only f*, or a cost below the start's.
-    pub fn for_target(self, problem: &dyn Problem, stop: &Stop, fallback: Fallback) -> Self {
+    pub fn for_target(self, problem: &Posed, stop: &Stop, fallback: Fallback) -> Self {
         let mut row = match self {
             Self::Ready(row) => row,
             Self::Unusable(row) if row.status != Status::NoReference => return Self::Unusable(row),
-            Self::Unusable(mut row) => {
-                if stop.target != Target::Cost || !find_cost(&mut row, problem, stop, fallback) {
+            Self::Unusable(mut row) => match find_cost(&mut row, problem, stop, fallback) {
+                Ok(true) => row,
+                Ok(false) => {
                     row.message = Some(problem.why_no_optimum().into());
                     return Self::Unusable(row);
                 }
-                row
-            }
+                Err(failure) => return Self::Unusable(Outcome::error(failure)),
+            },
         };
         if row.has_optimum_above_start() {
             row.message = Some(OPTIMUM_ABOVE_START.into());
@@ -107,24 +107,31 @@ impl Start {
 }
 
 /// Writes f* into the row of a problem with no optimum. False if runs cannot begin.
-fn find_cost(row: &mut Outcome, problem: &dyn Problem, stop: &Stop, fallback: Fallback) -> bool {
-    if let Some(cost) = problem.optimal_cost() {
+fn find_cost(
+    row: &mut Outcome,
+    problem: &Posed,
+    stop: &Stop,
+    fallback: Fallback,
+) -> Result<bool, Failure> {
+    if stop.target != Target::Cost {
+        return Ok(false);
+    } else if let Some(cost) = problem.optimal_cost() {
         row[Measure::OptimalCost] = cost;
         row.is_cost_given = true;
-        return true;
+        return Ok(true);
     }
     let first_cost = row[Measure::InitialCost];
     let least = match fallback {
-        Fallback::NoTarget => return true,
+        Fallback::NoTarget => return Ok(true),
         Fallback::Stored(least) => Some(least),
-        Fallback::Search => LeastCost::search(problem, first_cost, stop),
+        Fallback::Search => LeastCost::search(problem, first_cost, stop)?,
     };
     let Some(least) = least.filter(|least| least.cost.is_finite() && least.cost < first_cost)
     else {
-        return false;
+        return Ok(false);
     };
     row[Measure::OptimalCost] = least.cost;
     row.is_reference_settled = least.is_settled;
     row.message = Some(LEAST_COST_NOTE.into());
-    true
+    Ok(true)
 }

@@ -1,36 +1,28 @@
 //! The meter: a solver's only way to the black box.
 
+use super::account::Account;
 use super::causes::{self, Evidence};
-use super::gradient::Gradient;
-use super::noise::{Noise, Source};
+use super::gradient::{Gradient, Measuring};
+use super::noise::Source;
 use super::outcome::{Count, Measure, Outcome, Status};
-use super::record::Record;
 use super::regime::{Exit, Regime};
 use super::stencil::Faces;
 use super::trace::Observer;
+use crate::failure::Failure;
 use crate::numeric::vector::{distance, norm, zeros};
-use crate::problem::Problem;
+use crate::problem::Posed;
 use crate::problem::bounds::Bounds;
-use crate::problem::evaluator::{Evaluator, sample};
+use crate::problem::evaluator::Evaluator;
 use crate::problem::model::Model;
 use rand_pcg::Pcg64Mcg;
+use std::cell::OnceCell;
 
-/// The run is over: it converged, reached its budget or met a gradient that is not finite.
-/// Only the meter makes one, and it remembers the reason.
+/// The run is over: it converged, reached its budget, met a gradient that is not finite, or a
+/// call failed. Only the meter makes one, and it remembers the reason.
 #[derive(Debug)]
 pub struct Halt(pub(super) ());
 
-/// How a run sees its problem.
-#[derive(Clone, Copy, Debug)]
-pub struct Measuring {
-    pub gradient: Gradient,
-    pub noise: Noise,
-    pub model: Model,
-    /// The standard deviations of the noise that a test of decrease allows for.
-    pub relax: f64,
-}
-
-/// Of one instance, the same for all its solvers.
+/// The seeds of one instance, which are the same for all its solvers.
 #[derive(Clone, Copy, Default)]
 pub struct Seeds {
     pub solver: u64,
@@ -81,13 +73,15 @@ impl std::fmt::Debug for Trial {
 /// Holds the current point of a run, charges every evaluation of f, and tests for convergence
 /// after each accepted step. It never shows the optimum, nor a value without its noise.
 pub struct Meter<'a> {
-    pub(super) problem: &'a dyn Problem,
+    pub(super) problem: &'a Posed,
     pub(super) model: Model,
     pub(crate) bounds: Bounds<'a>,
     optimum: Option<&'a [f64]>,
     seed: u64,
-    pub(super) evaluator: Box<dyn Evaluator + 'a>,
-    pub(super) record: Record,
+    pub(super) evaluator: Evaluator<'a>,
+    pub(super) account: Account,
+    /// The call that ended the run, if one failed.
+    failure: OnceCell<Failure>,
     pub(super) x: Vec<f64>,
     pub(super) seen_cost: f64,
     /// Where a step is about to go; afterwards, where it came from.
@@ -116,28 +110,29 @@ pub struct Meter<'a> {
 
 impl<'a> Meter<'a> {
     pub(crate) fn new(
-        problem: &'a dyn Problem,
+        problem: &'a Posed,
         Measuring { gradient, noise, model, relax }: Measuring,
-        record: Record,
+        account: Account,
         seeds: Seeds,
-    ) -> Self {
+    ) -> Result<Self, Failure> {
         let x = problem.start().to_vec();
-        let mut evaluator = problem.evaluator();
-        evaluator.jump(&x);
-        let cost = record.outcome[Measure::InitialCost];
-        let gap = cost - record.outcome[Measure::OptimalCost];
+        let cost = account.outcome[Measure::InitialCost];
+        let gap = cost - account.outcome[Measure::OptimalCost];
         // A run with no target has no f* either.
         let source = Source::new(noise, seeds.noise, if gap.is_nan() { cost } else { gap });
-        let streams = source.streams(1).filter(|_| record.ended.is_none());
-        let value = streams.map_or(cost, |streams| problem.noisy_value(&x, streams.seed_of(0)));
-        Self {
+        let value = match source.streams(1).filter(|_| !account.has_ended()) {
+            Some(streams) => problem.sample(&x, Some(streams.seed_of(0)))?,
+            None => cost,
+        };
+        Ok(Self {
             problem,
             model,
-            bounds: Bounds::of(problem),
+            bounds: problem.bounds(),
             optimum: problem.optimum(),
             seed: seeds.solver,
-            evaluator,
-            record,
+            evaluator: Evaluator::at(problem, &x),
+            account,
+            failure: OnceCell::new(),
             seen_cost: source.blur(value, 1),
             next: x.clone(),
             mode: gradient,
@@ -156,15 +151,18 @@ impl<'a> Meter<'a> {
             observer: None,
             error_bound: f64::NAN,
             last_search_failed: false,
-        }
+        })
     }
 
     pub(crate) fn report_to(&mut self, observer: &'a mut dyn Observer) {
         self.observer = Some(observer);
     }
 
-    pub(crate) fn finish(self) -> Outcome {
-        let mut outcome = self.record.finish();
+    pub(crate) fn finish(mut self) -> Outcome {
+        if let Some(failure) = self.failure.take() {
+            self.fail(&failure.to_string());
+        }
+        let mut outcome = self.account.finish();
         let evidence = Evidence {
             mode: self.mode.mode,
             noise: &self.source.noise,
@@ -188,7 +186,7 @@ impl<'a> Meter<'a> {
     }
 
     /// The least and the greatest value of each unknown, if any has a bound. Like every point here,
-    /// they are in units of the problem's [`x_scale`](Problem::x_scale), and lack the fixed unknowns.
+    /// they are in units of the problem's [`x_scale`](crate::Problem::x_scale), and lack the fixed unknowns.
     pub fn bounds(&self) -> Option<&[(f64, f64)]> {
         self.bounds.are_present().then_some(self.bounds.0)
     }
@@ -208,7 +206,7 @@ impl<'a> Meter<'a> {
     }
 
     pub(super) fn true_cost(&self) -> f64 {
-        self.record.outcome[Measure::FinalCost]
+        self.account.outcome[Measure::FinalCost]
     }
 
     /// A seed for the solver's own random numbers, the same for every solver on this instance.
@@ -242,7 +240,10 @@ impl<'a> Meter<'a> {
 
     /// Counts one exit from the model-based regime.
     pub fn leave_model(&mut self, exit: Exit) {
-        self.record.outcome[match exit {
+        if self.has_failed() {
+            return;
+        }
+        self.account.outcome[match exit {
             Exit::LineSearch => Count::ExitsLineSearch,
             Exit::ErrorBound => Count::ExitsErrorBound,
             Exit::ModelUndefined => Count::ExitsModelUndefined,
@@ -254,9 +255,22 @@ impl<'a> Meter<'a> {
 
     /// Ends the run as `error`, with a message for its row.
     pub fn fail(&mut self, message: &str) -> Halt {
-        self.record.ended = Some(Status::Error);
-        self.record.outcome.message = Some(message.into());
+        self.account.ended.set(Some(Status::Error));
+        self.account.outcome.message = Some(message.into());
         Halt(())
+    }
+
+    /// Ends the run at a call that failed. Its row will say why, whatever the solver does next.
+    #[cold]
+    pub(crate) fn halt_at(&self, failure: Failure) -> Halt {
+        self.account.ended.set(Some(Status::Error));
+        self.failure.get_or_init(|| failure);
+        Halt(())
+    }
+
+    #[inline]
+    pub(super) fn has_failed(&self) -> bool {
+        self.failure.get().is_some()
     }
 
     /// Tells the audit what the solver believes of its next model-based direction.
@@ -270,34 +284,35 @@ impl<'a> Meter<'a> {
 
     #[inline]
     pub(crate) fn running(&self) -> Result<(), Halt> {
-        if self.record.ended.is_some() { Err(Halt(())) } else { Ok(()) }
+        if self.account.has_ended() { Err(Halt(())) } else { Ok(()) }
     }
 
     /// Returns the number, within the run, of the first of these calls.
     #[inline]
     pub(super) fn charge(&mut self, evaluations: usize, column: Count) -> Result<u64, Halt> {
-        let first = self.record.next_call();
-        self.record.charge(evaluations as u64, Some(column)).then_some(first).ok_or(Halt(()))
+        let first = self.account.next_call();
+        self.account.charge(evaluations as u64, Some(column)).then_some(first).ok_or(Halt(()))
     }
 
     pub(super) fn call(&mut self, point: &[f64], column: Count) -> Result<Reading, Halt> {
         let call = self.charge(1, column)?;
-        Ok(self.observe(point, call))
+        self.observe(point, call)
     }
 
     /// The call with this number, which is paid for.
-    pub(super) fn observe(&self, point: &[f64], call: u64) -> Reading {
-        let value = self.unblurred(point, call);
+    pub(super) fn observe(&self, point: &[f64], call: u64) -> Result<Reading, Halt> {
+        let value = self.unblurred(point, call)?;
         let truth = (!self.source.noise.is_own).then_some(value);
-        Reading { seen: self.source.blur(value, call), truth }
+        Ok(Reading { seen: self.source.blur(value, call), truth })
     }
 
     /// What the problem itself answers to that call.
-    pub(super) fn unblurred(&self, point: &[f64], call: u64) -> f64 {
+    pub(super) fn unblurred(&self, point: &[f64], call: u64) -> Result<f64, Halt> {
         if !self.bounds.contain(point) {
-            return f64::INFINITY;
+            return Ok(f64::INFINITY);
         }
-        sample(self.problem, point, self.source.streams(call).map(|streams| streams.seed_of(0)))
+        let seed = self.source.streams(call).map(|streams| streams.seed_of(0));
+        self.problem.sample(point, seed).map_err(|failure| self.halt_at(failure))
     }
 
     /// Makes `next` the current point. If its true cost is not known, that is found off the meter.
@@ -308,7 +323,10 @@ impl<'a> Meter<'a> {
         truth: Option<f64>,
         seen: f64,
     ) -> Result<(), Halt> {
-        let cost = truth.unwrap_or_else(|| self.problem.value(&self.next));
+        let cost = match truth {
+            Some(cost) => cost,
+            None => self.problem.value(&self.next).map_err(|failure| self.halt_at(failure))?,
+        };
         let distance = self.optimum.map_or(f64::NAN, |optimum| distance(&self.next, optimum));
         self.advance_to(regime, cost, seen, distance)
     }
@@ -325,10 +343,10 @@ impl<'a> Meter<'a> {
         std::mem::swap(&mut self.x, &mut self.next);
         self.seen_cost = seen;
         self.gradient_is_current = false;
-        if let Some(observer) = self.observer.as_mut().filter(|_| !self.record.has_converged()) {
+        if let Some(observer) = self.observer.as_mut().filter(|_| !self.account.has_converged()) {
             observer.stepped(&self.x, cost);
         }
-        self.record.step(regime, cost, distance);
+        self.account.step(regime, cost, distance);
         self.running()
     }
 }

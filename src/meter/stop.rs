@@ -31,7 +31,19 @@ pub struct Stop {
 }
 
 impl Stop {
-    /// With the budget of a problem that has so many unknowns.
+    /// With a tolerance that is a share of the first error, and one budget.
+    pub fn relative(target: Target, tolerance: f64, max_evaluations: u64) -> Self {
+        Self {
+            tolerance,
+            relative: true,
+            max_evaluations,
+            max_evaluations_per_dimension: None,
+            target,
+            error_at: None,
+        }
+    }
+
+    /// The same rule, with the budget of a problem that has so many unknowns.
     pub fn in_dimension(self, dimension: usize) -> Self {
         let Some(each) = self.max_evaluations_per_dimension else { return self };
         let budget = each.saturating_mul(dimension.max(1) as u64);

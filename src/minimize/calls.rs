@@ -1,21 +1,23 @@
 //! The calls to the caller's functions: counted, limited, and never made twice.
 
-use super::ending::Ending;
+use super::reason::{Interruption, Reason};
 use super::task::Task;
 use crate::error::{Error, Result};
-use crate::journal::{Journal, Question};
+use crate::failure::Failure;
+use crate::journal::{Client, Journal, Origin, Question};
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender};
 
-/// Values that differ by less than this share are the same but for their last bits.
-const LAST_BITS: f64 = 1e-12;
+/// f confirms a value of the journal to within this share, since threads may reorder its sums.
+const CONFIRMS_WITHIN: f64 = 1e-12;
 
 /// A point that the solver has moved to.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Step {
-    /// In the caller's own units.
+    /// The point, in the caller's own units.
     pub x: Vec<f64>,
     /// f there.
     pub cost: f64,
@@ -23,8 +25,8 @@ pub struct Step {
     pub evaluations: u64,
 }
 
-/// NaN answers that the model is undefined.
-pub(crate) enum Request {
+/// What the solver's thread asks of the caller's. NaN answers that the model is undefined.
+pub(crate) enum Errand {
     Value(Vec<f64>),
     ModelValue(Vec<f64>),
     ModelGradient(Vec<f64>),
@@ -32,12 +34,12 @@ pub(crate) enum Request {
 }
 
 pub(super) struct Calls {
-    requests: Sender<Request>,
+    errands: Sender<Errand>,
     answers: Receiver<Option<Vec<f64>>>,
     budget: u64,
-    /// Of this search, whether f or the journal gave them.
+    /// The values that this search has had, whether f or the journal gave them.
     values: HashMap<Question, f64>,
-    journal: Journal,
+    journal: Arc<Journal>,
     journal_path: PathBuf,
     has_recalled: bool,
     /// Whether the best value has only the journal's word for it.
@@ -45,20 +47,24 @@ pub(super) struct Calls {
     pub made: u64,
     pub best: Step,
     pub history: Vec<Step>,
+    /// The values that may still be asked for before the search counts as idle.
+    pub patience: u64,
+    /// While it is set, every call fails, which ends the solver's run.
+    pub interruption: Option<Interruption>,
 }
 
 impl Calls {
     pub fn new(
         task: &Task,
-        requests: Sender<Request>,
+        errands: Sender<Errand>,
         answers: Receiver<Option<Vec<f64>>>,
     ) -> Result<Self> {
-        let journal = Journal::default();
+        let journal = Arc::new(Journal::default());
         if let Some(path) = &task.journal {
             crate::console::warn(journal.open(path, &[])?);
         }
         Ok(Self {
-            requests,
+            errands,
             answers,
             budget: task.budget(),
             values: HashMap::new(),
@@ -69,75 +75,91 @@ impl Calls {
             made: 0,
             best: Step { x: task.start.clone(), cost: f64::NAN, evaluations: 0 },
             history: Vec::new(),
+            patience: u64::MAX,
+            interruption: None,
         })
     }
 
-    pub fn ask(&self, request: Request) -> Result<Vec<f64>, Ending> {
-        let _ = self.requests.send(request);
-        self.answers.recv().ok().flatten().ok_or(Ending::Stopped)
+    /// The first interruption stands. Returns what the solver's calls get from now on.
+    pub fn interrupt(&mut self, interruption: Interruption) -> Failure {
+        self.interruption.get_or_insert(interruption);
+        Failure::Stopped
+    }
+
+    /// Lets calls through again, and returns what had stopped them.
+    pub fn resume(&mut self) -> Option<Interruption> {
+        self.patience = u64::MAX;
+        self.interruption.take()
+    }
+
+    pub fn ask(&mut self, errand: Errand) -> Result<Vec<f64>, Failure> {
+        let _ = self.errands.send(errand);
+        let answer = self.answers.recv().ok().flatten();
+        answer.ok_or_else(|| self.interrupt(Interruption::End(Reason::Stopped)))
     }
 
     /// What the journal answers counts against the budget, so that a search that was cut off and
     /// resumed ends where it would have.
-    pub fn value(&mut self, x: &[f64]) -> Result<f64, Ending> {
+    pub fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
+        let patience = self.patience.checked_sub(1);
+        self.patience = patience.ok_or_else(|| self.interrupt(Interruption::Idle))?;
         let question = Question::new(0, x, None);
         if let Some(&value) = self.values.get(&question) {
             return Ok(value);
         } else if self.values.len() as u64 >= self.budget {
-            return Err(Ending::Budget);
+            return Err(self.interrupt(Interruption::End(Reason::Budget)));
         }
-        let recalled = self.journal.recall(question);
-        let is_on_trust = recalled.is_some() && self.has_recalled;
-        let value = match recalled {
-            Some(value) if is_on_trust => value,
-            Some(value) => self.confirm(x, value)?,
-            None => {
+        let mut answer = [f64::NAN];
+        let origin =
+            Client::new(self.journal.clone(), 0).answer(x, None, &mut answer, |answer| {
                 self.confirm_best()?;
-                self.call(x)?
-            }
-        };
-        self.has_recalled |= recalled.is_some();
+                self.call(x).map(|value| answer[0] = value)
+            })?;
+        let [value] = answer;
+        let is_on_trust = origin == Origin::Journal && self.has_recalled;
+        if origin == Origin::Journal && !std::mem::replace(&mut self.has_recalled, true) {
+            self.confirm(x, value)?;
+        }
         if self.values.is_empty() || (value < self.best.cost && value.is_finite()) {
             self.best = Step { x: x.into(), cost: value, evaluations: self.made };
             self.best_is_recalled = is_on_trust;
         }
         self.values.insert(question, value);
-        if recalled.is_none() {
-            self.journal.note(question, value);
-            self.journal.save(self.journal.take_unsaved()).map_err(Ending::Failed)?;
-        }
-        Ok(value)
+        let saved = self.journal.save(self.journal.take_unsaved());
+        saved.map(|()| value).map_err(|error| self.interrupt(Interruption::Failed(error)))
     }
 
-    pub fn step_to(&mut self, x: Vec<f64>, cost: f64) -> Result<(), Ending> {
+    /// If the callback says stop, the solver hears of it at its next call.
+    pub fn step_to(&mut self, x: Vec<f64>, cost: f64) {
         let step = Step { x, cost, evaluations: self.made };
         self.history.push(step.clone());
-        self.ask(Request::Stepped(step)).map(drop)
+        let _ = self.ask(Errand::Stepped(step));
     }
 
     /// A closure has no code to fingerprint, so f must confirm the first value that the journal
     /// gives, and the lowest.
-    pub fn confirm_best(&mut self) -> Result<(), Ending> {
+    pub fn confirm_best(&mut self) -> Result<(), Failure> {
         if std::mem::take(&mut self.best_is_recalled) {
             self.confirm(&self.best.x.clone(), self.best.cost)?;
         }
         Ok(())
     }
 
-    fn confirm(&mut self, x: &[f64], recalled: f64) -> Result<f64, Ending> {
+    fn confirm(&mut self, x: &[f64], recalled: f64) -> Result<(), Failure> {
         let value = self.call(x)?;
-        let is_close = (value - recalled).abs() < LAST_BITS * recalled.abs();
+        let is_close = (value - recalled).abs() < CONFIRMS_WITHIN * recalled.abs();
         if is_close || value == recalled || (value.is_nan() && recalled.is_nan()) {
-            return Ok(recalled);
+            return Ok(());
         }
-        Err(Ending::Failed(Error::Input(format!(
+        Err(self.interrupt(Interruption::Failed(Error::Input(format!(
             "the journal {} is stale: it holds {recalled} for a point at which f now gives {value}. Delete it or name another; a noisy f can have none",
             self.journal_path.display()
-        ))))
+        )))))
     }
 
-    fn call(&mut self, x: &[f64]) -> Result<f64, Ending> {
+    fn call(&mut self, x: &[f64]) -> Result<f64, Failure> {
         self.made += 1;
-        self.ask(Request::Value(x.into()))?.first().copied().ok_or(Ending::Stopped)
+        let answer = self.ask(Errand::Value(x.into()))?.first().copied();
+        answer.ok_or_else(|| self.interrupt(Interruption::End(Reason::Stopped)))
     }
 }

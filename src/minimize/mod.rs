@@ -1,19 +1,21 @@
 //! One solver on a function of the caller's, with no optimum, no reference and no folder.
 //!
-//! The solver runs as it does in a sweep, on a thread of its own. It sends each [`Request`] to the
+//! The solver runs as it does in a sweep, on a thread of its own. It sends each [`Errand`] to the
 //! caller's thread, so the caller's functions need not be able to cross threads.
 
 mod calls;
-mod ending;
+mod function;
+mod method;
 mod options;
-mod relay;
+mod reason;
 mod rounds;
+mod stopping;
 mod task;
-mod watch;
 
-pub(crate) use calls::Request;
+pub(crate) use calls::Errand;
 pub use calls::Step;
 pub use options::MinimizeOptions;
+pub use reason::Reason;
 pub use rounds::Minimum;
 pub(crate) use task::Task;
 
@@ -49,21 +51,21 @@ pub fn minimize(
     mut options: MinimizeOptions,
 ) -> Result<Minimum> {
     let task = options.task_from(start);
-    serve(&task, |request| options.answer(request, &mut f))
+    serve(&task, |errand| options.answer(errand, &mut f))
 }
 
-/// `answer` gives the numbers that a request asks for, or `None` to stop.
+/// `answer` gives the numbers that an errand asks for, or `None` to stop.
 pub(crate) fn serve(
     task: &Task,
-    mut answer: impl FnMut(Request) -> Option<Vec<f64>>,
+    mut answer: impl FnMut(Errand) -> Option<Vec<f64>>,
 ) -> Result<Minimum> {
     std::thread::scope(|scope| {
         // If `answer` panics, our ends close, and that stops the solver.
-        let (their_requests, requests) = channel();
+        let (their_errands, errands) = channel();
         let (answers, their_answers) = channel();
-        let solver = scope.spawn(|| rounds::solve(task, their_requests, their_answers));
-        for request in requests {
-            let _ = answers.send(answer(request));
+        let solver = scope.spawn(|| rounds::solve(task, their_errands, their_answers));
+        for errand in errands {
+            let _ = answers.send(answer(errand));
         }
         solver.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })

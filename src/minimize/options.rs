@@ -1,6 +1,6 @@
 //! All that Rust's `minimize` takes beside f and the start.
 
-use super::calls::{Request, Step};
+use super::calls::{Errand, Step};
 use super::task::Task;
 use crate::settings::Value;
 use std::ops::ControlFlow;
@@ -92,20 +92,20 @@ impl<'a> MinimizeOptions<'a> {
 
     pub(super) fn answer(
         &mut self,
-        request: Request,
+        errand: Errand,
         f: &mut impl FnMut(&[f64]) -> f64,
     ) -> Option<Vec<f64>> {
-        match request {
-            Request::Value(x) => Some(vec![f(&x)]),
-            Request::ModelValue(x) => Some(vec![self.model.as_mut()?(&x)]),
-            Request::ModelGradient(x) => {
+        match errand {
+            Errand::Value(x) => Some(vec![f(&x)]),
+            Errand::ModelValue(x) => Some(vec![self.model.as_mut()?(&x)]),
+            Errand::ModelGradient(x) => {
                 let mut gradient = vec![0.0; x.len()];
                 if !self.model_gradient.as_mut()?(&x, &mut gradient) {
                     gradient.fill(f64::NAN);
                 }
                 Some(gradient)
             }
-            Request::Stepped(step) => {
+            Errand::Stepped(step) => {
                 let stops = self.callback.as_mut().is_some_and(|call| call(&step).is_break());
                 (!stops).then(Vec::new)
             }

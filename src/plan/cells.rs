@@ -6,6 +6,7 @@ use crate::error::Invalid;
 use crate::external::READY_SOLVERS;
 use crate::layout::{AUTO, Cell, Edge, Layout, TUNE, Tuning, is_measuring};
 use crate::meter::Measuring;
+use crate::meter::noise::Noise;
 use crate::meter::stop::Target;
 use crate::run::fingerprints::is_random;
 use crate::run::prepared::Prepared;
@@ -32,10 +33,8 @@ pub(crate) fn measuring(
     settings: &Settings,
     solver_keys: &[Key],
 ) -> Result<(Measuring, Settings), Invalid> {
-    let is_relax = |key: &Key| key.name == "relax" && key.is_later;
-    let relax = settings.get("relax").filter(|_| solver_keys.iter().any(is_relax));
     let own = settings.filtered(|key| is_measuring(&layout.columns, key));
-    prepared.measuring(&own, relax.and_then(Value::as_number))
+    prepared.measuring(&own, Noise::relax_of(settings, solver_keys))
 }
 
 /// A cell, with the candidates that it chooses from if it is tuned. Their places are yet to be set.

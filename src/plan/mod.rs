@@ -8,6 +8,7 @@ pub use cells::Space;
 
 use crate::error::{Invalid, Result};
 use crate::external::Code;
+use crate::failure::{Failure, contain_panic};
 use crate::input::document::Mistake;
 use crate::layout::baseline;
 use crate::layout::{
@@ -17,9 +18,8 @@ use crate::layout::{
 use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
 use crate::meter::start::{Fallback, LeastCost};
-use crate::panics::contain_panic;
 use crate::problem::model::Model;
-use crate::problem::{Draw, Ensemble, Setup};
+use crate::problem::{Draw, Ensemble, Posed, Setup};
 use crate::read::own_code;
 use crate::read::{Source, SweepFile};
 use crate::rows::findings::{Findings, problem_name};
@@ -51,7 +51,8 @@ pub struct Plan {
     pub warnings: Vec<String>,
     /// Each with its shape, its file and what was skipped.
     pub matrices_read: Vec<String>,
-    /// From stored rows, by problem cell and instance, so that no reference search is made twice.
+    /// The references that stored rows hold, by problem cell and instance, so that no search for
+    /// one is made twice.
     pub(crate) least_costs: HashMap<(usize, usize), LeastCost>,
     /// Whether the family is users' own, and the methods that are.
     pub(crate) has_own_family: bool,
@@ -62,11 +63,15 @@ pub struct Plan {
     methods: Vec<Method>,
     candidate_methods: Vec<Method>,
     chosen_measurings: HashMap<TuningIndex, Measuring>,
-    /// For each cell that is raced.
+    /// What each raced cell searches.
     pub(crate) spaces: HashMap<usize, Space>,
-    /// What it takes to make a candidate later.
+    /// This and the next are what it takes to make a candidate later.
     problem_keys: Arc<[Key]>,
     fingerprints: Arc<Mutex<Fingerprints>>,
+}
+
+pub(crate) fn draw_seed(sweep_seed: u64, family: &str, sizes: &Settings) -> u64 {
+    hash(format!("{sweep_seed}|{family}|{}", sizes.canonical()))
 }
 
 impl Plan {
@@ -124,7 +129,7 @@ impl Plan {
         Ok(plan)
     }
 
-    /// It is planned again if they change a default.
+    /// Takes in what the checks found, and plans again if that changes a default.
     pub(crate) fn with_findings(mut self, findings: Findings, registry: &Registry) -> Result<Self> {
         let before = std::mem::replace(&mut self.source.findings, findings);
         if before.precisions() == self.source.findings.precisions() {
@@ -168,12 +173,14 @@ impl Plan {
         &self.problems[problem].ensemble
     }
 
+    pub(crate) fn pose(&self, problem: usize, draw: &Draw) -> Result<Option<Posed>, Failure> {
+        self.problems[problem].pose(draw)
+    }
+
     pub fn instance(&self, problem: usize, draw: &Draw) -> Instance {
-        let ensemble = self.ensemble(problem);
-        let mut instance = Instance::build(|| (ensemble.build)(draw))
-            .unbuilt_because(ensemble.why_unbuilt)
+        let mut instance = Instance::new(self.pose(problem, draw))
+            .unbuilt_because(self.ensemble(problem).why_unbuilt)
             .seeded(draw);
-        instance.drawn_scale = ensemble.drawn_scale(draw);
         if let Some(&least) = self.least_costs.get(&(problem, draw.instance)) {
             instance.fallback = Fallback::Stored(least);
         }
@@ -207,7 +214,7 @@ impl Plan {
         site.concrete(&settings, keys, &mut numerics).ok()
     }
 
-    /// For a candidate of this cell. `None` if the problem refuses its gradient.
+    /// How a candidate of this cell measures. `None` if the problem refuses its gradient.
     pub(crate) fn measuring_of(&self, cell: usize, candidate: &Cell) -> Option<Measuring> {
         let prepared = &self.problems[self.layout.cells[cell].problem];
         let found =
@@ -399,7 +406,8 @@ impl Plan {
                     precision_of,
                 )
             });
-            let prepared = prepared.unwrap_or_else(|panic| Err(Invalid::new("family", panic)));
+            let prepared =
+                prepared.unwrap_or_else(|panic| Err(Invalid::new("family", panic.to_string())));
             let mut prepared = prepared.map_err(|invalid| file.problem.locate(invalid))?;
             self.warnings.append(&mut setup.log.warnings);
             self.matrices_read
@@ -411,14 +419,10 @@ impl Plan {
             let sizes = setup
                 .settings
                 .filtered(|name| keys.iter().any(|key| key.is_size && key.name == name));
+            // Users' problems all get the same random numbers, so that two versions are paired.
+            let stream = if file.family.code().is_some() { "" } else { file.family.name() };
             let cell = ProblemCell {
-                draw_seed: hash(format!(
-                    "{}|{}|{}",
-                    file.seed,
-                    // Users' problems all get the same random numbers, so that two versions are paired.
-                    if file.family.code().is_some() { "" } else { file.family.name() },
-                    sizes.canonical()
-                )),
+                draw_seed: draw_seed(file.seed, stream, &sizes),
                 settings: in_column_order(&setup.settings, &self.layout.columns),
                 digest: setup.digest,
                 is_fixed: prepared.ensemble.is_fixed && !prepared.noise.is_present(),

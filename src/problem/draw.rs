@@ -15,13 +15,15 @@ type Slot = Arc<OnceLock<Arc<dyn Any + Send + Sync>>>;
 pub struct Draw {
     seed: u64,
     pub(crate) instance: usize,
+    /// For the checks of code in other processes: which of its workers must hold the instance.
+    pub(crate) worker: Option<usize>,
     shared: Mutex<Vec<(&'static str, Slot)>>,
 }
 
 impl Draw {
     pub(crate) fn new(ensemble_seed: u64, instance: usize) -> Self {
         let seed = xxh3_64_with_seed(&(instance as u64).to_le_bytes(), ensemble_seed);
-        Self { seed, instance, shared: Mutex::default() }
+        Self { seed, instance, worker: None, shared: Mutex::default() }
     }
 
     /// An endless stream of standard Gaussian numbers. The same name gives the same stream.

@@ -1,181 +1,144 @@
-//! Shortcuts for the values that one run needs. They change how a value is computed, never what
-//! the meter charges for it.
+//! The calls of one run: by the problem's shortcuts where it has them, and else as batches.
 
-use super::Problem;
-use crate::numeric::vector::step;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use super::Posed;
+use super::batch::{Answered, Batch, Query};
+use super::scale::Scale;
+use super::shortcuts::{Line, Searched, Shortcuts, Steps};
+use crate::failure::Failure;
 
 /// Points in one batch, so that its size does not grow with the square of the dimension.
 const MOST_POINTS: usize = 256;
 
-/// The seeds of consecutive calls to a problem that is noisy by itself.
-#[derive(Clone, Copy)]
-pub struct Streams {
-    pub seed: u64,
-    pub first: u64,
+/// Points and costs are those that solvers see. See [`Shortcuts`] for what each method does.
+pub struct Evaluator<'a> {
+    problem: &'a Posed,
+    shortcuts: Option<Box<dyn Shortcuts + 'a>>,
+    /// `None` at a scale of 1, which saves the smallest problems some arithmetic.
+    scale: Option<Scale>,
 }
 
-impl Streams {
-    pub fn seed_of(self, offset: u64) -> u64 {
-        xxh3_64_with_seed(&(self.first + offset).to_le_bytes(), self.seed)
-    }
-}
-
-/// f, or with a seed one of its noisy values.
-pub fn sample(problem: &(impl Problem + ?Sized), x: &[f64], seed: Option<u64>) -> f64 {
-    seed.map_or_else(|| problem.value(x), |seed| problem.noisy_value(x, seed))
-}
-
-/// A backtracking search from the current point `x` along `-direction`.
-pub struct Line<'a> {
-    pub x: &'a [f64],
-    pub direction: &'a [f64],
-    pub cost: f64,
-    pub alpha: f64,
-    /// The predicted decrease for each unit of step.
-    pub slope: f64,
-    pub beta: f64,
-    pub eta_min: f64,
-    /// Under noise, it takes the place of Armijo's limit: no value above it can pass the test.
-    pub ceiling: Option<f64>,
-    /// If there are any, trials are noisy values from these.
-    pub streams: Option<Streams>,
-}
-
-impl Line<'_> {
-    /// The greatest cost that Armijo's test accepts.
+impl<'a> Evaluator<'a> {
+    /// With `x` as its current point.
     #[inline]
-    pub fn limit(&self, eta: f64) -> f64 {
-        self.ceiling.unwrap_or(self.cost - self.alpha * eta * self.slope)
-    }
-}
-
-/// The first step of a search, and the most trials that it may make.
-#[derive(Clone, Copy)]
-pub struct Steps {
-    pub first: f64,
-    pub most: u64,
-}
-
-/// How a search ended.
-pub struct Searched {
-    pub trials: u64,
-    pub step: Option<Accepted>,
-}
-
-pub struct Accepted {
-    pub eta: f64,
-    pub cost: f64,
-    /// From the last point.
-    pub length: f64,
-    /// From the problem's optimum; NaN if it has none.
-    pub distance: f64,
-}
-
-/// Evaluates one problem for one run, and may remember things about the current point.
-pub trait Evaluator {
-    /// The current point is now `x`, reached other than by a line search.
-    fn jump(&mut self, _x: &[f64]) {}
-
-    /// ∇f at the current point; false if there is no formula for it.
-    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool;
-
-    /// Fills `values[k * d + j]` with f(x + offsets[k] eⱼ) at the current point.
-    fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]);
-
-    /// f at each row of `points`; with `seeds`, a noisy value.
-    fn values(&mut self, points: &[f64], seeds: Option<&[u64]>, values: &mut [f64]);
-
-    /// The `cost` that [`Evaluator::probe`] needs at a point where f was not paid for, if any.
-    fn base_of_probes(&mut self, _x: &[f64]) -> f64 {
-        f64::NAN
+    pub fn at(problem: &'a Posed, x: &[f64]) -> Self {
+        // Shortcuts know only the problem's own unknowns.
+        let shortcuts = problem.own.shortcuts().filter(|_| problem.unknowns.is_none());
+        let scale = Some(problem.scale).filter(|&scale| scale != Scale::ONE);
+        let mut evaluator = Self { problem, shortcuts, scale };
+        evaluator.jump(x);
+        evaluator
     }
 
-    /// A whole search with no noise and no bounds, for a problem whose trials take less time than
-    /// asking for each. It does just what the methods below would, and writes an accepted point to
-    /// `next`. `None`, with nothing changed, leaves the search to them.
-    fn search(&mut self, _line: &Line, _etas: Steps, _next: &mut [f64]) -> Option<Searched> {
-        None
+    #[inline]
+    pub fn jump(&mut self, x: &[f64]) {
+        self.shortcuts.iter_mut().for_each(|shortcuts| shortcuts.jump(x));
     }
 
-    fn begin_line(&mut self, _line: &Line) {}
-
-    /// f at step `eta`, or, if that is above the line's limit, any value that is not within it.
-    /// Steps come in the order of the search.
-    fn trial(&mut self, line: &Line, eta: f64) -> f64;
-
-    /// The last trial, at `point`, becomes the current point. Returns its cost.
-    fn accept(&mut self, _point: &[f64], _eta: f64, cost: f64) -> f64 {
-        cost
-    }
-}
-
-/// [`Evaluator::probe`] by calls of [`Evaluator::values`].
-pub fn probe_in_batches(
-    evaluator: &mut impl Evaluator,
-    x: &[f64],
-    offsets: &[f64],
-    values: &mut [f64],
-) {
-    for (batch, values) in values.chunks_mut(MOST_POINTS).enumerate() {
-        let mut points = x.repeat(values.len());
-        for (point, index) in points.chunks_exact_mut(x.len()).zip(batch * MOST_POINTS..) {
-            point[index % x.len()] += offsets[index / x.len()];
+    /// Whether `shortcut` has filled `answers`, which are then scaled.
+    #[inline(always)]
+    fn by_shortcut(
+        &mut self,
+        answers: &mut [f64],
+        shortcut: impl FnOnce(&mut dyn Shortcuts, &mut [f64]) -> bool,
+    ) -> bool {
+        let is_filled = self.shortcuts.as_mut().is_some_and(|own| shortcut(&mut **own, answers));
+        if let Some(scale) = self.scale.filter(|_| is_filled) {
+            scale.apply_to_all(answers);
         }
-        evaluator.values(&points, None, values);
-    }
-}
-
-/// As [`sample`], but it may give any value above the limit for one that is.
-type Limited<P> = fn(&P, &[f64], Option<u64>, f64) -> f64;
-
-/// One call of the problem for each value.
-pub struct Plain<'a, P: ?Sized> {
-    problem: &'a P,
-    point: Vec<f64>,
-    trials: u64,
-    trial: Limited<P>,
-}
-
-impl<'a, P: Problem + ?Sized> Plain<'a, P> {
-    pub fn new(problem: &'a P) -> Self {
-        Self::rejecting_early(problem, |problem, x, seed, _limit| sample(problem, x, seed))
+        is_filled
     }
 
-    pub fn rejecting_early(problem: &'a P, trial: Limited<P>) -> Self {
-        Self { problem, point: problem.start().to_vec(), trials: 0, trial }
+    /// A problem with shortcuts is built in and cannot fail, so its model is called directly.
+    #[inline(always)]
+    pub fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Answered {
+        if self.shortcuts.is_none() {
+            return self.problem.model_gradient(x, gradient);
+        }
+        let is_defined = self.problem.own.model_gradient(x, gradient);
+        self.scale.iter().for_each(|scale| scale.apply_to_all(gradient));
+        Ok(is_defined)
     }
-}
 
-impl<P: Problem + ?Sized> Evaluator for Plain<'_, P> {
-    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
+    #[inline(always)]
+    pub fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> Answered {
+        if self.by_shortcut(gradient, |own, gradient| own.exact_gradient(gradient)) {
+            return Ok(true);
+        }
         self.problem.exact_gradient(x, gradient)
     }
 
-    fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
-        self.point.copy_from_slice(x);
-        for (index, value) in values.iter_mut().enumerate() {
-            let j = index % x.len();
-            self.point[j] = x[j] + offsets[index / x.len()];
-            *value = self.problem.value(&self.point);
-            self.point[j] = x[j];
+    /// Fills `values[k * d + j]` with f(x + offsets[k] eⱼ). `x` is the current point, and costs `cost`.
+    pub fn probe(
+        &mut self,
+        x: &[f64],
+        cost: f64,
+        offsets: &[f64],
+        values: &mut [f64],
+    ) -> Result<(), Failure> {
+        let cost = self.problem.scale.undo(cost);
+        if self.by_shortcut(values, |own, values| own.probe(x, cost, offsets, values)) {
+            return Ok(());
+        }
+        let d = x.len();
+        let mut points = x.repeat(values.len().min(MOST_POINTS));
+        for (batch, values) in values.chunks_mut(MOST_POINTS).enumerate() {
+            let points = &mut points[..values.len() * d];
+            let probes = (batch * MOST_POINTS..).zip(0..values.len());
+            for (probe, row) in probes.clone() {
+                points[row * d + probe % d] += offsets[probe / d];
+            }
+            self.values(points, &[], values)?;
+            probes.for_each(|(probe, row)| points[row * d + probe % d] = x[probe % d]);
+        }
+        Ok(())
+    }
+
+    /// f at each of the points of one gradient; with `seeds`, a noisy value.
+    pub fn values(
+        &mut self,
+        points: &[f64],
+        seeds: &[u64],
+        values: &mut [f64],
+    ) -> Result<(), Failure> {
+        if !self.by_shortcut(values, |own, values| own.values(points, seeds, values)) {
+            let batch = Batch { query: Query::Probes, points, count: values.len(), seeds };
+            self.problem.answer(batch, values)?;
+        }
+        Ok(())
+    }
+
+    pub fn base_of_probes(&mut self, x: &[f64]) -> f64 {
+        let own = self.shortcuts.as_mut().map_or(f64::NAN, |own| own.base_of_probes(x));
+        self.problem.scale.apply(own)
+    }
+
+    #[inline(always)]
+    pub fn search(&mut self, line: &Line, steps: Steps, next: &mut [f64]) -> Option<Searched> {
+        self.shortcuts.as_mut()?.search(line, self.scale.as_ref(), steps, next)
+    }
+
+    /// Puts the costs of `line` in the problem's own units, as [`Evaluator::trial`] needs them.
+    #[inline]
+    pub fn begin_line(&mut self, line: &mut Line) {
+        if let Some(shortcuts) = &mut self.shortcuts {
+            self.scale.iter().for_each(|&scale| *line = line.unscaled(scale));
+            shortcuts.begin_line(line);
         }
     }
 
-    fn values(&mut self, points: &[f64], seeds: Option<&[u64]>, values: &mut [f64]) {
-        for (index, (point, value)) in points.chunks(self.point.len()).zip(values).enumerate() {
-            *value = sample(self.problem, point, seeds.map(|seeds| seeds[index]));
+    /// `None` if there is no shortcut, so that the trial is a call like any other.
+    #[inline(always)]
+    pub fn trial(&mut self, line: &Line, eta: f64) -> Option<f64> {
+        let cost = self.shortcuts.as_mut()?.trial(line, eta);
+        Some(self.scale.map_or(cost, |scale| scale.apply(cost)))
+    }
+
+    #[inline]
+    pub fn accept(&mut self, point: &[f64], eta: f64, cost: f64) -> f64 {
+        match (&mut self.shortcuts, self.scale) {
+            (None, _) => cost,
+            (Some(own), None) => own.accept(point, eta, cost),
+            (Some(own), Some(scale)) => scale.revised(cost, |cost| own.accept(point, eta, cost)),
         }
-    }
-
-    fn begin_line(&mut self, _line: &Line) {
-        self.trials = 0;
-    }
-
-    fn trial(&mut self, line: &Line, eta: f64) -> f64 {
-        step(&mut self.point, line.x, eta, line.direction);
-        self.trials += 1;
-        let seed = line.streams.map(|streams| streams.seed_of(self.trials - 1));
-        (self.trial)(self.problem, &self.point, seed, line.limit(eta))
     }
 }

@@ -3,6 +3,7 @@
 use super::model::Model;
 use super::{Draw, Problem};
 use crate::error::Invalid;
+use crate::failure::Failure;
 use crate::input::document::Node;
 use crate::input::files::Files;
 use crate::input::formats::Content;
@@ -139,14 +140,13 @@ impl<'a> Setup<'a> {
     }
 }
 
-pub(crate) type Build = dyn Fn(&Draw) -> Option<Box<dyn Problem>> + Send + Sync;
+type Build = dyn Fn(&Draw) -> Result<Option<Box<dyn Problem>>, Failure> + Send + Sync;
 
 /// The instances of one cell.
 pub struct Ensemble {
     pub(crate) dimension: usize,
     pub(crate) build: Arc<Build>,
     pub(crate) assumed_l_r: f64,
-    pub(crate) scale_spread: f64,
     pub(crate) has_exact_gradient: bool,
     pub(crate) default_gradient: &'static str,
     pub(crate) model: Model,
@@ -179,11 +179,18 @@ impl Ensemble {
         dimension: usize,
         build: impl Fn(&Draw) -> Option<P> + Send + Sync + 'static,
     ) -> Self {
+        Self::fallible(dimension, move |draw| Ok(build(draw)))
+    }
+
+    /// As [`Ensemble::new`], where building can fail.
+    pub(crate) fn fallible<P: Problem + 'static>(
+        dimension: usize,
+        build: impl Fn(&Draw) -> Result<Option<P>, Failure> + Send + Sync + 'static,
+    ) -> Self {
         Self {
             dimension,
-            build: Arc::new(move |draw| Some(Box::new(build(draw)?))),
+            build: Arc::new(move |draw| Ok(build(draw)?.map(|problem| Box::new(problem) as _))),
             assumed_l_r: 1.0,
-            scale_spread: 1.0,
             has_exact_gradient: false,
             default_gradient: "central",
             model: Model::Gradient,

@@ -1,27 +1,30 @@
 //! Problems f = f̂ + r, and the families that draw or load them.
 
+pub(crate) mod batch;
 pub(crate) mod bounds;
 pub(crate) mod domain;
 mod draw;
 pub(crate) mod evaluator;
 mod family;
-mod journalled;
 pub(crate) mod lqr;
 pub(crate) mod model;
-mod moved_start;
 pub(crate) mod neighbourhood;
-mod normalised;
+mod posed;
 pub(crate) mod precision;
 pub(crate) mod quadratic;
-mod scaled;
+pub(crate) mod scale;
+pub(crate) mod shortcuts;
 pub(crate) mod two_fidelity;
 
 pub use draw::Draw;
 pub(crate) use draw::platform_fingerprint;
-pub(crate) use family::{Build, INITIAL_STATE};
+pub(crate) use family::INITIAL_STATE;
 pub use family::{Ensemble, Family, Setup};
+pub use posed::Posed;
 
-use evaluator::{Evaluator, Plain};
+use crate::failure::Failure;
+use batch::{Answered, Batch};
+use shortcuts::Shortcuts;
 
 /// One instance: a black box f, and a model f̂ of it whose gradient is free.
 ///
@@ -63,8 +66,11 @@ pub trait Problem: Send + Sync {
         "the family knows no optimum for this instance; implement `Problem::optimum`, or implement `Problem::least_cost` and set target = \"cost\""
     }
 
-    /// f(x): the expensive evaluation. Runs are scored on it.
-    fn value(&self, x: &[f64]) -> f64;
+    /// f(x): the expensive evaluation. Runs are scored on it. If it can fail, implement
+    /// [`Problem::try_value`] in its place.
+    fn value(&self, _x: &[f64]) -> f64 {
+        unimplemented!("the problem needs `value` or `try_value`")
+    }
 
     /// What solvers see in place of f(x), for families that declare [`Ensemble::noisy`]. Each call
     /// has its own `seed`, from which it must take all its random numbers. The mean over seeds
@@ -73,9 +79,16 @@ pub trait Problem: Send + Sync {
         self.value(x)
     }
 
-    /// Writes ∇f̂(x), or returns false where the model is undefined. Just return false if the family
+    /// [`Problem::value`], or with a seed [`Problem::noisy_value`], for an f that can fail.
+    fn try_value(&self, x: &[f64], seed: Option<u64>) -> Result<f64, Failure> {
+        Ok(seed.map_or_else(|| self.value(x), |seed| self.noisy_value(x, seed)))
+    }
+
+    /// Writes ∇f̂(x), or returns false where the model is undefined. Leave it out if the family
     /// declares [`Ensemble::model_by_values`] or [`Ensemble::without_model`].
-    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool;
+    fn model_gradient(&self, _x: &[f64], _gradient: &mut [f64]) -> bool {
+        false
+    }
 
     /// f̂(x), which is free; `None` where it is undefined, or if the problem does not give it.
     fn model_value(&self, _x: &[f64]) -> Option<f64> {
@@ -97,27 +110,35 @@ pub trait Problem: Send + Sync {
         None
     }
 
+    /// Writes the answers to a batch. Every call comes through here, so a problem that has this
+    /// needs none of the methods for one point.
+    #[doc(hidden)]
+    fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+        batch::point_by_point(self, batch, answers)
+    }
+
+    /// [`Problem::least_cost`], where the search for it can fail.
+    #[doc(hidden)]
+    fn try_least_cost(&self) -> Result<Option<f64>, Failure> {
+        Ok(self.least_cost())
+    }
+
     /// How far above the true least cost [`Problem::least_cost`] may be, if its search can say.
     #[doc(hidden)]
     fn least_cost_uncertainty(&self) -> Option<f64> {
         None
     }
 
-    /// Why its calls so far may not have been answered as their author meant.
+    /// Reasons to think that the calls so far were not answered as the problem's author meant.
     #[doc(hidden)]
     fn doubts(&self) -> Vec<String> {
         Vec::new()
     }
 
-    /// A solver's point, in the unknowns that the problem was written in.
+    /// Its fast paths for one run, if it has any.
     #[doc(hidden)]
-    fn own_point(&self, x: &[f64]) -> Vec<f64> {
-        x.to_vec()
-    }
-
-    #[doc(hidden)]
-    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        Box::new(Plain::new(self))
+    fn shortcuts(&self) -> Option<Box<dyn Shortcuts + '_>> {
+        None
     }
 
     /// The least and greatest eigenvalue of ∇²f̂, then of ∇²f, if both are constant.

@@ -11,14 +11,14 @@ pub enum Model {
 }
 
 /// Writes central differences of `value` at `x`. Beside a bound they are one-sided, but of the same
-/// order, since solvers take differences of them in turn. `None` if a value is undefined.
-pub fn gradient_by_differences(
-    value: impl Fn(&[f64]) -> Option<f64>,
+/// order, since solvers take differences of them in turn. It ends at the first error.
+pub fn gradient_by_differences<E: Clone>(
+    value: impl Fn(&[f64]) -> Result<f64, E>,
     bounds: Bounds,
     x: &[f64],
     radius: f64,
     gradient: &mut [f64],
-) -> Option<()> {
+) -> Result<(), E> {
     let mut point = x.to_vec();
     let mut here = None;
     for (j, slope) in gradient.iter_mut().enumerate() {
@@ -31,10 +31,10 @@ pub fn gradient_by_differences(
             (value_at(radius)? - value_at(-radius)?) / (2.0 * radius)
         } else {
             let reach = bounds.inward_step(j, x[j], 2.0 * radius);
-            here = here.or_else(|| value(x));
+            let here = here.get_or_insert_with(|| value(x)).clone();
             (4.0 * value_at(0.5 * reach)? - value_at(reach)? - 3.0 * here?) / reach
         };
         point[j] = x[j];
     }
-    Some(())
+    Ok(())
 }

@@ -2,6 +2,7 @@
 
 use super::bounds::Bounds;
 use super::neighbourhood::Neighbourhood;
+use crate::failure::Failure;
 use serde::{Deserialize, Serialize};
 
 /// Steps above this share of f mean fewer than nine digits.
@@ -10,6 +11,8 @@ const FEW_DIGITS: f64 = 2e-9;
 const LONG_FLAT: f64 = 1e-7;
 /// A move that changes any value of full precision.
 const LEAST_MOVE: f64 = 1e-11;
+/// f's slope and bend are taken over this share of the unknowns, which even three digits can show.
+const REACH: f64 = 1e-2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Precision {
@@ -22,29 +25,33 @@ pub struct Precision {
 
 impl Precision {
     /// `None` if values have full precision, which takes three calls to see, or if f is too flat to tell.
-    pub fn measure(start: &[f64], bounds: Bounds, value: impl Fn(&[f64]) -> f64) -> Option<Self> {
-        let line = Neighbourhood::of(start, bounds, 1e-2);
-        let here = value(&line.point(0.0));
-        let change = |step: f64| value(&line.point(step)) - here;
-        if change(LEAST_MOVE) != 0.0 {
-            return None;
+    pub fn measure(
+        start: &[f64],
+        bounds: Bounds,
+        value: impl Fn(&[f64]) -> Result<f64, Failure>,
+    ) -> Result<Option<Self>, Failure> {
+        let line = Neighbourhood::of(start, bounds, REACH);
+        let here = value(&line.point(0.0))?;
+        let change = |step: f64| Ok::<_, Failure>(value(&line.point(step))? - here);
+        if change(LEAST_MOVE)? != 0.0 {
+            return Ok(None);
         }
         let moves = std::iter::successors(Some(8.0 * LEAST_MOVE), |step| Some(8.0 * step));
-        let step =
-            moves.take_while(|&step| step < 0.1).map(change).find(|&rise| rise != 0.0)?.abs();
+        let mut changes = moves.take_while(|&step| step < 0.1).map(change);
+        let Some(step) = changes.find(|change| *change != Ok(0.0)) else { return Ok(None) };
+        let step = step?.abs();
 
-        let reach = 1e-2;
-        let ahead = change(reach);
-        let behind = change(-reach);
-        let slope = ahead.abs().max(behind.abs()).max(step) / reach;
+        let ahead = change(REACH)?;
+        let behind = change(-REACH)?;
+        let slope = ahead.abs().max(behind.abs()).max(step) / REACH;
         let is_coarse =
             step > FEW_DIGITS * here.abs().max(slope) || step / slope * line.least_size > LONG_FLAT;
-        let share = step * reach * reach / (ahead + behind).abs().max(step);
-        (is_coarse && (step + ahead + behind).is_finite()).then(|| Self {
+        let share = step * REACH * REACH / (ahead + behind).abs().max(step);
+        Ok((is_coarse && (step + ahead + behind).is_finite()).then(|| Self {
             step: round(step),
             forward_radius: round(2.0 * line.least_size * share.sqrt()),
             central_radius: round(line.least_size * libm::cbrt(share)),
-        })
+        }))
     }
 }
 
@@ -63,33 +70,30 @@ mod tests {
         x.iter().map(|x| (x / unit - 0.3).powi(2) + libm::sin(x / unit)).sum()
     }
 
+    fn measure(start: &[f64], f: impl Fn(&[f64]) -> f64) -> Option<Precision> {
+        Precision::measure(start, Bounds::default(), |x| Ok(f(x))).unwrap()
+    }
+
     #[test]
     fn coarse_values_are_told_from_fine_ones_in_any_units() {
         for unit in [1e-6, 1.0, 1e6] {
             for size in [1e-12, 1.0, 1e12] {
                 let start = [2.0 * unit, -unit, 0.7 * unit];
                 let f = |x: &[f64]| size * bowl(x, unit);
-                assert_eq!(Precision::measure(&start, Bounds::default(), f), None);
-                let single =
-                    Precision::measure(&start, Bounds::default(), |x| f64::from(f(x) as f32) * 0.7)
-                        .unwrap();
+                assert_eq!(measure(&start, f), None);
+                let single = measure(&start, |x| f64::from(f(x) as f32) * 0.7).unwrap();
                 assert!((1e-8..1e-5).contains(&(single.step / size)), "{single:?}");
                 assert!((1e-3..0.1).contains(&(single.central_radius / unit)), "{single:?}");
                 let printed = |x: &[f64]| format!("{:.5e}", f(x)).parse().unwrap();
-                assert!(
-                    Precision::measure(&start, Bounds::default(), printed).unwrap().step
-                        > single.step
-                );
+                assert!(measure(&start, printed).unwrap().step > single.step);
             }
         }
     }
 
     #[test]
     fn an_offset_matters_only_once_it_spoils_differences_and_a_constant_says_nothing() {
-        let measure = |offset: f64| {
-            Precision::measure(&[0.0; 3], Bounds::default(), |x| offset + bowl(x, 1.0))
-        };
-        assert!(measure(1e6).is_none() && measure(1e11).is_some());
-        assert_eq!(Precision::measure(&[0.0; 3], Bounds::default(), |_| 1.0), None);
+        let with_offset = |offset: f64| measure(&[0.0; 3], |x| offset + bowl(x, 1.0));
+        assert!(with_offset(1e6).is_none() && with_offset(1e11).is_some());
+        assert_eq!(measure(&[0.0; 3], |_| 1.0), None);
     }
 }

@@ -133,8 +133,9 @@ impl SweepFile {
 
         let tables = root.get("solver").map(Node::items).filter(|tables| !tables.is_empty());
         let solvers = tables.ok_or_else(|| missing("[[solver]] table"))?.iter();
-        let solvers: Vec<_> =
-            solvers.map(|table| solver_axes(table, registry)).collect::<Result<_, _>>()?;
+        let solvers: Vec<_> = solvers
+            .map(|table| solver_axes(table, "[[solver]]", registry))
+            .collect::<Result<_, _>>()?;
         // A report cannot replay such runs, so it needs their traces.
         let has_code = family.code().is_some()
             || solvers.iter().any(|(index, _)| registry.solvers[*index].code().is_some());
@@ -252,18 +253,19 @@ impl SweepFile {
     }
 }
 
-fn solver_axes(table: &Node, registry: &Registry) -> Result<(usize, Axes), Mistake> {
+/// The solver's place in the registry, and its table. Messages call that `place`.
+pub(crate) fn solver_axes(
+    table: &Node,
+    place: &str,
+    registry: &Registry,
+) -> Result<(usize, Axes), Mistake> {
     let names: Vec<_> = registry.solvers.iter().map(|solver| solver.name()).collect();
     let ready = READY_SOLVERS.into_iter().filter(|name| !names.contains(name));
     // Those that a sweep names are loaded by now. The rest are only there to be suggested.
-    let index = choose(
-        table,
-        "[[solver]]",
-        "method",
-        &names.iter().copied().chain(ready).collect::<Vec<_>>(),
-    )?;
+    let index =
+        choose(table, place, "method", &names.iter().copied().chain(ready).collect::<Vec<_>>())?;
     let keys = registry.solver_keys(&*registry.solvers[index]);
-    Ok((index, Axes::parse(table, "[[solver]]", ("method", names[index]), &keys)?))
+    Ok((index, Axes::parse(table, place, ("method", names[index]), &keys)?))
 }
 
 /// The place in `names` of the one that `key` gives.

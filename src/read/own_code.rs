@@ -2,6 +2,7 @@
 
 use super::ranges::RANGES;
 use crate::external::{Code, Loader, Mention, READY_SOLVERS, names_python};
+use crate::failure::Failure;
 use crate::input::document::{Data, Mistake, Node};
 use crate::input::files::Files;
 use crate::layout::{AUTO, TUNE};
@@ -34,7 +35,7 @@ impl<'a> Named<'a> {
         plain_name(self.name) == plain_name(name)
     }
 
-    fn cannot_load(&self, cause: String) -> Mistake {
+    fn cannot_load(&self, cause: Failure) -> Mistake {
         self.node.mistake(format!("cannot load {}: {cause}", self.name))
     }
 }

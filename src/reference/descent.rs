@@ -64,7 +64,7 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
 
         let mut old_slopes = slopes;
         if stalls == 0
-            && let Some(gradient) = f.exact_gradient(&at.x)
+            && let Some(gradient) = f.exact_gradient(&at.x)?
         {
             survey = Survey::default();
             slopes = frame.slopes(&gradient);

@@ -3,12 +3,13 @@
 //! nothing changes.
 
 use crate::problem::Problem;
+use crate::problem::batch::{Answered, Batch};
 use crate::problem::bounds::Bounds;
 
 /// The rounded part of a crease, as a share of the unknown's size or of its bounds' width.
 const MARGIN: f64 = 0.05;
 
-/// It turns back at one `margin` beyond each bound.
+/// The fold of one unknown, which turns back at one `margin` beyond each bound.
 #[derive(Clone, Copy)]
 struct Fold {
     low: f64,
@@ -76,12 +77,6 @@ impl<'a> Folded<'a> {
         Bounds::of(self.inner).project(&mut x);
         x
     }
-
-    fn apply_chain_rule(&self, u: &[f64], gradient: &mut [f64]) {
-        for ((fold, &u), entry) in self.folds.iter().zip(u).zip(gradient) {
-            *entry *= fold.at(u).1;
-        }
-    }
 }
 
 impl Problem for Folded<'_> {
@@ -93,19 +88,14 @@ impl Problem for Folded<'_> {
         None
     }
 
-    fn value(&self, u: &[f64]) -> f64 {
-        self.inner.value(&self.point(u))
-    }
-
-    fn model_gradient(&self, u: &[f64], gradient: &mut [f64]) -> bool {
-        let is_defined = self.inner.model_gradient(&self.point(u), gradient);
-        self.apply_chain_rule(u, gradient);
-        is_defined
-    }
-
-    fn exact_gradient(&self, u: &[f64], gradient: &mut [f64]) -> bool {
-        let is_known = self.inner.exact_gradient(&self.point(u), gradient);
-        self.apply_chain_rule(u, gradient);
-        is_known
+    fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+        let points: Vec<f64> = batch.rows().flat_map(|u| self.point(u)).collect();
+        let are_defined = self.inner.answer(Batch { points: &points, ..batch }, answers)?;
+        if batch.query.is_gradient() {
+            for ((fold, &u), entry) in self.folds.iter().cycle().zip(batch.points).zip(answers) {
+                *entry *= fold.at(u).1;
+            }
+        }
+        Ok(are_defined)
     }
 }

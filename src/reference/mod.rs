@@ -14,6 +14,7 @@ mod probe;
 #[cfg(test)]
 mod tests;
 
+use crate::failure::Failure;
 use crate::problem::Problem;
 use descent::Floor;
 use folded::Folded;
@@ -30,6 +31,7 @@ const LATE_CAUTION: f64 = 1e4;
 /// Fewer steps than this show no trend.
 const FEWEST_STEPS: usize = 6;
 
+#[derive(Clone)]
 pub struct Reference {
     pub cost: f64,
     /// How far `cost` may still be above the local least cost, in f's units. It is about f's
@@ -39,18 +41,20 @@ pub struct Reference {
 
 /// The least cost found in at most `budget` calls. `rounding` is the size of a step of f's values
 /// if they are known to be coarse, or else 0.
-pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Reference {
+pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Result<Reference, Failure> {
     if problem.bounds().is_some() {
         return search(&Folded::new(problem), budget, rounding);
     }
     let mut objective = Objective::new(problem, budget, rounding);
     let mut uncertainty = f64::INFINITY;
-    if let Err(Abort::Unbounded) = settle(&mut objective, &mut uncertainty) {
-        uncertainty = f64::INFINITY;
+    match settle(&mut objective, &mut uncertainty) {
+        Ok(()) | Err(Abort::Budget) => {}
+        Err(Abort::Unbounded) => uncertainty = f64::INFINITY,
+        Err(Abort::Failed(failure)) => return Err(failure),
     }
     let cost = objective.least.cost;
     let resolution = rounding.max(f64::EPSILON * cost.abs()).max(descent::STALL * objective.gap());
-    Reference { cost, uncertainty: uncertainty.max(resolution) }
+    Ok(Reference { cost, uncertainty: uncertainty.max(resolution) })
 }
 
 /// Keeps `uncertainty` up to date, since the budget may end any stage.

@@ -1,10 +1,11 @@
 //! Counted calls of f, the least point so far, and the scales that follow from it.
 
+use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, all_finite};
-use crate::panics::{contain_panic, fail};
 use crate::problem::Problem;
+use crate::problem::batch::{self, Batch, Query};
 
-/// Each call that raises costs a restart of the user's process.
+/// So many calls may fail, and count as infinite. Each costs a restart of the user's process.
 const MOST_FAILURES: u32 = 8;
 /// A point this many units out is taken to be on its way to infinity.
 const RUNAWAY: f64 = 1e13;
@@ -15,6 +16,7 @@ pub enum Abort {
     Budget,
     /// No finite least cost is in sight.
     Unbounded,
+    Failed(Failure),
 }
 
 #[derive(Clone)]
@@ -30,7 +32,7 @@ pub struct Objective<'a> {
     /// A size for each unknown that is never 0.
     pub units: Vec<f64>,
     pub rounding: f64,
-    /// The calls that raised.
+    /// The number of calls that failed.
     pub failures: u32,
     first_cost: f64,
 }
@@ -52,7 +54,7 @@ impl<'a> Objective<'a> {
     /// Calls f at the start, where a failure is the user's to hear of.
     pub fn begin(&mut self) -> Result<(), Abort> {
         self.charge()?;
-        self.first_cost = self.problem.value(&self.least.x);
+        self.first_cost = batch::value(self.problem, &self.least.x).map_err(Abort::Failed)?;
         self.least.cost = self.first_cost;
         if self.first_cost.is_finite() { Ok(()) } else { Err(Abort::Unbounded) }
     }
@@ -70,13 +72,14 @@ impl<'a> Objective<'a> {
         if !all_finite(&x) {
             return Ok(f64::INFINITY);
         }
-        let cost = contain_panic(|| self.problem.value(&x)).unwrap_or_else(|message| {
+        let cost = batch::value(self.problem, &x).or_else(|failure| {
             self.failures += 1;
             if self.failures > MOST_FAILURES {
-                fail(message);
+                Err(Abort::Failed(failure))
+            } else {
+                Ok(f64::INFINITY)
             }
-            f64::INFINITY
-        });
+        })?;
         if cost < self.least.cost {
             let is_far = |(x, unit): (&f64, &f64)| x.abs() > RUNAWAY * unit.max(1.0);
             if cost.is_infinite() || x.iter().zip(&self.units).any(is_far) {
@@ -88,13 +91,16 @@ impl<'a> Objective<'a> {
     }
 
     /// ∇f for one call, if the problem has it.
-    pub fn exact_gradient(&mut self, x: &[f64]) -> Option<Vec<f64>> {
+    pub fn exact_gradient(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Abort> {
         let mut gradient = vec![0.0; x.len()];
-        if self.calls_left == 0 || !self.problem.exact_gradient(x, &mut gradient) {
-            return None;
+        let batch = Batch::one(Query::ExactGradient, x);
+        if self.calls_left == 0
+            || !self.problem.answer(batch, &mut gradient).map_err(Abort::Failed)?
+        {
+            return Ok(None);
         }
         self.calls_left -= 1;
-        all_finite(&gradient).then_some(gradient)
+        Ok(all_finite(&gradient).then_some(gradient))
     }
 
     pub fn gap(&self) -> f64 {

@@ -4,7 +4,7 @@
 use super::frame::Frame;
 use super::objective::{Abort, Objective, Point};
 use crate::numeric::vector::{add_scaled, all_finite, subtract};
-use crate::panics::contain_panic;
+use crate::problem::batch::{Batch, Query};
 
 type Hessian = Vec<Vec<f64>>;
 
@@ -221,7 +221,7 @@ impl Survey {
     pub fn model_hessian(&self, f: &Objective, at: &Point, frame: &Frame) -> Option<Hessian> {
         let model_slopes = |x: &[f64]| {
             let mut gradient = vec![0.0; x.len()];
-            let is_defined = contain_panic(|| f.problem.model_gradient(x, &mut gradient));
+            let is_defined = f.problem.answer(Batch::one(Query::ModelGradient, x), &mut gradient);
             (is_defined == Ok(true) && all_finite(&gradient)).then(|| frame.slopes(&gradient))
         };
         let here = model_slopes(&at.x)?;

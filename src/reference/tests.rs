@@ -1,6 +1,6 @@
 use super::{Reference, search};
+use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, dot};
-use crate::panics::{contain_panic, fail};
 use crate::problem::Problem;
 use crate::problem::bounds::Bounds;
 use rand::RngExt;
@@ -18,6 +18,8 @@ struct Case<'a> {
     model: Option<Gradient<'a>>,
     exact: Option<Gradient<'a>>,
     bounds: Option<Vec<(f64, f64)>>,
+    /// A call fails where the first unknown is above this.
+    fails_above: f64,
     calls: AtomicU64,
 }
 
@@ -30,13 +32,14 @@ impl<'a> Case<'a> {
             model: None,
             exact: None,
             bounds: None,
+            fails_above: f64::INFINITY,
             calls: 0.into(),
         }
     }
 
     fn search(&self, budget: u64, rounding: f64) -> Reference {
         self.calls.store(0, Relaxed);
-        let found = search(self, budget, rounding);
+        let found = search(self, budget, rounding).unwrap();
         assert!(self.calls.load(Relaxed) <= budget);
         found
     }
@@ -65,13 +68,10 @@ impl Problem for Case<'_> {
         self.bounds.as_deref()
     }
 
-    fn value(&self, x: &[f64]) -> f64 {
-        // The search would take a panic for a point where f is undefined.
-        if !Bounds::of(self).contain(x) {
-            return f64::NEG_INFINITY;
-        }
+    fn try_value(&self, x: &[f64], _seed: Option<u64>) -> Result<f64, Failure> {
+        assert!(Bounds::of(self).contain(x), "{x:?} is outside the bounds");
         self.calls.fetch_add(1, Relaxed);
-        (self.value)(x)
+        if x[0] > self.fails_above { Err(Failure::Stopped) } else { Ok((self.value)(x)) }
     }
 
     fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
@@ -275,13 +275,10 @@ fn no_least_cost_is_never_settled() {
 
 #[test]
 fn a_few_failures_are_borne_and_many_are_passed_on() {
-    let raise = || -> f64 { fail("out of range".into()) };
-    let sound_below = |limit: f64| {
-        Case::new(&[1.0], move |x| if x[0] > limit { raise() } else { square(x[0] - 2.0) })
-    };
+    let sound_below =
+        |fails_above| Case { fails_above, ..Case::new(&[1.0], |x| square(x[0] - 2.0)) };
     assert!(sound_below(2.1).settles_at(0.0, 1e-10) < 200);
-    let outcome = contain_panic(|| sound_below(1.5).search(BUDGET, 0.0).cost);
-    assert_eq!(outcome, Err("out of range".into()));
+    assert_eq!(search(&sound_below(1.5), BUDGET, 0.0).err(), Some(Failure::Stopped));
 }
 
 #[test]

@@ -5,12 +5,13 @@
 
 use super::prepared::Prepared;
 use super::{Instance, Run};
+use crate::failure::contain_panic;
 use crate::input::files::Files;
 use crate::layout::{CODE_OF, PLATFORM, is_measuring};
 use crate::meter::Measuring;
 use crate::meter::gradient::MODE_NAMES;
+use crate::meter::noise::DEFAULT_RELAX;
 use crate::meter::stop::{Stop, Target};
-use crate::panics::contain_panic;
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
 use crate::problem::{Draw, Family, INITIAL_STATE, Setup, platform_fingerprint};
@@ -151,14 +152,7 @@ fn of_cost_target() -> u64 {
 }
 
 fn stop(max_evaluations: u64) -> Stop {
-    Stop {
-        tolerance: 1e-6,
-        relative: true,
-        max_evaluations,
-        max_evaluations_per_dimension: None,
-        target: Target::Distance,
-        error_at: None,
-    }
+    Stop::relative(Target::Distance, 1e-6, max_evaluations)
 }
 
 fn combine(revision: u32, probes: impl Iterator<Item = Option<Vec<u8>>>) -> u64 {
@@ -197,7 +191,7 @@ fn probe_with(
     .ok()?
     .ok()?;
     let ensemble = &prepared.ensemble;
-    let measuring = prepared.measuring(&Settings::default(), None).ok()?.0;
+    let measuring = prepared.measuring(&Settings::default(), DEFAULT_RELAX).ok()?.0;
     let mut settings = Settings::defaults(&solver.keys()).joined(mode);
     settings.set("assumed_l_r", ensemble.assumed_l_r);
 
@@ -209,7 +203,7 @@ fn probe_with(
         stop,
         trace_limit: None,
     };
-    let mut instance = Instance::build(|| (ensemble.build)(&Draw::new(0, 0)));
+    let mut instance = Instance::new(prepared.pose(&Draw::new(0, 0)));
     if let Some(draw) = solvers_draw {
         instance = instance.seeded(&draw);
     }
@@ -230,6 +224,6 @@ mod tests {
         settings.set("ell", ROUGH_ELL);
         let mut files = Files::default();
         let ensemble = Regulators.prepare(&mut Setup::new(settings, &[], &[], &mut files)).unwrap();
-        assert!((ensemble.build)(&Draw::new(0, 0)).unwrap().least_cost().is_some());
+        assert!((ensemble.build)(&Draw::new(0, 0)).unwrap().unwrap().least_cost().is_some());
     }
 }

@@ -5,24 +5,22 @@ pub mod prepared;
 pub mod registry;
 pub mod renamed_keys;
 
+use crate::failure::{Failure, contain_panic};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::{Fallback, Start};
 use crate::meter::stop::Stop;
 use crate::meter::trace::{Observer, OnStep};
-use crate::meter::{Measuring, Meter, Record, Seeds};
-use crate::panics::contain_panic;
-use crate::problem::{Draw, Problem};
+use crate::meter::{Account, Measuring, Meter, Seeds};
+use crate::problem::{Draw, Posed, Problem};
 use crate::settings::Settings;
 use crate::solver::Solver;
 use std::borrow::Cow;
 
 /// An instance, with what all of its runs share already worked out.
 pub struct Instance {
-    problem: Option<Box<dyn Problem>>,
+    problem: Option<Posed>,
     start: Start,
     seeds: Seeds,
-    /// By which `scale_spread` has multiplied it.
-    pub(crate) drawn_scale: f64,
     pub(crate) fallback: Fallback,
 }
 
@@ -38,27 +36,25 @@ pub struct Run<'a> {
 }
 
 impl Instance {
-    pub fn build(build: impl FnOnce() -> Option<Box<dyn Problem>>) -> Self {
-        let unbuilt = |row: Outcome| (None, Start::Unusable(row));
-        let measure = || match build() {
-            None => unbuilt(Outcome::new(Status::NoReference)),
-            Some(problem) => {
-                let start = Start::measure(&*problem);
-                (Some(problem), start)
-            }
-        };
-        let (problem, start) =
-            contain_panic(measure).unwrap_or_else(|message| unbuilt(Outcome::error(&message)));
-        Self {
-            problem,
-            start,
-            seeds: Seeds::default(),
-            drawn_scale: 1.0,
-            fallback: Fallback::Search,
-        }
+    /// A problem on its own, with none of the keys of a sweep.
+    pub fn of(problem: impl Problem + 'static) -> Self {
+        Self::new(Posed::new(Box::new(problem)).map(Some))
     }
 
-    /// With the cause for its rows, if it could not be built.
+    /// From the problem, if there is one, or from the failure to build it.
+    pub(crate) fn new(built: Result<Option<Posed>, Failure>) -> Self {
+        let measure = || {
+            let Some(problem) = built? else {
+                return Ok((None, Start::Unusable(Outcome::new(Status::NoReference))));
+            };
+            Start::measure(&problem).map(|start| (Some(problem), start))
+        };
+        let unbuilt = |failure| (None, Start::Unusable(Outcome::error(failure)));
+        let (problem, start) = contain_panic(measure).flatten().unwrap_or_else(unbuilt);
+        Self { problem, start, seeds: Seeds::default(), fallback: Fallback::Search }
+    }
+
+    /// Gives its rows this cause, if it could not be built and has none.
     pub fn unbuilt_because(mut self, cause: &str) -> Self {
         if let (None, Start::Unusable(row)) = (&self.problem, &mut self.start) {
             row.message.get_or_insert(cause.into());
@@ -66,7 +62,7 @@ impl Instance {
         self
     }
 
-    /// With the random numbers of its solvers and its noise.
+    /// Takes the random numbers of its solvers and its noise from `draw`.
     pub fn seeded(self, draw: &Draw) -> Self {
         Self {
             seeds: Seeds { solver: draw.seed("solver"), noise: draw.seed("noise of calls") },
@@ -83,23 +79,24 @@ impl Instance {
         let start = self.start.clone();
         let Some(problem) = self.problem() else { return start };
         contain_panic(|| start.for_target(problem, stop, self.fallback))
-            .unwrap_or_else(|message| Start::Unusable(Outcome::error(&message)))
+            .unwrap_or_else(|panic| Start::Unusable(Outcome::error(panic)))
     }
 
-    pub fn problem(&self) -> Option<&dyn Problem> {
-        self.problem.as_deref()
+    pub fn problem(&self) -> Option<&Posed> {
+        self.problem.as_ref()
     }
 
     pub(crate) fn settings_for<'a>(&self, run: &Run<'a>) -> Cow<'a, Settings> {
         let mut settings = Cow::Borrowed(run.settings);
-        if run.l_r_is_default && self.drawn_scale != 1.0 {
-            let l_r = self.drawn_scale * settings.number("assumed_l_r");
+        let drawn_scale = self.problem().map_or(1.0, |problem| problem.scale.drawn);
+        if run.l_r_is_default && drawn_scale != 1.0 {
+            let l_r = drawn_scale * settings.number("assumed_l_r");
             settings.to_mut().set("assumed_l_r", l_r);
         }
         settings
     }
 
-    /// With `final_x` in the row.
+    /// As [`Instance::solve`], and the row has `final_x`.
     pub(crate) fn solve_keeping_x(&self, run: &Run) -> Outcome {
         let Some(problem) = self.problem() else { return self.solve(run, None) };
         let mut last = problem.start().to_vec();
@@ -114,20 +111,19 @@ impl Instance {
                 return Outcome { trace: run.trace_limit.map(|_| Box::default()), ..row };
             }
         };
-        let record = Record::new(row, &run.stop, run.trace_limit);
-        let mut meter =
-            match contain_panic(|| Meter::new(problem, run.measuring, record, self.seeds)) {
-                Ok(meter) => meter,
-                Err(message) => return Outcome::error(&message),
-            };
+        let account = Account::new(row, &run.stop, run.trace_limit);
+        let mut meter = match Meter::new(problem, run.measuring, account, self.seeds) {
+            Ok(meter) => meter,
+            Err(failure) => return Outcome::error(failure),
+        };
         if let Some(observer) = observer {
             meter.report_to(observer);
         }
         if meter.running().is_ok()
-            && let Err(message) =
+            && let Err(panic) =
                 contain_panic(|| run.solver.solve(&self.settings_for(run), &mut meter))
         {
-            meter.fail(&message);
+            meter.fail(&panic.to_string());
         }
         meter.finish()
     }

@@ -1,18 +1,19 @@
 //! One problem cell made ready: the family's own part, then the keys that all families have.
 
 use crate::error::Invalid;
-use crate::journal::Journal;
+use crate::failure::{Failure, contain_panic};
+use crate::journal::{Client, Journal};
 use crate::meter::Measuring;
-use crate::meter::gradient::{Gradient, Mode};
+use crate::meter::gradient::Gradient;
 use crate::meter::noise::{Added, DEFAULT_RELAX, Noise};
-use crate::panics::contain_panic;
-use crate::problem::bounds::Bounds;
 use crate::problem::model::Model;
 use crate::problem::neighbourhood::Neighbourhood;
 use crate::problem::precision::Precision;
-use crate::problem::{Build, Draw, Ensemble, Family, INITIAL_STATE, Setup, domain};
+use crate::problem::scale::Scale;
+use crate::problem::{Draw, Ensemble, Family, INITIAL_STATE, Posed, Setup, domain};
 use crate::settings::{Key, Settings, Value};
 use std::sync::Arc;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// So many equal instances in a row show that a problem draws nothing.
 const EQUAL_INSTANCES: usize = 32;
@@ -26,7 +27,7 @@ pub(crate) fn common_keys() -> Vec<Key> {
     Noise::keys().into_iter().chain(Gradient::keys()).chain([scale, spread, start]).collect()
 }
 
-/// Those that every `[[solver]]` has.
+/// The keys that every `[[solver]]` has.
 pub(crate) fn common_solver_keys() -> Vec<Key> {
     Gradient::keys().into_iter().chain([Noise::relax_key()]).collect()
 }
@@ -36,8 +37,11 @@ pub(crate) struct Prepared {
     pub noise: Noise,
     /// Whether [`Prepared::check_domain`] found bounds or scales.
     pub declares_domain: bool,
-    /// The instances as the family builds them.
-    as_declared: Arc<Build>,
+    /// For a user's family in Rust: the journal, and all that its instances depend on beside their draws.
+    journal: Option<(Arc<Journal>, String)>,
+    start_spread: f64,
+    cost_scale: f64,
+    scale_spread: f64,
     /// The keys of the gradient that the sweep gives. The default radius follows the mode.
     pub given: Settings,
 }
@@ -62,23 +66,18 @@ impl Prepared {
         {
             setup.settings.set("noise", 1.0);
         }
-        let mut declared = family.prepare(setup)?;
-        if let Some(journal) = journal {
+        let mut ensemble = family.prepare(setup)?;
+        let journal = journal.map(|journal| {
             let settings = setup.settings.filtered(|key| !is_measuring(key)).canonical();
-            declared = declared.journalled(journal, format!("{} {settings}", setup.digest));
-        }
-        let as_declared = declared.build.clone();
-        let mut ensemble = declared.normalised();
+            (journal, format!("{} {settings}", setup.digest))
+        });
         let common = setup.settings.filtered(is_common);
-        if let Some(spread) = common.get("start_spread").and_then(Value::as_number) {
-            ensemble = ensemble.with_moved_starts(spread);
-        }
-        if let Some(scale) = common.get("cost_scale").and_then(Value::as_number) {
-            ensemble = ensemble.scaled(scale);
-        }
-        if let Some(width) = common.get("scale_spread").and_then(Value::as_number) {
-            ensemble = ensemble.spread(width);
-        }
+        let number = |key, default| common.get(key).and_then(Value::as_number).unwrap_or(default);
+        let start_spread = number("start_spread", 0.0);
+        let cost_scale = number("cost_scale", 1.0);
+        let scale_spread = number("scale_spread", 1.0);
+        ensemble.assumed_l_r *= cost_scale;
+        ensemble.is_fixed &= start_spread == 0.0 && scale_spread == 1.0;
         let mut noise = noise(&common, &ensemble)?;
         if is_common("shared_draw") && setup.settings.get("noise").is_some() {
             setup.settings.remove("shared_draw");
@@ -92,54 +91,81 @@ impl Prepared {
             ensemble,
             noise,
             declares_domain: false,
-            as_declared,
+            journal,
+            start_spread,
+            cost_scale,
+            scale_spread,
             given: setup.settings.filtered(&is_measuring),
         };
-        let (_, measuring) = prepared.measuring(&Settings::default(), None)?;
+        let (_, measuring) = prepared.measuring(&Settings::default(), DEFAULT_RELAX)?;
         let is_kept = |key: &str| key == "gradient" || !is_measuring(key);
         setup.settings = setup.settings.filtered(is_kept).joined(&measuring);
         Ok(prepared)
+    }
+
+    /// The instance of this draw, as its solvers see it. `None` if the family has none.
+    pub fn pose(&self, draw: &Draw) -> Result<Option<Posed>, Failure> {
+        let build = || (self.ensemble.build)(draw)?.map(Posed::new).transpose();
+        let Some(mut problem) = contain_panic(build)?? else { return Ok(None) };
+        if let Some((journal, identity)) = self.journal.as_ref().filter(|(it, _)| it.is_open()) {
+            let function = xxh3_64_with_seed(identity.as_bytes(), draw.seed("journal"));
+            problem.journal = Some(Client::in_process(journal.clone(), function));
+        }
+        if self.start_spread != 0.0 {
+            problem.move_start(self.start_spread, draw.seed("start_spread"));
+        }
+        problem.scale = Scale { given: self.cost_scale, drawn: self.drawn_scale(draw) };
+        Ok(Some(problem))
+    }
+
+    /// It is log-uniform over a range as wide as `scale_spread`, and centred on 1.
+    fn drawn_scale(&self, draw: &Draw) -> f64 {
+        if self.scale_spread == 1.0 {
+            return 1.0;
+        }
+        let uniform = (draw.seed("scale") >> 11) as f64 / (1u64 << 53) as f64;
+        libm::pow(self.scale_spread, uniform - 0.5)
     }
 
     /// Refuses the bounds or scales of the first instance, if they make no sense. Faults of later
     /// instances, and errors in building any, show in their rows.
     pub fn check_domain(&mut self, family: &str, first: &Draw) -> Result<(), Invalid> {
         let check = || {
-            let problem = (self.as_declared)(first)?;
+            let problem = (self.ensemble.build)(first).ok()??;
             domain::is_declared(&*problem).then(|| domain::check(&*problem))
         };
         let Ok(Some(result)) = contain_panic(check) else { return Ok(()) };
         self.declares_domain = true;
         // Releases that ignored both may have stored rows for the very same code.
         self.ensemble.revision += 1;
-        result.map_err(|fault| Invalid::new("family", format!("{family}: {fault}")))
+        result.map_err(|fault| {
+            Invalid::new("family", format!("{family}: {}", fault.describe("`start`")))
+        })
     }
 
-    /// By the first few instances that can be built, unless the family says.
+    /// Unless the family says, the first of a few instances that can be built shows it.
     pub fn has_model_value(&self) -> bool {
         let has_one = |index: usize| {
-            let problem = (self.ensemble.build)(&Draw::new(0, index))?;
-            Some(problem.model_value(problem.start()).is_some())
+            let problem = self.pose(&Draw::new(0, index)).ok()??;
+            Some(problem.model_value(problem.start()).ok()?.is_some())
         };
-        let found = || (0..3).find_map(|index| contain_panic(|| has_one(index)).ok()?);
-        self.ensemble.has_model_value.or_else(found).unwrap_or(true)
+        self.ensemble.has_model_value.or_else(|| (0..3).find_map(has_one)).unwrap_or(true)
     }
 
     /// Users' problems do not say whether they draw anything, but their instances show it.
     pub fn shows_no_draws(&self) -> bool {
         let answers = |index: usize| {
-            let problem = (self.ensemble.build)(&Draw::new(0, index))?;
-            let near = Neighbourhood::of(problem.start(), Bounds::of(&*problem), 1e-2).point(0.0);
+            let problem = self.pose(&Draw::new(0, index)).ok()??;
+            let near = Neighbourhood::of(problem.start(), problem.bounds(), 1e-2).point(0.0);
             let mut gradient = near.clone();
-            problem.model_gradient(&near, &mut gradient);
+            problem.model_gradient(&near, &mut gradient).ok()?;
             let optimum = problem.optimum().unwrap_or_default();
-            let model_value =
-                (self.ensemble.model == Model::Values).then(|| problem.model_value(&near));
-            let values = [problem.value(&near), model_value.flatten().unwrap_or_default()];
+            let is_by_values = self.ensemble.model == Model::Values;
+            let model_value = if is_by_values { problem.model_value(&near).ok()? } else { None };
+            let values = [problem.value(&near).ok()?, model_value.unwrap_or_default()];
             let all = [problem.start(), optimum, &gradient, &values].concat();
             Some(all.into_iter().map(f64::to_bits).collect::<Vec<_>>())
         };
-        let answers = |index: usize| contain_panic(|| answers(index)).ok().flatten();
         !self.noise.is_present()
             && answers(0).is_some_and(|first| {
                 (1..EQUAL_INSTANCES).all(|index| answers(index).as_ref() == Some(&first))
@@ -152,27 +178,11 @@ impl Prepared {
     }
 
     /// How a solver measures that sets `own` of the gradient's keys, and those keys filled in.
-    pub fn measuring(
-        &self,
-        own: &Settings,
-        relax: Option<f64>,
-    ) -> Result<(Measuring, Settings), Invalid> {
+    pub fn measuring(&self, own: &Settings, relax: f64) -> Result<(Measuring, Settings), Invalid> {
         let mut settings = self.given.joined(own);
-        let noise = self.noise;
-        let default = if noise.is_present() { "central" } else { self.ensemble.default_gradient };
-        let gradient = Gradient::resolve(&mut settings, default, &noise);
-        let refusal = match gradient.mode {
-            Mode::Exact if !self.ensemble.has_exact_gradient => {
-                "this family has no exact `gradient`"
-            }
-            Mode::Exact if noise.is_present() => "an exact `gradient` would see through the noise",
-            _ => {
-                let model = self.ensemble.model;
-                let relax = relax.unwrap_or(DEFAULT_RELAX);
-                return Ok((Measuring { gradient, noise, model, relax }, settings));
-            }
-        };
-        Err(Invalid::new("gradient", format!("{refusal}; use \"central\" or \"forward\"")))
+        let Ensemble { has_exact_gradient, default_gradient, model, .. } = self.ensemble;
+        let default = has_exact_gradient.then_some(default_gradient);
+        Ok((Measuring::new(&mut settings, default, self.noise, model, relax)?, settings))
     }
 }
 

@@ -4,10 +4,10 @@ use crate::atomic;
 use crate::columns::{
     COUNT_COLUMNS, Count, Later, MEASURE_COLUMNS, RUN_COLUMNS, RunColumn, free_name,
 };
+use crate::failure::{Failure, contain_panic};
 use crate::layout::{KeepX, Layout};
 use crate::meter::outcome::{GIVEN_COST, Outcome, Status};
 use crate::meter::stop::Target;
-use crate::panics::contain_panic;
 use crate::rows::Runs;
 use crate::settings::{Settings, Value};
 use polars::prelude::{
@@ -40,7 +40,7 @@ pub enum TableFault {
     #[error("{0}")]
     Decoding(PolarsError),
     #[error("{0}")]
-    DecoderPanicked(String),
+    DecoderPanicked(Failure),
     #[error("it is damaged or was edited, as its checksum does not match")]
     WrongChecksum,
     #[error("it is damaged, as its rows are not those that were saved")]

@@ -9,11 +9,11 @@
 use super::record::{CUT_SHORT, Record, is_cut_short, loss, trial_stop};
 use super::sampling::Sampler;
 use super::schedule::{Stage, StageKind};
+use crate::failure::contain_panic;
 use crate::layout::{Cell, Choice, RunIndex, TuningIndex};
 use crate::meter::Measuring;
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::stop::Stop;
-use crate::panics::contain_panic;
 use crate::plan::Plan;
 use crate::plan::space::Domain;
 use crate::run::{Instance, Run};

@@ -185,7 +185,7 @@ fn no_solver_gradient_or_noise_calls_outside_the_bounds() {
         {
             // Not through the plan, whose instances would move a stray point inside.
             let draw = plan.draw(0, index);
-            let bare = Instance::build(|| Some(Box::new(Fenced::drawn(&draw)))).seeded(&draw);
+            let bare = Instance::of(Fenced::drawn(&draw)).seeded(&draw);
             let row = bare.solve(&plan.run(cell, None), None);
             let has_run =
                 [Status::Converged, Status::Budget, Status::Stalled].contains(&row.status);
@@ -369,7 +369,7 @@ fn trust_region_goes_straight_to_the_corner_of_a_concave_model() {
         try_fenced(Fenced::drawn, problem, "solver = [{ method = 'trust-region' }]").unwrap();
     for index in 0..40 {
         let start = plan.draw(0, index).normals("start").map(|z| 1.0 - 0.05 * z.abs());
-        let instance = Instance::build(|| Some(Box::new(Dome(start.take(5).collect()))));
+        let instance = Instance::of(Dome(start.take(5).collect()));
         let row = instance.solve(&plan.run(0, None), None);
         assert_eq!((row.status, row[Count::Evaluations]), (Status::Converged, 12), "{index}");
     }

@@ -153,7 +153,7 @@ fn on_example(start: f64, edge: f64, method: &str) -> Outcome {
     if method == "model-only" {
         run.solver = &ModelOnly;
     }
-    Instance::build(|| Some(Box::new(Example { start: [start], edge }))).solve(&run, None)
+    Instance::of(Example { start: [start], edge }).solve(&run, None)
 }
 
 #[test]

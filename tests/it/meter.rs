@@ -2,7 +2,6 @@
 
 use crate::counted::{Calls, Counted};
 use crate::support::*;
-use gcsweep::Problem;
 use gcsweep::internals::{Count, Instance, Measure, Outcome, Status};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,8 +16,8 @@ fn check_runs(problem: &str, budget: u64, compare: impl Fn(&Outcome, &Outcome)) 
     {
         let fast = Arc::new(plan.instance(problem, &plan.draw(problem, index)));
         let calls = Arc::new(Calls::default());
-        let counted = Instance::build(|| Some(Box::new(Counted(fast.clone(), calls.clone()))))
-            .seeded(&plan.draw(problem, index));
+        let counted =
+            Instance::of(Counted(fast.clone(), calls.clone())).seeded(&plan.draw(problem, index));
         // The start and the optimum, once for all solvers; each run pays for the start.
         assert_eq!(calls.values.swap(0, Relaxed), 2);
         let dimension = fast.problem().unwrap().start().len() as u64;
@@ -123,12 +122,19 @@ fn quadratic_gradients_are_the_differences_of_their_values() {
     let x: Vec<f64> = plan.draw(0, 1).normals("x").take(9).collect();
     let mut exact = x.clone();
     let mut model = x.clone();
-    assert!(problem.exact_gradient(&x, &mut exact) && problem.model_gradient(&x, &mut model));
-    assert!((problem.model_value(&x).unwrap() - model_alone.value(&x)).abs() < 1e-12);
+    assert!(
+        problem.exact_gradient(&x, &mut exact).unwrap()
+            && problem.model_gradient(&x, &mut model).unwrap()
+    );
+    assert!(
+        (problem.model_value(&x).unwrap().unwrap() - model_alone.value(&x).unwrap()).abs() < 1e-12
+    );
     for j in 0..9 {
         let shifted =
             |h: f64| (0..9).map(|i| x[i] + if i == j { h } else { 0.0 }).collect::<Vec<_>>();
-        let difference = |f: &dyn Problem| f.value(&shifted(0.5)) - f.value(&shifted(-0.5));
+        let difference = |f: &gcsweep::internals::Posed| {
+            f.value(&shifted(0.5)).unwrap() - f.value(&shifted(-0.5)).unwrap()
+        };
         assert!(
             (difference(problem) - exact[j]).abs() < 1e-11
                 && (difference(model_alone) - model[j]).abs() < 1e-11

@@ -15,7 +15,7 @@ fn the_two_columns_hold_the_calls_that_the_model_gets() {
         ));
         let calls = Arc::new(Calls::default());
         let inner = Arc::new(plan.instance(0, &plan.draw(0, 0)));
-        let counted = Instance::build(|| Some(Box::new(Counted(inner, calls.clone()))));
+        let counted = Instance::of(Counted(inner, calls.clone()));
         let mut total = 0;
         for cell in 0..plan.layout.cells.len() {
             let row = counted.solve(&plan.run(cell, None), None);

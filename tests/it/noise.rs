@@ -64,7 +64,7 @@ fn moments(rows: &[Vec<f64>], entry: usize) -> (f64, f64) {
 fn true_gradient(instance: &Instance) -> Vec<f64> {
     let problem = instance.problem().unwrap();
     let mut gradient = problem.start().to_vec();
-    assert!(problem.exact_gradient(problem.start(), &mut gradient));
+    assert!(problem.exact_gradient(problem.start(), &mut gradient).unwrap());
     gradient
 }
 

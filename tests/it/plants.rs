@@ -149,14 +149,19 @@ fn a_cross_weight_gives_the_riccati_cost_and_consistent_gradients() {
     let mut model = gain.clone();
     let mut exact = gain.clone();
     assert!(
-        saturated.model_gradient(&gain, &mut model) && saturated.exact_gradient(&gain, &mut exact)
+        saturated.model_gradient(&gain, &mut model).unwrap()
+            && saturated.exact_gradient(&gain, &mut exact).unwrap()
     );
-    assert!((saturated.model_value(&gain).unwrap() / linear.value(&gain) - 1.0).abs() < 1e-10);
+    assert!(
+        (saturated.model_value(&gain).unwrap().unwrap() / linear.value(&gain).unwrap() - 1.0).abs()
+            < 1e-10
+    );
     for j in 0..6 {
         let shifted =
             |h: f64| (0..6).map(|i| gain[i] + if i == j { h } else { 0.0 }).collect::<Vec<_>>();
-        let slope =
-            |f: &dyn gcsweep::Problem| (f.value(&shifted(1e-5)) - f.value(&shifted(-1e-5))) / 2e-5;
+        let slope = |f: &gcsweep::internals::Posed| {
+            (f.value(&shifted(1e-5)).unwrap() - f.value(&shifted(-1e-5)).unwrap()) / 2e-5
+        };
         assert!(
             (slope(linear) - model[j]).abs() < 1e-6 && (slope(saturated) - exact[j]).abs() < 1e-6
         );

@@ -30,21 +30,29 @@ fn values_and_optima_are_the_published_ones() {
         };
         let number = |value: &Value| value.as_f64().unwrap();
 
-        for (ours, (low, high)) in problem.bounds().unwrap().iter().zip(&bounds) {
+        for (ours, (low, high)) in problem.bounds().0.iter().zip(&bounds) {
             assert_eq!(*ours, (low / (high - low), high / (high - low)));
         }
         for point in case["points"].as_array().unwrap() {
             let x = in_widths(&point["x"]);
-            assert_near(problem.value(&x), number(&point["value"]), 1e-8);
-            assert_near(problem.model_value(&x).unwrap(), number(&point["model_value"]), 1e-8);
+            assert_near(problem.value(&x).unwrap(), number(&point["value"]), 1e-8);
+            assert_near(
+                problem.model_value(&x).unwrap().unwrap(),
+                number(&point["model_value"]),
+                1e-8,
+            );
         }
         let optimum = problem.optimum().unwrap();
         for (ours, key) in [(optimum, "optimum"), (problem.start(), "model_optimum")] {
             assert_eq!(ours.len(), bounds.len());
             ours.iter().zip(in_widths(&case[key])).for_each(|(&a, b)| assert_near(a, b, 1e-5));
         }
-        assert_near(problem.value(optimum), number(&case["optimal_cost"]), 1e-7);
-        assert_near(problem.value(problem.start()), number(&case["value_at_model_optimum"]), 1e-3);
+        assert_near(problem.value(optimum).unwrap(), number(&case["optimal_cost"]), 1e-7);
+        assert_near(
+            problem.value(problem.start()).unwrap(),
+            number(&case["value_at_model_optimum"]),
+            1e-3,
+        );
     }
 }
 
@@ -55,11 +63,11 @@ fn the_start_is_the_models_optimum_in_any_dimension() {
     for index in 0..plan.layout.problems.len() {
         let instance = plan.instance(index, &plan.draw(index, 0));
         let problem = instance.problem().unwrap();
-        let least = problem.model_value(problem.start()).unwrap();
+        let least = problem.model_value(problem.start()).unwrap().unwrap();
         for (j, offset) in (0..problem.start().len()).flat_map(|j| [(j, 1e-7), (j, -1e-7)]) {
             let mut x = problem.start().to_vec();
             x[j] = (x[j] + offset).min(0.5);
-            assert!(problem.model_value(&x).unwrap() >= least, "{index} {j}");
+            assert!(problem.model_value(&x).unwrap().unwrap() >= least, "{index} {j}");
         }
     }
 }

@@ -141,6 +141,6 @@ fn header(bytes: &mut impl Read) -> Result<NpyHeader, LoadError> {
     }
     let whole = [&signature[..], &length_bytes[..width], &dictionary].concat();
     // Sizes whose product overflows can panic it.
-    let parsed = crate::panics::contain_panic(|| NpyHeader::from_reader(&whole[..]).ok());
+    let parsed = crate::failure::contain_panic(|| NpyHeader::from_reader(&whole[..]).ok());
     parsed.ok().flatten().ok_or_else(|| damaged("its header"))
 }

@@ -3,8 +3,10 @@
 use crate::meter::Exit;
 use crate::meter::trace::{ModelSearch, Observer};
 use crate::numeric::vector::{distance, norm};
-use crate::problem::Problem;
+use crate::problem::Posed;
 use crate::settings::{Settings, Value};
+
+const NEVER_FAILS: &str = "only built-in quadratics are audited";
 
 #[derive(Clone, Copy)]
 enum Check {
@@ -32,7 +34,7 @@ pub struct Tally {
 
 /// What the solver may not know.
 pub(super) struct Truth<'a> {
-    problem: &'a dyn Problem,
+    problem: &'a Posed,
     l_r: f64,
     /// The least and greatest eigenvalue of P.
     model_curvature: (f64, f64),
@@ -45,7 +47,7 @@ pub(super) struct Truth<'a> {
 }
 
 impl<'a> Truth<'a> {
-    pub fn new(problem: &'a dyn Problem) -> Option<Self> {
+    pub fn new(problem: &'a Posed) -> Option<Self> {
         let [model_curvature, (mu, l_f)] = problem.curvatures()?;
         let optimum = problem.optimum()?;
         let size = norm(optimum);
@@ -54,9 +56,9 @@ impl<'a> Truth<'a> {
             l_r: problem.estimated_l_r()?,
             model_curvature,
             mu,
-            optimal_cost: problem.value(optimum),
+            optimal_cost: problem.value(optimum).ok()?,
             gradient_slack: 1e-12 * l_f * size,
-            cost_slack: 1e-13 * (problem.value(problem.start()).abs() + l_f * size * size),
+            cost_slack: 1e-13 * (problem.value(problem.start()).ok()?.abs() + l_f * size * size),
         })
     }
 }
@@ -117,7 +119,7 @@ impl Observer for Auditor<'_> {
     fn searched(&mut self, search: &ModelSearch) {
         let truth = self.truth;
         let mut gradient = search.x.to_vec();
-        truth.problem.exact_gradient(search.x, &mut gradient);
+        truth.problem.exact_gradient(search.x, &mut gradient).expect(NEVER_FAILS);
         self.record(
             Check::ErrorBound,
             distance(&gradient, search.direction) <= search.error_bound + truth.gradient_slack,
@@ -125,8 +127,8 @@ impl Observer for Auditor<'_> {
         self.record(Check::Trials, search.trials as f64 <= self.max_trials);
 
         let Some((eta, point)) = search.accepted else { return };
-        let [before, after] =
-            [search.x, point].map(|x| truth.problem.value(x) - truth.optimal_cost);
+        let [before, after] = [search.x, point]
+            .map(|x| truth.problem.value(x).expect(NEVER_FAILS) - truth.optimal_cost);
         let weight = self.alpha * self.gamma * self.gamma;
         self.record(
             Check::Decrease,

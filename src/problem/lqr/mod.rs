@@ -2,19 +2,19 @@
 //! flattened row by row.
 
 mod diagnosis;
-mod evaluator;
 mod family;
 mod least_cost;
 mod model;
 pub mod plant;
 mod reference;
+mod shortcuts;
 #[cfg(test)]
 mod tests;
 
 pub use family::Regulators;
 
 use super::Problem;
-use super::evaluator::{Evaluator, Plain, Streams};
+use super::shortcuts::{Shortcuts, Streams};
 use crate::numeric::adjoint::AdjointGradients;
 use crate::numeric::dispatch::dispatch;
 use crate::numeric::dynamics::Dynamics;
@@ -177,10 +177,10 @@ impl Problem for Regulator {
         Some(file.to_string())
     }
 
-    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        match self.large {
-            Some(_) => Box::new(Plain::rejecting_early(self, Self::sample)),
-            None => Box::new(evaluator::Batches::new(self)),
-        }
+    fn shortcuts(&self) -> Option<Box<dyn Shortcuts + '_>> {
+        Some(match self.large {
+            Some(_) => Box::new(shortcuts::EarlyRejection::new(self)),
+            None => Box::new(shortcuts::InLanes::new(self)),
+        })
     }
 }

@@ -1,13 +1,13 @@
 //! f̂ = ½ xᵀPx and r = ½ (x - c)ᵀM(x - c).
 
-mod evaluator;
 mod family;
 mod random;
+mod shortcuts;
 
 pub use family::Quadratics;
 
 use super::Problem;
-use super::evaluator::Evaluator;
+use super::shortcuts::Shortcuts;
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::{eigenvalue_range, to_rows};
 use crate::numeric::symmetric::Symmetric;
@@ -114,8 +114,8 @@ impl Problem for Quadratic {
         )
     }
 
-    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        Box::new(evaluator::Parabolas::new(self))
+    fn shortcuts(&self) -> Option<Box<dyn Shortcuts + '_>> {
+        Some(Box::new(shortcuts::Parabolas::new(self)))
     }
 
     fn curvatures(&self) -> Option<[(f64, f64); 2]> {

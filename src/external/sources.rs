@@ -1,6 +1,7 @@
 //! The files of code that a program loads beside its script. An edit to one makes its rows stale.
 
 use crate::console::Argument::Overwrite;
+use crate::failure::Failure;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::env::consts::EXE_SUFFIX;
@@ -21,7 +22,7 @@ const SYSTEM_FOLDERS: [&str; 10] = [
     "/System",
     "/opt/homebrew",
 ];
-/// These name the same on Windows.
+/// On Windows, these variables name the system's folders.
 const SYSTEM_VARIABLES: [&str; 3] = ["SystemRoot", "ProgramFiles", "ProgramFiles(x86)"];
 const CODE_EXTENSIONS: [&str; 16] = [
     "bash", "bat", "cmd", "exe", "jar", "jl", "js", "lua", "m", "mjs", "pl", "ps1", "py", "r",
@@ -40,12 +41,13 @@ pub struct WatchedFile {
 /// One program's files, by the names of their modules.
 pub type WatchedFiles = BTreeMap<String, WatchedFile>;
 
-pub(super) struct Watch {
+/// The files that one program has loaded so far.
+pub(super) struct Sources {
     home: PathBuf,
     files: Mutex<WatchedFiles>,
 }
 
-impl Watch {
+impl Sources {
     pub fn new(home: PathBuf) -> Self {
         Self { home, files: Mutex::default() }
     }
@@ -54,8 +56,8 @@ impl Watch {
         self.files.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// An error if an earlier worker loaded another version of it.
-    pub fn add(&self, name: &str, path: &Path) -> Result<(), String> {
+    /// It fails if an earlier worker loaded another version of it.
+    pub fn add(&self, name: &str, path: &Path) -> Result<(), Failure> {
         let Some(hash) = self.hash(path).filter(|_| !is_systems(path)) else { return Ok(()) };
         let within = |path: &Path| with_slashes(path.strip_prefix(&self.home).unwrap_or(path));
         let name = within(Path::new(name)).to_string_lossy().into();
@@ -63,14 +65,11 @@ impl Watch {
         if files.entry(name).or_insert(WatchedFile { path: within(path), hash }).hash == hash {
             return Ok(());
         }
-        Err(format!(
-            "{} has changed since the sweep began; run it again with {Overwrite}",
-            path.display()
-        ))
+        Err(edited(path.display()))
     }
 
     /// The scripts of a command, however their paths are written. Its other files may be its output.
-    pub fn add_scripts(&self, words: &[String]) -> Result<(), String> {
+    pub fn add_scripts(&self, words: &[String]) -> Result<(), Failure> {
         let path_of = |word: &str| {
             let program = self.home.join(format!("{word}{EXE_SUFFIX}"));
             if program.is_file() { program } else { self.home.join(word) }
@@ -103,7 +102,13 @@ impl Watch {
     }
 }
 
-/// So that a folder from Windows finds its code on a cluster.
+pub(super) fn edited(code: impl std::fmt::Display) -> Failure {
+    Failure::Unusable(format!(
+        "{code} has changed since the sweep began; run it again with {Overwrite}"
+    ))
+}
+
+/// Paths are stored with slashes, so that a folder from Windows finds its code on a cluster.
 fn with_slashes(path: &Path) -> PathBuf {
     if cfg!(windows) { path.to_string_lossy().replace('\\', "/").into() } else { path.into() }
 }
@@ -121,7 +126,7 @@ fn is_own(path: &Path) -> bool {
     dunce::canonicalize(path).is_ok_and(|path| path.is_file() && !is_systems(&path))
 }
 
-/// By its extension, or by how a script or a compiled program begins.
+/// Code is told by its extension, or by how a script or a compiled program begins.
 fn is_code(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
     let mut head = [0; 4];

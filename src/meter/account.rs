@@ -13,11 +13,11 @@ pub const DECADES: [f64; 16] = [
 ];
 
 #[derive(Clone)]
-pub struct Record {
+pub struct Account {
     pub outcome: Outcome,
-    /// Once set, nothing more is charged or accepted.
-    pub ended: Option<Status>,
-    /// In a cell, as the model's value is asked of a meter that is only borrowed.
+    /// Once set, nothing more is charged or accepted. This and the next are cells, since the
+    /// model's value is asked of a meter that is only borrowed.
+    pub ended: Cell<Option<Status>>,
     pub model_value_calls: Cell<u64>,
     budget: u64,
     error_at: Option<u64>,
@@ -33,16 +33,16 @@ pub struct Record {
     shrinkage: [f64; 2],
 }
 
-impl Record {
+impl Account {
     /// `outcome` holds the initial and optimal measures.
     pub fn new(mut outcome: Outcome, stop: &Stop, trace_limit: Option<usize>) -> Self {
         let error = outcome.initial_error(stop.target);
         let target_error = stop.target_error(error);
         outcome[Measure::FinalError] = outcome[Measure::InitialError];
         outcome[Measure::FinalCost] = outcome[Measure::InitialCost];
-        let mut record = Self {
+        let mut account = Self {
             outcome,
-            ended: None,
+            ended: Cell::new(None),
             model_value_calls: Cell::new(0),
             error_at: stop.error_at.map(|evaluations| evaluations.min(stop.max_evaluations)),
             first_hit: None,
@@ -54,22 +54,27 @@ impl Record {
             stretch: (Regime::ModelFree, 0.0),
             shrinkage: [1.0; 2],
         };
-        record.stretch.1 = record.gap();
-        record.note_error(error);
+        account.stretch.1 = account.gap();
+        account.note_error(error);
         if stop.target.is_within(error, target_error) || error <= 0.0 {
-            record.extend_trace(None);
-            record.converge();
-            record.charge(1, None);
+            account.extend_trace(None);
+            account.converge();
+            account.charge(1, None);
         } else {
-            record.charge(1, None);
-            record.extend_trace(None);
+            account.charge(1, None);
+            account.extend_trace(None);
         }
-        record
+        account
     }
 
     /// Whether it goes on only for its error at a fixed budget.
     pub fn has_converged(&self) -> bool {
         self.first_hit.is_some()
+    }
+
+    #[inline]
+    pub fn has_ended(&self) -> bool {
+        self.ended.get().is_some()
     }
 
     /// The number of the next call, counting from 1.
@@ -79,15 +84,15 @@ impl Record {
     }
 
     #[inline]
-    pub fn evaluations_left(&self) -> u64 {
+    fn evaluations_left(&self) -> u64 {
         self.budget - self.outcome[Count::Evaluations]
     }
 
     /// False, with nothing charged, if the run has ended or the budget would be passed.
     #[inline]
     pub fn charge(&mut self, evaluations: u64, column: Option<Count>) -> bool {
-        if self.ended.is_some() || evaluations > self.evaluations_left() {
-            self.ended.get_or_insert(Status::Budget);
+        if self.has_ended() || evaluations > self.evaluations_left() {
+            self.ended.get_mut().get_or_insert(Status::Budget);
             return false;
         }
         self.outcome[Count::Evaluations] += evaluations;
@@ -95,6 +100,14 @@ impl Record {
             self.outcome[column] += evaluations;
         }
         true
+    }
+
+    /// Charges trials that were made one after another: all of them, or as many as the budget
+    /// allows and then false.
+    #[inline(always)]
+    pub fn charge_trials(&mut self, trials: u64, column: Count) -> bool {
+        let affordable = trials.min(self.evaluations_left());
+        self.charge(affordable, Some(column)) && (affordable == trials || self.charge(1, None))
     }
 
     #[inline(always)]
@@ -133,19 +146,19 @@ impl Record {
 
     #[cold]
     fn converge(&mut self) {
-        self.ended = Some(Status::Converged);
+        self.ended.set(Some(Status::Converged));
         let has_more_to_show =
             |&at: &u64| self.outcome[Count::Evaluations] < at && self.initial_error > 0.0;
         if let Some(at) = self.error_at.filter(has_more_to_show) {
             self.first_hit = Some(Box::new(self.clone().finish()));
-            self.ended = None;
+            self.ended.set(None);
             self.budget = at;
             self.trace = None;
         }
     }
 
     pub fn finish(mut self) -> Outcome {
-        let has_erred = self.ended == Some(Status::Error);
+        let has_erred = self.ended.get() == Some(Status::Error);
         if has_erred {
             self.outcome.error_at_budget = f64::NAN;
         }
@@ -161,7 +174,7 @@ impl Record {
         let [model_based, model_free] = self.shrinkage.map(|factor| 0.0 - libm::log(factor));
         self.outcome[Measure::ProgressModelBased] = model_based;
         self.outcome[Measure::ProgressModelFree] = model_free;
-        let status = self.ended.unwrap_or(Status::Stalled);
+        let status = self.ended.get().unwrap_or(Status::Stalled);
         Outcome { status, trace: self.trace.map(Trace::into_points), ..self.outcome }
     }
 

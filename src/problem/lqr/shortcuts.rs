@@ -1,13 +1,15 @@
-//! Rollouts of eight gains at once: the probes of a gradient, or the next trials of a search.
+//! Rollouts that share a register, or that end as soon as their trial is lost.
 
 use super::{Regulator, in_every_lane};
 use crate::numeric::lanes::{LANES, Lanes};
 use crate::numeric::rollout;
+use crate::numeric::vector::step;
 use crate::problem::Problem;
-use crate::problem::evaluator::{Evaluator, Line};
+use crate::problem::shortcuts::{Line, Shortcuts};
 use std::array::from_fn;
 
-pub(super) struct Batches<'a> {
+/// Rolls out eight gains at once: the probes of a gradient, or the next trials of a search.
+pub(super) struct InLanes<'a> {
     problem: &'a Regulator,
     gains: Vec<Lanes>,
     costs: Lanes,
@@ -19,7 +21,7 @@ pub(super) struct Batches<'a> {
     width: usize,
 }
 
-impl<'a> Batches<'a> {
+impl<'a> InLanes<'a> {
     pub(super) fn new(problem: &'a Regulator) -> Self {
         let gains = in_every_lane(problem.start());
         Self {
@@ -36,7 +38,7 @@ impl<'a> Batches<'a> {
     /// Wild trials are rejected within a step or two, while those near the accepted one run for
     /// long. The first batch is cut short so that the long ones are likely to share a batch.
     fn batch_size(&self) -> usize {
-        // Beyond the one that the last search accepted.
+        // These go beyond the trial that the last search accepted.
         let spare_trials = self.width / 4;
         let expected = self.trials_last_accepted + spare_trials;
         match expected % self.width {
@@ -64,12 +66,8 @@ impl<'a> Batches<'a> {
     }
 }
 
-impl Evaluator for Batches<'_> {
-    fn exact_gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> bool {
-        self.problem.exact_gradient(x, gradient)
-    }
-
-    fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) {
+impl Shortcuts for InLanes<'_> {
+    fn probe(&mut self, x: &[f64], _cost: f64, offsets: &[f64], values: &mut [f64]) -> bool {
         for (batch, values) in values.chunks_mut(LANES).enumerate() {
             for (gain, &x) in self.gains.iter_mut().zip(x) {
                 *gain = [x; LANES];
@@ -81,20 +79,22 @@ impl Evaluator for Batches<'_> {
             let costs = self.problem.costs(&self.gains, limits);
             values.copy_from_slice(&costs[..values.len()]);
         }
+        true
     }
 
-    fn values(&mut self, points: &[f64], seeds: Option<&[u64]>, values: &mut [f64]) {
+    fn values(&mut self, points: &[f64], seeds: &[u64], values: &mut [f64]) -> bool {
         let d = self.gains.len();
         for (first, values) in (0..).step_by(LANES).zip(values.chunks_mut(LANES)) {
             let rows: [usize; LANES] = from_fn(|lane| first + lane.min(values.len() - 1));
             for (j, gain) in self.gains.iter_mut().enumerate() {
                 *gain = rows.map(|row| points[row * d + j]);
             }
-            let seeds = seeds.map(|seeds| rows.map(|row| seeds[row]));
+            let seeds = (!seeds.is_empty()).then(|| rows.map(|row| seeds[row]));
             let limits = self.problem.limits_for(values.len(), |_| f64::INFINITY);
             let costs = self.problem.samples(&self.gains, seeds, limits);
             values.copy_from_slice(&costs[..values.len()]);
         }
+        true
     }
 
     fn begin_line(&mut self, _line: &Line) {
@@ -114,5 +114,31 @@ impl Evaluator for Batches<'_> {
     fn accept(&mut self, _point: &[f64], _eta: f64, cost: f64) -> f64 {
         self.trials_last_accepted = self.trials;
         cost
+    }
+}
+
+/// For a large plant, whose kernel takes one gain at a time.
+pub(super) struct EarlyRejection<'a> {
+    problem: &'a Regulator,
+    gain: Vec<f64>,
+    trials: u64,
+}
+
+impl<'a> EarlyRejection<'a> {
+    pub(super) fn new(problem: &'a Regulator) -> Self {
+        Self { problem, gain: problem.start().to_vec(), trials: 0 }
+    }
+}
+
+impl Shortcuts for EarlyRejection<'_> {
+    fn begin_line(&mut self, _line: &Line) {
+        self.trials = 0;
+    }
+
+    fn trial(&mut self, line: &Line, eta: f64) -> f64 {
+        step(&mut self.gain, line.x, eta, line.direction);
+        let seed = line.streams.map(|streams| streams.seed_of(self.trials));
+        self.trials += 1;
+        self.problem.sample(&self.gain, seed, line.limit(eta))
     }
 }

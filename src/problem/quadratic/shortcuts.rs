@@ -4,13 +4,11 @@ use super::Quadratic;
 use crate::numeric::dispatch::dispatch;
 use crate::numeric::lanes::{Kernel, Register};
 use crate::numeric::vector::{SHORT, add_scaled, copy, distance, dot, step, zeros};
-use crate::problem::evaluator::{Accepted, Evaluator, Line, Searched, Steps};
+use crate::problem::scale::Scale;
+use crate::problem::shortcuts::{Accepted, LOST_IN_ROUNDING, Line, Searched, Shortcuts, Steps};
 
 /// Steps between evaluations from the definition, which keep rounding from building up.
 const STEPS_BETWEEN_REFRESHES: u32 = 128;
-/// Where a step changes f by less than this share, rounding decides Armijo's test, and the
-/// parabola would hide that. Such trials are evaluated from the definition.
-const ROUNDING_LEVEL: f64 = 256.0 * f64::EPSILON;
 /// A longer search is left to the meter, which stops it at the budget or once steps vanish.
 const MOST_TRIALS_IN_ONE_PIECE: u64 = 1024;
 
@@ -46,25 +44,27 @@ impl<'a> Parabolas<'a> {
         self.problem.evaluate(x, &mut self.gradient, &mut self.scratch)
     }
 
-    /// The rest of [`Evaluator::search`] in dimension `n`, once `bent` is known.
+    /// The rest of [`Shortcuts::search`] in dimension `n`, once `bent` is known.
     #[inline(always)]
     fn along_parabola(
         &mut self,
         n: usize,
         line: &Line,
+        scale: Option<&Scale>,
         steps: Steps,
         next: &mut [f64],
     ) -> Option<Searched> {
+        let own_line = scale.map_or(*line, |&scale| line.unscaled(scale));
         let x = &line.x[..n];
         let direction = &line.direction[..n];
         let next = &mut next[..n];
-        self.descent = dot(&self.gradient[..n], direction);
-        self.curvature = dot(&self.bent[..n], direction);
+        self.fit_parabola(direction);
 
         let mut eta = steps.first;
         let mut trials = 1;
         let cost = loop {
-            let cost = self.on_parabola(line, eta)?;
+            let cost = self.on_parabola(&own_line, eta)?;
+            let cost = scale.map_or(cost, |scale| scale.apply(cost));
             if cost <= line.cost - line.alpha * eta * line.slope {
                 break Some(cost);
             } else if eta <= line.eta_min || trials == steps.most {
@@ -82,7 +82,10 @@ impl<'a> Parabolas<'a> {
             return None;
         }
         let Some(cost) = cost else { return Some(Searched { trials, step: None }) };
-        let cost = self.accept(next, eta, cost);
+        let cost = match scale {
+            None => self.accept(next, eta, cost),
+            Some(scale) => scale.revised(cost, |cost| self.accept(next, eta, cost)),
+        };
         let length = distance(next, x);
         let distance = match &self.problem.optimum {
             Some(optimum) => distance(next, optimum),
@@ -91,10 +94,17 @@ impl<'a> Parabolas<'a> {
         Some(Searched { trials, step: Some(Accepted { eta, cost, length, distance }) })
     }
 
-    /// `None` where rounding would decide.
+    /// `bent` must be known.
+    #[inline(always)]
+    fn fit_parabola(&mut self, direction: &[f64]) {
+        self.descent = dot(&self.gradient[..direction.len()], direction);
+        self.curvature = dot(&self.bent[..direction.len()], direction);
+    }
+
+    /// `None` where rounding decides Armijo's test, which the parabola would hide.
     #[inline(always)]
     fn on_parabola(&self, line: &Line, eta: f64) -> Option<f64> {
-        let is_lost = eta * line.slope < ROUNDING_LEVEL * line.cost.abs();
+        let is_lost = eta * line.slope < LOST_IN_ROUNDING * line.cost.abs();
         (!is_lost && self.curvature.is_finite())
             .then_some(line.cost + eta * (0.5 * eta * self.curvature - self.descent))
     }
@@ -108,17 +118,17 @@ impl<'a> Parabolas<'a> {
     }
 }
 
-impl Evaluator for Parabolas<'_> {
+impl Shortcuts for Parabolas<'_> {
     fn jump(&mut self, x: &[f64]) {
         self.refresh(x);
     }
 
-    fn exact_gradient(&mut self, _x: &[f64], gradient: &mut [f64]) -> bool {
+    fn exact_gradient(&mut self, gradient: &mut [f64]) -> bool {
         copy(gradient, &self.gradient);
         true
     }
 
-    fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]) {
+    fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]) -> bool {
         for (offset, values) in offsets.iter().zip(values.chunks_exact_mut(x.len())) {
             for (j, value) in values.iter_mut().enumerate() {
                 // The offset that survives rounding is the one that a plain evaluation would see.
@@ -126,32 +136,39 @@ impl Evaluator for Parabolas<'_> {
                 *value = cost + h * (self.gradient[j] + 0.5 * h * self.problem.hessian.get(j, j));
             }
         }
+        true
     }
 
-    fn values(&mut self, points: &[f64], _seeds: Option<&[u64]>, values: &mut [f64]) {
+    fn values(&mut self, points: &[f64], _seeds: &[u64], values: &mut [f64]) -> bool {
         for (point, value) in points.chunks(self.bent.len()).zip(values) {
             *value = self.problem.evaluate(point, &mut self.bent, &mut self.scratch);
         }
+        true
     }
 
     fn base_of_probes(&mut self, x: &[f64]) -> f64 {
         self.refresh(x)
     }
 
-    fn search(&mut self, line: &Line, steps: Steps, next: &mut [f64]) -> Option<Searched> {
+    fn search(
+        &mut self,
+        line: &Line,
+        scale: Option<&Scale>,
+        steps: Steps,
+        next: &mut [f64],
+    ) -> Option<Searched> {
         let n = next.len();
         if n == SHORT {
             // Wide loads of what the solver has just stored in narrow pieces would wait for those.
             self.problem.hessian.multiply(line.direction, &mut self.bent);
-            return self.along_parabola(SHORT, line, steps, next);
+            return self.along_parabola(SHORT, line, scale, steps, next);
         }
-        dispatch(&mut Search { parabolas: self, line, steps, next })
+        dispatch(&mut WholeSearch { parabolas: self, line, scale, steps, next })
     }
 
     fn begin_line(&mut self, line: &Line) {
         self.problem.hessian.multiply(line.direction, &mut self.bent);
-        self.descent = dot(&self.gradient, line.direction);
-        self.curvature = dot(&self.bent, line.direction);
+        self.fit_parabola(line.direction);
     }
 
     fn trial(&mut self, line: &Line, eta: f64) -> f64 {
@@ -169,21 +186,22 @@ impl Evaluator for Parabolas<'_> {
     }
 }
 
-/// [`Evaluator::search`], compiled as one function for the CPU's vectors.
-struct Search<'a, 'problem> {
+/// [`Shortcuts::search`], compiled as one function for the CPU's vectors.
+struct WholeSearch<'a, 'problem> {
     parabolas: &'a mut Parabolas<'problem>,
     line: &'a Line<'a>,
+    scale: Option<&'a Scale>,
     steps: Steps,
     next: &'a mut [f64],
 }
 
-impl Kernel for &mut Search<'_, '_> {
+impl Kernel for &mut WholeSearch<'_, '_> {
     type Output = Option<Searched>;
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Option<Searched> {
-        let Search { parabolas, line, steps, next } = self;
+        let WholeSearch { parabolas, line, scale, steps, next } = self;
         parabolas.problem.hessian.times(line.direction, &mut parabolas.bent).run(zero);
-        parabolas.along_parabola(next.len(), line, *steps, next)
+        parabolas.along_parabola(next.len(), line, *scale, *steps, next)
     }
 }

@@ -1,0 +1,209 @@
+//! An instance as it is posed to solvers: in their units, from their start, and through the journal.
+//!
+//! It is no [`Problem`] itself, so a method that it lacks cannot fall back on a default unnoticed.
+
+use super::batch::{Answered, Batch, Query};
+use super::bounds::{Bounds, NO_BOUND};
+use super::scale::Scale;
+use super::{Problem, domain};
+use crate::failure::{Failure, contain_panic};
+use crate::journal::Client;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+pub struct Posed {
+    /// The problem in the units that it was written in.
+    pub(super) own: Box<dyn Problem>,
+    pub(super) unknowns: Option<Unknowns>,
+    moved_start: Option<Vec<f64>>,
+    pub(crate) scale: Scale,
+    pub(crate) journal: Option<Client>,
+}
+
+/// The unknowns that solvers see: each divided by its `x_scale`, and none that equal bounds fix.
+pub(super) struct Unknowns {
+    /// For each, its place among the problem's own and its scale.
+    places: Vec<(usize, f64)>,
+    start: Vec<f64>,
+    optimum: Option<Vec<f64>>,
+    bounds: Vec<(f64, f64)>,
+}
+
+impl Unknowns {
+    fn of(own: &dyn Problem) -> Self {
+        let own_bounds = Bounds::of(own);
+        let places: Vec<(usize, f64)> = (0..own.start().len())
+            .filter(|&j| own_bounds.width(j) > 0.0)
+            .map(|j| (j, own.x_scale().map_or(1.0, |scales| scales[j])))
+            .collect();
+        let normalise = |x: &[f64]| places.iter().map(|&(j, scale)| x[j] / scale).collect();
+        let normalise_bounds = |&(j, scale): &(usize, f64)| {
+            let (low, high) = own_bounds.of_unknown(j);
+            (low / scale, high / scale)
+        };
+        let mut bounds: Vec<(f64, f64)> = places.iter().map(normalise_bounds).collect();
+        if bounds.iter().all(|&pair| pair == NO_BOUND) {
+            bounds.clear();
+        }
+        let start = normalise(own.start());
+        Self { start, optimum: own.optimum().map(normalise), bounds, places }
+    }
+}
+
+impl Posed {
+    /// It fails if the problem's bounds or scales make no sense.
+    pub(crate) fn new(own: Box<dyn Problem>) -> Result<Self, Failure> {
+        // If either panics, that is better now, while the instance is being built.
+        let _ = (own.start(), own.optimum());
+        let mut unknowns = None;
+        if domain::is_declared(&*own) {
+            domain::check(&*own).map_err(|fault| Failure::Unusable(fault.describe("`start`")))?;
+            unknowns = Some(Unknowns::of(&*own));
+        }
+        Ok(Self { own, unknowns, moved_start: None, scale: Scale::ONE, journal: None })
+    }
+
+    /// Starts each unknown anywhere that is within `spread` of its start, and within its bounds.
+    pub(crate) fn move_start(&mut self, spread: f64, seed: u64) {
+        let mut generator = Pcg64Mcg::seed_from_u64(seed);
+        let drawn = |(j, x): (usize, &f64)| {
+            let (low, high) = self.bounds().of_unknown(j);
+            let least = low.max(x - spread);
+            let greatest = high.min(x + spread);
+            (least + generator.random::<f64>() * (greatest - least)).min(greatest)
+        };
+        self.moved_start = Some(self.start().iter().enumerate().map(drawn).collect());
+    }
+
+    pub fn start(&self) -> &[f64] {
+        let normalised = self.unknowns.as_ref().map(|unknowns| &unknowns.start);
+        self.moved_start.as_ref().or(normalised).map_or_else(|| self.own.start(), Vec::as_slice)
+    }
+
+    pub fn optimum(&self) -> Option<&[f64]> {
+        match &self.unknowns {
+            Some(unknowns) => unknowns.optimum.as_deref(),
+            None => self.own.optimum(),
+        }
+    }
+
+    pub fn bounds(&self) -> Bounds<'_> {
+        Bounds(self.unknowns.as_ref().map_or(&[], |unknowns| &unknowns.bounds))
+    }
+
+    pub(crate) fn optimal_cost(&self) -> Option<f64> {
+        Some(self.scale.apply(self.own.optimal_cost()?))
+    }
+
+    /// See [`Problem::least_cost`]. It may take a long search.
+    pub(crate) fn least_cost(&self) -> Result<Option<f64>, Failure> {
+        let least = contain_panic(|| self.own.try_least_cost())??;
+        Ok(least.map(|cost| self.scale.apply(cost)))
+    }
+
+    pub(crate) fn least_cost_uncertainty(&self) -> Option<f64> {
+        Some(self.scale.apply(self.own.least_cost_uncertainty()?))
+    }
+
+    pub(crate) fn estimated_l_r(&self) -> Option<f64> {
+        Some(self.scale.apply(self.own.estimated_l_r()?))
+    }
+
+    pub(crate) fn curvatures(&self) -> Option<[(f64, f64); 2]> {
+        let scaled = |(least, greatest)| (self.scale.apply(least), self.scale.apply(greatest));
+        Some(self.own.curvatures()?.map(scaled))
+    }
+
+    pub(crate) fn why_no_optimum(&self) -> &str {
+        self.own.why_no_optimum()
+    }
+
+    pub(crate) fn doubts(&self) -> Vec<String> {
+        self.own.doubts()
+    }
+
+    /// There is none if the start has moved, as the file would replay another.
+    pub fn instance_file(&self) -> Option<String> {
+        self.own.instance_file().filter(|_| self.moved_start.is_none())
+    }
+
+    /// A solver's point, in the unknowns that the problem was written in.
+    pub(crate) fn own_point(&self, x: &[f64]) -> Vec<f64> {
+        let Some(unknowns) = &self.unknowns else { return x.to_vec() };
+        let mut point = self.own.start().to_vec();
+        for (&(j, scale), x) in unknowns.places.iter().zip(x) {
+            point[j] = scale * x;
+        }
+        // A point on a bound may have been rounded across it.
+        Bounds::of(&*self.own).project(&mut point);
+        point
+    }
+
+    pub fn value(&self, x: &[f64]) -> Result<f64, Failure> {
+        self.sample(x, None)
+    }
+
+    /// f, or with a seed one of its noisy values.
+    pub fn sample(&self, x: &[f64], seed: Option<u64>) -> Result<f64, Failure> {
+        let mut value = [f64::NAN];
+        let batch = Batch { seeds: seed.as_slice(), ..Batch::one(Query::Value, x) };
+        self.answer(batch, &mut value).map(|_| value[0])
+    }
+
+    pub fn model_value(&self, x: &[f64]) -> Result<Option<f64>, Failure> {
+        let mut value = [f64::NAN];
+        Ok(self.answer(Batch::one(Query::ModelValue, x), &mut value)?.then_some(value[0]))
+    }
+
+    pub fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Answered {
+        self.answer(Batch::one(Query::ModelGradient, x), gradient)
+    }
+
+    pub fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Answered {
+        self.answer(Batch::one(Query::ExactGradient, x), gradient)
+    }
+
+    /// The one way to the problem's code, but for the shortcuts of the built-in families.
+    pub(crate) fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+        let are_defined = contain_panic(|| match &self.unknowns {
+            None => self.ask(batch, answers),
+            Some(unknowns) => self.ask_in_own_unknowns(unknowns, batch, answers),
+        })??;
+        self.scale.apply_to_all(answers);
+        Ok(are_defined)
+    }
+
+    fn ask_in_own_unknowns(
+        &self,
+        Unknowns { places, .. }: &Unknowns,
+        batch: Batch,
+        answers: &mut [f64],
+    ) -> Answered {
+        let points: Vec<f64> = batch.rows().flat_map(|x| self.own_point(x)).collect();
+        let batch = Batch { points: &points, ..batch };
+        if !batch.query.is_gradient() {
+            return self.ask(batch, answers);
+        }
+        let mut own_gradients = vec![0.0; points.len()];
+        let are_defined = self.ask(batch, &mut own_gradients)?;
+        let own_gradients = own_gradients.chunks(points.len() / batch.count);
+        for (gradient, own) in answers.chunks_mut(places.len()).zip(own_gradients) {
+            for (entry, &(j, scale)) in gradient.iter_mut().zip(places) {
+                *entry = scale * own[j];
+            }
+        }
+        Ok(are_defined)
+    }
+
+    /// With a journal the points go one by one, so that a kill loses only the call under way.
+    fn ask(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+        let Some(journal) = self.journal.as_ref().filter(|_| batch.query.is_value_of_f()) else {
+            return self.own.answer(batch, answers);
+        };
+        batch.each(answers, |x, seed, value| {
+            let alone = Batch { points: x, count: 1, seeds: seed.as_slice(), ..batch };
+            journal.answer(x, seed, value, |value| self.own.answer(alone, value).map(drop))?;
+            Ok(true)
+        })
+    }
+}
