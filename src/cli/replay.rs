@@ -18,7 +18,7 @@ use crate::store::folder;
 use crate::store::stored::Stored;
 use crate::store::table::{Fields, Table};
 use crate::store::{parts, races};
-use crate::tuning::record::{is_cut_short, trial_stop};
+use crate::tuning::history::trial_stop;
 use crate::tuning::schedule;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -156,7 +156,7 @@ fn trial<'a>(
     let measuring =
         measuring.ok_or_else(|| Error::Work("this build refuses the trial's gradient".into()))?;
     let mut stop = trial_stop(&plan.layout, race.cell);
-    if is_cut_short(row) {
+    if row.is_cut_short {
         stop.max_evaluations = row[Count::Evaluations];
     }
     Ok(Run { stop, ..plan.run_as(race.cell, candidate, measuring) })

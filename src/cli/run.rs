@@ -17,7 +17,7 @@ use crate::plan::Plan;
 use crate::report::format::file_name;
 use crate::report::tables::{cost, summary, verdicts};
 use crate::run::registry::Registry;
-use crate::store::lock::Lock;
+use crate::store::held::Held;
 use crate::store::stored::Stored;
 use crate::tuning;
 use std::path::Path;
@@ -178,15 +178,15 @@ fn submit_plan(
     if dry_run {
         return console::print(&scripts);
     }
-    let locks = (Lock::beside_shards(out)?, Lock::submission(out)?);
-    let plan = execute::adopt(plan, registry, options, Some(shards))?;
+    let held = Held::to_submit(out)?;
+    let plan = execute::adopt(&held, plan, registry, options, Some(shards))?;
     let submission = submission(&plan)?;
     if submission.unfinished.is_empty() {
         console::note("every run is already saved, so nothing is submitted");
         return merge(out);
     }
     let merge_job = submission.submit()?;
-    drop(locks);
+    drop(held);
     if !wait {
         return Ok(());
     }

@@ -2,11 +2,7 @@
 
 use super::options::Options;
 use crate::error::Result;
-use crate::layout::KeepX;
-use crate::layout::Layout;
-use crate::layout::TuningIndex;
-use crate::layout::shard;
-use crate::layout::{RunIndex, RunSet};
+use crate::layout::{KeepX, Layout, RunIndex, RunSet, TuningIndex, shard};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
 use crate::rows::Runs;
@@ -18,7 +14,7 @@ use std::collections::HashMap;
 
 /// What is the command's to compute, if it is missing.
 pub(super) struct Duties {
-    /// Those of lists.
+    /// The trials of solvers that are tuned over lists.
     pub trials: RunSet,
     pub races: Vec<TuningIndex>,
     pub scored: RunSet,
@@ -43,7 +39,7 @@ impl Duties {
 }
 
 pub(super) struct Missing {
-    /// Those of the wanted runs that have no usable row.
+    /// The wanted runs that have no usable row.
     pub runs: RunSet,
     /// The references that saved rows hold, by problem cell and instance.
     pub least_costs: HashMap<(usize, usize), LeastCost>,
@@ -107,7 +103,7 @@ pub(super) fn find_missing(
 
 /// What a command would compute if it started now.
 pub struct Backlog {
-    /// With the choices that the saved trials already decide.
+    /// The layout, with the choices that the saved trials already decide.
     pub layout: Layout,
     pub trials: RunSet,
     pub races: Vec<TuningIndex>,

@@ -8,11 +8,10 @@ use crate::inspect::Earlier;
 use crate::plan::Plan;
 use crate::rows::findings::{Doubt, Findings};
 use crate::run::registry::Registry;
-use crate::store::lock::Lock;
+use crate::store::held::Held;
 use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::{folder, journals};
-use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -46,7 +45,7 @@ pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result
     plan.with_findings(findings, registry)
 }
 
-/// On a slow simulator, even a few calls take long.
+/// Shows the number of calls during `work`, since on a slow simulator even a few take long.
 fn showing_calls<T>(plan: &Plan, options: &Options, work: impl FnOnce() -> T) -> T {
     let journal = &*plan.code.journal;
     let mut progress = Progress::new(options.quiet);
@@ -85,7 +84,7 @@ pub fn recall(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan
     plan.with_findings(manifest.findings, registry)
 }
 
-/// Those that the checks found about any of its cells.
+/// The doubts that the checks raised about any of the plan's cells.
 pub(super) fn doubts(plan: &Plan) -> Vec<Doubt> {
     let mut doubts = Vec::new();
     for cell in 0..plan.layout.cells.len() {
@@ -102,15 +101,15 @@ impl LateImports {
         Self(Findings { files: plan.source.findings.files.clone(), ..Findings::default() })
     }
 
-    pub fn record(&mut self, plan: &Plan, folder: &Path) -> Result<()> {
+    pub fn record(&mut self, plan: &Plan, folder: &Held) -> Result<()> {
         let before = self.0.clone();
         self.0.absorb(Findings { files: plan.code.watched(), ..Findings::default() });
         if self.0 == before {
             return Ok(());
         }
-        let _turn = Lock::manifest(folder)?;
-        let mut manifest = Manifest::read(folder)?;
+        let turn = folder.turn()?;
+        let mut manifest = Manifest::read(folder.path)?;
         manifest.findings.absorb(self.0.clone());
-        manifest.write(folder)
+        manifest.write(&turn)
     }
 }

@@ -1,69 +1,142 @@
-//! Driving the engine while its rows stream to disk.
+//! The runs of a plan as tasks, and their rows on the way to the disk.
 
+use super::crew::{GRAIN_SECONDS, Outbox, Tasks};
+use super::drive::{Completion, Driver, Keeper};
 use super::early_stop::EarlyStop;
-use super::engine::Engine;
-use super::options::Options;
-use super::supervise::{Amount, Job, supervise};
 use crate::error::Result;
-use crate::layout::{Layout, RunIndex, RunSet};
+use crate::failure::contain_panic;
+use crate::layout::{KeepX, Layout, RunIndex, RunSet};
 use crate::meter::outcome::Outcome;
+use crate::meter::trace::MAX_STORED_POINTS;
 use crate::plan::Plan;
+use crate::problem::Draw;
 use crate::store::parts::PartWriter;
-use crate::store::timings::Timings;
+use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
-
-struct Computing<'a, K> {
-    layout: &'a Layout,
-    engine: Engine,
-    writer: PartWriter,
-    early_stop: EarlyStop,
-    keep: K,
-}
 
 /// Runs what is `wanted`, saves each row and hands it to `keep`.
 pub(super) fn compute(
+    driver: &mut Driver,
     plan: &Arc<Plan>,
     wanted: RunSet,
     has_rows: bool,
-    pool: &rayon::ThreadPool,
-    options: &Options,
     keep: impl FnMut(RunIndex, Outcome),
-) -> Result<Timings> {
+) -> Result<()> {
     let layout = &plan.layout;
-    let mut total = Amount::default();
-    for cell in 0..layout.cells.len() {
-        total.add(wanted.count_in(cell), layout.problem_of(cell).seconds_per_run);
-    }
-    supervise(plan, total, options, || Computing {
-        layout,
-        writer: PartWriter::new(&options.out, layout, options.sole_owner(layout)),
-        early_stop: EarlyStop::new(layout, |cell| wanted.count_in(cell), has_rows),
-        engine: Engine::start(plan.clone(), wanted, pool),
-        keep,
-    })
+    let runs_in = |cell| wanted.count_in(cell);
+    let completion =
+        Completion::new(layout, noun(layout), runs_in, EarlyStop::new(layout, runs_in, has_rows));
+    let writer = PartWriter::new(driver.folder.path, layout, driver.options.sole_owner(layout));
+    let groups = groups(layout, driver.pool.current_num_threads());
+    let tasks = RunTasks { plan: plan.clone(), wanted, groups };
+    driver.drive(plan, completion, tasks, RowKeeper { layout, writer, keep })
 }
 
 pub(super) fn noun(layout: &Layout) -> &'static str {
     if layout.first_instance > 0 { "tuning runs" } else { "runs" }
 }
 
-impl<K: FnMut(RunIndex, Outcome)> Job for Computing<'_, K> {
-    fn noun(&self) -> &'static str {
-        noun(self.layout)
+/// The problem cells that share their draws. A task is one batch of their instances.
+struct DrawGroup {
+    problems: Vec<usize>,
+    batch: usize,
+    is_large: bool,
+    /// The numbers of its tasks.
+    tasks: Range<usize>,
+}
+
+fn groups(layout: &Layout, threads: usize) -> Vec<DrawGroup> {
+    let mut groups = Vec::<DrawGroup>::new();
+    let instances = layout.instances;
+    for (problems, seconds) in layout.draw_groups() {
+        // The estimate may be far too low, so every thread must still get several tasks.
+        let batch = ((GRAIN_SECONDS / seconds) as usize).min(instances / (8 * threads)).max(1);
+        let is_large = seconds > GRAIN_SECONDS || instances < 4 * threads;
+        let first = groups.last().map_or(0, |group| group.tasks.end);
+        let tasks = first..first + instances.div_ceil(batch);
+        groups.push(DrawGroup { problems, batch, is_large, tasks });
+    }
+    groups
+}
+
+struct RunTasks {
+    plan: Arc<Plan>,
+    wanted: RunSet,
+    groups: Vec<DrawGroup>,
+}
+
+impl Tasks for RunTasks {
+    type Output = (RunIndex, Outcome);
+
+    fn count(&self) -> usize {
+        self.groups.last().map_or(0, |group| group.tasks.end)
     }
 
-    fn wait(&self, patience: Duration) -> bool {
-        self.engine.wait(patience)
+    fn run(&self, task: usize, outbox: &Outbox<Self::Output>) {
+        let group = &self.groups[self.groups.partition_point(|group| group.tasks.end <= task)];
+        let first = (task - group.tasks.start) * group.batch;
+        for index in first..self.plan.layout.instances.min(first + group.batch) {
+            let draw = self.plan.draw(group.problems[0], index);
+            for_each(0..group.problems.len(), group.is_large, |place| {
+                self.run_problem(group.problems[place], index, &draw, group.is_large, outbox);
+            });
+        }
     }
+}
 
-    fn collect(&mut self, finished: &mut Amount) {
-        self.engine.collect(|run, outcome| {
-            self.writer.push(self.layout, run, &outcome);
-            finished.add(1, self.layout.problem_of(run.cell).seconds_per_run);
-            self.early_stop.see(run.cell, &outcome);
-            (self.keep)(run, outcome);
+impl RunTasks {
+    /// An instance with no wanted run is not built.
+    fn run_problem(
+        &self,
+        problem: usize,
+        index: usize,
+        draw: &Draw,
+        in_parallel: bool,
+        outbox: &Outbox<(RunIndex, Outcome)>,
+    ) {
+        let layout = &self.plan.layout;
+        let run_of = |cell: usize| RunIndex { cell, instance: index };
+        let is_wanted = |cell: usize| self.wanted.contains(run_of(cell)) && outbox.is_open();
+        if !layout.cells_of(problem).any(is_wanted) {
+            return;
+        }
+        let instance = self.plan.instance(problem, draw);
+        let trace_limit = (index < layout.traced_instances).then_some(MAX_STORED_POINTS);
+        for_each(layout.cells_of(problem), in_parallel, |cell| {
+            if is_wanted(cell) {
+                let row = contain_panic(|| {
+                    let run = self.plan.run_at(run_of(cell), trace_limit);
+                    match layout.keep_x {
+                        KeepX::Never => instance.solve(&run, None),
+                        KeepX::InNewRows | KeepX::Always => instance.solve_keeping_x(&run),
+                    }
+                });
+                outbox.hand_in((run_of(cell), row.unwrap_or_else(Outcome::error)));
+            }
         });
+    }
+}
+
+fn for_each(indices: Range<usize>, in_parallel: bool, work: impl Fn(usize) + Send + Sync) {
+    if in_parallel {
+        indices.into_par_iter().with_max_len(1).for_each(work);
+    } else {
+        indices.for_each(work);
+    }
+}
+
+struct RowKeeper<'a, K> {
+    layout: &'a Layout,
+    writer: PartWriter,
+    keep: K,
+}
+
+impl<K: FnMut(RunIndex, Outcome)> Keeper<(RunIndex, Outcome)> for RowKeeper<'_, K> {
+    fn receive(&mut self, (run, row): (RunIndex, Outcome), completion: &mut Completion) {
+        self.writer.push(self.layout, run, &row);
+        completion.add(run.cell, &row, true);
+        (self.keep)(run, row);
     }
 
     fn is_full(&self) -> bool {
@@ -72,9 +145,5 @@ impl<K: FnMut(RunIndex, Outcome)> Job for Computing<'_, K> {
 
     fn save(&mut self) -> Result<()> {
         self.writer.save()
-    }
-
-    fn hopeless_cause(&self) -> Option<&str> {
-        self.early_stop.cause()
     }
 }

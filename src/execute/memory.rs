@@ -1,6 +1,6 @@
 //! How much memory a command needs, and how much it may have.
 
-use super::engine::MOST_UNCOLLECTED;
+use super::crew::MOST_UNCOLLECTED;
 use super::options::{Options, thread_count};
 use crate::console::Argument::Threads;
 use crate::error::{Error, Result};

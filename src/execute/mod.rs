@@ -4,15 +4,15 @@ pub mod allocator;
 pub mod backlog;
 pub mod checks;
 mod compute;
+mod crew;
+mod drive;
 mod early_stop;
-mod engine;
 mod growth;
 pub mod memory;
 mod options;
 mod pace;
 mod racing;
 pub mod signals;
-mod supervise;
 pub mod tables;
 mod work;
 
@@ -23,19 +23,18 @@ use crate::analysis::summary;
 use crate::console;
 use crate::error::Result;
 use crate::inspect::preview;
-use crate::layout::Layout;
 use crate::numeric::dispatch::InstructionSet;
 use crate::plan::Plan;
 use crate::read::Source;
 use crate::report::page;
 use crate::run::registry::Registry;
-use crate::store::lock::Lock;
+use crate::store::held::Held;
 use crate::store::manifest::Manifest;
 use crate::store::timings::WorkDone;
 use crate::store::{folder, ownership};
+use drive::Driver;
 use std::path::Path;
 use tables::Finished;
-use work::Work;
 
 /// Runs or resumes the sweep in `sweep_file`, as `gcsweep run --quiet` does, and writes its tables
 /// to the folder `out`. Only warnings are printed.
@@ -68,34 +67,25 @@ pub fn load(path: &Path, registry: &Registry) -> Result<Plan> {
     Ok(plan)
 }
 
-/// Makes `options.out` the folder of this plan, and returns the plan to work on. The caller holds
-/// a lock on the folder.
+/// Makes the folder that of this plan, and returns the plan to work on.
 ///
 /// A plan that was read from the folder may have been replaced since, by an extension. Writing it
 /// back would undo that, so it gives way to the folder's.
 pub fn adopt(
+    held: &Held,
     mut plan: Plan,
     registry: &Registry,
     options: &Options,
     shards: Option<usize>,
 ) -> Result<Plan> {
-    let out = &options.out;
-    let mut warnings = Vec::new();
     follow_folder(&mut plan, options)?;
-    // Reading the manifest of a large sweep is slow, so a shard does that before it waits for its turn.
-    let mut tries = if shards.is_some() && !options.overwrite { 3 } else { 0 };
-    let _turn = loop {
-        let seal = Manifest::seal(out);
-        let is_held = tries > 0 && folder::holds(out, &plan, shards);
-        let turn = Lock::manifest(out)?;
-        match seal == Manifest::seal(out) {
-            true if is_held => return Ok(plan),
-            false if tries > 1 => tries -= 1,
-            _ => break turn,
-        }
+    let turn = match shards.filter(|_| !options.overwrite) {
+        Some(shards) => folder::turn_unless_ready(held, &plan, shards)?,
+        None => Some(held.turn()?),
     };
+    let Some(turn) = turn else { return Ok(plan) };
     if options.follows_folder {
-        let source = folder::source(out, &Manifest::read(out)?);
+        let source = folder::source(held.path, &Manifest::read(held.path)?);
         if (&source.text, source.files.contents())
             != (&plan.source.text, plan.source.files.contents())
         {
@@ -103,11 +93,9 @@ pub fn adopt(
             follow_folder(&mut plan, options)?;
         }
     }
-    let adopted = folder::adopt(out, &plan, shards, &mut warnings);
-    console::warn(warnings);
-    adopted?;
+    let findings = folder::adopt(&turn, &plan, shards)?;
     if plan.has_own_family {
-        plan.source.findings = Manifest::read(out)?.findings;
+        plan.source.findings = findings;
     }
     Ok(plan)
 }
@@ -148,65 +136,41 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     memory::check(&plan, options)?;
     let pool = thread_pool(options.threads)?;
     check_ownership(&plan, options)?;
-    let _lock = options
-        .shard
-        .map_or_else(|| Lock::whole(out), |shard| Lock::shard(out, shard, options.tuning_only))?;
+    let held = Held::to_run(out, options.shard, options.tuning_only)?;
     let plan = checks::make(plan, registry, options)?;
     let early_doubts = checks::doubts(&plan);
     console::warn(early_doubts.iter().map(|doubt| &doubt.text));
     if options.overwrite {
         page::remove(out)?;
-        folder::clear(out)?;
+        folder::clear(&held)?;
     }
-    let mut plan = adopt(plan, registry, options, options.shard.map(|shard| shard.count))?;
+    let plan = adopt(&held, plan, registry, options, options.shard.map(|shard| shard.count))?;
 
-    // So that each thread starts a worker of its own, whose output is logged from its first line.
+    // The runs get new workers, whose output is logged from its first line.
     let code = plan.code.clone();
     code.rest();
     code.log_to(out);
     checks::open_journal(&plan, options)?;
-    let mut work = Work {
-        options,
-        pool: &pool,
-        effort: WorkDone { threads: pool.current_num_threads(), ..WorkDone::default() },
-    };
-    let runs = loop {
-        let Some(mut runs) = work.all(&mut plan)? else { break None };
-        let _turn = Lock::manifest(out)?;
-        let mut manifest = Manifest::read(out)?;
-        runs.findings = manifest.findings.clone();
-        runs.extended_from = manifest.extended_from;
-        let Some(next) = pool.install(|| growth::next_size(&plan.source, &runs))? else {
-            break Some(runs);
-        };
-        if !options.quiet {
-            let Layout { name, instances, .. } = &plan.layout;
-            console::note(&format!(
-                "{name}: a claim is undecided at {instances} instances, so it goes on to {next}"
-            ));
-        }
-        manifest.grow(next);
-        manifest.write(out)?;
-        plan.layout.instances = next;
-    };
-
+    let effort = WorkDone { threads: pool.current_num_threads(), ..WorkDone::default() };
+    let mut driver = Driver { options, folder: &held, pool: &pool, effort };
+    let runs = driver.work(plan)?;
     if let Some(log) = code.rest().filter(|_| !options.quiet) {
         console::note(&format!("what your code printed is in {}", log.display()));
     }
 
-    let _turn = Lock::manifest(out)?;
+    let turn = held.turn()?;
     let Some(runs) = runs else {
-        work.effort.note(out)?;
-        if work.effort.computed > 0 && Manifest::may_be_complete(out) {
-            Manifest { complete: false, ..Manifest::read(out)? }.write(out)?;
+        driver.effort.note(&turn)?;
+        if driver.effort.computed > 0 && Manifest::may_be_complete(out) {
+            Manifest { complete: false, ..Manifest::read(out)? }.write(&turn)?;
         }
         return Ok(None);
     };
     let mut manifest = Manifest::read(out)?;
-    manifest.collect_efforts(out)?;
-    manifest.add_effort(&work.effort);
+    manifest.collect_efforts(&turn)?;
+    manifest.add_effort(&driver.effort);
     allocator::reuse_large_blocks();
-    let finished = pool.install(|| tables::write(out, manifest, runs))?;
+    let finished = pool.install(|| tables::write(&turn, manifest, runs))?;
     let doubts = summary::doubts(&finished.summary).into_iter();
     console::warn(doubts.filter(|doubt| !early_doubts.contains(doubt)).map(|doubt| doubt.text));
     Ok(Some(finished))

@@ -5,14 +5,14 @@ use crate::plan::Plan;
 use crate::report::tables::cost;
 use std::time::Instant;
 
-/// Of one stage of a sweep.
+/// The pace of one stage of a sweep.
 pub(super) struct Pace<'a> {
     plan: &'a Plan,
     runs: usize,
     noun: &'static str,
     began: Instant,
     earlier_calls: u64,
-    /// If every run uses its budget.
+    /// The calls that the stage makes if every run uses its budget.
     most_calls: f64,
 }
 

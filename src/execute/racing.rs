@@ -1,94 +1,58 @@
-//! Running races on a thread pool, while their records are saved.
+//! Races as tasks, and their trials on the way to the disk.
 //!
 //! The races of one repeat on problems that share their draws go through their stages together,
 //! so that each instance is drawn once for all of them.
 
+use super::crew::{GRAIN_SECONDS, Outbox, Tasks};
+use super::drive::{Completion, Driver, Keeper};
 use super::early_stop::EarlyStop;
-use super::engine::GRAIN_SECONDS;
-use super::options::Options;
-use super::supervise::{Amount, Job, supervise};
 use crate::error::{Error, Result};
 use crate::layout::{Choice, Layout, StoredChoices, TuningIndex};
 use crate::plan::Plan;
 use crate::problem::Draw;
 use crate::run::Instance;
 use crate::store::races;
-use crate::store::timings::WorkDone;
-use crate::tuning::race::{Race, Track, Trial};
-use crate::tuning::record::Record;
-use crate::tuning::schedule::{self, Stage};
+use crate::tuning::history::History;
+use crate::tuning::race::{Race, Track, TrialReport};
+use crate::tuning::schedule;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
-use std::path::PathBuf;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
 enum Event {
-    Trial(TuningIndex, Box<Trial>),
-    /// With no choice if the solver refused every candidate.
+    Trial(TuningIndex, Box<TrialReport>),
+    /// There is no choice if the solver refused every candidate.
     Finished(TuningIndex, Option<Box<Choice>>),
 }
 
-struct Shared {
-    plan: Arc<Plan>,
-    folder: PathBuf,
-    /// Each is the races that go together, in the order of their problems.
-    teams: Vec<Vec<TuningIndex>>,
-    next_team: AtomicUsize,
-}
-
-/// Runs the races that are `wanted`, from where their records end, and adds their choices.
+/// Runs the races that are `wanted`, from where their histories end, and adds their choices.
 pub(super) fn race(
-    plan: Arc<Plan>,
+    driver: &mut Driver,
+    plan: &Arc<Plan>,
     wanted: &[TuningIndex],
-    pool: &rayon::ThreadPool,
-    options: &Options,
     choices: &mut StoredChoices,
-    effort: &mut WorkDone,
 ) -> Result<()> {
     let layout = &plan.layout;
-    let mut total = Amount::default();
-    for race in wanted {
-        total.add(layout.tuning_runs, layout.problem_of(race.cell).seconds_per_run);
-    }
-    let shared = Arc::new(Shared {
-        teams: teams(layout, wanted),
-        plan: plan.clone(),
-        folder: options.out.clone(),
-        next_team: AtomicUsize::new(0),
-    });
+    let folder = driver.folder.path;
+    let teams = teams(layout, wanted);
     // Races wait for their turn, so only the first to start can show that the code never works.
-    let first = shared.teams.first().and_then(|team| team.first()).map(|race| race.cell);
-    let runs_in = |cell| if Some(cell) == first { layout.tuning_runs } else { 0 };
-    let early_stop = EarlyStop::new(layout, runs_in, !choices.is_empty());
-
-    let timings = supervise(&plan, total, options, || {
-        let (sender, events) = channel();
-        let (alive, workers) = channel();
-        let work = shared.clone();
-        pool.spawn_broadcast(move |_| {
-            let _alive = &alive;
-            while let Some(team) = work.teams.get(work.next_team.fetch_add(1, Relaxed)) {
-                if work.run_team(team, &sender).is_break() {
-                    break;
-                }
-            }
-        });
-        Racing {
-            shared: &shared,
-            events,
-            workers,
-            records: BTreeMap::new(),
-            unsaved: BTreeSet::new(),
-            early_stop,
-            choices,
-            computed: &mut effort.computed,
-        }
-    })?;
-    effort.timings.add(&timings);
+    let first = teams.first().map(|team| team[0].cell);
+    let first_runs_in = |cell| if Some(cell) == first { layout.tuning_runs } else { 0 };
+    let early_stop = EarlyStop::new(layout, first_runs_in, !choices.is_empty());
+    let mut runs = vec![0; layout.cells.len()];
+    wanted.iter().for_each(|race| runs[race.cell] += layout.tuning_runs);
+    let completion = Completion::new(layout, "tuning runs", |cell| runs[cell], early_stop);
+    let tasks = RaceTasks { plan: plan.clone(), folder: folder.into(), teams };
+    let keeper = RaceKeeper {
+        layout,
+        folder,
+        histories: BTreeMap::new(),
+        unsaved: BTreeSet::new(),
+        choices,
+    };
+    driver.drive(plan, completion, tasks, keeper)?;
 
     match wanted.iter().find(|&&race| !choices.contains_key(&layout.tuning_key(race))) {
         None => Ok(()),
@@ -100,7 +64,7 @@ pub(super) fn race(
     }
 }
 
-/// The most costly first.
+/// The races that go together, with the most costly team first.
 fn teams(layout: &Layout, wanted: &[TuningIndex]) -> Vec<Vec<TuningIndex>> {
     let mut teams = BTreeMap::<(u64, usize), Vec<TuningIndex>>::new();
     for &race in wanted {
@@ -114,141 +78,130 @@ fn teams(layout: &Layout, wanted: &[TuningIndex]) -> Vec<Vec<TuningIndex>> {
     teams
 }
 
-impl Shared {
-    fn run_team(&self, team: &[TuningIndex], events: &Sender<Event>) -> ControlFlow<()> {
-        let layout = &self.plan.layout;
+struct RaceTasks {
+    plan: Arc<Plan>,
+    folder: PathBuf,
+    /// Each is a task. Its races are in the order of their problems.
+    teams: Vec<Vec<TuningIndex>>,
+}
+
+impl Tasks for RaceTasks {
+    type Output = Event;
+
+    fn count(&self) -> usize {
+        self.teams.len()
+    }
+
+    fn run(&self, task: usize, outbox: &Outbox<Event>) {
+        let plan = &*self.plan;
+        let team = &self.teams[task];
         let resume = |&race: &TuningIndex| {
-            let saved = races::read(&self.folder, layout.tuning_key(race));
-            Race::new(&self.plan, race, saved.unwrap_or_default())
+            let saved = races::read(&self.folder, plan.layout.tuning_key(race));
+            Race::new(plan, race, saved.unwrap_or_default())
         };
         let mut races: Vec<Race> = team.iter().map(resume).collect();
-        let problem_of = |race: &Race| layout.cells[race.tuning.cell].problem;
+        let problem_of = |race: &Race| plan.layout.cells[race.tuning.cell].problem;
         let first = schedule::first_instance(team[0].repeat);
 
-        for stage in schedule::stages(layout.tuning_runs) {
-            let problem = problem_of(&races[0]);
-            let draws: Vec<Draw> = stage
-                .instances
-                .clone()
-                .map(|index| self.plan.draw(problem, first + index))
-                .collect();
+        for stage in schedule::stages(plan.layout.tuning_runs) {
+            let draw = |index| plan.draw(problem_of(&races[0]), first + index);
+            let draws: Vec<Draw> = stage.instances.clone().map(draw).collect();
             for races in races.chunk_by_mut(|a, b| problem_of(a) == problem_of(b)) {
                 let track = Instances {
-                    shared: self,
+                    plan,
                     problem: problem_of(&races[0]),
-                    stage: &stage,
+                    first: stage.instances.start,
                     draws: &draws,
                     built: draws.iter().map(|_| OnceLock::new()).collect(),
-                    events,
+                    outbox,
                 };
-                if track.is_parallel() {
-                    races
-                        .par_iter_mut()
-                        .with_max_len(1)
-                        .try_for_each(|race| race.run(&stage, &track))?;
-                } else {
-                    races.iter_mut().try_for_each(|race| race.run(&stage, &track))?;
+                let run = |race: &mut Race| race.run(&stage, &track);
+                let flow = match track.is_parallel() {
+                    true => races.par_iter_mut().with_max_len(1).try_for_each(run),
+                    false => races.iter_mut().try_for_each(run),
+                };
+                if flow.is_break() {
+                    return;
                 }
             }
         }
         for race in races {
-            let _ = events.send(Event::Finished(race.tuning, race.choice().map(Box::new)));
+            outbox.hand_in(Event::Finished(race.tuning, race.choice().map(Box::new)));
         }
-        ControlFlow::Continue(())
     }
 }
 
-/// Those of one stage and one problem cell. Each is built when a trial first needs it.
+/// The instances of one stage and one problem cell. Each is built when a trial first needs it.
 struct Instances<'a> {
-    shared: &'a Shared,
+    plan: &'a Plan,
     problem: usize,
-    stage: &'a Stage,
+    first: usize,
     draws: &'a [Draw],
     built: Vec<OnceLock<Instance>>,
-    events: &'a Sender<Event>,
+    outbox: &'a Outbox<Event>,
 }
 
 impl Track for Instances<'_> {
+    /// Nobody waits for another's build, so two may make the same. A problem that uses rayon can
+    /// pick up another trial in the middle of its build, and would then wait for itself.
     fn instance(&self, index: usize) -> &Instance {
-        let place = index - self.stage.instances.start;
-        self.built[place]
-            .get_or_init(|| self.shared.plan.instance(self.problem, &self.draws[place]))
+        let slot = &self.built[index - self.first];
+        slot.get().unwrap_or_else(|| {
+            let instance = self.plan.instance(self.problem, &self.draws[index - self.first]);
+            slot.get_or_init(|| instance)
+        })
     }
 
     fn is_parallel(&self) -> bool {
-        self.shared.plan.layout.problems[self.problem].seconds_per_run > GRAIN_SECONDS
+        self.plan.layout.problems[self.problem].seconds_per_run > GRAIN_SECONDS
     }
 
-    fn report(&self, tuning: TuningIndex, trial: Trial) -> ControlFlow<()> {
-        let is_heard = self.events.send(Event::Trial(tuning, Box::new(trial))).is_ok();
-        if is_heard { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    fn report(&self, tuning: TuningIndex, trial: TrialReport) -> ControlFlow<()> {
+        self.outbox.hand_in(Event::Trial(tuning, Box::new(trial)));
+        if self.outbox.is_open() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }
 
-struct Racing<'a> {
-    shared: &'a Shared,
-    events: Receiver<Event>,
-    /// Nothing is ever sent; the channel closes when the last worker is done.
-    workers: Receiver<()>,
-    /// Of the races under way.
-    records: BTreeMap<TuningIndex, Record>,
+struct RaceKeeper<'a> {
+    layout: &'a Layout,
+    folder: &'a Path,
+    /// The history of each race that is under way.
+    histories: BTreeMap<TuningIndex, History>,
     unsaved: BTreeSet<TuningIndex>,
-    early_stop: EarlyStop,
     choices: &'a mut StoredChoices,
-    computed: &'a mut usize,
 }
 
-impl Job for Racing<'_> {
-    fn noun(&self) -> &'static str {
-        "tuning runs"
-    }
-
-    fn wait(&self, patience: Duration) -> bool {
-        self.workers.recv_timeout(patience) == Err(RecvTimeoutError::Disconnected)
-    }
-
-    fn collect(&mut self, finished: &mut Amount) {
-        let layout = &self.shared.plan.layout;
-        for event in self.events.try_iter() {
-            match event {
-                Event::Trial(race, trial) => {
-                    finished.add(1, layout.problem_of(race.cell).seconds_per_run);
-                    self.early_stop.see(race.cell, &trial.row);
-                    // Until then the saved record is the longer one.
-                    if !trial.is_replayed {
-                        *self.computed += 1;
-                        self.unsaved.insert(race);
-                    }
-                    let record = self.records.entry(race).or_default();
-                    record.candidates.extend(trial.new_candidate);
-                    record.trials.push((trial.run, trial.row));
-                }
-                Event::Finished(race, choice) => {
-                    self.records.entry(race).or_default().choice = choice.map(|choice| *choice);
-                    self.unsaved.insert(race);
-                }
+impl Keeper<Event> for RaceKeeper<'_> {
+    fn receive(&mut self, event: Event, completion: &mut Completion) {
+        match event {
+            Event::Trial(race, trial) => {
+                completion.add(race.cell, &trial.row, !trial.is_replayed);
+                // While a race is being replayed, its saved history is the longer one.
+                self.unsaved.extend((!trial.is_replayed).then_some(race));
+                let history = self.histories.entry(race).or_default();
+                history.candidates.extend(trial.new_candidate);
+                history.trials.push((trial.run, trial.row));
+            }
+            Event::Finished(race, choice) => {
+                self.histories.entry(race).or_default().choice = choice.map(|choice| *choice);
+                self.unsaved.insert(race);
             }
         }
     }
 
     fn is_full(&self) -> bool {
-        self.records.values().any(|record| record.choice.is_some())
+        self.histories.values().any(|history| history.choice.is_some())
     }
 
     fn save(&mut self) -> Result<()> {
-        let folder = &self.shared.folder;
         while let Some(race) = self.unsaved.pop_first() {
-            let key = self.shared.plan.layout.tuning_key(race);
-            races::write(folder, key, &self.records[&race])?;
-            if let Some(choice) = self.records[&race].choice.clone() {
+            let key = self.layout.tuning_key(race);
+            races::write(self.folder, key, &self.histories[&race])?;
+            if let Some(choice) = self.histories[&race].choice.clone() {
                 self.choices.insert(key, choice);
-                self.records.remove(&race);
+                self.histories.remove(&race);
             }
         }
         Ok(())
-    }
-
-    fn hopeless_cause(&self) -> Option<&str> {
-        self.early_stop.cause()
     }
 }

@@ -9,7 +9,7 @@ use crate::console;
 use crate::error::{Error, Result};
 use crate::meter::outcome::Status;
 use crate::rows::Runs;
-use crate::store::lock::Lock;
+use crate::store::held::{Held, Turn};
 use crate::store::manifest::Manifest;
 use crate::store::stored::{Stored, check_table};
 use crate::store::table::Table;
@@ -40,8 +40,8 @@ impl Finished {
 pub fn merge(folder: &Path) -> Result<Finished> {
     Manifest::read(folder)?;
     ownership::check_folder(folder, None)?;
-    let _lock = Lock::beside_shards(folder)?;
-    let _turn = Lock::manifest(folder)?;
+    let held = Held::beside_shards(folder)?;
+    let turn = held.turn()?;
     let has_parts = parts::exist(folder)?;
     let mut stored = if has_parts {
         Stored::from_parts(folder, Manifest::read(folder)?)?
@@ -54,21 +54,21 @@ pub fn merge(folder: &Path) -> Result<Finished> {
             "{shortfall}. Run or submit what is missing, then merge again"
         )));
     }
-    stored.manifest.collect_efforts(folder)?;
+    stored.manifest.collect_efforts(&turn)?;
     if let Some(next) = growth::next_size(&folder::source(folder, &stored.manifest), &stored.runs)?
     {
         let instances = stored.runs.layout.instances;
         stored.manifest.grow(next);
-        stored.manifest.write(folder)?;
+        stored.manifest.write(&turn)?;
         return Err(Error::Work(format!(
             "a claim is undecided at {instances} instances, so the sweep now has {next}. Run its shards or submit it again, then merge again"
         )));
     }
-    write(folder, stored.manifest, stored.runs)
+    write(&turn, stored.manifest, stored.runs)
 }
 
-/// The runs that there are, their summary, the trials and the choices. They go to `folder`, and are
-/// those of the result folder `source`.
+/// Writes the runs, their summary, the trials and the choices of the result folder `source` to
+/// `folder`, which may be another.
 pub fn write_tables(
     folder: &Path,
     runs: &Runs,
@@ -105,8 +105,9 @@ pub fn copy_traces(source: &Path, manifest: &Manifest, folder: &Path) -> Result<
     atomic::write(&folder.join(TRACES), bytes)
 }
 
-/// The caller holds the manifest's lock. The manifest goes last, as it declares the tables whole.
-pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
+/// The manifest goes last, as it declares the tables whole.
+pub(super) fn write(turn: &Turn, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
+    let folder = turn.path;
     let start = Instant::now();
     let layout = &runs.layout;
     let summary = write_tables(folder, &runs, folder, &manifest)?;
@@ -141,7 +142,7 @@ pub(super) fn write(folder: &Path, mut manifest: Manifest, runs: Runs) -> Result
     manifest.timings.tables_seconds = start.elapsed().as_secs_f64();
     manifest.tables_are_outdated = false;
     manifest.choices = layout.stored_choices();
-    manifest.write(folder)?;
+    manifest.write(turn)?;
     Ok(Finished { runs, summary })
 }
 

@@ -1,30 +1,46 @@
 //! The stages of one command: each finds what the folder lacks, says so, and computes it.
 
 use super::backlog::{self, Duties, Missing};
-use super::options::Options;
-use super::{compute, racing};
+use super::drive::Driver;
+use super::{compute, growth, racing};
 use crate::console;
 use crate::error::Result;
 use crate::layout::{Layout, RunIndex, RunSet, StoredChoices, TuningIndex};
 use crate::meter::outcome::Outcome;
 use crate::plan::Plan;
 use crate::rows::Runs;
+use crate::store::manifest::Manifest;
 use crate::store::races::{self, Saved};
-use crate::store::timings::WorkDone;
 use crate::tuning;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-/// What one command has computed so far.
-pub(super) struct Work<'a> {
-    pub options: &'a Options,
-    pub pool: &'a rayon::ThreadPool,
-    pub effort: WorkDone,
-}
+impl Driver<'_> {
+    /// Does all that is the command's to do, and doubles the instances while a claim is undecided.
+    /// Returns the sweep's rows, unless it is a shard.
+    pub fn work(&mut self, mut plan: Plan) -> Result<Option<Runs>> {
+        while let Some(mut runs) = self.at_one_size(&mut plan)? {
+            let turn = self.folder.turn()?;
+            let mut manifest = Manifest::read(turn.path)?;
+            runs.findings = manifest.findings.clone();
+            runs.extended_from = manifest.extended_from;
+            let Some(next) = self.pool.install(|| growth::next_size(&plan.source, &runs))? else {
+                return Ok(Some(runs));
+            };
+            if !self.options.quiet {
+                let Layout { name, instances, .. } = &plan.layout;
+                console::note(&format!(
+                    "{name}: a claim is undecided at {instances} instances, so it goes on to {next}"
+                ));
+            }
+            manifest.grow(next);
+            manifest.write(&turn)?;
+            plan.layout.instances = next;
+        }
+        Ok(None)
+    }
 
-impl Work<'_> {
-    /// Does all that is the command's to do. Returns the sweep's rows, unless it is a shard.
-    pub fn all(&mut self, plan: &mut Plan) -> Result<Option<Runs>> {
+    fn at_one_size(&mut self, plan: &mut Plan) -> Result<Option<Runs>> {
         let duties = Duties::of(&plan.layout, self.options);
         let trials = self.tune(plan, &duties)?;
         let mut runs = self.options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
@@ -53,7 +69,7 @@ impl Work<'_> {
         Ok(trials)
     }
 
-    /// Finishes those of the races that are unfinished, and returns the choices of all.
+    /// Finishes the races that are unfinished, and returns the choices of all.
     fn race(&mut self, plan: &Plan, duties: &[TuningIndex]) -> Result<StoredChoices> {
         let layout = &plan.layout;
         let Saved { mut choices, damaged } =
@@ -74,8 +90,7 @@ impl Work<'_> {
             ));
         }
         if !wanted.is_empty() {
-            let plan = Arc::new(plan.clone());
-            racing::race(plan, &wanted, self.pool, self.options, &mut choices, &mut self.effort)?;
+            racing::race(self, &Arc::new(plan.clone()), &wanted, &mut choices)?;
         }
         Ok(choices)
     }
@@ -118,16 +133,7 @@ impl Work<'_> {
                 ));
             }
         }
-        self.effort.computed += to_do;
-        self.effort.timings.add(&compute::compute(
-            &Arc::new(plan),
-            wanted,
-            reused > 0,
-            self.pool,
-            self.options,
-            keep,
-        )?);
-        Ok(())
+        compute::compute(self, &Arc::new(plan), wanted, reused > 0, keep)
     }
 }
 

@@ -17,7 +17,7 @@ const REORDERED_DOUBLE: f64 = 1e-11;
 const REORDERED_SINGLE: f64 = 2e-6;
 
 /// An instance that works, with what it answered first.
-pub(super) struct Subject {
+pub(super) struct Witness {
     pub problem: Posed,
     pub signature: Signature,
     /// Every call to a noisy problem gets this seed.
@@ -25,7 +25,7 @@ pub(super) struct Subject {
     model: Model,
 }
 
-impl Subject {
+impl Witness {
     /// Code in other processes gets the worker with that number, and keeps to it.
     pub fn build(
         plan: &Plan,
@@ -46,8 +46,8 @@ impl Subject {
 
     /// On the first worker, and with its signature.
     fn signed(plan: &Plan, problem: usize, instance: usize, reach: f64) -> Option<Self> {
-        let subject = Self::build(plan, problem, (instance, reach), 0)?;
-        Some(Self { signature: subject.sign().ok()?, ..subject })
+        let witness = Self::build(plan, problem, (instance, reach), 0)?;
+        Some(Self { signature: witness.sign().ok()?, ..witness })
     }
 
     /// The first two that work.
@@ -55,13 +55,13 @@ impl Subject {
         // Workers are slow to start, so they all do that at once.
         pool.broadcast(|thread| {
             let worker = thread.index();
-            let subject = Self::build(plan, problem, (worker % 2, REACHES[0]), worker)?;
-            subject.value(subject.problem.start()).ok()
+            let witness = Self::build(plan, problem, (worker % 2, REACHES[0]), worker)?;
+            witness.value(witness.problem.start()).ok()
         });
         let instances = plan.layout.instances.min(MOST_TRIED);
         let at_reach = |reach: f64| -> Vec<Self> {
-            let subject = |instance| Self::signed(plan, problem, instance, reach);
-            (0..instances).filter_map(subject).take(2).collect()
+            let witness = |instance| Self::signed(plan, problem, instance, reach);
+            (0..instances).filter_map(witness).take(2).collect()
         };
         REACHES.into_iter().map(at_reach).find(|found| !found.is_empty()).unwrap_or_default()
     }
@@ -117,8 +117,8 @@ pub(super) fn difference(first: &[Option<f64>], second: &[Option<f64>]) -> f64 {
 /// Whether a problem still gives the answers of `signature`. That is taken as true where it no
 /// longer answers, as its runs will then say why.
 pub(super) fn are_as_signed(plan: &Plan, problem: usize, signature: &Signature) -> bool {
-    let subject = Subject::signed(plan, problem, signature.instance, signature.reach);
-    subject.is_none_or(|Subject { signature: now, .. }| {
+    let witness = Witness::signed(plan, problem, signature.instance, signature.reach);
+    witness.is_none_or(|Witness { signature: now, .. }| {
         difference(&signature.values, &now.values) == 0.0
             && difference(&[signature.model_gradient], &[now.model_gradient]) == 0.0
     })
@@ -129,8 +129,8 @@ pub fn rehearse(plan: &Plan) {
     let mut problems = vec![0, plan.layout.problems.len() - 1];
     problems.dedup();
     for problem in problems.into_iter().filter(|_| plan.has_own_family) {
-        let subject = |instance| Subject::signed(plan, problem, instance, REACHES[0]);
-        (0..plan.layout.instances.min(MOST_TRIED)).find_map(subject);
+        let witness = |instance| Witness::signed(plan, problem, instance, REACHES[0]);
+        (0..plan.layout.instances.min(MOST_TRIED)).find_map(witness);
     }
     super::try_solvers(plan, |method| plan.own_methods.contains(&method));
 }

@@ -17,7 +17,7 @@ use crate::plan::Plan;
 use crate::problem::precision::Precision;
 use crate::rows::Runs;
 use crate::rows::findings::{Doubt, Findings, ProblemFindings};
-use answers::Subject;
+use answers::Witness;
 use rayon::ThreadPool;
 use solvers::{Tryout, try_solvers};
 
@@ -88,11 +88,11 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
 /// Errors are no doubts: they will show in the rows.
 fn inspect_problem(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
     let mut found = ProblemFindings { workers: pool.current_num_threads(), ..Default::default() };
-    let subjects = Subject::find(plan, problem, pool);
-    let Some(first) = subjects.first() else { return found };
+    let witnesses = Witness::find(plan, problem, pool);
+    let Some(first) = witnesses.first() else { return found };
     found.doubts.extend(first.problem.doubts().into_iter().map(Doubt::suspicion));
 
-    let of_repeats = repeats::doubt(plan, problem, &subjects, pool);
+    let of_repeats = repeats::doubt(plan, problem, &witnesses, pool);
     let repeats_exactly = of_repeats.is_none();
     found.doubts.extend(of_repeats);
     if repeats_exactly {

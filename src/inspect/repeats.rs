@@ -1,7 +1,7 @@
 //! Whether a problem gives the same answers again: after other calls, built anew, and with all
 //! workers at once.
 
-use super::answers::{Subject, difference, finite};
+use super::answers::{Witness, difference, finite};
 use crate::plan::Plan;
 use crate::problem::batch::{Batch, Query};
 use crate::rows::findings::{Doubt, Signature};
@@ -32,31 +32,31 @@ const ERRS_AT_ONCE: &str = "value is not repeatable when workers run at once: it
 pub(super) fn doubt(
     plan: &Plan,
     problem: usize,
-    subjects: &[Subject],
+    witnesses: &[Witness],
     pool: &ThreadPool,
 ) -> Option<Doubt> {
-    let alone = alone(plan, problem, &subjects[0]);
+    let alone = alone(plan, problem, &witnesses[0]);
     if alone.as_ref().is_some_and(|doubt| doubt.is_proof) || pool.current_num_threads() == 1 {
         return alone;
     }
     let allowance = if alone.is_some() { ALLOWANCE_IF_WAVERING } else { 1.0 };
-    at_once(plan, problem, subjects, allowance, pool)
-        .map(|doubt| in_turn(plan, problem, &subjects[0], pool).unwrap_or(doubt))
+    at_once(plan, problem, witnesses, allowance, pool)
+        .map(|doubt| in_turn(plan, problem, &witnesses[0], pool).unwrap_or(doubt))
         .filter(|doubt| doubt.is_proof || alone.is_none())
         .or(alone)
 }
 
 /// Whether a batch of points gives what they give one by one.
-pub(super) fn of_batches(subject: &Subject) -> Option<Doubt> {
+pub(super) fn of_batches(witness: &Witness) -> Option<Doubt> {
     let mut values = [0.0; 2];
     let batch =
-        Batch { query: Query::Probes, points: &subject.points().concat(), count: 2, seeds: &[] };
-    subject.problem.answer(batch, &mut values).ok()?;
-    of_values(&subject.signature, &values.map(finite), BATCHES)
+        Batch { query: Query::Probes, points: &witness.points().concat(), count: 2, seeds: &[] };
+    witness.problem.answer(batch, &mut values).ok()?;
+    of_values(&witness.signature, &values.map(finite), BATCHES)
 }
 
 /// Tells workers that differ by themselves from workers that disturb each other.
-fn in_turn(plan: &Plan, problem: usize, first: &Subject, pool: &ThreadPool) -> Option<Doubt> {
+fn in_turn(plan: &Plan, problem: usize, first: &Witness, pool: &ThreadPool) -> Option<Doubt> {
     let turn = std::sync::Mutex::new(());
     let doubts = pool.broadcast(|thread| {
         let _turn = turn.lock();
@@ -66,7 +66,7 @@ fn in_turn(plan: &Plan, problem: usize, first: &Subject, pool: &ThreadPool) -> O
     doubts.into_iter().flatten().find(|doubt| doubt.is_proof)
 }
 
-fn alone(plan: &Plan, problem: usize, first: &Subject) -> Option<Doubt> {
+fn alone(plan: &Plan, problem: usize, first: &Witness) -> Option<Doubt> {
     let rebuilt = rebuild(plan, problem, first, 0)?;
     let once = rebuilt.sign().ok()?;
     let twice = rebuilt.sign().ok()?;
@@ -87,7 +87,7 @@ fn alone(plan: &Plan, problem: usize, first: &Subject) -> Option<Doubt> {
 fn at_once(
     plan: &Plan,
     problem: usize,
-    subjects: &[Subject],
+    witnesses: &[Witness],
     allowance: f64,
     pool: &ThreadPool,
 ) -> Option<Doubt> {
@@ -95,11 +95,11 @@ fn at_once(
     let most_calls = CALLS_AT_ONCE / (workers * plan.layout.problems.len());
     let all_built = Barrier::new(workers);
     let doubts = pool.broadcast(|thread| {
-        let original = &subjects[thread.index() % subjects.len()];
-        let subject = rebuild(plan, problem, original, thread.index());
+        let original = &witnesses[thread.index() % witnesses.len()];
+        let witness = rebuild(plan, problem, original, thread.index());
         all_built.wait();
-        let subject = subject?;
-        let points = subject.points();
+        let witness = witness?;
+        let points = witness.points();
         let began = Instant::now();
         let mut errors = 0;
         for call in 0.. {
@@ -109,7 +109,7 @@ fn at_once(
             }
             let place = (call + thread.index()) % points.len();
             let mut values = original.signature.values.clone();
-            match subject.value(&points[place]) {
+            match witness.value(&points[place]) {
                 Ok(value) => values[place] = finite(value),
                 Err(_) => errors += 1,
             }
@@ -124,8 +124,8 @@ fn at_once(
     doubts.into_iter().flatten().max_by_key(|doubt| doubt.is_proof)
 }
 
-fn rebuild(plan: &Plan, problem: usize, subject: &Subject, worker: usize) -> Option<Subject> {
-    Subject::build(plan, problem, (subject.signature.instance, subject.signature.reach), worker)
+fn rebuild(plan: &Plan, problem: usize, witness: &Witness, worker: usize) -> Option<Witness> {
+    Witness::build(plan, problem, (witness.signature.instance, witness.signature.reach), worker)
 }
 
 fn of_values(first: &Signature, again: &[Option<f64>], text: &str) -> Option<Doubt> {

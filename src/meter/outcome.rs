@@ -48,7 +48,7 @@ pub const GIVEN_COST: &str = "given-cost";
 pub struct Outcome {
     pub status: Status,
     pub counts: [u64; COUNT_COLUMNS.len()],
-    /// With those of a gradient by differences. `None` in a row of a version that did not count them.
+    /// This includes the calls of a gradient by differences. `None` in a row of a version that did not count them.
     pub model_value_calls: Option<u64>,
     /// NaN where there is no value.
     pub measures: [f64; MEASURE_COLUMNS.len()],
@@ -60,6 +60,8 @@ pub struct Outcome {
     pub is_cost_given: bool,
     /// Whether the search for f* had settled, where there was one that can say.
     pub is_reference_settled: Option<bool>,
+    /// Whether it is a trial that its race gave less than the budget, and that ran out of that.
+    pub is_cut_short: bool,
     /// Where `final_cost` was reached, if the sweep keeps that.
     pub final_x: Option<Box<[f64]>>,
     pub message: Option<Box<str>>,
@@ -77,6 +79,7 @@ impl Outcome {
             error_at_budget: f64::NAN,
             is_cost_given: false,
             is_reference_settled: None,
+            is_cut_short: false,
             final_x: None,
             message: None,
             trace: None,
@@ -101,7 +104,7 @@ impl Outcome {
         }
     }
 
-    /// By more than rounding. An optimum at which f is not a number is no better.
+    /// Whether the optimum costs more than the start, by more than rounding. An optimum at which f is not a number is no better.
     pub(crate) fn has_optimum_above_start(&self) -> bool {
         let first = self[Measure::InitialCost];
         let optimal = self[Measure::OptimalCost];
@@ -127,7 +130,7 @@ impl Outcome {
             .error(self[Measure::FinalError], self[Measure::FinalCost] - self[Measure::OptimalCost])
     }
 
-    /// The logarithm of that error, as a share of the first if the tolerance is `relative`.
+    /// The logarithm of `error_at_budget`, as a share of the first if the tolerance is `relative`.
     pub(crate) fn log_error_at_budget(&self, stop: &Stop) -> Option<f64> {
         let initial = self.initial_error(stop.target);
         let share = (self.error_at_budget / initial).max(LEAST_ERROR);
@@ -164,17 +167,17 @@ impl Outcome {
         self[Count::Evaluations] as f64
     }
 
-    /// For values and for gradients.
+    /// The calls to the model, for values and for gradients.
     pub(crate) fn model_calls(&self) -> f64 {
         (self[Count::ModelGradientCalls] + self.model_value_calls.unwrap_or(0)) as f64
     }
 
-    /// Infinite if it failed.
+    /// Its evaluations if it converged, and else infinity.
     pub(crate) fn evaluations_needed(&self) -> f64 {
         if self.converged() { self.evaluations() } else { f64::INFINITY }
     }
 
-    /// The same counts, and the same end but for its last bits.
+    /// Whether the two have the same counts, and the same end but for its last bits.
     pub(crate) fn is_nearly(&self, other: &Self) -> bool {
         let [ours, theirs] = [self, other].map(|run| run[Measure::FinalCost]);
         let size = ours.abs().max(self[Measure::InitialCost].abs());

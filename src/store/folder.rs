@@ -1,5 +1,6 @@
 //! A result folder as a whole: making it ready for a sweep.
 
+use super::held::{Held, Turn};
 use super::manifest::{self, Manifest, OnDisk};
 use super::parts::{self, PartWriter};
 use super::stored::{read_runs, read_table};
@@ -7,8 +8,8 @@ use super::{
     FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, conflict, journals, ownership, races, timings,
 };
 use crate::atomic;
-use crate::console::Argument::Out;
-use crate::console::Argument::Overwrite;
+use crate::console::Argument::{Out, Overwrite};
+use crate::console::warn;
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::input::formats::Content;
@@ -17,6 +18,7 @@ use crate::meter::stop::Target;
 use crate::plan::Plan;
 use crate::read::Source;
 use crate::rows::Runs;
+use crate::rows::findings::Findings;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_64;
@@ -61,8 +63,25 @@ fn check(folder: &Path, plan: &Plan, warnings: &mut Vec<String>) -> Result<Optio
     }
 }
 
-/// Whether the folder is already that of `plan`, so that [`adopt`] has nothing to do. It needs no lock.
-pub fn holds(folder: &Path, plan: &Plan, shards: Option<usize>) -> bool {
+/// A shard's turn to [`adopt`] the folder, or `None` if that has nothing to do. Reading the manifest
+/// of a large sweep is slow, so it does that before it waits, and again if the file was replaced.
+pub fn turn_unless_ready<'a>(
+    held: &'a Held,
+    plan: &Plan,
+    shards: usize,
+) -> Result<Option<Turn<'a>>> {
+    for _ in 0..3 {
+        let seal = Manifest::seal(held.path);
+        let is_ready = is_ready(held.path, plan, Some(shards));
+        let turn = held.turn()?;
+        if seal == Manifest::seal(held.path) {
+            return Ok((!is_ready).then_some(turn));
+        }
+    }
+    held.turn().map(Some)
+}
+
+fn is_ready(folder: &Path, plan: &Plan, shards: Option<usize>) -> bool {
     let Ok(OnDisk::Sound(old)) = Manifest::find(folder) else { return false };
     (old.format_version, old.shards, &old.source, &old.home)
         == (FORMAT_VERSION, shards, &plan.source.text, &home(plan))
@@ -77,19 +96,17 @@ fn home(plan: &Plan) -> Option<String> {
     plan.layout.has_code().then(|| plan.source.files.home().to_string_lossy().into())
 }
 
-/// Makes the folder that of `plan`. The caller holds the manifest's lock.
-pub fn adopt(
-    folder: &Path,
-    plan: &Plan,
-    shards: Option<usize>,
-    warnings: &mut Vec<String>,
-) -> Result<()> {
-    let old = check(folder, plan, warnings)?;
+/// Makes the folder that of `plan`. Returns all that checks have found, now and earlier.
+pub fn adopt(turn: &Turn, plan: &Plan, shards: Option<usize>) -> Result<Findings> {
+    let folder = turn.path;
+    let mut warnings = Vec::new();
+    let old = check(folder, plan, &mut warnings)?;
+    warn(warnings);
     if let Some(old) = old.as_ref().filter(|old| !old.tables_are_outdated)
         && folder.join(RUNS).exists()
         && !parts::exist(folder)?
     {
-        restore_parts(folder, old, warnings)?;
+        restore_parts(folder, old)?;
     }
     let mut manifest = Manifest::new(
         plan.layout.clone(),
@@ -118,18 +135,19 @@ pub fn adopt(
         manifest.tables = old.tables.clone();
     }
     manifest.findings.absorb(plan.source.findings.clone());
+    let findings = manifest.findings.clone();
 
     let copy = folder.join(SWEEP_COPY);
     if !ownership::exists(&copy) {
         // In this order, as a copy with no manifest beside it is taken for the user's own file.
-        manifest.write(folder)?;
-        return atomic::write(&copy, &plan.source.text);
+        manifest.write(turn)?;
+        return atomic::write(&copy, &plan.source.text).map(|()| findings);
     }
     manifest.sweep_file_is_users = old.as_ref().map_or(!has_rows, |old| old.sweep_file_is_users);
     if !manifest.sweep_file_is_users && !ownership::is_text(&copy, &plan.source.text) {
-        copy_sweep_file(folder, &plan.source.text, old.as_ref().map(|old| &*old.source), warnings)?;
+        copy_sweep_file(folder, &plan.source.text, old.as_ref().map(|old| &*old.source))?;
     }
-    manifest.write(folder)
+    manifest.write(turn).map(|()| findings)
 }
 
 /// The size at which the user could see verdicts, if they now ask for more instances than that.
@@ -149,10 +167,10 @@ fn removed_cells<'a>(old: &'a Layout, new: &Layout) -> Vec<&'a Cell> {
 }
 
 /// A folder may have been copied without its parts; its table must not be lost to an extension.
-fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> Result<()> {
+fn restore_parts(folder: &Path, old: &Manifest) -> Result<()> {
     let restore = |table: &str, runs: &mut Runs| {
         if let Err(cause) = read_table(folder, old, table, runs) {
-            warnings.push(format!("{cause}; its runs are computed again"));
+            warn([format!("{cause}; its runs are computed again")]);
         }
         let mut writer = PartWriter::new(folder, &runs.layout, None);
         runs.in_batches(1 << 15, |rows| {
@@ -161,8 +179,8 @@ fn restore_parts(folder: &Path, old: &Manifest, warnings: &mut Vec<String>) -> R
         })
     };
     read_runs(old, &old.choices, restore)?;
-    races::each(folder, old, &old.layout, |race, record| {
-        races::write(folder, old.layout.tuning_key(race), &record)
+    races::each(folder, old, &old.layout, |race, history| {
+        races::write(folder, old.layout.tuning_key(race), &history)
     })
 }
 
@@ -184,23 +202,18 @@ fn input_name(content: &Content) -> String {
 }
 
 /// Claims may have been edited in the copy, so it is only replaced by a changed sweep, and then kept.
-fn copy_sweep_file(
-    folder: &Path,
-    text: &str,
-    previous: Option<&str>,
-    warnings: &mut Vec<String>,
-) -> Result<()> {
+fn copy_sweep_file(folder: &Path, text: &str, previous: Option<&str>) -> Result<()> {
     let path = folder.join(SWEEP_COPY);
     if previous == Some(text) {
         return Ok(());
     }
     if previous.is_none_or(|previous| !ownership::is_text(&path, previous)) {
         let backup = set_aside(&path)?;
-        warnings.push(format!(
+        warn([format!(
             "{} had edits of its own; they are kept in {}",
             path.display(),
             backup.display()
-        ));
+        )]);
     }
     atomic::write(&path, text)
 }
@@ -214,7 +227,8 @@ fn set_aside(path: &Path) -> Result<PathBuf> {
 }
 
 /// Deletes the results in a folder, and nothing that gcsweep did not write.
-pub fn clear(folder: &Path) -> Result<()> {
+pub fn clear(held: &Held) -> Result<()> {
+    let folder = held.path;
     // A sound manifest stays, to tell the folder's copy of the sweep from one that was edited.
     let is_sound = matches!(Manifest::find(folder), Ok(OnDisk::Sound(_)));
     if !is_sound && folder.join(SWEEP_COPY).exists() && parts::exist(folder)? {

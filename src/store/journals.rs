@@ -6,7 +6,7 @@ use crate::journal::{self, Journal};
 use crate::layout::shard::Shard;
 use std::path::{Path, PathBuf};
 
-/// No more than this of other commands' journals would fit in memory.
+/// Other commands' journals are read up to this size, since a journal's memory holds no more.
 const MOST_BYTES_OF_OTHERS: u64 = 32 << 20;
 
 fn path(folder: &Path, shard: Option<Shard>, tuning_only: bool) -> PathBuf {
@@ -17,14 +17,16 @@ fn path(folder: &Path, shard: Option<Shard>, tuning_only: bool) -> PathBuf {
     folder.join(parts::FOLDER).join(name)
 }
 
-/// With that of a whole sweep even if its header is damaged.
+/// The folder's journals. That of the whole sweep is listed even if its header is damaged, as long
+/// as its records show that it is ours.
 pub(super) fn all(folder: &Path) -> impl Iterator<Item = PathBuf> {
     let whole = path(folder, None, false);
     let is_ours = journal::is_missing_or_ours(&whole);
     parts::journals(folder).chain(is_ours.then_some(whole))
 }
 
-/// A shard learns from a run of the whole sweep, and that from the shards. Returns any warnings.
+/// A shard also reads the journal of the whole sweep, and a whole sweep those of its shards.
+/// Returns any warnings.
 pub fn open(
     journal: &Journal,
     folder: &Path,

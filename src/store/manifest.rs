@@ -1,5 +1,6 @@
 //! `manifest.json`: what a folder holds, and how it was made.
 
+use super::held::Turn;
 use super::timings::{self, Timings, WorkDone};
 use super::{FORMAT_VERSION, checksum};
 use crate::atomic;
@@ -176,9 +177,9 @@ impl Manifest {
         self.complete = false;
     }
 
-    /// Takes in what shards have noted. The caller holds the manifest's lock.
-    pub fn collect_efforts(&mut self, folder: &Path) -> Result<()> {
-        if let Some(effort) = timings::collect(folder)? {
+    /// Takes in what shards have noted.
+    pub fn collect_efforts(&mut self, turn: &Turn) -> Result<()> {
+        if let Some(effort) = timings::collect(turn)? {
             self.add_effort(&effort);
         }
         Ok(())
@@ -191,9 +192,9 @@ impl Manifest {
     }
 
     /// In this build's format, whichever it was read from.
-    pub fn write(mut self, folder: &Path) -> Result<()> {
+    pub fn write(mut self, turn: &Turn) -> Result<()> {
         self.format_version = FORMAT_VERSION;
-        let path = folder.join(FILE);
+        let path = turn.path.join(FILE);
         let text =
             serde_json::to_string_pretty(&self).map_err(|cause| Error::writing(&path, cause))?;
         atomic::write(&path, checksum::sealed(&text))

@@ -4,8 +4,8 @@
 pub mod checksum;
 mod conflict;
 pub mod folder;
+pub mod held;
 pub mod journals;
-pub mod lock;
 pub mod manifest;
 pub mod ownership;
 mod parquet_column;

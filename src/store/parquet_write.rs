@@ -11,7 +11,7 @@ use crate::atomic;
 use crate::error::{Error, Result};
 use crate::layout::Layout;
 use crate::rows::Runs;
-use crate::tuning::schedule;
+use crate::tuning::{history, schedule};
 use polars::error::{PolarsError, PolarsResult};
 use polars_arrow::datatypes::{ArrowSchema, Field};
 use polars_parquet::write::{
@@ -46,16 +46,17 @@ pub fn write_trials(path: &Path, runs: &Runs, folder: &Path, manifest: &Manifest
             written = trials.distinct();
         }
         let mut index = race_table::Index::new();
-        let pushed = races::each(folder, manifest, layout, |race, mut record| {
-            record.trials.sort_by_key(|(run, _)| *run);
-            of_race.cells = record.candidates;
+        let pushed = races::each(folder, manifest, layout, |race, mut past| {
+            past.trials.sort_by_key(|(run, _)| *run);
+            of_race.cells = past.candidates;
             of_race.first_instance = schedule::first_instance(race.repeat);
-            index.insert(layout.tuning_key(race), written..written + record.trials.len());
-            written += record.trials.len();
-            let table = Table::of_runs(&of_race, &record.trials);
+            index.insert(layout.tuning_key(race), written..written + past.trials.len());
+            written += past.trials.len();
+            let table = Table::of_runs(&of_race, &past.trials);
             writer.push(&table, ROWS_PER_GROUP).map_err(|cause| Error::Work(cause.to_string()))
         });
         writer.metadata.push((race_table::INDEX, serde_json::json!(index).to_string()));
+        writer.metadata.push((race_table::CUT_SHORT_MARK, history::CUT_SHORT.into()));
         pushed.map_err(|cause| std::io::Error::other(cause).into())
     })
 }

@@ -4,8 +4,9 @@ use super::manifest::Manifest;
 use super::{TUNING, checksum, parquet_read};
 use crate::layout::sharing::split_run_id;
 use crate::layout::{Cell, Layout, RunIndex, StoredChoices, TuningIndex, is_measuring};
+use crate::meter::outcome::{Outcome, Status};
 use crate::settings::Settings;
-use crate::tuning::record::Record;
+use crate::tuning::history::History;
 use crate::tuning::schedule;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -13,11 +14,16 @@ use std::path::{Path, PathBuf};
 
 /// In the table's metadata: for the key of each race, its rows.
 pub const INDEX: &str = "gcsweep.races";
+/// In the table's metadata: the `message` by which its rows show that they were cut short.
+pub const CUT_SHORT_MARK: &str = "gcsweep.cut_short";
+/// Races of format version 3 show it by these words alone, so they must never change.
+pub const RELEASED_MARK: &str = "tuning cut this trial short, as its candidate could no longer win";
 pub type Index = BTreeMap<u64, Range<usize>>;
 
 pub struct RaceTable<'a> {
     path: PathBuf,
     index: Index,
+    cut_short_mark: String,
     choices: &'a StoredChoices,
 }
 
@@ -27,26 +33,33 @@ impl<'a> RaceTable<'a> {
         let path = folder.join(TUNING);
         (*manifest.tables.get(TUNING)? == checksum::of_file(&path).ok()?).then_some(())?;
         let index = serde_json::from_str(&parquet_read::metadata(&path, INDEX)?).ok()?;
-        Some(Self { path, index, choices: &manifest.choices })
+        let cut_short_mark =
+            parquet_read::metadata(&path, CUT_SHORT_MARK).unwrap_or(RELEASED_MARK.into());
+        Some(Self { path, index, cut_short_mark, choices: &manifest.choices })
     }
 
-    pub fn read(&self, layout: &Layout, race: TuningIndex) -> Option<Record> {
+    pub fn read(&self, layout: &Layout, race: TuningIndex) -> Option<History> {
         let key = layout.tuning_key(race);
         let rows =
             parquet_read::rows_with_keys(&self.path, layout, self.index.get(&key)?.clone()).ok()?;
-        let mut record =
-            Record { choice: Some(self.choices.get(&key)?.clone()), ..Record::default() };
-        for (run_id, keys, row) in rows {
+        let mut history =
+            History { choice: Some(self.choices.get(&key)?.clone()), ..History::default() };
+        for (run_id, keys, mut row) in rows {
+            row.is_cut_short = is_marked(&row, &self.cut_short_mark);
             let (id, index) = split_run_id(&run_id)?;
             // Rows come candidate by candidate.
-            if record.candidates.last().is_none_or(|last| last.id != id) {
-                record.candidates.push(candidate(layout, race, id, &keys));
+            if history.candidates.last().is_none_or(|last| last.id != id) {
+                history.candidates.push(candidate(layout, race, id, &keys));
             }
             let instance = index.checked_sub(schedule::first_instance(race.repeat))?;
-            record.trials.push((RunIndex { cell: record.candidates.len() - 1, instance }, row));
+            history.trials.push((RunIndex { cell: history.candidates.len() - 1, instance }, row));
         }
-        Some(record)
+        Some(history)
     }
+}
+
+pub fn is_marked(row: &Outcome, mark: &str) -> bool {
+    row.status == Status::Budget && row.message.as_deref() == Some(mark)
 }
 
 /// The race is over, so nothing needs the key of its rows.

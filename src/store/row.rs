@@ -28,6 +28,7 @@ const ERROR_AT_BUDGET: u8 = 8;
 const IS_REFERENCE_SETTLED: u8 = 9;
 const MODEL_VALUE_CALLS: u8 = 10;
 const FINAL_X: u8 = 11;
+const IS_CUT_SHORT: u8 = 12;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -58,6 +59,9 @@ impl Encoder {
             .for_each(|calls| self.field(bytes, MODEL_VALUE_CALLS, calls));
         if let Some(x) = &outcome.final_x {
             self.field(bytes, FINAL_X, x);
+        }
+        if outcome.is_cut_short {
+            self.field(bytes, IS_CUT_SHORT, &());
         }
         bytes.push(END);
     }
@@ -97,6 +101,7 @@ pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
             IS_REFERENCE_SETTLED => outcome.is_reference_settled = Some(take(field)?),
             MODEL_VALUE_CALLS => outcome.model_value_calls = Some(take(field)?),
             FINAL_X => outcome.final_x = Some(take(field)?),
+            IS_CUT_SHORT => outcome.is_cut_short = true,
             _ => {}
         }
     }

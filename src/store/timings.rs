@@ -1,11 +1,11 @@
 //! How long the work took. Shards note theirs in a small file, which the next tables take into the
 //! manifest, so that thousands of them need not each write that again.
 
+use super::held::Turn;
 use crate::atomic;
 use crate::error::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::io::Write;
-use std::path::Path;
 
 pub const FILE: &str = "locks/timings";
 
@@ -35,9 +35,8 @@ pub struct WorkDone {
 }
 
 impl WorkDone {
-    /// The caller holds the manifest's lock.
-    pub fn note(&self, folder: &Path) -> Result<()> {
-        let path = folder.join(FILE);
+    pub fn note(&self, turn: &Turn) -> Result<()> {
+        let path = turn.path.join(FILE);
         let line = serde_json::json!(self).to_string() + "\n";
         let file =
             atomic::patiently(|| std::fs::File::options().create(true).append(true).open(&path));
@@ -46,9 +45,9 @@ impl WorkDone {
     }
 }
 
-/// Sums and deletes what shards have noted, if anything. The caller holds the manifest's lock.
-pub fn collect(folder: &Path) -> Result<Option<WorkDone>> {
-    let Ok(lines) = atomic::read(&folder.join(FILE)) else { return Ok(None) };
+/// Sums and deletes what shards have noted, if anything.
+pub fn collect(turn: &Turn) -> Result<Option<WorkDone>> {
+    let Ok(lines) = atomic::read(&turn.path.join(FILE)) else { return Ok(None) };
     let mut total = WorkDone::default();
     let efforts = serde_json::Deserializer::from_slice(&lines).into_iter::<WorkDone>();
     for effort in efforts.map_while(Result::ok) {
@@ -56,6 +55,6 @@ pub fn collect(folder: &Path) -> Result<Option<WorkDone>> {
         total.threads = effort.threads;
         total.computed += effort.computed;
     }
-    atomic::remove(&folder.join(FILE))?;
+    atomic::remove(&turn.path.join(FILE))?;
     Ok(Some(total))
 }

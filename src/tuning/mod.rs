@@ -1,8 +1,8 @@
 //! Choosing the values of tuned solvers, on instances that are never scored.
 
+pub mod history;
 pub mod lists;
 pub mod race;
-pub mod record;
 mod sampling;
 pub mod schedule;
 pub mod tried;

@@ -6,7 +6,7 @@
 //! Nothing depends on timing, so a race is the same on any threads, and can be replayed from its
 //! saved trials.
 
-use super::record::{CUT_SHORT, Record, is_cut_short, loss, trial_stop};
+use super::history::{CUT_SHORT, History, loss, trial_stop};
 use super::sampling::Sampler;
 use super::schedule::{Stage, StageKind};
 use crate::failure::contain_panic;
@@ -31,22 +31,23 @@ const STEPS: [f64; 3] = [0.16, 0.1, 0.06];
 /// After n instances, a candidate may have lost this times √n more than its rival. So its first
 /// trial gets three times the rival's evaluations.
 const SLACK: f64 = 1.1;
-/// More for the first of its words and flags, whose numbers have yet to be tuned.
+/// The first candidate with some choice of words and flags gets more slack, since no numbers have
+/// been tuned for that choice yet.
 const SLACK_OF_A_PIONEER: f64 = 2.0;
 /// Draws in a row that may be refused or known before a small space counts as exhausted.
-const PATIENCE: usize = 200;
+const MOST_FRUITLESS_DRAWS: usize = 200;
 
 /// What a race needs from whoever runs it.
 pub trait Track: Sync {
-    /// Of the current stage.
+    /// The instance with this index, which is one of the current stage.
     fn instance(&self, index: usize) -> &Instance;
     /// Whether trials are long enough to share out among threads.
     fn is_parallel(&self) -> bool;
     /// Called for each trial in order. A candidate comes with its first.
-    fn report(&self, tuning: TuningIndex, trial: Trial) -> ControlFlow<()>;
+    fn report(&self, tuning: TuningIndex, trial: TrialReport) -> ControlFlow<()>;
 }
 
-pub struct Trial {
+pub struct TrialReport {
     pub run: RunIndex,
     pub row: Outcome,
     pub new_candidate: Option<Cell>,
@@ -59,7 +60,7 @@ struct Candidate {
     measuring: Measuring,
     /// Its words and flags. Candidates that differ in those may want quite other numbers.
     mode: String,
-    /// Its place in the record, once it has a trial.
+    /// Its place in the history, once it has a trial.
     place: Option<usize>,
 }
 
@@ -106,7 +107,7 @@ pub struct Race<'a> {
     sampler: Sampler<'a>,
     candidates: Vec<Candidate>,
     by_id: HashMap<u64, usize>,
-    /// Best first.
+    /// The entries of the current round, best first.
     standings: Vec<Entry>,
     is_in_final: bool,
     runs: usize,
@@ -116,7 +117,7 @@ pub struct Race<'a> {
 }
 
 impl<'a> Race<'a> {
-    pub fn new(plan: &'a Plan, tuning: TuningIndex, saved: Record) -> Self {
+    pub fn new(plan: &'a Plan, tuning: TuningIndex, saved: History) -> Self {
         let layout = &plan.layout;
         let seed =
             xxh3_128(format!("{}|{}", layout.cells[tuning.cell].id, tuning.repeat).as_bytes());
@@ -154,7 +155,7 @@ impl<'a> Race<'a> {
         }
     }
 
-    /// Once every stage has been run. `None` if the solver refused every candidate.
+    /// The winner, once every stage has been run. `None` if the solver refused every candidate.
     pub fn choice(&self) -> Option<Choice> {
         let winner = self.standings.first()?;
         let score = libm::exp(winner.total() / winner.usable as f64);
@@ -204,7 +205,7 @@ impl<'a> Race<'a> {
         self.standings.iter().take_while(|entry| !entry.is_out)
     }
 
-    /// The best, among them the best of each mode that is not far behind.
+    /// The best candidates. They include the best of each mode that is not far behind.
     fn elites(&self, count: usize) -> Vec<usize> {
         let Some(leader) = self.standings.first() else { return Vec::new() };
         let is_close =
@@ -239,8 +240,8 @@ impl<'a> Race<'a> {
 
     fn draw(&mut self, round: usize, entered: &mut HashSet<usize>) -> Option<usize> {
         let parents = if round == 0 { Vec::new() } else { self.elites(MOST_ELITES) };
-        (0..PATIENCE).find_map(|attempt| {
-            let values = if parents.is_empty() || attempt > PATIENCE / 2 {
+        (0..MOST_FRUITLESS_DRAWS).find_map(|attempt| {
+            let values = if parents.is_empty() || attempt > MOST_FRUITLESS_DRAWS / 2 {
                 self.sampler.anywhere()
             } else {
                 let parent = parents[self.sampler.rank(parents.len())];
@@ -283,6 +284,10 @@ impl<'a> Race<'a> {
 
             let saved: Vec<Option<Outcome>> =
                 running.iter().map(|entry| self.take_saved(entry, instance)).collect();
+            // Built here, it is not built by several of the trials at once.
+            if saved.iter().any(Option::is_none) {
+                track.instance(instance);
+            }
             let trial = |(entry, saved): (&&mut Entry, Option<Outcome>)| match saved {
                 Some(row) if row.status != Status::Error => (row, true),
                 // An error may have been mended since, so it is tried again.
@@ -304,7 +309,7 @@ impl<'a> Race<'a> {
                 self.count(entry, &row);
                 let (cell, new_candidate) = self.place_of(entry.candidate);
                 let run = RunIndex { cell, instance };
-                track.report(self.tuning, Trial { run, row, new_candidate, is_replayed })?;
+                track.report(self.tuning, TrialReport { run, row, new_candidate, is_replayed })?;
             }
         }
         self.standings.append(&mut entries);
@@ -334,8 +339,9 @@ impl<'a> Race<'a> {
         }
         let run = Run { stop, ..self.plan.run_as(self.tuning.cell, cell, *measuring) };
         let solved = contain_panic(|| instance.solve(&run, None));
-        let mut row = solved.unwrap_or_else(|message| Outcome::error(&message));
+        let mut row = solved.unwrap_or_else(Outcome::error);
         if row.status == Status::Budget && stop != self.stop {
+            row.is_cut_short = true;
             row.message = Some(CUT_SHORT.into());
         }
         row
@@ -343,14 +349,14 @@ impl<'a> Race<'a> {
 
     fn count(&mut self, entry: &mut Entry, row: &Outcome) {
         let loss = loss(row, &self.stop, &self.plan.layout);
-        entry.is_out = is_cut_short(row) || loss.is_some_and(|loss| loss > entry.allowance());
+        entry.is_out = row.is_cut_short || loss.is_some_and(|loss| loss > entry.allowance());
         entry.losses.push(loss.unwrap_or(0.0));
         entry.usable += usize::from(loss.is_some());
         entry.has_succeeded |= row.converged();
         self.runs += 1;
     }
 
-    /// In the record, with its cell if it is new there.
+    /// A candidate's place in the history, and its cell if it is new there.
     fn place_of(&mut self, candidate: usize) -> (usize, Option<Cell>) {
         let candidate = &mut self.candidates[candidate];
         if let Some(place) = candidate.place {

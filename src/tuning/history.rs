@@ -1,11 +1,11 @@
 //! What a race has tried, and what each trial counts for.
 
 use crate::layout::{Cell, Choice, Layout, RunIndex};
-use crate::meter::outcome::{Outcome, Status};
+use crate::meter::outcome::Outcome;
 use crate::meter::stop::Stop;
 
-/// A failed trial counts as this many budgets.
-const FAILURE_PRICE: f64 = 10.0;
+/// A failed trial counts as this many budgets, as in the PAR10 score of algorithm configuration.
+const BUDGETS_PER_FAILURE: f64 = 10.0;
 /// Among failed trials, those that got further count for this little less, which can lead a race
 /// to candidates that succeed.
 const HINT: f64 = 1e-6;
@@ -13,9 +13,9 @@ const HINT: f64 = 1e-6;
 pub const CUT_SHORT: &str = "tuning cut this trial short, as its candidate could no longer win";
 
 #[derive(Clone, Default)]
-pub struct Record {
+pub struct History {
     pub candidates: Vec<Cell>,
-    /// In the order in which they were made. A run's cell is its candidate.
+    /// The trials, in the order in which they were made. A run's cell is its candidate.
     pub trials: Vec<(RunIndex, Outcome)>,
     pub choice: Option<Choice>,
 }
@@ -47,10 +47,6 @@ pub fn loss(row: &Outcome, stop: &Stop, layout: &Layout) -> Option<f64> {
     } else {
         let share = row.final_error(stop.target) / initial;
         let left = if share.is_nan() { 1.0 } else { share.clamp(0.0, 1.0) };
-        Some(libm::log(FAILURE_PRICE * stop.max_evaluations as f64) + HINT * left)
+        Some(libm::log(BUDGETS_PER_FAILURE * stop.max_evaluations as f64) + HINT * left)
     }
-}
-
-pub fn is_cut_short(row: &Outcome) -> bool {
-    row.status == Status::Budget && row.message.as_deref() == Some(CUT_SHORT)
 }
