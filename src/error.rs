@@ -1,10 +1,11 @@
 //! Errors, and the wording that they share.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::path::Path;
 
 /// Why a command did not do its work. The message names the file, the key and the mend.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
 #[non_exhaustive]
 pub enum Error {
     /// Bad usage or input: exit status 2.
@@ -38,18 +39,6 @@ impl Error {
         ))
     }
 }
-
-impl Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (Self::Input(message)
-        | Self::NoClaims(message)
-        | Self::Work(message)
-        | Self::Interrupted(message)) = self;
-        f.write_str(message)
-    }
-}
-
-impl std::error::Error for Error {}
 
 /// A key whose value cannot be used. gcsweep adds the file and the line of the key.
 #[derive(Clone, Debug, PartialEq, Eq)]

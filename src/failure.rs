@@ -1,29 +1,35 @@
 //! Why code that is not ours gave no answer. Its panics are turned into such values too.
 
 use std::cell::Cell;
-use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Why a call has no answer. A run that meets one ends as `error`, with this as its message.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Failure {
     /// The code said so itself, in these words.
+    #[error("{0}")]
     Reported(String),
     /// Its process could not be started, crashed or hung.
     #[doc(hidden)]
+    #[error("{0}")]
     Lost(String),
     /// What it gave or declared cannot be used, and will be no better next time.
     #[doc(hidden)]
+    #[error("{0}")]
     Unusable(String),
     /// It panicked, with this message.
     #[doc(hidden)]
+    #[error("panic: {0}")]
     Panic(String),
     /// The search for a reference met this failure.
     #[doc(hidden)]
+    #[error("{0} (in the reference search)")]
     InReference(Box<Failure>),
     /// `minimize` wants no more calls.
     #[doc(hidden)]
+    #[error("the search has ended")]
     Stopped,
 }
 
@@ -32,19 +38,6 @@ impl Failure {
         Self::Unusable(why.to_string())
     }
 }
-
-impl fmt::Display for Failure {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Reported(text) | Self::Lost(text) | Self::Unusable(text) => f.write_str(text),
-            Self::Panic(message) => write!(f, "panic: {message}"),
-            Self::InReference(failure) => write!(f, "{failure} (in the reference search)"),
-            Self::Stopped => f.write_str("the search has ended"),
-        }
-    }
-}
-
-impl std::error::Error for Failure {}
 
 thread_local!(static CONTAINING: Cell<bool> = const { Cell::new(false) });
 
@@ -59,6 +52,11 @@ pub fn contain_panic<T>(work: impl FnOnce() -> T) -> Result<T, Failure> {
         let text = text.or(payload.downcast_ref::<&str>().copied());
         Failure::Panic(text.unwrap_or("no message").into())
     })
+}
+
+/// Locks a mutex even if a contained panic has poisoned it, since the other runs must go on.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Stops panics that become rows from being printed too, perhaps a million times.

@@ -127,7 +127,7 @@ pub struct Init {
 }
 
 #[derive(Args, Clone)]
-pub struct Target {
+pub struct Destination {
     /// A sweep file, a result folder to resume, or - for the standard input
     pub sweep: PathBuf,
     /// The result folder [default: results/NAME, or results/NAME-seed-N with another --seed]
@@ -141,7 +141,7 @@ pub struct Target {
 #[derive(Args)]
 pub struct Run {
     #[command(flatten)]
-    pub target: Target,
+    pub target: Destination,
     /// Threads to use [default: one for each core]
     #[arg(long, value_name = "N", value_parser = from_one_to(MAX_THREADS))]
     pub threads: Option<usize>,
@@ -168,7 +168,7 @@ pub struct Run {
 #[derive(Args)]
 pub struct Submit {
     #[command(flatten)]
-    pub target: Target,
+    pub target: Destination,
     /// The number of jobs among which the sweep is divided
     #[arg(long, value_name = "N", value_parser = from_one_to(MAX_SHARDS))]
     pub shards: usize,

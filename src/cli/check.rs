@@ -7,13 +7,15 @@ use crate::analysis::quantity::Estimator;
 use crate::analysis::verdict::{Judgement, Verdict, judge};
 use crate::error::{Error, Result};
 use crate::read::Source;
+use crate::report::tables::{self, verdicts};
 use crate::rows::Runs;
 use crate::run::registry::Registry;
 use crate::store::stored::Stored;
 use crate::store::{SWEEP_COPY, folder};
-use crate::{analysis, console, execute, inspect, report};
+use crate::{analysis, console, execute, inspect};
+use std::path::Path;
 
-/// From the file given, or the folder's editable copy of the sweep, or else its manifest.
+/// Reads the claims from the file given, or the folder's editable copy of the sweep, or else its manifest.
 pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> {
     let copy = Some(arguments.dir.join(SWEEP_COPY)).filter(|copy| copy.exists());
     let source = match arguments.claims.as_ref().or(copy.as_ref()) {
@@ -30,9 +32,9 @@ pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> 
     parse_claims(&source, &stored.runs.layout)
 }
 
-/// To end a summary. Claims that cannot be read are for `verify` to refuse, and only get a warning here.
+/// The verdicts that end a summary. Claims that cannot be read are for `verify` to refuse, and only get a warning here.
 pub(super) fn with_verdicts(
-    folder: &std::path::Path,
+    folder: &Path,
     runs: &Runs,
     show: impl FnOnce(&[Judgement]) -> String,
 ) -> String {
@@ -48,21 +50,17 @@ pub(super) fn with_verdicts(
     show(&claims.iter().map(|claim| judge(claim, &estimator)).collect::<Vec<_>>())
 }
 
-pub(super) fn check(sweep: &std::path::Path, registry: &Registry) -> Result<Answer> {
+pub(super) fn check(sweep: &Path, registry: &Registry) -> Result<Answer> {
     let plan = execute::load(sweep, registry)?;
     console::warn(&plan.warnings);
     let pool = execute::thread_pool(None)?;
     let checkup = inspect::check::checkup(&plan, &pool);
-    console::print(&report::tables::check::terminal(
-        &plan.layout,
-        &checkup,
-        rayon::current_num_threads(),
-    ))?;
+    console::print(&tables::check::terminal(&plan.layout, &checkup, rayon::current_num_threads()))?;
     Ok(checkup.passes().into())
 }
 
 /// For the Python package, which gives the same requests to a notebook's own objects.
-pub(super) fn rehearse(sweep: &std::path::Path, registry: &Registry) -> Result<()> {
+pub(super) fn rehearse(sweep: &Path, registry: &Registry) -> Result<()> {
     let plan = execute::load(sweep, registry)?;
     print_json(&plan.code.transcribe(|| inspect::rehearse(&plan)))
 }
@@ -82,9 +80,9 @@ pub(super) fn verify(arguments: &Verify) -> Result<Answer> {
     let judgements: Vec<_> = claims.iter().map(|claim| judge(claim, &estimator)).collect();
     match arguments.format {
         CheckFormat::Table => {
-            console::print(&report::tables::verdicts::terminal(&stored.runs.layout, &judgements))?
+            console::print(&verdicts::terminal(&stored.runs.layout, &judgements))?
         }
-        CheckFormat::Json => print_json(&report::tables::verdicts::json(&judgements))?,
+        CheckFormat::Json => print_json(&verdicts::json(&judgements))?,
     }
     if judgements.iter().flat_map(|judgement| &judgement.groups).any(|group| group.missing_runs > 0)
     {
@@ -114,13 +112,11 @@ pub(super) fn compare(arguments: &Compare) -> Result<Answer> {
             .then(|| format!("the budgets differ: {} and {}", budgets[0], budgets[1])),
     );
     match arguments.format {
-        CheckFormat::Table => console::print(&report::tables::compare::terminal(
-            &base.layout,
-            &comparison,
-            arguments.exact,
-        ))?,
+        CheckFormat::Table => {
+            console::print(&tables::compare::terminal(&base.layout, &comparison, arguments.exact))?
+        }
         CheckFormat::Json => {
-            print_json(&report::tables::compare::json(&base.layout, &comparison, arguments.exact))?
+            print_json(&tables::compare::json(&base.layout, &comparison, arguments.exact))?
         }
     }
     Ok(comparison.passes(arguments.exact).into())
@@ -131,10 +127,10 @@ pub(super) fn audit(arguments: &Audit, registry: &Registry) -> Result<Answer> {
     let pool = execute::thread_pool(arguments.threads)?;
     let audit = pool.install(|| inspect::audit::audit(&plan, arguments.instances))?;
     match arguments.format {
-        CheckFormat::Table => console::print(&report::tables::audit::terminal(&audit))?,
+        CheckFormat::Table => console::print(&tables::audit::terminal(&audit))?,
         CheckFormat::Json => {
             console::warn(audit.checked_nothing().then_some("nothing was checked"));
-            print_json(&report::tables::audit::json(&audit))?
+            print_json(&tables::audit::json(&audit))?
         }
     }
     Ok(audit.passes().into())

@@ -49,7 +49,7 @@ fn parse() -> Result<Arguments> {
     })
 }
 
-/// Of a command that checks something.
+/// What a command that checks something has found.
 enum Answer {
     Yes,
     No,

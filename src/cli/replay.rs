@@ -24,18 +24,13 @@ use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// More than a figure can resolve.
+/// A replayed trace keeps this many points, which is more than a figure can resolve.
 const FIGURE_POINTS: usize = 4096;
 
 pub(super) fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Result<Plan> {
     let mut plan = Plan::new(folder::source(folder, &stored.manifest), registry)?;
-    if !plan.layout.cells.iter().map(|cell| cell.id).eq(stored
-        .runs
-        .layout
-        .cells
-        .iter()
-        .map(|cell| cell.id))
-    {
+    let ids = |layout: &Layout| layout.cells.iter().map(|cell| cell.id).collect::<Vec<_>>();
+    if ids(&plan.layout) != ids(&stored.runs.layout) {
         return Err(Error::Input(format!(
             "this build expands the sweep in {} differently; use the build that made it",
             folder.display()
@@ -49,10 +44,6 @@ pub(super) fn plan_of(folder: &Path, stored: &Stored, registry: &Registry) -> Re
         }
     }
     Ok(plan)
-}
-
-fn instance_of(plan: &Plan, problem: usize, index: usize) -> Instance {
-    plan.instance(problem, &plan.draw(problem, index))
 }
 
 pub(super) fn for_figure(
@@ -69,7 +60,7 @@ pub(super) fn for_figure(
     }
     // The manifest's word that there is no code is not relied on.
     let plan = plan_of(folder, stored, &registry.without_code())?;
-    let instance = instance_of(&plan, plan.layout.cells[cells[0]].problem, index);
+    let instance = plan.instance_at(plan.layout.cells[cells[0]].problem, index);
     let replay = |cell: usize| {
         let run = RunIndex { cell, instance: index };
         let outcome = instance.solve(&plan.run_at(run, Some(FIGURE_POINTS)), None);
@@ -108,7 +99,7 @@ fn stored_traces(
 }
 
 /// A stored run, with a layout that describes it.
-struct Found {
+struct Located {
     layout: Layout,
     run: RunIndex,
     row: Option<Outcome>,
@@ -116,23 +107,28 @@ struct Found {
     race: Option<TuningIndex>,
 }
 
-fn find(folder: &Path, stored: &Stored, run_id: &str) -> Result<Found> {
+fn find(folder: &Path, stored: &Stored, run_id: &str) -> Result<Located> {
     for runs in std::iter::once(&stored.runs).chain(stored.runs.trials.as_deref()) {
         let run = runs.layout.run_finder()(run_id);
         if let Some(run) = run.filter(|&run| runs.layout.concrete(run).tuning.is_none()) {
-            return Ok(Found { layout: runs.layout.clone(), run, row: runs.row(run), race: None });
+            return Ok(Located {
+                layout: runs.layout.clone(),
+                run,
+                row: runs.row(run),
+                race: None,
+            });
         }
     }
     let layout = &stored.runs.layout;
     let mut found = None;
-    races::each(folder, &stored.manifest, layout, |race, record| {
+    races::each(folder, &stored.manifest, layout, |race, history| {
         let first = schedule::first_instance(race.repeat);
         let is_wanted = |run: &RunIndex| {
-            split_run_id(run_id) == Some((record.candidates[run.cell].id, first + run.instance))
+            split_run_id(run_id) == Some((history.candidates[run.cell].id, first + run.instance))
         };
-        if let Some((run, row)) = record.trials.into_iter().find(|(run, _)| is_wanted(run)) {
-            let layout = layout.of_candidates(record.candidates, first);
-            found = Some(Found { layout, run, row: Some(row), race: Some(race) });
+        if let Some((run, row)) = history.trials.into_iter().find(|(run, _)| is_wanted(run)) {
+            let layout = layout.of_candidates(history.candidates, first);
+            found = Some(Located { layout, run, row: Some(row), race: Some(race) });
         }
         Ok(())
     })?;
@@ -164,14 +160,14 @@ fn trial<'a>(
 
 pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> {
     let stored = Stored::open(&arguments.dir)?;
-    let Found { layout, run, row, race } = find(&arguments.dir, &stored, arguments.run_id.trim())?;
+    let Located { layout, run, row, race } =
+        find(&arguments.dir, &stored, arguments.run_id.trim())?;
     let layout = &layout;
     let plan = plan_of(&arguments.dir, &stored, registry)?;
     let plan =
         plan.trials().filter(|_| layout.first_instance > 0 && race.is_none()).unwrap_or(plan);
     let cell = run.cell;
-    let instance = instance_of(
-        &plan,
+    let instance = plan.instance_at(
         layout.cells[cell].problem,
         layout.instance_index(run) - plan.layout.first_instance,
     );

@@ -1,6 +1,6 @@
 //! `run`, `merge` and `submit`: the commands that add to a folder.
 
-use super::arguments::{Run, Submit, Target};
+use super::arguments::{Destination, Run, Submit};
 use super::check::with_verdicts;
 use crate::analysis::summary::summarise;
 use crate::cluster::Submission;
@@ -8,9 +8,8 @@ use crate::console;
 use crate::console::Argument::Out;
 use crate::error::{Error, Result};
 use crate::execute;
-use crate::execute::backlog::Backlog;
-use crate::execute::tables;
-use crate::execute::tables::Finished;
+use crate::execute::backlog::{Duties, backlog};
+use crate::execute::tables::{self, Finished};
 use crate::execute::{Options, checks};
 use crate::layout::shard;
 use crate::plan::Plan;
@@ -25,7 +24,7 @@ use std::time::Instant;
 use xxhash_rust::xxh3::xxh3_64;
 
 /// The plan, and options that say which folder it goes to.
-fn load(target: Target, registry: &Registry) -> Result<(Plan, Options)> {
+fn load(target: Destination, registry: &Registry) -> Result<(Plan, Options)> {
     // The file is checked as it stands first, so that errors give its own lines.
     let mut plan = execute::load(&target.sweep, registry)?;
     let mut name = file_name(&plan.layout.name);
@@ -104,7 +103,7 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
     let layout = &plan.layout;
     let bytes = execute::memory::check(plan, options)?;
     execute::check_ownership(plan, options)?;
-    let backlog = Backlog::of(layout, options)?;
+    let (with_choices, backlog) = backlog(layout, options)?;
     let trial_runs = backlog.trials.len() + backlog.races.len() * layout.tuning_runs;
     let trials =
         if trial_runs > 0 { format!("{trial_runs} tuning runs and ") } else { String::new() };
@@ -115,7 +114,7 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
         .iter()
         .map(|line| format!("read {}\n", console::printable(line)))
         .collect();
-    let mut grid = summary::cell_grid(&backlog.layout);
+    let mut grid = summary::cell_grid(&with_choices);
     grid.right("runs to compute", to_do.iter().map(usize::to_string));
     console::print(&format!(
         "{}: {}\n{read}\n{}\n{trials}{} runs to compute into {}, in at most {:.0} MB of memory\n",
@@ -154,7 +153,7 @@ fn submit_plan(
     let &Submit { shards, wait, dry_run, ref resources, .. } = arguments;
     let out = &options.out;
     let submission = |plan: &Plan| {
-        let Backlog { layout, trials, scored, .. } = Backlog::of(&plan.layout, options)?;
+        let (layout, Duties { trials, scored, .. }) = backlog(&plan.layout, options)?;
         let unfinished_trials = layout
             .trials()
             .map(|layout| shard::unfinished(&layout, shards, |run| trials.contains(run)));

@@ -120,9 +120,12 @@ fn tunings(folder: &Path, stored: &Stored, picked: &[usize]) -> Result<figures::
     if let Some(trials) = &stored.runs.trials {
         tunings.extend(picked.iter().map(|&cell| (cell, tried::of_list(layout, cell, trials))));
     }
-    races::each(folder, &stored.manifest, layout, |race, record| {
+    races::each(folder, &stored.manifest, layout, |race, history| {
         if picked.binary_search(&race.cell).is_ok() {
-            tunings.entry(race.cell).or_default().extend(tried::of_race(layout, race.cell, record));
+            tunings
+                .entry(race.cell)
+                .or_default()
+                .extend(tried::of_race(layout, race.cell, history));
         }
         Ok(())
     })?;

@@ -13,7 +13,7 @@ use crate::tuning;
 use std::collections::HashMap;
 
 /// What is the command's to compute, if it is missing.
-pub(super) struct Duties {
+pub struct Duties {
     /// The trials of solvers that are tuned over lists.
     pub trials: RunSet,
     pub races: Vec<TuningIndex>,
@@ -101,33 +101,24 @@ pub(super) fn find_missing(
     Ok(Missing { runs: wanted, least_costs: of_former_cells, scan })
 }
 
-/// What a command would compute if it started now.
-pub struct Backlog {
-    /// The layout, with the choices that the saved trials already decide.
-    pub layout: Layout,
-    pub trials: RunSet,
-    pub races: Vec<TuningIndex>,
-    pub scored: RunSet,
-}
-
-impl Backlog {
-    pub fn of(layout: &Layout, options: &Options) -> Result<Self> {
-        let Duties { mut trials, mut races, scored } = Duties::of(layout, options);
-        if options.overwrite {
-            return Ok(Self { layout: layout.clone(), trials, races, scored });
-        }
-        let findings = Findings::default();
-        let mut saved = None;
-        if let Some(layout) = layout.trials() {
-            let runs = saved.insert(Runs::empty(layout.clone()));
-            let keep = |run, outcome| runs.insert(run, &outcome);
-            trials = find_missing(&layout, &findings, trials, options, keep)?.runs;
-        }
-        let raced = store::races::saved(&options.out, layout, races.iter().copied()).choices;
-        let choices = tuning::choices(layout, &raced, saved.as_ref());
-        races.retain(|race| !choices.contains_key(race));
-        let layout = Layout { choices, ..layout.clone() };
-        let scored = find_missing(&layout, &findings, scored, options, |_, _| ())?.runs;
-        Ok(Self { layout, trials, races, scored })
+/// What a command would compute if it started now, and the layout with the choices that the saved
+/// trials already decide.
+pub fn backlog(layout: &Layout, options: &Options) -> Result<(Layout, Duties)> {
+    let Duties { mut trials, mut races, scored } = Duties::of(layout, options);
+    if options.overwrite {
+        return Ok((layout.clone(), Duties { trials, races, scored }));
     }
+    let findings = Findings::default();
+    let mut saved = None;
+    if let Some(layout) = layout.trials() {
+        let runs = saved.insert(Runs::empty(layout.clone()));
+        let keep = |run, outcome| runs.insert(run, &outcome);
+        trials = find_missing(&layout, &findings, trials, options, keep)?.runs;
+    }
+    let raced = store::races::saved(&options.out, layout, races.iter().copied()).choices;
+    let choices = tuning::choices(layout, &raced, saved.as_ref());
+    races.retain(|race| !choices.contains_key(race));
+    let layout = Layout { choices, ..layout.clone() };
+    let scored = find_missing(&layout, &findings, scored, options, |_, _| ())?.runs;
+    Ok((layout, Duties { trials, races, scored }))
 }

@@ -1,7 +1,8 @@
 //! The runs of a plan as tasks, and their rows on the way to the disk.
 
+use super::completion::Completion;
 use super::crew::{GRAIN_SECONDS, Outbox, Tasks};
-use super::drive::{Completion, Driver, Keeper};
+use super::drive::{Driver, Keeper};
 use super::early_stop::EarlyStop;
 use crate::error::Result;
 use crate::failure::contain_panic;
@@ -24,13 +25,13 @@ pub(super) fn compute(
     keep: impl FnMut(RunIndex, Outcome),
 ) -> Result<()> {
     let layout = &plan.layout;
-    let runs_in = |cell| wanted.count_in(cell);
-    let completion =
-        Completion::new(layout, noun(layout), runs_in, EarlyStop::new(layout, runs_in, has_rows));
+    let runs: Vec<usize> = (0..layout.cells.len()).map(|cell| wanted.count_in(cell)).collect();
+    let early_stop = EarlyStop::new(layout, |cell| runs[cell], has_rows);
+    let completion = Completion::new(plan, noun(layout), &runs, early_stop);
     let writer = PartWriter::new(driver.folder.path, layout, driver.options.sole_owner(layout));
     let groups = groups(layout, driver.pool.current_num_threads());
     let tasks = RunTasks { plan: plan.clone(), wanted, groups };
-    driver.drive(plan, completion, tasks, RowKeeper { layout, writer, keep })
+    driver.drive(completion, tasks, RowKeeper { layout, writer, keep })
 }
 
 pub(super) fn noun(layout: &Layout) -> &'static str {

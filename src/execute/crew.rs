@@ -1,10 +1,11 @@
 //! Tasks on a thread pool. The caller's thread only collects what they hand in, so it can save that
 //! and leave at any moment, however long the runs in flight are.
 
+use crate::failure::lock;
 use rayon::ThreadPool;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// Work expected to take longer than this is split between threads; less is batched up to it.
@@ -28,17 +29,13 @@ impl<T> Outbox<T> {
     }
 
     pub fn hand_in(&self, result: T) {
-        let mut results = self.results();
+        let mut results = lock(&self.results);
         while results.len() >= MOST_UNCOLLECTED && self.is_open() {
             drop(results);
             std::thread::sleep(Duration::from_millis(1));
-            results = self.results();
+            results = lock(&self.results);
         }
         results.push(result);
-    }
-
-    fn results(&self) -> MutexGuard<'_, Vec<T>> {
-        self.results.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -85,7 +82,7 @@ impl<T: Send + 'static> Crew<T> {
     /// Hands over the results that have come since the last call.
     pub fn collect(&mut self, mut receive: impl FnMut(T)) {
         for outbox in self.outboxes.iter() {
-            std::mem::swap(&mut *outbox.results(), &mut self.spare);
+            std::mem::swap(&mut *lock(&outbox.results), &mut self.spare);
             self.spare.drain(..).for_each(&mut receive);
         }
     }

@@ -2,17 +2,14 @@
 //! moment, however long the runs in flight are.
 
 use super::checks::LateImports;
+use super::completion::Completion;
 use super::crew::{Crew, Tasks};
-use super::early_stop::{EarlyStop, mend};
+use super::early_stop::mend;
 use super::options::Options;
-use super::pace::Pace;
 use super::signals::SaveFirst;
 use crate::console::Argument::Overwrite;
 use crate::console::Progress;
 use crate::error::{Error, Result};
-use crate::layout::Layout;
-use crate::meter::outcome::Outcome;
-use crate::plan::Plan;
 use crate::store::held::Held;
 use crate::store::timings::WorkDone;
 use std::time::{Duration, Instant};
@@ -24,59 +21,6 @@ const SHORTEST_SAVE_GAP: Duration = Duration::from_millis(250);
 const LONGEST_SAVE_GAP: Duration = Duration::from_secs(2);
 /// Calls are only appended, which costs little.
 const CALLS_SAVE_GAP: Duration = Duration::from_millis(100);
-
-/// How far one stage has come.
-pub(super) struct Completion<'a> {
-    layout: &'a Layout,
-    /// What its runs are called.
-    noun: &'static str,
-    runs: usize,
-    finished: usize,
-    /// Those of the finished runs that were not replayed from the disk.
-    computed: usize,
-    /// The seconds that all its runs were expected to take, and that the finished ones were.
-    seconds: f64,
-    finished_seconds: f64,
-    early_stop: EarlyStop,
-}
-
-impl<'a> Completion<'a> {
-    /// `runs_in` gives the runs to do in each cell.
-    pub fn new(
-        layout: &'a Layout,
-        noun: &'static str,
-        runs_in: impl Fn(usize) -> usize,
-        early_stop: EarlyStop,
-    ) -> Self {
-        let cells = || 0..layout.cells.len();
-        let seconds_of = |cell| runs_in(cell) as f64 * layout.problem_of(cell).seconds_per_run;
-        Self {
-            layout,
-            noun,
-            runs: cells().map(&runs_in).sum(),
-            finished: 0,
-            computed: 0,
-            seconds: cells().map(seconds_of).sum(),
-            finished_seconds: 0.0,
-            early_stop,
-        }
-    }
-
-    pub fn add(&mut self, cell: usize, row: &Outcome, is_computed: bool) {
-        self.finished += 1;
-        self.computed += usize::from(is_computed);
-        self.finished_seconds += self.layout.problem_of(cell).seconds_per_run;
-        self.early_stop.see(cell, row);
-    }
-
-    fn describe_saved(&self, options: &Options) -> String {
-        let Self { finished, runs, noun, .. } = self;
-        // With --overwrite, the same command would start again.
-        let but = if options.overwrite { format!(" without {Overwrite}") } else { String::new() };
-        let out = options.out.display();
-        format!("{finished} of {runs} {noun} are saved in {out}; the same command{but} resumes")
-    }
-}
 
 /// Takes the results of tasks to the disk.
 pub(super) trait Keeper<T> {
@@ -98,19 +42,17 @@ pub(super) struct Driver<'a> {
 impl Driver<'_> {
     pub fn drive<T: Tasks>(
         &mut self,
-        plan: &Plan,
         mut completion: Completion,
         tasks: T,
         mut keeper: impl Keeper<T::Output>,
     ) -> Result<()> {
         let options = self.options;
+        let Completion { plan, noun, runs, began, .. } = completion;
         let mut late_imports = LateImports::of(plan);
         // The work begins only once a signal can no longer lose any of it.
         let signals = SaveFirst::begin();
-        let began = Instant::now();
         let mut crew = Crew::start(tasks, self.pool);
-        let pace = Pace::begin(plan, completion.runs, completion.noun);
-        let mut progress = Progress::new(options.quiet || completion.runs == 0);
+        let mut progress = Progress::new(options.quiet || runs == 0);
         let mut last_save = began;
         let mut last_calls_save = began;
         loop {
@@ -125,9 +67,7 @@ impl Driver<'_> {
             let ends = is_done || is_interrupted || is_late || hopeless_cause.is_some();
             let saves_rows = ends || keeper.is_full() || last_save.elapsed() >= gap;
             if saves_rows || last_calls_save.elapsed() >= CALLS_SAVE_GAP {
-                let calls = plan.code.journal.take_unsaved();
-                late_imports.record(plan, self.folder)?;
-                plan.code.journal.save(calls)?;
+                plan.code.journal.save_after(|| late_imports.record(plan, self.folder))?;
                 last_calls_save = Instant::now();
             }
             if saves_rows {
@@ -136,8 +76,16 @@ impl Driver<'_> {
             }
             self.effort.timings.parts_seconds += woken.elapsed().as_secs_f64();
 
-            let is_unfinished = completion.finished < completion.runs;
-            let saved = || completion.describe_saved(options);
+            let is_unfinished = completion.finished < runs;
+            let saved = || {
+                // With --overwrite, the same command would start again.
+                let but =
+                    if options.overwrite { format!(" without {Overwrite}") } else { String::new() };
+                let (finished, out) = (completion.finished, options.out.display());
+                format!(
+                    "{finished} of {runs} {noun} are saved in {out}; the same command{but} resumes"
+                )
+            };
             if is_done {
                 self.effort.timings.run_seconds += began.elapsed().as_secs_f64();
                 self.effort.computed += completion.computed;
@@ -153,8 +101,7 @@ impl Driver<'_> {
                     mend()
                 )));
             }
-            let share = completion.finished_seconds / completion.seconds;
-            progress.show(share, pace.describe(completion.finished, share));
+            progress.show(completion.share(), completion.describe());
         }
     }
 }

@@ -3,6 +3,7 @@
 pub mod allocator;
 pub mod backlog;
 pub mod checks;
+mod completion;
 mod compute;
 mod crew;
 mod drive;
@@ -10,7 +11,6 @@ mod early_stop;
 mod growth;
 pub mod memory;
 mod options;
-mod pace;
 mod racing;
 pub mod signals;
 pub mod tables;

@@ -7,6 +7,7 @@ use crate::layout::shard::Shard;
 use std::path::PathBuf;
 use std::time::Instant;
 
+#[derive(Default)]
 pub struct Options {
     pub out: PathBuf,
     /// Whether the sweep is whichever one `out` holds, rather than one from a file.
@@ -23,16 +24,7 @@ pub struct Options {
 impl Options {
     /// The whole sweep, on every core.
     pub fn quiet(out: PathBuf) -> Self {
-        Self {
-            out,
-            follows_folder: false,
-            threads: None,
-            shard: None,
-            tuning_only: false,
-            deadline: None,
-            overwrite: false,
-            quiet: true,
-        }
+        Self { out, quiet: true, ..Self::default() }
     }
 
     /// The shard, if no other computes its runs of this layout. Shards that score share their trials.
@@ -41,7 +33,7 @@ impl Options {
     }
 }
 
-/// With `None`, rayon's own choice: a thread for each core.
+/// `None` leaves the choice to rayon, which takes a thread for each core.
 pub(super) fn thread_count(threads: Option<usize>) -> usize {
     threads.unwrap_or_else(rayon::current_num_threads)
 }

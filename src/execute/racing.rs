@@ -3,8 +3,9 @@
 //! The races of one repeat on problems that share their draws go through their stages together,
 //! so that each instance is drawn once for all of them.
 
+use super::completion::Completion;
 use super::crew::{GRAIN_SECONDS, Outbox, Tasks};
-use super::drive::{Completion, Driver, Keeper};
+use super::drive::{Driver, Keeper};
 use super::early_stop::EarlyStop;
 use crate::error::{Error, Result};
 use crate::layout::{Choice, Layout, StoredChoices, TuningIndex};
@@ -43,7 +44,7 @@ pub(super) fn race(
     let early_stop = EarlyStop::new(layout, first_runs_in, !choices.is_empty());
     let mut runs = vec![0; layout.cells.len()];
     wanted.iter().for_each(|race| runs[race.cell] += layout.tuning_runs);
-    let completion = Completion::new(layout, "tuning runs", |cell| runs[cell], early_stop);
+    let completion = Completion::new(plan, "tuning runs", &runs, early_stop);
     let tasks = RaceTasks { plan: plan.clone(), folder: folder.into(), teams };
     let keeper = RaceKeeper {
         layout,
@@ -52,7 +53,7 @@ pub(super) fn race(
         unsaved: BTreeSet::new(),
         choices,
     };
-    driver.drive(plan, completion, tasks, keeper)?;
+    driver.drive(completion, tasks, keeper)?;
 
     match wanted.iter().find(|&&race| !choices.contains_key(&layout.tuning_key(race))) {
         None => Ok(()),

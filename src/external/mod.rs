@@ -2,7 +2,7 @@
 //! outside this module knows that they run in other processes.
 
 mod command_line;
-mod domain;
+mod declared;
 mod family;
 mod group;
 mod keys;
@@ -23,7 +23,7 @@ pub use keys::Mention;
 pub use python::READY_SOLVERS;
 pub use sources::WatchedFiles;
 
-use crate::failure::Failure;
+use crate::failure::{Failure, lock};
 use crate::input::files::Files;
 use crate::input::formats::Content;
 use crate::input::text::read_bytes;
@@ -40,7 +40,7 @@ use sources::Sources;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -91,19 +91,12 @@ impl Code {
 
     /// What each program was asked during `work`, and what it answered.
     pub fn transcribe(&self, work: impl FnOnce()) -> serde_json::Value {
-        let transcripts = self
-            .programs
-            .iter()
-            .map(|program| (program.launch.name, program.transcript.get_or_init(Mutex::default)));
-        let transcripts: Vec<_> = transcripts.collect();
+        self.programs.iter().for_each(|program| _ = program.transcript.set(Mutex::default()));
         work();
-        let entry = |(name, exchanges): (&str, &Mutex<_>)| {
-            (
-                name.to_owned(),
-                serde_json::json!(*exchanges.lock().unwrap_or_else(PoisonError::into_inner)),
-            )
+        let entry = |program: &Arc<Program>| {
+            Some((program.launch.name, serde_json::json!(*lock(program.transcript.get()?))))
         };
-        serde_json::Value::Object(transcripts.into_iter().map(entry).collect())
+        self.programs.iter().filter_map(entry).collect()
     }
 }
 

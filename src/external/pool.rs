@@ -1,7 +1,8 @@
 //! A program's idle workers, and which of them a call is lent.
 
 use super::worker::Worker;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use crate::failure::lock;
+use std::sync::{Arc, Mutex, Weak};
 
 /// Stands for one instance. A worker that holds the instance keeps a weak reference to it, and so
 /// can tell when nobody needs that any more.
@@ -44,17 +45,13 @@ impl Lease {
 pub(super) struct Pool(Mutex<Vec<Lease>>);
 
 impl Pool {
-    fn idle(&self) -> MutexGuard<'_, Vec<Lease>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// The idle worker that suits `tenant` best, or else one from `start`.
     pub fn lease<E>(
         &self,
         tenant: &Arc<Tenant>,
         start: impl FnOnce() -> Result<Worker, E>,
     ) -> Result<Lease, E> {
-        let mut idle = self.idle();
+        let mut idle = lock(&self.0);
         let ranked = |(place, lease): (usize, &Lease)| Some((lease.rank_for(tenant)?, place));
         let best = idle.iter().enumerate().filter_map(ranked).min();
         let found = best.map(|(_, place)| idle.remove(place));
@@ -64,12 +61,12 @@ impl Pool {
     }
 
     pub fn give_back(&self, lease: Lease) {
-        self.idle().push(lease);
+        lock(&self.0).push(lease);
     }
 
     /// Ends the idle workers, which lets them finish their own files.
     pub fn clear(&self) {
-        let leases = std::mem::take(&mut *self.idle());
+        let leases = std::mem::take(&mut *lock(&self.0));
         drop(leases);
     }
 }

@@ -1,9 +1,9 @@
 //! One instance that lives in a worker.
 
-use super::domain::Declared;
+use super::declared::Declared;
 use super::pool::{Lease, Tenant};
 use super::program::Program;
-use super::protocol::{self, Float, Point, Reply, Request, floats};
+use super::protocol::{self, Float, Floats, Reply, Request, floats};
 use crate::failure::Failure;
 use crate::journal::Client;
 use crate::problem::batch::{self, Answered, Batch, Query};
@@ -38,10 +38,7 @@ pub(super) struct Remote {
     of_value: Client,
     of_values: Client,
     of_true_value: Client,
-    start: Vec<f64>,
-    optimum: Option<Vec<f64>>,
-    optimal_cost: Option<f64>,
-    domain: Declared,
+    declared: Declared,
     allowances: Allowances,
     reference: OnceLock<Result<Reference, Failure>>,
     doubt: OnceLock<String>,
@@ -58,30 +55,12 @@ impl Remote {
     ) -> Result<Self, Failure> {
         let seed = protocol::seed(draw.seed("problem"));
         let tenant = Arc::new(Tenant { seat: draw.worker });
-        let (start, optimum, optimal_cost, domain) = program.with_worker(&tenant, |lease| {
+        let declared = program.with_worker(&tenant, |lease| {
             let request = Request::Instance { seed, settings: &arguments };
-            let reply = program.ask(&mut lease.worker, &request)?;
+            let declared = Declared::read(program.ask(&mut lease.worker, &request)?);
             lease.tenant = Arc::downgrade(&tenant);
-            let start = reply.start.map(floats).unwrap_or_default();
-            let optimum = reply.optimum.map(floats);
-            let optimal_cost = reply.optimal_cost.map(|cost| cost.0);
-            let domain = Declared::read(&reply.bounds, &reply.x_scale, start.len());
-            let fault: String = match (start.len(), optimum.as_ref().map(Vec::len)) {
-                (0, _) => "gave no `start`; set it to a point, such as the model's optimum".into(),
-                (size, _) if dimension.is_some_and(|dimension| dimension != size) => format!(
-                    "gave a `start` of {size} numbers where `dimension` is {}; give every instance of a cell that many, or rename the key",
-                    dimension.unwrap_or_default()
-                ),
-                (size, Some(other)) if other != size => format!("gave an `optimum` of {other} numbers, but a `start` of {size}"),
-                _ if !start.iter().chain(optimum.iter().flatten()).chain(&optimal_cost).all(|entry| entry.is_finite()) => {
-                    "gave a `start`, `optimum` or `optimal_cost` that is not finite".into()
-                }
-                _ if optimal_cost.is_some() && allowances.scoring_calls.is_some() => {
-                    "gave an `optimal_cost`, which a mean of noisy values cannot be held against; add `true_value`, or remove it".into()
-                }
-                _ => return Ok((start, optimum, optimal_cost, domain)),
-            };
-            Err(program.misbehaved("instance", &fault))
+            let fault = declared.fault(dimension, allowances.scoring_calls.is_some());
+            fault.map_or(Ok(declared), |fault| Err(program.misbehaved("instance", &fault)))
         })?;
         let identity = xxh3_64(format!("{code} {seed} {arguments}").as_bytes());
         let client = |request: &str| {
@@ -96,10 +75,7 @@ impl Remote {
             arguments,
             seed,
             tenant,
-            start,
-            optimum,
-            optimal_cost,
-            domain,
+            declared,
             allowances,
             reference: OnceLock::new(),
             doubt: OnceLock::new(),
@@ -111,7 +87,7 @@ impl Remote {
         if !lease.holds(&self.tenant) {
             let request = Request::Instance { seed: self.seed, settings: &self.arguments };
             let reply = self.program.ask(&mut lease.worker, &request)?;
-            if reply.start.map(floats).as_ref() != Some(&self.start) {
+            if reply.start.map(floats).as_ref() != Some(&self.declared.start) {
                 return Err(self.program.misbehaved("instance", START_DIFFERS));
             }
             lease.tenant = Arc::downgrade(&self.tenant);
@@ -154,7 +130,7 @@ impl Remote {
         let seed = seed.map(protocol::seed);
         let request = || match self.program.about.has("bits") {
             true => Request::ValueOfBits { bits: protocol::bits(x), seed },
-            false => Request::Value { x: Point(x), seed },
+            false => Request::Value { x: Floats(x), seed },
         };
         self.of_value.answer(x, seed, out, |out| self.ask_number(&request(), out)).map(drop)
     }
@@ -171,7 +147,7 @@ impl Remote {
             }
             None if self.program.about.has("noise") => {
                 let ask =
-                    |out: &mut [f64]| self.ask_number(&Request::TrueValue { x: Point(x) }, out);
+                    |out: &mut [f64]| self.ask_number(&Request::TrueValue { x: Floats(x) }, out);
                 self.of_true_value.answer(x, None, out, ask).map(drop)
             }
             None => self.call(x, None, out),
@@ -186,14 +162,14 @@ impl Remote {
             }
             Query::Value | Query::Probes => self.true_value(x, out).map(|()| true),
             Query::ExactGradient if about.has("exact_gradient") => {
-                self.ask(&Request::ExactGradient { x: Point(x) }, out, |reply| Ok(reply.gradient))
+                self.ask(&Request::ExactGradient { x: Floats(x) }, out, |reply| Ok(reply.gradient))
             }
             Query::ModelGradient if about.model() == Model::Gradient => {
-                self.ask(&Request::ModelGradient { x: Point(x) }, out, |reply| Ok(reply.gradient))
+                self.ask(&Request::ModelGradient { x: Floats(x) }, out, |reply| Ok(reply.gradient))
             }
             Query::ModelValue if about.has("model_value") => {
                 let read = |reply: Reply| Ok(reply.value.map(|value| vec![value]));
-                self.ask(&Request::ModelValue { x: Point(x) }, out, read)
+                self.ask(&Request::ModelValue { x: Floats(x) }, out, read)
             }
             _ => Ok(false),
         }
@@ -202,7 +178,7 @@ impl Remote {
     fn search_for_reference(&self) -> Result<Reference, Failure> {
         self.program.reference_searches.fetch_add(1, Relaxed);
         let precision =
-            Precision::measure(&self.start, Bounds::of(self), |x| batch::value(self, x));
+            Precision::measure(&self.declared.start, Bounds::of(self), |x| batch::value(self, x));
         let rounding = precision.ok().flatten().map_or(0.0, |precision| precision.step);
         let found = reference::search(self, self.allowances.reference_budget, rounding);
         self.program.reference_searches.fetch_sub(1, Relaxed);
@@ -212,35 +188,32 @@ impl Remote {
 
 impl Problem for Remote {
     fn start(&self) -> &[f64] {
-        &self.start
+        &self.declared.start
     }
 
     fn optimum(&self) -> Option<&[f64]> {
-        self.optimum.as_deref()
+        self.declared.optimum.as_deref()
     }
 
     fn bounds(&self) -> Option<&[(f64, f64)]> {
-        self.domain.bounds.as_deref()
+        self.declared.bounds.as_deref()
     }
 
     fn x_scale(&self) -> Option<&[f64]> {
-        self.domain.x_scale.as_deref()
+        self.declared.x_scale.as_deref()
     }
 
     fn optimal_cost(&self) -> Option<f64> {
-        self.optimal_cost
+        self.declared.optimal_cost
     }
 
-    fn try_least_cost(&self) -> Result<Option<f64>, Failure> {
-        Ok(Some(self.reference.get_or_init(|| self.search_for_reference()).clone()?.cost))
-    }
-
-    fn least_cost_uncertainty(&self) -> Option<f64> {
-        Some(self.reference.get()?.as_ref().ok()?.uncertainty)
+    fn try_least_cost(&self) -> Result<Option<(f64, Option<f64>)>, Failure> {
+        let found = self.reference.get_or_init(|| self.search_for_reference()).clone()?;
+        Ok(Some((found.cost, Some(found.uncertainty))))
     }
 
     fn doubts(&self) -> Vec<String> {
-        self.domain.doubts.iter().chain(self.doubt.get()).cloned().collect()
+        self.declared.doubts.iter().chain(self.doubt.get()).cloned().collect()
     }
 
     fn why_no_optimum(&self) -> &str {
@@ -260,7 +233,7 @@ impl Problem for Remote {
             return batch.each(answers, |x, seed, out| self.answer_one(batch.query, x, seed, out));
         }
         // The batch is one question, as the last bits of its answers may depend on what else is in it.
-        let request = Request::Values { points: batch.rows().map(Point).collect() };
+        let request = Request::Values { points: batch.rows().map(Floats).collect() };
         let read = |reply: Reply| Ok(Some(reply.values.unwrap_or_default()));
         let ask = |out: &mut [f64]| self.ask(&request, out, read).map(drop);
         self.of_values.answer(batch.points, None, answers, ask).map(|_| true)

@@ -3,9 +3,10 @@
 use super::group::Group;
 use super::log::Log;
 use crate::atomic::TEMPORARY_FOLDER;
+use crate::failure::lock;
 use std::io::Read;
 use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 use tempfile::TempDir;
@@ -55,7 +56,7 @@ impl Process {
         command.env("GCSWEEP_SCRATCH", std::path::absolute(scratch.path())?);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let (mut child, group) = {
-            let _turn = SPAWNING.lock().unwrap_or_else(PoisonError::into_inner);
+            let _turn = lock(&SPAWNING);
             Group::start(&mut command, scratch.path())?
         };
         let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
@@ -120,10 +121,6 @@ impl Drop for Process {
     fn drop(&mut self) {
         self.end();
     }
-}
-
-fn lock(watched: &Mutex<Watched>) -> MutexGuard<'_, Watched> {
-    watched.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Watched {

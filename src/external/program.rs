@@ -6,14 +6,14 @@ use super::pool::{Lease, Pool, Tenant};
 use super::protocol::{About, Reply, Request, VERSION};
 use super::sources::{Sources, edited};
 use super::worker::Worker;
-use crate::failure::Failure;
+use crate::failure::{Failure, lock};
 use crate::journal::Journal;
 use crate::settings::{Key, Settings};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 /// Starting an interpreter and importing a simulator may take longer than any one call.
@@ -127,7 +127,7 @@ impl Program {
             worker.ask(request, self.launch.timeout).map_err(|fault| fault.into_failure(blame))?;
         if let Some(transcript) = self.transcript.get() {
             let exchange = [serde_json::json!(request), worker.last_reply()];
-            transcript.lock().unwrap_or_else(PoisonError::into_inner).push(exchange);
+            lock(transcript).push(exchange);
         }
         self.launch.watched(reply)
     }
@@ -135,7 +135,7 @@ impl Program {
     /// A solver that does not return must not be replayed in the user's own process.
     pub fn forget_transcript(&self) {
         if let Some(transcript) = self.transcript.get() {
-            transcript.lock().unwrap_or_else(PoisonError::into_inner).clear();
+            lock(transcript).clear();
         }
     }
 

@@ -33,10 +33,11 @@ impl<'de> Deserialize<'de> for Float {
     }
 }
 
+/// A point or a vector, with each entry written as a [`Float`].
 #[derive(Clone, Copy)]
-pub(super) struct Point<'a>(pub &'a [f64]);
+pub(super) struct Floats<'a>(pub &'a [f64]);
 
-impl Serialize for Point<'_> {
+impl Serialize for Floats<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.0.iter().copied().map(Float))
     }
@@ -56,7 +57,7 @@ pub(super) enum Request<'a> {
         settings: &'a Value,
     },
     Value {
-        x: Point<'a>,
+        x: Floats<'a>,
         /// For a program that has `noise`.
         #[serde(skip_serializing_if = "Option::is_none")]
         seed: Option<u64>,
@@ -69,24 +70,24 @@ pub(super) enum Request<'a> {
         seed: Option<u64>,
     },
     TrueValue {
-        x: Point<'a>,
+        x: Floats<'a>,
     },
     Values {
-        points: Vec<Point<'a>>,
+        points: Vec<Floats<'a>>,
     },
     ModelGradient {
-        x: Point<'a>,
+        x: Floats<'a>,
     },
     ModelValue {
-        x: Point<'a>,
+        x: Floats<'a>,
     },
     ExactGradient {
-        x: Point<'a>,
+        x: Floats<'a>,
     },
     Solve {
         seed: u64,
         settings: &'a Value,
-        start: Point<'a>,
+        start: Floats<'a>,
         #[serde(skip_serializing_if = "Option::is_none")]
         bounds: Option<Vec<[Float; 2]>>,
     },
@@ -95,7 +96,7 @@ pub(super) enum Request<'a> {
         value: Option<Float>,
     },
     Vector {
-        value: Option<Point<'a>>,
+        value: Option<Floats<'a>>,
     },
     Halt,
 }

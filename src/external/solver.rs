@@ -2,7 +2,7 @@
 
 use super::pool::Lease;
 use super::program::Program;
-use super::protocol::{self, Call, Float, Point, Request, floats};
+use super::protocol::{self, Call, Float, Floats, Request, floats};
 use super::worker::Worker;
 use crate::failure::Failure;
 use crate::meter::{Halt, Meter, Regime};
@@ -37,7 +37,7 @@ impl Solver for ProgramSolver {
         let solve = Request::Solve {
             seed: protocol::seed(session.meter.seed()),
             settings,
-            start: Point(&start),
+            start: Floats(&start),
             bounds: session.meter.bounds().map(|bounds| bounds.iter().map(pair).collect()),
         };
         let converse = |lease: &mut Lease| self.converse(&mut lease.worker, &solve, &mut session);
@@ -103,13 +103,13 @@ impl Session<'_, '_> {
             Call::Value => Request::Number { value: Some(Float(self.value(x)?)) },
             Call::ModelValue => Request::Number { value: self.meter.model_value_at(&x).map(Float) },
             Call::ModelGradient => Request::Vector {
-                value: self.meter.model_gradient_at(&x, vector).then_some(Point(vector)),
+                value: self.meter.model_gradient_at(&x, vector).then_some(Floats(vector)),
             },
             Call::Gradient => {
                 let current = (self.meter.point() == x).then(|| self.meter.cost());
                 let last = self.last.as_ref().filter(|last| last.0 == x).map(|last| last.1);
                 self.meter.gradient_at(&x, current.or(last), vector)?;
-                Request::Vector { value: Some(Point(vector)) }
+                Request::Vector { value: Some(Floats(vector)) }
             }
         };
         // A call to the model may have failed.

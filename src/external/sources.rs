@@ -1,12 +1,12 @@
 //! The files of code that a program loads beside its script. An edit to one makes its rows stale.
 
 use crate::console::Argument::Overwrite;
-use crate::failure::Failure;
+use crate::failure::{Failure, lock};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::env::consts::EXE_SUFFIX;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use xxhash_rust::xxh3::xxh3_64;
 
 /// What the system's own packages put here is no more watched than Python's installed ones.
@@ -53,7 +53,7 @@ impl Sources {
     }
 
     pub fn files(&self) -> WatchedFiles {
-        self.files.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.files).clone()
     }
 
     /// It fails if an earlier worker loaded another version of it.
@@ -61,7 +61,7 @@ impl Sources {
         let Some(hash) = self.hash(path).filter(|_| !is_systems(path)) else { return Ok(()) };
         let within = |path: &Path| with_slashes(path.strip_prefix(&self.home).unwrap_or(path));
         let name = within(Path::new(name)).to_string_lossy().into();
-        let mut files = self.files.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut files = lock(&self.files);
         if files.entry(name).or_insert(WatchedFile { path: within(path), hash }).hash == hash {
             return Ok(());
         }

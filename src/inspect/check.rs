@@ -89,7 +89,7 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
             note(Ok(Some((if is_proof { Grade::Fails } else { Grade::Doubtful }, text))));
         }
         found.signature.iter().for_each(|_| note(holds("value is repeatable")));
-        let instance = plan.instance(problem, &plan.draw(problem, 0));
+        let instance = plan.instance_at(problem, 0);
         let Some(built) = instance.problem() else {
             note(fails(format!(
                 "instance 0 cannot be built: {}",

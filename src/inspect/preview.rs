@@ -11,12 +11,12 @@ use rayon::prelude::*;
 /// Of a sweep with more problem cells, this many are looked at, evenly spaced.
 const MOST_CELLS: usize = 48;
 /// An instance that needs more memory is not looked at, since `submit` runs on a login node.
-const MOST_BYTES: f64 = 20e6;
+const LARGEST_INSTANCE_BYTES: f64 = 20e6;
 /// A probe that bends f by this share of its value is not measuring a gradient.
 const COARSE_PROBE: f64 = 1e-2;
 
 fn is_previewed(plan: &Plan, problem: usize) -> bool {
-    plan.ensemble(problem).previewed > 0 && plan.ensemble(problem).bytes < MOST_BYTES
+    plan.ensemble(problem).previewed > 0 && plan.ensemble(problem).bytes < LARGEST_INSTANCE_BYTES
 }
 
 pub fn applies(plan: &Plan) -> bool {
@@ -64,7 +64,7 @@ const FATES: [(Trouble, &str); 2] =
 
 fn trouble(plan: &Plan, problem: usize, index: usize) -> Option<(Trouble, String)> {
     let layout = &plan.layout;
-    let instance = plan.instance(problem, &plan.draw(problem, index));
+    let instance = plan.instance_at(problem, index);
     let row = match instance.start_for(&layout.stop) {
         Start::Ready(row) => row,
         Start::Unusable(row) if row.status == Status::NoReference => {

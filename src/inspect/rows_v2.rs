@@ -27,10 +27,9 @@ pub(super) fn compare(
         let mut stored = cells.iter().filter_map(|&cell| rows.row(old.run_of(cell, index)?));
         stored.find(|row| row.status != Status::Error)
     };
-    let instance = |index: usize| plan.instance(problem, &plan.draw(problem, index));
 
     if let Some(row) = row_of(index) {
-        let instance = instance(index);
+        let instance = plan.instance_at(problem, index);
         let [then, now] =
             [&row, instance.first_row()].map(|row| [finite(row[Measure::InitialCost])]);
         if instance.problem().is_some() && difference(&then, &now) > 0.0 {
@@ -41,8 +40,13 @@ pub(super) fn compare(
     let searched = rows.filter(|(_, row)| row.has_least_cost_reference());
     let is_poor = searched.take(SEARCHES_REPEATED).any(|(index, row)| {
         let gap = row[Measure::InitialCost] - row[Measure::OptimalCost];
-        let least = instance(index).problem().and_then(|problem| problem.least_cost().ok()?);
-        least.is_some_and(|least| row[Measure::OptimalCost] - least > old.stop.target_error(gap))
+        let least = plan
+            .instance_at(problem, index)
+            .problem()
+            .and_then(|problem| problem.least_cost().ok()?);
+        least.is_some_and(|(least, _)| {
+            row[Measure::OptimalCost] - least > old.stop.target_error(gap)
+        })
     });
     Ok(is_poor.then(|| Doubt::proof(POOR_REFERENCE)))
 }

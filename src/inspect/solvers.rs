@@ -20,7 +20,7 @@ pub enum Tryout {
 pub fn try_solvers(plan: &Plan, is_wanted: impl Fn(&str) -> bool) -> Vec<(&'static str, Tryout)> {
     let mut results: Vec<(&'static str, Tryout)> = Vec::new();
     let instance = std::cell::LazyCell::new(|| {
-        let mut instance = plan.instance(0, &plan.draw(0, 0));
+        let mut instance = plan.instance_at(0, 0);
         instance.fallback = Fallback::NoTarget;
         instance
     });

@@ -3,7 +3,7 @@
 //! A record is the question, the answer and an XXH3 checksum of both, so damage loses only the
 //! records that it touches. They are appended, and the last may have been cut short by a kill.
 
-use super::{Entry, Question};
+use super::{Exchange, Question};
 use crate::atomic;
 use crate::error::{Error, Result};
 use std::fs::File;
@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::xxh3_64;
 pub const HEADER: &[u8] = b"gcsweep journal 1\n";
 const RECORD_BYTES: usize = 32;
 
-fn encode((question, answer): &Entry) -> [u8; RECORD_BYTES] {
+fn encode((question, answer): &Exchange) -> [u8; RECORD_BYTES] {
     let mut record = [0; RECORD_BYTES];
     record[..16].copy_from_slice(&question.0);
     record[16..24].copy_from_slice(&answer.to_le_bytes());
@@ -23,7 +23,7 @@ fn encode((question, answer): &Entry) -> [u8; RECORD_BYTES] {
     record
 }
 
-fn decode(record: &[u8; RECORD_BYTES]) -> Option<Entry> {
+fn decode(record: &[u8; RECORD_BYTES]) -> Option<Exchange> {
     let (question, rest) = record.split_first_chunk()?;
     let entry = (Question(*question), f64::from_le_bytes(*rest.first_chunk()?));
     (encode(&entry) == *record).then_some(entry)
@@ -31,7 +31,7 @@ fn decode(record: &[u8; RECORD_BYTES]) -> Option<Entry> {
 
 /// Shows `receive` each sound record, oldest first, and returns the number of damaged ones. A
 /// missing file counts as empty.
-pub fn read(path: &Path, mut receive: impl FnMut(Entry)) -> Result<usize> {
+pub fn read(path: &Path, mut receive: impl FnMut(Exchange)) -> Result<usize> {
     let bytes = match atomic::read(path) {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(0),
         Err(cause) => return Err(Error::Input(format!("cannot read {}: {cause}", path.display()))),
@@ -71,7 +71,7 @@ impl JournalFile {
         Self { path: path.into(), kept_calls, is_damaged }
     }
 
-    pub fn append(&mut self, entries: &[Entry]) -> Result<()> {
+    pub fn append(&mut self, entries: &[Exchange]) -> Result<()> {
         let length = self.path.metadata().map_or(0, |file| file.len() as usize);
         let has_room = length.checked_sub(HEADER.len()).is_some_and(|bytes| {
             bytes % RECORD_BYTES == 0 && bytes / RECORD_BYTES + entries.len() <= 2 * self.kept_calls
@@ -86,7 +86,7 @@ impl JournalFile {
     }
 
     /// Replaces the file by the latest of its sound records and `entries`.
-    fn write_anew(&mut self, entries: &[Entry]) -> Result<()> {
+    fn write_anew(&mut self, entries: &[Exchange]) -> Result<()> {
         let mut all = Vec::new();
         read(&self.path, |entry| all.push(entry))?;
         all.extend(entries);
@@ -103,11 +103,11 @@ impl JournalFile {
 mod tests {
     use super::*;
 
-    fn entries(numbers: std::ops::Range<i32>) -> Vec<Entry> {
+    fn entries(numbers: std::ops::Range<i32>) -> Vec<Exchange> {
         numbers.map(f64::from).map(|x| (Question::new(0, &[x], None), x)).collect()
     }
 
-    fn content(path: &Path) -> (Vec<Entry>, usize) {
+    fn content(path: &Path) -> (Vec<Exchange>, usize) {
         let mut found = Vec::new();
         let damaged = read(path, |entry| found.push(entry)).unwrap();
         (found, damaged)

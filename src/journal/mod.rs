@@ -7,11 +7,12 @@ pub use client::{Client, Origin};
 pub use file::{HEADER, is_missing_or_ours};
 
 use crate::error::Result;
+use crate::failure::lock;
 use file::JournalFile;
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 /// The latest so many calls are always remembered, and never more than twice as many. That keeps
@@ -36,7 +37,7 @@ impl Question {
     }
 }
 
-type Entry = (Question, f64);
+type Exchange = (Question, f64);
 
 /// The answers of all the functions of one sweep. Until it is opened, it only counts calls.
 #[derive(Default)]
@@ -51,7 +52,7 @@ pub struct Journal {
 struct Memory {
     recent: HashMap<Question, f64>,
     older: HashMap<Question, f64>,
-    unsaved: Vec<Entry>,
+    unsaved: Vec<Exchange>,
     being_asked: HashSet<Question>,
     waiting_threads: usize,
 }
@@ -61,20 +62,13 @@ impl Memory {
         self.recent.get(&question).or_else(|| self.older.get(&question)).copied()
     }
 
-    fn insert(&mut self, (question, answer): Entry) {
+    fn insert(&mut self, (question, answer): Exchange) {
         if self.recent.len() == KEPT_CALLS {
             std::mem::swap(&mut self.recent, &mut self.older);
             self.recent.clear();
         }
         self.recent.insert(question, answer);
     }
-}
-
-/// Answers that are not yet in the file.
-pub struct Unsaved(Vec<Entry>);
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Journal {
@@ -131,14 +125,12 @@ impl Journal {
         Some(Asking { journal: self, question })
     }
 
-    pub fn take_unsaved(&self) -> Unsaved {
-        let take = |memory| std::mem::take::<Vec<Entry>>(&mut lock::<Memory>(memory).unsaved);
-        Unsaved(self.memory.get().map(take).unwrap_or_default())
-    }
-
-    pub fn save(&self, unsaved: Unsaved) -> Result<()> {
-        match lock(&self.file).as_mut() {
-            Some(file) if !unsaved.0.is_empty() => file.append(&unsaved.0),
+    /// Adds the answers so far to the file, once `first` has saved what they rest on.
+    pub fn save_after(&self, first: impl FnOnce() -> Result<()>) -> Result<()> {
+        let unsaved = self.memory.get().map(|memory| std::mem::take(&mut lock(memory).unsaved));
+        first()?;
+        match (lock(&self.file).as_mut(), unsaved) {
+            (Some(file), Some(unsaved)) if !unsaved.is_empty() => file.append(&unsaved),
             _ => Ok(()),
         }
     }

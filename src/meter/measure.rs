@@ -138,9 +138,9 @@ impl Meter<'_> {
                     out.fill(0.0);
                     touched.iter().for_each(|&j| out[j] = self.gradient[j]);
                 }
-                probes.at_random(&gradient, generator, refines, &touched, out).map(|()| true)
+                probes.at_random(&gradient, generator, refines, &touched, out)
             }
-            mode => probes.by_coordinates(mode, &mut self.probes, out).map(|()| true),
+            mode => probes.by_coordinates(mode, &mut self.probes, out),
         };
         self.require_answer(answered)
     }
@@ -174,11 +174,6 @@ impl Meter<'_> {
         let of_sampling =
             if mode.is_random() { self.free_norm(&self.gradient) / (d + m).sqrt() } else { 0.0 };
         Ok(libm::hypot(of_slope * (d / m).sqrt(), of_sampling))
-    }
-
-    /// See [`Gradient::share_of_slope`](super::gradient::Gradient::share_of_slope).
-    pub(crate) fn share_of_slope(&self) -> f64 {
-        self.share_of_slope
     }
 
     /// What a test of decrease allows for noise: `relax` standard deviations of a value here.

@@ -84,7 +84,7 @@ impl Added {
 
 /// The noise of one run. A call's depends only on the seed and the call's number.
 #[derive(Clone, Copy)]
-pub(super) struct Source {
+pub(super) struct RunNoise {
     pub noise: Noise,
     seed: u64,
     /// The standard deviation that is added, and the one that is a share of the value.
@@ -92,7 +92,7 @@ pub(super) struct Source {
     relative: f64,
 }
 
-impl Source {
+impl RunNoise {
     /// `gap` is f₀ - f*.
     pub fn new(noise: Noise, seed: u64, gap: f64) -> Self {
         let (absolute, relative) = match noise.added {

@@ -1,10 +1,10 @@
 //! The calls that make up a measured gradient.
 
 use super::gradient::{Gradient, Mode};
-use super::noise::Source;
+use super::noise::RunNoise;
 use super::stencil::fit_around;
-use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, dot, norm};
+use crate::problem::batch::Answered;
 use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::Evaluator;
 use rand::RngExt;
@@ -17,7 +17,7 @@ const DIRECTIONS_AT_ONCE: usize = 32;
 /// Calls around one point, which are paid for.
 pub(super) struct Probes<'a, 'problem> {
     pub evaluator: &'a mut Evaluator<'problem>,
-    pub source: &'a Source,
+    pub source: &'a RunNoise,
     pub bounds: Bounds<'a>,
     pub x: &'a [f64],
     /// f at `x`, which only the evaluator's shortcuts are told.
@@ -69,7 +69,7 @@ impl Probes<'_, '_> {
         mode: Mode,
         values: &mut Vec<f64>,
         out: &mut [f64],
-    ) -> Result<(), Failure> {
+    ) -> Answered {
         let d = self.x.len();
         let h = self.radius;
         let stencil = Stencil::of(mode);
@@ -90,7 +90,7 @@ impl Probes<'_, '_> {
             let behind = if stencil == Stencil::Central { behind[j] } else { self.seen_cost };
             *out = stencil.slope(ahead[j], behind, h);
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Along directions uniform on the sphere. With `refines`, each slope corrects what `out`
@@ -106,7 +106,7 @@ impl Probes<'_, '_> {
         refines: bool,
         touched: &[usize],
         out: &mut [f64],
-    ) -> Result<(), Failure> {
+    ) -> Answered {
         let d = self.x.len();
         let count = gradient.direction_count(d);
         let draw = |_, u: &mut [f64]| {
@@ -129,7 +129,7 @@ impl Probes<'_, '_> {
     }
 
     /// Central differences along the rows of `directions`.
-    pub fn slopes(&mut self, directions: &[f64], out: &mut [f64]) -> Result<(), Failure> {
+    pub fn slopes(&mut self, directions: &[f64], out: &mut [f64]) -> Answered {
         let d = self.x.len();
         let row = |index: usize, u: &mut [f64]| u.copy_from_slice(&directions[index * d..][..d]);
         self.along(out.len(), Stencil::Central, row, |index, _, _, slope| out[index] = slope)
@@ -143,7 +143,7 @@ impl Probes<'_, '_> {
         stencil: Stencil,
         mut draw: impl FnMut(usize, &mut [f64]),
         mut receive: impl FnMut(usize, &[f64], &[f64], f64),
-    ) -> Result<(), Failure> {
+    ) -> Answered {
         let d = self.x.len();
         let sides = stencil.sides().len();
         let mut directions = Vec::new();
@@ -177,7 +177,7 @@ impl Probes<'_, '_> {
                 receive(first + index, u, seen, stencil.slope(seen[0], behind, radii[index]));
             }
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Appends the points of the difference with this `index` along `u`, and returns its radius.

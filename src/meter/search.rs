@@ -102,12 +102,23 @@ impl LineSearch {
         }
     }
 
-    /// The predicted decrease for each unit of step.
+    /// Its line with no noise. The caller fills in `x`, so that the rest of the meter stays free.
     #[inline(always)]
-    fn slope(&self, meter: &Meter, direction: &[f64]) -> f64 {
+    fn line<'a, 'problem: 'a>(&self, meter: &Meter<'problem>, direction: &'a [f64]) -> Line<'a> {
         // With few random directions the plain test could never pass. From d of them on, it is plain.
-        (2.0 * meter.share_of_slope).min(1.0)
-            * self.slope.unwrap_or_else(|| dot(direction, direction))
+        let share = (2.0 * meter.share_of_slope).min(1.0);
+        Line {
+            x: &[],
+            direction,
+            cost: meter.true_cost(),
+            alpha: self.alpha,
+            slope: share * self.slope.unwrap_or_else(|| dot(direction, direction)),
+            beta: self.beta,
+            eta_min: self.eta_min,
+            ceiling: None,
+            streams: None,
+            scale: meter.evaluator.scale,
+        }
     }
 
     /// By the problem's own search, if it has one and nothing needs to see each trial.
@@ -121,20 +132,7 @@ impl LineSearch {
         if meter.observer.is_some() || meter.has_new_estimate {
             return None;
         }
-        let Self { alpha, beta, eta_min, .. } = *self;
-        let slope = self.slope(meter, direction);
-        let cost = meter.true_cost();
-        let line = Line {
-            x: &meter.x,
-            direction,
-            cost,
-            alpha,
-            slope,
-            beta,
-            eta_min,
-            ceiling: None,
-            streams: None,
-        };
+        let line = Line { x: &meter.x, ..self.line(meter, direction) };
         let steps = Steps { first: self.eta_max, most: self.max_trials };
         let Searched { trials, step } = meter.evaluator.search(&line, steps, &mut meter.next)?;
 
@@ -155,23 +153,17 @@ impl LineSearch {
         direction: &[f64],
         regime: Regime,
     ) -> Result<Option<Stride>, Halt> {
-        let Self { alpha, beta, eta_min, .. } = *self;
-        let slope = self.slope(meter, direction);
         let allowance = if IS_NOISY { meter.allowance()? } else { 0.0 };
         let seen_cost = meter.cost();
         let first_call = meter.account.next_call();
         let source = IS_NOISY.then_some(meter.source);
         let mut line = Line {
             x: &meter.x,
-            direction,
-            cost: meter.true_cost(),
-            alpha,
-            slope,
-            beta,
-            eta_min,
             ceiling: source.map(|source| source.ceiling(seen_cost + allowance)),
             streams: source.and_then(|source| source.streams(first_call)),
+            ..self.line(meter, direction)
         };
+        let Line { alpha, beta, eta_min, slope, .. } = line;
         meter.evaluator.begin_line(&mut line);
         // A random direction may lead uphill, and then only rounding would accept a step.
         let mut least_fall = match meter.has_new_estimate && !IS_NOISY {

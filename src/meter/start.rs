@@ -30,9 +30,9 @@ impl LeastCost {
     }
 
     fn search(problem: &Posed, first_cost: f64, stop: &Stop) -> Result<Option<Self>, Failure> {
-        let Some(cost) = problem.least_cost()? else { return Ok(None) };
+        let Some((cost, uncertainty)) = problem.least_cost()? else { return Ok(None) };
         let allowed = SETTLED * stop.target_error(first_cost - cost);
-        let is_settled = problem.least_cost_uncertainty().map(|uncertainty| uncertainty <= allowed);
+        let is_settled = uncertainty.map(|uncertainty| uncertainty <= allowed);
         Ok(Some(Self { cost, is_settled }))
     }
 }

@@ -3,7 +3,7 @@
 use super::account::Account;
 use super::causes::{self, Evidence};
 use super::gradient::{Gradient, Measuring};
-use super::noise::Source;
+use super::noise::RunNoise;
 use super::outcome::{Count, Measure, Outcome, Status};
 use super::regime::{Exit, Regime};
 use super::stencil::Faces;
@@ -93,12 +93,12 @@ pub struct Meter<'a> {
     /// Whether a noisy or random gradient has been measured since a search last gave up on one.
     pub(super) has_new_estimate: bool,
     /// See [`Gradient::share_of_slope`]; 1 until a gradient is measured.
-    pub(super) share_of_slope: f64,
+    pub(crate) share_of_slope: f64,
     pub(super) probes: Vec<f64>,
     pub(super) directions: Option<Pcg64Mcg>,
     pub(super) faces: Faces,
 
-    pub(super) source: Source,
+    pub(super) source: RunNoise,
     pub(super) relax: f64,
     pub(super) measured_deviation: Option<f64>,
     pub(super) derivatives: Option<Derivatives>,
@@ -119,7 +119,7 @@ impl<'a> Meter<'a> {
         let cost = account.outcome[Measure::InitialCost];
         let gap = cost - account.outcome[Measure::OptimalCost];
         // A run with no target has no f* either.
-        let source = Source::new(noise, seeds.noise, if gap.is_nan() { cost } else { gap });
+        let source = RunNoise::new(noise, seeds.noise, if gap.is_nan() { cost } else { gap });
         let value = match source.streams(1).filter(|_| !account.has_ended()) {
             Some(streams) => problem.sample(&x, Some(streams.seed_of(0)))?,
             None => cost,

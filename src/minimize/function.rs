@@ -2,10 +2,10 @@
 
 use super::calls::{Calls, Errand};
 use super::task::Task;
-use crate::failure::Failure;
+use crate::failure::{Failure, lock};
 use crate::problem::Problem;
 use crate::problem::batch::{Answered, Batch, Query};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 #[derive(Clone)]
 pub(super) struct Function {
@@ -20,7 +20,7 @@ impl Function {
     }
 
     pub fn calls(&self) -> MutexGuard<'_, Calls> {
-        self.calls.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.calls)
     }
 }
 

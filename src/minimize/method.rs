@@ -19,14 +19,14 @@ use std::sync::Arc;
 
 const DEFAULT_METHOD: &str = "gc-secant";
 
-pub(super) struct Method {
+pub(super) struct ChosenSolver {
     solver: Arc<dyn Solver>,
     /// With its name and every key that applies.
     pub settings: Settings,
     measuring: Measuring,
 }
 
-impl Method {
+impl ChosenSolver {
     pub fn of(task: &Task) -> Result<Self> {
         let refuse = |invalid: Invalid| Error::Input(invalid.message);
         let misread = |mistake: Mistake| Error::Input(mistake.message);

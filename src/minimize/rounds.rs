@@ -3,7 +3,7 @@
 
 use super::calls::{Calls, Errand, Step};
 use super::function::Function;
-use super::method::Method;
+use super::method::ChosenSolver;
 use super::reason::{Interruption, Reason};
 use super::stopping::{Ruling, StoppingRule};
 use super::task::Task;
@@ -49,7 +49,7 @@ pub(super) fn solve(
 ) -> Result<Minimum> {
     let function = Function::new(task, Calls::new(task, errands, answers)?);
     task.check()?;
-    let method = Method::of(task)?;
+    let method = ChosenSolver::of(task)?;
     if domain::is_declared(&function) {
         domain::check(&function).map_err(|fault| Error::Input(fault.describe("the start")))?;
     }
@@ -96,7 +96,7 @@ impl Rounds<'_> {
         });
         // Random methods draw as they do on the first instance of a sweep of users' code.
         let draw = Draw::new(draw_seed(0, "", &Settings::default()), 0);
-        let mut instance = Instance::new(posed).seeded(&draw);
+        let mut instance = Instance::new(posed, "").seeded(&draw);
         instance.fallback = Fallback::NoTarget;
         let Some(problem) = instance.problem() else {
             return self.after(instance.first_row(), None);

@@ -53,7 +53,7 @@ pub(super) enum Ruling {
 }
 
 #[derive(Clone)]
-struct Place {
+struct Visit {
     x: Vec<f64>,
     cost: f64,
 }
@@ -70,9 +70,9 @@ pub(super) struct StoppingRule<'a> {
     trusts_gradients: bool,
     first_cost: f64,
     first_gradient: Option<Vec<f64>>,
-    here: Place,
+    here: Visit,
     /// Where the last progress led.
-    anchor: Place,
+    anchor: Visit,
     /// The number of gradients measured since then.
     idle_gradients: usize,
     last_gradient: Vec<f64>,
@@ -88,7 +88,7 @@ impl<'a> StoppingRule<'a> {
         first_cost: f64,
     ) -> Self {
         let dimension = problem.start().len();
-        let here = Place { x: problem.start().to_vec(), cost: first_cost };
+        let here = Visit { x: problem.start().to_vec(), cost: first_cost };
         // This is room for three gradients, and for methods that first lay out a simplex or a model.
         let patience = (100 + 20 * dimension + 3 * gradient.price(dimension)) as u64;
         function.calls().patience = patience;
@@ -225,7 +225,7 @@ impl<'a> StoppingRule<'a> {
 
 impl Observer for StoppingRule<'_> {
     fn stepped(&mut self, x: &[f64], cost: f64) {
-        self.here = Place { x: x.into(), cost };
+        self.here = Visit { x: x.into(), cost };
         let mut calls = self.function.calls();
         if self.anchor.cost - cost > self.least_progress()
             && distance(x, &self.anchor.x) > self.shortest_move

@@ -8,7 +8,7 @@ pub use cells::Space;
 
 use crate::error::{Invalid, Result};
 use crate::external::Code;
-use crate::failure::{Failure, contain_panic};
+use crate::failure::{Failure, contain_panic, lock};
 use crate::input::document::Mistake;
 use crate::layout::baseline;
 use crate::layout::{
@@ -32,7 +32,7 @@ use crate::solver::Solver;
 use cells::{Built, Site, hash};
 use std::cell::LazyCell;
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use variants::Variant;
 
 /// What a cell needs, beside its settings, to be run.
@@ -82,30 +82,14 @@ impl Plan {
         let registry = &registry.with_distinct_keys();
         let file = SweepFile::parse(root, &source.default_name, registry)
             .map_err(|mistake| source.error(mistake))?;
-        let layout = Layout {
-            name: file.name.clone(),
-            seed: file.seed,
-            instances: file.instances,
-            ladder: file.ladder,
-            keep_x: file.keep_x,
-            first_instance: 0,
-            traced_instances: file.traced_instances,
-            tuning_instances: 0,
-            tuning_runs: 0,
-            tuning_repeats: 1,
-            tunes_error: file.tunes_error,
-            scoring: Scoring::default(),
-            stop: file.stop,
-            numerics: Default::default(),
-            columns: registry.columns(),
-            problems: Vec::new(),
-            cells: Vec::new(),
-            candidates: Vec::new(),
-            choices: Default::default(),
-        };
         let mut plan = Self {
             source,
-            layout,
+            layout: Layout {
+                tuning_instances: 0,
+                tuning_runs: 0,
+                tuning_repeats: 1,
+                ..file.layout.clone()
+            },
             code,
             warnings: Vec::new(),
             matrices_read: Vec::new(),
@@ -178,13 +162,17 @@ impl Plan {
     }
 
     pub fn instance(&self, problem: usize, draw: &Draw) -> Instance {
-        let mut instance = Instance::new(self.pose(problem, draw))
-            .unbuilt_because(self.ensemble(problem).why_unbuilt)
-            .seeded(draw);
+        let why_none = self.ensemble(problem).why_unbuilt;
+        let mut instance = Instance::new(self.pose(problem, draw), why_none).seeded(draw);
         if let Some(&least) = self.least_costs.get(&(problem, draw.instance)) {
             instance.fallback = Fallback::Stored(least);
         }
         instance
+    }
+
+    /// For an instance whose draw no other problem cell is about to use.
+    pub(crate) fn instance_at(&self, problem: usize, index: usize) -> Instance {
+        self.instance(problem, &self.draw(problem, index))
     }
 
     pub fn set_choices(&mut self, choices: Choices) {
@@ -208,7 +196,7 @@ impl Plan {
             keys: &self.problem_keys,
         };
         let mut numerics = |settings: &Settings, measuring: &Measuring| {
-            let mut fingerprints = self.fingerprints.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut fingerprints = lock(&self.fingerprints);
             fingerprints.of(&**solver, keys, settings, measuring)
         };
         site.concrete(&settings, keys, &mut numerics).ok()
@@ -318,7 +306,7 @@ impl Plan {
                 || measuring.gradient.mode.is_random()
                 || is_random(&**solver, &cell.solver)
         };
-        if file.instances > 1
+        if file.layout.instances > 1
             && self.layout.problems.iter().all(|problem| problem.is_fixed)
             && !self.layout.cells.iter().zip(&self.methods).any(is_random)
         {
@@ -340,15 +328,15 @@ impl Plan {
         let layout = &mut self.layout;
         let has_lists = !layout.candidates.is_empty();
         if layout.is_tuned() {
-            layout.tuning_repeats = file.tuning_repeats;
+            layout.tuning_repeats = file.layout.tuning_repeats;
             layout.scoring = Scoring::Version3;
         }
         if has_lists {
-            layout.tuning_instances = file.tuning_instances;
+            layout.tuning_instances = file.layout.tuning_instances;
         }
         let has_races = !self.spaces.is_empty();
         if has_races {
-            layout.tuning_runs = file.tuning_runs;
+            layout.tuning_runs = file.layout.tuning_runs;
         }
         for (key, applies, needs) in [
             ("tuning_runs", has_races, "has tune = \"auto\""),
@@ -422,7 +410,7 @@ impl Plan {
             // Users' problems all get the same random numbers, so that two versions are paired.
             let stream = if file.family.code().is_some() { "" } else { file.family.name() };
             let cell = ProblemCell {
-                draw_seed: draw_seed(file.seed, stream, &sizes),
+                draw_seed: draw_seed(file.layout.seed, stream, &sizes),
                 settings: in_column_order(&setup.settings, &self.layout.columns),
                 digest: setup.digest,
                 is_fixed: prepared.ensemble.is_fixed && !prepared.noise.is_present(),
@@ -433,8 +421,8 @@ impl Plan {
                     prepared.check_domain(file.family.name(), &Draw::new(cell.draw_seed, 0));
                 checked.map_err(|invalid| file.problem.locate(invalid))?;
             }
-            let budget = file.stop.in_dimension(prepared.ensemble.dimension).max_evaluations;
-            if file.stop.error_at.is_some_and(|at| at > budget) {
+            let budget = file.layout.stop.in_dimension(prepared.ensemble.dimension).max_evaluations;
+            if file.layout.stop.error_at.is_some_and(|at| at > budget) {
                 let message = format!(
                     "`error_at` is above the budget that `max_evaluations_per_dimension` gives a cell ({budget}); lower it, or raise that"
                 );

@@ -7,7 +7,7 @@ use crate::settings::{Key, Kind, Settings, TuningRange, Value};
 
 /// How far from a positive default the search starts, either way.
 const AROUND_DEFAULT: f64 = 100.0;
-/// For `radius`, whose default follows the gradient and the noise.
+/// The search for `radius` starts in these ranges, which span its defaults without noise and with it.
 const QUIET_RADII: (f64, f64) = (1e-8, 1e-2);
 const NOISY_RADII: (f64, f64) = (1e-3, 10.0);
 
@@ -38,7 +38,7 @@ impl Domain {
     }
 }
 
-/// As it enters the identity of a cell.
+/// This text enters the identity of a cell, so it must not change.
 impl std::fmt::Display for Domain {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self {

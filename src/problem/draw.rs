@@ -1,11 +1,12 @@
 //! The random numbers of one instance.
 
+use crate::failure::lock;
 use ndarray::Array2;
 use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64Mcg;
 use std::any::Any;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128_with_seed};
 
 type Slot = Arc<OnceLock<Arc<dyn Any + Send + Sync>>>;
@@ -49,7 +50,7 @@ impl Draw {
         compute: impl FnOnce() -> T,
     ) -> Arc<T> {
         let slot = {
-            let mut slots = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut slots = lock(&self.shared);
             let index = slots.iter().position(|slot| slot.0 == name).unwrap_or_else(|| {
                 slots.push((name, Slot::default()));
                 slots.len() - 1

@@ -4,7 +4,6 @@ use super::Posed;
 use super::batch::{Answered, Batch, Query};
 use super::scale::Scale;
 use super::shortcuts::{Line, Searched, Shortcuts, Steps};
-use crate::failure::Failure;
 
 /// Points in one batch, so that its size does not grow with the square of the dimension.
 const MOST_POINTS: usize = 256;
@@ -14,7 +13,7 @@ pub struct Evaluator<'a> {
     problem: &'a Posed,
     shortcuts: Option<Box<dyn Shortcuts + 'a>>,
     /// `None` at a scale of 1, which saves the smallest problems some arithmetic.
-    scale: Option<Scale>,
+    pub scale: Option<&'a Scale>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -23,7 +22,7 @@ impl<'a> Evaluator<'a> {
     pub fn at(problem: &'a Posed, x: &[f64]) -> Self {
         // Shortcuts know only the problem's own unknowns.
         let shortcuts = problem.own.shortcuts().filter(|_| problem.unknowns.is_none());
-        let scale = Some(problem.scale).filter(|&scale| scale != Scale::ONE);
+        let scale = Some(&problem.scale).filter(|&&scale| scale != Scale::ONE);
         let mut evaluator = Self { problem, shortcuts, scale };
         evaluator.jump(x);
         evaluator
@@ -68,16 +67,10 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Fills `values[k * d + j]` with f(x + offsets[k] eⱼ). `x` is the current point, and costs `cost`.
-    pub fn probe(
-        &mut self,
-        x: &[f64],
-        cost: f64,
-        offsets: &[f64],
-        values: &mut [f64],
-    ) -> Result<(), Failure> {
+    pub fn probe(&mut self, x: &[f64], cost: f64, offsets: &[f64], values: &mut [f64]) -> Answered {
         let cost = self.problem.scale.undo(cost);
         if self.by_shortcut(values, |own, values| own.probe(x, cost, offsets, values)) {
-            return Ok(());
+            return Ok(true);
         }
         let d = x.len();
         let mut points = x.repeat(values.len().min(MOST_POINTS));
@@ -90,21 +83,16 @@ impl<'a> Evaluator<'a> {
             self.values(points, &[], values)?;
             probes.for_each(|(probe, row)| points[row * d + probe % d] = x[probe % d]);
         }
-        Ok(())
+        Ok(true)
     }
 
     /// f at each of the points of one gradient; with `seeds`, a noisy value.
-    pub fn values(
-        &mut self,
-        points: &[f64],
-        seeds: &[u64],
-        values: &mut [f64],
-    ) -> Result<(), Failure> {
-        if !self.by_shortcut(values, |own, values| own.values(points, seeds, values)) {
-            let batch = Batch { query: Query::Probes, points, count: values.len(), seeds };
-            self.problem.answer(batch, values)?;
+    pub fn values(&mut self, points: &[f64], seeds: &[u64], values: &mut [f64]) -> Answered {
+        if self.by_shortcut(values, |own, values| own.values(points, seeds, values)) {
+            return Ok(true);
         }
-        Ok(())
+        let batch = Batch { query: Query::Probes, points, count: values.len(), seeds };
+        self.problem.answer(batch, values)
     }
 
     pub fn base_of_probes(&mut self, x: &[f64]) -> f64 {
@@ -114,14 +102,14 @@ impl<'a> Evaluator<'a> {
 
     #[inline(always)]
     pub fn search(&mut self, line: &Line, steps: Steps, next: &mut [f64]) -> Option<Searched> {
-        self.shortcuts.as_mut()?.search(line, self.scale.as_ref(), steps, next)
+        self.shortcuts.as_mut()?.search(line, steps, next)
     }
 
     /// Puts the costs of `line` in the problem's own units, as [`Evaluator::trial`] needs them.
     #[inline]
     pub fn begin_line(&mut self, line: &mut Line) {
         if let Some(shortcuts) = &mut self.shortcuts {
-            self.scale.iter().for_each(|&scale| *line = line.unscaled(scale));
+            *line = line.unscaled();
             shortcuts.begin_line(line);
         }
     }

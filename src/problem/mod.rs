@@ -117,16 +117,11 @@ pub trait Problem: Send + Sync {
         batch::point_by_point(self, batch, answers)
     }
 
-    /// [`Problem::least_cost`], where the search for it can fail.
+    /// [`Problem::least_cost`] by a search that can fail, with how far above the true one it may
+    /// be, if the search can say.
     #[doc(hidden)]
-    fn try_least_cost(&self) -> Result<Option<f64>, Failure> {
-        Ok(self.least_cost())
-    }
-
-    /// How far above the true least cost [`Problem::least_cost`] may be, if its search can say.
-    #[doc(hidden)]
-    fn least_cost_uncertainty(&self) -> Option<f64> {
-        None
+    fn try_least_cost(&self) -> Result<Option<(f64, Option<f64>)>, Failure> {
+        Ok(self.least_cost().map(|cost| (cost, None)))
     }
 
     /// Reasons to think that the calls so far were not answered as the problem's author meant.

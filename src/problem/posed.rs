@@ -95,14 +95,11 @@ impl Posed {
         Some(self.scale.apply(self.own.optimal_cost()?))
     }
 
-    /// See [`Problem::least_cost`]. It may take a long search.
-    pub(crate) fn least_cost(&self) -> Result<Option<f64>, Failure> {
+    /// The least cost and its uncertainty, as in [`Problem::try_least_cost`]. It may take long.
+    pub(crate) fn least_cost(&self) -> Result<Option<(f64, Option<f64>)>, Failure> {
+        let scaled = |cost: f64| self.scale.apply(cost);
         let least = contain_panic(|| self.own.try_least_cost())??;
-        Ok(least.map(|cost| self.scale.apply(cost)))
-    }
-
-    pub(crate) fn least_cost_uncertainty(&self) -> Option<f64> {
-        Some(self.scale.apply(self.own.least_cost_uncertainty()?))
+        Ok(least.map(|(cost, uncertainty)| (scaled(cost), uncertainty.map(scaled))))
     }
 
     pub(crate) fn estimated_l_r(&self) -> Option<f64> {

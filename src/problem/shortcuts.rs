@@ -35,6 +35,8 @@ pub struct Line<'a> {
     pub ceiling: Option<f64>,
     /// If there are any, trials are noisy values from these.
     pub streams: Option<Streams>,
+    /// What its costs have been multiplied by, unless that is 1.
+    pub scale: Option<&'a Scale>,
 }
 
 impl Line<'_> {
@@ -46,9 +48,16 @@ impl Line<'_> {
 
     /// The same line, with its costs in the problem's own units.
     #[inline(always)]
-    pub fn unscaled(&self, scale: Scale) -> Self {
+    pub fn unscaled(&self) -> Self {
+        let Some(scale) = self.scale else { return *self };
         let ceiling = self.ceiling.map(|ceiling| scale.undo(ceiling));
-        Self { cost: scale.undo(self.cost), slope: scale.undo(self.slope), ceiling, ..*self }
+        Self {
+            cost: scale.undo(self.cost),
+            slope: scale.undo(self.slope),
+            ceiling,
+            scale: None,
+            ..*self
+        }
     }
 }
 
@@ -102,15 +111,9 @@ pub trait Shortcuts {
 
     /// A whole search with no noise and no bounds, for a problem whose trials take less time than
     /// asking for each. It does just what the methods below would, and writes an accepted point to
-    /// `next`. `None`, with nothing changed, leaves the search to them. Unlike theirs, its costs
-    /// are multiplied by `scale`, since Armijo's test must round as it does at the meter.
-    fn search(
-        &mut self,
-        _line: &Line,
-        _scale: Option<&Scale>,
-        _steps: Steps,
-        _next: &mut [f64],
-    ) -> Option<Searched> {
+    /// `next`. `None`, with nothing changed, leaves the search to them. Unlike theirs, its line
+    /// may be scaled, since Armijo's test must round as it does at the meter.
+    fn search(&mut self, _line: &Line, _steps: Steps, _next: &mut [f64]) -> Option<Searched> {
         None
     }
 

@@ -11,7 +11,7 @@ use crate::external::READY_SOLVERS;
 use crate::input::document::{Data, Mistake, Node, parse_toml, read_toml, with_top_level};
 use crate::input::files::Files;
 use crate::layout::limits::{MAX_CELLS, MAX_REPEATS, MAX_RUNS, MAX_TRACED_RUNS, MAX_TUNING_RUNS};
-use crate::layout::{KeepX, Ladder};
+use crate::layout::{KeepX, Ladder, Layout, Scoring};
 use crate::meter::stop::{GREATEST_BUDGET, Stop, Target};
 use crate::problem::Family;
 use crate::rows::findings::Findings;
@@ -102,17 +102,8 @@ impl Source {
 
 pub(crate) struct SweepFile {
     pub root: Node,
-    pub name: String,
-    pub seed: u64,
-    pub instances: usize,
-    pub ladder: Option<Ladder>,
-    pub traced_instances: usize,
-    pub keep_x: KeepX,
-    pub tuning_instances: usize,
-    pub tuning_repeats: usize,
-    pub tuning_runs: usize,
-    pub tunes_error: bool,
-    pub stop: Stop,
+    /// It has no cells yet. Its efforts of tuning are those of the file, whether they apply or not.
+    pub layout: Layout,
     pub family: Arc<dyn Family>,
     pub problem: Axes,
     /// Each with its place in the registry.
@@ -171,7 +162,7 @@ impl SweepFile {
         let repeats = Key::count("tuning_repeats", if has_races { 5 } else { 1 })
             .at_least(1.0)
             .at_most(MAX_REPEATS as f64);
-        Ok(Self {
+        let layout = Layout {
             ladder: (most > instances).then_some(Ladder { first: instances, most }),
             keep_x,
             tuning_runs: number(&root, &runs)? as usize,
@@ -179,28 +170,34 @@ impl SweepFile {
             name: root.get("name").map_or(Ok(default_name.into()), |name| name.text("name"))?,
             seed: root.get("seed").map_or(Ok(0), seed)?,
             instances,
+            first_instance: 0,
             tuning_instances: count("tuning_instances", 20)? as usize,
             traced_instances: traced.min(instances),
             tunes_error,
+            scoring: Scoring::default(),
             stop,
-            family,
-            problem,
-            solvers,
-            root,
-        })
+            numerics: Default::default(),
+            columns: registry.columns(),
+            problems: Vec::new(),
+            cells: Vec::new(),
+            candidates: Vec::new(),
+            choices: Default::default(),
+        };
+        Ok(Self { root, layout, family, problem, solvers })
     }
 
     pub fn check_size(&self) -> Result<(), Mistake> {
+        let layout = &self.layout;
         let count = |each: fn(&Axes) -> f64| {
             self.problem.size()
                 * self.solvers.iter().map(|(_, axes)| axes.size() * each(axes)).sum::<f64>()
         };
         let cells = count(|_| 1.0);
         let candidates = count(Axes::candidate_count);
-        let runs = cells * self.ladder.map_or(self.instances, |ladder| ladder.most) as f64;
-        let trials = candidates * (self.tuning_instances * self.tuning_repeats) as f64;
+        let runs = cells * layout.ladder.map_or(layout.instances, |ladder| ladder.most) as f64;
+        let trials = candidates * (layout.tuning_instances * layout.tuning_repeats) as f64;
         let races = count(|axes| f64::from(axes.ranges.is_some()));
-        let raced = races * (self.tuning_runs * self.tuning_repeats) as f64;
+        let raced = races * (layout.tuning_runs * layout.tuning_repeats) as f64;
         let limits = [
             (
                 "problem",
@@ -214,7 +211,7 @@ impl SweepFile {
                 "runs",
                 runs,
                 MAX_RUNS,
-                if self.ladder.is_some() {
+                if layout.ladder.is_some() {
                     "lower `max_instances`, or split it"
                 } else {
                     "lower `instances`, or split it"
@@ -237,7 +234,7 @@ impl SweepFile {
             (
                 "traces",
                 "traced runs",
-                cells * self.traced_instances as f64,
+                cells * layout.traced_instances as f64,
                 MAX_TRACED_RUNS,
                 "lower `traces`, and use `gcsweep replay` for single runs",
             ),

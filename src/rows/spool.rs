@@ -2,6 +2,7 @@
 
 use crate::atomic::TEMPORARY_FOLDER;
 use crate::console;
+use crate::failure::lock;
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
@@ -97,7 +98,7 @@ impl Spool {
         let mut link = self.blocks[block].last;
         let Some(file) = self.file.as_ref().filter(|_| link.length > 0) else { return held.into() };
         let mut bytes = if let Cow::Owned(bytes) = spare { bytes } else { Vec::new() };
-        let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut file = lock(file);
         let mut ends = vec![0];
         bytes.clear();
         while link.length > 0 {

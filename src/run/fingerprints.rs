@@ -38,9 +38,7 @@ pub(crate) struct Fingerprints {
 impl Fingerprints {
     pub fn new(family: &dyn Family, target: Target) -> Self {
         let mut named = BTreeMap::from([match family.code() {
-            Some(code) => {
-                (format!("{CODE_OF}{}", family.name()), combine(0, std::iter::empty()) ^ code)
-            }
+            Some(code) => (format!("{CODE_OF}{}", family.name()), combine(0, []) ^ code),
             None => (format!("family {}", family.name()), of_family(family)),
         }]);
         if target == Target::Cost {
@@ -93,27 +91,21 @@ fn of_family(family: &dyn Family) -> u64 {
     let choices = keys
         .iter()
         .flat_map(|key| key.words.iter().skip(1).map(|&word| vec![(key.name, word.into())]));
-    let probes = std::iter::once(Vec::new()).chain(choices);
-    combine(
-        family.revision(),
-        probes.map(|changes| probe(family, &changes, &ModelFree, &Settings::default(), stop(100))),
-    )
+    let of_choice = |changes: Vec<_>| {
+        probe(family, &changes, &ModelFree, &Settings::default(), stop(100), None)
+    };
+    combine(family.revision(), std::iter::once(Vec::new()).chain(choices).map(of_choice))
 }
 
-/// With its defaults, but for `mode`.
+/// Probes the solver with its defaults, but for `mode`.
 fn of_solver(solver: &dyn Solver, mode: &Settings) -> u64 {
+    let on = |family, changes: &[_]| probe(family, changes, solver, mode, stop(400), None);
     let probes = [
-        probe(&Quadratics, &[], solver, mode, stop(400)),
-        probe(
-            &Quadratics,
-            &[("dimension", 12.into()), ("l_r", 0.1.into())],
-            solver,
-            mode,
-            stop(400),
-        ),
-        probe(&Regulators, &[("states", 2.into()), ("inputs", 2.into())], solver, mode, stop(400)),
+        on(&Quadratics as &dyn Family, &[]),
+        on(&Quadratics, &[("dimension", 12.into()), ("l_r", 0.1.into())]),
+        on(&Regulators, &[("states", 2.into()), ("inputs", 2.into())]),
     ];
-    combine(solver.revision(), probes.into_iter())
+    combine(solver.revision(), probes)
 }
 
 /// Whether a solver's runs differ on copies of one instance. Those in Rust do not say.
@@ -121,10 +113,9 @@ pub(crate) fn is_random(solver: &dyn Solver, settings: &Settings) -> bool {
     if solver.is_random() || solver.code().is_some() {
         return solver.is_random();
     }
-    let [first, second] = [0, 1].map(|seed| {
-        probe_with(&Quadratics, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)))
-    });
-    first != second
+    let with =
+        |seed| probe(&Quadratics, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)));
+    with(0) != with(1)
 }
 
 fn of_chance() -> u64 {
@@ -138,47 +129,38 @@ fn of_chance() -> u64 {
     let probes = cases.into_iter().flat_map(|(kind, noise, gradient)| {
         let changes =
             [("noise_kind", kind.into()), ("noise", noise.into()), ("gradient", gradient.into())];
-        [&ModelFree as &dyn Solver, &Lbfgs]
-            .map(|solver| probe(&Regulators, &changes, solver, &Settings::default(), stop(300)))
+        [&ModelFree as &dyn Solver, &Lbfgs].map(|solver| {
+            probe(&Regulators, &changes, solver, &Settings::default(), stop(300), None)
+        })
     });
     combine(0, probes)
 }
 
-/// On a plant so rough that its reference is a least cost.
+/// Probes a plant so rough that its reference is a least cost.
 fn of_cost_target() -> u64 {
     let rough = [("ell", ROUGH_ELL.into())];
     let stop = Stop { target: Target::Cost, ..stop(100) };
-    combine(0, [probe(&Regulators, &rough, &ModelFree, &Settings::default(), stop)].into_iter())
+    combine(0, [probe(&Regulators, &rough, &ModelFree, &Settings::default(), stop, None)])
 }
 
 fn stop(max_evaluations: u64) -> Stop {
     Stop::relative(Target::Distance, 1e-6, max_evaluations)
 }
 
-fn combine(revision: u32, probes: impl Iterator<Item = Option<Vec<u8>>>) -> u64 {
+fn combine(revision: u32, probes: impl IntoIterator<Item = Option<Vec<u8>>>) -> u64 {
     let seed = xxh3_64(&[REVISION.to_le_bytes(), revision.to_le_bytes()].concat());
-    probes.flatten().fold(seed, |hash, bytes| xxh3_64_with_seed(&bytes, hash))
+    probes.into_iter().flatten().fold(seed, |hash, bytes| xxh3_64_with_seed(&bytes, hash))
 }
 
-/// `None` where the family refuses these settings.
+/// The results of one short run, whose solver has the seeds of `draw`, or else zeros. `None` where
+/// the family refuses these settings.
 fn probe(
     family: &dyn Family,
     changes: &[(&'static str, Value)],
     solver: &dyn Solver,
     mode: &Settings,
     stop: Stop,
-) -> Option<Vec<u8>> {
-    probe_with(family, changes, solver, mode, stop, None)
-}
-
-/// `solvers_draw` gives the solver its seed.
-fn probe_with(
-    family: &dyn Family,
-    changes: &[(&'static str, Value)],
-    solver: &dyn Solver,
-    mode: &Settings,
-    stop: Stop,
-    solvers_draw: Option<Draw>,
+    draw: Option<Draw>,
 ) -> Option<Vec<u8>> {
     let mut settings = Settings::defaults(&family.keys());
     changes.iter().for_each(|(key, value)| settings.set(key, value.clone()));
@@ -203,8 +185,8 @@ fn probe_with(
         stop,
         trace_limit: None,
     };
-    let mut instance = Instance::new(prepared.pose(&Draw::new(0, 0)));
-    if let Some(draw) = solvers_draw {
+    let mut instance = Instance::new(prepared.pose(&Draw::new(0, 0)), ensemble.why_unbuilt);
+    if let Some(draw) = draw {
         instance = instance.seeded(&draw);
     }
     let outcome = instance.solve(&run, None);

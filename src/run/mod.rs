@@ -38,28 +38,21 @@ pub struct Run<'a> {
 impl Instance {
     /// A problem on its own, with none of the keys of a sweep.
     pub fn of(problem: impl Problem + 'static) -> Self {
-        Self::new(Posed::new(Box::new(problem)).map(Some))
+        Self::new(Posed::new(Box::new(problem)).map(Some), "")
     }
 
-    /// From the problem, if there is one, or from the failure to build it.
-    pub(crate) fn new(built: Result<Option<Posed>, Failure>) -> Self {
+    /// From the problem or the failure to build it. If there is neither, its rows say `why_none`.
+    pub(crate) fn new(built: Result<Option<Posed>, Failure>, why_none: &str) -> Self {
         let measure = || {
             let Some(problem) = built? else {
-                return Ok((None, Start::Unusable(Outcome::new(Status::NoReference))));
+                let row = Outcome { status: Status::NoReference, ..Outcome::error(why_none) };
+                return Ok((None, Start::Unusable(row)));
             };
             Start::measure(&problem).map(|start| (Some(problem), start))
         };
         let unbuilt = |failure| (None, Start::Unusable(Outcome::error(failure)));
         let (problem, start) = contain_panic(measure).flatten().unwrap_or_else(unbuilt);
         Self { problem, start, seeds: Seeds::default(), fallback: Fallback::Search }
-    }
-
-    /// Gives its rows this cause, if it could not be built and has none.
-    pub fn unbuilt_because(mut self, cause: &str) -> Self {
-        if let (None, Start::Unusable(row)) = (&self.problem, &mut self.start) {
-            row.message.get_or_insert(cause.into());
-        }
-        self
     }
 
     /// Takes the random numbers of its solvers and its noise from `draw`.

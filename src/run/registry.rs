@@ -24,25 +24,19 @@ pub struct Registry {
 
 impl Default for Registry {
     fn default() -> Self {
-        let empty = Self {
-            families: Vec::new(),
-            solvers: Vec::new(),
-            built_in: Vec::new(),
-            runs_code: true,
-        };
-        let mut registry = empty
-            .with_family(Quadratics)
-            .with_family(Regulators)
-            .with_family(TwoFidelity)
-            .with_solver(model_free::ModelFree)
-            .with_solver(gc::GradientCompensation)
-            .with_solver(lbfgs::Lbfgs)
-            .with_solver(gc_secant::GcSecant)
-            .with_solver(trust_region::TrustRegion)
-            .with_solver(guided_es::GuidedEs);
-        registry.built_in.extend(registry.families.iter().map(|family| family.name()));
-        registry.built_in.extend(registry.solvers.iter().map(|solver| solver.name()));
-        registry
+        let families: Vec<Arc<dyn Family>> =
+            vec![Arc::new(Quadratics), Arc::new(Regulators), Arc::new(TwoFidelity)];
+        let solvers: Vec<Arc<dyn Solver>> = vec![
+            Arc::new(model_free::ModelFree),
+            Arc::new(gc::GradientCompensation),
+            Arc::new(lbfgs::Lbfgs),
+            Arc::new(gc_secant::GcSecant),
+            Arc::new(trust_region::TrustRegion),
+            Arc::new(guided_es::GuidedEs),
+        ];
+        let of_families = families.iter().map(|family| family.name());
+        let built_in = of_families.chain(solvers.iter().map(|solver| solver.name())).collect();
+        Self { families, solvers, built_in, runs_code: true }
     }
 }
 

@@ -71,7 +71,7 @@ impl Solver for TrustRegion {
                 let allowance = meter.allowance()?;
                 let trial = meter.evaluate(&point, Regime::ModelFree)?;
                 let ratio = (meter.cost() - trial.cost() + allowance)
-                    / (meter.share_of_slope() * predicted + allowance);
+                    / (meter.share_of_slope * predicted + allowance);
                 radius = match ratio {
                     WIDEN.. => radius.max(2.0 * length),
                     KEEP.. => radius,

@@ -65,7 +65,7 @@ struct Candidate {
 }
 
 /// A candidate's results in the current round, or in the final.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Entry {
     candidate: usize,
     losses: Vec<f64>,
@@ -78,14 +78,7 @@ struct Entry {
 
 impl Entry {
     fn new(candidate: usize) -> Self {
-        Self {
-            candidate,
-            losses: Vec::new(),
-            usable: 0,
-            has_succeeded: false,
-            rival: None,
-            is_out: false,
-        }
+        Self { candidate, ..Self::default() }
     }
 
     fn total(&self) -> f64 {

@@ -21,14 +21,14 @@ const STAYS_UNSET: f64 = 0.3;
 
 /// The scale on which equal steps matter about equally.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Scale {
+enum Spacing {
     Linear,
     Log,
     /// For a share: the logarithm of its odds.
     Logit,
 }
 
-impl Scale {
+impl Spacing {
     fn of(dimension: &Dimension, low: f64, high: f64) -> Self {
         match dimension.key.limits() {
             _ if low <= 0.0 => Self::Linear,
@@ -86,7 +86,7 @@ impl<'a> Sampler<'a> {
             let number = inherited.as_ref().and_then(Value::as_number);
             match (&dimension.domain, number) {
                 (&Domain::Numbers { low, high }, Some(number)) if sampler.happens(MOVES_NUMBER) => {
-                    let scale = Scale::of(dimension, low, high);
+                    let scale = Spacing::of(dimension, low, high);
                     let width = scale.place(high) - scale.place(low);
                     let place = scale.place(number) + step * width * sampler.bell();
                     accepted(dimension, scale.value(place)).or(inherited)
@@ -120,7 +120,7 @@ impl<'a> Sampler<'a> {
             }
             _ if dimension.key.default.is_none() && self.happens(STAYS_UNSET) => None,
             &Domain::Numbers { low, high } => {
-                let scale = Scale::of(dimension, low, high);
+                let scale = Spacing::of(dimension, low, high);
                 accepted(dimension, scale.value(self.between(scale.place(low), scale.place(high))))
             }
         }

@@ -13,7 +13,7 @@ const MOST_FINALISTS: usize = 8;
 /// The final is run on this many instances at a time, so that no more are held in memory.
 const FINAL_PIECE: usize = 16;
 
-/// Each has instances that no earlier one has seen.
+/// A part of a race, on instances that no earlier part has seen.
 #[derive(Clone, Debug)]
 pub struct Stage {
     pub instances: Range<usize>,
@@ -55,7 +55,7 @@ pub fn stages(runs: usize) -> Vec<Stage> {
     stages
 }
 
-/// Of one race.
+/// The number of instances that one race uses.
 pub fn instances(runs: usize) -> usize {
     stages(runs).last().map_or(0, |last| last.instances.end)
 }

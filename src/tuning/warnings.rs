@@ -7,7 +7,7 @@ use crate::rows::Runs;
 use crate::settings::format_number;
 use std::collections::BTreeMap;
 
-/// Each kind once, with the cells that it is about.
+/// One warning of each kind, with the cells that it is about.
 pub fn warnings(runs: &Runs) -> Vec<String> {
     [warnings_of(runs, Concern::Other), warnings_of(runs, Concern::EdgeOfGrid)].concat()
 }
@@ -44,7 +44,7 @@ pub fn warnings_of(runs: &Runs, concern: Concern) -> Vec<String> {
     places.into_iter().map(warning).collect()
 }
 
-/// Each with its mend.
+/// What is wrong with a cell's choices, each with its mend.
 fn troubles(runs: &Runs, cell: usize, concern: Concern) -> Vec<(String, String)> {
     let layout = &runs.layout;
     let method = layout.cells[cell].solver.text("method");

@@ -93,7 +93,7 @@ fn audit_cells(plan: &Plan, instances: usize) -> Vec<CellAudit> {
 }
 
 fn audit_instance(plan: &Plan, problem: usize, index: usize, cells: &[usize]) -> Vec<CellAudit> {
-    let instance = plan.instance(problem, &plan.draw(problem, index));
+    let instance = plan.instance_at(problem, index);
     let truth = instance.problem().and_then(Truth::new);
     let audit_cell = |&cell: &usize| {
         let axes = plan.layout.axes(cell);

@@ -1,6 +1,6 @@
 //! The keys of `family = "quadratic"`.
 
-use super::{Model, Quadratic, random};
+use super::{ModelMatrix, Quadratic, random};
 use crate::error::Invalid;
 use crate::input::matrices::Matrices;
 use crate::input::shape::{Shape, symmetric};
@@ -97,7 +97,7 @@ fn given(setup: &mut Setup, [p, m, c]: [Array2<f64>; 3]) -> Result<Ensemble, Inv
     let l_r = greatest.max(-least);
     let is_diagonal = p.indexed_iter().all(|((i, j), entry)| i == j || *entry == 0.0);
     let matrix = Symmetric::from_fn(n, |i, j| p[(i, j)]);
-    let model = Arc::new(Model { matrix, diagonal: is_diagonal.then(|| p.diag().to_vec()) });
+    let model = Arc::new(ModelMatrix { matrix, diagonal: is_diagonal.then(|| p.diag().to_vec()) });
     let m = Symmetric::from_fn(n, |i, j| m[(i, j)]);
     let ensemble = Ensemble::new(n, move |_| {
         Some(Quadratic::new(model.clone(), m.scaled(1.0), c.row(0).to_vec(), l_r))

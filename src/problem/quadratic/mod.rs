@@ -15,12 +15,12 @@ use crate::numeric::vector::{add_scaled, all_finite, dot, zeros};
 use std::sync::Arc;
 
 /// P, with its diagonal apart if that is all there is.
-struct Model {
+struct ModelMatrix {
     matrix: Symmetric,
     diagonal: Option<Vec<f64>>,
 }
 
-impl Model {
+impl ModelMatrix {
     #[inline(always)]
     fn multiply(&self, x: &[f64], out: &mut [f64]) {
         match &self.diagonal {
@@ -33,7 +33,7 @@ impl Model {
 }
 
 struct Quadratic {
-    model: Arc<Model>,
+    model: Arc<ModelMatrix>,
     m: Symmetric,
     centre: Vec<f64>,
     /// P + M
@@ -44,7 +44,7 @@ struct Quadratic {
 }
 
 impl Quadratic {
-    fn new(model: Arc<Model>, m: Symmetric, centre: Vec<f64>, l_r: f64) -> Self {
+    fn new(model: Arc<ModelMatrix>, m: Symmetric, centre: Vec<f64>, l_r: f64) -> Self {
         let hessian = model.matrix.plus(&m);
         let start = zeros(centre.len());
         let mut pull = start.clone();

@@ -1,22 +1,22 @@
 //! The matrices of drawn quadratics.
 
-use super::Model;
+use super::ModelMatrix;
 use crate::numeric::product::product;
 use crate::numeric::symmetric::Symmetric;
 use crate::numeric::vector::{norm, zeros};
 use crate::problem::Draw;
 
 /// GGᵀ with G standard Gaussian.
-pub(super) fn wishart(draw: &Draw, n: usize) -> Model {
+pub(super) fn wishart(draw: &Draw, n: usize) -> ModelMatrix {
     let factor = draw.normal_matrix("P", (n, n));
     let square = product(&factor, &factor.t());
-    Model { matrix: Symmetric::from_fn(n, |i, j| square[(i, j)]), diagonal: None }
+    ModelMatrix { matrix: Symmetric::from_fn(n, |i, j| square[(i, j)]), diagonal: None }
 }
 
 /// Diagonal, from 1 down to 1 / `condition`.
-pub(super) fn geometric(n: usize, condition: f64) -> Model {
+pub(super) fn geometric(n: usize, condition: f64) -> ModelMatrix {
     let diagonal: Vec<f64> = (0..n).map(|i| libm::pow(condition, -position(i, n))).collect();
-    Model { matrix: diagonal_matrix(n, |i| diagonal[i]), diagonal: Some(diagonal) }
+    ModelMatrix { matrix: diagonal_matrix(n, |i| diagonal[i]), diagonal: Some(diagonal) }
 }
 
 /// U diag(λ) Uᵀ with U Haar-orthogonal and λ evenly spaced from 1 down to 0.1.

@@ -4,7 +4,6 @@ use super::Quadratic;
 use crate::numeric::dispatch::dispatch;
 use crate::numeric::lanes::{Kernel, Register};
 use crate::numeric::vector::{SHORT, add_scaled, copy, distance, dot, step, zeros};
-use crate::problem::scale::Scale;
 use crate::problem::shortcuts::{Accepted, LOST_IN_ROUNDING, Line, Searched, Shortcuts, Steps};
 
 /// Steps between evaluations from the definition, which keep rounding from building up.
@@ -50,11 +49,10 @@ impl<'a> Parabolas<'a> {
         &mut self,
         n: usize,
         line: &Line,
-        scale: Option<&Scale>,
         steps: Steps,
         next: &mut [f64],
     ) -> Option<Searched> {
-        let own_line = scale.map_or(*line, |&scale| line.unscaled(scale));
+        let own_line = line.unscaled();
         let x = &line.x[..n];
         let direction = &line.direction[..n];
         let next = &mut next[..n];
@@ -64,8 +62,8 @@ impl<'a> Parabolas<'a> {
         let mut trials = 1;
         let cost = loop {
             let cost = self.on_parabola(&own_line, eta)?;
-            let cost = scale.map_or(cost, |scale| scale.apply(cost));
-            if cost <= line.cost - line.alpha * eta * line.slope {
+            let cost = line.scale.map_or(cost, |scale| scale.apply(cost));
+            if cost <= line.limit(eta) {
                 break Some(cost);
             } else if eta <= line.eta_min || trials == steps.most {
                 break None;
@@ -82,7 +80,7 @@ impl<'a> Parabolas<'a> {
             return None;
         }
         let Some(cost) = cost else { return Some(Searched { trials, step: None }) };
-        let cost = match scale {
+        let cost = match line.scale {
             None => self.accept(next, eta, cost),
             Some(scale) => scale.revised(cost, |cost| self.accept(next, eta, cost)),
         };
@@ -150,20 +148,14 @@ impl Shortcuts for Parabolas<'_> {
         self.refresh(x)
     }
 
-    fn search(
-        &mut self,
-        line: &Line,
-        scale: Option<&Scale>,
-        steps: Steps,
-        next: &mut [f64],
-    ) -> Option<Searched> {
+    fn search(&mut self, line: &Line, steps: Steps, next: &mut [f64]) -> Option<Searched> {
         let n = next.len();
         if n == SHORT {
             // Wide loads of what the solver has just stored in narrow pieces would wait for those.
             self.problem.hessian.multiply(line.direction, &mut self.bent);
-            return self.along_parabola(SHORT, line, scale, steps, next);
+            return self.along_parabola(SHORT, line, steps, next);
         }
-        dispatch(&mut WholeSearch { parabolas: self, line, scale, steps, next })
+        dispatch(&mut WholeSearch { parabolas: self, line, steps, next })
     }
 
     fn begin_line(&mut self, line: &Line) {
@@ -190,7 +182,6 @@ impl Shortcuts for Parabolas<'_> {
 struct WholeSearch<'a, 'problem> {
     parabolas: &'a mut Parabolas<'problem>,
     line: &'a Line<'a>,
-    scale: Option<&'a Scale>,
     steps: Steps,
     next: &'a mut [f64],
 }
@@ -200,8 +191,8 @@ impl Kernel for &mut WholeSearch<'_, '_> {
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Option<Searched> {
-        let WholeSearch { parabolas, line, scale, steps, next } = self;
+        let WholeSearch { parabolas, line, steps, next } = self;
         parabolas.problem.hessian.times(line.direction, &mut parabolas.bent).run(zero);
-        parabolas.along_parabola(next.len(), line, *scale, *steps, next)
+        parabolas.along_parabola(next.len(), line, *steps, next)
     }
 }

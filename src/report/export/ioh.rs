@@ -160,8 +160,7 @@ fn replay(
         (layout.cells_of(problem).start, layout.cells_of(problem).map(rows_of).collect());
     *left_out += rows.iter().flatten().flatten().filter(|row| !has_error(row, target)).count();
     let of_instance = |index: usize| {
-        let instance =
-            std::cell::LazyCell::new(|| plan.instance(problem, &plan.draw(problem, index)));
+        let instance = std::cell::LazyCell::new(|| plan.instance_at(problem, index));
         let of_cell = |cell: usize| {
             let Some(row) = rows[cell - first_cell][index - instances.start]
                 .as_ref()
