@@ -13,17 +13,20 @@ fn a_search_in_one_piece_gives_every_bit_of_the_plain_one() {
         { method = 'lbfgs' },
         { method = 'gc-secant' },
     ]";
-    let problems = "problem = { family = 'quadratic', dimension = [1, 4, 9], l_r = [0, 1], \
-        spectrum = ['wishart', 'geometric'], gradient = ['exact', 'forward'] }";
+    let problems = "family = 'quadratic', dimension = [1, 4, 9], l_r = [0, 1], \
+        spectrum = ['wishart', 'geometric'], gradient = ['exact', 'forward']";
     let mut statuses = HashSet::new();
     // Budgets that end within a search, and a tolerance that only rounding decides.
-    for stop in [
-        "max_evaluations = 7",
-        "max_evaluations = 58",
-        "max_evaluations = 3000, error_at = 500",
-        "max_evaluations = 6000, tolerance = 1e-300",
+    let scaled = "cost_scale = 0.3, scale_spread = 7";
+    for (stop, scale) in [
+        ("max_evaluations = 7", ""),
+        ("max_evaluations = 58", ""),
+        ("max_evaluations = 3000, error_at = 500", ""),
+        ("max_evaluations = 6000, tolerance = 1e-300", ""),
+        ("max_evaluations = 6000, tolerance = 1e-300", scaled),
     ] {
-        let plan = plan(&format!("{problems}\nstop = {{ {stop} }}\n{solvers}"));
+        let plan =
+            plan(&format!("problem = {{ {problems}, {scale} }}\nstop = {{ {stop} }}\n{solvers}"));
         for (cell, settings) in plan.layout.cells.iter().enumerate() {
             for index in 0..3 {
                 let instance = plan.instance(settings.problem, &plan.draw(settings.problem, index));

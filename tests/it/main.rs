@@ -15,6 +15,7 @@ mod determinism;
 mod doubts;
 mod edges;
 mod extension;
+mod failures;
 mod fast_paths;
 mod figures;
 mod file_forms;
