@@ -14,8 +14,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+# The program exits with this status when Ctrl-C has stopped it.
 INTERRUPTED = 130
-# For a child on Windows that Ctrl-C must not reach. Elsewhere, `start_new_session` does that.
+# This flag keeps Ctrl-C from reaching a child on Windows. Elsewhere, `start_new_session` does that.
 OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 ERROR_KINDS = ("input", "no-claims", "work", "interrupted")
 
@@ -58,7 +59,7 @@ class Reply(NamedTuple):
 
 
 def parse(line: str) -> tuple[str, str]:
-    """The kind and the text of a message. A crash writes lines that have no kind."""
+    """Returns a message's kind and text. A line that is not JSON, as from a crash, is "other"."""
     try:
         message = json.loads(line)
         return message["kind"], message["text"]
@@ -67,7 +68,7 @@ def parse(line: str) -> tuple[str, str]:
 
 
 def relay(lines: Iterable[str], progress: bool) -> dict[str, str]:
-    """Passes notes and warnings on, with progress drawn over itself.
+    """Prints the program's notes and warnings. Each line of progress overwrites the one before.
 
     Returns the last text of each kind.
     """
@@ -91,7 +92,7 @@ def error_in(said: dict[str, str]) -> str:
 
 
 def call(*words: object, text: str = "", progress: bool = False) -> Reply:
-    """`text` is the standard input."""
+    """Runs the program with the arguments `words`, and with `text` as its standard input."""
     with (
         tempfile.TemporaryFile() as given,
         tempfile.TemporaryFile() as output,
@@ -113,7 +114,7 @@ def call(*words: object, text: str = "", progress: bool = False) -> Reply:
             try:
                 said = relay(process.stderr, progress)
             except BaseException:
-                # It saves its finished runs before it ends.
+                # The file asks the program to stop. Waiting lets it save its finished runs.
                 stop_file.touch()
                 print("\n" + error_in(relay(process.stderr, False)), file=sys.stderr)
                 process.wait()

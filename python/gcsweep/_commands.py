@@ -15,7 +15,7 @@ Sweep = str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Given:
-    """A sweep as the program takes it: an argument, and its standard input."""
+    """A sweep in the form that the program takes: a path, or "-" and the text of a sweep file."""
 
     def __init__(self, sweep: Sweep) -> None:
         self.text = ""
@@ -27,6 +27,7 @@ class Given:
             self.path = os.path.abspath(os.path.expanduser(sweep))
 
     def difference_in_workers(self) -> str | None:
+        """Returns a message if the sweep's code gives other numbers in a worker than here."""
         if not self.objects:
             return None
         transcripts = json.loads(_binary.call("rehearse", self.path, text=self.text).output)

@@ -11,7 +11,7 @@ SUFFIXES = (".svg", ".pdf", ".csv")
 
 
 class Figure:
-    """A notebook shows it inline."""
+    """One figure of the report, which a notebook shows inline and `save` writes to a file."""
 
     def __init__(self, svg: Path) -> None:
         self.name = svg.stem

@@ -21,7 +21,8 @@ import numpy as np
 # What Python keeps in a class for its own purposes.
 BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__"}
 BOOKKEEPING |= {"_abc_impl", "__dataclass_fields__", "__dataclass_params__"}
-# A wrapper of a jitted function, such as its `jax.grad`, inherits this, which names the cell.
+# JAX sets this attribute on a jitted function, and wrappers such as `jax.grad` copy it. It holds
+# the name of the notebook's cell, which changes at each restart, so it is left out of the hash.
 JAX_NOTES = "_jit_info"
 
 
@@ -41,7 +42,10 @@ def is_own_cache(value: Any) -> bool:
 
 
 def compiled_parts(value: Any) -> list[Any] | None:
-    """What Numba or JAX has compiled. Their own pickles hold random names and caches."""
+    """Returns what to hash for a function that Numba or JAX has compiled, or else None.
+
+    The pickle of such a function cannot be hashed, because it holds random names and caches.
+    """
     if type(value).__module__.partition(".")[0] not in ("numba", "jaxlib"):
         return None
     if (function := getattr(value, "__wrapped__", None)) is None:
@@ -61,7 +65,7 @@ def global_names(code: types.CodeType) -> Iterator[str]:
 
 
 class Fingerprint:
-    """Of `target`, and of every value, function and class of the notebook that it refers to."""
+    """A hash of `target` and of every value, function and class of the notebook that it uses."""
 
     def __init__(self, target: Any) -> None:
         self.files: set[str] = set()
@@ -80,7 +84,7 @@ class Fingerprint:
         return hashlib.sha256(stream.getvalue()).hexdigest()
 
     def describe(self, value: Any) -> Any:
-        """None for what a pickle describes well."""
+        """Returns the bytes that stand for `value` in the hash, or None if its pickle will do."""
         if isinstance(value, str):
             # A pickle would tell one string used twice from two equal ones.
             return b"text " + value.encode(errors="surrogatepass")
@@ -98,7 +102,8 @@ class Fingerprint:
             return [value.func]
         if is_own_cache(value):
             return [value.__wrapped__]
-        # A frozen distribution of SciPy holds it, and each start of Python seeds it anew.
+        # SciPy's frozen distributions hold NumPy's global generator. Each start of Python seeds
+        # it anew, so hashing its state would make every restart look like an edit.
         if value is np.random.mtrand._rand:
             return ["NumPy's global generator"]
         if compiled := compiled_parts(value):

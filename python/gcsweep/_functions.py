@@ -1,4 +1,4 @@
-"""The caller's functions, answering the solver's requests in flat numbers."""
+"""Answers the solver's requests by calling the functions that were given to `minimize`."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ._worker.shapes import Shape, as_flat
 
 
 def texts(numbers: Any) -> list[str]:
+    """Writes numbers as text, because JSON has no infinity or NaN."""
     return [repr(number) for number in np.ravel(numbers).astype(float).tolist()]
 
 
@@ -48,7 +49,7 @@ class Functions:
         return Minimum(x=self.point(step["x"]), fun=float(step["fun"]), nfev=step["nfev"])
 
     def answer(self, request: dict[str, Any]) -> Any:
-        """None stops the solver."""
+        """Returns the numbers that the solver asked for, or None if the callback stops it."""
         name = request["ask"]
         if name == "callback":
             return [] if self.goes_on_after(self.step(request["step"])) else None
@@ -75,7 +76,7 @@ class Functions:
 
 
 def takes_a_result(callback: Callable[..., Any]) -> bool:
-    """SciPy tells its two kinds of callback apart by this name."""
+    """As in SciPy, a callback gets the whole result if its argument is `intermediate_result`."""
     try:
         return set(inspect.signature(callback).parameters) == {"intermediate_result"}
     except (TypeError, ValueError):

@@ -42,7 +42,7 @@ def minimize(
 
     It also serves as a `method` of scipy.optimize.minimize, with these arguments as `options`.
     """
-    # The name that it has in a problem class.
+    # A problem class calls this function `model_value`, so that name is accepted too.
     model = keys.pop("model_value", model)
     functions = Functions(fun, x0, model_gradient, model, callback, keys.pop("args", ()))
     task = describe_task(functions, method, bounds, x_scale, max_evaluations, journal, keys)
@@ -63,7 +63,8 @@ def minimize(
             try:
                 last_line = converse(solver.stdin, solver.stdout, task, functions)
             except BaseException as error:
-                # Closing alone would not reach it while a forked child of ours holds the pipe.
+                # None tells the solver to stop. Closing the pipe is not enough, because a child
+                # that `fun` has forked may still hold it open.
                 send(solver.stdin, None)
                 close(solver.stdin)
                 attach(error, result_in(solver.stdout.readlines(), functions))
@@ -78,7 +79,7 @@ def minimize(
 
 
 def converse(answers: IO[str], requests: IO[str], task: Any, functions: Functions) -> str:
-    """Returns the first line that is no request."""
+    """Sends the task, answers each request, and returns the line that follows the last one."""
     send(answers, task)
     while (line := requests.readline()).startswith('{"ask"'):
         numbers = functions.answer(json.loads(line))
@@ -87,7 +88,7 @@ def converse(answers: IO[str], requests: IO[str], task: Any, functions: Function
 
 
 def send(pipe: IO[str], message: Any) -> None:
-    # If the solver has gone, its messages say why.
+    # The write fails if the solver has exited. `minimize` then raises the solver's own message.
     with contextlib.suppress(OSError):
         print(json.dumps(message), file=pipe, flush=True)
 
@@ -115,7 +116,10 @@ def result_in(lines: list[str], functions: Functions) -> Minimum | None:
 
 
 def attach(error: BaseException, result: Minimum | None) -> None:
-    # An exception may be frozen, or have a `result` of its own. The note serves then.
+    """Gives the best point so far to an exception, as its `result` and in a note.
+
+    An exception that is frozen, or that has a `result` of its own, gets only the note.
+    """
     if result is None:
         return
     with contextlib.suppress(Exception):

@@ -38,7 +38,8 @@ def __getattr__(name, stored={pickles!r}):
     except AttributeError as cause:
         raise RuntimeError(f"it cannot leave the notebook ({{cause}}); move it to a file")
 """
-# The fingerprint of code that a rehearsal has changed, as by filling a cache, to its earlier one.
+# A rehearsal calls the notebook's code, which can change its fingerprint, as by filling a cache.
+# This maps each such fingerprint to the one from before the rehearsal.
 BEFORE_REHEARSAL: dict[str, str] = {}
 
 
@@ -48,13 +49,13 @@ def digest_of(fingerprint: Fingerprint) -> str:
 
 @contextlib.contextmanager
 def without_counting_as_edits(targets: Iterable[Any]) -> Iterator[None]:
-    """What calling them does to the notebook's values, such as a counter, is not an edit."""
+    """Keeps the digests of `targets` the same if the block changes their state, as in a counter."""
     before = [(each, digest_of(Fingerprint(each))) for each in targets if not is_importable(each)]
     try:
         yield
     finally:
         for target, digest in before:
-            # It may now hold what cannot be pickled, which the next sweep will say.
+            # The target may now hold something that cannot be pickled. The next sweep reports that.
             with contextlib.suppress(Exception):
                 BEFORE_REHEARSAL.setdefault(Fingerprint(target).digest, digest)
 
@@ -73,8 +74,9 @@ class Objects:
     """Gives each class or function the name that stands for it in the sweep."""
 
     def __init__(self) -> None:
+        # A worker cannot import these objects, so they are pickled into the sweep.
         self.stored: dict[str, Any] = {}
-        # Those too, and the ones that a worker imports, by their names in the sweep.
+        # This holds every object, pickled or not, under its name in the sweep.
         self.named: dict[str, Any] = {}
 
     def name(self, target: Any) -> str:
@@ -129,7 +131,7 @@ class Objects:
 
 
 def as_toml(sweep: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """With the classes and functions in it, by their names there."""
+    """Returns the sweep as TOML, and its classes and functions under their names in that text."""
     objects = Objects()
     table = objects.plain(sweep, "the sweep")
     if objects.stored:

@@ -27,10 +27,13 @@ from ._worker.serve import answers_for
 Exchange = list[Message]
 """A request, and the worker's reply."""
 
-# A solver's later points follow the last bits of its earlier ones.
+# Only the start of a conversation is compared. A solver builds each point on the ones before, so
+# a difference in rounding grows until it looks like a real one. The exact number is not critical.
 MOST_EXCHANGES = 24
 NUMERIC_FIELDS = ("start", "optimum", "optimal_cost", "value", "gradient", "x")
-# Sums differ this much with the number of threads, in double and in single precision.
+# The rounding of a sum depends on the number of threads, so numbers count as equal within this
+# share of the largest. Double precision has 16 digits and single has 7, so these allow a long sum
+# to lose 7 and 2 of them.
 LAST_BITS = 1e-9
 LAST_BITS_OF_SINGLE = 1e-5
 
@@ -50,7 +53,10 @@ class Replay:
 
 
 def own_replies(target: Any, requests: list[Message]) -> list[Message]:
-    """As far as it answers. The worker's errors show in the rows, and so need no comparing."""
+    """Returns the replies that `target` gives in this process, up to its first exception.
+
+    Exceptions are not compared, because those of a worker are reported in the sweep's rows.
+    """
     replay = Replay(requests)
     role = "solver" if requests[0]["op"] == "solve" else "problem"
     with (
@@ -83,7 +89,7 @@ def differ(first: list[Message], second: list[Message]) -> bool:
 
 
 def conversations(exchanges: list[Exchange]) -> list[list[Exchange]]:
-    """One for each instance that was built, or each run of a solver."""
+    """Splits the exchanges into one list for each instance, or for each run of a solver."""
     found: list[list[Exchange]] = []
     for exchange in exchanges:
         if exchange[0]["op"] in ("instance", "solve"):
@@ -96,14 +102,15 @@ def answers_otherwise(target: Any, exchanges: list[Exchange]) -> bool:
     for conversation in conversations(exchanges):
         requests = [request for request, _ in conversation]
         ours = own_replies(target, requests)
-        # Code that does not even repeat itself is left to the doubts.
         if differ(ours, [reply for _, reply in conversation]):
+            # If two tries here differ too, the code is not repeatable and the worker is not to
+            # blame. The sweep's own checks report that as a doubt.
             return not differ(ours, own_replies(target, requests))
     return False
 
 
 def changed_constants() -> Iterator[str]:
-    """Those of the user's own modules whose values are not the ones in their files."""
+    """Describes each constant in the user's modules whose value is not the one in its file."""
     for name, module in list(sys.modules.items()):
         path = getattr(module, "__dict__", {}).get("__file__")
         if name == "__main__" or not isinstance(path, str) or is_installed(path):
@@ -134,7 +141,7 @@ def likely_cause() -> str:
 
 
 def difference(targets: Mapping[str, Any], transcripts: Mapping[str, list[Exchange]]) -> str | None:
-    """What is wrong and its mend, if any of `targets` answers otherwise than its worker did."""
+    """Returns a message with the likely cause if a target's answers differ from its worker's."""
     for name, target in targets.items():
         if answers_otherwise(target, transcripts.get(name, [])):
             return f"{name} gives other numbers in a worker than it does here. {likely_cause()}"

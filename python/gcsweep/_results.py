@@ -41,7 +41,7 @@ class Results:
         self.choices: pd.DataFrame | None = frames.get("choices")
         self.traces: pd.DataFrame = frames.get("traces", pd.DataFrame(columns=TRACE_COLUMNS))
         if self.choices is not None:
-            # It is the last column, whatever a user's key has made of its name.
+            # The settings are found by position, as their column is renamed if a key has its name.
             settings = self.choices.columns[-1]
             self.choices[settings] = [json.loads(text) for text in self.choices[settings]]
 
@@ -113,7 +113,7 @@ class Results:
 
 
 def reason_of(group: Mapping[str, Any], claim: Mapping[str, Any]) -> str | None:
-    """The claim's reason is no reason for a group that has another verdict."""
+    """Returns the group's own reason, or else the claim's if both have the same verdict."""
     reason = claim["reason"] if group["verdict"] == claim["verdict"] else None
     return group.get("reason") or reason
 

@@ -13,7 +13,7 @@ from ._binary import GcsweepError
 from ._functions import Functions, texts
 from ._worker.domain import pairs_of, real_array
 
-# SciPy hands these to every method.
+# SciPy passes these arguments to every custom method. Each is refused with this advice if set.
 UNUSED = {
     "jac": "f's own gradient is measured; give a model's as `model_gradient`",
     "hess": "leave it out",
@@ -63,6 +63,7 @@ def plain(name: str, value: Any) -> Any:
 
 
 def count(budget: Any) -> int:
+    # The program takes no budget above 1e15, which is its GREATEST_BUDGET.
     if isinstance(budget, numbers.Real) and 1 <= float(budget) <= 1e15 and budget % 1 == 0:
         return int(float(budget))
     raise GcsweepError(f"`max_evaluations` is {budget!r:.60}; give a whole number from 1")

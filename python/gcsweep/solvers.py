@@ -1,6 +1,6 @@
 """Ready solvers that use no model: `method = "cobyqa"`, `"nelder-mead"`, `"powell"` or `"cma"`.
 
-The libraries' own stopping rules are out of the way: only the meter ends a run that could still
+The libraries' own stopping rules are turned off, so only the meter ends a run that could still
 progress. `step` is the size of their first moves, and NaN counts as infinity. The binary carries
 this file, so it imports nothing of the package.
 """
@@ -17,20 +17,26 @@ import numpy as np
 
 Solver = TypeVar("Solver", bound=Callable[..., None])
 NO_LIMIT = 10**18
-# The shortest move of a first attempt, as a fraction of `step`.
+# A first attempt ends when its moves shrink to this fraction of `step`. The size of the solution is
+# not yet known, so this stays well above rounding. Later attempts go on down to rounding.
 FIRST_RESOLUTION = 1e-10
-# COBYQA takes slopes below about 2**-23 for zero and cuts costs off at 2**100. This is between.
+# COBYQA takes slopes below about 2**-23 for zero, and cuts costs off at 2**100. A restart scales
+# the lowest cost to about 2 to this power, which is far from both limits.
 COBYQA_COST_EXPONENT = 30
-# CMA-ES has settled after this many generations of equal costs, within this fraction of `step`.
+# CMA-ES ends once its samples have had equal costs, and have lain within this fraction of `step`,
+# for this many generations in a row. Both are strict so that it does not give up on a plateau.
 SETTLED_GENERATIONS = 30
 SETTLED_WIDTH = 1e-6
-# Beyond this, the squares in its covariance overflow.
+# CMA-ES also ends if its samples spread this far. Its covariance would overflow near 1e154.
 GREATEST_WIDTH = 1e150
 
 
 def ready(package: str, revision: str) -> Callable[[Solver], Solver]:
-    """A sweep is refused if the package is missing. Stored rows go stale with the package's
-    version and with `revision`, so change that whenever the method's results change."""
+    """Marks a solver that needs `package`. A sweep that uses it is refused if that is missing.
+
+    Stored rows go stale when the package's version or `revision` changes. So raise `revision`
+    whenever the solver's results change.
+    """
 
     def mark(solver: Solver) -> Solver:
         solver.requires = [package]  # type: ignore[attr-defined]
@@ -41,13 +47,13 @@ def ready(package: str, revision: str) -> Callable[[Solver], Solver]:
 
 
 class _Search:
-    """The meter's costs, and the lowest point so far."""
+    """Evaluates points on the meter for a library's method, and remembers the lowest."""
 
     def __init__(self, meter: Any, step: float) -> None:
         if not 0 < step < math.inf:
             raise ValueError(f"`step` is {step}, but must be positive")
         self.meter = meter
-        # A user's solver may hand on a meter of its own, which need not have any.
+        # A user's solver may call these with a meter of its own, which need not have `bounds`.
         self.bounds: Any = getattr(meter, "bounds", None)
         self.step = step
         self.lowest_point = meter.start
@@ -56,7 +62,7 @@ class _Search:
 
     def cost(self, x: Any) -> float:
         if self.bounds is not None:
-            # The libraries round across them.
+            # Rounding in the libraries can put a point just outside the bounds.
             x = np.clip(x, *self.bounds.T)
         cost: float = self.meter.value(x)
         if cost < self.lowest_cost:
@@ -66,7 +72,7 @@ class _Search:
         return math.inf if math.isnan(cost) else cost
 
     def attempts(self) -> Iterator[Any]:
-        """Where to start a method, until it has started again and found nothing lower."""
+        """Yields the start of each attempt, until a restart finds nothing lower."""
         yield self.lowest_point
         self.is_first_attempt = False
         while True:
@@ -83,10 +89,11 @@ class _Search:
         return np.where(above >= -below, above, below)
 
     def resolution(self) -> float:
-        """The length of move at which an attempt ends. At 0, rounding would keep it from ending."""
+        """Returns the length of move at which an attempt ends. With 0, it might never end."""
         coarsest = FIRST_RESOLUTION * self.step
         if self.is_first_attempt:
             return coarsest
+        # A move of a few units in the last place is mostly rounding.
         rounding = 8 * np.spacing(np.abs(self.lowest_point).max())
         # COBYQA cannot tell points apart that are closer than this, even around 0.
         finest = np.finfo(float).eps
@@ -129,7 +136,7 @@ def cobyqa(meter: Any, rng: Any, step: float = 0.1) -> None:
     for start in search.attempts():
         radii = {"initial_tr_radius": step, "final_tr_radius": search.resolution()}
         _minimize(scaled_cost, start, "COBYQA", search.bounds, **radii)
-        # It may have given up only because of the cost's units.
+        # COBYQA may have stopped only because the costs are tiny or huge, so they are rescaled.
         exponent = COBYQA_COST_EXPONENT - math.frexp(search.lowest_cost)[1]
 
 
@@ -165,7 +172,7 @@ def _stop_when_cost_repeats() -> Callable[[Any], None]:
 
 @ready("scipy", revision="2")
 def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 0.01) -> None:
-    """`xtol` is the accuracy of a line search, as a fraction of its move."""
+    """Powell's method. `xtol` is the accuracy of a line search, as a fraction of its move."""
     search = _Search(meter, step)
     for start in search.attempts():
         # SciPy raises this when a line still falls after a thousand ever longer moves.
@@ -177,9 +184,9 @@ def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 0.01) -> None:
                 search.bounds,
                 callback=_stop_when_cost_repeats(),
                 direc=step * np.eye(meter.dimension),
-                # SciPy multiplies it by 100.
+                # SciPy multiplies `xtol` by 100 for its line searches.
                 xtol=xtol / 100,
-                # Even at 0, it would stop at a fall below 1e-20, or at a rise that is only noise.
+                # With 0, SciPy would still stop at a fall below 1e-20, or at a rise from noise.
                 ftol=-np.inf,
             )
 
@@ -199,9 +206,9 @@ def cma(meter: Any, rng: Any, step: float = 0.1, population: int = 0) -> None:
     if search.bounds is not None:
         options["bounds"] = search.bounds.T.tolist()
         if meter.dimension == 1:
-            # It crashes where it would narrow its samples to suit the bounds.
+            # In one dimension, `cma` crashes when it narrows its samples to suit the bounds.
             options["maxstd_boundrange"] = GREATEST_WIDTH
-    # In high dimensions it also draws from NumPy's global generator.
+    # In high dimensions, `cma` also draws from NumPy's global generator.
     np.random.seed(rng.integers(2**32))
     with _quiet():
         strategy = CMAEvolutionStrategy(meter.start, step, options)
@@ -215,7 +222,8 @@ def cma(meter: Any, rng: Any, step: float = 0.1, population: int = 0) -> None:
                 return
             costs = np.array([search.cost(x) for x in points])
             if costs.min() == math.inf:
-                # With nothing to rank them by, it would wander off and never come back.
+                # Infinite costs give no ranking, and the search would wander off. Ranking the
+                # points by their distance from the lowest one leads it back.
                 costs = np.linalg.norm(points - search.lowest_point, axis=1)
             is_settled = np.ptp(costs) == 0 and width < SETTLED_WIDTH * step
             settled_generations = settled_generations + 1 if is_settled else 0

@@ -11,7 +11,9 @@ import time
 from typing import Any, Protocol
 
 Message = dict[str, Any]
-# Waking is slow, so requests that come within this many seconds are awaited without sleeping.
+# Waking a sleeping process is much of the cost of a cheap call. So if the last request came within
+# this many seconds, the worker polls that long for the next. It is about ten times what gcsweep
+# adds to a call (see benches/overhead.py), and it bounds the time that one poll can waste.
 QUICK = 4e-4
 
 
@@ -46,7 +48,7 @@ class Pipes:
         return self.decode(line.decode())[0] if line else {"op": "end"}
 
     def send(self, fields: Message) -> None:
-        # The commonest reply takes a short cut.
+        # Most replies are one number, which is quicker to format without the JSON encoder.
         if len(fields) == 1 and type(value := fields.get("value")) is float:
             self.replies.write(b'{"gcsweep":1,"value":%a}\n' % value)
         else:

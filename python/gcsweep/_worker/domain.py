@@ -1,4 +1,4 @@
-"""A problem's `bounds` and `x_scale` as plain lists. gcsweep judges what they hold."""
+"""Turns a problem's `bounds` and `x_scale` into plain lists. gcsweep checks their values."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .channel import portables
 
-# For a member in no form that is known, which may mean something else.
+# This is sent for a member whose form is unknown. The class may use the name for something else.
 OTHER = "other"
 
 
@@ -20,7 +20,7 @@ def member(problem: Any, name: str) -> Any:
 
 
 def real_array(value: Any) -> Any:
-    """None if it is not one."""
+    """Returns `value` as an array of floats, or None if it is not made of real numbers."""
     try:
         array = np.asarray(value)
     except Exception:
@@ -32,7 +32,7 @@ def pairs_of(bounds: Any, start: Any) -> Any:
     """An array with a row (low, high) for each pair; None if `bounds` is not made of pairs."""
     try:
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-            # SciPy lets one number stand for all.
+            # In SciPy's `Bounds`, one number can be the bound of every unknown.
             ends = [np.ravel(end) for end in (bounds.lb, bounds.ub)]
             bounds = np.column_stack([e.repeat(start.size) if e.size == 1 else e for e in ends])
         table = np.array(bounds, object)

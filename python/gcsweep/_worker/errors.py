@@ -10,7 +10,8 @@ import sysconfig
 import traceback
 from typing import Any
 
-# Windows keeps its compiled modules apart, and spells one folder in more than one case.
+# These folders hold the standard library. Windows keeps its compiled modules in DLLs, and may
+# spell the same path in upper or lower case.
 STANDARD_LIBRARY = tuple(
     os.path.normcase(os.path.join(folder, ""))
     for folder in (
@@ -22,7 +23,7 @@ STANDARD_LIBRARY = tuple(
 
 
 class Misuse(Exception):
-    """A message that is whole as it stands."""
+    """The user's code does not fit gcsweep's interface. This is shown with no traceback."""
 
 
 def is_installed(path: str) -> bool:
@@ -48,7 +49,7 @@ def place_of(target: Any) -> str | None:
 
 
 def describe(error: BaseException) -> str:
-    """The exception, after the innermost line that is the user's own."""
+    """Returns the innermost line of the user's own code that raised `error`, and its message."""
     if isinstance(error, SyntaxError):
         return f"{os.path.basename(error.filename or '')}:{error.lineno}: SyntaxError: {error.msg}"
     text = str(error) if isinstance(error, Misuse) else f"{type(error).__name__}: {error}"
@@ -63,4 +64,5 @@ def describe(error: BaseException) -> str:
     if own:
         line = f" in `{own[-1].line}`" if own[-1].line else ""
         text = f"{os.path.basename(own[-1].filename)}:{own[-1].lineno}{line}: {text}"
+    # The text goes into the row of every run that fails, so its length is limited.
     return text[:1000].encode(errors="replace").decode()

@@ -1,4 +1,4 @@
-"""The keyword arguments of a class or function as sweep keys, and their values on the way back."""
+"""Offers the keyword arguments of users' code as sweep keys, and converts the keys' values."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ from .channel import Message
 from .errors import Misuse, without_partial
 
 VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
-# By the names in an annotation, which may be text. Where it allows several, the first counts.
+# An annotation may be a string, so its type is found from the words in it. If several of these
+# words appear, the first in this table counts.
 ANNOTATED_TYPES = {
     "tuple": tuple,
     "list": list,
@@ -55,7 +56,7 @@ def annotated_type(parameter: Parameter) -> type | None:
 
 
 def type_of(parameter: Parameter) -> type | None:
-    """The type in which its values arrive; None if nothing says."""
+    """Returns the type that the default or the annotation implies, or None if neither does."""
     default = parameter.default
     annotated = annotated_type(parameter)
     # A dataclass shows a placeholder for a default that a factory makes.
@@ -69,14 +70,15 @@ def type_of(parameter: Parameter) -> type | None:
 
 
 def type_name(parameter: Parameter) -> str | None:
-    """None if no sweep can give it a value, as for a function."""
+    """Returns gcsweep's name for the type, or None if a sweep cannot hold such a value."""
     kind = type_of(parameter)
     if kind is None:
         return "any"
     name = next((name for kinds, name in TYPE_NAMES if issubclass(kind, kinds)), None)  # type: ignore[arg-type]
     if name == "list" and depth(parameter.default) > 1:
         return "matrix"
-    # A negative default may stand for any number, as `shift=-1` does.
+    # gcsweep's integers are counts. A negative default such as `shift=-1` is not one, so its key
+    # takes any value unless it is annotated as `int`.
     is_loose = name == "integer" and annotated_type(parameter) is not int and parameter.default < 0
     return "any" if is_loose else name
 
@@ -111,20 +113,26 @@ def converted(value: Any, kind: type | None, default: Any) -> Any:
 
 
 def inherited_parameters(target: Any) -> Iterator[Parameter]:
-    """Those that a constructor's **kwargs can pass on to its bases."""
+    """Yields the parameters of the base classes' constructors, which **kwargs may be passed to."""
     for base in getattr(without_partial(target), "__mro__", ())[1:]:
         if inspect.isfunction(constructor := vars(base).get("__init__")):
             yield from inspect.signature(constructor).parameters.values()
 
 
 def is_setting(parameter: Parameter) -> bool:
-    """Whether its default shows that it is not meant for a generator. A seed can take one."""
+    """Whether the parameter's default shows that it is a setting, and so must not be given `rng`.
+
+    A parameter with a name like `seed` is no setting, as NumPy takes a generator for a seed.
+    """
     is_seed = re.search("seed|rng|rand|gen|state", parameter.name, re.IGNORECASE)
     return isinstance(parameter.default, numbers.Real | str | tuple) and not is_seed
 
 
 class Keywords:
-    """Calls `target`, whose first `leading` arguments are gcsweep's. The last of those is `rng`."""
+    """Calls `target` with a sweep's keys as its keyword arguments.
+
+    gcsweep supplies the first `leading` arguments itself, and the last of those is `rng`.
+    """
 
     def __init__(self, target: Any, leading: int, usage: str) -> None:
         self.target = target
@@ -156,7 +164,11 @@ class Keywords:
         self.by_name = {p.name: p for p in [*reversed(optional), *self.own]}
 
     def about(self) -> Message:
-        """`keys` are part of every run's identity. The other `types` are only if they are set."""
+        """Describes the keyword arguments to gcsweep.
+
+        Those in `keys` are always part of a run's identity. One that is only in `types` is part
+        of it only if the sweep sets it.
+        """
         keys: Message = {}
         for parameter in self.own:
             default = parameter.default

@@ -1,4 +1,4 @@
-"""Answers for a function that minimises, and the meter that it calls."""
+"""Runs a user's solver, and gives it the meter through which it calls the problem."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from .keywords import Keywords
 from .shapes import as_flat
 
 USAGE = "def solver(meter, rng, step=0.1)"
-# A solver that swallows the end of its run this often is not going to return.
+# A solver with a bare `except` can catch `Halt` and call the meter for ever, so the worker exits
+# after this many such calls. That leaves room for a solver that makes a few as it cleans up.
 MOST_CALLS_AFTER_HALT = 100
 
 
@@ -29,7 +30,7 @@ class Meter:
     def __init__(self, channel: Channel, start: list[float], bounds: Any = None) -> None:
         self.start = np.array(start, float)
         self.dimension = len(start)
-        # Pairs (low, high) with infinity for no bound, as SciPy takes them; None if there is none.
+        # Each row is (low, high), with infinity for no bound. It is None for an unbounded problem.
         self.bounds = None if bounds is None else np.array(bounds, float)
         self._channel = channel
         self._calls_after_halt = 0
@@ -66,13 +67,13 @@ class Meter:
 
 
 def may_draw(solver: Any) -> bool:
-    """False only if its code never mentions the generator that it is given."""
+    """Whether the solver may draw random numbers. It cannot if its code never mentions `rng`."""
     function = without_partial(solver)
     if not inspect.isfunction(function) or function.__code__.co_argcount < 2:
         return True
     code = function.__code__
     name = "rng" if "rng" in code.co_varnames else code.co_varnames[1]
-    # One instruction may load two variables.
+    # From Python 3.13, one instruction may load two variables, and its operand is then a tuple.
     operands = [instruction.argval for instruction in dis.get_instructions(code)]
     return any(name in (each if isinstance(each, tuple) else (each,)) for each in operands)
 

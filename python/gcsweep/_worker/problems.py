@@ -1,4 +1,4 @@
-"""Answers for a class of problems."""
+"""Answers gcsweep's requests by building and calling instances of a user's problem class."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ USUAL = ("value", "model_gradient")
 OPTIONAL = ("values", "true_value", "model_value", "exact_gradient")
 USAGE = "def __init__(self, rng, dimension=4)"
 BIG_ENDIAN = ">f8"
-# A constructor may fail on some instances.
+# A constructor may fail for some seeds, so several are tried to get one example instance. If half
+# of all seeds fail, all of these do so only once in 65,536 classes.
 SEEDS_TRIED = 16
 
 
@@ -34,7 +35,8 @@ class Problems:
         self.keywords = Keywords(target, 1, USAGE)
         self.instance: Any = None
         maker = without_partial(target)
-        # A function may make the problems, and a constructor may set their methods.
+        # If the target is a function, or its constructor sets the methods, only an instance shows
+        # which methods there are.
         has_methods = all(callable(getattr(maker, name, None)) for name in USUAL)
         self.example = maker if has_methods else self.any_instance(maker)
         self.lines = {"instance": place_of(maker)}
@@ -48,7 +50,7 @@ class Problems:
         for seed in range(1, SEEDS_TRIED):
             with contextlib.suppress(Exception):
                 return self.keywords.call(seed=seed, settings={})
-        # A class may need the sweep's keys to be built, and still show its methods.
+        # The constructor may fail without the sweep's keys. The class itself then serves.
         if callable(getattr(maker, "value", None)):
             return maker
         return self.keywords.call(seed=0, settings={})
@@ -68,7 +70,8 @@ class Problems:
         if request["op"] != "instance":
             reply: Message = self.instance.answer(request)
             return reply
-        # The last one may hold what the next one needs, such as a device.
+        # The old instance is dropped first, as it may hold something that the new one needs, such
+        # as a device.
         self.instance = None
         problem = self.keywords.call(seed=request["seed"], settings=request["settings"])
         self.instance = Instance(problem, self.lines)

@@ -16,7 +16,7 @@ from .sources import Imports, ignore_cached_bytecode, load, version_of
 
 
 class Reporting:
-    """A channel whose replies also name the files that were loaded for them."""
+    """A channel that adds the newly loaded files to each reply, so gcsweep can watch for edits."""
 
     def __init__(self, pipes: Pipes, imports: Imports) -> None:
         self.receive = pipes.receive

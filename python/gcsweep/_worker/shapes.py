@@ -1,4 +1,4 @@
-"""gcsweep's points are flat. A class's are in the shape of its `start`."""
+"""Converts between gcsweep's flat points and arrays in the shape of a problem's `start`."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def as_numbers(value: Any, what: str) -> Any:
 
 
 def as_flat(value: Any, shape: tuple[int, ...], what: str) -> Any:
-    """An array of this shape, or its entries row after row in one row or column."""
+    """Flattens `value`, which must have this shape or be one row or column of the same size."""
     array = as_numbers(value, what)
     size = int(np.prod(shape))
     if array.shape != shape and not array.size == max(array.shape, default=1) == size:
@@ -48,16 +48,18 @@ class Shape:
     def is_wanted_by(
         self, name: str, function: Callable[[Any], Any], within: Callable[[Any], Any]
     ) -> bool:
-        """Whether `function` is to get x in this shape. It must return a flat array.
+        """Whether `function`, which returns a flat array, expects x in the shape of `start`.
 
-        A class whose `start` is a column, a row or one number may be written for either, so it
-        is tried.
+        If `start` is a column, a row or one number, the code may be written for a flat x instead.
+        So the function is tried with both.
         """
         if self.start.size != max(self.start.shape, default=1):
             return True
         start = self.start.ravel()
+        # A start of equal entries can hide a wrong shape, so each entry is moved by a different
+        # amount. A move of at most 0.1% keeps x where the function is likely to be defined.
         x = start + 1e-3 * np.where(start, start, 1) * np.cos(np.arange(start.size))
-        # A move through a bound is made the other way.
+        # An entry that would cross a bound is moved the other way.
         x = within(np.where(within(x) == x, x, 2 * start - x))
         of_flat = attempt(function, x.copy())
         of_shaped = attempt(function, self.shaped(x.copy()))
@@ -67,6 +69,7 @@ class Shape:
         shaped_spreads = spreads(function, x.reshape(self.start.shape).copy())
         if flat_spreads != shaped_spreads:
             return flat_spreads
+        # The tolerance allows for sums that NumPy rounds differently in the two shapes.
         if not np.allclose(of_flat, of_shaped, rtol=1e-9, atol=0, equal_nan=True):
             self.doubt = AMBIGUOUS_START.format(name)
         return False
@@ -80,9 +83,9 @@ def attempt(function: Callable[[Any], Any], x: Any) -> Any:
 
 
 def spreads(function: Callable[[Any], Any], x: Any) -> bool:
-    """Whether NumPy spreads x, or something made of it, over an array of another form.
+    """Whether `function` broadcasts x, or an array computed from it, into a larger array.
 
-    A flat array plus a column is a matrix, with no error: the mark of x in the wrong shape.
+    That is a sign that x has the wrong shape: a flat array plus a column silently gives a matrix.
     """
     found = False
 
