@@ -117,7 +117,7 @@ fn rollouts() {
     }
 }
 
-/// Of a fused multiply-add in all eight lanes.
+/// The least time that one fused multiply-add of all eight lanes takes.
 fn least_time_of_an_operation() -> f64 {
     let six = time(20, || dispatch(Peak::<6>(10_000))) / 6e4;
     six.min(time(20, || dispatch(Peak::<12>(10_000))) / 12e4)

@@ -32,7 +32,7 @@ def shrunk(sweep: str) -> str:
 
 
 def measure(binary: Path, sweep: str) -> list[float]:
-    """Its seconds, and the runs, steps and evaluations of its tuning and its scoring together."""
+    """Runs a sweep. Returns its seconds, runs, steps and evaluations, including those of tuning."""
     with tempfile.TemporaryDirectory() as scratch:
         file, out = Path(scratch, "sweep.toml"), Path(scratch, "out")
         file.write_text(sweep)

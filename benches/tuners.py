@@ -65,7 +65,10 @@ def suggest(trial: optuna.Trial, method: str) -> dict[str, Any]:
 
 
 def by_tpe(dimension: int, l_r: float, method: str, seed: int) -> tuple[dict[str, Any], float]:
-    """With TPE's own seconds. Those of its runs are left out, as each needs a new process here."""
+    """Returns the settings that TPE chooses, and the seconds that it takes to suggest candidates.
+
+    The time of their runs is left out, because each candidate needs a new process here.
+    """
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
     tried = []
     seconds = 0.0
@@ -80,7 +83,7 @@ def by_tpe(dimension: int, l_r: float, method: str, seed: int) -> tuple[dict[str
 
 
 def by_auto(dimension: int, l_r: float, method: str, seed: int) -> tuple[dict[str, Any], float]:
-    """With the seconds of its search and its runs together."""
+    """Returns the settings that `auto` chooses, and the seconds of its search and its runs."""
     solver = {"method": method, "tune": "auto"}
     top = {"instances": 1, "seed": seed, "tuning_runs": RUNS, "tuning_repeats": 1}
     with tempfile.TemporaryDirectory() as folder:
@@ -90,7 +93,7 @@ def by_auto(dimension: int, l_r: float, method: str, seed: int) -> tuple[dict[st
         timings = json.loads(Path(folder, "manifest.json").read_text())["timings"]
     assert results.choices is not None
     settings = results.choices.settings[0]
-    # Left to its default, it follows each instance's scale.
+    # Without this key, GC takes the default that suits each instance's scale.
     settings.pop("assumed_l_r", None)
     return settings, timings["run_seconds"]
 

@@ -91,7 +91,7 @@ pub fn benchmarks(
         }
     }
     for (name, problem) in tuned::SWEEPS {
-        // It is the same every time, so one sweep serves all samples.
+        // The count is the same every time, so one sweep serves all samples.
         let total = LazyCell::new(|| scored_evaluations(registry, problem));
         group.bench_function(name, |bencher| bencher.iter(|| CHARGED.set(CHARGED.get() + *total)));
     }

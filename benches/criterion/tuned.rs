@@ -8,7 +8,7 @@ pub const SWEEPS: [(&str, &str); 2] = [
     ("tuned-lqr", "family = 'lqr', spectral_radius = 1, states = 2, inputs = 2"),
 ];
 
-/// Its results go to `out` within the folder.
+/// Runs a tuned sweep of `problem`, and writes its results to `out` within `folder`.
 pub fn run(registry: &Registry, problem: &str, folder: &Path) {
     let text = format!(
         "instances = 20

@@ -54,7 +54,7 @@ impl Solver for Scripted {
     }
 
     fn solve(&self, settings: &Settings, meter: &mut Meter) -> Result<(), Halt> {
-        // Fingerprints also run it on other problems.
+        // The solver's fingerprint also runs it on other problems, which the script does not fit.
         if meter.point() == Bowl.start() { self.0(settings, meter) } else { Ok(()) }
     }
 }

@@ -38,10 +38,10 @@ fn a_command_gets_its_keys_and_no_shell_and_is_charged_its_calls() {
         let charged: usize =
             rows.values().map(|row| row["evaluations"].parse::<usize>().unwrap()).sum();
         assert!(charged >= 10);
-        // The script does not note the starts.
+        // The script does not log its call at the start of a run, so one is added for each row.
         lab.read("calls").lines().count() + rows.len() - charged
     };
-    // Only the checks call it off the meter, and they do not grow with the sweep.
+    // Only the checks make calls that are not charged, and a larger sweep gets no more of them.
     assert_eq!(uncharged(&SWEEP.replace("= 2", "= 5")), uncharged(SWEEP));
     assert!(!lab.path("shell").exists());
     let log = std::fs::read_dir(lab.path("out/logs")).unwrap().next().unwrap().unwrap().path();

@@ -1,4 +1,5 @@
-//! A search that a problem makes in one piece against the meter's own loop, which any observer forces.
+//! A line search that a problem makes in one piece must match the meter's own loop. An observer
+//! forces that loop.
 
 use crate::support::*;
 use gcsweep::internals::{OnStep, Status};

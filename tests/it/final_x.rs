@@ -3,7 +3,7 @@
 use crate::support::*;
 use gcsweep::internals::Measure;
 
-/// Its unknowns have scales, so that a solver's points are not the problem's own.
+/// This problem's unknowns have scales, so a solver's points are not in the problem's own units.
 const SWEEP: &str = "instances = 3
     problem = { family = 'two-fidelity', function = 'williams-otto', start_spread = 0.05 }
     stop = { target = 'cost', relative = true }\nsolver = [{ method = 'lbfgs' }]";

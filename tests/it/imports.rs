@@ -132,7 +132,7 @@ fn read_tree<'a>(
             paths.push(Mention { route, alias });
             rest
         }
-        // Generic arguments.
+        // The path ends here, as generic arguments follow it.
         _ => {
             paths.push(Mention { route, alias: None });
             &tokens[1..]

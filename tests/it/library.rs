@@ -105,7 +105,7 @@ fn instances_are_built_once_and_only_when_a_run_needs_them() {
         run(lab, &registry, instances, "spread = 2", "").unwrap();
         built.swap(0, Relaxed)
     };
-    // The checks build a few of their own, whatever the sweep's size.
+    // The checks build a few instances of their own, whatever the sweep's size.
     assert_eq!(builds(&Lab::new(), 25) - builds(&lab, 10), 15);
     let of_checks = builds(&lab, 10);
     assert_eq!((of_checks, builds(&lab, 13)), (2, of_checks + 3));

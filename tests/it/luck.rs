@@ -39,10 +39,10 @@ fn the_interval_over_repeats_is_students_where_that_is_the_wider() {
 
     let cell = &lab.summary("out")[1];
     let log = |column: &str| cell[column].as_f64().unwrap().ln();
-    // Each end is the further of Student's and that of the instances.
+    // Each end is that of Student's interval, unless the interval over instances reaches further.
     let beyond = [mean - arm - log("speedup_low"), log("speedup_high") - (mean + arm)];
     assert!(beyond[0].min(beyond[1]).abs() < 1e-6, "{cell} {means:?}");
-    // The mean over forty seeds.
+    // 3.83 is the mean speed-up over forty seeds, which stands in for the true one.
     assert!((log("speedup_low")..log("speedup_high")).contains(&3.83f64.ln()));
 }
 

@@ -16,7 +16,7 @@ fn model_gradient(x: &[f64], gradient: &mut [f64]) -> bool {
     true
 }
 
-/// Least at 0.3 / curvature.
+/// The minimum is where each unknown is 0.3 over its curvature.
 fn tilted(x: &[f64]) -> f64 {
     model(x) - 0.3 * x.iter().sum::<f64>()
 }

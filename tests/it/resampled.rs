@@ -34,7 +34,7 @@ pub struct Small {
     pub instances: usize,
     /// An interval counts as missing the truth if it does so at any size up to this.
     pub max_instances: usize,
-    /// Each is one of the large sweep's, with instances that it was scored on.
+    /// Each repeat is one of the large sweep's tunings, with instances that it was scored on.
     pub repeats: usize,
 }
 

@@ -52,7 +52,7 @@ def interpreter(monkeypatch):
 
 @pytest.fixture(scope="session")
 def valley(tmp_path_factory):
-    """What the plainest class of faults.py gives."""
+    """The outcome of the plain `Valley` of faults.py, which other ways of writing it must match."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GCSWEEP_PYTHON", sys.executable)
         return ordinary.run(Lab(tmp_path_factory.mktemp("valley")), "Valley")

@@ -17,7 +17,7 @@ METHODS = ["gc-secant", "lbfgs", "gc", "model-free", "trust-region"]
 
 
 class Valley:
-    """That of the manual. It keeps the points at which it is called."""
+    """The valley of the manual. It keeps the points at which it is called."""
 
     def __init__(self, dimension=4, scale=1.0, offset=0.0, seed=0):
         self.curvature = np.geomspace(1, 20, dimension)
@@ -262,7 +262,7 @@ def test_a_journal_of_another_f_and_a_file_that_is_none_are_refused(lab):
     solve(valley, journal=path)
     assert solve(valley, journal=path).nfev == 2
     kept = path.read_bytes()
-    # The second is the same at the start.
+    # The second edit leaves f unchanged at the start.
     for edited in [lambda x: valley(x) + 1, lambda x: valley(x) + x @ x]:
         with pytest.raises(gcsweep.GcsweepError, match="stale"):
             gcsweep.minimize(edited, valley.start, valley.model_gradient, journal=path)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-# As S2MPJ's files give them, with more digits from SciPy's BFGS.
+# These come from S2MPJ's files, with more digits from SciPy's BFGS.
 LEAST_COSTS = {
     "BARD": 8.214877307e-3,
     "BEALE": 0,

@@ -65,7 +65,7 @@ PLACES = ["file", "module", "notebook"]
 
 
 def spellings(count):
-    """Each choice comes up about equally often, in seeded company."""
+    """Returns seeded combinations of the choices, in which each comes up about equally often."""
     generator = random.Random(SEED)
     columns = [(list(choices) * count)[:count] for choices in (SHAPES, CONTAINERS, MAKERS, PLACES)]
     for column in columns:
