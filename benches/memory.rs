@@ -84,7 +84,9 @@ fn main() -> ExitCode {
         let promised: f64 = preview.rsplit(' ').nth(3).unwrap().parse().unwrap();
         let peak = support::peak(&mut run(folder.path(), flags));
         println!("{name}: {promised} MB promised, {peak:.0} MB used, {:.2}×", promised / peak);
-        holds &= (1.0..=4.0).contains(&(promised / peak));
+        // Sampling can miss the peak of a short run on a busy machine, which inflates the ratio.
+        let most = if support::is_smoke_test() { f64::INFINITY } else { 4.0 };
+        holds &= (1.0..=most).contains(&(promised / peak));
     }
-    ExitCode::from(u8::from(!holds && !support::is_smoke_test()))
+    ExitCode::from(u8::from(!holds))
 }

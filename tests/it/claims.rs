@@ -161,7 +161,7 @@ fn dropped_instances_are_counted_beside_every_estimate() {
     }
     assert_eq!(claim["groups"][0]["dropped_by_reason"]["no-reference"], unusable);
     let whom = format!("{pairs} of 60 instances (dropped: {unusable} no-reference");
-    lab.call("verify out").says(&format!("This is only about {whom}"));
+    lab.call("verify out").exits(0).says(&format!("This is only about {whom}"));
     summary.says(&format!("{pairs}  {unusable} no-reference"));
     lab.call("report out").exits(0);
     assert!(lab.read("out/report.html").contains(&whom));

@@ -1,4 +1,4 @@
-//! Damage at any offset of any stored file gives the right answer or a refusal.
+//! Damage to a stored file is read around if the folder holds another copy, and refused if not.
 
 use crate::support::*;
 use gcsweep::internals::{Runs, Stored};
@@ -15,24 +15,38 @@ fn are_equal(a: &Runs, b: &Runs) -> bool {
     a.layout == b.layout && rows_of(a).iter().zip(&rows_of(b)).all(same)
 }
 
-/// Flips a bit, and zeroes sixteen bytes, at every `stride`th offset. Returns how often the folder
-/// was refused, having checked that it otherwise reads as it did.
-fn refusals(lab: &Lab, file: &str, stride: usize) -> usize {
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Damage {
+    IsReadAround,
+    IsRefused,
+}
+
+/// Flips a bit, and zeroes sixteen bytes, at every `stride`th offset. Each must end as `expected`.
+fn damage(lab: &Lab, file: &str, stride: usize, expected: Damage) {
     let sound = lab.bytes(file);
     let truth = lab.runs("out");
-    let mut refusals = 0;
+    let mut surprises = Vec::new();
     for (at, zeroes) in (0..sound.len()).step_by(stride).flat_map(|at| [(at, false), (at, true)]) {
         let mut bytes = sound.clone();
         bytes[at] ^= 1 << (at % 5);
         bytes[at..].iter_mut().take(if zeroes { 16 } else { 0 }).for_each(|byte| *byte = 0);
+        if bytes == sound {
+            continue;
+        }
         lab.write(file, bytes);
-        match Stored::open(&lab.path("out")) {
-            Ok(stored) => assert!(are_equal(&stored.runs, &truth), "{file} at {at}"),
-            Err(_) => refusals += 1,
+        let found = Stored::open(&lab.path("out")).map_or(Damage::IsRefused, |stored| {
+            assert!(are_equal(&stored.runs, &truth), "{file} at {at}");
+            Damage::IsReadAround
+        });
+        if found != expected {
+            surprises.push((
+                at,
+                String::from_utf8_lossy(&sound[at.saturating_sub(20)..=at]).into_owned(),
+            ));
         }
     }
+    assert!(surprises.is_empty(), "{file} should be {expected:?} at {surprises:?}");
     lab.write(file, sound);
-    refusals
 }
 
 #[test]
@@ -40,9 +54,9 @@ fn with_parts_a_damaged_table_is_read_around_and_without_them_it_is_refused() {
     let lab = Lab::new();
     lab.write("B.csv", "0.5");
     lab.run(SWEEP, "out").exits(0);
-    assert!(refusals(&lab, "out/manifest.json", 1) > 10_000);
+    damage(&lab, "out/manifest.json", 1, Damage::IsRefused);
     for table in ["runs", "tuning"] {
-        assert_eq!(refusals(&lab, &format!("out/{table}.parquet"), 41), 0);
+        damage(&lab, &format!("out/{table}.parquet"), 41, Damage::IsReadAround);
     }
     for table in ["summary", "traces"].map(|table| format!("out/{table}.parquet")) {
         let sound = lab.bytes(&table);
@@ -52,7 +66,7 @@ fn with_parts_a_damaged_table_is_read_around_and_without_them_it_is_refused() {
         assert!(lab.bytes(&table) == sound);
     }
     std::fs::remove_dir_all(lab.path("out/parts")).unwrap();
-    assert!(refusals(&lab, "out/runs.parquet", 41) > 200);
+    damage(&lab, "out/runs.parquet", 41, Damage::IsRefused);
 
     // Nor does a damaged table pass into new parts.
     let sound = lab.bytes("out/runs.parquet");
@@ -70,13 +84,13 @@ fn a_table_of_format_1_is_checked_against_its_parts() {
     let lab = Lab::new();
     lab.copy_in(&in_repository("tests/data/format-1"), "out");
     assert_eq!(lab.call("summary out").exits(0).stderr, "");
-    assert_eq!(refusals(&lab, "out/runs.parquet", 37), 0);
+    damage(&lab, "out/runs.parquet", 37, Damage::IsReadAround);
     let sound = lab.bytes("out/runs.parquet");
     lab.write("out/runs.parquet", [&sound[..200], &[0; 16], &sound[216..]].concat());
     lab.call("summary out").exits(0).says("does not match the parts");
     lab.write("out/runs.parquet", sound);
     let part = lab.parts("out").remove(0);
-    assert_eq!(refusals(&lab, part.to_str().unwrap(), 97), 0);
+    damage(&lab, part.to_str().unwrap(), 97, Damage::IsReadAround);
     lab.write(
         "out/manifest.json",
         lab.read("out/manifest.json").replacen("\"gamma\": 0.6", "\"gamma\": 0.7", 2),

@@ -97,8 +97,8 @@ fn each_fault_of_a_rust_family_has_its_doubt_and_sound_code_has_none() {
         assert_eq!(doubts.len(), usize::from(doubt.is_some()), "{fault}: {claim}");
         let Some(doubt) = doubt else { continue };
         assert!(doubts[0].as_str().unwrap().contains(doubt), "{claim}");
-        lab.call("verify out").says(doubt);
-        lab.call("summary out").says(doubt);
+        lab.call("verify out").exits(i32::from(verdict != "supported")).says(doubt);
+        lab.call("summary out").exits(0).says(doubt);
         lab.call("report out").exits(0);
         assert!(lab.read("out/report.html").contains(doubt));
     }

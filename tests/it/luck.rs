@@ -19,8 +19,8 @@ fn a_candidate_that_gives_up_is_not_chosen() {
     let cell = &lab.summary("out")[0];
     assert!(cell["relax"] == 2.0 && cell["converged"].as_u64().unwrap() >= 190, "{cell}");
     assert!(cell["ert"].as_f64().unwrap() < 2000.0);
-    assert_ne!(claims(&lab, "out")[0]["verdict"], "refuted");
-    lab.call("verify out").says("for the chosen values only").says("rare, costly runs");
+    assert_eq!(claims(&lab, "out")[0]["verdict"], "inconclusive");
+    lab.call("verify out").exits(1).says("for the chosen values only").says("rare, costly runs");
 }
 
 #[test]
@@ -153,7 +153,7 @@ fn a_folder_that_was_extended_by_hand_says_so() {
     let by_hand = "extended by hand from 10 instances";
     assert!(!lab.run(&close_call("", 1.0), "out").exits(0).stdout.contains(by_hand));
     lab.run(&close_call("", 1.0).replace("= 10\n", "= 40\n"), "out").exits(0).says(by_hand);
-    lab.call("verify out").says(by_hand);
+    lab.call("verify out").exits(0).says(by_hand);
 }
 
 #[test]

@@ -59,20 +59,16 @@ fn files_from_octave_r_pandas_and_scipy_have_their_right_readings() {
     assert_eq!(cases.len(), 14);
     for case in cases {
         let key = case["key"].as_str().unwrap();
-        match plan_in(&lab, &[(key, &case["file"].to_string())]) {
-            Err(message) => assert!(
-                case["may_refuse"] == true && message.contains("data or an index"),
-                "{message}"
-            ),
-            Ok(plan) => {
-                assert_eq!(Ok(matrix_of(&plan, key)), rows(case["matrix"].clone()), "{case}");
-                let cost = solve(&plan, 0, 0)[Measure::InitialCost];
-                assert!(
-                    (cost / case["initial_cost"].as_f64().unwrap() - 1.0).abs() < 1e-12,
-                    "{case}"
-                );
-            }
+        let plan = plan_in(&lab, &[(key, &case["file"].to_string())]);
+        if let Some(cause) = case["refusal"].as_str() {
+            let message = plan.err().unwrap_or_else(|| panic!("{case} was not refused"));
+            assert!(message.contains(cause), "{message}");
+            continue;
         }
+        let plan = plan.unwrap();
+        assert_eq!(Ok(matrix_of(&plan, key)), rows(case["matrix"].clone()), "{case}");
+        let cost = solve(&plan, 0, 0)[Measure::InitialCost];
+        assert!((cost / case["initial_cost"].as_f64().unwrap() - 1.0).abs() < 1e-12, "{case}");
     }
 }
 
@@ -89,7 +85,7 @@ fn a_file_of_variables_serves_as_an_instance_and_is_kept_with_the_results() {
         assert!((lab.outcomes("out")[0][Measure::InitialCost] - 14.441872517395877).abs() < 1e-11);
         lab.call("run out --dry-run").exits(0).says(&format!("read A: 3 × 3 from {file}"));
     }
-    lab.call("run sweep.toml --dry-run").says("plant.m (skipped: K, n)");
+    lab.call("run sweep.toml --dry-run").exits(0).says("plant.m (skipped: K, n)");
     lab.run(&sweep(&[("B", "'plant-v7.mat:A'")]), "picked")
         .exits(0)
         .says("B: 3 × 3 from plant-v7.mat:A (skipped: B");
@@ -282,6 +278,7 @@ fn no_damage_to_a_sample_panics_a_reader_or_slips_past_a_checksum() {
         let file = case["file"].as_str().unwrap();
         let key = case["key"].as_str().unwrap();
         let sound = lab.bytes(file);
+        let mut refusals = 0;
         for _ in 0..400 {
             let mut bytes = sound.clone();
             let at = generator.random_range(0..bytes.len());
@@ -293,14 +290,20 @@ fn no_damage_to_a_sample_panics_a_reader_or_slips_past_a_checksum() {
                 _ => bytes.insert(at, b"[]();,'=#%\n\"-0 "[generator.random_range(0..15)]),
             }
             lab.write("m", bytes);
+            // Random damage may leave a valid file. Only the plants' formats have checksums.
             match plan_in(&lab, &[(key, "'m'")]) {
-                Err(message) => assert!(!message.contains("panic"), "{file}: {message}"),
+                Err(message) => {
+                    assert!(!message.contains("panic"), "{file}: {message}");
+                    refusals += 1;
+                }
                 Ok(plan) if file.starts_with("plant") => {
                     assert_eq!(Ok(matrix_of(&plan, key)), rows(case["matrix"].clone()))
                 }
                 Ok(_) => {}
             }
         }
+        // A fifth of the damage cuts the file short, and at least half of that must lose data.
+        assert!(refusals > 40, "{file}: {refusals} refusals");
     }
 }
 

@@ -206,7 +206,7 @@ fn a_choice_on_the_edge_of_its_grid_is_named() {
         .exits(0)
         .says(edge)
         .says("add greater values");
-    lab.call("summary out").says(edge);
+    lab.call("summary out").exits(0).says(edge);
     assert_eq!(lab.summary("out")[0]["tuned_on_edge"], "eta_max");
     // Where candidates tie, the one within the grid is taken.
     let tie = lab
