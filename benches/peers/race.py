@@ -12,15 +12,22 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
-from workload import PLANTS, THREADS, WORKLOADS, read_instance
+from workload import PLANTS, THREADS, WORKLOADS, Workload, read_instance
 
 HERE = Path(__file__).resolve().parent
 GCSWEEP = os.environ.get("GCSWEEP", str(HERE.parents[1] / "target/release/gcsweep"))
 SHARED_INSTANCES = {"lqr": 10, "wishart": 6, "paper": 40}
+# Our counts on this many nudged copies of an instance show how far rounding can move a count.
+NUDGES = 24
+# Rounding moves counts in jumps, and a rare jump may not show in the copies. So a count may always
+# be off by this share, which tests/it/cases.rs also allows between long runs of two programs.
+DRIFT = 0.02
 # The peers parallelise over instances; BLAS picks its own best kernel.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS")}
 ENVIRONMENT["OPENBLAS_NUM_THREADS"] = "1"
@@ -40,10 +47,10 @@ def run_gcsweep(text: str, threads: int, scratch: Path) -> tuple[Path, float]:
 
 
 def nudged_copies(file: Path) -> list[str]:
-    """Of an instance, each with other last digits."""
+    """Writes copies of an instance that differ in their last digits. The first is unchanged."""
     instance, copies = json.loads(file.read_text()), []
     key = "x0" if "x0" in instance else "c"
-    for nudge in range(12):
+    for nudge in range(NUDGES):
         copies.append(str(file.with_suffix(f".{nudge}.json")))
         nudged = np.array(instance[key]) * (1 + nudge * 2.0**-52)
         Path(copies[-1]).write_text(json.dumps(instance | {key: nudged.tolist()}))
@@ -51,19 +58,56 @@ def nudged_copies(file: Path) -> list[str]:
 
 
 def peer_counts(peer: str, name: str, files: list[Path] | list[str]) -> list[list[list[int]]]:
-    """For each instance and method, whether it converged and its evaluations."""
+    """Returns, for each instance and method, whether the run converged and its evaluations."""
     return json.loads(call(sys.executable, HERE / f"{peer}_peer.py", "counts", name, *files)[0])
 
 
-def is_rounding_sensitive(name: str, file: Path, method: str) -> bool:
-    """Whether gcsweep's own count moves when the instance changes in its last digits."""
-    out, _ = run_gcsweep(WORKLOADS[name].sweep(1, nudged_copies(file)), THREADS, file.parent)
-    rows = pq.read_table(out / "runs.parquet").to_pylist()
-    return len({row["evaluations"] for row in rows if row["method"] == method}) > 1
+@cache
+def nudged_rows(workload: Workload, file: Path) -> list[dict[str, Any]]:
+    """Returns gcsweep's rows for the nudged copies of an instance."""
+    out, _ = run_gcsweep(workload.sweep(1, nudged_copies(file)), THREADS, file.parent)
+    return pq.read_table(out / "runs.parquet").to_pylist()
+
+
+def is_near(count: int, counts: list[int]) -> bool:
+    """Whether `count` could be one more of `counts`, which differ only through rounding.
+
+    One more such count falls outside the range of 24 about twice in 25 times, so the range is
+    widened by its own width at each end. For normal scatter, that is about six standard deviations
+    from the mean.
+    """
+    low, high = min(counts), max(counts)
+    margin = max(high - low, DRIFT * low)
+    return low - margin <= count <= high + margin
+
+
+def disagreement(peer: str, name: str, file: Path, method: str, theirs: list[int]) -> str | None:
+    """Returns why rounding cannot explain the peer's result, or None if it can."""
+    workload = WORKLOADS[name]
+    converged, count = theirs
+    rows = [row for row in nudged_rows(workload, file) if row["method"] == method]
+    counts = [row["evaluations"] for row in rows]
+    if not is_near(count, counts):
+        return f"our nudged counts run from {min(counts)} to {max(counts)}"
+    if converged not in {row["status"] == "converged" for row in rows}:
+        if converged:
+            return "none of our nudged runs converges"
+        # Descent stalls where rounding hides the fall in f. That fall goes with the square of the
+        # distance, so a peer whose f has two more bits of rounding stalls twice as far away. Its
+        # stall is therefore excused only if we stall too on the way to half the tolerance.
+        further = nudged_rows(replace(workload, tolerance=workload.tolerance / 2), file)
+        if not any(row["status"] == "stalled" for row in further if row["method"] == method):
+            return "all our nudged runs converge, and none stalls even at half the tolerance"
+    if len(set(counts)) == 1:
+        # Our rounding does not move this count, but the peer's may, as it depends on the CPU.
+        nearby = (peer_counts(peer, name, [copy]) for copy in nudged_copies(file)[1:])
+        if all(results[0][method == "gc"][1] != counts[0] for results in nearby):
+            return "no nudge moves our count, and none brings the peer to it"
+    return None
 
 
 def check_counts(name: str, scratch: Path) -> None:
-    """Counts must be equal, except on runs whose count rounding itself decides."""
+    """Each peer must give our result, or one that differs only as much as rounding explains."""
     instances = SHARED_INSTANCES[name]
     out, _ = run_gcsweep(WORKLOADS[name].sweep(instances), THREADS, scratch)
     rows = pq.read_table(out / "runs.parquet").to_pylist()
@@ -73,16 +117,13 @@ def check_counts(name: str, scratch: Path) -> None:
     for peer in ("numba", "numpy"):
         results, equal = peer_counts(peer, name, files), 0
         for row in rows:
-            file, method = files[row["instance"]], int(row["method"] == "gc")
-            theirs = results[row["instance"]][method]
+            file, method = files[row["instance"]], row["method"]
+            theirs = results[row["instance"]][method == "gc"]
             ours = [int(row["status"] == "converged"), row["evaluations"]]
             if theirs == ours:
                 equal += 1
-            elif not is_rounding_sensitive(name, file, row["method"]):
-                # The peer's own rounding, which depends on the CPU, may be the one that decides.
-                nearby = (peer_counts(peer, name, [copy]) for copy in nudged_copies(file)[1:])
-                if all(counts[0][method] != ours for counts in nearby):
-                    sys.exit(f"{peer} gave {theirs} on {row['run_id']}, and gcsweep {ours}")
+            elif why := disagreement(peer, name, file, method, theirs):
+                sys.exit(f"{peer} gave {theirs} on {row['run_id']}, and gcsweep {ours}; {why}")
         print(f"{name}: {peer} gives our exact count on {equal} of {len(rows)} shared runs")
         if 4 * equal < len(rows):
             sys.exit("too many runs differ for rounding to explain")
