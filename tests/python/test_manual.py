@@ -1,5 +1,6 @@
 """Every block of the manual runs, every link resolves, and its terms lead to the glossary."""
 
+import itertools
 import os
 import re
 import shlex
@@ -97,10 +98,21 @@ def test_every_block_runs_in_order_and_prints_what_the_page_shows(page, lab):
 
 
 def shape_of(text, page):
-    """NumPy's last bits differ between CPUs, and can tip a tuning, so its results may differ."""
+    """Returns the text as it is compared: without its spacing, or the first study's estimates.
+
+    Those follow NumPy's last bits, which differ between CPUs. Its verdicts must match all the same.
+    """
     if page.name == "first-study.md":
-        text = re.sub(r"\d+\.\d+|supported|refuted|inconclusive", "_", text)
+        text = re.sub(r"\d+\.\d+", "_", text)
     return " ".join(text.split())
+
+
+def test_other_estimates_pass_for_the_first_study_but_no_other_verdict_does():
+    page = ROOT / "docs/first-study.md"
+    (table,) = [block for language, block in BLOCK.findall(page.read_text()) if language == "text"]
+    assert shape_of(table, page) in shape_of(re.sub(r"\.\d+", ".5", table), page)
+    for verdict, other in itertools.permutations(["supported", "refuted", "inconclusive"], 2):
+        assert shape_of(table, page) not in shape_of(table.replace(verdict, other, 1), page)
 
 
 @each_page
