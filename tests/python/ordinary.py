@@ -58,8 +58,9 @@ def write(lab, family, code="", keys=None, **top):
 
 def read(lab, out="out", warnings=""):
     reply = lab.call("verify", out, "--format=json", status=(0, 1))
-    runs = pd.read_parquet(lab.folder / out / "runs.parquet")
-    return Outcome(runs, json.loads(reply.stdout)[0], warnings)
+    claim = json.loads(reply.stdout)[0]
+    assert reply.returncode == (0 if claim["verdict"] == "supported" else 1)
+    return Outcome(pd.read_parquet(lab.folder / out / "runs.parquet"), claim, warnings)
 
 
 def run(lab, family, code="", keys=None, threads=2, **top):

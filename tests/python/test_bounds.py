@@ -177,11 +177,8 @@ def test_with_no_model_only_methods_that_need_none_run(lab):
     assert "it has no model" in lab.call("check", "sweep.toml").stdout
 
 
-@pytest.mark.parametrize(
-    ("suite", "package", "size"), [("mf2", "mf2", 11), ("s2mpj", "optiprofiler", 10)]
-)
-def test_a_whole_suite_runs_with_no_error(lab, suite, package, size):
-    pytest.importorskip(package)
+@pytest.mark.parametrize(("suite", "size"), [("mf2", 11), ("s2mpj", 10)])
+def test_a_whole_suite_runs_with_no_error(lab, suite, size):
     shutil.copytree(ROOT / "examples/suites", lab.folder, dirs_exist_ok=True)
     sweep = (lab.folder / f"{suite}_suite.toml").read_text()
     brief = sweep.replace("instances = ", "instances = 1 # ").replace('tune = "auto"', "")

@@ -178,7 +178,7 @@ def test_little_precision_is_noticed_and_runs_converge_or_name_it(lab, family, c
 
 def test_an_optimum_that_costs_more_than_the_start_is_no_reference(lab):
     write(lab, "WrongOptimum")
-    lab.call(*RUN, status=(0, 3))
+    lab.call(*RUN)
     outcome = read(lab)
     assert list(outcome.runs.status) == ["no-reference"] * 40
     assert all("costs more than its `start`" in message for message in outcome.runs.message)
@@ -195,7 +195,7 @@ def test_an_instance_that_cannot_be_built_is_dropped_for_all_solvers(lab, family
     assert outcome.estimate == pytest.approx(VALLEY_SPEEDUP, rel=0.2)
 
 
-def test_a_badly_scaled_fit_gets_its_reference_or_a_doubt(lab):
+def test_a_badly_scaled_fit_gets_its_reference_and_a_search_cut_short_gets_a_doubt(lab):
     stop = {"target": "cost", "relative": True, "max_evaluations": 200}
     found = run(lab, "Decay", stop=stop)
     assert found.runs.optimal_cost.max() < 1e-9 and not found.doubts

@@ -39,7 +39,7 @@ def test_keys_that_differ_only_in_case_are_two_keys(lab):
 def test_case_is_ignored_only_where_one_key_matches(lab):
     code = ECHO.format(parameter="key=1.0, Kp=1.0, kP=1.0")
     message = refusal(lab, "Echo", code, {"kp": 2})
-    assert "Kp" in message or "kP" in message
+    assert "could be `Kp` or `kP`" in message
     run(lab, "Echo", code, {"KEY": 2}, instances=2)
     assert logged(lab) == {"2.0"}
 

@@ -120,7 +120,8 @@ def test_it_gets_over_a_part_in_single_precision():
 def test_a_kink_is_no_minimum(seed):
     across, along = np.linalg.qr(np.random.default_rng(seed).normal(size=(2, 2)))[0]
     result = gcsweep.minimize(lambda x: 10 * abs(across @ x) + (along @ x - 2) ** 2, across)
-    assert result.fun < 0.02 or "kinks" in result.message, result
+    # The least cost is 0. A solver that stops where it first meets the kink is left with about 4.
+    assert result.fun < 0.02, result
 
 
 def test_it_claims_no_success_away_from_a_minimum():
@@ -143,7 +144,7 @@ def test_it_claims_no_success_away_from_a_minimum():
 @pytest.mark.parametrize("size", [1e2, 1e4, 1e5, 1e6])
 def test_a_large_unknown_is_not_overlooked(size):
     result = gcsweep.minimize(lambda x: (x[0] - 1) ** 2 + (x[1] / size - 3) ** 2, [0, size])
-    assert result.fun < 1e-4 if result.success else "x_scale" in result.message, result
+    assert result.success and result.fun < 1e-4, result
 
 
 def test_x_scale_mends_unknowns_of_any_size():

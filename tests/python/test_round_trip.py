@@ -12,6 +12,7 @@ from conftest import GCSWEEP
 from scipy import io, sparse
 
 SHAPES = [(3, 3), (4, 2), (2, 5), (5, 1), (1, 4), (1, 1)]
+KEYS = ["B", "x0"]
 
 
 def to_file(write):
@@ -94,29 +95,34 @@ WHOLE_NUMBERS = {
     "mat int16": mat(np.int16),
     "market integer": market(np.int64),
 }
-# These may be refused.
-DOUBTFUL = {
-    "csv no index": frame("to_csv", index=False),
-    "csv no header": frame("to_csv", header=False),
+# These do not declare their format, but each has only one reading.
+PLAIN = {
     "csv bare": frame("to_csv", index=False, header=False),
-    "csv named index": frame("to_csv", index_label="state"),
-    "csv named, named index": frame("to_csv", named=True, index_label="state"),
     "csv named, no index": frame("to_csv", named=True, index=False),
     "csv european": frame("to_csv", sep=";", decimal=","),
     "csv spaces": frame("to_csv", sep=" "),
     "csv quoted": frame("to_csv", quoting=2),
     "csv all quoted": frame("to_csv", quoting=1),
     "csv R style": frame("to_csv", index_label=False),
-    "csv gzip": frame("to_csv", compression="gzip"),
     "to_string": frame("to_string"),
-    "to_string named": frame("to_string", named=True),
+    "savetxt %g": lambda path, matrix: np.savetxt(path, matrix, fmt="%g"),
+}
+# These have a header or an index that may be taken for data. `refused_keys` says when.
+LABELLED = {
+    "csv no index": frame("to_csv", index=False),
     "to_string no index": frame("to_string", index=False),
+    "csv no header": frame("to_csv", header=False),
+    "csv named, named index": frame("to_csv", named=True, index_label="state"),
+    "to_string named": frame("to_string", named=True),
+}
+REFUSED = {
+    "csv named index": frame("to_csv", index_label="state"),
+    "csv gzip": frame("to_csv", compression="gzip"),
     "to_html": frame("to_html"),
     "to_json": frame("to_json"),
     "to_json split": frame("to_json", orient="split"),
     "to_pickle": frame("to_pickle"),
     "to_parquet": frame("to_parquet", named=True),
-    "savetxt %g": lambda path, matrix: np.savetxt(path, matrix, fmt="%g"),
     "tofile": lambda path, matrix: matrix.tofile(path),
     "npy complex": to_file(lambda file, matrix: np.save(file, matrix + 1j)),
     "npy long double": to_file(lambda file, matrix: np.save(file, matrix.astype(np.longdouble))),
@@ -128,7 +134,7 @@ DOUBTFUL = {
     "sparse printed": as_text(lambda matrix: str(sparse.csr_array(matrix))),
 }
 
-OCTAVE_DECLARED = {
+OCTAVE_READ = {
     **{
         f"{flag} {kind}": f"M = {kind}(X); save('{flag}', F, 'other', 'M')"
         for flag in ("-text", "-v6", "-v7")
@@ -136,14 +142,14 @@ OCTAVE_DECLARED = {
     },
     "-ascii": "save('-ascii', '-double', F, 'X')",
     "mat2str": "f = fopen(F, 'w'); fputs(f, ['M = ' mat2str(X) ';']); fclose(f)",
-}
-OCTAVE_DOUBTFUL = {
-    **{flag: f"M = X; save('{flag}', F, 'M')" for flag in ("-binary", "-v4", "-zip", "-hdf5")},
-    "complex": "M = X + i; save('-text', F, 'M')",
-    "struct": "M.M = X; save('-text', F, 'M')",
     "csvwrite": "csvwrite(F, X)",
     "dlmwrite": "dlmwrite(F, X, ' ')",
     "disp": "f = fopen(F, 'w'); fdisp(f, X); fclose(f)",
+}
+OCTAVE_REFUSED = {
+    **{flag: f"M = X; save('{flag}', F, 'M')" for flag in ("-binary", "-v4", "-zip", "-hdf5")},
+    "complex": "M = X + i; save('-text', F, 'M')",
+    "struct": "M.M = X; save('-text', F, 'M')",
 }
 
 
@@ -173,12 +179,31 @@ def read(path, key, states, variable=""):
     return np.array(json.loads((path.parent / "one.json").read_text())[key])
 
 
-def check(path, matrix, must_read, variable=""):
-    """As B and as x0: neither has a shape that would give an index column or a header away."""
+def check(path, matrix, variable="", refused=()):
+    """The file must be refused for the keys in `refused`, and give `matrix` for the others.
+
+    The plant fixes only the rows of B and the columns of x0, so their shapes give little away.
+    """
     for key, states in [("B", matrix.shape[0]), ("x0", matrix.shape[1])]:
         found = read(path, key, states, variable)
-        assert found is not None or not must_read, (key, path.read_bytes())
-        assert found is None or np.array_equal(found, matrix), (key, found, path.read_bytes())
+        if key in refused:
+            assert found is None, (key, found, path.read_bytes())
+        else:
+            assert np.array_equal(found, matrix), (key, found, path.read_bytes())
+
+
+def refused_keys(form, shape):
+    """The keys for which a matrix of this shape must be refused, when it is written in `form`."""
+    if form in ("csv no index", "to_string no index"):
+        # The header 0, 1, ... could be a row of data, unless the number of rows is known.
+        return KEYS if shape == (1, 1) else ["x0"]
+    if form == "csv no header":
+        # The index 0, 1, ... could be a column of data, unless the number of columns is known.
+        return KEYS if shape == (1, 1) else ["B"]
+    if form in ("csv named, named index", "to_string named"):
+        # With one row, the index is a lone 0, which could be data.
+        return KEYS if shape[0] == 1 else []
+    return KEYS if form in REFUSED | OCTAVE_REFUSED else []
 
 
 def random_matrices(seed, whole=False):
@@ -190,21 +215,23 @@ def random_matrices(seed, whole=False):
         yield matrix if whole else matrix / 8
 
 
-@pytest.mark.parametrize("form", [*DECLARED, *WHOLE_NUMBERS, *DOUBTFUL])
+FORMS = DECLARED | WHOLE_NUMBERS | PLAIN | LABELLED | REFUSED
+
+
+@pytest.mark.parametrize("form", FORMS)
 def test_forms_of_numpy_scipy_and_pandas(tmp_path, form):
-    write = (DECLARED | WHOLE_NUMBERS | DOUBTFUL)[form]
-    has_several = form.startswith("mat") or form == "npz compressed"
+    variable = ":M" if form.startswith("mat") or form == "npz compressed" else ""
     for matrix in random_matrices(len(form), whole=form in WHOLE_NUMBERS):
         with warnings.catch_warnings(action="ignore"):
-            write(tmp_path / "m.dat", matrix)
-        check(tmp_path / "m.dat", matrix, form not in DOUBTFUL, ":M" if has_several else "")
+            FORMS[form](tmp_path / "m.dat", matrix)
+        check(tmp_path / "m.dat", matrix, variable, refused_keys(form, matrix.shape))
 
 
 def test_every_bit_survives_the_forms_that_keep_it(tmp_path):
     matrix = np.random.default_rng(0).standard_normal((4, 3))
     for form in ("npy >f8 F", "npz", "savetxt", "market coordinate", "csv", "tolist"):
         DECLARED[form](tmp_path / "m.dat", matrix)
-        check(tmp_path / "m.dat", matrix, True)
+        check(tmp_path / "m.dat", matrix)
 
 
 def test_symmetric_matrix_market_files(tmp_path):
@@ -215,11 +242,11 @@ def test_symmetric_matrix_market_files(tmp_path):
     ]:
         for convert in (np.asarray, sparse.coo_array):
             market(convert, symmetry=name)(tmp_path / "m.dat", matrix)
-            check(tmp_path / "m.dat", matrix, True)
+            check(tmp_path / "m.dat", matrix)
 
 
 def test_forms_of_octave(tmp_path):
-    forms, matrices = OCTAVE_DECLARED | OCTAVE_DOUBTFUL, list(random_matrices(0))
+    forms, matrices = OCTAVE_READ | OCTAVE_REFUSED, list(random_matrices(0))
     cases = [(form, matrix) for form in forms for matrix in matrices]
     script = "other.M = 1; other.cells = {2, [3 4]};\n"
     for index, (form, matrix) in enumerate(cases):
@@ -228,7 +255,7 @@ def test_forms_of_octave(tmp_path):
     octave(script, tmp_path)
     for index, (form, matrix) in enumerate(cases):
         variable = ":M" if "other" in forms[form] else ""
-        check(tmp_path / f"{index}.dat", matrix, form in OCTAVE_DECLARED, variable)
+        check(tmp_path / f"{index}.dat", matrix, variable, refused_keys(form, matrix.shape))
 
 
 def test_every_numeric_type_of_octave(tmp_path):
@@ -249,7 +276,7 @@ def test_every_numeric_type_of_octave(tmp_path):
     for index in range(len(values)):
         matrix = np.loadtxt(tmp_path / f"{index}.csv", delimiter=",", ndmin=2)
         for extension in ("txt", "mat"):
-            check(tmp_path / f"{index}.{extension}", matrix, True)
+            check(tmp_path / f"{index}.{extension}", matrix)
 
 
 def random_ranges(seed, count):
@@ -284,7 +311,7 @@ def test_a_sparse_logical_matrix_may_store_a_false_or_a_true_twice(tmp_path, wri
     values = [True, False, True, True, False, True]
     matrix = sparse.csc_array((values, [0, 1, 2, 2, 0, 1], [0, 4, 6]), shape=(3, 2))
     write(tmp_path / "m.dat", matrix)
-    check(tmp_path / "m.dat", np.array([[1, 0], [0, 1], [1, 0]]), True, variable)
+    check(tmp_path / "m.dat", np.array([[1, 0], [0, 1], [1, 0]]), variable)
 
 
 def test_a_saved_workspace_brings_its_sampling_period(lab):

@@ -1,4 +1,4 @@
-"""One problem, written in many ordinary ways, gives the same counts or else a named cause."""
+"""One problem, written in many ordinary ways, gives the same counts. One way gets a doubt."""
 
 import random
 import sys
@@ -94,12 +94,13 @@ def run_in(lab, place, code):
 
 
 @pytest.mark.parametrize(("shape", "container", "maker", "place"), spellings(24))
-def test_a_spelling_gives_the_plain_counts_or_a_named_cause(
+def test_a_spelling_gives_the_plain_counts_unless_its_shape_is_ambiguous(
     lab, monkeypatch, valley, shape, container, maker, place
 ):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "python"))
     outcome = run_in(lab, place, code_of(shape, container, maker))
-    if shape == "copied column" and outcome.doubts:
+    if shape == "copied column":
+        # Its copy of x hides the broadcasting by which the worker tells which shape it expects.
         assert "make `start` flat" in outcome.doubts
     else:
         assert not outcome.doubts

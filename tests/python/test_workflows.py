@@ -42,12 +42,13 @@ def test_a_worsened_solver_trips_the_criterion_gate(bench, name):
         assert worse.returncode != 0 and "regressed: evaluations/quadratic-4/gc by" in worse.stdout
     same = bench(COUNTS, "--baseline", name)
     assert same.returncode == 0 and "0 of 4 benchmarks regressed" in same.stdout
-    assert bench("no such benchmark", "--baseline", name).returncode != 0
+    none = bench("no such benchmark", "--baseline", name)
+    assert none.returncode != 0 and "0 of 0 benchmarks regressed" in none.stdout
 
 
 @pytest.mark.parametrize("file", ["sample.json", "estimates.json"])
 def test_a_damaged_baseline_fails_the_criterion_gate(bench, tmp_path, file):
-    bench(COUNTS, "--save-baseline", "before")
+    assert bench(COUNTS, "--save-baseline", "before").returncode == 0
     assert bench(COUNTS, "--baseline", "before").returncode == 0
     next(tmp_path.glob(f"*/*gc/before/{file}")).write_text("{")
     reply = bench(COUNTS, "--baseline", "before")
