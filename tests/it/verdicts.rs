@@ -72,7 +72,7 @@ fn a_new_error_is_a_regression_even_of_a_run_that_never_converged() {
     lab.write("sweep.toml", quadratics(2, "").replace("'gc'", "'quitter'"));
     for (out, error) in [("stalls", None), ("errs", Some("broken"))] {
         let registry = Registry::default().with_solver(Quitter(error));
-        // The sweep succeeds in spite of the errors, because the other solver's runs have none.
+        // A sweep with errors in some of its rows still succeeds.
         gcsweep::run_sweep(&registry, lab.path("sweep.toml"), lab.path(out)).unwrap();
     }
     lab.call("compare stalls errs").exits(1).says("stalled -> error");
