@@ -20,7 +20,7 @@ impl Meter<'_> {
     }
 
     /// Writes ∇f̂ at the current point, for free. False where the model is undefined.
-    #[inline]
+    #[inline(always)]
     pub fn model_gradient(&mut self, out: &mut [f64]) -> bool {
         self.call_model_gradient(None, out)
     }
@@ -33,13 +33,11 @@ impl Meter<'_> {
     /// At `point`, or else at the current one.
     #[inline(always)]
     fn call_model_gradient(&mut self, point: Option<&[f64]>, out: &mut [f64]) -> bool {
-        let point = point.unwrap_or(&self.x);
-        if self.model != Model::Gradient || self.has_failed() {
-            return self.difference_model(point, out);
-        }
+        let Some(is_defined) = self.evaluator.model_gradient(point.unwrap_or(&self.x), out) else {
+            return self.ask_for_model_gradient(point, out);
+        };
         self.account.outcome[Count::ModelGradientCalls] += 1;
-        let answered = self.evaluator.model_gradient(point, out);
-        answered.map_err(|failure| self.halt_at(failure)).unwrap_or(false) && all_finite(out)
+        is_defined && all_finite(out)
     }
 
     /// The least move of an unknown at `x` over which the model's gradient shows its curvature.
@@ -56,9 +54,16 @@ impl Meter<'_> {
     }
 
     #[inline(never)]
-    fn difference_model(&self, point: &[f64], out: &mut [f64]) -> bool {
-        let value = |x: &[f64]| self.model_value_at(x).ok_or(());
-        gradient_by_differences(value, self.bounds, point, self.model_radius(), out).is_ok()
-            && all_finite(out)
+    fn ask_for_model_gradient(&mut self, point: Option<&[f64]>, out: &mut [f64]) -> bool {
+        let point = point.unwrap_or(&self.x);
+        let is_defined = if self.model == Model::Gradient && !self.has_failed() {
+            self.account.outcome[Count::ModelGradientCalls] += 1;
+            let answered = self.problem.model_gradient(point, out);
+            answered.map_err(|failure| self.halt_at(failure)).unwrap_or(false)
+        } else {
+            let value = |x: &[f64]| self.model_value_at(x).ok_or(());
+            gradient_by_differences(value, self.bounds, point, self.model_radius(), out).is_ok()
+        };
+        is_defined && all_finite(out)
     }
 }

@@ -48,14 +48,13 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A problem with shortcuts is built in and cannot fail, so its model is called directly.
+    /// `None` for any other.
     #[inline(always)]
-    pub fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Answered {
-        if self.shortcuts.is_none() {
-            return self.problem.model_gradient(x, gradient);
-        }
+    pub fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Option<bool> {
+        self.shortcuts.as_ref()?;
         let is_defined = self.problem.own.model_gradient(x, gradient);
         self.scale.iter().for_each(|scale| scale.apply_to_all(gradient));
-        Ok(is_defined)
+        Some(is_defined)
     }
 
     #[inline(always)]

@@ -63,7 +63,7 @@ impl<'a> Parabolas<'a> {
         let cost = loop {
             let cost = self.on_parabola(&own_line, eta)?;
             let cost = line.scale.map_or(cost, |scale| scale.apply(cost));
-            if cost <= line.limit(eta) {
+            if cost <= line.cost - line.alpha * eta * line.slope {
                 break Some(cost);
             } else if eta <= line.eta_min || trials == steps.most {
                 break None;
@@ -150,7 +150,7 @@ impl Shortcuts for Parabolas<'_> {
 
     fn search(&mut self, line: &Line, steps: Steps, next: &mut [f64]) -> Option<Searched> {
         let n = next.len();
-        if n == SHORT {
+        if n == SHORT && line.scale.is_none() {
             // Wide loads of what the solver has just stored in narrow pieces would wait for those.
             self.problem.hessian.multiply(line.direction, &mut self.bent);
             return self.along_parabola(SHORT, line, steps, next);
