@@ -109,7 +109,7 @@ impl RunNoise {
     }
 
     /// What the call with this number shows for `value`. An overflow stays one.
-    #[inline]
+    #[inline(always)]
     pub fn blur(&self, value: f64, call: u64) -> f64 {
         if self.noise.added == Added::None || !value.is_finite() {
             return value;

@@ -45,6 +45,7 @@ impl<'a> Batch<'a> {
         Self { query, points: x, count: 1, seeds: &[] }
     }
 
+    #[inline]
     pub fn rows(self) -> impl Iterator<Item = &'a [f64]> {
         let dimension = self.points.len() / self.count;
         (0..self.count).map(move |row| &self.points[row * dimension..][..dimension])

@@ -69,6 +69,6 @@ pub(crate) fn platform_fingerprint() -> u64 {
     *FINGERPRINT.get_or_init(|| {
         let mut generator = Pcg64Mcg::new(0x10c);
         let log = |_| std::hint::black_box(generator.random::<f64>()).ln().to_le_bytes();
-        xxh3_64_with_seed(&(0..1 << 16).flat_map(log).collect::<Vec<u8>>(), 0)
+        xxh3_64_with_seed((0..1 << 16).map(log).collect::<Vec<_>>().as_flattened(), 0)
     })
 }

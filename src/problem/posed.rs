@@ -48,6 +48,16 @@ impl Unknowns {
         let start = normalise(own.start());
         Self { start, optimum: own.optimum().map(normalise), bounds, places }
     }
+
+    fn own_points(&self, own: &dyn Problem, batch: Batch) -> Vec<f64> {
+        let mut points = own.start().repeat(batch.count);
+        for (point, x) in points.chunks_mut(own.start().len()).zip(batch.rows()) {
+            self.places.iter().zip(x).for_each(|(&(j, scale), x)| point[j] = scale * x);
+            // A point on a bound may have been rounded across it.
+            Bounds::of(own).project(point);
+        }
+        points
+    }
 }
 
 impl Posed {
@@ -127,13 +137,7 @@ impl Posed {
     /// A solver's point, in the unknowns that the problem was written in.
     pub(crate) fn own_point(&self, x: &[f64]) -> Vec<f64> {
         let Some(unknowns) = &self.unknowns else { return x.to_vec() };
-        let mut point = self.own.start().to_vec();
-        for (&(j, scale), x) in unknowns.places.iter().zip(x) {
-            point[j] = scale * x;
-        }
-        // A point on a bound may have been rounded across it.
-        Bounds::of(&*self.own).project(&mut point);
-        point
+        unknowns.own_points(&*self.own, Batch::one(Query::Value, x))
     }
 
     pub fn value(&self, x: &[f64]) -> Result<f64, Failure> {
@@ -172,11 +176,11 @@ impl Posed {
 
     fn ask_in_own_unknowns(
         &self,
-        Unknowns { places, .. }: &Unknowns,
+        unknowns: &Unknowns,
         batch: Batch,
         answers: &mut [f64],
     ) -> Answered {
-        let points: Vec<f64> = batch.rows().flat_map(|x| self.own_point(x)).collect();
+        let points = unknowns.own_points(&*self.own, batch);
         let batch = Batch { points: &points, ..batch };
         if !batch.query.is_gradient() {
             return self.ask(batch, answers);
@@ -184,8 +188,8 @@ impl Posed {
         let mut own_gradients = vec![0.0; points.len()];
         let are_defined = self.ask(batch, &mut own_gradients)?;
         let own_gradients = own_gradients.chunks(points.len() / batch.count);
-        for (gradient, own) in answers.chunks_mut(places.len()).zip(own_gradients) {
-            for (entry, &(j, scale)) in gradient.iter_mut().zip(places) {
+        for (gradient, own) in answers.chunks_mut(unknowns.places.len()).zip(own_gradients) {
+            for (entry, &(j, scale)) in gradient.iter_mut().zip(&unknowns.places) {
                 *entry = scale * own[j];
             }
         }
@@ -193,6 +197,7 @@ impl Posed {
     }
 
     /// With a journal the points go one by one, so that a kill loses only the call under way.
+    #[inline]
     fn ask(&self, batch: Batch, answers: &mut [f64]) -> Answered {
         let Some(journal) = self.journal.as_ref().filter(|_| batch.query.is_value_of_f()) else {
             return self.own.answer(batch, answers);
