@@ -257,7 +257,7 @@ fn noise() {
         for problem in instances.iter().filter_map(Instance::problem) {
             for seed in 0..50 {
                 let gain = black_box(problem.start());
-                sum += if is_noisy { problem.noisy_value(gain, seed) } else { problem.value(gain) };
+                sum += problem.sample(gain, is_noisy.then_some(seed)).unwrap();
             }
         }
         sum
