@@ -83,6 +83,7 @@ columns! {
         Candidates = "candidates",
         ModelValueCalls = "model_value_calls",
         Settings = "settings",
+        Provisional = "provisional",
     }
 }
 

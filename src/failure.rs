@@ -4,7 +4,8 @@ use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// Why a call has no answer. A run that meets one ends as `error`, with this as its message.
+/// Why a call has no answer. The call is made again, and if it still fails, its run ends as `error`
+/// with this as its message.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Failure {
@@ -27,6 +28,14 @@ pub enum Failure {
     #[doc(hidden)]
     #[error("{0} (in the reference search)")]
     InReference(Box<Failure>),
+    /// It gave NaN, which is a failure only in an outage.
+    #[doc(hidden)]
+    #[error("a call gave NaN, at a time when no call of its kind gave a number")]
+    NotANumber,
+    /// It failed in this way at a time when nothing of the kind worked, so that may pass.
+    #[doc(hidden)]
+    #[error("{0}")]
+    Outage(Box<Failure>),
     /// `minimize` wants no more calls.
     #[doc(hidden)]
     #[error("the search has ended")]
@@ -36,6 +45,13 @@ pub enum Failure {
 impl Failure {
     pub(crate) fn unusable(why: impl ToString) -> Self {
         Self::Unusable(why.to_string())
+    }
+
+    pub(crate) fn is_outage(&self) -> bool {
+        match self {
+            Self::InReference(failure) => failure.is_outage(),
+            _ => matches!(self, Self::Outage(_)),
+        }
     }
 }
 

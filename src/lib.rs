@@ -64,6 +64,7 @@ mod problem;
 mod read;
 mod reference;
 mod report;
+mod retries;
 mod rows;
 mod run;
 mod settings;

@@ -1,6 +1,7 @@
 //! The doubts about a cell of users' code: those that the checks found, and those that its rows show.
 
 use super::usage::MANY;
+use crate::layout::{FailedTrials, RunIndex};
 use crate::meter::outcome::Measure;
 use crate::meter::start::OPTIMUM_ABOVE_START;
 use crate::meter::stop::Target;
@@ -13,6 +14,7 @@ const UNDERCUT: &str = "the reference is not the least cost: some runs ended bel
 
 pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
     let mut doubts = runs.findings.doubts_about(&runs.layout, cell);
+    doubts.extend(of_failures(runs, cell));
     if !runs.findings.concern(&runs.layout, cell) {
         return doubts;
     }
@@ -35,7 +37,27 @@ pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
     doubts.extend(has_unsettled.then(|| Doubt::suspicion(unsettled)));
     if stop.target == Target::Cost && undercuts > 0 {
         let is_proof = undercuts as f64 >= MANY * runs.layout.instances as f64;
-        doubts.push(Doubt { text: UNDERCUT.into(), is_proof });
+        doubts.push(Doubt { is_proof, ..Doubt::suspicion(UNDERCUT) });
     }
     doubts
+}
+
+/// One doubt at most, about the failures that the cell's choices and rows rest on.
+fn of_failures(runs: &Runs, cell: usize) -> Option<Doubt> {
+    let layout = &runs.layout;
+    let choices = layout.tunings_of(cell).filter_map(|tuning| layout.choices.get(&tuning));
+    let failed: Vec<&FailedTrials> = choices.filter_map(|choice| choice.failed.as_ref()).collect();
+    if let Some(failed) = failed.iter().find(|failed| failed.is_provisional) {
+        return Some(Doubt::of_outage("tuning", &failed.cause));
+    }
+    if runs.may_be_provisional
+        && let Some(instance) = runs.position(cell, |row| row.is_provisional)
+    {
+        let cause = runs.row(RunIndex { cell, instance })?.message;
+        return Some(Doubt::of_outage("a run", &cause.unwrap_or_default()));
+    }
+    let FailedTrials { cause, .. } = failed.into_iter().find(|failed| !failed.are_void)?;
+    Some(Doubt::suspicion(format!(
+        "some trials of tuning failed again and again, and count against their candidates: {cause}. If that should not happen, mend it and run the sweep again"
+    )))
 }

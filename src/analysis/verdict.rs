@@ -37,6 +37,7 @@ pub enum Remedy {
     RunAgain,
     FinishSweep,
     MendDoubt,
+    Resume,
     DrawStarts,
     LeaveCellOut,
     NarrowClaim,
@@ -70,10 +71,14 @@ pub struct Judgement<'a> {
 }
 
 impl Judgement<'_> {
-    /// Whether the claim is undecided, and more instances could decide it.
+    /// Whether the claim is undecided, and more instances could decide it. A group that rests on
+    /// a passing failure may yet refute it with none.
     pub fn wants_more_instances(&self) -> bool {
+        let some_group_needs =
+            |remedy| self.groups.iter().any(|group| group.remedy == Some(remedy));
         self.verdict == Verdict::Inconclusive
-            && self.groups.iter().any(|group| group.remedy == Some(Remedy::MoreInstances))
+            && some_group_needs(Remedy::MoreInstances)
+            && !some_group_needs(Remedy::Resume)
     }
 
     /// The texts of the doubts about any of its groups, without repeats.
@@ -96,7 +101,8 @@ pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
 }
 
 fn why_it_stopped(judgement: &Judgement) -> String {
-    let first = judgement.groups.iter().find_map(|group| group.remedy);
+    let remedies = || judgement.groups.iter().filter_map(|group| group.remedy);
+    let first = remedies().find(|&remedy| remedy == Remedy::Resume).or(remedies().next());
     let advice = match first.filter(|_| !judgement.wants_more_instances()) {
         None | Some(Remedy::MoreInstances) => {
             return "more instances could decide this, unless the truth is very near the bound; raise `max_instances`".into();
@@ -109,6 +115,7 @@ fn why_it_stopped(judgement: &Judgement) -> String {
         }
         Some(Remedy::RunAgain) => "run it again into another folder",
         Some(Remedy::FinishSweep) => "finish the sweep",
+        Some(Remedy::Resume) => "run the sweep again once its code works",
         Some(Remedy::MendDoubt) => "mend what the doubt names",
         Some(Remedy::DrawStarts) => "nothing in the problem is drawn; set `start_spread`",
         Some(Remedy::LeaveCellOut) => "leave that cell out with `where`",
@@ -232,6 +239,9 @@ fn decide(
     let GroupVerdict { usage, failed_runs, missing_runs, .. } = *group;
     if missing_runs > 0 {
         return Err((format!("{missing_runs} runs are missing"), Remedy::FinishSweep));
+    }
+    if group.doubts.iter().any(Doubt::awaits_another_run) {
+        return Err(("it rests on a failure that may pass".into(), Remedy::Resume));
     }
     if group.doubts.iter().any(|doubt| doubt.is_proof) {
         return Err(("a doubt shows that its numbers are wrong".into(), Remedy::MendDoubt));

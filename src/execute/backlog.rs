@@ -75,8 +75,7 @@ pub(super) fn find_missing(
         let lacks_trace = run.instance < layout.traced_instances && outcome.trace.is_none();
         let lacks_x =
             layout.keep_x == KeepX::Always && outcome.final_x.is_none() && !outcome.is_void();
-        // An error may have been mended since, so it is tried again.
-        if outcome.status != Status::Error && !lacks_trace && !lacks_x && !is_wrong {
+        if !outcome.has_erred(&layout.stop) && !lacks_trace && !lacks_x && !is_wrong {
             wanted.remove(run);
             keep(run, outcome);
         }
@@ -117,7 +116,7 @@ pub fn backlog(layout: &Layout, options: &Options) -> Result<(Layout, Duties)> {
     }
     let raced = store::races::saved(&options.out, layout, races.iter().copied()).choices;
     let choices = tuning::choices(layout, &raced, saved.as_ref());
-    races.retain(|race| !choices.contains_key(race));
+    races.retain(|race| choices.get(race).is_none_or(|choice| choice.failed.is_some()));
     let layout = Layout { choices, ..layout.clone() };
     let scored = find_missing(&layout, &findings, scored, options, |_, _| ())?.runs;
     Ok((layout, Duties { trials, races, scored }))

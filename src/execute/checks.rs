@@ -66,10 +66,11 @@ pub(super) fn open_journal(plan: &Plan, options: &Options) -> Result<()> {
     let repeats = |problem: usize| {
         let found = plan.source.findings.problems.get(&plan.layout.problem_name(problem));
         found.is_some_and(|found| {
-            found.signature.is_some() && found.doubts.iter().all(|doubt| !doubt.is_proof)
+            found.repeats_exactly() && found.doubts.iter().all(|doubt| !doubt.is_proof)
         })
     };
-    if plan.has_own_family && (0..plan.layout.problems.len()).all(repeats) {
+    let is_wanted = plan.has_own_family && !plan.code.journal.is_open();
+    if is_wanted && (0..plan.layout.problems.len()).all(repeats) {
         let Options { out, shard, tuning_only, .. } = options;
         console::warn(journals::open(&plan.code.journal, out, *shard, *tuning_only)?);
     }

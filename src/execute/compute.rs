@@ -108,10 +108,10 @@ impl RunTasks {
             if is_wanted(cell) {
                 let row = contain_panic(|| {
                     let run = self.plan.run_at(run_of(cell), trace_limit);
-                    match layout.keep_x {
+                    self.plan.insist(run_of(cell), &run, || match layout.keep_x {
                         KeepX::Never => instance.solve(&run, None),
                         KeepX::InNewRows | KeepX::Always => instance.solve_keeping_x(&run),
-                    }
+                    })
                 });
                 outbox.hand_in((run_of(cell), row.unwrap_or_else(Outcome::error)));
             }

@@ -5,7 +5,9 @@ use crate::layout::Layout;
 use crate::meter::outcome::{Outcome, Status};
 
 pub(super) fn mend() -> String {
-    format!("Mend it, try {Check}, and run again with {Overwrite}")
+    format!(
+        "If the cause passes, run again. Else mend it, try {Check}, and run again with {Overwrite}"
+    )
 }
 
 /// Each cell must have failed on this many instances, or on all that it has.

@@ -36,6 +36,10 @@ use drive::Driver;
 use std::path::Path;
 use tables::Finished;
 
+/// One command resumes its own work after so many outages. Code that fails more often than that
+/// needs its user's attention.
+const MOST_RECOVERIES: usize = 4;
+
 /// Runs or resumes the sweep in `sweep_file`, as `gcsweep run --quiet` does, and writes its tables
 /// to the folder `out`. Only warnings are printed.
 pub fn run_sweep(
@@ -137,24 +141,38 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let pool = thread_pool(options.threads)?;
     check_ownership(&plan, options)?;
     let held = Held::to_run(out, options.shard, options.tuning_only)?;
-    let plan = checks::make(plan, registry, options)?;
-    let early_doubts = checks::doubts(&plan);
+    let mut plan = checks::make(plan, registry, options)?;
+    let mut early_doubts = checks::doubts(&plan);
+    early_doubts.retain(|doubt| !doubt.awaits_another_run());
     console::warn(early_doubts.iter().map(|doubt| &doubt.text));
     if options.overwrite {
         page::remove(out)?;
         folder::clear(&held)?;
     }
-    let plan = adopt(&held, plan, registry, options, options.shard.map(|shard| shard.count))?;
+    let shards = options.shard.map(|shard| shard.count);
+    plan = adopt(&held, plan, registry, options, shards)?;
 
     // The runs get new workers, whose output is logged from its first line.
-    let code = plan.code.clone();
-    code.rest();
-    code.log_to(out);
+    plan.code.rest();
+    plan.code.log_to(out);
     checks::open_journal(&plan, options)?;
     let effort = WorkDone { threads: pool.current_num_threads(), ..WorkDone::default() };
     let mut driver = Driver { options, folder: &held, pool: &pool, effort };
-    let runs = driver.work(plan)?;
-    if let Some(log) = code.rest().filter(|_| !options.quiet) {
+    let mut runs = driver.work(plan.clone())?;
+    let resumed = Options { overwrite: false, ..options.clone() };
+    for _ in 0..MOST_RECOVERIES {
+        if !plan.has_recovered() {
+            break;
+        } else if !options.quiet {
+            console::note("your code works again, so what rests on its failures is made again");
+        }
+        drop(runs);
+        plan = adopt(&held, checks::make(plan, registry, &resumed)?, registry, &resumed, shards)?;
+        plan.code.log_to(out);
+        checks::open_journal(&plan, options)?;
+        runs = driver.work(plan.clone())?;
+    }
+    if let Some(log) = plan.code.rest().filter(|_| !options.quiet) {
         console::note(&format!("what your code printed is in {}", log.display()));
     }
 

@@ -7,7 +7,7 @@ use crate::layout::shard::Shard;
 use std::path::PathBuf;
 use std::time::Instant;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Options {
     pub out: PathBuf,
     /// Whether the sweep is whichever one `out` holds, rather than one from a file.

@@ -75,6 +75,8 @@ impl Driver<'_> {
         let Saved { mut choices, damaged } =
             races::saved(&self.options.out, layout, duties.iter().copied());
         set_aside(&damaged);
+        // A race with failed trials is replayed, as they may have been mended since.
+        choices.retain(|_, choice| choice.failed.is_none());
         let mut wanted = duties.to_vec();
         wanted.retain(|&race| !choices.contains_key(&layout.tuning_key(race)));
         if !self.options.quiet && !duties.is_empty() {
@@ -106,6 +108,7 @@ impl Driver<'_> {
         let noun = compute::noun(layout);
         let mut reused = layout.no_runs();
         let reuse = |run, outcome| {
+            plan.vouch(run, || plan.run_at(run, None), &outcome);
             reused.insert(run);
             keep(run, outcome);
         };

@@ -3,6 +3,7 @@
 use super::problem::{Allowances, Remote};
 use super::program::Program;
 use crate::error::Invalid;
+use crate::failure::Failure;
 use crate::problem::{Draw, Ensemble, Family, Problem, Setup};
 use crate::settings::{Key, Value};
 use std::sync::Arc;
@@ -55,14 +56,15 @@ impl Family for ProgramFamily {
         let build = move |draw: &Draw, dimension| {
             Remote::build(program.clone(), code, arguments.clone(), draw, allowances, dimension)
         };
-        let dimension = match setup.settings.get("dimension") {
-            Some(Value::Count(dimension)) => Some(*dimension as usize),
-            // If none can be built, every run will say why.
-            _ => (0..TRIES)
-                .find_map(|index| Some(build(&Draw::new(0, index), None).ok()?.start().len())),
+        let dimension_of = |index| Ok(build(&Draw::new(0, index), None)?.start().len());
+        let dimension: Result<usize, Failure> = match setup.settings.get("dimension") {
+            Some(Value::Count(dimension)) => Ok(*dimension as usize),
+            _ => (1..TRIES)
+                .fold(dimension_of(0), |known, index| known.or_else(|_| dimension_of(index))),
         };
-        let mut ensemble = Ensemble::fallible(dimension.unwrap_or(0), move |draw| {
-            build(draw, dimension).map(Some)
+        // If none can be built, every run says why, even once they can: budgets need the dimension.
+        let mut ensemble = Ensemble::fallible(dimension.clone().unwrap_or(0), move |draw| {
+            build(draw, Some(dimension.clone()?)).map(Some)
         });
         ensemble.has_exact_gradient = self.program.about.has("exact_gradient");
         ensemble.is_noisy = self.program.about.has("noise");

@@ -24,7 +24,7 @@ impl Log {
     pub fn direct_to(&self, folder: &Path) {
         let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
         let path = folder.join("logs").join(format!("{now}-{}.log", std::process::id()));
-        *lock(&self.0) = State { path: Some(path), ..State::default() };
+        lock(&self.0).path.get_or_insert(path);
     }
 
     /// The file, if anything was written to it.

@@ -128,11 +128,15 @@ impl Remote {
     /// One call of the program's `value`, unless the journal has its answer.
     fn call(&self, x: &[f64], seed: Option<u64>, out: &mut [f64]) -> Result<(), Failure> {
         let seed = seed.map(protocol::seed);
-        let request = || match self.program.about.has("bits") {
+        self.of_value.answer(x, seed, out, |out| self.ask_value(x, seed, out)).map(drop)
+    }
+
+    fn ask_value(&self, x: &[f64], seed: Option<u64>, out: &mut [f64]) -> Result<(), Failure> {
+        let request = match self.program.about.has("bits") {
             true => Request::ValueOfBits { bits: protocol::bits(x), seed },
             false => Request::Value { x: Floats(x), seed },
         };
-        self.of_value.answer(x, seed, out, |out| self.ask_number(&request(), out)).map(drop)
+        self.ask_number(&request, out)
     }
 
     /// f with no noise, or what stands in for it.
@@ -161,6 +165,13 @@ impl Remote {
                 self.call(x, seed, out).map(|()| true)
             }
             Query::Value | Query::Probes => self.true_value(x, out).map(|()| true),
+            Query::Control if seed.is_none() && about.has("noise") && about.has("true_value") => {
+                self.ask_number(&Request::TrueValue { x: Floats(x) }, out).map(|()| true)
+            }
+            Query::Control => {
+                let seed = seed.or(about.has("noise").then_some(0)).map(protocol::seed);
+                self.ask_value(x, seed, out).map(|()| true)
+            }
             Query::ExactGradient if about.has("exact_gradient") => {
                 self.ask(&Request::ExactGradient { x: Floats(x) }, out, |reply| Ok(reply.gradient))
             }
@@ -175,12 +186,17 @@ impl Remote {
         }
     }
 
-    fn search_for_reference(&self) -> Result<Reference, Failure> {
+    fn search_for_reference(&self, asked: &dyn Problem) -> Result<Reference, Failure> {
         self.program.reference_searches.fetch_add(1, Relaxed);
         let precision =
-            Precision::measure(&self.declared.start, Bounds::of(self), |x| batch::value(self, x));
-        let rounding = precision.ok().flatten().map_or(0.0, |precision| precision.step);
-        let found = reference::search(self, self.allowances.reference_budget, rounding);
+            Precision::measure(&self.declared.start, Bounds::of(self), |x| batch::value(asked, x));
+        let found = match precision {
+            Err(failure) if failure.is_outage() => Err(failure),
+            _ => {
+                let rounding = precision.ok().flatten().map_or(0.0, |precision| precision.step);
+                reference::search(asked, self.allowances.reference_budget, rounding)
+            }
+        };
         self.program.reference_searches.fetch_sub(1, Relaxed);
         found.map_err(|failure| Failure::InReference(failure.into()))
     }
@@ -207,8 +223,8 @@ impl Problem for Remote {
         self.declared.optimal_cost
     }
 
-    fn try_least_cost(&self) -> Result<Option<(f64, Option<f64>)>, Failure> {
-        let found = self.reference.get_or_init(|| self.search_for_reference()).clone()?;
+    fn try_least_cost(&self, asked: &dyn Problem) -> Result<Option<(f64, Option<f64>)>, Failure> {
+        let found = self.reference.get_or_init(|| self.search_for_reference(asked)).clone()?;
         Ok(Some((found.cost, Some(found.uncertainty))))
     }
 
@@ -227,9 +243,13 @@ impl Problem for Remote {
         }
     }
 
-    fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+    fn takes_at_once(&self, query: Query) -> bool {
         let about = &self.program.about;
-        if batch.query != Query::Probes || !about.has("values") || about.has("noise") {
+        query == Query::Probes && about.has("values") && !about.has("noise")
+    }
+
+    fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+        if !self.takes_at_once(batch.query) {
             return batch.each(answers, |x, seed, out| self.answer_one(batch.query, x, seed, out));
         }
         // The batch is one question, as the last bits of its answers may depend on what else is in it.

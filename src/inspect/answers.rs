@@ -38,7 +38,13 @@ impl Witness {
         draw.worker = Some(worker);
         Some(Self {
             problem: plan.pose(problem, &draw).ok()??,
-            signature: Signature { instance, reach, values: Vec::new(), model_gradient: None },
+            signature: Signature {
+                instance,
+                reach,
+                values: Vec::new(),
+                model_gradient: None,
+                leeway: None,
+            },
             seed: ensemble.is_noisy.then_some(u64::MAX),
             model: ensemble.model,
         })
@@ -114,13 +120,28 @@ pub(super) fn difference(first: &[Option<f64>], second: &[Option<f64>]) -> f64 {
     differences.filter(|&difference| difference > allowed).fold(0.0, f64::max)
 }
 
+/// The same, but only where both are numbers. A failure shows no difference, as it may pass.
+fn difference_of_numbers(first: &[Option<f64>], second: &[Option<f64>]) -> f64 {
+    let both = first.iter().zip(second).filter(|(a, b)| a.is_some() && b.is_some());
+    let (first, second): (Vec<_>, Vec<_>) = both.map(|(&a, &b)| (a, b)).unzip();
+    difference(&first, &second)
+}
+
+/// How far the values of two signatures differ, and how far their models do.
+pub(super) fn differences(first: &Signature, second: &Signature) -> [f64; 2] {
+    [
+        difference_of_numbers(&first.values, &second.values),
+        difference_of_numbers(&[first.model_gradient], &[second.model_gradient]),
+    ]
+}
+
 /// Whether a problem still gives the answers of `signature`. That is taken as true where it no
 /// longer answers, as its runs will then say why.
 pub(super) fn are_as_signed(plan: &Plan, problem: usize, signature: &Signature) -> bool {
     let witness = Witness::signed(plan, problem, signature.instance, signature.reach);
     witness.is_none_or(|Witness { signature: now, .. }| {
-        difference(&signature.values, &now.values) == 0.0
-            && difference(&[signature.model_gradient], &[now.model_gradient]) == 0.0
+        let leeway = signature.leeway.unwrap_or_default();
+        differences(signature, &now).into_iter().zip(leeway).all(|(found, most)| found <= most)
     })
 }
 

@@ -85,10 +85,15 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
         let subject = layout.label(layout.cells_of(problem).start, &keys);
         let found = inspect_problem(plan, problem, pool);
         let mut note = |remark: Remark| note(&subject, remark);
-        for Doubt { text, is_proof } in found.doubts {
+        let repeats_exactly = found.repeats_exactly();
+        // The checks below say what fails.
+        let doubts = found.doubts.into_iter().filter(|doubt| !doubt.awaits_another_run());
+        for Doubt { text, is_proof, .. } in doubts {
             note(Ok(Some((if is_proof { Grade::Fails } else { Grade::Doubtful }, text))));
         }
-        found.signature.iter().for_each(|_| note(holds("value is repeatable")));
+        if repeats_exactly {
+            note(holds("value is repeatable"));
+        }
         let instance = plan.instance_at(problem, 0);
         let Some(built) = instance.problem() else {
             note(fails(format!(

@@ -15,8 +15,9 @@ pub use rows_v2::Stale;
 use crate::failure::contain_panic;
 use crate::plan::Plan;
 use crate::problem::precision::Precision;
+use crate::problem::supervisor::Supervisor;
 use crate::rows::Runs;
-use crate::rows::findings::{Doubt, Findings, ProblemFindings};
+use crate::rows::findings::{Doubt, Findings, ProblemFindings, Signature};
 use answers::Witness;
 use rayon::ThreadPool;
 use solvers::{Tryout, try_solvers};
@@ -47,17 +48,27 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
                 .as_ref()
                 .is_some_and(|signature| answers::are_as_signed(plan, problem, signature))
         };
-        if known
-            .is_some_and(|known| known.workers >= pool.current_num_threads() && is_as_before(known))
-        {
+        let is_whole = |known: &ProblemFindings| {
+            known.workers >= pool.current_num_threads()
+                && known.doubts.iter().all(|doubt| !doubt.is_passing)
+        };
+        if known.is_some_and(|known| is_whole(known) && is_as_before(known)) {
             continue;
         }
         let mut found = inspect_problem(plan, problem, pool);
+        let was_checked = known.is_some_and(|known| known.signature.is_some());
+        if was_checked && found.doubts.iter().any(Doubt::awaits_another_run) {
+            continue;
+        }
         if let Some(signature) = &found.signature {
-            if known.is_some_and(|known| known.signature.is_some() && !is_as_before(known)) {
-                return Err(Stale);
+            if let Some(mut before) = known.and_then(|known| known.signature.clone()) {
+                before.leeway = signature.leeway.or(before.leeway);
+                if !answers::are_as_signed(plan, problem, &before) {
+                    return Err(Stale);
+                }
             }
-            if let Some(rows) = &earlier.unchecked_rows {
+            if let Some(rows) = earlier.unchecked_rows.as_ref().filter(|_| found.repeats_exactly())
+            {
                 let doubt = rows_v2::compare(plan, problem, signature.instance, rows);
                 found.doubts.extend(doubt?);
             }
@@ -71,7 +82,7 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
     };
     // On a problem that does not repeat itself, no solver does.
     let first = findings.problems.get(&plan.layout.problem_name(0));
-    if first.is_none_or(|found| found.signature.is_some()) {
+    if first.is_none_or(ProblemFindings::repeats_exactly) {
         for (method, tryout) in try_solvers(plan, is_new) {
             let doubts = match tryout {
                 Tryout::Repeats { .. } => Vec::new(),
@@ -85,17 +96,35 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
     Ok(findings)
 }
 
-/// Errors are no doubts: they will show in the rows.
+/// Checks that met an outage show nothing. They are made once more, as the failure may be that of a
+/// first instance, which a later one has since shown to be its own.
 fn inspect_problem(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
+    let take_outage = || plan.supervisor(problem).and_then(Supervisor::take_outage);
+    let attempt = || {
+        take_outage();
+        let found = find(plan, problem, pool);
+        take_outage().map_or(Ok(found), Err)
+    };
+    attempt().or_else(|_| attempt()).unwrap_or_else(|failure| ProblemFindings {
+        doubts: vec![Doubt::of_outage("the checks of the code", &failure.to_string())],
+        ..ProblemFindings::default()
+    })
+}
+
+/// A problem's own errors are no doubts: they will show in the rows.
+fn find(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
     let mut found = ProblemFindings { workers: pool.current_num_threads(), ..Default::default() };
     let witnesses = Witness::find(plan, problem, pool);
     let Some(first) = witnesses.first() else { return found };
     found.doubts.extend(first.problem.doubts().into_iter().map(Doubt::suspicion));
 
     let of_repeats = repeats::doubt(plan, problem, &witnesses, pool);
-    let repeats_exactly = of_repeats.is_none();
+    let wavers = of_repeats.clone().filter(|doubt| !doubt.is_passing);
     found.doubts.extend(of_repeats);
-    if repeats_exactly {
+    if let Some(doubt) = wavers {
+        let signature = |leeway| Signature { leeway: Some(leeway), ..first.signature.clone() };
+        found.signature = repeats::leeway(first, &doubt).map(signature);
+    } else {
         found.signature = Some(first.signature.clone());
         let (start, bounds) = (first.problem.start(), first.problem.bounds());
         found.precision = Precision::measure(start, bounds, |x| first.value(x)).ok().flatten();

@@ -32,17 +32,25 @@ pub fn try_solvers(plan: &Plan, is_wanted: impl Fn(&str) -> bool) -> Vec<(&'stat
             if !is_wanted(method) || results.iter().any(|(tried, _)| *tried == method) {
                 continue;
             }
-            let Some(problem) = instance.problem() else { return results };
+            let problem = instance.problem().filter(|_| !instance.first_row().is_provisional);
+            let Some(problem) = problem else { return results };
             run.stop.target = Target::Cost;
             run.stop.max_evaluations =
                 run.stop.max_evaluations.min(4 * problem.start().len() as u64 + 10);
-            let first = instance.solve(&run, None);
+            run.stop.error_at = None;
+            let attempt = || instance.solve(&run, None);
+            let first = attempt();
             let result = match &first.message {
                 Some(message) if first.status == Status::Error => Tryout::Erred(message.clone()),
-                _ if first.is_nearly(&instance.solve(&run, None)) => {
-                    Tryout::Repeats { evaluations: first.evaluations() }
-                }
-                _ => Tryout::Differs(not_repeatable(method)),
+                _ => match attempt() {
+                    second if second.status == Status::Error => {
+                        Tryout::Erred(second.message.unwrap_or_default())
+                    }
+                    second if second.is_nearly(&first) => {
+                        Tryout::Repeats { evaluations: first.evaluations() }
+                    }
+                    _ => Tryout::Differs(not_repeatable(method)),
+                },
             };
             results.push((method, result));
         }

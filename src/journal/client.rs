@@ -40,7 +40,7 @@ impl Client {
         Self { journal, function, untimed_calls: Some(AtomicU32::new(0)) }
     }
 
-    /// Fills `answers` from the journal, or else by `ask`. A failure is not kept.
+    /// Fills `answers` from the journal, or else by `ask`. A failure or a NaN is not kept.
     pub fn answer(
         &self,
         x: &[f64],

@@ -63,6 +63,10 @@ impl Memory {
     }
 
     fn insert(&mut self, (question, answer): Exchange) {
+        // Journals of format version 1 may hold a NaN that was a passing failure.
+        if answer.is_nan() {
+            return;
+        }
         if self.recent.len() == KEPT_CALLS {
             std::mem::swap(&mut self.recent, &mut self.older);
             self.recent.clear();
@@ -108,7 +112,7 @@ impl Journal {
     fn note(&self, question: Question, answers: &[f64]) {
         self.calls.fetch_add(answers.len() as u64, Relaxed);
         let Some(mut memory) = self.memory.get().map(lock) else { return };
-        for (index, &answer) in answers.iter().enumerate() {
+        for (index, &answer) in answers.iter().enumerate().filter(|(_, answer)| !answer.is_nan()) {
             memory.insert((question.part(index), answer));
             memory.unsaved.push((question.part(index), answer));
         }

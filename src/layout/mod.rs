@@ -14,8 +14,8 @@ mod tuning;
 pub use ladder::Ladder;
 pub use run_index::{RunIndex, RunSet};
 pub use tuning::{
-    AUTO, Choice, Choices, Edge, FIRST_TRIAL_INSTANCE, Scoring, StoredChoices, TUNE, Tuning,
-    TuningIndex,
+    AUTO, Choice, Choices, Edge, FIRST_TRIAL_INSTANCE, FailedTrials, Scoring, StoredChoices, TUNE,
+    Tuning, TuningIndex,
 };
 
 use crate::meter::stop::Stop;
@@ -91,6 +91,8 @@ pub struct Cell {
 pub const PLATFORM: &str = "the C library's logarithm";
 /// The start of the name of a fingerprint of users' own code.
 pub const CODE_OF: &str = "the code of ";
+/// Ends the name of a fingerprint whose probes erred. That may pass, so no folder is refused for it.
+pub const WITH_ERRORS: &str = ", with errors";
 
 /// Whether `key` says how the gradient is measured: a problem's key that a solver may override.
 /// Two are known by name, as older manifests mark none. A user's own `directions` is not one.

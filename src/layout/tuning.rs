@@ -2,6 +2,8 @@
 
 use super::limits::MAX_RUNS;
 use super::{Cell, KeepX, Layout, RunIndex};
+use crate::meter::outcome::Outcome;
+use crate::meter::stop::Stop;
 use crate::settings::{Settings, Value};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -63,6 +65,31 @@ pub struct Choice {
     pub score: Option<f64>,
     pub runs: usize,
     pub candidates: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failed: Option<FailedTrials>,
+}
+
+/// What a choice knows of its trials that erred.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FailedTrials {
+    /// The message of the first, or of the first provisional one.
+    pub cause: String,
+    pub is_provisional: bool,
+    /// Whether they all failed before their solvers were asked, which favours no candidate.
+    pub are_void: bool,
+}
+
+impl FailedTrials {
+    pub fn note(failed: &mut Option<Self>, trial: &Outcome, stop: &Stop) {
+        if !trial.has_erred(stop) {
+            return;
+        }
+        let cause = trial.message.as_deref().unwrap_or_default().into();
+        let are_void = trial.is_void() && failed.as_ref().is_none_or(|known| known.are_void);
+        let new = Self { cause, is_provisional: trial.is_provisional, are_void };
+        let known = failed.take().filter(|known| known.is_provisional || !new.is_provisional);
+        *failed = Some(Self { are_void, ..known.unwrap_or(new) });
+    }
 }
 
 /// The choice of each tuning that has finished.

@@ -4,6 +4,7 @@ use super::stop::{Stop, Target};
 use super::trace::TracePoint;
 use crate::columns::SummaryColumn;
 pub use crate::columns::{COUNT_COLUMNS, Count, MEASURE_COLUMNS, Measure};
+use crate::failure::Failure;
 use serde::{Deserialize, Serialize};
 
 /// Stored rows hold these by position: add only at the end.
@@ -62,6 +63,10 @@ pub struct Outcome {
     pub is_reference_settled: Option<bool>,
     /// Whether it is a trial that its race gave less than the budget, and that ran out of that.
     pub is_cut_short: bool,
+    /// Whether it rests on a failure that may pass. No verdict is drawn from it.
+    pub is_provisional: bool,
+    /// Whether an error ended it that was no failure of the problem. This is not stored.
+    pub blames_solver: bool,
     /// Where `final_cost` was reached, if the sweep keeps that.
     pub final_x: Option<Box<[f64]>>,
     pub message: Option<Box<str>>,
@@ -80,6 +85,8 @@ impl Outcome {
             is_cost_given: false,
             is_reference_settled: None,
             is_cut_short: false,
+            is_provisional: false,
+            blames_solver: false,
             final_x: None,
             message: None,
             trace: None,
@@ -88,6 +95,18 @@ impl Outcome {
 
     pub fn error(cause: impl ToString) -> Self {
         Self { message: Some(cause.to_string().into()), ..Self::new(Status::Error) }
+    }
+
+    pub(crate) fn failed(failure: Failure) -> Self {
+        Self { is_provisional: failure.is_outage(), ..Self::error(failure) }
+    }
+
+    /// Whether a failure ended it, perhaps after it converged. That may have been mended since, so
+    /// a stored row of this kind is computed again.
+    pub(crate) fn has_erred(&self, stop: &Stop) -> bool {
+        self.status == Status::Error
+            || self.is_provisional
+            || (stop.error_at.is_some() && self.converged() && self.lacks_error_at_budget())
     }
 
     pub fn converged(&self) -> bool {

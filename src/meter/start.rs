@@ -61,13 +61,22 @@ impl Start {
     pub fn measure(problem: &Posed) -> Result<Self, Failure> {
         let mut row = Outcome::new(Status::NoReference);
         let start = problem.start();
-        row[Measure::InitialCost] = problem.value(start)?;
+        row[Measure::InitialCost] = match problem.value(start) {
+            Err(Failure::Outage(failure)) if *failure == Failure::NotANumber => {
+                row.is_provisional = true;
+                f64::NAN
+            }
+            cost => cost?,
+        };
         row[Measure::EstimatedLr] = problem.estimated_l_r().unwrap_or(f64::NAN);
         if let Some(optimum) = problem.optimum() {
             assert_eq!(start.len(), optimum.len(), "the start and the optimum differ in length");
             row[Measure::InitialError] = distance(start, optimum);
             row[Measure::OptimalCost] =
-                problem.optimal_cost().map_or_else(|| problem.value(optimum), Ok)?;
+                match problem.optimal_cost().map_or_else(|| problem.value(optimum), Ok) {
+                    Err(_) if row.is_provisional => f64::NAN,
+                    cost => cost?,
+                };
         }
 
         if !row[Measure::InitialCost].is_finite() {
@@ -95,7 +104,7 @@ impl Start {
                     row.message = Some(problem.why_no_optimum().into());
                     return Self::Unusable(row);
                 }
-                Err(failure) => return Self::Unusable(Outcome::error(failure)),
+                Err(failure) => return Self::Unusable(Outcome::failed(failure)),
             },
         };
         if row.has_optimum_above_start() {

@@ -159,10 +159,14 @@ impl<'a> Meter<'a> {
     }
 
     pub(crate) fn finish(mut self) -> Outcome {
-        if let Some(failure) = self.failure.take() {
+        let failure = self.failure.take();
+        let blames_solver = failure.is_none() && self.account.ended.get() == Some(Status::Error);
+        if let Some(failure) = &failure {
             self.fail(&failure.to_string());
         }
         let mut outcome = self.account.finish();
+        outcome.blames_solver = blames_solver;
+        outcome.is_provisional = failure.is_some_and(|failure| failure.is_outage());
         let evidence = Evidence {
             mode: self.mode.mode,
             noise: &self.source.noise,

@@ -39,9 +39,10 @@ pub(super) struct Calls {
     budget: u64,
     /// The values that this search has had, whether f or the journal gave them.
     values: HashMap<Question, f64>,
+    /// How many of them the journal gave.
+    recalled: u64,
     journal: Arc<Journal>,
     journal_path: PathBuf,
-    has_recalled: bool,
     /// Whether the best value has only the journal's word for it.
     best_is_recalled: bool,
     pub made: u64,
@@ -70,7 +71,7 @@ impl Calls {
             values: HashMap::new(),
             journal,
             journal_path: task.journal.clone().unwrap_or_default(),
-            has_recalled: false,
+            recalled: 0,
             best_is_recalled: false,
             made: 0,
             best: Step { x: task.start.clone(), cost: f64::NAN, evaluations: 0 },
@@ -116,8 +117,9 @@ impl Calls {
                 self.call(x).map(|value| answer[0] = value)
             })?;
         let [value] = answer;
-        let is_on_trust = origin == Origin::Journal && self.has_recalled;
-        if origin == Origin::Journal && !std::mem::replace(&mut self.has_recalled, true) {
+        let is_on_trust = origin == Origin::Journal && self.recalled > 0;
+        self.recalled += u64::from(origin == Origin::Journal);
+        if origin == Origin::Journal && !is_on_trust {
             self.confirm(x, value)?;
         }
         if self.values.is_empty() || (value < self.best.cost && value.is_finite()) {
@@ -148,7 +150,7 @@ impl Calls {
     fn confirm(&mut self, x: &[f64], recalled: f64) -> Result<(), Failure> {
         let value = self.call(x)?;
         let is_close = (value - recalled).abs() < CONFIRMS_WITHIN * recalled.abs();
-        if is_close || value == recalled || (value.is_nan() && recalled.is_nan()) {
+        if is_close || value == recalled {
             return Ok(());
         }
         Err(self.interrupt(Interruption::Failed(Error::Input(format!(
@@ -157,7 +159,23 @@ impl Calls {
         )))))
     }
 
+    /// A NaN may be a passing failure, so f is asked once more. The budget pays for one call.
     fn call(&mut self, x: &[f64]) -> Result<f64, Failure> {
+        let value = self.call_once(x)?;
+        if value.is_nan() { self.call_once(x) } else { Ok(value) }
+    }
+
+    /// A sentence for the result's message, if it rests on values that f has not confirmed.
+    pub fn word_on_journal(&self, is_success: bool) -> Option<String> {
+        let (count, path) = (self.recalled, self.journal_path.display());
+        let rests = format!("{count} of its values are from the journal {path}");
+        (count > 0).then(|| match is_success {
+            true => rests,
+            false => format!("{rests}; if f has changed since, delete that first"),
+        })
+    }
+
+    fn call_once(&mut self, x: &[f64]) -> Result<f64, Failure> {
         self.made += 1;
         let answer = self.ask(Errand::Value(x.into()))?.first().copied();
         answer.ok_or_else(|| self.interrupt(Interruption::End(Reason::Stopped)))

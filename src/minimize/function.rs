@@ -49,7 +49,7 @@ impl Problem for Function {
                 Query::ModelValue if !self.task.has_model_value => return Ok(false),
                 Query::ModelGradient if !self.task.has_model_gradient => return Ok(false),
                 _ if calls.interruption.is_some() => return Err(Failure::Stopped),
-                Query::Value | Query::Probes => vec![calls.value(x)?],
+                Query::Value | Query::Probes | Query::Control => vec![calls.value(x)?],
                 Query::ModelValue => calls.ask(Errand::ModelValue(x.into()))?,
                 Query::ModelGradient => calls.ask(Errand::ModelGradient(x.into()))?,
             };

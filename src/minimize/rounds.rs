@@ -67,13 +67,15 @@ pub(super) fn solve(
             _ => reason = Reason::Stopped,
         }
     }
+    let success = reason == Reason::Level;
+    let on_journal = calls.word_on_journal(success).map(|words| format!(". {words}"));
     Ok(Minimum {
         x: calls.best.x.clone(),
         cost: calls.best.cost,
         evaluations: calls.made,
-        success: reason == Reason::Level,
+        success,
         reason,
-        message: reason.message().into(),
+        message: format!("{}{}", reason.message(), on_journal.unwrap_or_default()),
         history: std::mem::take(&mut calls.history),
         settings: method.settings.clone(),
         cost_scale: rounds.cost_scale,

@@ -1,5 +1,6 @@
 //! A sweep checked whole and expanded into cells, ready to run.
 
+mod attempts;
 mod cells;
 pub mod space;
 mod variants;
@@ -19,9 +20,11 @@ use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
 use crate::meter::start::{Fallback, LeastCost};
 use crate::problem::model::Model;
+use crate::problem::supervisor::Supervisor;
 use crate::problem::{Draw, Ensemble, Posed, Setup};
 use crate::read::own_code;
 use crate::read::{Source, SweepFile};
+use crate::retries::Retries;
 use crate::rows::findings::{Findings, problem_name};
 use crate::run::fingerprints::{Fingerprints, is_random};
 use crate::run::prepared::Prepared;
@@ -41,6 +44,8 @@ struct Method {
     solver: Arc<dyn Solver>,
     keys: Arc<[Key]>,
     measuring: Measuring,
+    /// For a solver that is not built in. All its cells share them.
+    retries: Option<Arc<Retries>>,
 }
 
 #[derive(Clone)]
@@ -155,6 +160,10 @@ impl Plan {
 
     pub(crate) fn ensemble(&self, problem: usize) -> &Ensemble {
         &self.problems[problem].ensemble
+    }
+
+    pub(crate) fn supervisor(&self, problem: usize) -> Option<&Supervisor> {
+        self.problems[problem].supervisor.as_deref()
     }
 
     pub(crate) fn pose(&self, problem: usize, draw: &Draw) -> Result<Option<Posed>, Failure> {
@@ -276,7 +285,8 @@ impl Plan {
         self.warnings.extend(tables.flat_map(|table| table.entries.warnings.clone()));
         self.warnings.extend(self.code.warnings.clone());
         let variants = variants::expand(file, registry, &self.layout.columns, &mut self.warnings)?;
-        self.add_problems(file)?;
+        let fingerprints = Fingerprints::new(&*file.family, self.layout.stop.target);
+        self.add_problems(file, &fingerprints.common)?;
         if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model())
             && self.problems.iter().any(|problem| problem.ensemble.model == Model::Absent)
         {
@@ -297,7 +307,7 @@ impl Plan {
             );
             return Err(variant.table.locate(Invalid::new("method", message)));
         }
-        self.add_cells(file, &variants)?;
+        self.add_cells(file, &variants, fingerprints)?;
         self.warnings.extend(baseline::assign(&mut self.layout, file.root.get("baseline"))?);
         self.set_effort(file);
         let is_random = |(cell, Method { solver, measuring, .. }): (&Cell, &Method)| {
@@ -368,7 +378,7 @@ impl Plan {
         }
     }
 
-    fn add_problems(&mut self, file: &SweepFile) -> Result<(), Mistake> {
+    fn add_problems(&mut self, file: &SweepFile, fingerprint: &str) -> Result<(), Mistake> {
         let given = file.problem.given();
         let keys = file.family.keys();
         let solvers_set_gradient =
@@ -388,7 +398,7 @@ impl Plan {
                 };
                 Prepared::new(
                     &*file.family,
-                    is_users_rust.then(|| self.code.journal.clone()),
+                    is_users_rust.then(|| (self.code.journal.clone(), fingerprint)),
                     &mut setup,
                     |key| is_measuring(columns, key),
                     precision_of,
@@ -417,6 +427,7 @@ impl Plan {
                 seconds_per_run: prepared.ensemble.seconds_per_run.clamp(1e-7, 1e7).max(1e-7),
             };
             if self.has_own_family {
+                prepared.supervise();
                 let checked =
                     prepared.check_domain(file.family.name(), &Draw::new(cell.draw_seed, 0));
                 checked.map_err(|invalid| file.problem.locate(invalid))?;
@@ -436,8 +447,12 @@ impl Plan {
         Ok(())
     }
 
-    fn add_cells(&mut self, file: &SweepFile, variants: &[Variant]) -> Result<(), Mistake> {
-        let mut fingerprints = Fingerprints::new(&*file.family, self.layout.stop.target);
+    fn add_cells(
+        &mut self,
+        file: &SweepFile,
+        variants: &[Variant],
+        mut fingerprints: Fingerprints,
+    ) -> Result<(), Mistake> {
         let mut idle: Vec<Vec<&str>> =
             file.solvers.iter().map(|(_, table)| table.given()).collect();
         for problem in 0..self.layout.problems.len() {
@@ -493,7 +508,14 @@ impl Plan {
         Built { cell: (mut cell, measuring), candidates, space }: Built,
         variant: &Variant,
     ) {
+        let name = variant.solver.name();
+        let may_fail = variant.solver.code().is_some() || self.own_methods.contains(&name);
+        let retries = may_fail.then(|| {
+            let earlier = self.methods.iter().find(|method| method.solver.name() == name);
+            earlier.and_then(|method| method.retries.clone()).unwrap_or_default()
+        });
         let method = |measuring| Method {
+            retries: retries.clone(),
             solver: variant.solver.clone(),
             keys: variant.table.keys.clone(),
             measuring,

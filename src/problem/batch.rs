@@ -9,6 +9,8 @@ pub enum Query {
     Value,
     /// f at points that make up one gradient, which the problem may take all at once.
     Probes,
+    /// f at one point, to see whether it works just now. No journal may answer.
+    Control,
     ExactGradient,
     ModelValue,
     ModelGradient,
@@ -16,7 +18,7 @@ pub enum Query {
 
 impl Query {
     pub fn is_value_of_f(self) -> bool {
-        matches!(self, Self::Value | Self::Probes)
+        matches!(self, Self::Value | Self::Probes | Self::Control)
     }
 
     /// Whether an answer has an entry for each unknown, and so changes with their units.
@@ -76,7 +78,7 @@ pub(super) fn point_by_point(
 ) -> Answered {
     batch.each(answers, |x, seed, out| {
         let number = match batch.query {
-            Query::Value | Query::Probes => Some(problem.try_value(x, seed)?),
+            Query::Value | Query::Probes | Query::Control => Some(problem.try_value(x, seed)?),
             Query::ModelValue => problem.model_value(x),
             Query::ExactGradient => return Ok(problem.exact_gradient(x, out)),
             Query::ModelGradient => return Ok(problem.model_gradient(x, out)),

@@ -27,6 +27,11 @@ impl Draw {
         Self { seed, instance, worker: None, shared: Mutex::default() }
     }
 
+    /// The same numbers, for any worker, and with none of the values that this draw shares.
+    pub(crate) fn again(&self) -> Self {
+        Self { worker: None, shared: Mutex::default(), ..*self }
+    }
+
     /// An endless stream of standard Gaussian numbers. The same name gives the same stream.
     pub fn normals(&self, stream: &str) -> impl Iterator<Item = f64> + use<> {
         let mut generator = Pcg64Mcg::new(xxh3_128_with_seed(stream.as_bytes(), self.seed));

@@ -140,7 +140,7 @@ impl<'a> Setup<'a> {
     }
 }
 
-type Build = dyn Fn(&Draw) -> Result<Option<Box<dyn Problem>>, Failure> + Send + Sync;
+pub(super) type Build = dyn Fn(&Draw) -> Result<Option<Box<dyn Problem>>, Failure> + Send + Sync;
 
 /// The instances of one cell.
 pub struct Ensemble {

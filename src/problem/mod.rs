@@ -14,16 +14,18 @@ pub(crate) mod precision;
 pub(crate) mod quadratic;
 pub(crate) mod scale;
 pub(crate) mod shortcuts;
+pub(crate) mod supervisor;
 pub(crate) mod two_fidelity;
 
 pub use draw::Draw;
 pub(crate) use draw::platform_fingerprint;
 pub(crate) use family::INITIAL_STATE;
 pub use family::{Ensemble, Family, Setup};
+pub(crate) use posed::Oversight;
 pub use posed::Posed;
 
 use crate::failure::Failure;
-use batch::{Answered, Batch};
+use batch::{Answered, Batch, Query};
 use shortcuts::Shortcuts;
 
 /// One instance: a black box f, and a model f̂ of it whose gradient is free.
@@ -117,10 +119,16 @@ pub trait Problem: Send + Sync {
         batch::point_by_point(self, batch, answers)
     }
 
-    /// [`Problem::least_cost`] by a search that can fail, with how far above the true one it may
-    /// be, if the search can say.
+    /// Whether it takes the points of such a batch in one call, which must not be split.
     #[doc(hidden)]
-    fn try_least_cost(&self) -> Result<Option<(f64, Option<f64>)>, Failure> {
+    fn takes_at_once(&self, _query: Query) -> bool {
+        false
+    }
+
+    /// [`Problem::least_cost`] by a search that can fail, with how far above the true one it may
+    /// be, if the search can say. The search calls `asked`, which is this problem with retries.
+    #[doc(hidden)]
+    fn try_least_cost(&self, _asked: &dyn Problem) -> Result<Option<(f64, Option<f64>)>, Failure> {
         Ok(self.least_cost().map(|cost| (cost, None)))
     }
 

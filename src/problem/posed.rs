@@ -1,15 +1,18 @@
-//! An instance as it is posed to solvers: in their units, from their start, and through the journal.
+//! An instance as it is posed to solvers: in their units, from their start, and through the journal
+//! and the supervisor.
 //!
 //! It is no [`Problem`] itself, so a method that it lacks cannot fall back on a default unnoticed.
 
 use super::batch::{Answered, Batch, Query};
 use super::bounds::{Bounds, NO_BOUND};
 use super::scale::Scale;
-use super::{Problem, domain};
+use super::supervisor::Supervisor;
+use super::{Draw, Problem, domain};
 use crate::failure::{Failure, contain_panic};
 use crate::journal::Client;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
+use std::sync::Arc;
 
 pub struct Posed {
     /// The problem in the units that it was written in.
@@ -17,7 +20,16 @@ pub struct Posed {
     pub(super) unknowns: Option<Unknowns>,
     moved_start: Option<Vec<f64>>,
     pub(crate) scale: Scale,
-    pub(crate) journal: Option<Client>,
+    /// Built-in problems cannot fail, and have none.
+    pub(crate) oversight: Option<Box<Oversight>>,
+}
+
+/// What the calls to an instance of a user's problem go through.
+pub(crate) struct Oversight {
+    pub supervisor: Arc<Supervisor>,
+    pub draw: Draw,
+    /// For a problem in Rust. One in another process uses the journal by itself.
+    pub journal: Option<Client>,
 }
 
 /// The unknowns that solvers see: each divided by its `x_scale`, and none that equal bounds fix.
@@ -70,7 +82,7 @@ impl Posed {
             domain::check(&*own).map_err(|fault| Failure::Unusable(fault.describe("`start`")))?;
             unknowns = Some(Unknowns::of(&*own));
         }
-        Ok(Self { own, unknowns, moved_start: None, scale: Scale::ONE, journal: None })
+        Ok(Self { own, unknowns, moved_start: None, scale: Scale::ONE, oversight: None })
     }
 
     /// Starts each unknown anywhere that is within `spread` of its start, and within its bounds.
@@ -108,7 +120,11 @@ impl Posed {
     /// The least cost and its uncertainty, as in [`Problem::try_least_cost`]. It may take long.
     pub(crate) fn least_cost(&self) -> Result<Option<(f64, Option<f64>)>, Failure> {
         let scaled = |cost: f64| self.scale.apply(cost);
-        let least = contain_panic(|| self.own.try_least_cost())??;
+        let search = || contain_panic(|| self.own.try_least_cost(&InOwnUnits(self)))?;
+        let least = match &self.oversight {
+            Some(oversight) => oversight.supervisor.least_cost(&*self.own, search)?,
+            None => search()?,
+        };
         Ok(least.map(|(cost, uncertainty)| (scaled(cost), uncertainty.map(scaled))))
     }
 
@@ -196,16 +212,55 @@ impl Posed {
         Ok(are_defined)
     }
 
-    /// With a journal the points go one by one, so that a kill loses only the call under way.
     #[inline]
     fn ask(&self, batch: Batch, answers: &mut [f64]) -> Answered {
-        let Some(journal) = self.journal.as_ref().filter(|_| batch.query.is_value_of_f()) else {
-            return self.own.answer(batch, answers);
+        match &self.oversight {
+            None => self.own.answer(batch, answers),
+            Some(oversight) => oversight.ask(&*self.own, batch, answers),
+        }
+    }
+}
+
+impl Oversight {
+    /// The points go one by one, so that a failure or a kill loses only the call under way.
+    fn ask(&self, own: &dyn Problem, batch: Batch, answers: &mut [f64]) -> Answered {
+        let supervised = |batch: Batch, answers: &mut [f64]| {
+            let ask = |answers: &mut [f64]| own.answer(batch, answers);
+            self.supervisor.answer((own, &self.draw), batch, answers, ask)
         };
-        batch.each(answers, |x, seed, value| {
+        if own.takes_at_once(batch.query) {
+            return supervised(batch, answers);
+        }
+        let journal = self.journal.as_ref().filter(|_| batch.query.is_value_of_f());
+        batch.each(answers, |x, seed, out| {
             let alone = Batch { points: x, count: 1, seeds: seed.as_slice(), ..batch };
-            journal.answer(x, seed, value, |value| self.own.answer(alone, value).map(drop))?;
-            Ok(true)
+            let Some(journal) = journal else { return supervised(alone, out) };
+            journal.answer(x, seed, out, |out| supervised(alone, out).map(drop)).map(|_| true)
         })
+    }
+}
+
+/// What a problem's search for its own least cost needs of it.
+struct InOwnUnits<'a>(&'a Posed);
+
+impl Problem for InOwnUnits<'_> {
+    fn start(&self) -> &[f64] {
+        self.0.own.start()
+    }
+
+    fn optimum(&self) -> Option<&[f64]> {
+        self.0.own.optimum()
+    }
+
+    fn bounds(&self) -> Option<&[(f64, f64)]> {
+        self.0.own.bounds()
+    }
+
+    fn x_scale(&self) -> Option<&[f64]> {
+        self.0.own.x_scale()
+    }
+
+    fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
+        self.0.ask(batch, answers)
     }
 }

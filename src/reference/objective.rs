@@ -74,7 +74,7 @@ impl<'a> Objective<'a> {
         }
         let cost = batch::value(self.problem, &x).or_else(|failure| {
             self.failures += 1;
-            if self.failures > MOST_FAILURES {
+            if self.failures > MOST_FAILURES || failure.is_outage() {
                 Err(Abort::Failed(failure))
             } else {
                 Ok(f64::INFINITY)

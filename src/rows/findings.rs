@@ -13,15 +13,30 @@ pub struct Doubt {
     pub text: String,
     /// Whether the numbers are shown to be wrong, which leaves no verdict on them.
     pub is_proof: bool,
+    /// Whether it rests on failures that may pass, so that running again may lift it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_passing: bool,
 }
 
 impl Doubt {
     pub fn proof(text: impl Into<String>) -> Self {
-        Self { text: text.into(), is_proof: true }
+        Self { text: text.into(), is_proof: true, is_passing: false }
     }
 
     pub fn suspicion(text: impl Into<String>) -> Self {
-        Self { text: text.into(), is_proof: false }
+        Self { text: text.into(), is_proof: false, is_passing: false }
+    }
+
+    /// Says that `work` met a failure at a time when nothing else worked either.
+    pub fn of_outage(work: &str, cause: &str) -> Self {
+        let text = format!(
+            "{work} met a failure that may pass: {cause}. Once the code works, run the sweep again, which makes again all that rests on it"
+        );
+        Self { text, is_proof: true, is_passing: true }
+    }
+
+    pub fn awaits_another_run(&self) -> bool {
+        self.is_proof && self.is_passing
     }
 
     /// Adds each of `more` that `doubts` lacks. A doubt in both is a proof if either is.
@@ -45,16 +60,25 @@ pub struct Signature {
     pub values: Vec<Option<f64>>,
     /// A weighted sum of the absolute entries of the model's gradient.
     pub model_gradient: Option<f64>,
+    /// How far the values, and the model's sum, may differ by chance. `None` if they repeat.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub leeway: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ProblemFindings {
     /// The greatest number of workers that the checks have tried at once.
     pub workers: usize,
-    /// The problem's answers, or `None` if no instance answered or its answers do not repeat.
+    /// The problem's answers, or `None` if no instance answered or they are far from repeating.
     pub signature: Option<Signature>,
     pub precision: Option<Precision>,
     pub doubts: Vec<Doubt>,
+}
+
+impl ProblemFindings {
+    pub fn repeats_exactly(&self) -> bool {
+        self.signature.as_ref().is_some_and(|signature| signature.leeway.is_none())
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -110,13 +134,15 @@ impl Findings {
         problems.filter_map(|(name, found)| Some((name.clone(), found.precision?))).collect()
     }
 
-    /// Adds newer findings. The older ones stay, as the rows that they are about are still there.
+    /// Adds newer findings. The older ones stay, as the rows that they are about are still there,
+    /// but for passing doubts.
     pub fn absorb(&mut self, other: Self) {
         for (name, new) in other.problems {
             let known = self.problems.entry(name).or_default();
             known.workers = known.workers.max(new.workers);
             known.signature = known.signature.take().or(new.signature);
             known.precision = known.precision.or(new.precision);
+            known.doubts.retain(|doubt| !doubt.is_passing);
             Doubt::merge(&mut known.doubts, new.doubts);
         }
         for (method, doubts) in other.solvers {

@@ -27,6 +27,8 @@ pub struct Runs {
     /// The instances that its folder had when its user first added more.
     pub extended_from: Option<usize>,
     pub traces: BTreeMap<RunIndex, Box<[TracePoint]>>,
+    /// False only if no row is provisional.
+    pub may_be_provisional: bool,
     spool: Spool,
     filled: RunSet,
     sharing: Sharing,
@@ -39,6 +41,7 @@ impl Runs {
             filled: layout.no_runs(),
             sharing: layout.sharing(),
             traces: BTreeMap::new(),
+            may_be_provisional: false,
             trials: None,
             findings: Findings::default(),
             extended_from: None,
@@ -56,6 +59,7 @@ impl Runs {
             self.spool.append(block, |bytes| packed::write(bytes, place, outcome));
             self.filled.insert(RunIndex { cell, ..run });
         }
+        self.may_be_provisional |= outcome.is_provisional;
         self.traces.extend(outcome.trace.clone().map(|trace| (run, trace)));
     }
 

@@ -13,6 +13,7 @@ const IS_SETTLED: u8 = 8;
 const IS_UNSETTLED: u8 = 16;
 const HAS_VALUE_CALLS: u8 = 32;
 const HAS_X: u8 = 64;
+const IS_PROVISIONAL: u8 = 128;
 /// A row holds the count columns, and then the calls for the model's value.
 const INTEGERS: usize = COUNT_COLUMNS.len() + 1;
 
@@ -36,6 +37,7 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
         (row.is_reference_settled == Some(false), IS_UNSETTLED),
         (row.model_value_calls.is_some(), HAS_VALUE_CALLS),
         (row.final_x.is_some(), HAS_X),
+        (row.is_provisional, IS_PROVISIONAL),
     ];
     bytes.reserve(length);
     bytes.extend(place.to_le_bytes());
@@ -73,6 +75,7 @@ pub fn read(bytes: &[u8], row: &mut Outcome) {
     let decades = usize::from(bytes[HEAD - 1]);
     row.status = Status::ALL[usize::from(status)];
     row.is_cost_given = flags & HAS_GIVEN_COST != 0;
+    row.is_provisional = flags & IS_PROVISIONAL != 0;
     row.is_reference_settled =
         (flags & (IS_SETTLED | IS_UNSETTLED) != 0).then_some(flags & IS_SETTLED != 0);
     let (floats, mut rest) = bytes[HEAD..].split_at(8 * FLOATS);
@@ -126,6 +129,7 @@ mod tests {
             decades: vec![3, 1 << 40],
             error_at_budget: -0.5,
             is_cost_given: true,
+            is_provisional: true,
             final_x: Some([0.5, -2.0].into()),
             model_value_calls: Some(9),
             is_reference_settled: Some(false),

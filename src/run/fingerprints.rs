@@ -7,10 +7,11 @@ use super::prepared::Prepared;
 use super::{Instance, Run};
 use crate::failure::contain_panic;
 use crate::input::files::Files;
-use crate::layout::{CODE_OF, PLATFORM, is_measuring};
+use crate::layout::{CODE_OF, PLATFORM, WITH_ERRORS, is_measuring};
 use crate::meter::Measuring;
 use crate::meter::gradient::MODE_NAMES;
 use crate::meter::noise::DEFAULT_RELAX;
+use crate::meter::outcome::Outcome;
 use crate::meter::stop::{Stop, Target};
 use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
@@ -25,6 +26,8 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 /// Raise this when a change to the meter or to shared numerics alters results.
 const REVISION: u32 = 1;
 const ROUGH_ELL: f64 = 0.3;
+/// A probe that errs is made so many times, in case that passes. It is cheap, as it soon ends.
+const PROBE_TRIES: usize = 32;
 
 /// The fingerprints of one sweep, each worked out once.
 #[derive(Default)]
@@ -32,17 +35,17 @@ pub(crate) struct Fingerprints {
     /// As the manifest lists them.
     pub named: BTreeMap<String, u64>,
     /// What every row of the sweep depends on.
-    common: String,
+    pub common: String,
 }
 
 impl Fingerprints {
     pub fn new(family: &dyn Family, target: Target) -> Self {
         let mut named = BTreeMap::from([match family.code() {
-            Some(code) => (format!("{CODE_OF}{}", family.name()), combine(0, []) ^ code),
-            None => (format!("family {}", family.name()), of_family(family)),
+            Some(code) => (format!("{CODE_OF}{}", family.name()), combine(0, []).hash ^ code),
+            None => of_family(family).named(&format!("family {}", family.name())),
         }]);
         if target == Target::Cost {
-            named.insert("target cost".into(), of_cost_target());
+            named.insert("target cost".into(), of_cost_target().hash);
         }
         let common = named.values().map(u64::to_string).collect::<Vec<_>>().join("|");
         named.insert(PLATFORM.into(), platform_fingerprint());
@@ -62,8 +65,10 @@ impl Fingerprints {
         if !measuring.noise.is_present() && !measuring.gradient.mode.is_random() {
             return of_method;
         }
-        let of_chance =
-            self.named.entry("noise and random directions".into()).or_insert_with(of_chance);
+        let of_chance = self
+            .named
+            .entry("noise and random directions".into())
+            .or_insert_with(|| of_chance().hash);
         format!("{of_method}|{of_chance}")
     }
 
@@ -79,14 +84,29 @@ impl Fingerprints {
         };
         let mode = settings.filtered(is_mode).identifying(keys);
         let name = format!("method {} {}", solver.name(), mode.label());
-        let own =
-            self.named.entry(name.trim_end().into()).or_insert_with(|| of_solver(solver, &mode));
+        let name = name.trim_end();
+        let known = self.named.get(name).or(self.named.get(&format!("{name}{WITH_ERRORS}")));
+        let own = known.copied().unwrap_or_else(|| {
+            let (name, own) = of_solver(solver, &mode).named(name);
+            *self.named.entry(name).or_insert(own)
+        });
         format!("{}|{own}", self.common)
     }
 }
 
+struct Fingerprint {
+    hash: u64,
+    has_errors: bool,
+}
+
+impl Fingerprint {
+    fn named(self, name: &str) -> (String, u64) {
+        (format!("{name}{}", if self.has_errors { WITH_ERRORS } else { "" }), self.hash)
+    }
+}
+
 /// Probes the defaults, and each other choice of each key that names choices.
-fn of_family(family: &dyn Family) -> u64 {
+fn of_family(family: &dyn Family) -> Fingerprint {
     let keys = [family.keys(), vec![Key::choice("gradient", &MODE_NAMES[..4])]].concat();
     let choices = keys
         .iter()
@@ -98,7 +118,7 @@ fn of_family(family: &dyn Family) -> u64 {
 }
 
 /// Probes the solver with its defaults, but for `mode`.
-fn of_solver(solver: &dyn Solver, mode: &Settings) -> u64 {
+fn of_solver(solver: &dyn Solver, mode: &Settings) -> Fingerprint {
     let on = |family, changes: &[_]| probe(family, changes, solver, mode, stop(400), None);
     let probes = [
         on(&Quadratics as &dyn Family, &[]),
@@ -113,12 +133,13 @@ pub(crate) fn is_random(solver: &dyn Solver, settings: &Settings) -> bool {
     if solver.is_random() || solver.code().is_some() {
         return solver.is_random();
     }
-    let with =
-        |seed| probe(&Quadratics, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)));
+    let with = |seed| {
+        bytes_of(&probe(&Quadratics, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)))?)
+    };
     with(0) != with(1)
 }
 
-fn of_chance() -> u64 {
+fn of_chance() -> Fingerprint {
     let cases = [
         ("gap", 1e-3, "central"),
         ("relative", 1e-5, "forward"),
@@ -137,7 +158,7 @@ fn of_chance() -> u64 {
 }
 
 /// Probes a plant so rough that its reference is a least cost.
-fn of_cost_target() -> u64 {
+fn of_cost_target() -> Fingerprint {
     let rough = [("ell", ROUGH_ELL.into())];
     let stop = Stop { target: Target::Cost, ..stop(100) };
     combine(0, [probe(&Regulators, &rough, &ModelFree, &Settings::default(), stop, None)])
@@ -147,9 +168,21 @@ fn stop(max_evaluations: u64) -> Stop {
     Stop::relative(Target::Distance, 1e-6, max_evaluations)
 }
 
-fn combine(revision: u32, probes: impl IntoIterator<Item = Option<Vec<u8>>>) -> u64 {
+fn combine(revision: u32, probes: impl IntoIterator<Item = Option<Outcome>>) -> Fingerprint {
     let seed = xxh3_64(&[REVISION.to_le_bytes(), revision.to_le_bytes()].concat());
-    probes.into_iter().flatten().fold(seed, |hash, bytes| xxh3_64_with_seed(&bytes, hash))
+    let rows: Vec<Outcome> = probes.into_iter().flatten().collect();
+    let all_bytes = rows.iter().filter_map(bytes_of);
+    Fingerprint {
+        hash: all_bytes.fold(seed, |hash, bytes| xxh3_64_with_seed(&bytes, hash)),
+        has_errors: rows.iter().any(|row| row.is_provisional || row.blames_solver),
+    }
+}
+
+/// Only the columns of format version 1, so that a new column changes no fingerprint.
+fn bytes_of(row: &Outcome) -> Option<Vec<u8>> {
+    let counts = row.counts.first_chunk::<10>()?;
+    let measures = row.measures.first_chunk::<8>()?;
+    postcard::to_stdvec(&(row.status, counts, measures.map(|value| value.to_string()))).ok()
 }
 
 /// The results of one short run, whose solver has the seeds of `draw`, or else zeros. `None` where
@@ -161,17 +194,18 @@ fn probe(
     mode: &Settings,
     stop: Stop,
     draw: Option<Draw>,
-) -> Option<Vec<u8>> {
+) -> Option<Outcome> {
     let mut settings = Settings::defaults(&family.keys());
     changes.iter().for_each(|(key, value)| settings.set(key, value.clone()));
     let given: Vec<_> = changes.iter().map(|(key, _)| *key).collect();
     let mut files = Files::default();
     let mut setup = Setup::new(settings, &given, &[], &mut files);
-    let prepared = contain_panic(|| {
+    let mut prepared = contain_panic(|| {
         Prepared::new(family, None, &mut setup, |key| is_measuring(&[], key), |_| None)
     })
     .ok()?
     .ok()?;
+    prepared.supervise();
     let ensemble = &prepared.ensemble;
     let measuring = prepared.measuring(&Settings::default(), DEFAULT_RELAX).ok()?.0;
     let mut settings = Settings::defaults(&solver.keys()).joined(mode);
@@ -185,15 +219,15 @@ fn probe(
         stop,
         trace_limit: None,
     };
-    let mut instance = Instance::new(prepared.pose(&Draw::new(0, 0)), ensemble.why_unbuilt);
-    if let Some(draw) = draw {
-        instance = instance.seeded(&draw);
-    }
-    let outcome = instance.solve(&run, None);
-    // Only the columns of format version 1, so that a new column changes no fingerprint.
-    let counts = outcome.counts.first_chunk::<10>()?;
-    let measures = outcome.measures.first_chunk::<8>()?;
-    postcard::to_stdvec(&(outcome.status, counts, measures.map(|value| value.to_string()))).ok()
+    let attempt = || {
+        let mut instance = Instance::new(prepared.pose(&Draw::new(0, 0)), ensemble.why_unbuilt);
+        if let Some(draw) = &draw {
+            instance = instance.seeded(draw);
+        }
+        instance.solve(&run, None)
+    };
+    let is_firm = |row: &Outcome| !row.is_provisional && !row.blames_solver;
+    Some((1..PROBE_TRIES).map(|_| attempt()).find(is_firm).unwrap_or_else(attempt))
 }
 
 #[cfg(test)]

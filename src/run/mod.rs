@@ -24,6 +24,7 @@ pub struct Instance {
     pub(crate) fallback: Fallback,
 }
 
+#[derive(Clone, Copy)]
 pub struct Run<'a> {
     pub solver: &'a dyn Solver,
     pub settings: &'a Settings,
@@ -50,7 +51,7 @@ impl Instance {
             };
             Start::measure(&problem).map(|start| (Some(problem), start))
         };
-        let unbuilt = |failure| (None, Start::Unusable(Outcome::error(failure)));
+        let unbuilt = |failure| (None, Start::Unusable(Outcome::failed(failure)));
         let (problem, start) = contain_panic(measure).flatten().unwrap_or_else(unbuilt);
         Self { problem, start, seeds: Seeds::default(), fallback: Fallback::Search }
     }
@@ -107,7 +108,7 @@ impl Instance {
         let account = Account::new(row, &run.stop, run.trace_limit);
         let mut meter = match Meter::new(problem, run.measuring, account, self.seeds) {
             Ok(meter) => meter,
-            Err(failure) => return Outcome::error(failure),
+            Err(failure) => return Outcome::failed(failure),
         };
         if let Some(observer) = observer {
             meter.report_to(observer);

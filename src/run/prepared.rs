@@ -10,7 +10,10 @@ use crate::problem::model::Model;
 use crate::problem::neighbourhood::Neighbourhood;
 use crate::problem::precision::Precision;
 use crate::problem::scale::Scale;
-use crate::problem::{Draw, Ensemble, Family, INITIAL_STATE, Posed, Setup, domain};
+use crate::problem::supervisor::{Supervisor, build_once};
+use crate::problem::{
+    Draw, Ensemble, Family, INITIAL_STATE, Oversight, Posed, Problem, Setup, domain,
+};
 use crate::settings::{Key, Settings, Value};
 use std::sync::Arc;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -37,6 +40,8 @@ pub(crate) struct Prepared {
     pub noise: Noise,
     /// Whether [`Prepared::check_domain`] found bounds or scales.
     pub declares_domain: bool,
+    /// For a family of users'.
+    pub supervisor: Option<Arc<Supervisor>>,
     /// For a user's family in Rust: the journal, and all that its instances depend on beside their draws.
     journal: Option<(Arc<Journal>, String)>,
     start_spread: f64,
@@ -48,10 +53,10 @@ pub(crate) struct Prepared {
 
 impl Prepared {
     /// `is_measuring` tells the keys of the gradient from a user's of the same name. A `journal`
-    /// is for a user's family in Rust.
+    /// is for a user's family in Rust, and comes with that family's fingerprint.
     pub fn new(
         family: &dyn Family,
-        journal: Option<Arc<Journal>>,
+        journal: Option<(Arc<Journal>, &str)>,
         setup: &mut Setup,
         is_measuring: impl Fn(&str) -> bool,
         precision_of: impl Fn(&Settings) -> Option<Precision>,
@@ -67,9 +72,9 @@ impl Prepared {
             setup.settings.set("noise", 1.0);
         }
         let mut ensemble = family.prepare(setup)?;
-        let journal = journal.map(|journal| {
+        let journal = journal.map(|(journal, fingerprint)| {
             let settings = setup.settings.filtered(|key| !is_measuring(key)).canonical();
-            (journal, format!("{} {settings}", setup.digest))
+            (journal, format!("{fingerprint} {} {settings}", setup.digest))
         });
         let common = setup.settings.filtered(is_common);
         let number = |key, default| common.get(key).and_then(Value::as_number).unwrap_or(default);
@@ -91,6 +96,7 @@ impl Prepared {
             ensemble,
             noise,
             declares_domain: false,
+            supervisor: None,
             journal,
             start_spread,
             cost_scale,
@@ -103,13 +109,29 @@ impl Prepared {
         Ok(prepared)
     }
 
+    /// From now on, what fails is tried again.
+    pub fn supervise(&mut self) {
+        self.supervisor = Some(Supervisor::new(&self.ensemble).into());
+    }
+
+    fn build(&self, draw: &Draw) -> Result<Option<Box<dyn Problem>>, Failure> {
+        match &self.supervisor {
+            Some(supervisor) => supervisor.build(draw),
+            None => build_once(&*self.ensemble.build, draw),
+        }
+    }
+
     /// The instance of this draw, as its solvers see it. `None` if the family has none.
     pub fn pose(&self, draw: &Draw) -> Result<Option<Posed>, Failure> {
-        let build = || (self.ensemble.build)(draw)?.map(Posed::new).transpose();
-        let Some(mut problem) = contain_panic(build)?? else { return Ok(None) };
-        if let Some((journal, identity)) = self.journal.as_ref().filter(|(it, _)| it.is_open()) {
-            let function = xxh3_64_with_seed(identity.as_bytes(), draw.seed("journal"));
-            problem.journal = Some(Client::in_process(journal.clone(), function));
+        let Some(own) = self.build(draw)? else { return Ok(None) };
+        let mut problem = contain_panic(|| Posed::new(own))??;
+        if let Some(supervisor) = self.supervisor.clone() {
+            let client = |(journal, identity): &(Arc<Journal>, String)| {
+                let function = xxh3_64_with_seed(identity.as_bytes(), draw.seed("journal"));
+                Client::in_process(journal.clone(), function)
+            };
+            let journal = self.journal.as_ref().filter(|(it, _)| it.is_open()).map(client);
+            problem.oversight = Some(Oversight { supervisor, draw: draw.again(), journal }.into());
         }
         if self.start_spread != 0.0 {
             problem.move_start(self.start_spread, draw.seed("start_spread"));
@@ -131,7 +153,7 @@ impl Prepared {
     /// instances, and errors in building any, show in their rows.
     pub fn check_domain(&mut self, family: &str, first: &Draw) -> Result<(), Invalid> {
         let check = || {
-            let problem = (self.ensemble.build)(first).ok()??;
+            let problem = self.build(first).ok()??;
             domain::is_declared(&*problem).then(|| domain::check(&*problem))
         };
         let Ok(Some(result)) = contain_panic(check) else { return Ok(()) };

@@ -1,9 +1,9 @@
 //! Changes to a sweep that make a folder's results void, rather than extend them.
 
 use super::manifest::Manifest;
-use crate::layout::{CODE_OF, Layout, ProblemCell};
+use crate::layout::{CODE_OF, Layout, ProblemCell, WITH_ERRORS};
 use crate::plan::Plan;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 /// What changed, if the new sweep asks the old questions anew.
 pub(super) fn between(stored: &Manifest, plan: &Plan) -> Option<String> {
@@ -12,6 +12,20 @@ pub(super) fn between(stored: &Manifest, plan: &Plan) -> Option<String> {
         Some(format!("{}, which its code uses, has changed", file.display()))
     };
     between_layouts(&stored.layout, &plan.layout).or_else(edited)
+}
+
+pub(super) fn between_numerics(
+    old: &BTreeMap<String, u64>,
+    new: &BTreeMap<String, u64>,
+) -> Option<String> {
+    let differs = |(name, fingerprint): &(&String, &u64)| {
+        !name.ends_with(WITH_ERRORS) && old.get(*name).is_some_and(|old| old != *fingerprint)
+    };
+    let (name, _) = new.iter().find(differs)?;
+    Some(match name.starts_with(CODE_OF) {
+        true => format!("{name}, or something that it depends on, has changed"),
+        false => format!("they come from a build or machine whose numerics differ for {name}"),
+    })
 }
 
 fn between_layouts(old: &Layout, new: &Layout) -> Option<String> {
@@ -29,14 +43,8 @@ fn between_layouts(old: &Layout, new: &Layout) -> Option<String> {
     {
         return Some(format!("`{key}` was {old} and is now {new}"));
     }
-    let differs = |(name, fingerprint): &(&String, &u64)| {
-        old.numerics.get(*name).is_some_and(|old| old != *fingerprint)
-    };
-    if let Some((name, _)) = new.numerics.iter().find(differs) {
-        if name.starts_with(CODE_OF) {
-            return Some(format!("{name}, or something that it depends on, has changed"));
-        }
-        return Some(format!("they come from a build or machine whose numerics differ for {name}"));
+    if let Some(reason) = between_numerics(&old.numerics, &new.numerics) {
+        return Some(reason);
     }
     // The old folder may be from a release with fewer keys.
     let name = |problem: &ProblemCell| {

@@ -22,7 +22,7 @@ mod tables_v1;
 pub mod timings;
 
 /// Of the manifest, the parts and the tables together.
-pub const FORMAT_VERSION: u64 = 3;
+pub const FORMAT_VERSION: u64 = 4;
 
 pub const RUNS: &str = "runs.parquet";
 pub const SUMMARY: &str = "summary.parquet";

@@ -74,7 +74,7 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), TableError> {
 }
 
 /// The names of the later columns that the rows need. Older format versions lack some of them.
-fn later_columns(layout: &Layout) -> [Option<String>; 5] {
+fn later_columns(layout: &Layout) -> [Option<String>; 6] {
     let is_taken = |name: &str| layout.column(name).is_some();
     let later =
         |column: Later, is_needed: bool| is_needed.then(|| free_name(column.as_ref(), is_taken));
@@ -84,6 +84,7 @@ fn later_columns(layout: &Layout) -> [Option<String>; 5] {
         later(Later::ReferenceSettled, layout.stop.target == Target::Cost),
         later(Later::ModelValueCalls, true),
         later(Later::FinalX, layout.keep_x != KeepX::Never),
+        later(Later::Provisional, true),
     ]
 }
 
@@ -170,7 +171,7 @@ fn point_in(points: &ListArray<i64>, row: usize) -> Option<Box<[f64]>> {
 
 fn place(
     frame: &DataFrame,
-    [reference, error_at_budget, settled, value_calls, final_x]: &[Option<String>; 5],
+    [reference, error_at_budget, settled, value_calls, final_x, provisional]: &[Option<String>; 6],
     mut receive: impl FnMut(&str, &Outcome),
 ) -> PolarsResult<()> {
     let text = |name: &str| array::<Utf8ViewArray>(frame, name, DataType::String);
@@ -190,6 +191,7 @@ fn place(
     let references = reference.as_deref().map(text).transpose()?;
     let errors = error_at_budget.as_deref().map(floats).transpose()?;
     let settled = optional_array::<BooleanArray>(frame, settled, DataType::Boolean)?;
+    let provisional = optional_array::<BooleanArray>(frame, provisional, DataType::Boolean)?;
     let value_calls = optional_array::<PrimitiveArray<i64>>(frame, value_calls, DataType::Int64)?;
     let points = DataType::List(DataType::Float64.into());
     let points = optional_array::<ListArray<i64>>(frame, final_x, points)?;
@@ -214,6 +216,8 @@ fn place(
         outcome.is_cost_given =
             references.as_ref().is_some_and(|names| names.get(row) == Some(GIVEN_COST));
         outcome.is_reference_settled = settled.as_ref().and_then(|flags| flags.get(row));
+        outcome.is_provisional =
+            provisional.as_ref().and_then(|flags| flags.get(row)) == Some(true);
         outcome.final_x = points.as_ref().and_then(|points| point_in(points, row));
         outcome.message = messages.get(row).map(Box::from);
         outcome.decades.clear();

@@ -29,6 +29,7 @@ const IS_REFERENCE_SETTLED: u8 = 9;
 const MODEL_VALUE_CALLS: u8 = 10;
 const FINAL_X: u8 = 11;
 const IS_CUT_SHORT: u8 = 12;
+const IS_PROVISIONAL: u8 = 13;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -62,6 +63,9 @@ impl Encoder {
         }
         if outcome.is_cut_short {
             self.field(bytes, IS_CUT_SHORT, &());
+        }
+        if outcome.is_provisional {
+            self.field(bytes, IS_PROVISIONAL, &());
         }
         bytes.push(END);
     }
@@ -102,6 +106,7 @@ pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
             MODEL_VALUE_CALLS => outcome.model_value_calls = Some(take(field)?),
             FINAL_X => outcome.final_x = Some(take(field)?),
             IS_CUT_SHORT => outcome.is_cut_short = true,
+            IS_PROVISIONAL => outcome.is_provisional = true,
             _ => {}
         }
     }

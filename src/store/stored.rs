@@ -124,8 +124,17 @@ impl Stored {
             }
         }
         let runs = read_runs(&manifest, &saved.choices, |_, runs| {
-            let scan = parts::scan(folder, &runs.layout.clone(), |run, outcome| {
-                runs.insert(run, &outcome)
+            let layout = runs.layout.clone();
+            // Where shards have overlapped, a later one may have failed at what an earlier one did.
+            let mut sound = layout.no_runs();
+            let scan = parts::scan(folder, &layout, |run, outcome| {
+                let has_erred = outcome.has_erred(&layout.stop);
+                if !has_erred {
+                    sound.insert(run);
+                }
+                if !has_erred || !sound.contains(run) {
+                    runs.insert(run, &outcome);
+                }
             });
             scan.map(|scan| damaged.extend(scan.damaged))
         })?;

@@ -122,6 +122,11 @@ impl<'a> Table<'a> {
         if layout.keep_x == KeepX::Never {
             table.constants.push(table.columns.len() - 1);
         }
+        let is_provisional = |row: usize| Some(rows[row].1.is_provisional);
+        table.push(Later::Provisional, Fields::Flag(Box::new(is_provisional)));
+        if !rows.iter().any(|(_, row)| row.is_provisional) {
+            table.constants.push(table.columns.len() - 1);
+        }
         table
     }
 

@@ -1,6 +1,6 @@
 //! Choosing among listed candidates, each of which is run on the same instances.
 
-use crate::layout::{Choice, Layout, Scoring, TuningIndex};
+use crate::layout::{Choice, FailedTrials, Layout, Scoring, TuningIndex};
 use crate::meter::outcome::{Outcome, Status};
 use crate::rows::{Runs, Spending};
 use std::ops::Range;
@@ -17,7 +17,15 @@ pub fn choose(layout: &Layout, index: TuningIndex, trials: &Runs, rule: Scoring)
     let ranks: Vec<_> = tuning.candidates.clone().map(rank).collect::<Option<_>>()?;
     let (score, _, cell) =
         ranks.into_iter().min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?;
+    let mut failed = None;
+    for candidate in tuning.candidates.clone() {
+        let mut cursor = trials.cursor(candidate);
+        for instance in layout.trial_instances(index.repeat) {
+            FailedTrials::note(&mut failed, cursor.at(instance)?, &trials.layout.stop);
+        }
+    }
     Some(Choice {
+        failed,
         cell: cell.clone(),
         score: score.is_finite().then_some(score),
         runs: layout.runs_of_a_tuning(index.cell),

@@ -8,9 +8,9 @@
 
 use super::history::{CUT_SHORT, History, loss, trial_stop};
 use super::sampling::Sampler;
-use super::schedule::{Stage, StageKind};
+use super::schedule::{self, Stage, StageKind};
 use crate::failure::contain_panic;
-use crate::layout::{Cell, Choice, RunIndex, TuningIndex};
+use crate::layout::{Cell, Choice, FailedTrials, RunIndex, TuningIndex};
 use crate::meter::Measuring;
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::stop::Stop;
@@ -105,6 +105,7 @@ pub struct Race<'a> {
     is_in_final: bool,
     runs: usize,
     tried: usize,
+    failed: Option<FailedTrials>,
     /// Trials that an earlier command saved, each with its candidate's key.
     saved: VecDeque<(u64, usize, Outcome)>,
 }
@@ -127,6 +128,7 @@ impl<'a> Race<'a> {
             is_in_final: false,
             runs: 0,
             tried: 0,
+            failed: None,
             saved: saved.trials.into_iter().map(with_key).collect(),
         }
     }
@@ -158,6 +160,7 @@ impl<'a> Race<'a> {
             score: Some(score).filter(|score| is_meaningful && score.is_finite()),
             runs: self.runs,
             candidates: self.tried,
+            failed: self.failed.clone(),
         })
     }
 
@@ -281,12 +284,17 @@ impl<'a> Race<'a> {
             if saved.iter().any(Option::is_none) {
                 track.instance(instance);
             }
+            let first = schedule::first_instance(self.tuning.repeat);
+            let place = RunIndex { cell: self.tuning.cell, instance: first + instance };
             let trial = |(entry, saved): (&&mut Entry, Option<Outcome>)| match saved {
-                Some(row) if row.status != Status::Error => (row, true),
-                // An error may have been mended since, so it is tried again.
+                Some(row) if !row.has_erred(&self.stop) => {
+                    self.plan.vouch(place, || self.run_of(entry), &row);
+                    (row, true)
+                }
                 saved => {
-                    let row = self.solve(entry, track.instance(instance));
-                    let is_replayed = saved.is_some() && row.status == Status::Error;
+                    let row = self.solve(place, entry, track.instance(instance));
+                    let is_replayed = row.has_erred(&self.stop)
+                        && saved.is_some_and(|saved| saved.is_nearly(&row));
                     (row, is_replayed)
                 }
             };
@@ -322,7 +330,7 @@ impl<'a> Race<'a> {
         Some(row)
     }
 
-    fn solve(&self, entry: &Entry, instance: &Instance) -> Outcome {
+    fn run_of(&self, entry: &Entry) -> Run<'_> {
         let Candidate { cell, measuring, .. } = &self.candidates[entry.candidate];
         let mut stop = self.stop;
         if !self.plan.layout.tunes_error {
@@ -330,10 +338,14 @@ impl<'a> Race<'a> {
             stop.max_evaluations =
                 stop.max_evaluations.min(libm::exp(entry.allowance()).ceil().max(1.0) as u64);
         }
-        let run = Run { stop, ..self.plan.run_as(self.tuning.cell, cell, *measuring) };
-        let solved = contain_panic(|| instance.solve(&run, None));
+        Run { stop, ..self.plan.run_as(self.tuning.cell, cell, *measuring) }
+    }
+
+    fn solve(&self, place: RunIndex, entry: &Entry, instance: &Instance) -> Outcome {
+        let run = self.run_of(entry);
+        let solved = contain_panic(|| self.plan.insist(place, &run, || instance.solve(&run, None)));
         let mut row = solved.unwrap_or_else(Outcome::error);
-        if row.status == Status::Budget && stop != self.stop {
+        if row.status == Status::Budget && run.stop != self.stop {
             row.is_cut_short = true;
             row.message = Some(CUT_SHORT.into());
         }
@@ -347,6 +359,7 @@ impl<'a> Race<'a> {
         entry.usable += usize::from(loss.is_some());
         entry.has_succeeded |= row.converged();
         self.runs += 1;
+        FailedTrials::note(&mut self.failed, row, &self.stop);
     }
 
     /// A candidate's place in the history, and its cell if it is new there.
