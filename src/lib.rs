@@ -69,6 +69,7 @@ mod rows;
 mod run;
 mod settings;
 mod solver;
+mod stamp;
 mod store;
 mod tuning;
 

@@ -8,10 +8,9 @@ use crate::inspect::Earlier;
 use crate::plan::Plan;
 use crate::rows::findings::{Doubt, Findings};
 use crate::run::registry::Registry;
-use crate::store::held::Held;
 use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
-use crate::store::{folder, journals};
+use crate::store::{OTHER_VALUES, folder, journals};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -22,13 +21,13 @@ pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result
     if !inspect::applies(&plan) {
         return Ok(plan);
     }
-    let earlier = match folder::earlier(&options.out, &plan, options.overwrite)? {
-        None => Earlier::default(),
-        Some(manifest) if manifest.findings.problems.is_empty() && plan.has_own_family => Earlier {
-            findings: manifest.findings,
-            unchecked_rows: Stored::open(&options.out).ok().map(|stored| stored.runs),
-        },
-        Some(manifest) => Earlier { findings: manifest.findings, unchecked_rows: None },
+    let manifest = folder::earlier(&options.out, &plan, options.overwrite)?;
+    let is_unchecked =
+        |manifest: &Manifest| plan.has_own_family && manifest.findings.problems.is_empty();
+    let unchecked = manifest.as_ref().is_some_and(is_unchecked).then(|| Stored::open(&options.out));
+    let earlier = Earlier {
+        findings: stored_findings(&plan, manifest, options)?,
+        unchecked_rows: unchecked.and_then(|stored| Some(stored.ok()?.runs)),
     };
     if !options.quiet {
         console::note(&format!("{}: checking its code with a few calls", plan.layout.name));
@@ -39,10 +38,16 @@ pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result
     let findings = showing_calls(&plan, options, || inspect::inspect(&plan, &earlier, &pool));
     let findings = findings.map_err(|inspect::Stale| {
         let family = plan.layout.problems[0].settings.text("family");
-        let reason = format!("{family} gives other values than it did, so something that it depends on has changed, such as a data file or a package");
-        folder::stale(&options.out, &reason)
+        folder::stale(&options.out, &format!("{family} {OTHER_VALUES}"))
     })?;
     plan.with_findings(findings, registry)
+}
+
+fn stored_findings(plan: &Plan, manifest: Option<Manifest>, options: &Options) -> Result<Findings> {
+    if options.overwrite {
+        return Ok(Findings::default());
+    }
+    folder::findings(&options.out, plan, manifest, options.shard)
 }
 
 /// Shows the number of calls during `work`, since on a slow simulator even a few take long.
@@ -79,10 +84,12 @@ pub(super) fn open_journal(plan: &Plan, options: &Options) -> Result<()> {
 
 /// For commands that call none of the code: the plan with what the folder's checks found.
 pub fn recall(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
-    let Some(manifest) = folder::earlier(&options.out, &plan, options.overwrite)? else {
+    let manifest = folder::earlier(&options.out, &plan, options.overwrite)?;
+    if !inspect::applies(&plan) {
         return Ok(plan);
-    };
-    plan.with_findings(manifest.findings, registry)
+    }
+    let findings = stored_findings(&plan, manifest, options)?;
+    plan.with_findings(findings, registry)
 }
 
 /// The doubts that the checks raised about any of the plan's cells.
@@ -92,25 +99,4 @@ pub(super) fn doubts(plan: &Plan) -> Vec<Doubt> {
         Doubt::merge(&mut doubts, plan.source.findings.doubts_about(&plan.layout, cell));
     }
     doubts
-}
-
-/// Records the files that code imports late, before the rows that they made are saved.
-pub(super) struct LateImports(Findings);
-
-impl LateImports {
-    pub fn of(plan: &Plan) -> Self {
-        Self(Findings { files: plan.source.findings.files.clone(), ..Findings::default() })
-    }
-
-    pub fn record(&mut self, plan: &Plan, folder: &Held) -> Result<()> {
-        let before = self.0.clone();
-        self.0.absorb(Findings { files: plan.code.watched(), ..Findings::default() });
-        if self.0 == before {
-            return Ok(());
-        }
-        let turn = folder.turn()?;
-        let mut manifest = Manifest::read(folder.path)?;
-        manifest.findings.absorb(self.0.clone());
-        manifest.write(&turn)
-    }
 }

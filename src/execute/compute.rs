@@ -12,6 +12,7 @@ use crate::meter::trace::MAX_STORED_POINTS;
 use crate::plan::Plan;
 use crate::problem::Draw;
 use crate::store::parts::PartWriter;
+use crate::store::provenance::Provenance;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
@@ -144,7 +145,7 @@ impl<K: FnMut(RunIndex, Outcome)> Keeper<(RunIndex, Outcome)> for RowKeeper<'_, 
         self.writer.is_large()
     }
 
-    fn save(&mut self) -> Result<()> {
-        self.writer.save()
+    fn save(&mut self, made_by: &Provenance) -> Result<()> {
+        self.writer.save(self.layout, made_by)
     }
 }

@@ -1,16 +1,17 @@
 //! The one driver of runs and races: it saves what they finish, shows progress, and leaves at any
 //! moment, however long the runs in flight are.
 
-use super::checks::LateImports;
 use super::completion::Completion;
 use super::crew::{Crew, Tasks};
 use super::early_stop::mend;
 use super::options::Options;
 use super::signals::SaveFirst;
+use super::watch::Watch;
 use crate::console::Argument::Overwrite;
 use crate::console::Progress;
 use crate::error::{Error, Result};
 use crate::store::held::Held;
+use crate::store::provenance::Provenance;
 use crate::store::timings::WorkDone;
 use std::time::{Duration, Instant};
 
@@ -27,7 +28,7 @@ pub(super) trait Keeper<T> {
     fn receive(&mut self, result: T, completion: &mut Completion);
     /// Whether it holds so much that it should not wait for the next save.
     fn is_full(&self) -> bool;
-    fn save(&mut self) -> Result<()>;
+    fn save(&mut self, made_by: &Provenance) -> Result<()>;
 }
 
 /// What all the stages of one command share.
@@ -48,7 +49,7 @@ impl Driver<'_> {
     ) -> Result<()> {
         let options = self.options;
         let Completion { plan, noun, runs, began, .. } = completion;
-        let mut late_imports = LateImports::of(plan);
+        let mut watch = Watch::of(plan);
         // The work begins only once a signal can no longer lose any of it.
         let signals = SaveFirst::begin();
         let mut crew = Crew::start(tasks, self.pool);
@@ -67,11 +68,11 @@ impl Driver<'_> {
             let ends = is_done || is_interrupted || is_late || hopeless_cause.is_some();
             let saves_rows = ends || keeper.is_full() || last_save.elapsed() >= gap;
             if saves_rows || last_calls_save.elapsed() >= CALLS_SAVE_GAP {
-                plan.code.journal.save_after(|| late_imports.record(plan, self.folder))?;
+                plan.code.journal.save_after(|| watch.check(plan, self.folder))?;
                 last_calls_save = Instant::now();
             }
             if saves_rows {
-                keeper.save()?;
+                keeper.save(&watch.made_by)?;
                 last_save = Instant::now();
             }
             self.effort.timings.parts_seconds += woken.elapsed().as_secs_f64();

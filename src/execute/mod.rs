@@ -14,6 +14,7 @@ mod options;
 mod racing;
 pub mod signals;
 pub mod tables;
+mod watch;
 mod work;
 
 pub use options::{Options, thread_pool};
@@ -31,7 +32,7 @@ use crate::run::registry::Registry;
 use crate::store::held::Held;
 use crate::store::manifest::Manifest;
 use crate::store::timings::WorkDone;
-use crate::store::{folder, ownership};
+use crate::store::{folder, journals, ownership};
 use drive::Driver;
 use std::path::Path;
 use tables::Finished;
@@ -123,6 +124,9 @@ pub fn check_ownership(plan: &Plan, options: &Options) -> Result<()> {
     // A sweep that is read from the folder leaves its file as it is.
     let sweep = Some(&*plan.source.text).filter(|_| !options.follows_folder);
     ownership::check_folder(&options.out, sweep)?;
+    if plan.has_own_family {
+        journals::check(&options.out, options.shard, options.tuning_only)?;
+    }
     if options.overwrite { page::check_removal(&options.out) } else { Ok(()) }
 }
 

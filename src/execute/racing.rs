@@ -12,6 +12,7 @@ use crate::layout::{Choice, Layout, StoredChoices, TuningIndex};
 use crate::plan::Plan;
 use crate::problem::Draw;
 use crate::run::Instance;
+use crate::store::provenance::Provenance;
 use crate::store::races;
 use crate::tuning::history::History;
 use crate::tuning::race::{Race, Track, TrialReport};
@@ -194,10 +195,10 @@ impl Keeper<Event> for RaceKeeper<'_> {
         self.histories.values().any(|history| history.choice.is_some())
     }
 
-    fn save(&mut self) -> Result<()> {
+    fn save(&mut self, made_by: &Provenance) -> Result<()> {
         while let Some(race) = self.unsaved.pop_first() {
             let key = self.layout.tuning_key(race);
-            races::write(self.folder, key, &self.histories[&race])?;
+            races::write(self.folder, (self.layout, race), &self.histories[&race], made_by)?;
             if let Some(choice) = self.histories[&race].choice.clone() {
                 self.choices.insert(key, choice);
                 self.histories.remove(&race);

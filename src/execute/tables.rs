@@ -15,10 +15,13 @@ use crate::store::stored::{Stored, check_table};
 use crate::store::table::Table;
 use crate::store::{
     CHOICES, RUNS, SUMMARY, TRACES, TUNING, checksum, folder, ownership, parquet_write, parts,
+    races,
 };
 use crate::tuning;
 use std::path::Path;
 use std::time::Instant;
+
+const AFTER_DOUBLING: &str = ". Only this folder's manifest.json knows the new size, so if a shard runs in another folder, first copy this whole folder over that one";
 
 pub struct Finished {
     pub runs: Runs,
@@ -50,8 +53,11 @@ pub fn merge(folder: &Path) -> Result<Finished> {
     };
     console::warn(&stored.warnings);
     if let Some(shortfall) = stored.shortfall() {
+        let layout = &stored.runs.layout;
+        let has_doubled = layout.ladder.is_some_and(|ladder| layout.instances > ladder.first);
+        let advice = if has_doubled { AFTER_DOUBLING } else { "" };
         return Err(Error::Work(format!(
-            "{shortfall}. Run or submit what is missing, then merge again"
+            "{shortfall}. Run or submit what is missing, then merge again{advice}"
         )));
     }
     stored.manifest.collect_efforts(&turn)?;
@@ -61,7 +67,7 @@ pub fn merge(folder: &Path) -> Result<Finished> {
         stored.manifest.grow(next);
         stored.manifest.write(&turn)?;
         return Err(Error::Work(format!(
-            "a claim is undecided at {instances} instances, so the sweep now has {next}. Run its shards or submit it again, then merge again"
+            "a claim is undecided at {instances} instances, so the sweep now has {next}. Run its shards or submit it again, then merge again{AFTER_DOUBLING}"
         )));
     }
     write(&turn, stored.manifest, stored.runs)
@@ -76,6 +82,7 @@ pub fn write_tables(
     manifest: &Manifest,
 ) -> Result<Vec<CellSummary>> {
     let layout = &runs.layout;
+    races::check_trials(source, manifest, layout)?;
     let (written, summary) =
         rayon::join(|| parquet_write::write_runs(&folder.join(RUNS), runs), || summarise(runs));
     written?;

@@ -36,13 +36,13 @@ use log::Log;
 use program::{Launch, Program};
 use protocol::About;
 use solver::ProgramSolver;
-use sources::Sources;
+use sources::{Sources, WatchedFile};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 /// Raise this when a change here alters the rows of users' code. A new reference search does not,
 /// as stored rows keep their references.
@@ -87,6 +87,11 @@ impl Code {
     pub fn edited<'a>(&self, stored: &'a BTreeMap<String, WatchedFiles>) -> Option<&'a Path> {
         let mut launches = self.programs.iter().map(|program| &program.launch);
         launches.find_map(|launch| launch.sources.changed(stored.get(launch.name)?))
+    }
+
+    /// A file that has been edited since this command first read it.
+    pub fn edited_meanwhile(&self) -> Option<PathBuf> {
+        self.programs.iter().find_map(|program| program.launch.sources.changed_meanwhile())
     }
 
     /// What each program was asked during `work`, and what it answered.
@@ -154,8 +159,8 @@ impl Loader<'_> {
             .iter()
             .filter(|word| Path::new(word).is_relative() && folder.join(word).is_file())
             .collect();
-        let files = self.hash_files(scripts.into_iter().chain(&self.depends))?;
-        let launch = self.launch(command);
+        let (files, data) = self.hash_files(scripts.into_iter().chain(&self.depends))?;
+        let launch = self.launch(command, data);
         launch.sources.add_scripts(&words)?;
         let program = command_line::program(&words[0], &folder);
         let words = [program].into_iter().chain(words[1..].iter().map(Into::into)).collect();
@@ -192,22 +197,22 @@ impl Loader<'_> {
             }
             None => None,
         };
+        let is_ready = place == python::READY_FILE;
+        let (depends, data) = self.hash_files(self.depends.iter().filter(|_| !is_ready))?;
         let launch = Launch {
             words: python::words(),
             variables: python::VARIABLES.into(),
             load: serde_json::json!({"role": role, "place": place, "object": object, "source": source, "worker": python::WORKER}),
             mend: "install Python 3 with NumPy, or set GCSWEEP_PYTHON to an interpreter",
-            ..self.launch(name)
+            ..self.launch(name, data)
         };
-        let is_ready = place == python::READY_FILE;
-        let depends = if is_ready { 0 } else { self.hash_files(&self.depends)? };
         let (program, code) =
             self.start(launch, depends, |about| keys::of(about, mentions, !is_ready))?;
         self.code.warnings.extend(keys::likely_slips(&program.about, mentions, name));
         Ok((program, code))
     }
 
-    fn launch(&self, name: &str) -> Launch {
+    fn launch(&self, name: &str, data: Vec<WatchedFile>) -> Launch {
         Launch {
             name: static_name(name),
             words: Vec::new(),
@@ -217,7 +222,7 @@ impl Loader<'_> {
             timeout: self.timeout,
             log: self.code.log.clone(),
             journal: self.code.journal.clone(),
-            sources: Sources::new(self.files.home()),
+            sources: Sources::new(self.files.home(), data),
             mend: "",
         }
     }
@@ -237,12 +242,22 @@ impl Loader<'_> {
     }
 
     /// Hashes the files as they are on the disk, since that is where the code will read them.
-    fn hash_files<'p>(&self, paths: impl IntoIterator<Item = &'p String>) -> Result<u64, Failure> {
+    /// Returns one hash of them all, and those of them that are in `depends`.
+    fn hash_files<'p>(
+        &self,
+        paths: impl IntoIterator<Item = &'p String>,
+    ) -> Result<(u64, Vec<WatchedFile>), Failure> {
         let mut paths: Vec<&String> = paths.into_iter().collect();
         paths.sort();
-        paths.into_iter().try_fold(0, |hash, path| {
+        let mut of_all = 0;
+        let mut data = Vec::new();
+        for path in paths {
             let bytes = read_bytes(&self.files.home().join(path)).map_err(Failure::unusable)?;
-            Ok(xxh3_64_with_seed(&bytes, hash))
-        })
+            of_all = xxh3_64_with_seed(&bytes, of_all);
+            if self.depends.contains(path) {
+                data.push(WatchedFile { path: path.into(), hash: xxh3_64(&bytes) });
+            }
+        }
+        Ok((of_all, data))
     }
 }

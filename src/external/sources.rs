@@ -7,8 +7,11 @@ use std::collections::BTreeMap;
 use std::env::consts::EXE_SUFFIX;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::time::{Duration, SystemTime};
 use xxhash_rust::xxh3::xxh3_64;
 
+/// Some file systems keep times in steps of two seconds.
+const COARSEST_FILE_TIME: Duration = Duration::from_secs(2);
 /// What the system's own packages put here is no more watched than Python's installed ones.
 const SYSTEM_FOLDERS: [&str; 10] = [
     "/bin",
@@ -35,7 +38,7 @@ const PROGRAM_MARKS: [[u8; 4]; 3] = [*b"\x7fELF", *b"\xcf\xfa\xed\xfe", *b"\xca\
 pub struct WatchedFile {
     /// From the sweep's folder if it is within that, so that a project can be moved.
     pub path: PathBuf,
-    hash: u64,
+    pub hash: u64,
 }
 
 /// One program's files, by the names of their modules.
@@ -45,11 +48,35 @@ pub type WatchedFiles = BTreeMap<String, WatchedFile>;
 pub(super) struct Sources {
     home: PathBuf,
     files: Mutex<WatchedFiles>,
+    /// The files of `depends`, whose hashes are part of the code's fingerprint.
+    data: Vec<WatchedFile>,
+    /// How each file looked from outside when it was last read and found unchanged.
+    looks: Mutex<BTreeMap<PathBuf, Look>>,
+}
+
+/// A file's size and the time of its last change. Reading a large file at every save would be slow.
+#[derive(PartialEq)]
+struct Look(u64, SystemTime);
+
+impl Look {
+    /// `None` for a file so new that another change could leave the same look.
+    fn of(path: &Path) -> Option<Self> {
+        let file = path.metadata().ok()?;
+        let changed = file.modified().ok()?;
+        // A copy can keep the time of modification, but not this one.
+        #[cfg(unix)]
+        let changed = {
+            let seconds = std::os::unix::fs::MetadataExt::ctime(&file);
+            changed.max(SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.unsigned_abs()))
+        };
+        let age = changed.elapsed().unwrap_or_else(|ahead| ahead.duration());
+        (age > COARSEST_FILE_TIME).then_some(Self(file.len(), changed))
+    }
 }
 
 impl Sources {
-    pub fn new(home: PathBuf) -> Self {
-        Self { home, files: Mutex::default() }
+    pub fn new(home: PathBuf, data: Vec<WatchedFile>) -> Self {
+        Self { home, files: Mutex::default(), data, looks: Mutex::default() }
     }
 
     pub fn files(&self) -> WatchedFiles {
@@ -95,6 +122,24 @@ impl Sources {
             now.is_some_and(|hash| hash != file.hash)
         };
         stored.iter().find(has_changed).map(|(_, file)| &*file.path)
+    }
+
+    /// A file that is no longer as this program first saw it. A module that is gone does no harm
+    /// until a worker imports it.
+    pub fn changed_meanwhile(&self) -> Option<PathBuf> {
+        let mut looks = lock(&self.looks);
+        let mut has_changed = |file: &WatchedFile, may_be_gone: bool| {
+            let look = Look::of(&self.home.join(&file.path));
+            if look.is_some() && look.as_ref() == looks.get(&file.path) {
+                return false;
+            }
+            let has_changed = self.hash(&file.path).map_or(!may_be_gone, |hash| hash != file.hash);
+            looks.extend(look.filter(|_| !has_changed).map(|look| (file.path.clone(), look)));
+            has_changed
+        };
+        let data = self.data.iter().find(|file| has_changed(file, false)).cloned();
+        let file = data.or_else(|| self.files().into_values().find(|file| has_changed(file, true)));
+        Some(file?.path)
     }
 
     fn hash(&self, path: &Path) -> Option<u64> {

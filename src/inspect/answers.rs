@@ -1,20 +1,17 @@
-//! What an instance answers at a few points near its start, and how far two such sets differ.
+//! What an instance answers at a few points near its start.
 
 use crate::failure::Failure;
 use crate::plan::Plan;
 use crate::problem::Posed;
 use crate::problem::model::Model;
 use crate::problem::neighbourhood::Neighbourhood;
-use crate::rows::findings::Signature;
+use crate::rows::signature::Signature;
 use rayon::ThreadPool;
 
 /// So many instances are tried, as a constructor may fail on some.
 const MOST_TRIED: usize = 8;
 /// The second is for a problem that raises an error a hundredth away from its start.
 const REACHES: [f64; 2] = [1e-2, 1e-5];
-/// A long sum in another order differs by up to these shares, in double and in single precision.
-const REORDERED_DOUBLE: f64 = 1e-11;
-const REORDERED_SINGLE: f64 = 2e-6;
 
 /// An instance that works, with what it answered first.
 pub(super) struct Witness {
@@ -106,43 +103,11 @@ pub(super) fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
 }
 
-/// The greatest difference beyond the last bits; 0 if there is none.
-pub(super) fn difference(first: &[Option<f64>], second: &[Option<f64>]) -> f64 {
-    let all = || first.iter().chain(second).flatten();
-    let size = all().fold(0.0, |size, value| value.abs().max(size));
-    let is_single = all().all(|&value| f64::from(value as f32) == value);
-    let allowed = size * if is_single { REORDERED_SINGLE } else { REORDERED_DOUBLE };
-    let differences = first.iter().zip(second).map(|pair| match pair {
-        (Some(a), Some(b)) => (a - b).abs(),
-        (None, None) => 0.0,
-        _ => f64::INFINITY,
-    });
-    differences.filter(|&difference| difference > allowed).fold(0.0, f64::max)
-}
-
-/// The same, but only where both are numbers. A failure shows no difference, as it may pass.
-fn difference_of_numbers(first: &[Option<f64>], second: &[Option<f64>]) -> f64 {
-    let both = first.iter().zip(second).filter(|(a, b)| a.is_some() && b.is_some());
-    let (first, second): (Vec<_>, Vec<_>) = both.map(|(&a, &b)| (a, b)).unzip();
-    difference(&first, &second)
-}
-
-/// How far the values of two signatures differ, and how far their models do.
-pub(super) fn differences(first: &Signature, second: &Signature) -> [f64; 2] {
-    [
-        difference_of_numbers(&first.values, &second.values),
-        difference_of_numbers(&[first.model_gradient], &[second.model_gradient]),
-    ]
-}
-
 /// Whether a problem still gives the answers of `signature`. That is taken as true where it no
 /// longer answers, as its runs will then say why.
 pub(super) fn are_as_signed(plan: &Plan, problem: usize, signature: &Signature) -> bool {
     let witness = Witness::signed(plan, problem, signature.instance, signature.reach);
-    witness.is_none_or(|Witness { signature: now, .. }| {
-        let leeway = signature.leeway.unwrap_or_default();
-        differences(signature, &now).into_iter().zip(leeway).all(|(found, most)| found <= most)
-    })
+    witness.is_none_or(|witness| !signature.contradicts(&witness.signature))
 }
 
 /// A few calls to the first and the last problem cell, for a notebook to compare with its own answers.

@@ -1,11 +1,12 @@
 //! Whether a problem gives the same answers again: after other calls, built anew, and with all
 //! workers at once.
 
-use super::answers::{Witness, difference, differences, finite};
+use super::answers::{Witness, finite};
 use crate::plan::Plan;
 use crate::problem::batch::{Batch, Query};
 use crate::problem::supervisor::Supervisor;
-use crate::rows::findings::{Doubt, Signature};
+use crate::rows::findings::Doubt;
+use crate::rows::signature::{Signature, difference};
 use rayon::ThreadPool;
 use std::sync::Barrier;
 use std::time::{Duration, Instant};
@@ -57,7 +58,7 @@ pub(super) fn leeway(witness: &Witness, doubt: &Doubt) -> Option<[f64; 2]> {
     let first = &witness.signature;
     let mut most = [0.0f64; 2];
     for _ in 0..WAVERING_SAMPLES {
-        let found = differences(first, &witness.sign().ok()?);
+        let found = first.differences(&witness.sign().ok()?);
         most = [0, 1].map(|part| most[part].max(found[part]));
     }
     if doubt.is_proof {
@@ -98,7 +99,7 @@ fn alone(plan: &Plan, problem: usize, first: &Witness) -> Option<Doubt> {
     let twice = rebuilt.sign().ok()?;
     let of_model = |a: &Signature, b: &Signature, text: &str| {
         let size = a.model_gradient.unwrap_or_default();
-        weigh(differences(a, b)[1], 100.0 * size, text)
+        weigh(a.differences(b)[1], 100.0 * size, text)
     };
     let of_start =
         (rebuilt.problem.start() != first.problem.start()).then(|| Doubt::proof(INSTANCE));

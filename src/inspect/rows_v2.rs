@@ -1,10 +1,11 @@
 //! Rows of format version 2, which come with no findings, against what their code gives now.
 
-use super::answers::{difference, finite};
+use super::answers::finite;
 use crate::meter::outcome::{Measure, Status};
 use crate::plan::Plan;
 use crate::rows::Runs;
 use crate::rows::findings::Doubt;
+use crate::rows::signature::difference;
 
 const POOR_REFERENCE: &str = "the stored reference costs are not settled: a new search finds a cost that is lower by more than the tolerance. Overwrite these results, or use another folder";
 /// The references of so many instances are searched for again, at thousands of calls each.

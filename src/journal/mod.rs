@@ -4,7 +4,7 @@ mod client;
 mod file;
 
 pub use client::{Client, Origin};
-pub use file::{HEADER, is_missing_or_ours};
+pub use file::{MARK, is_missing_or_ours, refusal};
 
 use crate::error::Result;
 use crate::failure::lock;
@@ -129,12 +129,13 @@ impl Journal {
         Some(Asking { journal: self, question })
     }
 
-    /// Adds the answers so far to the file, once `first` has saved what they rest on.
-    pub fn save_after(&self, first: impl FnOnce() -> Result<()>) -> Result<()> {
+    /// Adds the answers so far to the file, once `first` has checked what they rest on and has
+    /// given its stamp.
+    pub fn save_after<'s>(&self, first: impl FnOnce() -> Result<&'s [u8]>) -> Result<()> {
         let unsaved = self.memory.get().map(|memory| std::mem::take(&mut lock(memory).unsaved));
-        first()?;
+        let stamp = first()?;
         match (lock(&self.file).as_mut(), unsaved) {
-            (Some(file), Some(unsaved)) if !unsaved.is_empty() => file.append(&unsaved),
+            (Some(file), Some(unsaved)) if !unsaved.is_empty() => file.append(&unsaved, stamp),
             _ => Ok(()),
         }
     }

@@ -127,7 +127,7 @@ impl Calls {
             self.best_is_recalled = is_on_trust;
         }
         self.values.insert(question, value);
-        let saved = self.journal.save_after(|| Ok(()));
+        let saved = self.journal.save_after(|| Ok(&[]));
         saved.map(|()| value).map_err(|error| self.interrupt(Interruption::Failed(error)))
     }
 

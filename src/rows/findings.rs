@@ -1,5 +1,6 @@
 //! What the checks of users' code have found. A folder keeps it for as long as it keeps its rows.
 
+use super::signature::Signature;
 use crate::external::WatchedFiles;
 use crate::layout::{AxisColumn, CODE_OF, Layout, is_measuring};
 use crate::problem::precision::Precision;
@@ -48,21 +49,6 @@ impl Doubt {
             }
         }
     }
-}
-
-/// What one instance answered at a few points. Whatever changes those answers, be it a data file
-/// or an installed package, makes the stored rows stale.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Signature {
-    pub instance: usize,
-    pub reach: f64,
-    /// The values of f at those points, with `None` for one that is not finite.
-    pub values: Vec<Option<f64>>,
-    /// A weighted sum of the absolute entries of the model's gradient.
-    pub model_gradient: Option<f64>,
-    /// How far the values, and the model's sum, may differ by chance. `None` if they repeat.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub leeway: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

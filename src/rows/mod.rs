@@ -3,6 +3,7 @@
 
 pub mod findings;
 mod packed;
+pub mod signature;
 pub mod spool;
 
 use crate::layout::sharing::Sharing;

@@ -3,15 +3,35 @@
 use super::manifest::Manifest;
 use crate::layout::{CODE_OF, Layout, ProblemCell, WITH_ERRORS};
 use crate::plan::Plan;
+use crate::rows::findings::{Findings, ProblemFindings};
 use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
 
 /// What changed, if the new sweep asks the old questions anew.
 pub(super) fn between(stored: &Manifest, plan: &Plan) -> Option<String> {
-    let edited = || {
-        let file = plan.code.edited(&stored.findings.files)?;
-        Some(format!("{}, which its code uses, has changed", file.display()))
+    between_layouts(&stored.layout, &plan.layout)
+        .or_else(|| plan.code.edited(&stored.findings.files).map(edited))
+        .or_else(|| between_findings(&stored.findings, &plan.source.findings))
+}
+
+pub(super) fn edited(file: &Path) -> String {
+    format!("{}, which its code uses, has changed", file.display())
+}
+
+pub const OTHER_VALUES: &str = "gives other values than it did, so something that it depends on has changed, such as a data file or a package";
+
+pub(super) fn between_findings(old: &Findings, new: &Findings) -> Option<String> {
+    let of_files = old.files.iter().find_map(|(program, files)| {
+        let now = new.files.get(program)?;
+        files.iter().find(|(name, file)| now.get(*name).is_some_and(|now| now.hash != file.hash))
+    });
+    let has_other_values = |(name, found): (&String, &ProblemFindings)| {
+        let now = new.problems.get(name).and_then(|found| found.signature.as_ref());
+        found.signature.as_ref().zip(now).is_some_and(|(then, now)| then.contradicts(now))
     };
-    between_layouts(&stored.layout, &plan.layout).or_else(edited)
+    let of_values =
+        || old.problems.iter().any(has_other_values).then(|| format!("f {OTHER_VALUES}"));
+    of_files.map(|(_, file)| edited(&file.path)).or_else(of_values)
 }
 
 pub(super) fn between_numerics(

@@ -3,6 +3,7 @@
 use super::held::{Held, Turn};
 use super::manifest::{self, Manifest, OnDisk};
 use super::parts::{self, PartWriter};
+use super::provenance::{self, Provenance, Stranger};
 use super::stored::{read_runs, read_table};
 use super::{
     FORMAT_VERSION, RUNS, SWEEP_COPY, TABLES, conflict, journals, ownership, races, timings,
@@ -13,6 +14,7 @@ use crate::console::warn;
 use crate::error::{Error, Result};
 use crate::input::files::Files;
 use crate::input::formats::Content;
+use crate::layout::shard::Shard;
 use crate::layout::{Cell, Layout};
 use crate::meter::stop::Target;
 use crate::plan::Plan;
@@ -38,6 +40,28 @@ pub fn earlier(folder: &Path, plan: &Plan, overwrite: bool) -> Result<Option<Man
         return Ok(None);
     }
     check(folder, plan, &mut Vec::new())
+}
+
+/// What the checks have found, by the folder's `manifest` if it has one, and by the stamps of the
+/// files that the command reads. It refuses a file that other code has made.
+pub fn findings(
+    folder: &Path,
+    plan: &Plan,
+    manifest: Option<Manifest>,
+    shard: Option<Shard>,
+) -> Result<Findings> {
+    // With no manifest, no other shard has vouched for any file.
+    let shard = shard.filter(|_| manifest.is_some());
+    let known = manifest.map(|manifest| manifest.findings).unwrap_or_default();
+    let files = [parts::read_by(folder, &plan.layout, shard)?, journals::read_by(folder, shard)];
+    let refuse = |Stranger { path, reason }| {
+        stale(folder, &format!("{} is from another version, as {reason}", path.display()))
+    };
+    let findings = provenance::gather(&plan.layout, known, files.concat()).map_err(refuse)?;
+    match plan.code.edited(&findings.files) {
+        Some(file) => Err(stale(folder, &conflict::edited(file))),
+        None => Ok(findings),
+    }
 }
 
 /// The folder's manifest, if `plan` may add to the folder. Changes nothing.
@@ -168,6 +192,7 @@ fn removed_cells<'a>(old: &'a Layout, new: &Layout) -> Vec<&'a Cell> {
 
 /// A folder may have been copied without its parts; its table must not be lost to an extension.
 fn restore_parts(folder: &Path, old: &Manifest) -> Result<()> {
+    let made_by = Provenance::of(&old.layout, &old.findings);
     let restore = |table: &str, runs: &mut Runs| {
         if let Err(cause) = read_table(folder, old, table, runs) {
             warn([format!("{cause}; its runs are computed again")]);
@@ -175,12 +200,13 @@ fn restore_parts(folder: &Path, old: &Manifest) -> Result<()> {
         let mut writer = PartWriter::new(folder, &runs.layout, None);
         runs.in_batches(1 << 15, |rows| {
             rows.iter().for_each(|(run, outcome)| writer.push(&runs.layout, *run, outcome));
-            writer.save()
+            writer.save(&runs.layout, &made_by)
         })
     };
     read_runs(old, &old.choices, restore)?;
     races::each(folder, old, &old.layout, |race, history| {
-        races::write(folder, old.layout.tuning_key(race), &history)
+        let history = races::with_failed_trials(history, &old.layout, race);
+        races::write(folder, (&old.layout, race), &history, &made_by)
     })
 }
 

@@ -26,17 +26,11 @@ pub(super) fn all(folder: &Path) -> impl Iterator<Item = PathBuf> {
 }
 
 /// A shard also reads the journal of the whole sweep, and a whole sweep those of its shards.
-/// Returns any warnings.
-pub fn open(
-    journal: &Journal,
-    folder: &Path,
-    shard: Option<Shard>,
-    tuning_only: bool,
-) -> Result<Vec<String>> {
-    let own = path(folder, shard, tuning_only);
+fn others(folder: &Path, shard: Option<Shard>) -> Vec<PathBuf> {
+    let whole = path(folder, None, false);
     let mut others = match shard {
-        Some(_) => vec![path(folder, None, false)],
-        None => parts::journals(folder).filter(|other| *other != own).collect(),
+        Some(_) => vec![whole],
+        None => parts::journals(folder).filter(|other| *other != whole).collect(),
     };
     let mut bytes = 0;
     others.retain(|other| {
@@ -44,5 +38,28 @@ pub fn open(
         bytes += other.metadata().map_or(0, |file| file.len());
         fits
     });
-    journal.open(&own, &others)
+    others
+}
+
+/// The journals that a command may read.
+pub(super) fn read_by(folder: &Path, shard: Option<Shard>) -> Vec<PathBuf> {
+    let own = [false, true].map(|tuning_only| path(folder, shard, tuning_only));
+    others(folder, shard).into_iter().chain(own).collect()
+}
+
+/// Refuses a file of somebody else's where the command will look for a journal.
+pub fn check(folder: &Path, shard: Option<Shard>, tuning_only: bool) -> Result<()> {
+    let paths = [path(folder, shard, tuning_only), path(folder, None, false)];
+    let foreign = paths.iter().find(|path| !journal::is_missing_or_ours(path));
+    foreign.map_or(Ok(()), |path| Err(journal::refusal(path)))
+}
+
+/// Returns any warnings.
+pub fn open(
+    journal: &Journal,
+    folder: &Path,
+    shard: Option<Shard>,
+    tuning_only: bool,
+) -> Result<Vec<String>> {
+    journal.open(&path(folder, shard, tuning_only), &others(folder, shard))
 }

@@ -12,6 +12,7 @@ mod parquet_column;
 pub mod parquet_read;
 pub mod parquet_write;
 pub mod parts;
+pub mod provenance;
 mod race_table;
 pub mod races;
 pub mod row;
@@ -20,6 +21,8 @@ pub mod stored;
 pub mod table;
 mod tables_v1;
 pub mod timings;
+
+pub use conflict::OTHER_VALUES;
 
 /// Of the manifest, the parts and the tables together.
 pub const FORMAT_VERSION: u64 = 4;

@@ -1,8 +1,9 @@
 //! Parts: the files in which rows are saved as they finish.
 //!
-//! A part is a header line, the platform's fingerprint, rows, and an XXH3 checksum of all that. Each
+//! A part is a header line, its stamp, the platform's fingerprint, rows, and an XXH3 checksum of all that. Each
 //! row carries its cell's key, so a row can only ever be served to the run that made it.
 
+use super::provenance::Provenance;
 use super::row::{self, Encoder, Row};
 use super::row_v1;
 use crate::atomic;
@@ -13,16 +14,19 @@ use crate::layout::RunIndex;
 use crate::layout::shard;
 use crate::layout::shard::Shard;
 use crate::layout::sharing::RunFinder;
-use crate::layout::{Layout, PLATFORM};
+use crate::layout::{Cell, Layout, PLATFORM};
 use crate::meter::outcome::Outcome;
+use crate::stamp;
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 pub const FOLDER: &str = "parts";
-const HEADER: &[u8] = b"gcsweep part 2\n";
+const HEADER: &[u8] = b"gcsweep part 3\n";
+const HEADER_V2: &[u8] = b"gcsweep part 2\n";
 const HEADER_V1: &[u8] = b"gcsweep part 1\n";
 /// A part is rewritten with its new rows until it is this large, which keeps the files few.
 const FULL_BYTES: usize = 1 << 20;
@@ -48,13 +52,14 @@ pub struct PartWriter {
     stem: String,
     sequence: usize,
     encoder: Encoder,
+    /// The rows of the part under way, and their problem cells.
     bytes: Vec<u8>,
+    problems: BTreeSet<usize>,
     saved_bytes: usize,
 }
 
 impl PartWriter {
     pub fn new(folder: &Path, layout: &Layout, shard: Option<Shard>) -> Self {
-        let start = [HEADER, &platform(layout).to_le_bytes()].concat();
         let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos();
         let of_shard = shard
             .map_or("0".into(), |shard| format!("{}{}", shard.index, division_mark(layout, shard)));
@@ -68,13 +73,15 @@ impl PartWriter {
             stem,
             sequence: 0,
             encoder: Encoder::default(),
-            saved_bytes: start.len(),
-            bytes: start,
+            bytes: Vec::new(),
+            problems: BTreeSet::new(),
+            saved_bytes: 0,
         }
     }
 
     pub fn push(&mut self, layout: &Layout, run: RunIndex, outcome: &Outcome) {
-        let key = layout.concrete(run).key;
+        let Cell { key, problem, .. } = *layout.concrete(run);
+        self.problems.insert(problem);
         self.encoder.append(&mut self.bytes, key, layout.instance_index(run), outcome);
     }
 
@@ -82,17 +89,22 @@ impl PartWriter {
         self.bytes.len() >= 8 * FULL_BYTES
     }
 
-    pub fn save(&mut self) -> Result<()> {
+    pub fn save(&mut self, layout: &Layout, made_by: &Provenance) -> Result<()> {
         if self.bytes.len() == self.saved_bytes {
             return Ok(());
         }
         let path = self.folder.join(format!("{}-{:05}.part", self.stem, self.sequence));
+        let stamp = made_by.stamp_for(layout, self.problems.iter().copied());
+        let sections = [HEADER, &stamp, &platform(layout).to_le_bytes(), &self.bytes];
+        let mut checksum = Xxh3::new();
+        sections.iter().for_each(|section| checksum.update(section));
         atomic::write_with(&path, |file| {
-            file.write_all(&self.bytes)?;
-            file.write_all(&xxh3_64(&self.bytes).to_le_bytes())
+            sections.iter().try_for_each(|section| file.write_all(section))?;
+            file.write_all(&checksum.digest().to_le_bytes())
         })?;
         if self.bytes.len() >= FULL_BYTES {
-            self.bytes.truncate(HEADER.len() + size_of::<u64>());
+            self.bytes.clear();
+            self.problems.clear();
             self.sequence += 1;
         }
         self.saved_bytes = self.bytes.len();
@@ -125,7 +137,7 @@ pub(super) fn races(folder: &Path) -> impl Iterator<Item = PathBuf> {
 
 /// The folder's journal files, in no order.
 pub(super) fn journals(folder: &Path) -> impl Iterator<Item = PathBuf> {
-    of_kind(folder, "journal", journal::HEADER)
+    of_kind(folder, "journal", journal::MARK)
 }
 
 fn of_kind(folder: &Path, extension: &str, header: &[u8]) -> impl Iterator<Item = PathBuf> {
@@ -179,6 +191,28 @@ pub fn scan(
     scan_for(folder, layout, None, receive, drop)
 }
 
+/// Tells the names of the parts of the other shards of `shard`'s division.
+fn is_fellows(layout: &Layout, shard: Option<Shard>) -> impl Fn(&str) -> bool {
+    let marks = shard.map(|shard| (division_mark(layout, shard), format!("-{}", shard.index)));
+    move |name| {
+        marks.as_ref().is_some_and(|(division, own)| {
+            name.split_once(division).is_some_and(|(before, _)| !before.ends_with(own))
+        })
+    }
+}
+
+/// The parts and races that a whole sweep rests on, or the parts that a shard reads.
+pub(super) fn read_by(
+    folder: &Path,
+    layout: &Layout,
+    shard: Option<Shard>,
+) -> Result<Vec<PathBuf>> {
+    let is_fellows = is_fellows(layout, shard);
+    let mut paths = named(folder, usize::MAX, |name| !is_fellows(name))?;
+    paths.extend(races(folder).take_while(|_| shard.is_none()));
+    Ok(paths)
+}
+
 /// Like [`scan`], but skips the parts of the other shards of `shard`'s division, which hold no run
 /// that it owns. Rows that are not runs of `layout` go to `receive_foreign`.
 pub fn scan_for(
@@ -189,12 +223,7 @@ pub fn scan_for(
     mut receive_foreign: impl FnMut(Row),
 ) -> Result<Scan> {
     let other_kind = kind_mark(layout.first_instance == 0);
-    let marks = shard.map(|shard| (division_mark(layout, shard), format!("-{}", shard.index)));
-    let is_fellows = |name: &str| {
-        marks.as_ref().is_some_and(|(division, own)| {
-            name.split_once(division).is_some_and(|(before, _)| !before.ends_with(own))
-        })
-    };
+    let is_fellows = is_fellows(layout, shard);
     let finder = RunFinder::new(layout, |cell| cell.key);
     let is_trial = |instance| instance >= FIRST_TRIAL_INSTANCE;
     let mut scan = Scan::default();
@@ -257,11 +286,14 @@ fn decode(bytes: &[u8]) -> Decoded {
     let (header, mut rest) = content.split_at_checked(HEADER.len())?;
     let decode_row = match header {
         _ if xxh3_64(content).to_le_bytes() != *checksum => return None,
-        HEADER => row::decode,
+        HEADER | HEADER_V2 => row::decode,
         HEADER_V1 => row_v1::decode,
         _ => return None,
     };
-    let platform = if header == HEADER { u64::from_le_bytes(row::take(&mut rest)?) } else { 0 };
+    if header == HEADER {
+        rest = stamp::split(rest)?.1;
+    }
+    let platform = if header == HEADER_V1 { 0 } else { u64::from_le_bytes(row::take(&mut rest)?) };
     let rows = std::iter::from_fn(|| (!rest.is_empty()).then(|| decode_row(&mut rest)));
     Some((platform, rows.collect::<Option<_>>()?))
 }

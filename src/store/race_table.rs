@@ -38,6 +38,10 @@ impl<'a> RaceTable<'a> {
         Some(Self { path, index, cut_short_mark, choices: &manifest.choices })
     }
 
+    pub fn has(&self, key: u64) -> bool {
+        self.index.contains_key(&key)
+    }
+
     pub fn read(&self, layout: &Layout, race: TuningIndex) -> Option<History> {
         let key = layout.tuning_key(race);
         let rows =

@@ -1,27 +1,38 @@
 //! The history of each race: a file among the parts, which is replaced as the race goes on.
 //!
-//! It is a header line, its choice and its candidates as a line of JSON each, rows as parts hold
-//! them, and an XXH3 checksum of all that. Its name is the key of its tuning.
+//! It is a header line and its stamp; the key of its tuning, its choice and its candidates as a line
+//! of JSON each; rows as parts hold them; and an XXH3 checksum of all that. Its name is that key.
 
 use super::manifest::Manifest;
-use super::parts;
+use super::provenance::Provenance;
 use super::race_table::{RELEASED_MARK, RaceTable, is_marked};
 use super::row::{self, Encoder};
-use crate::atomic;
-use crate::error::Result;
-use crate::layout::{Choice, Layout, RunIndex, StoredChoices, TuningIndex};
-use crate::tuning::history::History;
+use super::{TUNING, parts};
+use crate::error::{Error, Result};
+use crate::layout::{Choice, FailedTrials, Layout, RunIndex, StoredChoices, TuningIndex};
+use crate::tuning::history::{History, trial_stop};
+use crate::{atomic, stamp};
+use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_64;
 
-const HEADER: &[u8] = b"gcsweep race 1\n";
+const HEADER: &[u8] = b"gcsweep race 2\n";
+/// These have no stamp and no key, and their choice says nothing of failed trials.
+const HEADER_V1: &[u8] = b"gcsweep race 1\n";
 
 fn path(folder: &Path, key: u64) -> PathBuf {
     folder.join(parts::FOLDER).join(format!("{key:016x}.race"))
 }
 
-pub fn write(folder: &Path, key: u64, history: &History) -> Result<()> {
-    let mut bytes = HEADER.to_vec();
+pub fn write(
+    folder: &Path,
+    (layout, race): (&Layout, TuningIndex),
+    history: &History,
+    made_by: &Provenance,
+) -> Result<()> {
+    let key = layout.tuning_key(race);
+    let stamp = made_by.stamp_for(layout, [layout.cells[race.cell].problem]);
+    let mut bytes = [HEADER, &stamp, format!("{key}\n").as_bytes()].concat();
     serde_json::to_writer(&mut bytes, &history.choice).expect("a choice is plain data");
     bytes.push(b'\n');
     serde_json::to_writer(&mut bytes, &history.candidates).expect("cells are plain data");
@@ -34,19 +45,20 @@ pub fn write(folder: &Path, key: u64, history: &History) -> Result<()> {
     atomic::write(&path(folder, key), bytes)
 }
 
-/// The choice, the candidates and the rows, still encoded. `None` if it is damaged.
-fn sections(bytes: &[u8]) -> Option<[&[u8]; 3]> {
+/// The choice, the candidates and the rows, still encoded. `None` if it is damaged, or another race's.
+fn sections(bytes: &[u8], key: u64) -> Option<[&[u8]; 3]> {
     let (content, checksum) = bytes.split_last_chunk::<8>()?;
-    let body =
-        content.strip_prefix(HEADER).filter(|_| xxh3_64(content).to_le_bytes() == *checksum)?;
+    (xxh3_64(content).to_le_bytes() == *checksum).then_some(())?;
+    let body = match content.strip_prefix(HEADER) {
+        Some(rest) => stamp::split(rest)?.1.strip_prefix(format!("{key}\n").as_bytes())?,
+        None => content.strip_prefix(HEADER_V1)?,
+    };
     let mut sections = body.splitn(3, |&byte| byte == b'\n');
     Some([sections.next()?, sections.next()?, sections.next()?])
 }
 
-/// `None` if there is none, or it is damaged.
-pub fn read(folder: &Path, key: u64) -> Option<History> {
-    let bytes = atomic::read(&path(folder, key)).ok()?;
-    let [choice, candidates, mut rows] = sections(&bytes)?;
+fn decode(bytes: &[u8], key: u64) -> Option<History> {
+    let [choice, candidates, mut rows] = sections(bytes, key)?;
     let mut history = History {
         choice: serde_json::from_slice(choice).ok()?,
         candidates: serde_json::from_slice(candidates).ok()?,
@@ -63,6 +75,11 @@ pub fn read(folder: &Path, key: u64) -> Option<History> {
     Some(history)
 }
 
+/// `None` if there is none, or it is damaged.
+pub fn read(folder: &Path, key: u64) -> Option<History> {
+    decode(&atomic::read(&path(folder, key)).ok()?, key)
+}
+
 /// What the files of some races hold.
 #[derive(Default)]
 pub struct Saved {
@@ -72,17 +89,64 @@ pub struct Saved {
 }
 
 pub fn saved(folder: &Path, layout: &Layout, races: impl Iterator<Item = TuningIndex>) -> Saved {
+    let recorded =
+        LazyCell::new(|| Manifest::read(folder).map(|it| it.choices).unwrap_or_default());
     let mut saved = Saved::default();
-    for key in races.map(|race| layout.tuning_key(race)) {
+    for race in races {
+        let key = layout.tuning_key(race);
         let Ok(bytes) = atomic::read(&path(folder, key)) else { continue };
-        let choice = sections(&bytes)
-            .and_then(|[choice, ..]| serde_json::from_slice::<Option<Choice>>(choice).ok());
+        let choice = if bytes.starts_with(HEADER_V1) {
+            // Only the manifest can show that such a file has another's name.
+            let history = decode(&bytes, key).filter(|it| agrees(it, recorded.get(&key)));
+            history.map(|history| with_failed_trials(history, layout, race).choice)
+        } else {
+            sections(&bytes, key).and_then(|[choice, ..]| serde_json::from_slice(choice).ok())
+        };
         match choice {
             Some(choice) => saved.choices.extend(choice.map(|choice| (key, choice))),
             None => saved.damaged.push(path(folder, key)),
         }
     }
     saved
+}
+
+fn agrees(history: &History, recorded: Option<&Choice>) -> bool {
+    let mark = |choice: &Choice| (choice.cell.id, choice.score);
+    history.choice.as_ref().zip(recorded).is_none_or(|(own, recorded)| mark(own) == mark(recorded))
+}
+
+pub(super) fn with_failed_trials(
+    mut history: History,
+    layout: &Layout,
+    race: TuningIndex,
+) -> History {
+    let stop = trial_stop(layout, race.cell);
+    if let Some(choice) = &mut history.choice {
+        history
+            .trials
+            .iter()
+            .for_each(|(_, row)| FailedTrials::note(&mut choice.failed, row, &stop));
+    }
+    history
+}
+
+/// An error if the folder has the choice of a race, but its trials neither in a file nor in the table.
+pub fn check_trials(folder: &Path, manifest: &Manifest, layout: &Layout) -> Result<()> {
+    let table = LazyCell::new(|| RaceTable::open(folder, manifest));
+    let in_files = saved(folder, layout, layout.races()).choices;
+    let is_lost = |race: &TuningIndex| {
+        let key = layout.tuning_key(*race);
+        layout.choices.contains_key(race)
+            && !in_files.contains_key(&key)
+            && !table.as_ref().is_some_and(|table| table.has(key))
+    };
+    match layout.races().filter(is_lost).count() {
+        0 => Ok(()),
+        lost => Err(Error::Work(format!(
+            "the trials of {lost} tunings are lost: neither the .race files in {} nor {TUNING} hold them undamaged. Restore either, or run the sweep again to repeat those tunings",
+            folder.join(parts::FOLDER).display()
+        ))),
+    }
 }
 
 /// Shows `visit` the history of each race of the layout that has one, in order. They come from the
@@ -93,11 +157,12 @@ pub fn each(
     layout: &Layout,
     mut visit: impl FnMut(TuningIndex, History) -> Result<()>,
 ) -> Result<()> {
-    let table = std::cell::LazyCell::new(|| RaceTable::open(folder, manifest));
+    let table = LazyCell::new(|| RaceTable::open(folder, manifest));
     for race in layout.races() {
         let key = layout.tuning_key(race);
-        if let Some(mut history) = read(folder, key).or_else(|| table.as_ref()?.read(layout, race))
-        {
+        let in_file =
+            read(folder, key).filter(|history| agrees(history, layout.choices.get(&race)));
+        if let Some(mut history) = in_file.or_else(|| table.as_ref()?.read(layout, race)) {
             // An extension of the sweep may have moved its problem.
             for candidate in &mut history.candidates {
                 candidate.problem = layout.cells[race.cell].problem;

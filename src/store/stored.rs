@@ -2,7 +2,7 @@
 
 use super::manifest::Manifest;
 use super::parquet_read::{TableError, TableFault};
-use super::{RUNS, TUNING, checksum, parquet_read, parts, races, tables_v1};
+use super::{RUNS, TUNING, checksum, parquet_read, parts, provenance, races, tables_v1};
 use crate::error::{Error, Result};
 use crate::layout::StoredChoices;
 use crate::layout::shard;
@@ -96,8 +96,9 @@ impl Stored {
                 Err(cause) => read = Err(cause),
             }
         }
-        let others =
-            manifest.tables.keys().filter(|table| ![RUNS, TUNING].contains(&table.as_str()));
+        let has_lists = !manifest.layout.candidates.is_empty();
+        let is_read = |table: &str| table == RUNS || (table == TUNING && has_lists);
+        let others = manifest.tables.keys().filter(|table| !is_read(table));
         let damaged = others.filter_map(|table| check_table(folder, &manifest, table).err());
         warnings.extend(damaged.map(|cause| format!("{cause}; it is not used here, and {mend}")));
         let cause = match read {
@@ -115,7 +116,10 @@ impl Stored {
         Ok(stored)
     }
 
-    pub fn from_parts(folder: &Path, manifest: Manifest) -> Result<Self> {
+    pub fn from_parts(folder: &Path, mut manifest: Manifest) -> Result<Self> {
+        let files = parts::read_by(folder, &manifest.layout, None)?;
+        manifest.findings = provenance::gather(&manifest.layout, manifest.findings, files)
+            .map_err(|stranger| stranger.refusal(folder))?;
         let mut saved = races::saved(folder, &manifest.layout, manifest.layout.races());
         let mut damaged = std::collections::BTreeSet::from_iter(saved.damaged);
         for key in manifest.layout.races().map(|race| manifest.layout.tuning_key(race)) {
