@@ -32,6 +32,7 @@ mod meter;
 mod minimize;
 mod models;
 mod noise;
+mod outages;
 mod outputs;
 mod ownership;
 mod plants;
