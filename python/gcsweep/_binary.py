@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,8 @@ INTERRUPTED = 130
 # This flag keeps Ctrl-C from reaching a child on Windows. Elsewhere, `start_new_session` does that.
 OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 ERROR_KINDS = ("input", "no-claims", "work", "interrupted")
+# A log gets a line of progress this often, as it does from the program itself.
+LOG_GAP_SECONDS = 30
 
 
 class GcsweepError(RuntimeError):
@@ -67,16 +70,25 @@ def parse(line: str) -> tuple[str, str]:
         return "other", line.rstrip()
 
 
-def relay(lines: Iterable[str], progress: bool) -> dict[str, str]:
-    """Prints the program's notes and warnings. Each line of progress overwrites the one before.
+def can_redraw(stream: object) -> bool:
+    """Whether a line can overwrite the last, as in a terminal or a notebook but not in a log."""
+    is_notebook = any(kind.__module__.startswith("ipykernel") for kind in type(stream).__mro__)
+    return is_notebook or bool(getattr(stream, "isatty", bool)())
 
-    Returns the last text of each kind.
-    """
+
+def relay(lines: Iterable[str], progress: bool) -> dict[str, str]:
+    """Prints the program's notes, warnings and progress. Returns the last text of each kind."""
     said: dict[str, str] = {}
     width = 0
+    is_watched = can_redraw(sys.stderr)
+    last_line = time.monotonic()
     for kind, text in map(parse, lines):
         said[kind] = text
-        if kind == "progress" and progress:
+        if kind == "progress" and progress and not is_watched:
+            if time.monotonic() - last_line >= LOG_GAP_SECONDS:
+                print(text, file=sys.stderr, flush=True)
+                last_line = time.monotonic()
+        elif kind == "progress" and progress:
             print("\r" + text.ljust(width), end="", file=sys.stderr, flush=True)
             width = len(text)
         elif kind in ("warning", "other") or (kind == "note" and progress):
