@@ -73,7 +73,9 @@ impl Submission<'_> {
             }
         }
 
-        let arrays: String = arrays.into_iter().map(|script| script.text + "\n").collect();
+        let in_turn = "# Submitted with --dependency=afterany on the jobs above:\n";
+        let arrays: Vec<String> = arrays.into_iter().map(|script| script.text + "\n").collect();
+        let arrays = arrays.join(if self.resources.holds_back(self.shards) { in_turn } else { "" });
         Ok(format!(
             "{arrays}# The merge, submitted with --dependency=afterany on the jobs above:\n{}",
             scripts.merge().text
@@ -96,7 +98,9 @@ impl Submission<'_> {
         if let Err(cause) = self.add_jobs(&mut queue, &queued) {
             // Arrays with no merge after them would run, and leave no tables and no word of why.
             let added = &queue.ledger.jobs[queued.len()..];
-            let uncancelled = added.iter().filter(|job| slurm::cancel(&job.id).is_err()).count();
+            // The last goes first, as the end of a job would start those that wait for it.
+            let uncancelled =
+                added.iter().rev().filter(|job| slurm::cancel(&job.id).is_err()).count();
             let state = if added.is_empty() {
                 "Nothing was submitted"
             } else if uncancelled == 0 {
@@ -127,8 +131,8 @@ impl Submission<'_> {
                 console::note(&format!("{already_queued} {noun} are already in the queue"));
             }
 
-            let earlier = queue.ids_of(|job| self.must_wait_for(job, stage, queued));
             for (first, script) in scripts.arrays(stage, &shards, limit) {
+                let earlier = queue.ids_of(|job| self.must_wait_for(job, stage, queued));
                 let array = JobArray { stage, first, shards: self.shards, sweep: self.sweep };
                 queue.add(script, Some(array), &earlier)?;
             }
@@ -179,7 +183,7 @@ impl Submission<'_> {
         let is_ending = queued.iter().any(|(other, tasks)| {
             other.id == job.id && tasks.iter().any(|task| task.state == "COMPLETING")
         });
-        is_earlier_stage || is_outdated || is_ending
+        is_earlier_stage || is_outdated || is_ending || self.resources.holds_back(self.shards)
     }
 
     /// The shards that a job's tasks will finish. One that has started has the sweep as it was

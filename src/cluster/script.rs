@@ -22,12 +22,19 @@ pub struct Resources {
     /// Memory for each job, such as 4G
     #[arg(long, visible_alias = "memory", value_name = "SIZE")]
     mem: Option<String>,
-    /// The most tasks of an array that may run at once
+    /// The most shards that may run at once
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     max_parallel: Option<u32>,
     /// One more sbatch option, as --sbatch=--account=lab; may be repeated
     #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
     sbatch: Vec<String>,
+}
+
+impl Resources {
+    /// Slurm limits each array by itself, so a limit on all of them makes them run in turn.
+    pub(super) fn holds_back(&self, shards: usize) -> bool {
+        self.max_parallel.is_some_and(|most| (most as usize) < shards)
+    }
 }
 
 /// What the tasks of an array compute.
@@ -180,15 +187,21 @@ fn one_word(option: &str) -> String {
 }
 
 fn check(option: &str) -> Result<()> {
+    // sbatch takes any beginning of a long name, and several letters after one dash.
     let name = option.split('=').next().unwrap_or(option);
+    let letters = name.strip_prefix('-').unwrap_or(name).trim_start_matches(['H', 'O', 's', 'v']);
+    let is_any = |long: &[&str], short: &[char]| {
+        long.iter().any(|long| long.starts_with(name)) || letters.starts_with(short)
+    };
     let mend = if !option.starts_with('-')
+        || name.trim_start_matches('-').is_empty()
         || option.contains(|c: char| c.is_control() || c == '"' || c == '\\')
     {
         "write one option as --name=value, with no line break, double quote or backslash"
-    } else if ["--array", "--wrap", "--wait", "--test-only", "-W"].contains(&name)
-        || name.starts_with("-a")
-    {
+    } else if is_any(&["--array", "--wrap", "--wait", "--test-only"], &['a', 'W']) {
         "gcsweep decides that itself; see --shards, --max-parallel, --wait and --dry-run"
+    } else if is_any(&["--quiet", "--help", "--usage", "--version"], &['Q', 'h', 'V']) {
+        "sbatch would then give no job number, which gcsweep needs; leave it out"
     } else {
         return Ok(());
     };

@@ -181,6 +181,26 @@ def test_flags_win_over_the_environment(lab):
     assert "Requeue=1" in slurm("scontrol", "show", "job", jobs[0])
 
 
+def test_max_parallel_holds_over_all_arrays_and_submissions(lab):
+    (lab.folder / "sweep.toml").write_text(SWEEP)
+    _, jobs = submit(lab, "--max-parallel=1", "--sbatch=--hold", shards=9)
+    slurm("scancel", f"{jobs[0]}_1")
+    wait_until(lambda: f"{jobs[0]}_1" not in queue())
+    _, later = submit(lab, "--max-parallel=1", "--sbatch=--hold", shards=9)
+    arrays = jobs[:3] + later[:1]
+    waits_for = dict(line.split("|") for line in queue("%F|%E"))
+    for place, array in enumerate(arrays):
+        assert re.findall(r"afterany:(\d+)", waits_for[array]) == arrays[:place]
+    slurm("scontrol", "release", ",".join(jobs + later))
+    running = []
+    wait_until(lambda: running.append(queue("%T,%j")) or not running[-1])
+    assert (
+        max(sum(task.startswith("RUNNING,on-slurm.shards") for task in look) for look in running)
+        == 1
+    )
+    assert is_complete(lab.folder / "out")
+
+
 def test_nothing_is_queued_twice(lab):
     (lab.folder / "link").symlink_to(".")
     _, jobs = submit(lab, "--sbatch=--hold", "--sbatch=--job-name=mine")
