@@ -1,41 +1,67 @@
 //! Files on shared disks: written so that readers see all of one or none, and read in spite of NFS.
 
 use crate::error::{Error, Result};
+use crate::failure::lock;
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::time::Duration;
 
 /// The environment variable that says where temporary files go.
 pub const TEMPORARY_FOLDER: &str = if cfg!(windows) { "TMP" } else { "TMPDIR" };
 /// Pauses double from 10 ms, so a lasting fault is reported after about 0.6 s.
 const RETRIES: u32 = 6;
+const TEMPORARY_SUFFIX: &str = ".gcsweep-tmp";
+/// No live writer leaves its file alone for this long.
+const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
 
-/// Writes a file whole or not at all. Writers of one path must take turns, since they share a
-/// temporary name: what a killed writer leaves behind is then replaced by the next.
+/// Writes a file whole or not at all. Each writer has a temporary name of its own, so that two of
+/// one path cannot mix their bytes even where locks fail to keep them apart.
 pub fn write_with(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
 ) -> Result<()> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let temporary = path.with_file_name(format!(".{name}.gcsweep-tmp"));
+    static TIDIED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+    let folder = folder_of(path);
     let attempt = || {
         // Renaming would replace a link or a device, such as /dev/stdout, rather than write to it.
         if fs::symlink_metadata(path).is_ok_and(|existing| !existing.is_file()) {
             let mut file = BufWriter::new(File::create(path)?);
             return fill(&mut file).and_then(|()| file.flush());
         }
-        create_folder(folder_of(path))?;
-        let mut file = BufWriter::new(File::create(&temporary)?);
+        create_folder(folder)?;
+        if lock(&TIDIED).insert(folder.into()) {
+            remove_leftovers(folder, ABANDONED_AFTER);
+        }
+        let mut names = tempfile::Builder::new();
+        names.prefix(".").rand_bytes(12).suffix(TEMPORARY_SUFFIX);
+        // Made here, it has the usual permissions rather than private ones.
+        let (file, mut temporary) =
+            names.make_in(folder, |path| File::create_new(path))?.into_parts();
+        let mut file = BufWriter::new(file);
         fill(&mut file)?;
         unless_unsupported(file.into_inner()?.sync_data())?;
         patiently(|| fs::rename(&temporary, path))?;
-        sync_folder(folder_of(path))
+        temporary.disable_cleanup(true);
+        sync_folder(folder)
     };
-    attempt().map_err(|cause| {
-        let _ = fs::remove_file(&temporary);
-        Error::writing(path, cause)
-    })
+    attempt().map_err(|cause| Error::writing(path, cause))
+}
+
+/// Deletes the temporary files that killed writers have left, if they are at least this old.
+pub fn remove_leftovers(folder: &Path, age: Duration) {
+    let is_old = |file: fs::Metadata| {
+        file.modified().is_ok_and(|time| time.elapsed().unwrap_or_default() >= age)
+    };
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().ends_with(TEMPORARY_SUFFIX)
+            && entry.metadata().is_ok_and(is_old)
+        {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
 }
 
 pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {

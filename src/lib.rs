@@ -110,6 +110,7 @@ pub mod internals {
     pub use crate::rows::Runs;
     pub use crate::run::Instance;
     pub use crate::solver::gc::GradientCompensation;
+    pub use crate::store::held::Held;
     pub use crate::store::parquet_write::write_runs;
     pub use crate::store::stored::Stored;
 }

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::layout::shard::Shard;
 use std::fs::{File, TryLockError};
 use std::path::Path;
+use std::time::Duration;
 
 /// A result folder that this process may add rows to, for as long as this value lives.
 pub struct Held<'a> {
@@ -35,9 +36,45 @@ fn unsupported(folder: &Path, cause: std::io::Error) -> Error {
     ))
 }
 
+/// A record lock, since `flock` does not reach other nodes on GPFS. It belongs to the open file
+/// rather than to the process, so that it also keeps apart the threads of a program.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn lock(file: &File, shared: bool, waits: bool) -> Result<(), TryLockError> {
+    use std::os::fd::AsRawFd;
+    let set = |command| {
+        // SAFETY: `flock` is plain integers, whose zeros mean the whole file. It outlives the call.
+        let mut range: libc::flock = unsafe { std::mem::zeroed() };
+        range.l_type = if shared { libc::F_RDLCK } else { libc::F_WRLCK } as _;
+        let status = unsafe { libc::fcntl(file.as_raw_fd(), command, &range) };
+        if status == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
+    };
+    let mut command = if waits { libc::F_OFD_SETLKW } else { libc::F_OFD_SETLK };
+    let of_process = if waits { libc::F_SETLKW } else { libc::F_SETLK };
+    loop {
+        let Err(cause) = set(command) else { return Ok(()) };
+        match cause.raw_os_error() {
+            Some(libc::EINTR) => {}
+            // Kernels before 3.15 have only the locks that belong to a process.
+            Some(libc::EINVAL) if command != of_process => command = of_process,
+            Some(libc::EAGAIN | libc::EACCES) => return Err(TryLockError::WouldBlock),
+            _ => return Err(TryLockError::Error(cause)),
+        }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn lock(file: &File, shared: bool, waits: bool) -> Result<(), TryLockError> {
+    match (shared, waits) {
+        (true, _) => file.try_lock_shared(),
+        (false, false) => file.try_lock(),
+        (false, true) => file.lock().map_err(TryLockError::Error),
+    }
+}
+
 fn claim(folder: &Path, name: &str, shared: bool, rival: &str) -> Result<File> {
     let file = open(folder, name)?;
-    match if shared { file.try_lock_shared() } else { file.try_lock() } {
+    match lock(&file, shared, false) {
         Ok(()) => Ok(file),
         Err(TryLockError::Error(cause)) => Err(unsupported(folder, cause)),
         Err(TryLockError::WouldBlock) => Err(Error::Work(format!(
@@ -49,7 +86,7 @@ fn claim(folder: &Path, name: &str, shared: bool, rival: &str) -> Result<File> {
 
 fn wait_for(folder: &Path, name: &str) -> Result<File> {
     let file = open(folder, name)?;
-    file.lock().map_err(|cause| unsupported(folder, cause))?;
+    lock(&file, false, true).map_err(|cause| unsupported(folder, cause.into()))?;
     Ok(file)
 }
 
@@ -57,7 +94,11 @@ impl<'a> Held<'a> {
     /// For running one shard, or else the whole sweep, which excludes every other writer.
     pub fn to_run(path: &'a Path, shard: Option<Shard>, tuning_only: bool) -> Result<Self> {
         let Some(shard) = shard else {
-            return Ok(Self { path, _locks: vec![claim(path, "folder", false, "writing to it")?] });
+            let lock = claim(path, "folder", false, "writing to it")?;
+            for folder in [path, &path.join(super::parts::FOLDER)] {
+                atomic::remove_leftovers(folder, Duration::ZERO);
+            }
+            return Ok(Self { path, _locks: vec![lock] });
         };
         let stage = if tuning_only { "tuning" } else { "shard" };
         let name = format!("{stage}-{}-of-{}", shard.index, shard.count);

@@ -6,6 +6,7 @@ mod cases;
 mod causes;
 mod charges;
 mod claims;
+mod clusters;
 #[cfg(unix)]
 mod command;
 mod compare;

@@ -1,6 +1,7 @@
 //! Shards, `merge`, and the scripts of `submit`.
 
 use crate::support::*;
+use gcsweep::internals::Held;
 use std::process::Stdio;
 
 #[test]
@@ -86,8 +87,9 @@ fn a_starting_shard_does_not_undo_an_extension() {
     lab.run(&quadratics(30, ""), "extended --shard 0/2").exits(0);
 
     // The shard has read the folder's sweep by the time that it waits for this lock.
-    let turn = std::fs::File::options().write(true).open(lab.path("out/locks/manifest")).unwrap();
-    turn.lock().unwrap();
+    let out = lab.path("out");
+    let held = Held::beside_shards(&out).unwrap();
+    let turn = held.turn().unwrap();
     let shard = lab.command("run out --shard 1/2").stderr(Stdio::piped()).spawn().unwrap();
     while !lab.path("out/locks/shard-1-of-2").exists() {
         std::thread::sleep(std::time::Duration::from_millis(5));
@@ -95,7 +97,7 @@ fn a_starting_shard_does_not_undo_an_extension() {
     for file in ["manifest.json", "sweep.toml"] {
         lab.write(&format!("out/{file}"), lab.bytes(&format!("extended/{file}")));
     }
-    turn.unlock().unwrap();
+    drop(turn);
     Reply::from(shard.wait_with_output().unwrap()).exits(0);
 
     assert_eq!(lab.manifest("out")["runs"], 60);
