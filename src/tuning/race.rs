@@ -8,7 +8,7 @@
 
 use super::history::{CUT_SHORT, History, loss, trial_stop};
 use super::sampling::Sampler;
-use super::schedule::{Stage, StageKind};
+use super::schedule::{MOST_FINALISTS, Stage, StageKind};
 use crate::failure::contain_panic;
 use crate::layout::{Cell, Choice, RunIndex, TuningIndex};
 use crate::meter::Measuring;
@@ -309,6 +309,12 @@ impl<'a> Race<'a> {
         let order = |entry: &Entry| (entry.is_out, std::cmp::Reverse(entry.losses.len()));
         self.standings
             .sort_by(|a, b| order(a).cmp(&order(b)).then(a.total().total_cmp(&b.total())));
+        // Only the best few and the best of each mode are ever used, and no entry moves up.
+        let mut modes = HashSet::new();
+        let mut places = 0..MOST_FINALISTS.max(MOST_ELITES);
+        self.standings.retain(|entry| {
+            modes.insert(&self.candidates[entry.candidate].mode) | places.next().is_some()
+        });
         ControlFlow::Continue(())
     }
 

@@ -9,7 +9,7 @@ const PER_REPEAT: usize = 1_000_000;
 /// The instances of each round of the search, for this many runs.
 const ROUNDS: [f64; 4] = [4.0, 6.0, 10.0, 18.0];
 const USUAL_RUNS: f64 = 2000.0;
-const MOST_FINALISTS: usize = 8;
+pub const MOST_FINALISTS: usize = 8;
 /// The final is run on this many instances at a time, so that no more are held in memory.
 const FINAL_PIECE: usize = 16;
 
