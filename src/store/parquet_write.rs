@@ -9,7 +9,8 @@ use super::table::{Fields, Table};
 use super::{FORMAT_VERSION, race_table, races};
 use crate::atomic;
 use crate::error::{Error, Result};
-use crate::layout::Layout;
+use crate::layout::{Layout, RunIndex};
+use crate::meter::outcome::Outcome;
 use crate::rows::Runs;
 use crate::tuning::{history, schedule};
 use polars::error::{PolarsError, PolarsResult};
@@ -38,26 +39,42 @@ pub fn write_runs(path: &Path, runs: &Runs) -> Result<()> {
 pub fn write_trials(path: &Path, runs: &Runs, folder: &Path, manifest: &Manifest) -> Result<()> {
     let layout = &runs.layout;
     write_file(path, layout, |writer| {
-        let mut of_race = layout.of_candidates(Vec::new(), 0);
-        writer.push(&Table::of_runs(&of_race, &[]), ROWS_PER_GROUP)?;
+        let mut of_races = layout.of_candidates(Vec::new(), 0);
+        writer.push(&Table::of_runs(&of_races, &[]), ROWS_PER_GROUP)?;
         let mut written = 0;
         if let Some(trials) = &runs.trials {
             writer.push_runs(trials)?;
             written = trials.distinct();
         }
+        let size = race_table::TRIALS_AT_ONCE.max(layout.trial_runs().div_ceil(MOST_GROUPS));
+        let mut push = |layout: &Layout, rows: &[(RunIndex, Outcome)]| {
+            rows.chunks(size).try_for_each(|rows| writer.push(&Table::of_runs(layout, rows), size))
+        };
         let mut index = race_table::Index::new();
-        let pushed = races::each(folder, manifest, layout, |race, mut past| {
-            past.trials.sort_by_key(|(run, _)| *run);
-            of_race.cells = past.candidates;
-            of_race.first_instance = schedule::first_instance(race.repeat);
+        let mut rows = Vec::new();
+        races::each(folder, manifest, layout, |race, mut past| {
             index.insert(layout.tuning_key(race), written..written + past.trials.len());
             written += past.trials.len();
-            let table = Table::of_runs(&of_race, &past.trials);
-            writer.push(&table, ROWS_PER_GROUP).map_err(|cause| Error::Work(cause.to_string()))
-        });
+            // Races share row groups, as each group costs far more memory than a short race does.
+            if rows.len() + past.trials.len() > size {
+                push(&of_races, &rows).map_err(|cause| Error::Work(cause.to_string()))?;
+                rows.clear();
+                of_races.cells.clear();
+            }
+            past.trials.sort_by_key(|(run, _)| *run);
+            for (run, _) in &mut past.trials {
+                run.cell += of_races.cells.len();
+                run.instance += schedule::first_instance(race.repeat);
+            }
+            rows.append(&mut past.trials);
+            of_races.cells.append(&mut past.candidates);
+            Ok(())
+        })
+        .map_err(std::io::Error::other)?;
+        push(&of_races, &rows)?;
         writer.metadata.push((race_table::INDEX, serde_json::json!(index).to_string()));
         writer.metadata.push((race_table::CUT_SHORT_MARK, history::CUT_SHORT.into()));
-        pushed.map_err(|cause| std::io::Error::other(cause).into())
+        Ok(())
     })
 }
 

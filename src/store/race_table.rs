@@ -8,7 +8,8 @@ use crate::meter::outcome::{Outcome, Status};
 use crate::settings::Settings;
 use crate::tuning::history::History;
 use crate::tuning::schedule;
-use std::collections::BTreeMap;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -18,6 +19,8 @@ pub const INDEX: &str = "gcsweep.races";
 pub const CUT_SHORT_MARK: &str = "gcsweep.cut_short";
 /// Races of format version 3 show it by these words alone, so they must never change.
 pub const RELEASED_MARK: &str = "tuning cut this trial short, as its candidate could no longer win";
+/// Trials are written and read in batches of this many, since most bring a candidate of their own.
+pub const TRIALS_AT_ONCE: usize = 1 << 13;
 pub type Index = BTreeMap<u64, Range<usize>>;
 
 pub struct RaceTable<'a> {
@@ -25,6 +28,8 @@ pub struct RaceTable<'a> {
     index: Index,
     cut_short_mark: String,
     choices: &'a StoredChoices,
+    /// The rows that follow the last race that was read, and the place of the first of them.
+    ahead: RefCell<(usize, VecDeque<(String, Settings, Outcome)>)>,
 }
 
 impl<'a> RaceTable<'a> {
@@ -35,13 +40,25 @@ impl<'a> RaceTable<'a> {
         let index = serde_json::from_str(&parquet_read::metadata(&path, INDEX)?).ok()?;
         let cut_short_mark =
             parquet_read::metadata(&path, CUT_SHORT_MARK).unwrap_or(RELEASED_MARK.into());
-        Some(Self { path, index, cut_short_mark, choices: &manifest.choices })
+        Some(Self {
+            path,
+            index,
+            cut_short_mark,
+            choices: &manifest.choices,
+            ahead: RefCell::default(),
+        })
     }
 
     pub fn read(&self, layout: &Layout, race: TuningIndex) -> Option<History> {
         let key = layout.tuning_key(race);
-        let rows =
-            parquet_read::rows_with_keys(&self.path, layout, self.index.get(&key)?.clone()).ok()?;
+        let wanted = self.index.get(&key)?;
+        let (first, ahead) = &mut *self.ahead.borrow_mut();
+        if *first != wanted.start || ahead.len() < wanted.len() {
+            let batch = wanted.start..wanted.end.max(wanted.start + TRIALS_AT_ONCE);
+            *ahead = parquet_read::rows_with_keys(&self.path, layout, batch).ok()?.into();
+        }
+        *first = wanted.end;
+        let rows = ahead.drain(..wanted.len().min(ahead.len()));
         let mut history =
             History { choice: Some(self.choices.get(&key)?.clone()), ..History::default() };
         for (run_id, keys, mut row) in rows {
