@@ -1,6 +1,6 @@
 //! The cells of one problem: each solver with its identity, its gradient and its candidates.
 
-use super::space::{Dimension, Domain, Setting};
+use super::space::{Dimension, Domain, Setting, USUAL_DIGITS};
 use super::variants::Variant;
 use crate::error::Invalid;
 use crate::external::READY_SOLVERS;
@@ -134,6 +134,10 @@ impl Site<'_> {
             if let Ok((cell, _)) = self.concrete(&mode.applicable(keys), keys, numerics) {
                 key = hash(format!("{key}|{}", cell.key));
             }
+        }
+        // Races that rounded a narrow range to the usual digits never searched it.
+        for digits in space.dimensions.iter().map(Dimension::digits).filter(|&n| n > USUAL_DIGITS) {
+            key = hash(format!("{key}|{digits} digits"));
         }
 
         let searched: Vec<String> =

@@ -10,11 +10,32 @@ const AROUND_DEFAULT: f64 = 100.0;
 /// The search for `radius` starts in these ranges, which span its defaults without noise and with it.
 const QUIET_RADII: (f64, f64) = (1e-8, 1e-2);
 const NOISY_RADII: (f64, f64) = (1e-3, 10.0);
+/// Values have no more digits than a person would type, unless their range needs more.
+pub const USUAL_DIGITS: usize = 3;
+/// Rounding must leave a range about ten steps.
+const FEWEST_STEPS: f64 = 9.5;
 
 #[derive(Clone, Debug)]
 pub struct Dimension {
     pub key: Key,
     pub domain: Domain,
+}
+
+impl Dimension {
+    /// Whether it lies strictly between 0 and 1, so that near 1 it is the distance from 1 that matters.
+    pub fn is_share(&self) -> bool {
+        self.key.limits() == (0.0, 1.0)
+            && matches!(self.domain, Domain::Numbers { low, high } if low > 0.0 && high < 1.0)
+    }
+
+    /// The significant digits that its numbers are rounded to.
+    pub fn digits(&self) -> usize {
+        let Domain::Numbers { low, high } = self.domain else { return USUAL_DIGITS };
+        let middle = low.midpoint(high).abs();
+        let size = if self.is_share() { middle.min(1.0 - middle) } else { middle };
+        let step = |digits| libm::pow(10.0, libm::log10(size).floor() + 1.0 - digits as f64);
+        (USUAL_DIGITS..17).find(|&digits| high - low >= FEWEST_STEPS * step(digits)).unwrap_or(17)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

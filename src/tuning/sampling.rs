@@ -9,8 +9,6 @@ use crate::settings::{Settings, Value, round_to_digits};
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
-/// Values have no more digits than a person would type.
-const DIGITS: usize = 3;
 /// The chance that a step changes a given number, and a given word or flag.
 const MOVES_NUMBER: f64 = 0.6;
 const MOVES_WORD: f64 = 0.15;
@@ -29,11 +27,11 @@ enum Spacing {
 }
 
 impl Spacing {
-    fn of(dimension: &Dimension, low: f64, high: f64) -> Self {
-        match dimension.key.limits() {
-            _ if low <= 0.0 => Self::Linear,
-            (0.0, 1.0) if high < 1.0 => Self::Logit,
-            _ => Self::Log,
+    fn of(dimension: &Dimension, low: f64) -> Self {
+        match dimension.is_share() {
+            true => Self::Logit,
+            false if low <= 0.0 => Self::Linear,
+            false => Self::Log,
         }
     }
 
@@ -45,13 +43,13 @@ impl Spacing {
         }
     }
 
-    fn value(self, place: f64) -> f64 {
+    fn value(self, place: f64, digits: usize) -> f64 {
         match self {
-            Self::Linear => round_to_digits(place, DIGITS),
-            Self::Log => round_to_digits(libm::exp(place), DIGITS),
+            Self::Linear => round_to_digits(place, digits),
+            Self::Log => round_to_digits(libm::exp(place), digits),
             // Near 1, it is the distance from 1 that matters.
-            Self::Logit if place > 0.0 => round_to_digits(1.0 - self.value(-place), 15),
-            Self::Logit => round_to_digits(1.0 / (1.0 + libm::exp(-place)), DIGITS),
+            Self::Logit if place > 0.0 => round_to_digits(1.0 - self.value(-place, digits), 15),
+            Self::Logit => round_to_digits(1.0 / (1.0 + libm::exp(-place)), digits),
         }
     }
 }
@@ -86,10 +84,10 @@ impl<'a> Sampler<'a> {
             let number = inherited.as_ref().and_then(Value::as_number);
             match (&dimension.domain, number) {
                 (&Domain::Numbers { low, high }, Some(number)) if sampler.happens(MOVES_NUMBER) => {
-                    let scale = Spacing::of(dimension, low, high);
+                    let scale = Spacing::of(dimension, low);
                     let width = scale.place(high) - scale.place(low);
                     let place = scale.place(number) + step * width * sampler.bell();
-                    accepted(dimension, scale.value(place)).or(inherited)
+                    accepted(dimension, scale.value(place, dimension.digits())).or(inherited)
                 }
                 (Domain::Numbers { .. }, Some(_)) => inherited,
                 _ if sampler.happens(MOVES_WORD) => sampler.anywhere_along(dimension),
@@ -120,8 +118,9 @@ impl<'a> Sampler<'a> {
             }
             _ if dimension.key.default.is_none() && self.happens(STAYS_UNSET) => None,
             &Domain::Numbers { low, high } => {
-                let scale = Spacing::of(dimension, low, high);
-                accepted(dimension, scale.value(self.between(scale.place(low), scale.place(high))))
+                let scale = Spacing::of(dimension, low);
+                let place = self.between(scale.place(low), scale.place(high));
+                accepted(dimension, scale.value(place, dimension.digits()))
             }
         }
     }
