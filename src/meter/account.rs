@@ -11,6 +11,8 @@ pub const DECADES: [f64; 16] = [
     1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13, 1e-14, 1e-15,
     1e-16,
 ];
+/// The cost has fallen once it has closed this share of its gap.
+const LEAST_FALL: f64 = 0.01;
 
 #[derive(Clone)]
 pub struct Account {
@@ -31,6 +33,8 @@ pub struct Account {
     stretch: (Regime, f64),
     /// For each regime, the factor by which its steps have shrunk the gap.
     shrinkage: [f64; 2],
+    /// The evaluations at which the cost last fell, and the cost that would be its next fall.
+    pub last_fall: (u64, f64),
 }
 
 impl Account {
@@ -53,7 +57,9 @@ impl Account {
             trace: trace_limit.map(Trace::new),
             stretch: (Regime::ModelFree, 0.0),
             shrinkage: [1.0; 2],
+            last_fall: (0, 0.0),
         };
+        account.note_fall();
         account.stretch.1 = account.gap();
         account.note_error(error);
         if stop.target.is_within(error, target_error) || error <= 0.0 {
@@ -130,11 +136,21 @@ impl Account {
         {
             outcome.decades.push(outcome[Count::Evaluations]);
         }
+        if cost < self.last_fall.1 {
+            self.note_fall();
+        }
         self.note_error(error);
         self.extend_trace(Some(regime));
         if self.target.is_within(error, self.target_error) && self.first_hit.is_none() {
             self.converge();
         }
+    }
+
+    #[inline]
+    fn note_fall(&mut self) {
+        let cost = self.outcome[Measure::FinalCost];
+        let gap = (cost - self.outcome[Measure::OptimalCost]).abs();
+        self.last_fall = (self.outcome[Count::Evaluations], cost - LEAST_FALL * gap);
     }
 
     #[inline]

@@ -16,6 +16,9 @@ const COARSE_VALUES: &str = "the precision of f stops it, as its values move in 
 /// What the meter saw last.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence<'a> {
+    pub dimension: usize,
+    /// The evaluations at which the cost last fell.
+    pub fell_at: u64,
     pub mode: Mode,
     pub noise: &'a Noise,
     /// f at the probes of the last gradient, if it had any.
@@ -35,7 +38,7 @@ fn is_badly_scaled(central_probes: &[f64], cost: f64) -> bool {
 pub(super) fn of_failure(outcome: &Outcome, evidence: Evidence) -> Option<&'static str> {
     match outcome.status {
         Status::Stalled => Some(of_stall(outcome, evidence)),
-        Status::Budget => Some(of_budget(outcome, evidence.noise)),
+        Status::Budget => Some(of_budget(outcome, evidence)),
         Status::NonFinite => Some(
             "a measured gradient is not finite, as f is not at a point next to the current one; lower `radius`, or give your own problem `bounds` that keep away from there",
         ),
@@ -49,10 +52,30 @@ fn is_down_to_precision(outcome: &Outcome, noise: &Noise) -> bool {
     noise.precision.is_some_and(|precision| gap <= 1e3 * precision.step)
 }
 
-fn of_budget(outcome: &Outcome, noise: &Noise) -> &'static str {
+/// Whether the last third of the run gained nothing, though it had room for five gradients.
+fn has_stopped_falling(outcome: &Outcome, evidence: Evidence) -> bool {
+    let idle = outcome[Count::Evaluations].saturating_sub(evidence.fell_at);
+    idle >= (outcome[Count::Evaluations] / 3).max(10 * (evidence.dimension as u64 + 1))
+}
+
+fn of_budget(outcome: &Outcome, evidence: Evidence) -> &'static str {
+    let noise = evidence.noise;
     let steps = outcome[Count::StepsModelBased] + outcome[Count::StepsModelFree];
     if is_down_to_precision(outcome, noise) {
         COARSE_VALUES
+    } else if has_stopped_falling(outcome, evidence) {
+        match at_the_floor(outcome, noise) {
+            Some(cause) => cause,
+            None if noise.is_present() => {
+                "the cost had stopped falling before the budget ran out, as the noise may hide what is left of the error; raise `tolerance`, or tune the solver"
+            }
+            None if steps == 0 => {
+                "no step was accepted in the whole budget; shorten the solver's first step, or try another method"
+            }
+            None => {
+                "the cost had stopped falling before the budget ran out, as in another minimum or with steps that do not suit f; tune the solver, or try another method"
+            }
+        }
     } else if noise.is_present() {
         "the budget ran out, and the noise may hide what is left of the error; raise `tolerance` or `max_evaluations`"
     } else if steps == 0 {
@@ -62,8 +85,24 @@ fn of_budget(outcome: &Outcome, noise: &Noise) -> &'static str {
     }
 }
 
+/// The cause, if the cost is as low as the reference's but the target is not met.
+fn at_the_floor(outcome: &Outcome, noise: &Noise) -> Option<&'static str> {
+    let gap = outcome[Measure::FinalCost] - outcome[Measure::OptimalCost];
+    let rounding = ROUNDING * outcome[Measure::FinalCost].abs();
+    if gap < -1e3 * rounding {
+        Some(
+            "it reached another minimum, lower than the reference optimum; use target = \"cost\" to count that as solved",
+        )
+    } else if is_down_to_precision(outcome, noise) {
+        Some(COARSE_VALUES)
+    } else {
+        (gap <= rounding)
+            .then_some("what is left of the error is lost in the rounding of f; raise `tolerance`")
+    }
+}
+
 fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
-    let Evidence { mode, noise, probes, last_search_failed } = evidence;
+    let Evidence { mode, noise, probes, last_search_failed, .. } = evidence;
     let cost = outcome[Measure::FinalCost];
     let probe_change =
         probes.iter().map(|probe| (probe - cost).abs()).reduce(f64::max).unwrap_or(f64::NAN);
@@ -78,13 +117,7 @@ fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
         _ if noise.is_present() && last_search_failed => {
             "under noise, no step could beat one lucky value; set `relax` above 0"
         }
-        _ if gap < -1e3 * rounding => {
-            "it reached another minimum, lower than the reference optimum; use target = \"cost\" to count that as solved"
-        }
-        _ if is_down_to_precision(outcome, noise) => COARSE_VALUES,
-        _ if gap <= rounding => {
-            "what is left of the error is lost in the rounding of f; raise `tolerance`"
-        }
+        _ if let Some(cause) = at_the_floor(outcome, noise) => cause,
         _ if !last_search_failed => {
             "the solver gave up before the target; if it is your own, switch off its stopping rule, and otherwise try another method"
         }

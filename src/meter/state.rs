@@ -162,8 +162,11 @@ impl<'a> Meter<'a> {
         if let Some(failure) = self.failure.take() {
             self.fail(&failure.to_string());
         }
+        let fell_at = self.account.last_fall.0;
         let mut outcome = self.account.finish();
         let evidence = Evidence {
+            dimension: self.x.len(),
+            fell_at,
             mode: self.mode.mode,
             noise: &self.source.noise,
             probes: &self.probes,
