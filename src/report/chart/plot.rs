@@ -49,6 +49,8 @@ pub struct Plot {
     pub x: Axis,
     pub y: Axis,
     pub series: Vec<Series>,
+    /// Lines and bands stop at this x, though the axis may go on.
+    pub x_end: f64,
     /// Heights of rules across the plot.
     pub levels: Vec<f64>,
     /// Whether each series has its `detail` at its right end.
@@ -59,7 +61,16 @@ pub struct Plot {
 
 impl Plot {
     pub fn new(title: String, x: Axis, y: Axis, series: Vec<Series>) -> Self {
-        Self { title, x, y, series, levels: Vec::new(), has_end_labels: false, notice: None }
+        Self {
+            title,
+            x,
+            y,
+            series,
+            x_end: f64::MAX,
+            levels: Vec::new(),
+            has_end_labels: false,
+            notice: None,
+        }
     }
 
     /// Returns where it ends.
@@ -70,7 +81,7 @@ impl Plot {
         series: &Series,
         order: usize,
     ) -> Option<Coords> {
-        let at = |(x, y): Coords| frame.at((self.x.share(x), self.y.share(y)));
+        let at = |(x, y): Coords| frame.at((self.x.share(x.min(self.x_end)), self.y.share(y)));
         let style = series.style;
         let phase = (order as f64 + 0.5) / self.series.len() as f64;
         let shown = |points: &[Coords]| -> Vec<Coords> {
