@@ -154,7 +154,7 @@ pub struct Run {
     /// Save and exit with status 3 after this long, such as 30s, 90m or 2h; the same command resumes
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub time_limit: Option<Duration>,
-    /// Check the sweep and show its cells and runs, without running or writing anything
+    /// Check the sweep and show its cells, runs and memory, without making runs or writing anything
     #[arg(long)]
     pub dry_run: bool,
     /// Show no progress or notes; warnings and the summary remain

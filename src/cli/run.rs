@@ -47,7 +47,7 @@ fn load(target: Destination, registry: &Registry) -> Result<(Plan, Options)> {
     Ok((plan, Options { follows_folder, ..Options::quiet(out) }))
 }
 
-/// For commands that call none of the code: the plan as it stands in the folder.
+/// For commands that make no checks of the code: the plan as it stands in the folder.
 fn recall(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
     let mut plan = checks::recall(plan, registry, options)?;
     execute::follow_folder(&mut plan, options)?;
@@ -101,8 +101,8 @@ pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
 
 fn preview(plan: &Plan, options: &Options) -> Result<()> {
     let layout = &plan.layout;
-    let bytes = execute::memory::check(plan, options)?;
     execute::check_ownership(plan, options)?;
+    let bytes = execute::memory::promise(plan, options)?;
     let (with_choices, backlog) = backlog(layout, options)?;
     let trial_runs = backlog.trials.len() + backlog.races.len() * layout.tuning_runs;
     let trials =

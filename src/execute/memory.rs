@@ -4,13 +4,22 @@ use super::crew::MOST_UNCOLLECTED;
 use super::options::{Options, thread_count};
 use crate::console::Argument::Threads;
 use crate::error::{Error, Result};
+use crate::failure::contain_panic;
 use crate::layout::KeepX;
 use crate::meter::outcome::Outcome;
+use crate::meter::start::Fallback;
+use crate::meter::stop::{Stop, Target};
 use crate::meter::trace::{MAX_STORED_POINTS, TracePoint};
 use crate::plan::Plan;
+use crate::report::tables::cost;
 use crate::rows::spool::HELD_BYTES;
 use crate::tuning::schedule;
+use std::collections::HashSet;
+use std::iter::successors;
 use std::path::Path;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate};
 
 /// The program itself, and the buffers that write a small table.
 const BASE: f64 = 40e6;
@@ -27,6 +36,15 @@ const PER_RUN: f64 = 4.0;
 const PER_RACED_RUN: f64 = 2e3;
 /// Rows in full on their way to or from a file.
 const IN_TRANSIT: f64 = 90_000.0;
+/// Slurm counts its own `slurmstepd` against a job.
+const SCHEDULER: f64 = 20e6;
+/// A call in the journal's table, and in its file while that is rewritten.
+const PER_CALL: f64 = 130.0;
+/// The journal forgets all but the latest calls.
+const MOST_CALLS: f64 = (1 << 20) as f64;
+/// Workers are measured after a few calls, and may grow by this factor in a long run.
+const WORKER_GROWTH: f64 = 1.25;
+const LOOK_GAP: Duration = Duration::from_millis(5);
 
 /// An upper bound on the command's peak, in bytes. `cargo bench --bench memory` tests it.
 fn needed(plan: &Plan, options: &Options) -> f64 {
@@ -74,6 +92,82 @@ pub fn check(plan: &Plan, options: &Options) -> Result<f64> {
             limit / 1e9
         ))),
     }
+}
+
+/// What to ask of a scheduler, in bytes. It makes a few calls to users' code, to measure its workers.
+pub fn promise(plan: &Plan, options: &Options) -> Result<f64> {
+    let layout = &plan.layout;
+    let runs = (layout.runs() + layout.trial_runs()) as f64;
+    let calls = runs * layout.greatest_budget() as f64 + cost::reference_calls(layout);
+    let journal = if plan.has_own_family { calls.min(MOST_CALLS) * PER_CALL } else { 0.0 };
+    let own = check(plan, options)? + journal + SCHEDULER;
+    if !layout.has_code() {
+        return Ok(own);
+    }
+    // Each thread has a worker for each program, and the checks of a shard use two threads.
+    let threads = thread_count(options.threads).max(2) as f64;
+    Ok(own + threads * WORKER_GROWTH * peak_of_children(|| exercise(plan)))
+}
+
+/// Calls f and its model in each problem cell, and starts each solver, with one worker for each program.
+fn exercise(plan: &Plan) {
+    let plans = plan.untuned();
+    let mut started = HashSet::new();
+    for problem in 0..plan.layout.problems.len() {
+        let mut instance = plan.instance_at(problem, 0);
+        instance.fallback = Fallback::NoTarget;
+        let Some(posed) = instance.problem() else { continue };
+        let mut gradient = posed.start().to_vec();
+        let _ = contain_panic(|| posed.model_gradient(posed.start(), &mut gradient));
+        for plan in &plans {
+            let cells = plan.layout.cells_of(problem);
+            for cell in cells.filter(|&cell| plan.layout.cells[cell].tuning.is_none()) {
+                let mut run = plan.run(cell, None);
+                if run.solver.code().is_some()
+                    && started.insert((run.solver.name(), gradient.len()))
+                {
+                    run.stop = Stop { target: Target::Cost, max_evaluations: 3, ..run.stop };
+                    instance.solve(&run, None);
+                }
+            }
+        }
+    }
+}
+
+/// The most memory that the processes below this one have together during `work`.
+fn peak_of_children(work: impl FnOnce()) -> f64 {
+    let mut system = sysinfo::System::new();
+    let mut look = move || {
+        let memory = ProcessRefreshKind::nothing().without_tasks().with_memory();
+        system.refresh_processes_specifics(ProcessesToUpdate::All, true, memory);
+        let parent = |pid: &Pid| system.process(*pid)?.parent();
+        // Reused numbers can make a circle of parents.
+        let is_ours = |pid| {
+            successors(parent(pid), parent).take(64).any(|up| up.as_u32() == std::process::id())
+        };
+        let ours = system.processes().iter().filter(|(pid, _)| is_ours(pid));
+        ours.map(|(pid, process)| high_water(pid).unwrap_or(process.memory())).sum::<u64>()
+    };
+    std::thread::scope(|scope| {
+        // Nothing is ever sent; the channel closes when the work is done.
+        let (working, done) = channel::<()>();
+        let watcher = scope.spawn(move || {
+            let mut peak = 0;
+            while done.recv_timeout(LOOK_GAP) == Err(RecvTimeoutError::Timeout) {
+                peak = look().max(peak);
+            }
+            look().max(peak)
+        });
+        work();
+        drop(working);
+        watcher.join().expect("looking cannot panic") as f64
+    })
+}
+
+/// Linux remembers a process's peak, which may have come between two looks.
+fn high_water(pid: &Pid) -> Option<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    Some(1024 * status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<u64>().ok()?)
 }
 
 /// The machine's memory, or the limit of this process's control group if that is less.
