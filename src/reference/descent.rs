@@ -1,7 +1,7 @@
 //! BFGS on central differences along its own conjugate axes, where their errors do least harm.
 //! The gap is how far f has fallen from the start, and a bend is a second difference of f.
 
-use super::objective::{Abort, Objective, Point};
+use super::objective::{Abort, Objective, Point, Suspicion};
 use super::probe::Survey;
 use crate::numeric::vector::{dot, subtract};
 
@@ -48,6 +48,8 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
     }
     let mut stalls = 0;
     let mut is_confirmed = false;
+    let mut has_hessian = false;
+    f.suspicion = Suspicion::None;
     loop {
         let mut step = downhill(&slopes, &survey);
         let (length, cost) = line_search(f, &at, &frame.combine(&step), dot(&step, &slopes))?;
@@ -91,12 +93,18 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
             && let Some(hessian) = survey.hessian(f, &at, &frame)?
         {
             is_confirmed = frame.conjugate(hessian, &mut slopes) > SOUND_PIVOT;
+            has_hessian = true;
         }
     }
     let at = f.least.clone();
     let survey = Survey::new(f, &at, &mut frame, wanted_bend(f, 0.0))?;
     if survey.is_kinked(f, &at, &frame)? || at.cost - f.least.cost > wanted_bend(f, 0.0) {
         return Ok(Floor::Rough);
+    }
+    if survey.has_level_axis(f, &frame) {
+        f.suspicion = Suspicion::Trough;
+    } else if !has_hessian {
+        f.suspicion = Suspicion::Saddle;
     }
     match survey.is_bowl(f, &at, &frame) {
         Ok(true) => Ok(Floor::Bowl),

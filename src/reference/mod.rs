@@ -3,7 +3,8 @@
 //!
 //! A quasi-Newton descent settles a smooth problem. Where it ends in uneven ground, random hops
 //! look for a lower hollow. Where it ends on a kink or a wall, an evolution strategy starts afresh
-//! around that point, until two searches agree.
+//! around that point, until two searches agree. Where it may have ended on a saddle, or in a level
+//! trough that leads to one, the whole search is made again from starts with no symmetry.
 
 mod descent;
 mod evolution;
@@ -18,7 +19,7 @@ use crate::failure::Failure;
 use crate::problem::Problem;
 use descent::Floor;
 use folded::Folded;
-use objective::{Abort, Objective};
+use objective::{Abort, Objective, Suspicion};
 use rand_pcg::Pcg64Mcg;
 
 const SEED: u128 = 0x1ea5_7c05;
@@ -47,7 +48,8 @@ pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Result<Refer
     }
     let mut objective = Objective::new(problem, budget, rounding);
     let mut uncertainty = f64::INFINITY;
-    match settle(&mut objective, &mut uncertainty) {
+    let outcome = settle(&mut objective, &mut uncertainty);
+    match outcome.and_then(|()| restart(&mut objective, &mut uncertainty)) {
         Ok(()) | Err(Abort::Budget) => {}
         Err(Abort::Unbounded) => uncertainty = f64::INFINITY,
         Err(Abort::Failed(failure)) => return Err(failure),
@@ -83,6 +85,35 @@ fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort>
             return evolve_until_agreed(objective, &mut generator, uncertainty);
         }
     }
+}
+
+/// Searches from displaced starts until the end is beyond suspicion, or enough have found no lower
+/// one. Only a real gain replaces the cost, so a sound first search keeps its bits.
+fn restart(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort> {
+    let mut generator = Pcg64Mcg::new(SEED);
+    let mut fruitless = 0;
+    while fruitless < objective.suspicion.restarts() {
+        let mut other = objective.displaced(&mut generator);
+        let mut of_other = f64::INFINITY;
+        let outcome = settle(&mut other, &mut of_other);
+        objective.calls_left = other.calls_left;
+        objective.failures = other.failures;
+        if other.least.cost < objective.least.cost - agreement(objective) {
+            objective.least = other.least;
+            objective.suspicion = other.suspicion;
+            *uncertainty = of_other;
+            fruitless = 0;
+            outcome?;
+        } else if matches!(outcome, Err(Abort::Budget)) {
+            if fruitless == 0 && objective.suspicion == Suspicion::Trough {
+                *uncertainty = f64::INFINITY;
+            }
+            break;
+        } else {
+            fruitless += 1;
+        }
+    }
+    Ok(())
 }
 
 fn evolve_until_agreed(

@@ -4,6 +4,8 @@ use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, all_finite};
 use crate::problem::Problem;
 use crate::problem::batch::{self, Batch, Query};
+use rand::RngExt;
+use rand_pcg::Pcg64Mcg;
 
 /// So many calls may fail, and count as infinite. Each costs a restart of the user's process.
 const MOST_FAILURES: u32 = 8;
@@ -11,6 +13,26 @@ const MOST_FAILURES: u32 = 8;
 const RUNAWAY: f64 = 1e13;
 /// The rounding error of f, as a share of the numbers that it is likely to be made of.
 const ROUNDOFF: f64 = 8.0 * f64::EPSILON;
+/// A restart moves each unknown's start by up to this share of its size.
+const DISPLACEMENT: f64 = 0.5;
+
+/// Why a smooth end of a descent may not be a minimum.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Suspicion {
+    None,
+    /// No Hessian was measured, so it may be a saddle to which a symmetric start has kept.
+    Saddle,
+    /// f is level along some line, as when two terms of a fit have become one. Further along, they
+    /// may part again.
+    Trough,
+}
+
+impl Suspicion {
+    /// Any displaced start avoids a saddle, but a trough can catch several.
+    pub fn restarts(self) -> usize {
+        [0, 1, 4][self as usize]
+    }
+}
 
 pub enum Abort {
     Budget,
@@ -34,6 +56,7 @@ pub struct Objective<'a> {
     pub rounding: f64,
     /// The number of calls that failed.
     pub failures: u32,
+    pub suspicion: Suspicion,
     first_cost: f64,
 }
 
@@ -48,7 +71,18 @@ impl<'a> Objective<'a> {
             first_cost: f64::INFINITY,
             rounding,
             failures: 0,
+            suspicion: Suspicion::None,
         }
+    }
+
+    /// A new search with the calls that are left, from a random point around the start.
+    pub fn displaced(&self, generator: &mut Pcg64Mcg) -> Self {
+        let mut other = Self::new(self.problem, self.calls_left, self.rounding);
+        for (x, size) in other.least.x.iter_mut().zip(self.sizes()) {
+            let size = if *x == 0.0 { size.min(1.0) } else { x.abs() };
+            *x += DISPLACEMENT * size * (2.0 * generator.random::<f64>() - 1.0);
+        }
+        Self { failures: self.failures, ..other }
     }
 
     /// Calls f at the start, where a failure is the user's to hear of.

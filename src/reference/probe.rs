@@ -35,6 +35,8 @@ const NEAR: f64 = 4.0;
 const FAR: f64 = 0.1;
 /// A bowl may miss a quartic by this share of its bend, which allows for terms of higher order.
 const MISFIT: f64 = 0.05;
+/// An axis is level if its curvature, over the unknowns' whole size, comes to this share of the gap.
+const LEVEL: f64 = 1e-7;
 /// The model is ignored if the ratios of its curvatures to f's differ by more than this factor
 /// between axes, since its Hessian would then distort a frame that already fits f.
 const MODEL_MISMATCH: f64 = 100.0;
@@ -173,6 +175,14 @@ impl Survey {
             }
         }
         Ok(false)
+    }
+
+    /// Whether f hardly bends along some axis.
+    pub fn has_level_axis(&self, f: &Objective, frame: &Frame) -> bool {
+        self.probes.iter().enumerate().any(|(i, probe)| {
+            let growth = f.reach(&frame.axis(i)) / probe.length;
+            (probe.bend() - f.noise()) * growth * growth <= LEVEL * f.gap()
+        })
     }
 
     /// Whether f rises along every axis as a quartic would, for a good way out.
