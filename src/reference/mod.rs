@@ -4,7 +4,7 @@
 //! A quasi-Newton descent settles a smooth problem. Where it ends in uneven ground, random hops
 //! look for a lower hollow. Where it ends on a kink or a wall, an evolution strategy starts afresh
 //! around that point, until two searches agree. Where it may have ended on a saddle, or in a level
-//! trough that leads to one, the whole search is made again from starts with no symmetry.
+//! trough that leads to one, further descents begin from starts with no symmetry.
 
 mod descent;
 mod evolution;
@@ -48,8 +48,7 @@ pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Result<Refer
     }
     let mut objective = Objective::new(problem, budget, rounding);
     let mut uncertainty = f64::INFINITY;
-    let outcome = settle(&mut objective, &mut uncertainty);
-    match outcome.and_then(|()| restart(&mut objective, &mut uncertainty)) {
+    match objective.begin().and_then(|()| settle_and_restart(&mut objective, &mut uncertainty)) {
         Ok(()) | Err(Abort::Budget) => {}
         Err(Abort::Unbounded) => uncertainty = f64::INFINITY,
         Err(Abort::Failed(failure)) => return Err(failure),
@@ -59,9 +58,40 @@ pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Result<Refer
     Ok(Reference { cost, uncertainty: uncertainty.max(resolution) })
 }
 
+/// Descends from displaced starts until the end is beyond suspicion, or enough have found no lower
+/// one. Only a real gain replaces the cost, so a sound first search keeps its bits.
+fn settle_and_restart(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort> {
+    let mut generator = Pcg64Mcg::new(SEED);
+    'settle: loop {
+        let outcome = settle(objective, uncertainty);
+        let if_upheld = *uncertainty;
+        if objective.suspicion == Suspicion::Trough {
+            *uncertainty = f64::INFINITY;
+        }
+        outcome?;
+        for _ in 0..objective.suspicion.restarts() {
+            let mut other = objective.displaced(&mut generator);
+            let floor = other.begin().and_then(|()| descent::descend(&mut other, &mut Vec::new()));
+            objective.calls_left = other.calls_left;
+            let gain = objective.least.cost - other.least.cost;
+            if gain.is_finite() && gain > agreement(objective) {
+                objective.least = other.least;
+                continue 'settle;
+            } else if let Err(Abort::Budget) = floor {
+                break;
+            }
+            *uncertainty = if_upheld;
+            // Like hops, restarts are given up where f fails.
+            if other.failures > 0 {
+                break;
+            }
+        }
+        return Ok(());
+    }
+}
+
 /// Keeps `uncertainty` up to date, since the budget may end any stage.
 fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort> {
-    objective.begin()?;
     let mut generator = Pcg64Mcg::new(SEED);
     loop {
         let mut costs = Vec::new();
@@ -82,38 +112,13 @@ fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort>
             return Ok(());
         }
         if floor == Floor::Rough {
-            return evolve_until_agreed(objective, &mut generator, uncertainty);
-        }
-    }
-}
-
-/// Searches from displaced starts until the end is beyond suspicion, or enough have found no lower
-/// one. Only a real gain replaces the cost, so a sound first search keeps its bits.
-fn restart(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort> {
-    let mut generator = Pcg64Mcg::new(SEED);
-    let mut fruitless = 0;
-    while fruitless < objective.suspicion.restarts() {
-        let mut other = objective.displaced(&mut generator);
-        let mut of_other = f64::INFINITY;
-        let outcome = settle(&mut other, &mut of_other);
-        objective.calls_left = other.calls_left;
-        objective.failures = other.failures;
-        if other.least.cost < objective.least.cost - agreement(objective) {
-            objective.least = other.least;
-            objective.suspicion = other.suspicion;
-            *uncertainty = of_other;
-            fruitless = 0;
-            outcome?;
-        } else if matches!(outcome, Err(Abort::Budget)) {
-            if fruitless == 0 && objective.suspicion == Suspicion::Trough {
-                *uncertainty = f64::INFINITY;
+            let outcome = evolve_until_agreed(objective, &mut generator, uncertainty);
+            if objective.has_twins() {
+                objective.suspicion = Suspicion::Trough;
             }
-            break;
-        } else {
-            fruitless += 1;
+            return outcome;
         }
     }
-    Ok(())
 }
 
 fn evolve_until_agreed(

@@ -15,8 +15,10 @@ const RUNAWAY: f64 = 1e13;
 const ROUNDOFF: f64 = 8.0 * f64::EPSILON;
 /// A restart moves each unknown's start by up to this share of its size.
 const DISPLACEMENT: f64 = 0.5;
+/// Unknowns within this share of each other are alike. A search among kinks gets them no closer.
+const ALIKE: f64 = 1e-3;
 
-/// Why a smooth end of a descent may not be a minimum.
+/// Why the end of a search may not be a minimum.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Suspicion {
     None,
@@ -82,7 +84,16 @@ impl<'a> Objective<'a> {
             let size = if *x == 0.0 { size.min(1.0) } else { x.abs() };
             *x += DISPLACEMENT * size * (2.0 * generator.random::<f64>() - 1.0);
         }
-        Self { failures: self.failures, ..other }
+        other
+    }
+
+    /// Whether two unknowns that started alike are still alike, as when terms of a fit have merged.
+    pub fn has_twins(&self) -> bool {
+        let (start, x) = (self.problem.start(), &self.least.x);
+        let are_twins = |i: usize, j: usize| {
+            start[i].abs() == start[j].abs() && (x[i].abs() - x[j].abs()).abs() < ALIKE * x[i].abs()
+        };
+        (0..x.len()).any(|i| (0..i).any(|j| are_twins(i, j)))
     }
 
     /// Calls f at the start, where a failure is the user's to hear of.

@@ -228,6 +228,47 @@ fn saddles_crests_and_flats_are_left() {
     Case::new(&[1e-30, 0.0, 3.0], |x| square(x[0] - 1.0)).settles_at(0.0, 1e-10);
 }
 
+/// The misfit of two terms `shape(rate * t)`, each with its height, whose least value is 0.
+fn two_terms(seed: u128, start: f64, shape: fn(f64) -> f64, loss: fn(f64) -> f64) -> Case<'static> {
+    let truth = [2.0 + 0.5 * draws(seed, 1)[0], 0.5, 1.0, 3.0];
+    let curve = move |p: &[f64], t: f64| p[0] * shape(p[1] * t) + p[2] * shape(p[3] * t);
+    let times = (0..20).map(|i| f64::from(i) * 4.0 / 19.0);
+    Case::new(&[start; 4], move |p| {
+        times.clone().map(|t| loss(curve(p, t) - curve(&truth, t))).sum()
+    })
+}
+
+fn decay(x: f64) -> f64 {
+    libm::exp(-x)
+}
+
+#[test]
+fn terms_that_start_alike_are_parted() {
+    for seed in 0..40 {
+        two_terms(seed, 1.0, decay, square).settles_at(0.0, 1e-9);
+        two_terms(seed, 0.0, decay, square).settles_at(0.0, 1e-9);
+        two_terms(seed, 1.0, |x| 1.0 / (1.0 + x * x), square).settles_at(0.0, 1e-9);
+    }
+}
+
+#[test]
+fn a_trough_is_never_settled_among_kinks_or_for_want_of_calls() {
+    for seed in 0..40 {
+        let with_kinks = two_terms(seed, 1.0, decay, f64::abs).search(BUDGET, 0.0);
+        let cut_short = two_terms(seed, 0.0, decay, square).search(360, 0.0);
+        for found in [with_kinks, cut_short] {
+            assert!(found.cost < 1e-5 || found.uncertainty > 1e-7, "{} at {seed}", found.cost);
+        }
+    }
+}
+
+#[test]
+fn a_saddle_among_too_many_unknowns_for_a_hessian_is_left() {
+    let bowl = |x: &[f64]| x.iter().map(|x| square(x - 2.0)).sum::<f64>();
+    let case = Case::new(&[0.0; 110], |x| square(x[0] * x[1] - 1.5) + bowl(&x[2..]));
+    assert!(case.search(BUDGET, 0.0).cost < 1e-6);
+}
+
 #[test]
 fn kinks_and_walls_are_followed() {
     kinked().settles_at(0.0, 1e-7);
