@@ -31,6 +31,8 @@ const CAUTION: f64 = 10.0;
 const LATE_CAUTION: f64 = 1e4;
 /// Fewer steps than this show no trend.
 const FEWEST_STEPS: usize = 6;
+/// A restart that has found nothing lower in this many calls, about twenty steps, has had its chance.
+const RESTART_CALLS_PER_UNKNOWN: u64 = 50;
 
 #[derive(Clone)]
 pub struct Reference {
@@ -69,23 +71,26 @@ fn settle_and_restart(objective: &mut Objective, uncertainty: &mut f64) -> Resul
             *uncertainty = f64::INFINITY;
         }
         outcome?;
-        for _ in 0..objective.suspicion.restarts() {
-            let mut other = objective.displaced(&mut generator);
-            let floor = other.begin().and_then(|()| descent::descend(&mut other, &mut Vec::new()));
-            objective.calls_left = other.calls_left;
-            let gain = objective.least.cost - other.least.cost;
-            if gain.is_finite() && gain > agreement(objective) {
-                objective.least = other.least;
-                continue 'settle;
-            } else if let Err(Abort::Budget) = floor {
-                break;
-            }
-            *uncertainty = if_upheld;
-            // Like hops, restarts are given up where f fails.
-            if other.failures > 0 {
-                break;
+        for left in (1..=objective.suspicion.restarts()).rev() {
+            // Along a kink, one descent could use up the calls of all.
+            let enough = RESTART_CALLS_PER_UNKNOWN * objective.least.x.len() as u64;
+            let calls = (objective.calls_left / left).max(enough).min(objective.calls_left);
+            let mut other = objective.for_restart(calls);
+            let floor = other
+                .begin_nearby(objective, &mut generator)
+                .and_then(|()| descent::descend(&mut other, &mut Vec::new()));
+            objective.calls_left -= calls - other.calls_left;
+            match floor {
+                Err(abort @ Abort::Failed(_)) => return Err(abort),
+                _ if other.least.cost < objective.least.cost - agreement(objective) => {
+                    objective.least = other.least;
+                    continue 'settle;
+                }
+                Err(Abort::Budget) if calls < enough => return Ok(()),
+                _ => {}
             }
         }
+        *uncertainty = if_upheld;
         return Ok(());
     }
 }

@@ -31,7 +31,7 @@ pub enum Suspicion {
 
 impl Suspicion {
     /// Any displaced start avoids a saddle, but a trough can catch several.
-    pub fn restarts(self) -> usize {
+    pub fn restarts(self) -> u64 {
         [0, 1, 4][self as usize]
     }
 }
@@ -59,6 +59,7 @@ pub struct Objective<'a> {
     /// The number of calls that failed.
     pub failures: u32,
     pub suspicion: Suspicion,
+    is_restart: bool,
     first_cost: f64,
 }
 
@@ -74,17 +75,23 @@ impl<'a> Objective<'a> {
             rounding,
             failures: 0,
             suspicion: Suspicion::None,
+            is_restart: false,
         }
     }
 
-    /// A new search with the calls that are left, from a random point around the start.
-    pub fn displaced(&self, generator: &mut Pcg64Mcg) -> Self {
-        let mut other = Self::new(self.problem, self.calls_left, self.rounding);
-        for (x, size) in other.least.x.iter_mut().zip(self.sizes()) {
-            let size = if *x == 0.0 { size.min(1.0) } else { x.abs() };
-            *x += DISPLACEMENT * size * (2.0 * generator.random::<f64>() - 1.0);
-        }
-        other
+    pub fn for_restart(&self, budget: u64) -> Self {
+        Self { is_restart: true, ..Self::new(self.problem, budget, self.rounding) }
+    }
+
+    /// Calls f at a random point around the start. The `first` search shows the size of a zero.
+    pub fn begin_nearby(&mut self, first: &Self, generator: &mut Pcg64Mcg) -> Result<(), Abort> {
+        let start = self.problem.start();
+        let draw = |(&x, size): (&f64, f64)| {
+            (2.0 * generator.random::<f64>() - 1.0) * if x == 0.0 { size.min(1.0) } else { x }
+        };
+        let direction: Vec<f64> = start.iter().zip(first.sizes()).map(draw).collect();
+        self.first_cost = self.along(start, DISPLACEMENT, &direction)?;
+        if self.first_cost.is_finite() { Ok(()) } else { Err(Abort::Unbounded) }
     }
 
     /// Whether two unknowns that started alike are still alike, as when terms of a fit have merged.
@@ -105,6 +112,10 @@ impl<'a> Objective<'a> {
     }
 
     fn charge(&mut self) -> Result<(), Abort> {
+        // A restart is optional, so it gives up rather than fail the search.
+        if self.is_restart && self.failures == MOST_FAILURES {
+            return Err(Abort::Unbounded);
+        }
         self.calls_left = self.calls_left.checked_sub(1).ok_or(Abort::Budget)?;
         Ok(())
     }

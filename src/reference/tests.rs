@@ -323,6 +323,13 @@ fn a_few_failures_are_borne_and_many_are_passed_on() {
 }
 
 #[test]
+fn a_restart_into_failures_leaves_the_first_result() {
+    // The second unknown has no effect, so the minimum lies in a trough.
+    let case = Case { fails_above: 1.02, ..Case::new(&[1.0, 1.0], |x| square(x[0] - 0.9)) };
+    case.settles_at(0.0, 1e-10);
+}
+
+#[test]
 fn a_search_repeats_bit_for_bit() {
     let bits = |found: Reference| [found.cost.to_bits(), found.uncertainty.to_bits()];
     assert_eq!(bits(kinked().search(2000, 0.0)), bits(kinked().search(2000, 0.0)));
