@@ -44,8 +44,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-/// Raise this when a change here alters the rows of users' code. A new reference search does not,
-/// as stored rows keep their references.
+/// Raise this when a change here alters the rows of users' code.
 const REVISION: u32 = 1;
 const BAD_QUOTES: &str =
     "it is empty, or has a quote that is not closed; write it as in a terminal";
