@@ -19,6 +19,7 @@ pub const MOST_UNCOLLECTED: usize = 1 << 14;
 #[repr(align(128))]
 pub struct Outbox<T> {
     results: Mutex<Vec<T>>,
+    capacity: usize,
     is_closed: AtomicBool,
 }
 
@@ -30,7 +31,7 @@ impl<T> Outbox<T> {
 
     pub fn hand_in(&self, result: T) {
         let mut results = lock(&self.results);
-        while results.len() >= MOST_UNCOLLECTED && self.is_open() {
+        while results.len() >= self.capacity && self.is_open() {
             drop(results);
             std::thread::sleep(Duration::from_millis(1));
             results = lock(&self.results);
@@ -42,6 +43,7 @@ impl<T> Outbox<T> {
 /// Numbered tasks, which threads take in order.
 pub trait Tasks: Send + Sync + 'static {
     type Output: Send + 'static;
+    const MOST_UNCOLLECTED: usize = MOST_UNCOLLECTED;
 
     fn count(&self) -> usize;
     fn run(&self, task: usize, outbox: &Outbox<Self::Output>);
@@ -56,8 +58,9 @@ pub struct Crew<T> {
 }
 
 impl<T: Send + 'static> Crew<T> {
-    pub fn start(tasks: impl Tasks<Output = T>, pool: &ThreadPool) -> Self {
-        let outbox = |_| Outbox { results: Mutex::default(), is_closed: false.into() };
+    pub fn start<W: Tasks<Output = T>>(tasks: W, pool: &ThreadPool) -> Self {
+        let capacity = W::MOST_UNCOLLECTED;
+        let outbox = |_| Outbox { results: Mutex::default(), capacity, is_closed: false.into() };
         let outboxes: Arc<[Outbox<T>]> = (0..pool.current_num_threads()).map(outbox).collect();
         let (alive, threads) = channel();
         let theirs = outboxes.clone();

@@ -2,6 +2,7 @@
 
 use super::crew::MOST_UNCOLLECTED;
 use super::options::{Options, thread_count};
+use super::racing::PROBLEMS_IN_A_TEAM;
 use crate::console::Argument::Threads;
 use crate::error::{Error, Result};
 use crate::failure::contain_panic;
@@ -13,6 +14,7 @@ use crate::meter::trace::{MAX_STORED_POINTS, TracePoint};
 use crate::plan::Plan;
 use crate::report::tables::cost;
 use crate::rows::spool::HELD_BYTES;
+use crate::store::race_table::TRIALS_AT_ONCE;
 use crate::tuning::schedule;
 use std::collections::HashSet;
 use std::iter::successors;
@@ -30,6 +32,8 @@ const PER_ROW: f64 = size_of::<Outcome>() as f64 + 400.0;
 const PER_PACKED_ROW: f64 = 400.0;
 /// A cell in every copy of the layout, and in the manifest's text.
 const PER_CELL: f64 = 8e3;
+/// Its choice, in the same places.
+const PER_TUNING: f64 = 12e3;
 /// A few bits, and a share of the table's footer and of its largest row groups.
 const PER_RUN: f64 = 4.0;
 /// A trial of a race under way, with its share of the candidates.
@@ -68,14 +72,18 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
     let unknowns = dimensions.max().filter(|_| layout.keep_x != KeepX::Never).unwrap_or(0);
     // In the row, in its packed form and in its column.
     let points_in_rows = 32.0 * unknowns as f64;
+    let races = layout.races().count();
+    let team = PROBLEMS_IN_A_TEAM * layout.cells.len().div_ceil(layout.problems.len());
+    let raced = (races.min(threads * team) * layout.tuning_runs)
+        .max(TRIALS_AT_ONCE.min(races * layout.tuning_runs));
     BASE + threads as f64 * PER_THREAD
         + packed
         + rows * (PER_ROW + points_in_rows)
         + runs * PER_RUN
         + traces
         + (layout.cells.len() + layout.candidates.len()) as f64 * PER_CELL
-        + (layout.races().count().min(threads * layout.cells.len()) * layout.tuning_runs) as f64
-            * PER_RACED_RUN
+        + layout.tunings().count() as f64 * PER_TUNING
+        + raced as f64 * PER_RACED_RUN
         + plan.shared_bytes()
         + busy as f64 * plan.bytes_per_thread(schedule::most_held(layout.tuning_runs) as f64)
 }

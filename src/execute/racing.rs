@@ -22,6 +22,9 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+/// All the races of a team are in memory until the last has ended.
+pub(super) const PROBLEMS_IN_A_TEAM: usize = 32;
+
 enum Event {
     Trial(TuningIndex, Box<TrialReport>),
     /// There is no choice if the solver refused every candidate.
@@ -74,7 +77,12 @@ fn teams(layout: &Layout, wanted: &[TuningIndex]) -> Vec<Vec<TuningIndex>> {
     let seconds = |team: &[TuningIndex]| {
         team.iter().map(|race| layout.problem_of(race.cell).seconds_per_run).sum::<f64>()
     };
-    let mut teams: Vec<_> = teams.into_values().collect();
+    let divide = |team: Vec<TuningIndex>| {
+        let problem_of = |race: &TuningIndex| layout.cells[race.cell].problem;
+        let problems: Vec<_> = team.chunk_by(|a, b| problem_of(a) == problem_of(b)).collect();
+        problems.chunks(PROBLEMS_IN_A_TEAM).map(<[_]>::concat).collect::<Vec<_>>()
+    };
+    let mut teams: Vec<_> = teams.into_values().flat_map(divide).collect();
     teams.sort_by(|a, b| seconds(b).total_cmp(&seconds(a)));
     teams
 }
@@ -88,6 +96,8 @@ struct RaceTasks {
 
 impl Tasks for RaceTasks {
     type Output = Event;
+    /// Most trials bring a candidate, and saving many short races is slow.
+    const MOST_UNCOLLECTED: usize = 1 << 11;
 
     fn count(&self) -> usize {
         self.teams.len()

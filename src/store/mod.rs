@@ -12,7 +12,7 @@ mod parquet_column;
 pub mod parquet_read;
 pub mod parquet_write;
 pub mod parts;
-mod race_table;
+pub mod race_table;
 pub mod races;
 pub mod row;
 mod row_v1;
