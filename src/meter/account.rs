@@ -11,8 +11,6 @@ pub const DECADES: [f64; 16] = [
     1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13, 1e-14, 1e-15,
     1e-16,
 ];
-/// The cost has fallen once it has closed this share of its gap.
-const LEAST_FALL: f64 = 0.01;
 
 #[derive(Clone)]
 pub struct Account {
@@ -33,8 +31,9 @@ pub struct Account {
     stretch: (Regime, f64),
     /// For each regime, the factor by which its steps have shrunk the gap.
     shrinkage: [f64; 2],
-    /// The evaluations at which the cost last fell, and the cost that would be its next fall.
-    pub last_fall: (u64, f64),
+    /// The evaluations at which the last part of the budget begins, and the least cost until then.
+    last_part: u64,
+    pub earlier_cost: Option<f64>,
 }
 
 impl Account {
@@ -57,9 +56,9 @@ impl Account {
             trace: trace_limit.map(Trace::new),
             stretch: (Regime::ModelFree, 0.0),
             shrinkage: [1.0; 2],
-            last_fall: (0, 0.0),
+            last_part: 0,
+            earlier_cost: None,
         };
-        account.note_fall();
         account.stretch.1 = account.gap();
         account.note_error(error);
         if stop.target.is_within(error, target_error) || error <= 0.0 {
@@ -71,6 +70,13 @@ impl Account {
             account.extend_trace(None);
         }
         account
+    }
+
+    /// The last part is a third of the budget, and has room for at least five gradients.
+    pub fn mark_last_part(&mut self, dimension: usize) {
+        let length = (self.budget / 3).max(10 * (dimension as u64 + 1));
+        self.last_part = self.budget.saturating_sub(length);
+        self.earlier_cost = (self.last_part > 0).then_some(self.outcome[Measure::InitialCost]);
     }
 
     /// Whether it goes on only for its error at a fixed budget.
@@ -136,21 +142,14 @@ impl Account {
         {
             outcome.decades.push(outcome[Count::Evaluations]);
         }
-        if cost < self.last_fall.1 {
-            self.note_fall();
+        if self.outcome[Count::Evaluations] <= self.last_part {
+            self.earlier_cost = self.earlier_cost.map(|least| least.min(cost));
         }
         self.note_error(error);
         self.extend_trace(Some(regime));
         if self.target.is_within(error, self.target_error) && self.first_hit.is_none() {
             self.converge();
         }
-    }
-
-    #[inline]
-    fn note_fall(&mut self) {
-        let cost = self.outcome[Measure::FinalCost];
-        let gap = (cost - self.outcome[Measure::OptimalCost]).abs();
-        self.last_fall = (self.outcome[Count::Evaluations], cost - LEAST_FALL * gap);
     }
 
     #[inline]

@@ -8,6 +8,8 @@ use super::outcome::{Count, Measure, Outcome, Status};
 const ROUNDING: f64 = 1e-12;
 /// A run that has closed all but this share of its cost gap is in the optimum's valley.
 const NEARLY_THERE: f64 = 1e-2;
+/// A cost that closes no more than this share of its gap has stopped falling.
+const LEAST_FALL: f64 = 1e-2;
 
 pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the size of the unknowns, so the measured gradient is biased; lower `radius`. If the unknowns are far from 1 in size, give your own problem an `x_scale`, or write a plant's matrices in other units";
 
@@ -16,9 +18,8 @@ const COARSE_VALUES: &str = "the precision of f stops it, as its values move in 
 /// What the meter saw last.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence<'a> {
-    pub dimension: usize,
-    /// The evaluations at which the cost last fell.
-    pub fell_at: u64,
+    /// The least cost before the last part of the budget, if that was long enough to have one.
+    pub earlier_cost: Option<f64>,
     pub mode: Mode,
     pub noise: &'a Noise,
     /// f at the probes of the last gradient, if it had any.
@@ -52,10 +53,12 @@ fn is_down_to_precision(outcome: &Outcome, noise: &Noise) -> bool {
     noise.precision.is_some_and(|precision| gap <= 1e3 * precision.step)
 }
 
-/// Whether the last third of the run gained nothing, though it had room for five gradients.
+/// It goes by where the run ended, since under noise a level run still finds a lucky low now and then.
 fn has_stopped_falling(outcome: &Outcome, evidence: Evidence) -> bool {
-    let idle = outcome[Count::Evaluations].saturating_sub(evidence.fell_at);
-    idle >= (outcome[Count::Evaluations] / 3).max(10 * (evidence.dimension as u64 + 1))
+    evidence.earlier_cost.is_some_and(|earlier| {
+        let gap = (earlier - outcome[Measure::OptimalCost]).abs();
+        earlier - outcome[Measure::FinalCost] <= LEAST_FALL * gap
+    })
 }
 
 fn of_budget(outcome: &Outcome, evidence: Evidence) -> &'static str {

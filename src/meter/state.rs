@@ -112,10 +112,11 @@ impl<'a> Meter<'a> {
     pub(crate) fn new(
         problem: &'a Posed,
         Measuring { gradient, noise, model, relax }: Measuring,
-        account: Account,
+        mut account: Account,
         seeds: Seeds,
     ) -> Result<Self, Failure> {
         let x = problem.start().to_vec();
+        account.mark_last_part(x.len());
         let cost = account.outcome[Measure::InitialCost];
         let gap = cost - account.outcome[Measure::OptimalCost];
         // A run with no target has no f* either.
@@ -159,14 +160,13 @@ impl<'a> Meter<'a> {
     }
 
     pub(crate) fn finish(mut self) -> Outcome {
+        let earlier_cost = self.account.earlier_cost;
         if let Some(failure) = self.failure.take() {
             self.fail(&failure.to_string());
         }
-        let fell_at = self.account.last_fall.0;
         let mut outcome = self.account.finish();
         let evidence = Evidence {
-            dimension: self.x.len(),
-            fell_at,
+            earlier_cost,
             mode: self.mode.mode,
             noise: &self.source.noise,
             probes: &self.probes,

@@ -100,6 +100,47 @@ fn each_kind_of_failure_has_its_own_message() {
     }
 }
 
+/// The messages of the runs that used up their budget, and how many converge with ten times as much.
+fn at_the_budget(problem: &str, solver: &str, budget: u64) -> (Vec<Box<str>>, usize) {
+    let rows = |budget: u64| {
+        let plan = plan(&format!(
+            "problem = {{ {problem} }}\nsolver = [{{ {solver} }}]
+            stop = {{ relative = true, max_evaluations = {budget} }}"
+        ));
+        (0..20).map(move |index| solve(&plan, 0, index))
+    };
+    let pairs = rows(budget).zip(rows(10 * budget)).filter(|(row, _)| row.status == Status::Budget);
+    let (failed, longer): (Vec<_>, Vec<_>) = pairs.unzip();
+    let mended = longer.iter().filter(|row| row.converged()).count();
+    (failed.into_iter().map(|row| row.message.unwrap()).collect(), mended)
+}
+
+#[test]
+fn only_a_run_whose_cost_is_still_falling_is_told_to_raise_its_budget() {
+    let told = |messages: &[Box<str>]| {
+        messages.iter().filter(|message| message.contains("`max_evaluations`")).count()
+    };
+    let smooth = "family = 'quadratic', spectrum = 'geometric', condition = 10";
+    let descent = "method = 'model-free'";
+    // The least budget has no room for a gradient, and the next none for a trend.
+    for budget in [8, 30, 100] {
+        let (messages, mended) =
+            at_the_budget(smooth, &format!("{descent}, eta_max = 0.1"), budget);
+        assert_eq!([messages.len(), told(&messages)], [20; 2]);
+        assert!(budget < 100 || mended >= 10, "{mended}");
+    }
+    for (solver, cause) in
+        [("eta_max = 1e-7", "had stopped falling"), ("eta_max = 1e9, beta = 0.999", "no step")]
+    {
+        let (messages, mended) = at_the_budget(smooth, &format!("{descent}, {solver}"), 600);
+        assert_eq!((messages.len(), told(&messages), mended), (20, 0, 0), "{messages:?}");
+        assert!(messages[0].contains(cause), "{messages:?}");
+    }
+    let noisy = format!("{smooth}, noise = 0.1, noise_kind = 'absolute'");
+    let (messages, mended) = at_the_budget(&noisy, descent, 6000);
+    assert!(messages.len() == 20 && told(&messages) <= 2 && mended == 0, "{messages:?}");
+}
+
 #[test]
 fn a_smaller_radius_on_a_badly_scaled_plant_leads_on_to_the_real_mend() {
     let sweep = sample("badly-scaled-plant").replace("[stop]", "radius = 1e-10\n[stop]");
