@@ -48,26 +48,29 @@ pub fn write_trials(path: &Path, runs: &Runs, folder: &Path, manifest: &Manifest
         }
         let size = race_table::TRIALS_AT_ONCE.max(layout.trial_runs().div_ceil(MOST_GROUPS));
         let mut push = |layout: &Layout, rows: &[(RunIndex, Outcome)]| {
-            rows.chunks(size).try_for_each(|rows| writer.push(&Table::of_runs(layout, rows), size))
+            let mut groups = rows.chunks(2 * size);
+            groups.try_for_each(|rows| writer.push(&Table::of_runs(layout, rows), rows.len()))
         };
         let mut index = race_table::Index::new();
         let mut rows = Vec::new();
         races::each(folder, manifest, layout, |race, mut past| {
             index.insert(layout.tuning_key(race), written..written + past.trials.len());
             written += past.trials.len();
-            // Races share row groups, as each group costs far more memory than a short race does.
-            if rows.len() + past.trials.len() > size {
-                push(&of_races, &rows).map_err(|cause| Error::Work(cause.to_string()))?;
-                rows.clear();
-                of_races.cells.clear();
-            }
             past.trials.sort_by_key(|(run, _)| *run);
             for (run, _) in &mut past.trials {
                 run.cell += of_races.cells.len();
                 run.instance += schedule::first_instance(race.repeat);
             }
-            rows.append(&mut past.trials);
-            of_races.cells.append(&mut past.candidates);
+            // The earlier rows go in front of these, so that a long race is never copied.
+            past.trials.splice(..0, std::mem::take(&mut rows));
+            past.candidates.splice(..0, std::mem::take(&mut of_races.cells));
+            (rows, of_races.cells) = (past.trials, past.candidates);
+            // Races share row groups, as each group costs far more memory than a short race does.
+            if rows.len() >= size {
+                push(&of_races, &std::mem::take(&mut rows))
+                    .map_err(|cause| Error::Work(cause.to_string()))?;
+                of_races.cells.clear();
+            }
             Ok(())
         })
         .map_err(std::io::Error::other)?;
