@@ -167,7 +167,7 @@ fn failures_and_small_samples_make_verdicts_inconclusive() {
     assert_eq!(with_failures(200, 3.0, 1).0, Verdict::Supported);
     let (verdict, groups) = with_failures(4, 3.0, 1);
     assert_eq!(verdict, Verdict::Inconclusive);
-    assert!(groups[0].reason.as_ref().unwrap().contains("50 failed runs could overturn"));
+    assert!(groups[0].reason.as_ref().unwrap().contains("50 failed runs of 400 could overturn"));
     // The baseline's failures can only help the solver: they spare a win, and unsettle a loss.
     assert_eq!(with_failures(4, 3.0, 0).0, Verdict::Supported);
     assert_eq!(with_failures(4, 1.5, 0).0, Verdict::Inconclusive);

@@ -52,6 +52,8 @@ pub struct GroupVerdict {
     pub remedy: Option<Remedy>,
     /// Along a curve, that of the point with the fewest instances.
     pub usage: Usage,
+    /// All that it rests on, the baseline's too, and those of them that failed.
+    pub runs: usize,
     pub failed_runs: usize,
     pub missing_runs: usize,
     pub fit: Option<Fit>,
@@ -102,7 +104,7 @@ fn why_it_stopped(judgement: &Judgement) -> String {
             return "more instances could decide this, unless the truth is very near the bound; raise `max_instances`".into();
         }
         Some(Remedy::FewerFailures) => {
-            "too many runs fail; raise `max_evaluations` or `tolerance`, or make it a claim of convergence"
+            "too many runs fail; mend the cause that the summary names, or make it a claim of convergence"
         }
         Some(Remedy::SteadierTuning) => {
             "the repeats of tuning disagree; raise `tuning_runs`, `tuning_instances` or `tuning_repeats`"
@@ -198,6 +200,7 @@ fn judge_brackets(
         remedy: None,
         members: Vec::new(),
         usage: Usage::least(observed.iter().map(|estimate| estimate.usage)),
+        runs: cells.len() * estimator.runs.layout.instances,
         failed_runs: estimator.failures(&cells),
         doubts: estimator.doubts(&cells),
         missing_runs: cells.iter().map(|&cell| estimator.runs.missing_in(cell)).sum(),
@@ -229,7 +232,7 @@ fn decide(
     bounds: Intervals,
     group: &GroupVerdict,
 ) -> Result<bool, (String, Remedy)> {
-    let GroupVerdict { usage, failed_runs, missing_runs, .. } = *group;
+    let GroupVerdict { usage, runs, failed_runs, missing_runs, .. } = *group;
     if missing_runs > 0 {
         return Err((format!("{missing_runs} runs are missing"), Remedy::FinishSweep));
     }
@@ -237,8 +240,11 @@ fn decide(
         return Err(("a doubt shows that its numbers are wrong".into(), Remedy::MendDoubt));
     }
     if usage.instances < MIN_INSTANCES {
-        let failed =
-            if failed_runs > 0 { format!("; {failed_runs} runs failed") } else { String::new() };
+        let failed = if failed_runs > 0 {
+            format!("; {failed_runs} of {runs} runs failed")
+        } else {
+            String::new()
+        };
         let reason = format!(
             "too few instances: {} usable, {MIN_INSTANCES} needed{failed}",
             usage.instances
@@ -273,7 +279,7 @@ fn decide(
         let Interval { low, high, .. } = bounds.widest;
         return Err((
             format!(
-                "{failed_runs} failed runs could overturn it: with them, {low:.2} to {high:.2}"
+                "{failed_runs} failed runs of {runs} could overturn it: with them, {low:.2} to {high:.2}"
             ),
             remedy,
         ));

@@ -165,5 +165,11 @@ fn errors(runs: &Runs, summary: &[CellSummary]) -> Option<String> {
             }
         });
     }
-    first.map(|message| format!("{count} runs ended in an error; the first says: {message}"))
+    let (total, noun) = match &runs.trials {
+        Some(trials) => (runs.layout.runs() + trials.layout.runs(), "runs and tuning runs"),
+        None => (runs.layout.runs(), "runs"),
+    };
+    first.map(|message| {
+        format!("{count} of {total} {noun} ended in an error; the first says: {message}")
+    })
 }

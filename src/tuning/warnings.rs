@@ -54,7 +54,7 @@ fn troubles(runs: &Runs, cell: usize, concern: Concern) -> Vec<(String, String)>
         let what =
             format!("no candidate of {method} converged while tuning, so its choice is arbitrary");
         let mend = if layout.is_raced(cell) { "raise `tolerance`" } else { "widen its lists" };
-        return vec![(what, format!("{mend}, or raise `max_evaluations`"))];
+        return vec![(what, format!("{mend}, or mend the cause that its failed runs name"))];
     }
 
     let on_edge = |Edge { key, value, is_upper }: &Edge| {

@@ -141,3 +141,14 @@ fn a_problem_that_uses_rayon_finishes_its_races_on_one_thread_and_on_two() {
     lab.assert_same_tables("on1", "on2");
     assert_eq!(lab.bytes("on1/tuning.parquet"), lab.bytes("on2/tuning.parquet"));
 }
+
+#[test]
+fn a_count_of_failed_runs_says_how_many_runs_it_is_about() {
+    let lab = Lab::new();
+    let sweep = format!(
+        "claim = [{{ kind = 'speedup', above = 1 }}]\nstop = {{ max_evaluations = 12 }}\n{}",
+        quadratics(16, "spectrum = 'geometric'")
+    );
+    lab.run(&sweep, "out").exits(0);
+    lab.call("verify out").says("0 usable, 8 needed; 32 of 32 runs failed");
+}

@@ -87,7 +87,8 @@ pub fn shape(fit: &Fit) -> String {
 }
 
 fn note(group: &GroupVerdict) -> String {
-    let failed = || format!("allows for {}", plural(group.failed_runs, "failed run"));
+    let failed =
+        || format!("allows for {} of {}", plural(group.failed_runs, "failed run"), group.runs);
     let note = group.reason.clone().or_else(|| (group.failed_runs > 0).then(failed));
     let doubts = (!group.doubts.is_empty()).then(|| plural(group.doubts.len(), "doubt"));
     note.into_iter().chain(doubts).collect::<Vec<_>>().join("; ")
