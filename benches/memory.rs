@@ -8,6 +8,8 @@ use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
 
 const BOTH: &str = "solver = [{ method = 'model-free' }, { method = 'gc' }]";
+/// What `slurmstepd` adds to a job.
+const SLURM_MEGABYTES: f64 = 10.0;
 
 /// A name, a sweep and flags.
 fn cases() -> Vec<(&'static str, String, &'static str)> {
@@ -20,6 +22,12 @@ fn cases() -> Vec<(&'static str, String, &'static str)> {
     let plants = format!(
         "instances = 2\nstop = {{ max_evaluations = 2000 }}\n{BOTH}\nproblem = {{ family = 'lqr', states = 32, inputs = 8, spectral_radius = 1 }}"
     );
+    let tunings = |points: usize| {
+        format!(
+            "instances = 5\ntuning_runs = 20\nsolver = [{{ method = 'gc', tune = 'auto' }}]
+            problem = {{ family = 'quadratic', l_r = {{ from = 0.1, to = 1, points = {points} }} }}"
+        )
+    };
     vec![
         ("one run", quadratics("", ""), ""),
         ("quickstart", include_str!("../sweeps/quickstart.toml").into(), ""),
@@ -49,6 +57,9 @@ fn cases() -> Vec<(&'static str, String, &'static str)> {
             ),
             "",
         ),
+        ("2,000 tunings", tunings(400), ""),
+        ("5,000 tunings", tunings(1000), ""),
+        ("5,000 tunings, 16 threads", tunings(1000), "--threads 16"),
         ("40,000 cells", many_cells.into(), ""),
         (
             "long traces",
@@ -82,7 +93,7 @@ fn main() -> ExitCode {
             String::from_utf8(run(folder.path(), flags).arg("--dry-run").output().unwrap().stdout)
                 .unwrap();
         let promised: f64 = preview.rsplit(' ').nth(3).unwrap().parse().unwrap();
-        let peak = support::peak(&mut run(folder.path(), flags));
+        let peak = support::peak(&mut run(folder.path(), flags)) + SLURM_MEGABYTES;
         println!("{name}: {promised} MB promised, {peak:.0} MB used, {:.2}×", promised / peak);
         // Sampling can miss the peak of a short run on a busy machine, which inflates the ratio.
         let most = if support::is_smoke_test() { f64::INFINITY } else { 4.0 };

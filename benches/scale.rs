@@ -1,6 +1,7 @@
-//! Large sweeps: the time and memory of each command as runs multiply, and the time as shards do.
+//! Large sweeps: the time and memory of each command as runs multiply, and the time as shards
+//! or the runs of a tuning do.
 //!
-//! `cargo bench --bench scale -- runs` or `-- shards` gives one of the two.
+//! `cargo bench --bench scale -- runs`, `-- shards` or `-- tuning` gives one of the three.
 
 mod support;
 
@@ -72,22 +73,46 @@ fn shards(count: usize, runs: usize) -> f64 {
     seconds
 }
 
+/// The seconds for one race of this many runs.
+fn tuning(runs: usize) -> f64 {
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let sweep = format!(
+        "instances = 2\ntuning_runs = {runs}\ntuning_repeats = 1
+        problem = {{ family = 'quadratic' }}
+        solver = [{{ method = 'gc', tune = 'auto' }}]"
+    );
+    std::fs::write(folder.path().join("sweep.toml"), sweep).unwrap();
+    let start = Instant::now();
+    assert!(gcsweep(folder.path(), "run sweep.toml --out out").status().unwrap().success());
+    start.elapsed().as_secs_f64()
+}
+
 fn main() {
-    let is_wanted = |other: &str| std::env::args().all(|argument| argument != other);
+    let named: Vec<String> =
+        std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let is_wanted = |part: &str| named.is_empty() || named.iter().any(|word| word == part);
     let (sizes, count) = if is_smoke_test() {
         (&[2000][..], 2)
     } else {
         (&[1_000_000, 10_000_000, 30_000_000][..], 1000)
     };
-    if is_wanted("shards") {
+    if is_wanted("runs") {
         sizes.iter().copied().for_each(commands);
     }
-    if is_wanted("runs") {
+    if is_wanted("shards") {
         let [some, twice] =
             [count, 2 * count].map(|shards_in_all| shards(shards_in_all, 200 * count));
         println!(
             "{count} shards take {some:.1} s in all, and twice as many {:.2} times as long",
             twice / some
+        );
+    }
+    if is_wanted("tuning") {
+        let runs = if is_smoke_test() { 100 } else { 40_000 };
+        let [some, tenfold] = [runs, 10 * runs].map(tuning);
+        println!(
+            "a tuning of {runs} runs takes {some:.1} s, and one of ten times as many {:.1} times as long",
+            tenfold / some
         );
     }
 }

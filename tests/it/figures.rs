@@ -255,3 +255,26 @@ fn convergence_and_run_lengths_are_those_of_the_rows() {
     }
     assert!(corners.len() > 20);
 }
+
+#[test]
+fn no_band_or_line_of_convergence_goes_past_the_budget() {
+    let lab = Lab::new();
+    let problem = "dimension = [4, 10]\nspectrum = 'geometric'\ncondition = 10\nstart_spread = 3\nscale_spread = 10";
+    let stop = "[stop]\nrelative = true\nmax_evaluations = 200";
+    lab.run(&(quadratics(16, problem) + stop), "out").exits(0);
+    lab.call("report out").exits(0);
+    for (figure, budget) in [("convergence", "200"), ("run-lengths", "20")] {
+        // The panel on the right is that of ten unknowns.
+        let svg = lab.read(&format!("out/figures/{figure}.svg"));
+        let field = |line: &str, name: &str| -> String {
+            line.split_once(&format!(" {name}=\"")).unwrap().1.split('"').next().unwrap().into()
+        };
+        let label = svg.lines().rfind(|line| line.ends_with(&format!(">{budget}</text>"))).unwrap();
+        let series = svg.split("<g data-series").skip(1).map(|it| it.split("</g>").next().unwrap());
+        let is_band_or_line = |line: &&str| line.contains("<polyline") || line.contains("opacity");
+        let shapes = series.flat_map(str::lines).filter(is_band_or_line);
+        let points = shapes.map(|shape| field(shape, "points")).collect::<Vec<_>>().join(" ");
+        let xs = points.split([' ', ',']).step_by(2).map(|x| x.parse::<f64>().unwrap());
+        assert_eq!(xs.fold(0.0, f64::max), field(label, "x").parse::<f64>().unwrap(), "{figure}");
+    }
+}

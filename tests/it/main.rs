@@ -28,6 +28,7 @@ mod journal;
 mod layers;
 mod library;
 mod luck;
+mod many_races;
 mod matrix_files;
 mod meter;
 mod minimize;

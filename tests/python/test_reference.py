@@ -54,6 +54,14 @@ class Decay:
     def model_gradient(self, x):
         return x - self.start
 
+class Decays:
+    def __init__(self, rng):
+        self.t, self.start = np.linspace(0, 4, 20), np.ones(4)
+        self.y = rng.uniform(1.5, 2.5) * np.exp(-0.5 * self.t) + np.exp(-3 * self.t)
+
+    def value(self, p):
+        return np.sum((p[0] * np.exp(-p[1] * self.t) + p[2] * np.exp(-p[3] * self.t) - self.y) ** 2)
+
 class Quadratic:
     def __init__(self, rng, rotated=False, modelled=True):
         axes = np.linalg.qr(rng.normal(size=(128, 128)))[0] if rotated else np.eye(128)
@@ -97,6 +105,10 @@ def test_public_problems_settle_at_their_optima(lab):
 
 def test_a_fit_with_unknowns_of_unlike_sizes_settles(lab):
     assert_settled_at(references(lab, "Decay", instances=5), 0)
+
+
+def test_a_symmetric_start_leaves_no_reference_on_a_saddle(lab):
+    assert_settled_at(references(lab, "Decays", instances=16), 0)
 
 
 def test_large_quadratics_settle_with_a_decent_model(lab):
