@@ -31,6 +31,9 @@ pub struct Account {
     stretch: (Regime, f64),
     /// For each regime, the factor by which its steps have shrunk the gap.
     shrinkage: [f64; 2],
+    /// The evaluations at which the last part of the budget begins, and the least cost until then.
+    last_part: u64,
+    pub earlier_cost: Option<f64>,
 }
 
 impl Account {
@@ -53,6 +56,8 @@ impl Account {
             trace: trace_limit.map(Trace::new),
             stretch: (Regime::ModelFree, 0.0),
             shrinkage: [1.0; 2],
+            last_part: 0,
+            earlier_cost: None,
         };
         account.stretch.1 = account.gap();
         account.note_error(error);
@@ -65,6 +70,13 @@ impl Account {
             account.extend_trace(None);
         }
         account
+    }
+
+    /// The last part is a third of the budget, and has room for at least five gradients.
+    pub fn mark_last_part(&mut self, dimension: usize) {
+        let length = (self.budget / 3).max(10 * (dimension as u64 + 1));
+        self.last_part = self.budget.saturating_sub(length);
+        self.earlier_cost = (self.last_part > 0).then_some(self.outcome[Measure::InitialCost]);
     }
 
     /// Whether it goes on only for its error at a fixed budget.
@@ -129,6 +141,9 @@ impl Account {
             .is_some_and(|decade| self.target.is_within(error, decade * self.initial_error))
         {
             outcome.decades.push(outcome[Count::Evaluations]);
+        }
+        if self.outcome[Count::Evaluations] <= self.last_part {
+            self.earlier_cost = self.earlier_cost.map(|least| least.min(cost));
         }
         self.note_error(error);
         self.extend_trace(Some(regime));

@@ -8,6 +8,8 @@ use super::outcome::{Count, Measure, Outcome, Status};
 const ROUNDING: f64 = 1e-12;
 /// A run that has closed all but this share of its cost gap is in the optimum's valley.
 const NEARLY_THERE: f64 = 1e-2;
+/// A cost that closes no more than this share of its gap has stopped falling.
+const LEAST_FALL: f64 = 1e-2;
 
 pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the size of the unknowns, so the measured gradient is biased; lower `radius`. If the unknowns are far from 1 in size, give your own problem an `x_scale`, or write a plant's matrices in other units";
 
@@ -16,6 +18,8 @@ const COARSE_VALUES: &str = "the precision of f stops it, as its values move in 
 /// What the meter saw last.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence<'a> {
+    /// The least cost before the last part of the budget, if that was long enough to have one.
+    pub earlier_cost: Option<f64>,
     pub mode: Mode,
     pub noise: &'a Noise,
     /// f at the probes of the last gradient, if it had any.
@@ -35,7 +39,7 @@ fn is_badly_scaled(central_probes: &[f64], cost: f64) -> bool {
 pub(super) fn of_failure(outcome: &Outcome, evidence: Evidence) -> Option<&'static str> {
     match outcome.status {
         Status::Stalled => Some(of_stall(outcome, evidence)),
-        Status::Budget => Some(of_budget(outcome, evidence.noise)),
+        Status::Budget => Some(of_budget(outcome, evidence)),
         Status::NonFinite => Some(
             "a measured gradient is not finite, as f is not at a point next to the current one; lower `radius`, or give your own problem `bounds` that keep away from there",
         ),
@@ -49,10 +53,32 @@ fn is_down_to_precision(outcome: &Outcome, noise: &Noise) -> bool {
     noise.precision.is_some_and(|precision| gap <= 1e3 * precision.step)
 }
 
-fn of_budget(outcome: &Outcome, noise: &Noise) -> &'static str {
+/// It goes by where the run ended, since under noise a level run still finds a lucky low now and then.
+fn has_stopped_falling(outcome: &Outcome, evidence: Evidence) -> bool {
+    evidence.earlier_cost.is_some_and(|earlier| {
+        let gap = (earlier - outcome[Measure::OptimalCost]).abs();
+        earlier - outcome[Measure::FinalCost] <= LEAST_FALL * gap
+    })
+}
+
+fn of_budget(outcome: &Outcome, evidence: Evidence) -> &'static str {
+    let noise = evidence.noise;
     let steps = outcome[Count::StepsModelBased] + outcome[Count::StepsModelFree];
     if is_down_to_precision(outcome, noise) {
         COARSE_VALUES
+    } else if has_stopped_falling(outcome, evidence) {
+        match at_the_floor(outcome, noise) {
+            Some(cause) => cause,
+            None if noise.is_present() => {
+                "the cost had stopped falling before the budget ran out, as the noise may hide what is left of the error; raise `tolerance`, or tune the solver"
+            }
+            None if steps == 0 => {
+                "no step was accepted in the whole budget; shorten the solver's first step, or try another method"
+            }
+            None => {
+                "the cost had stopped falling before the budget ran out, as in another minimum or with steps that do not suit f; tune the solver, or try another method"
+            }
+        }
     } else if noise.is_present() {
         "the budget ran out, and the noise may hide what is left of the error; raise `tolerance` or `max_evaluations`"
     } else if steps == 0 {
@@ -62,8 +88,24 @@ fn of_budget(outcome: &Outcome, noise: &Noise) -> &'static str {
     }
 }
 
+/// The cause, if the cost is as low as the reference's but the target is not met.
+fn at_the_floor(outcome: &Outcome, noise: &Noise) -> Option<&'static str> {
+    let gap = outcome[Measure::FinalCost] - outcome[Measure::OptimalCost];
+    let rounding = ROUNDING * outcome[Measure::FinalCost].abs();
+    if gap < -1e3 * rounding {
+        Some(
+            "it reached another minimum, lower than the reference optimum; use target = \"cost\" to count that as solved",
+        )
+    } else if is_down_to_precision(outcome, noise) {
+        Some(COARSE_VALUES)
+    } else {
+        (gap <= rounding)
+            .then_some("what is left of the error is lost in the rounding of f; raise `tolerance`")
+    }
+}
+
 fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
-    let Evidence { mode, noise, probes, last_search_failed } = evidence;
+    let Evidence { mode, noise, probes, last_search_failed, .. } = evidence;
     let cost = outcome[Measure::FinalCost];
     let probe_change =
         probes.iter().map(|probe| (probe - cost).abs()).reduce(f64::max).unwrap_or(f64::NAN);
@@ -78,13 +120,7 @@ fn of_stall(outcome: &Outcome, evidence: Evidence) -> &'static str {
         _ if noise.is_present() && last_search_failed => {
             "under noise, no step could beat one lucky value; set `relax` above 0"
         }
-        _ if gap < -1e3 * rounding => {
-            "it reached another minimum, lower than the reference optimum; use target = \"cost\" to count that as solved"
-        }
-        _ if is_down_to_precision(outcome, noise) => COARSE_VALUES,
-        _ if gap <= rounding => {
-            "what is left of the error is lost in the rounding of f; raise `tolerance`"
-        }
+        _ if let Some(cause) = at_the_floor(outcome, noise) => cause,
         _ if !last_search_failed => {
             "the solver gave up before the target; if it is your own, switch off its stopping rule, and otherwise try another method"
         }

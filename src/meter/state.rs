@@ -112,10 +112,11 @@ impl<'a> Meter<'a> {
     pub(crate) fn new(
         problem: &'a Posed,
         Measuring { gradient, noise, model, relax }: Measuring,
-        account: Account,
+        mut account: Account,
         seeds: Seeds,
     ) -> Result<Self, Failure> {
         let x = problem.start().to_vec();
+        account.mark_last_part(x.len());
         let cost = account.outcome[Measure::InitialCost];
         let gap = cost - account.outcome[Measure::OptimalCost];
         // A run with no target has no f* either.
@@ -159,6 +160,7 @@ impl<'a> Meter<'a> {
     }
 
     pub(crate) fn finish(mut self) -> Outcome {
+        let earlier_cost = self.account.earlier_cost;
         let failure = self.failure.take();
         let blames_solver = failure.is_none() && self.account.ended.get() == Some(Status::Error);
         if let Some(failure) = &failure {
@@ -168,6 +170,7 @@ impl<'a> Meter<'a> {
         outcome.blames_solver = blames_solver;
         outcome.is_provisional = failure.is_some_and(|failure| failure.is_outage());
         let evidence = Evidence {
+            earlier_cost,
             mode: self.mode.mode,
             noise: &self.source.noise,
             probes: &self.probes,

@@ -3,7 +3,8 @@
 //!
 //! A quasi-Newton descent settles a smooth problem. Where it ends in uneven ground, random hops
 //! look for a lower hollow. Where it ends on a kink or a wall, an evolution strategy starts afresh
-//! around that point, until two searches agree.
+//! around that point, until two searches agree. Where it may have ended on a saddle, or in a level
+//! trough that leads to one, further descents begin from starts with no symmetry.
 
 mod descent;
 mod evolution;
@@ -18,7 +19,7 @@ use crate::failure::Failure;
 use crate::problem::Problem;
 use descent::Floor;
 use folded::Folded;
-use objective::{Abort, Objective};
+use objective::{Abort, Objective, Suspicion};
 use rand_pcg::Pcg64Mcg;
 
 const SEED: u128 = 0x1ea5_7c05;
@@ -30,6 +31,8 @@ const CAUTION: f64 = 10.0;
 const LATE_CAUTION: f64 = 1e4;
 /// Fewer steps than this show no trend.
 const FEWEST_STEPS: usize = 6;
+/// A restart that has found nothing lower in this many calls, about twenty steps, has had its chance.
+const RESTART_CALLS_PER_UNKNOWN: u64 = 50;
 
 #[derive(Clone)]
 pub struct Reference {
@@ -47,7 +50,7 @@ pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Result<Refer
     }
     let mut objective = Objective::new(problem, budget, rounding);
     let mut uncertainty = f64::INFINITY;
-    match settle(&mut objective, &mut uncertainty) {
+    match objective.begin().and_then(|()| settle_and_restart(&mut objective, &mut uncertainty)) {
         Ok(()) | Err(Abort::Budget) => {}
         Err(Abort::Unbounded) => uncertainty = f64::INFINITY,
         Err(Abort::Failed(failure)) => return Err(failure),
@@ -57,9 +60,43 @@ pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Result<Refer
     Ok(Reference { cost, uncertainty: uncertainty.max(resolution) })
 }
 
+/// Descends from displaced starts until the end is beyond suspicion, or enough have found no lower
+/// one. Only a real gain replaces the cost, so a sound first search keeps its bits.
+fn settle_and_restart(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort> {
+    let mut generator = Pcg64Mcg::new(SEED);
+    'settle: loop {
+        let outcome = settle(objective, uncertainty);
+        let if_upheld = *uncertainty;
+        if objective.suspicion == Suspicion::Trough {
+            *uncertainty = f64::INFINITY;
+        }
+        outcome?;
+        for left in (1..=objective.suspicion.restarts()).rev() {
+            // Along a kink, one descent could use up the calls of all.
+            let enough = RESTART_CALLS_PER_UNKNOWN * objective.least.x.len() as u64;
+            let calls = (objective.calls_left / left).max(enough).min(objective.calls_left);
+            let mut other = objective.for_restart(calls);
+            let floor = other
+                .begin_nearby(objective, &mut generator)
+                .and_then(|()| descent::descend(&mut other, &mut Vec::new()));
+            objective.calls_left -= calls - other.calls_left;
+            match floor {
+                Err(abort @ Abort::Failed(_)) => return Err(abort),
+                _ if other.least.cost < objective.least.cost - agreement(objective) => {
+                    objective.least = other.least;
+                    continue 'settle;
+                }
+                Err(Abort::Budget) if calls < enough => return Ok(()),
+                _ => {}
+            }
+        }
+        *uncertainty = if_upheld;
+        return Ok(());
+    }
+}
+
 /// Keeps `uncertainty` up to date, since the budget may end any stage.
 fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort> {
-    objective.begin()?;
     let mut generator = Pcg64Mcg::new(SEED);
     loop {
         let mut costs = Vec::new();
@@ -80,7 +117,11 @@ fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort>
             return Ok(());
         }
         if floor == Floor::Rough {
-            return evolve_until_agreed(objective, &mut generator, uncertainty);
+            let outcome = evolve_until_agreed(objective, &mut generator, uncertainty);
+            if objective.has_twins() {
+                objective.suspicion = Suspicion::Trough;
+            }
+            return outcome;
         }
     }
 }

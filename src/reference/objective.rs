@@ -4,6 +4,8 @@ use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, all_finite};
 use crate::problem::Problem;
 use crate::problem::batch::{self, Batch, Query};
+use rand::RngExt;
+use rand_pcg::Pcg64Mcg;
 
 /// So many calls may fail, and count as infinite. Each costs a restart of the user's process.
 const MOST_FAILURES: u32 = 8;
@@ -11,6 +13,28 @@ const MOST_FAILURES: u32 = 8;
 const RUNAWAY: f64 = 1e13;
 /// The rounding error of f, as a share of the numbers that it is likely to be made of.
 const ROUNDOFF: f64 = 8.0 * f64::EPSILON;
+/// A restart moves each unknown's start by up to this share of its size.
+const DISPLACEMENT: f64 = 0.5;
+/// Unknowns within this share of each other are alike. A search among kinks gets them no closer.
+const ALIKE: f64 = 1e-3;
+
+/// Why the end of a search may not be a minimum.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Suspicion {
+    None,
+    /// No Hessian was measured, so it may be a saddle to which a symmetric start has kept.
+    Saddle,
+    /// f is level along some line, as when two terms of a fit have become one. Further along, they
+    /// may part again.
+    Trough,
+}
+
+impl Suspicion {
+    /// Any displaced start avoids a saddle, but a trough can catch several.
+    pub fn restarts(self) -> u64 {
+        [0, 1, 4][self as usize]
+    }
+}
 
 pub enum Abort {
     Budget,
@@ -34,6 +58,8 @@ pub struct Objective<'a> {
     pub rounding: f64,
     /// The number of calls that failed.
     pub failures: u32,
+    pub suspicion: Suspicion,
+    is_restart: bool,
     first_cost: f64,
 }
 
@@ -48,7 +74,33 @@ impl<'a> Objective<'a> {
             first_cost: f64::INFINITY,
             rounding,
             failures: 0,
+            suspicion: Suspicion::None,
+            is_restart: false,
         }
+    }
+
+    pub fn for_restart(&self, budget: u64) -> Self {
+        Self { is_restart: true, ..Self::new(self.problem, budget, self.rounding) }
+    }
+
+    /// Calls f at a random point around the start. The `first` search shows the size of a zero.
+    pub fn begin_nearby(&mut self, first: &Self, generator: &mut Pcg64Mcg) -> Result<(), Abort> {
+        let start = self.problem.start();
+        let draw = |(&x, size): (&f64, f64)| {
+            (2.0 * generator.random::<f64>() - 1.0) * if x == 0.0 { size.min(1.0) } else { x }
+        };
+        let direction: Vec<f64> = start.iter().zip(first.sizes()).map(draw).collect();
+        self.first_cost = self.along(start, DISPLACEMENT, &direction)?;
+        if self.first_cost.is_finite() { Ok(()) } else { Err(Abort::Unbounded) }
+    }
+
+    /// Whether two unknowns that started alike are still alike, as when terms of a fit have merged.
+    pub fn has_twins(&self) -> bool {
+        let (start, x) = (self.problem.start(), &self.least.x);
+        let are_twins = |i: usize, j: usize| {
+            start[i].abs() == start[j].abs() && (x[i].abs() - x[j].abs()).abs() < ALIKE * x[i].abs()
+        };
+        (0..x.len()).any(|i| (0..i).any(|j| are_twins(i, j)))
     }
 
     /// Calls f at the start, where a failure is the user's to hear of.
@@ -60,6 +112,10 @@ impl<'a> Objective<'a> {
     }
 
     fn charge(&mut self) -> Result<(), Abort> {
+        // A restart is optional, so it gives up rather than fail the search.
+        if self.is_restart && self.failures == MOST_FAILURES {
+            return Err(Abort::Unbounded);
+        }
         self.calls_left = self.calls_left.checked_sub(1).ok_or(Abort::Budget)?;
         Ok(())
     }

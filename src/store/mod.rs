@@ -13,7 +13,7 @@ pub mod parquet_read;
 pub mod parquet_write;
 pub mod parts;
 pub mod provenance;
-mod race_table;
+pub mod race_table;
 pub mod races;
 pub mod row;
 mod row_v1;

@@ -6,6 +6,7 @@ mod cases;
 mod causes;
 mod charges;
 mod claims;
+mod clusters;
 #[cfg(unix)]
 mod command;
 mod compare;
@@ -27,6 +28,7 @@ mod journal;
 mod layers;
 mod library;
 mod luck;
+mod many_races;
 mod matrix_files;
 mod meter;
 mod minimize;
