@@ -101,11 +101,11 @@ fn a_folder_of_format_1_opens_whole_from_its_table_and_from_its_parts() {
 
     lab.write(
         "old/manifest.json",
-        lab.read("old/manifest.json").replace("\"format_version\": 3", "\"format_version\": 4"),
+        lab.read("old/manifest.json").replace("\"format_version\": 4", "\"format_version\": 5"),
     );
     lab.write("sweep.toml", quadratics(1, ""));
     for command in ["summary old", "merge old", "run sweep.toml --out old"] {
-        lab.call(command).exits(2).says("format version 4").says("upgrade");
+        lab.call(command).exits(2).says("format version 5").says("upgrade");
     }
 }
 
