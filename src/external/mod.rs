@@ -44,7 +44,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-/// Raise this when a change here alters the rows of users' code.
+/// Raise this when a change here alters the rows of users' code. A new reference search does not,
+/// as stored rows keep their references.
 const REVISION: u32 = 1;
 const BAD_QUOTES: &str =
     "it is empty, or has a quote that is not closed; write it as in a terminal";

@@ -89,8 +89,6 @@ pub struct Cell {
 
 /// The name of the platform's fingerprint, which each part holds but no row's key includes.
 pub const PLATFORM: &str = "the C library's logarithm";
-/// The name of the revision of the search for the references of users' programs.
-pub const REFERENCE_SEARCH: &str = "the reference search";
 /// The start of the name of a fingerprint of users' own code.
 pub const CODE_OF: &str = "the code of ";
 /// Ends the name of a fingerprint whose probes erred. That may pass, so no folder is refused for it.

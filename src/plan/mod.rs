@@ -19,7 +19,6 @@ use crate::layout::{
 use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
 use crate::meter::start::{Fallback, LeastCost};
-use crate::meter::stop::Target;
 use crate::problem::model::Model;
 use crate::problem::supervisor::Supervisor;
 use crate::problem::{Draw, Ensemble, Posed, Setup};
@@ -432,9 +431,6 @@ impl Plan {
                 let checked =
                     prepared.check_domain(file.family.name(), &Draw::new(cell.draw_seed, 0));
                 checked.map_err(|invalid| file.problem.locate(invalid))?;
-            }
-            if file.family.code().is_some() && file.layout.stop.target == Target::Cost {
-                prepared.renew_references(&Draw::new(cell.draw_seed, 0));
             }
             let budget = file.layout.stop.in_dimension(prepared.ensemble.dimension).max_evaluations;
             if file.layout.stop.error_at.is_some_and(|at| at > budget) {

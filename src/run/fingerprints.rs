@@ -49,9 +49,6 @@ impl Fingerprints {
         }
         let common = named.values().map(u64::to_string).collect::<Vec<_>>().join("|");
         named.insert(PLATFORM.into(), platform_fingerprint());
-        if target == Target::Cost && family.code().is_some() {
-            named.insert(crate::layout::REFERENCE_SEARCH.into(), 1);
-        }
         Self { named, common }
     }
 

@@ -165,14 +165,6 @@ impl Prepared {
         })
     }
 
-    /// Releases that could leave a reference on a saddle may have stored rows for the same code.
-    pub fn renew_references(&mut self, first: &Draw) {
-        let problem = (self.ensemble.build)(first).ok().flatten();
-        if problem.is_none_or(|it| it.optimum().is_none() && it.optimal_cost().is_none()) {
-            self.ensemble.revision += 2;
-        }
-    }
-
     /// Unless the family says, the first of a few instances that can be built shows it.
     pub fn has_model_value(&self) -> bool {
         let has_one = |index: usize| {

@@ -159,10 +159,6 @@ pub fn adopt(turn: &Turn, plan: &Plan, shards: Option<usize>) -> Result<Findings
         manifest.tables = old.tables.clone();
     }
     manifest.findings.absorb(plan.source.findings.clone());
-    let search = |layout: &Layout| layout.numerics.get(crate::layout::REFERENCE_SEARCH).copied();
-    if old.as_ref().is_some_and(|old| search(&old.layout) != search(&plan.layout)) {
-        manifest.findings.former_cells.clear();
-    }
     let findings = manifest.findings.clone();
 
     let copy = folder.join(SWEEP_COPY);
