@@ -47,6 +47,10 @@ impl Failure {
         Self::Unusable(why.to_string())
     }
 
+    pub(crate) fn is_outage_of_nans(&self) -> bool {
+        matches!(self, Self::Outage(failure) if **failure == Self::NotANumber)
+    }
+
     pub(crate) fn is_outage(&self) -> bool {
         match self {
             Self::InReference(failure) => failure.is_outage(),

@@ -42,22 +42,22 @@ pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
     doubts
 }
 
-/// One doubt at most, about the failures that the cell's choices and rows rest on.
-fn of_failures(runs: &Runs, cell: usize) -> Option<Doubt> {
+/// The doubts about the failures that the cell's choices and rows rest on.
+fn of_failures(runs: &Runs, cell: usize) -> impl Iterator<Item = Doubt> {
     let layout = &runs.layout;
-    let choices = layout.tunings_of(cell).filter_map(|tuning| layout.choices.get(&tuning));
-    let failed: Vec<&FailedTrials> = choices.filter_map(|choice| choice.failed.as_ref()).collect();
-    if let Some(failed) = failed.iter().find(|failed| failed.is_provisional) {
-        return Some(Doubt::of_outage("tuning", &failed.cause));
-    }
-    if runs.may_be_provisional
-        && let Some(instance) = runs.position(cell, |row| row.is_provisional)
-    {
-        let cause = runs.row(RunIndex { cell, instance })?.message;
-        return Some(Doubt::of_outage("a run", &cause.unwrap_or_default()));
-    }
-    let FailedTrials { cause, .. } = failed.into_iter().find(|failed| !failed.are_void)?;
-    Some(Doubt::suspicion(format!(
-        "some trials of tuning failed again and again, and count against their candidates: {cause}. If that should not happen, mend it and run the sweep again"
-    )))
+    let choices = || layout.tunings_of(cell).filter_map(|tuning| layout.choices.get(&tuning));
+    let failed = || choices().filter_map(|choice| choice.failed.as_ref());
+    let of_tuning = match failed().find(|failed| failed.is_provisional) {
+        Some(failed) => Some(Doubt::of_outage("tuning", &failed.cause)),
+        None => failed().find(|failed| !failed.are_void).map(|FailedTrials { cause, .. }| {
+            Doubt::suspicion(format!(
+                "some trials of tuning failed each time, and count against their candidates: {cause}. If that should not happen, mend it and run the sweep again"
+            ))
+        }),
+    };
+    let of_rows = || {
+        let instance = runs.position(cell, |row| row.is_provisional)?;
+        Some(Doubt::of_outage("a run", &runs.row(RunIndex { cell, instance })?.cause()))
+    };
+    of_tuning.into_iter().chain(runs.may_be_provisional.then(of_rows).flatten())
 }

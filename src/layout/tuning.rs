@@ -84,9 +84,8 @@ impl FailedTrials {
         if !trial.has_erred(stop) {
             return;
         }
-        let cause = trial.message.as_deref().unwrap_or_default().into();
         let are_void = trial.is_void() && failed.as_ref().is_none_or(|known| known.are_void);
-        let new = Self { cause, is_provisional: trial.is_provisional, are_void };
+        let new = Self { cause: trial.cause(), is_provisional: trial.is_provisional, are_void };
         let known = failed.take().filter(|known| known.is_provisional || !new.is_provisional);
         *failed = Some(Self { are_void, ..known.unwrap_or(new) });
     }

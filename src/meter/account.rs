@@ -1,6 +1,6 @@
 //! The bookkeeping of one run: counts, convergence, decades of error and progress by regime.
 
-use super::outcome::{Count, Measure, Outcome, Status};
+use super::outcome::{AFTER_CONVERGING, Count, Measure, Outcome, Status};
 use super::regime::Regime;
 use super::stop::{Stop, Target};
 use super::trace::{Trace, TracePoint};
@@ -180,7 +180,7 @@ impl Account {
         if let Some(mut first_hit) = self.first_hit {
             first_hit.error_at_budget = self.outcome.error_at_budget;
             if let Some(message) = self.outcome.message.filter(|_| has_erred) {
-                first_hit.message = Some(format!("after it converged: {message}").into());
+                first_hit.message = Some(format!("{AFTER_CONVERGING}{message}").into());
             }
             return *first_hit;
         }

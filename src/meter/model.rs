@@ -4,6 +4,7 @@
 use super::gradient::Mode;
 use super::outcome::Count;
 use super::state::Meter;
+use crate::failure::Failure;
 use crate::numeric::vector::all_finite;
 use crate::problem::model::{Model, gradient_by_differences};
 
@@ -15,7 +16,7 @@ impl Meter<'_> {
             return None;
         }
         self.account.model_value_calls.update(|calls| calls + 1);
-        let value = self.problem.model_value(point).map_err(|failure| self.halt_at(failure));
+        let value = self.problem.model_value(point).map_err(|failure| self.lose_model(failure));
         value.ok()?.filter(|value| !value.is_nan())
     }
 
@@ -40,6 +41,15 @@ impl Meter<'_> {
         is_defined && all_finite(out)
     }
 
+    /// A NaN leaves the model undefined at that point only. If that may pass, so may the row.
+    #[cold]
+    fn lose_model(&self, failure: Failure) {
+        match failure.is_outage_of_nans() {
+            true => self.met_outage.set(true),
+            false => _ = self.halt_at(failure),
+        }
+    }
+
     /// The least move of an unknown at `x` over which the model's gradient shows its curvature.
     pub(crate) fn step_for_model_curvature(&self, x: f64) -> f64 {
         match self.model {
@@ -59,7 +69,7 @@ impl Meter<'_> {
         let is_defined = if self.model == Model::Gradient && !self.has_failed() {
             self.account.outcome[Count::ModelGradientCalls] += 1;
             let answered = self.problem.model_gradient(point, out);
-            answered.map_err(|failure| self.halt_at(failure)).unwrap_or(false)
+            answered.map_err(|failure| self.lose_model(failure)).unwrap_or(false)
         } else {
             let value = |x: &[f64]| self.model_value_at(x).ok_or(());
             gradient_by_differences(value, self.bounds, point, self.model_radius(), out).is_ok()

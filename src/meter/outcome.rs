@@ -43,6 +43,7 @@ impl Status {
 /// An error below this share of the first is rounding, or below a reference cost, and counts as this.
 const LEAST_ERROR: f64 = 1e-12;
 
+pub const AFTER_CONVERGING: &str = "after it converged: ";
 pub const GIVEN_COST: &str = "given-cost";
 
 #[derive(Clone, Debug)]
@@ -107,6 +108,14 @@ impl Outcome {
         self.status == Status::Error
             || self.is_provisional
             || (stop.error_at.is_some() && self.converged() && self.lacks_error_at_budget())
+    }
+
+    /// The failure of a row that [has erred](Self::has_erred). A NaN leaves no message of its own.
+    pub(crate) fn cause(&self) -> String {
+        let is_error =
+            |text: &&str| self.status == Status::Error || text.starts_with(AFTER_CONVERGING);
+        let message = self.message.as_deref().filter(is_error);
+        message.map_or_else(|| Failure::NotANumber.to_string(), String::from)
     }
 
     pub fn converged(&self) -> bool {

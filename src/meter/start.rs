@@ -62,7 +62,7 @@ impl Start {
         let mut row = Outcome::new(Status::NoReference);
         let start = problem.start();
         row[Measure::InitialCost] = match problem.value(start) {
-            Err(Failure::Outage(failure)) if *failure == Failure::NotANumber => {
+            Err(failure) if failure.is_outage_of_nans() => {
                 row.is_provisional = true;
                 f64::NAN
             }

@@ -15,7 +15,7 @@ use crate::problem::bounds::Bounds;
 use crate::problem::evaluator::Evaluator;
 use crate::problem::model::Model;
 use rand_pcg::Pcg64Mcg;
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 
 /// The run is over: it converged, reached its budget, met a gradient that is not finite, or a
 /// call failed. Only the meter makes one, and it remembers the reason.
@@ -82,6 +82,8 @@ pub struct Meter<'a> {
     pub(super) account: Account,
     /// The call that ended the run, if one failed.
     failure: OnceCell<Failure>,
+    /// Whether the run went on past a failure that may pass.
+    pub(super) met_outage: Cell<bool>,
     pub(super) x: Vec<f64>,
     pub(super) seen_cost: f64,
     /// Where a step is about to go; afterwards, where it came from.
@@ -134,6 +136,7 @@ impl<'a> Meter<'a> {
             evaluator: Evaluator::at(problem, &x),
             account,
             failure: OnceCell::new(),
+            met_outage: Cell::new(false),
             seen_cost: source.blur(value, 1),
             next: x.clone(),
             mode: gradient,
@@ -168,7 +171,8 @@ impl<'a> Meter<'a> {
         }
         let mut outcome = self.account.finish();
         outcome.blames_solver = blames_solver;
-        outcome.is_provisional = failure.is_some_and(|failure| failure.is_outage());
+        outcome.is_provisional =
+            self.met_outage.get() || failure.is_some_and(|failure| failure.is_outage());
         let evidence = Evidence {
             earlier_cost,
             mode: self.mode.mode,

@@ -261,6 +261,13 @@ impl Problem for InOwnUnits<'_> {
     }
 
     fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
-        self.0.ask(batch, answers)
+        let is_model = matches!(batch.query, Query::ModelValue | Query::ModelGradient);
+        let oversight = self.0.oversight.as_ref().filter(|_| is_model);
+        let answered = self.0.ask(batch, answers);
+        // A model that never works must not stop the solvers that do without it.
+        match oversight.is_some_and(|it| !it.supervisor.has_answered(batch.query)) {
+            true => Ok(false),
+            false => answered,
+        }
     }
 }

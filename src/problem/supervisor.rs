@@ -36,6 +36,11 @@ impl Supervisor {
         }]
     }
 
+    /// Whether any instance has yet answered such a query.
+    pub fn has_answered(&self, query: Query) -> bool {
+        self.retries(query).has_worked()
+    }
+
     pub fn all_retries(&self) -> impl Iterator<Item = &Retries> {
         self.of_calls.iter().chain([&self.of_builds])
     }
@@ -127,8 +132,8 @@ impl Supervisor {
         let failure = result.clone().err().unwrap_or(Failure::NotANumber);
         if batch.query.is_value_of_f() {
             Err(self.note_outage(failure))
-        } else if result.is_ok() && !retries.has_worked() {
-            // A gradient or a model may be undefined all around the start.
+        } else if result.is_ok() && batch.query == Query::ExactGradient && !retries.has_worked() {
+            // It may be undefined at every start, and then no run can use it.
             result
         } else {
             Err(Failure::Outage(failure.into()))

@@ -42,7 +42,7 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
     let (mut frame, mut survey) = Survey::first(f, &at)?;
     let mut slopes = survey.slopes.clone();
     if frame.is_dense()
-        && let Some(hessian) = survey.model_hessian(f, &at, &frame)
+        && let Some(hessian) = survey.model_hessian(f, &at, &frame)?
     {
         frame.conjugate(hessian, &mut slopes);
     }

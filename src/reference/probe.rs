@@ -228,19 +228,28 @@ impl Survey {
     }
 
     /// ∇²f̂ in the frame, brought to f's scale. `None` if it is undefined or unlike ∇²f.
-    pub fn model_hessian(&self, f: &Objective, at: &Point, frame: &Frame) -> Option<Hessian> {
+    pub fn model_hessian(
+        &self,
+        f: &Objective,
+        at: &Point,
+        frame: &Frame,
+    ) -> Result<Option<Hessian>, Abort> {
         let model_slopes = |x: &[f64]| {
             let mut gradient = vec![0.0; x.len()];
-            let is_defined = f.problem.answer(Batch::one(Query::ModelGradient, x), &mut gradient);
-            (is_defined == Ok(true) && all_finite(&gradient)).then(|| frame.slopes(&gradient))
+            match f.problem.answer(Batch::one(Query::ModelGradient, x), &mut gradient) {
+                Err(failure) if failure.is_outage() => Err(Abort::Failed(failure)),
+                Ok(true) if all_finite(&gradient) => Ok(Some(frame.slopes(&gradient))),
+                _ => Ok(None),
+            }
         };
-        let here = model_slopes(&at.x)?;
+        let Some(here) = model_slopes(&at.x)? else { return Ok(None) };
         let mut rows = Vec::new();
         for (i, probe) in self.probes.iter().enumerate() {
             let mut x = at.x.clone();
             add_scaled(&mut x, probe.length, &frame.axis(i));
             let mut row = vec![0.0; x.len()];
-            subtract(&mut row, &model_slopes(&x)?, &here);
+            let Some(there) = model_slopes(&x)? else { return Ok(None) };
+            subtract(&mut row, &there, &here);
             rows.push(row.iter().map(|rise| rise / probe.length).collect::<Vec<f64>>());
         }
         let diagonal = (0..rows.len()).map(|i| rows[i][i]);
@@ -249,6 +258,6 @@ impl Survey {
         let symmetric = |i: usize| {
             (0..rows.len()).map(|j| (rows[i][j] + rows[j][i]) / (least + most)).collect()
         };
-        (most < MODEL_MISMATCH * least).then(|| (0..rows.len()).map(symmetric).collect())
+        Ok((most < MODEL_MISMATCH * least).then(|| (0..rows.len()).map(symmetric).collect()))
     }
 }

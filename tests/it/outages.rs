@@ -227,7 +227,7 @@ fn an_outage_that_lasts_leaves_no_verdict_until_the_sweep_is_resumed() {
         let cause = if out.ends_with("NotANumber") { "NaN" } else { "no licence" };
         assert_eq!(claim["verdict"], "inconclusive", "{out}");
         assert!(claim["reason"].as_str().unwrap().contains("a failure that may pass"), "{claim}");
-        assert!(out == "NotANumber" || claim["doubts"].to_string().contains(cause), "{claim}");
+        assert!(claim["doubts"].to_string().contains(cause), "{claim}");
         study.run(&out, Vec::new());
         study.assert_is_clean(&out);
     }

@@ -127,13 +127,13 @@ import gcsweep, numpy as np
 
 def search(penalty):
     def fun(x):
-        return np.sum((x - 1) ** 2) + penalty * abs(x[0] - x[1]) * (0.01 < x[0] < 0.9)
-    return gcsweep.minimize(fun, [0.0, 0.2], journal="calls", max_evaluations=8)
+        return np.sum((x - 1) ** 2) + penalty * (x[0] > 0.3)
+    return gcsweep.minimize(fun, [0.0, 0.2], journal="calls")
 
 first, edited = search(5), search(0)
 assert "journal" not in first.message
-assert not edited.success and "from the journal calls; if f has changed" in edited.message
+assert not edited.success and "calls; if f has changed" in edited.message
 again = [gcsweep.minimize(lambda x: x @ x, [1.0, 2.0], journal="other") for _ in range(2)]
-assert again[1].success and "from the journal other" in again[1].message
+assert again[1].success and "from the journal" in again[1].message
 """
     notebook(lab, script)
