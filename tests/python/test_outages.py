@@ -115,7 +115,7 @@ def test_checks_that_met_an_outage_are_made_again(lab):
     single = single.replace("( self.pull @ x", "(1 + self.model_value(x) - self.pull @ x")
     run_clean(lab, single.replace("weather()\n", "weather())\n", 1), BOWL_SWEEP)
     assert "little precision" in claim(lab, "clean")["doubts"][0]
-    run(lab, "hit", ("nan", 6, 150))
+    run(lab, "hit", ("nan", 6, 40))
     assert tables(lab, "hit") == tables(lab, "clean")
 
 
@@ -131,7 +131,9 @@ def test_a_nan_that_repeats_is_fs_own_and_is_not_asked_for_on_resuming(lab):
     # Asking again is not charged.
     write_bowl(lab, as_infinity, BOWL_SWEEP.replace("= 8", "= 16"))
     run(lab, "infinite")
-    assert rows.evaluations.equals(pd.read_parquet(lab.folder / "infinite/runs.parquet").evaluations)
+    assert rows.evaluations.equals(
+        pd.read_parquet(lab.folder / "infinite/runs.parquet").evaluations
+    )
 
 
 def test_a_race_is_replayed_once_its_solver_works_again(lab):
@@ -186,7 +188,9 @@ def test_failures_kills_and_shards_end_in_the_tables_of_one_clean_run(lab, seed)
         arguments = ["--out", out, *(["--shard", shard] if shard else [])]
         run_until_killed(lab, arguments, draw.choice([draw.randrange(total // 2), FOR_EVER]))
         if (lab.folder / "apart/parts").exists():
-            shutil.copytree(lab.folder / "apart/parts", lab.folder / "hit/parts", dirs_exist_ok=True)
+            shutil.copytree(
+                lab.folder / "apart/parts", lab.folder / "hit/parts", dirs_exist_ok=True
+            )
         if (lab.folder / "hit/manifest.json").exists():
             lab.call("merge", "hit", status=(0, 3))
 
