@@ -27,7 +27,7 @@ def copy_parts(lab, source, target, pattern="*"):
 
 @pytest.fixture(params=EDITS)
 def edit(lab, request):
-    """Runs half of a sweep into `before`, and edits its code. Returns the words that refuse that."""
+    """Runs half of a sweep into `before`, and edits its code. Returns the words of refusal."""
     code, name, old, new, words = EDITS[request.param]
     write_bowl(lab, code, TUNED)
     (lab.folder / name).write_text(old)
