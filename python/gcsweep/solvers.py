@@ -170,20 +170,55 @@ def _stop_when_cost_repeats() -> Callable[[Any], None]:
     return callback
 
 
-@ready("scipy", revision="2")
+class _Mirrors:
+    """Maps all of space smoothly into the bounds, and moves no point that is well within them.
+
+    A mirror stands just outside each bound. Within the same margin on its inside, a parabola joins
+    the two images, so a minimum on a bound becomes a smooth one on its mirror.
+    """
+
+    def __init__(self, bounds: Any, step: float) -> None:
+        self.low, self.high = (-np.inf, np.inf) if bounds is None else bounds.T
+        self.margin = np.minimum(step, self.high / 4 - self.low / 4)
+
+    def folded(self, y: Any) -> Any:
+        low, high, margin = self.low, self.high, self.margin
+        left, right = low - margin, high + margin
+        period = 2 * (right - left)
+        y = np.where(y < left, left + (left - y) % period, y)
+        y = np.where(y > right, right - (y - right) % period, y)
+        y = np.where(y < left, 2 * left - y, y)
+        x = np.where(y < low + margin, low + (y - left) ** 2 / (4 * margin), y)
+        return np.where(y > high - margin, high - (right - y) ** 2 / (4 * margin), x)
+
+    def unfolded(self, x: Any) -> Any:
+        low, high, margin = self.low, self.high, self.margin
+        y = np.where(x < low + margin, low - margin + 2 * np.sqrt(margin * (x - low)), x)
+        return np.where(x > high - margin, high + margin - 2 * np.sqrt(margin * (high - x)), y)
+
+
+@ready("scipy", revision="3")
 def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 0.01) -> None:
     """Powell's method. `xtol` is the accuracy of a line search, as a fraction of its move."""
     search = _Search(meter, step)
+    # Given bounds, SciPy would search each line from end to end, wherever the current point is.
+    mirrors = _Mirrors(search.bounds, step)
+
+    def cost(y: Any) -> float:
+        # Rounding must not move the start, whose first call is free.
+        return search.cost(start if np.array_equal(y, origin) else mirrors.folded(y))
+
     for start in search.attempts():
         # SciPy raises this when a line still falls after a thousand ever longer moves.
-        with contextlib.suppress(RuntimeError):
+        with contextlib.suppress(RuntimeError), _quiet():
+            origin = mirrors.unfolded(start)
             _minimize(
-                search.cost,
-                start,
+                cost,
+                origin,
                 "Powell",
-                search.bounds,
+                bounds=None,
                 callback=_stop_when_cost_repeats(),
-                direc=step * np.eye(meter.dimension),
+                direc=np.diag(search.inward_steps(start)),
                 # SciPy multiplies `xtol` by 100 for its line searches.
                 xtol=xtol / 100,
                 # With 0, SciPy would still stop at a fall below 1e-20, or at a rise from noise.

@@ -77,10 +77,7 @@ def test_optima_are_scipys_and_lbfgs_keeps_up_with_l_bfgs_b(lab, shape):
 def test_every_solver_reaches_the_optimum_and_nothing_is_called_outside(lab, family):
     rows = run_boxed(lab, f'family = "boxed.py:{family}"', BUILT_IN + READY, instances=2)
     left = (rows.final_cost - rows.optimal_cost) / (rows.initial_cost - rows.optimal_cost)
-    # Within bounds, SciPy's Powell never steps onto one, and crawls along it.
-    assert (left <= np.where(rows.method == "powell", 1e-2, TOLERANCE)).all(), rows[
-        left > TOLERANCE
-    ]
+    assert (left <= TOLERANCE).all(), rows[left > TOLERANCE]
     assert (rows.model_gradient_calls == 0).all()
     uses_model = rows.method.isin(["gc", "gc-secant", "trust-region", "guided-es"])
     assert ((rows.model_value_calls > 0) == uses_model).all()
