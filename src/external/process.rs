@@ -16,7 +16,8 @@ const WATCH_PERIOD: Duration = Duration::from_millis(20);
 const LONGEST_GAP: Duration = Duration::from_millis(100);
 /// For a child to say where it hangs, or to end in good order.
 const GRACE: Duration = Duration::from_secs(2);
-const TAIL_BYTES: usize = 8192;
+/// It holds all that Python prints at a crash: up to 100 frames, a C stack and its compiled modules.
+const TAIL_BYTES: usize = 1 << 16;
 
 /// macOS makes a pipe and marks it as private in two steps. A child that another thread started in
 /// between would hold it open, so that its end was never seen.

@@ -138,8 +138,9 @@ fn is_silent(_: &ChildStdout) -> bool {
 }
 
 fn ended(Death { was_overdue, status, last_errors }: Death, timeout: Option<Duration>) -> Fault {
-    // Python's faulthandler lists the frames of the thread at fault, innermost first.
-    let dump = ["Current thread", "Stack (most recent call first)"]
+    // Python's faulthandler lists the frames of the thread at fault, innermost first. From 3.14,
+    // "Current thread's C stack trace" follows them.
+    let dump = ["Current thread 0x", "Stack (most recent call first)"]
         .iter()
         .find_map(|heading| last_errors.rsplit_once(heading));
     let frames = || {
