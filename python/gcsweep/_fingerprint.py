@@ -18,9 +18,13 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from ._worker.hints import annotations_of
+
 # What Python keeps in a class for its own purposes.
 BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__"}
 BOOKKEEPING |= {"_abc_impl", "__dataclass_fields__", "__dataclass_params__"}
+# Python 3.14 keeps a class's annotations in these, and fills them when those are first read.
+LAZY_ANNOTATIONS = {"__annotate_func__", "__annotations_cache__"}
 # JAX sets this attribute on a jitted function, and wrappers such as `jax.grad` copy it. It holds
 # the name of the notebook's cell, which changes at each restart, so it is left out of the hash.
 JAX_NOTES = "_jit_info"
@@ -39,6 +43,24 @@ def is_importable(target: Any) -> bool:
 def is_own_cache(value: Any) -> bool:
     """Whether it is a function of the notebook under `functools.cache`, which pickles by name."""
     return isinstance(value, functools._lru_cache_wrapper) and not is_importable(value)
+
+
+def is_annotator(value: Any) -> bool:
+    """Whether Python 3.14 made it to evaluate annotations. It may hold a whole class's members."""
+    return isinstance(value, types.FunctionType) and value.__name__ == "__annotate__"
+
+
+def members_of(kind: type) -> list[tuple[str, Any]]:
+    """Returns a class's own members, which are the same once its annotations have been read."""
+    unhashed = BOOKKEEPING | LAZY_ANNOTATIONS
+    members = {name: member for name, member in vars(kind).items() if name not in unhashed}
+    if annotations := annotations_of(kind):
+        members.setdefault("__annotations__", annotations)
+    # Before 3.14, reading gives a class with no annotations an empty table. Python does that to
+    # protocols by itself, so stored fingerprints of those hold it.
+    elif not members.get("_is_protocol"):
+        members.pop("__annotations__", None)
+    return list(members.items())
 
 
 def compiled_parts(value: Any) -> list[Any] | None:
@@ -100,6 +122,8 @@ class Fingerprint:
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames, handlers]
         if isinstance(value, functools.cached_property):
             return [value.func]
+        if is_annotator(value):
+            return ["annotations"]
         if is_own_cache(value):
             return [value.__wrapped__]
         # SciPy's frozen distributions hold NumPy's global generator. Each start of Python seeds
@@ -114,8 +138,7 @@ class Fingerprint:
             return [self.seen[id(value)]]
         self.seen[id(value)] = len(self.seen)
         if isinstance(value, type):
-            members = [item for item in vars(value).items() if item[0] not in BOOKKEEPING]
-            return [value.__name__, value.__bases__, members]
+            return [value.__name__, value.__bases__, members_of(value)]
         names = sorted(set(global_names(value.__code__)) & value.__globals__.keys())
         return [
             value.__code__,

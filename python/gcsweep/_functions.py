@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +9,10 @@ import numpy as np
 
 from ._binary import GcsweepError
 from ._minimum import Minimum
+from ._worker.arrays import as_flat
 from ._worker.errors import Misuse
-from ._worker.shapes import Shape, as_flat
+from ._worker.hints import parameters_of
+from ._worker.shapes import Shape
 
 
 def texts(numbers: Any) -> list[str]:
@@ -36,7 +37,7 @@ class Functions:
                 raise GcsweepError(f"`{name}` is {function!r:.60}; give a function")
         try:
             self.shape = Shape(x0, "`x0`")
-        except (Misuse, ValueError):
+        except Misuse:
             raise GcsweepError(f"`x0` is {x0!r:.60}; give an array of real numbers") from None
         self.start = self.shape.start
         self.args = args if isinstance(args, tuple) else (args,)
@@ -78,6 +79,6 @@ class Functions:
 def takes_a_result(callback: Callable[..., Any]) -> bool:
     """As in SciPy, a callback gets the whole result if its argument is `intermediate_result`."""
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        return [each.name for each in parameters_of(callback)] == ["intermediate_result"]
     except (TypeError, ValueError):
         return False

@@ -15,14 +15,15 @@ import re
 import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, ForwardRef
 
 import cloudpickle
 import tomli_w
 
 from ._binary import GcsweepError
-from ._fingerprint import Fingerprint, is_importable, is_own_cache
+from ._fingerprint import LAZY_ANNOTATIONS, Fingerprint, is_annotator, is_importable, is_own_cache
 from ._worker.errors import without_partial
+from ._worker.hints import annotations_of
 
 PLACE = "notebook"
 LOADER = """\
@@ -67,7 +68,32 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(value),)
         if is_own_cache(value):
             return functools.lru_cache, (value.__wrapped__,)
+        if sys.version_info >= (3, 14):
+            return self.with_evaluated_annotations(value)
         return super().reducer_override(value)
+
+    def with_evaluated_annotations(self, value: Any) -> Any:
+        """cloudpickle drops a class's lazy annotations, and fails on an undefined name in any."""
+        if isinstance(value, ForwardRef):
+            # It holds all the globals of the notebook.
+            return ForwardRef, (value.__forward_arg__,)
+        if is_annotator(value):
+            return type(None), ()
+        if is_importable(value):
+            return super().reducer_override(value)
+        if isinstance(value, types.FunctionType) and (lazy := getattr(value, "__annotate__", None)):
+            value.__annotations__ = annotations_of(value)
+            try:
+                return super().reducer_override(value)
+            finally:
+                value.__annotate__ = lazy  # type: ignore[attr-defined]
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
+            members, _ = reduced[2]
+            for name in LAZY_ANNOTATIONS:
+                members.pop(name, None)
+            members["__annotations__"] = annotations_of(value)
+        return reduced
 
 
 class Objects:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ._binary import GcsweepError
 from ._functions import Functions, texts
-from ._worker.domain import pairs_of, real_array
+from ._worker.arrays import real_array
+from ._worker.domain import pairs_of
 
 # SciPy passes these arguments to every custom method. Each is refused with this advice if set.
 UNUSED = {

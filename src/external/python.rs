@@ -15,9 +15,11 @@ macro_rules! worker_source {
 }
 
 /// The worker's modules, each after those that it imports.
-pub(super) const WORKER: [(&str, &str); 9] = [
+pub(super) const WORKER: [(&str, &str); 11] = [
     ("errors", worker_source!("errors")),
     ("channel", worker_source!("channel")),
+    ("hints", worker_source!("hints")),
+    ("arrays", worker_source!("arrays")),
     ("keywords", worker_source!("keywords")),
     ("shapes", worker_source!("shapes")),
     ("domain", worker_source!("domain")),

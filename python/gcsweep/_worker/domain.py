@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import real_array, unmasked
 from .channel import portables
 
 # This is sent for a member whose form is unknown. The class may use the name for something else.
@@ -19,23 +20,14 @@ def member(problem: Any, name: str) -> Any:
         return OTHER
 
 
-def real_array(value: Any) -> Any:
-    """Returns `value` as an array of floats, or None if it is not made of real numbers."""
-    try:
-        array = np.asarray(value)
-    except Exception:
-        return None
-    return array.astype(float) if array.dtype.kind in "fiu" else None
-
-
 def pairs_of(bounds: Any, start: Any) -> Any:
     """An array with a row (low, high) for each pair; None if `bounds` is not made of pairs."""
     try:
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
             # In SciPy's `Bounds`, one number can be the bound of every unknown.
-            ends = [np.ravel(end) for end in (bounds.lb, bounds.ub)]
+            ends = [np.ravel(unmasked(end)) for end in (bounds.lb, bounds.ub)]
             bounds = np.column_stack([e.repeat(start.size) if e.size == 1 else e for e in ends])
-        table = np.array(bounds, object)
+        table = np.array(unmasked(bounds), object)
         if table.shape[-1:] != (2,) or (table.ndim == 1 and start.size > 1):
             return None
         rows = table.reshape(-1, 2)

@@ -16,6 +16,7 @@ import numpy as np
 
 from .channel import Message
 from .errors import Misuse, without_partial
+from .hints import parameters_of
 
 VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 # An annotation may be a string, so its type is found from the words in it. If several of these
@@ -116,7 +117,7 @@ def inherited_parameters(target: Any) -> Iterator[Parameter]:
     """Yields the parameters of the base classes' constructors, which **kwargs may be passed to."""
     for base in getattr(without_partial(target), "__mro__", ())[1:]:
         if inspect.isfunction(constructor := vars(base).get("__init__")):
-            yield from inspect.signature(constructor).parameters.values()
+            yield from parameters_of(constructor)
 
 
 def is_setting(parameter: Parameter) -> bool:
@@ -136,7 +137,7 @@ class Keywords:
 
     def __init__(self, target: Any, leading: int, usage: str) -> None:
         self.target = target
-        parameters = list(inspect.signature(target).parameters.values())
+        parameters = parameters_of(target)
         self.takes_any = any(p.kind is Parameter.VAR_KEYWORD for p in parameters)
         inherited = list(inherited_parameters(target)) if self.takes_any else []
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import as_flat
 from .channel import Channel, Message, portables
 from .errors import place_of, without_partial
 from .keywords import Keywords
-from .shapes import as_flat
 
 USAGE = "def solver(meter, rng, step=0.1)"
 # A solver with a bare `except` can catch `Halt` and call the meter for ever, so the worker exits

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import inspect
 from typing import Any
 
 import numpy as np
 
+from .arrays import as_flat
 from .channel import Message, portable, portables
 from .domain import Domain
 from .errors import Misuse, place_of, without_partial
+from .hints import parameters_of
 from .keywords import Keywords
-from .shapes import Shape, as_flat
+from .shapes import Shape
 
 USUAL = ("value", "model_gradient")
 OPTIONAL = ("values", "true_value", "model_value", "exact_gradient")
@@ -25,7 +26,7 @@ SEEDS_TRIED = 16
 
 def takes_rng(function: Any) -> bool:
     try:
-        return "rng" in inspect.signature(function).parameters
+        return any(parameter.name == "rng" for parameter in parameters_of(function))
     except ValueError:
         return False
 

@@ -7,32 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Misuse
+from .arrays import as_numbers
 
 AMBIGUOUS_START = (
     "`start` is a column or a row, and `{}` gives other numbers for a flat x than for one of that "
     "shape. It was given a flat x; make `start` flat, and reshape x yourself"
 )
-
-
-def as_numbers(value: Any, what: str) -> Any:
-    array = np.asarray(value)
-    if array.dtype.kind not in "fiu":
-        raise Misuse(f"{what} has the wrong shape or type: it is {value!r:.60}, not real numbers")
-    return array.astype(float, copy=False)
-
-
-def as_flat(value: Any, shape: tuple[int, ...], what: str) -> Any:
-    """Flattens `value`, which must have this shape or be one row or column of the same size."""
-    array = as_numbers(value, what)
-    size = int(np.prod(shape))
-    if array.shape != shape and not array.size == max(array.shape, default=1) == size:
-        wanted = "one number" if size == 1 else f"{size} numbers, of shape {shape}"
-        raise Misuse(
-            f"{what} has the wrong shape: it is an array of shape {array.shape}, "
-            f"but must be {wanted}"
-        )
-    return array.ravel()
 
 
 class Shape:
