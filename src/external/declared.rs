@@ -36,7 +36,7 @@ impl Declared {
             (Some("bounds"), None) => Some(vec![f64::INFINITY; start.len()]),
             _ => list(&reply.x_scale, start.len()).map(floats),
         };
-        let mut doubts = Vec::new();
+        let mut doubts = Vec::from_iter(reply.doubt);
         doubts.extend((bounds.is_none() && !reply.bounds.is_null()).then(|| OTHER_BOUNDS.into()));
         doubts.extend((x_scale.is_none() && !reply.x_scale.is_null()).then(|| OTHER_SCALE.into()));
         let optimal_cost = reply.optimal_cost.map(|cost| cost.0);

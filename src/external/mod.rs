@@ -77,6 +77,12 @@ impl Code {
         self.programs.iter().map(|program| program.reference_searches.load(Relaxed)).sum()
     }
 
+    /// From now on, an instance with its own `assumed_l_r` is an error. It fails if there has been one.
+    pub fn use_default_l_r(&self) -> Result<(), Failure> {
+        self.programs.iter().for_each(|program| program.l_r_is_used.store(true, Relaxed));
+        self.programs.iter().try_for_each(|program| program.check_l_r())
+    }
+
     /// The files that each program has loaded so far.
     pub fn watched(&self) -> BTreeMap<String, WatchedFiles> {
         let launches = self.programs.iter().map(|program| &program.launch);

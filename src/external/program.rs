@@ -12,7 +12,7 @@ use crate::settings::{Key, Settings};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
@@ -25,6 +25,7 @@ const THREAD_VARIABLES: [&str; 5] = [
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 ];
+const OWN_L_R: &str = "gives an instance its own `assumed_l_r`, but all instances share that default; make it a plain attribute of the class, or set `assumed_l_r` in the [[solver]]";
 
 pub(super) struct Launch {
     /// What messages call it.
@@ -51,6 +52,9 @@ pub(super) struct Program {
     pub reference_searches: AtomicUsize,
     /// Once it is set, each request is added to it with its reply.
     pub transcript: OnceLock<Mutex<Vec<[serde_json::Value; 2]>>>,
+    /// Whether a solver takes its `assumed_l_r` from `about`, and whether an instance has had another.
+    pub l_r_is_used: AtomicBool,
+    has_other_l_r: AtomicBool,
 }
 
 impl Launch {
@@ -101,6 +105,8 @@ impl Program {
             workers,
             reference_searches: AtomicUsize::new(0),
             transcript: OnceLock::new(),
+            l_r_is_used: AtomicBool::new(false),
+            has_other_l_r: AtomicBool::new(false),
         }))
     }
 
@@ -129,7 +135,17 @@ impl Program {
             let exchange = [serde_json::json!(request), worker.last_reply()];
             lock(transcript).push(exchange);
         }
+        let shared_l_r = self.about.assumed_l_r.unwrap_or(1.0);
+        if !reply.assumed_l_r.is_null() && reply.assumed_l_r.as_f64() != Some(shared_l_r) {
+            self.has_other_l_r.store(true, Relaxed);
+            self.check_l_r()?;
+        }
         self.launch.watched(reply)
+    }
+
+    pub fn check_l_r(&self) -> Result<(), Failure> {
+        let is_wrong = self.l_r_is_used.load(Relaxed) && self.has_other_l_r.load(Relaxed);
+        if is_wrong { Err(self.misbehaved("instance", OWN_L_R)) } else { Ok(()) }
     }
 
     /// A solver that does not return must not be replayed in the user's own process.

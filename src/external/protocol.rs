@@ -133,6 +133,8 @@ pub(super) struct Reply {
     /// In any form, as older programs may mean something else by these two.
     pub bounds: Value,
     pub x_scale: Value,
+    /// An instance's own. It is only held against the one in `about`.
+    pub assumed_l_r: Value,
     /// A solver's call to the meter, at `x`; `None` once it has returned.
     pub call: Option<Call>,
     pub x: Option<Vec<Float>>,

@@ -298,6 +298,10 @@ impl Plan {
             return Err(variant.table.locate(Invalid::new("method", message)));
         }
         self.add_cells(file, &variants)?;
+        if self.layout.cells.iter().chain(&self.layout.candidates).any(|cell| cell.l_r_is_default) {
+            let refuse = |failure: Failure| Invalid::new("family", failure.to_string());
+            self.code.use_default_l_r().map_err(|failure| file.problem.locate(refuse(failure)))?;
+        }
         self.warnings.extend(baseline::assign(&mut self.layout, file.root.get("baseline"))?);
         self.set_effort(file);
         let is_random = |(cell, Method { solver, measuring, .. }): (&Cell, &Method)| {

@@ -33,6 +33,15 @@ def test_a_fault_is_an_error_row_and_the_other_rows_are_untouched(lab, fault, ca
     assert runs.evaluations[~erred].equals(sound.evaluations[~erred])
 
 
+def test_a_crash_under_many_frames_names_its_line(lab):
+    name = "descend_" * 12
+    code = BOWL.replace("pass", f"if self.is_odd and x.any(): {name}(90)")
+    code += f"def {name}(n): {name}(n - 1) if n else ctypes.string_at(0)"
+    runs = run_bowl(lab, code, BOWL_SWEEP.replace("instances = 8", "instances = 4"))
+    causes = {message.split(" (")[0] for message in runs.message[runs.status == "error"]}
+    assert causes == {"bowl.py:19: value crashed"}
+
+
 def test_what_python_and_c_print_goes_to_the_log(lab):
     noise = """print('{"gcsweep":1,"value":0}'); os.write(1, b"\\xff from C"); sys.stdin.read()"""
     quiet, loud = run_bowl(lab, out="quiet"), run_bowl(lab, BOWL.replace("pass", noise))

@@ -2,6 +2,7 @@
 
 import math
 
+import gcsweep
 import numpy as np
 import pytest
 from conftest import BOWL, run_bowl
@@ -19,13 +20,14 @@ class Halt(BaseException):
 class Meter:
     """Ends a run at its target or its budget, and keeps the points that were asked for."""
 
-    def __init__(self, cost, target=1e-6, dimension=3, budget=3000, noise=0.0):
+    def __init__(self, cost, target=1e-6, dimension=3, budget=3000, noise=0.0, bounds=None):
         self.cost = cost
         self.target = target
         self.dimension = dimension
         self.budget = budget
         self.noise = noise
         self.start = np.zeros(dimension)
+        self.bounds = bounds and np.array(np.broadcast_to(bounds, (dimension, 2)), float)
         self.rng = np.random.default_rng(1)
         self.points = []
         self.status = "stalled"
@@ -132,6 +134,43 @@ def test_powells_xtol_is_that_of_its_line_searches(keys, scipy_xtol):
 
 def test_powell_goes_on_after_a_rise_that_is_only_noise():
     assert Meter(bowl, target=1e-4, noise=0.3).run(powell).status == "converged"
+
+
+@pytest.mark.parametrize("bounds", [(-20, 20), (-1e20, 1e20), (-20, math.inf)])
+def test_bounds_that_never_bind_change_none_of_powells_points(bounds):
+    def fenced(x):
+        return bowl(x) if np.abs(x).max() < 2 else math.inf
+
+    bounded = Meter(fenced, bounds=bounds).run(powell)
+    assert bounded.status == "converged"
+    assert np.array_equal(bounded.points, Meter(fenced).run(powell).points)
+
+
+@pytest.mark.parametrize("width", [1e-9, 0.01, 1e3])
+@pytest.mark.parametrize("ends", [(0, 1.5), (-0.01, 1), (0, math.inf)])
+def test_powell_starts_where_it_is_put_and_solves_a_box_of_any_size(width, ends):
+    low, high = (width * end for end in ends)
+    meter = Meter(lambda x: bowl(x / width), bounds=(low, high)).run(powell)
+    assert meter.status == "converged" and not meter.points[0].any()
+    assert low <= np.min(meter.points) and np.max(meter.points) <= high
+
+
+@every_solver
+def test_equal_bounds_fix_an_unknown(solver):
+    meter = Meter(lambda x: bowl(x + [0, 1, 0]), bounds=[(-5, 5), (0, 0), (-5, 5)]).run(solver)
+    assert meter.status == "converged" and not np.array(meter.points)[:, 1].any()
+
+
+@pytest.mark.parametrize(
+    ("optimum", "bounds", "expected"),
+    [([1, 2, 3], (-1e20, 1e20), [1, 2, 3]), ([0.3], (0, 1), [0.3]), ([2, 0.3], (0, 1), [1, 0.3])],
+)
+def test_minimize_finds_the_optimum_with_powell_and_bounds(optimum, bounds, expected):
+    size = len(optimum)
+    found = gcsweep.minimize(
+        lambda x: np.sum((x - optimum) ** 2), [0.0] * size, method="powell", bounds=[bounds] * size
+    )
+    assert found.success and found.x == pytest.approx(expected, abs=1e-5)
 
 
 def test_cma_crosses_a_plateau():

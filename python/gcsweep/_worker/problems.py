@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from typing import Any
 
 import numpy as np
 
 from .arrays import as_flat
 from .channel import Message, portable, portables
-from .domain import Domain
+from .domain import OTHER, Domain, member
 from .errors import Misuse, place_of, without_partial
 from .hints import parameters_of
 from .keywords import Keywords
@@ -18,6 +19,7 @@ from .shapes import Shape
 USUAL = ("value", "model_gradient")
 OPTIONAL = ("values", "true_value", "model_value", "exact_gradient")
 USAGE = "def __init__(self, rng, dimension=4)"
+MEND = "define it as a method of the class"
 BIG_ENDIAN = ">f8"
 # A constructor may fail for some seeds, so several are tried to get one example instance. If half
 # of all seeds fail, all of these do so only once in 65,536 classes.
@@ -29,6 +31,14 @@ def takes_rng(function: Any) -> bool:
         return any(parameter.name == "rng" for parameter in parameters_of(function))
     except ValueError:
         return False
+
+
+def assumed_l_r(problem: Any) -> float | str | None:
+    l_r = member(problem, "assumed_l_r")
+    with contextlib.suppress(TypeError, ValueError):
+        return number if 0 <= (number := float(l_r)) < math.inf else OTHER
+    # On a class, a property or a slot has no value. Only its instances do.
+    return None if l_r is None or hasattr(type(l_r), "__get__") else OTHER
 
 
 class Problems:
@@ -46,6 +56,7 @@ class Problems:
                 self.lines[name] = place_of(method)
             elif name == "value":
                 raise Misuse(f"it has no method `{name}`; add def {name}(self, x)")
+        self.is_noisy = takes_rng(self.example.value)
 
     def any_instance(self, maker: Any) -> Any:
         for seed in range(1, SEEDS_TRIED):
@@ -57,13 +68,15 @@ class Problems:
         return self.keywords.call(seed=0, settings={})
 
     def about(self) -> Message:
-        l_r = getattr(self.example, "assumed_l_r", None)
+        l_r = assumed_l_r(self.example)
+        if l_r == OTHER:
+            raise Misuse("its `assumed_l_r` is not a finite number from 0; give one, or remove it")
         has = ["bits", *(name for name in OPTIONAL if name in self.lines)]
         return {
             **self.keywords.about(),
-            "has": [*has, "noise"] if takes_rng(self.example.value) else has,
+            "has": [*has, "noise"] if self.is_noisy else has,
             "lacks": [name for name in USUAL if name not in self.lines],
-            "assumed_l_r": None if l_r is None else float(l_r),
+            "assumed_l_r": l_r,
             "lines": self.lines,
         }
 
@@ -76,7 +89,23 @@ class Problems:
         self.instance = None
         problem = self.keywords.call(seed=request["seed"], settings=request["settings"])
         self.instance = Instance(problem, self.lines)
-        return self.instance.describe()
+        return {**self.instance.describe(), **self.differences(problem)}
+
+    def differences(self, problem: Any) -> Message:
+        """Holds an instance against `about`, by which gcsweep has planned all instances alike."""
+        place = self.lines["instance"]
+        unknown = [name for name in (*USUAL, *OPTIONAL) if name not in self.lines]
+        extra = [name for name in unknown if callable(member(problem, name))]
+        # These two decide what a run is scored on, so they cannot be passed over.
+        if takes_rng(problem.value) != self.is_noisy:
+            raise Misuse(f"{place}: `value` must take `rng` in every instance or in none; {MEND}")
+        if self.is_noisy and "true_value" in extra:
+            raise Misuse(f"{place}: only an instance has `true_value`; {MEND}")
+        l_r = assumed_l_r(problem)
+        found: Message = {"assumed_l_r": 1.0 if l_r is None else l_r}
+        if extra:
+            found["doubt"] = f"`{extra[0]}` is not used, as only an instance has it; {MEND}"
+        return found
 
 
 class Instance:
