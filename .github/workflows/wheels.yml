@@ -21,8 +21,8 @@ jobs:
       run:
         shell: bash
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - name: Install Rust
@@ -40,7 +40,7 @@ jobs:
           pip install dist/*.whl
           cd "$(mktemp -d)"
           python "$GITHUB_WORKSPACE/tests/installed_package.py"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: wheel-${{ runner.os }}
           path: dist/*.whl

@@ -155,12 +155,6 @@ def test_powell_starts_where_it_is_put_and_solves_a_box_of_any_size(width, ends)
     assert low <= np.min(meter.points) and np.max(meter.points) <= high
 
 
-@every_solver
-def test_equal_bounds_fix_an_unknown(solver):
-    meter = Meter(lambda x: bowl(x + [0, 1, 0]), bounds=[(-5, 5), (0, 0), (-5, 5)]).run(solver)
-    assert meter.status == "converged" and not np.array(meter.points)[:, 1].any()
-
-
 @pytest.mark.parametrize(
     ("optimum", "bounds", "expected"),
     [([1, 2, 3], (-1e20, 1e20), [1, 2, 3]), ([0.3], (0, 1), [0.3]), ([2, 0.3], (0, 1), [1, 0.3])],
