@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds gcsweep for Windows and tries it under Wine. It needs Debian on x86-64 and root, and takes
-# a quarter of an hour the first time. With micromamba, it also tries the Python package.
+# half an hour the first time. With micromamba, it also tries the Python package.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -14,7 +14,10 @@ step "Build"
 source scripts/debian.sh
 install_packages gcc-mingw-w64-x86-64-win32 procps wine wine64
 unpack_rust rust-web-src
-RUSTC_BOOTSTRAP=1 cargo_with_debians_rust build --release --locked -Zbuild-std --target $triple --target-dir target/windows
+cargo_for_windows() {
+    RUSTC_BOOTSTRAP=1 cargo_with_debians_rust "$@" --release --locked -Zbuild-std --target $triple --target-dir target/windows
+}
+cargo_for_windows build
 cargo build --release --locked
 
 export WINEPREFIX=$tools/wine WINEDEBUG=-all LC_ALL=C.UTF-8
@@ -33,6 +36,9 @@ wait_until() {
     echo "this never held: $1" >&2
     exit 1
 }
+
+step "The Rust tests"
+CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine cargo_for_windows test --lib --test it --no-fail-fast
 
 step "The baselines"
 scripts/baselines.sh "${windows[@]}"

@@ -1,6 +1,7 @@
 //! A folder is extended, never rerun; and never serves rows that answer another question.
 
 use crate::support::*;
+use std::path::MAIN_SEPARATOR;
 
 #[test]
 fn only_missing_runs_are_computed() {
@@ -71,7 +72,8 @@ fn damaged_files_are_named_and_made_again() {
         lab.assert_same_tables("out", "fresh");
     }
     lab.write("out/runs.parquet", "PAR1");
-    lab.call("summary out").exits(0).says("cannot read out/runs.parquet").says("50/50");
+    let cause = format!("cannot read out{MAIN_SEPARATOR}runs.parquet");
+    lab.call("summary out").exits(0).says(&cause).says("50/50");
     lab.call("merge out").exits(0);
     lab.assert_same_tables("out", "fresh");
 }

@@ -160,6 +160,16 @@ fn a_folder_that_was_extended_by_hand_says_so() {
 fn a_tuned_folder_of_format_2_keeps_its_choice_when_it_is_run_again() {
     let lab = Lab::new();
     lab.copy_in(&in_repository("tests/data/format-2-stall"), "old");
+    lab.run(&quadratics(1, ""), "new").exits(0);
+    let logarithm = |folder| {
+        lab.manifest(folder)["layout"]["numerics"]["the C library's logarithm"].as_u64().unwrap()
+    };
+    // The folder was made with glibc, and a system with another logarithm may only read it.
+    if logarithm("old") != logarithm("new") {
+        lab.call("run old").exits(2).says("numerics differ for the C library's logarithm");
+        lab.call("summary old").exits(0).says("by an older rule");
+        return;
+    }
     for command in ["summary old", "run old", "summary old"] {
         lab.call(command).exits(0).says("by an older rule");
         let cell = &lab.summary("old")[0];

@@ -1,6 +1,7 @@
 //! Shards, `merge`, and the scripts of `submit`.
 
 use crate::support::*;
+use std::path::Path;
 use std::process::Stdio;
 
 #[test]
@@ -72,7 +73,8 @@ fn submit_prints_a_script_for_the_unfinished_shards_with_text_kept_as_text() {
         .map(|line| shlex::split(line).unwrap())
         .collect();
     assert_eq!(commands.len(), 2);
-    assert!(commands.iter().all(|words| words[3].ends_with("/it's $(here)")));
+    assert!(commands.iter().all(|words| Path::new(&words[3]).ends_with("it's $(here)")));
+    assert!(commands.iter().all(|words| Path::new(&words[3]).is_absolute()));
     lab.call("submit sweep.toml --shards 4 --partition 'a\nreboot'")
         .exits(2)
         .says("cannot be passed to sbatch");
