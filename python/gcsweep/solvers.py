@@ -178,7 +178,7 @@ class _Mirrors:
     """
 
     def __init__(self, bounds: Any, step: float) -> None:
-        self.low, self.high = (-np.inf, np.inf) if bounds is None else bounds.T
+        self.low, self.high = np.transpose([-np.inf, np.inf] if bounds is None else bounds)
         self.margin = np.minimum(step, self.high / 4 - self.low / 4)
 
     def folded(self, y: Any) -> Any:
