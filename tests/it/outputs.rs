@@ -7,7 +7,10 @@ use gcsweep::internals::RunIndex;
 #[test]
 fn users_text_stays_text_in_every_format() {
     let lab = Lab::new();
-    let nasty = "=1+<script>&_%$|.json";
+    // Windows allows no <, > or | in the name of a file.
+    let if_unix = |text| if cfg!(unix) { text } else { "" };
+    let spelt = |tag, signs, bar| format!("=1+{}{signs}{}.json", if_unix(tag), if_unix(bar));
+    let nasty = &*spelt("<script>", "&_%$", "|");
     for name in [nasty, "plain.json"] {
         lab.write(name, r#"{"P": [[2, 1], [1, 1]], "M": 0.1, "c": 1}"#);
     }
@@ -26,16 +29,17 @@ fn users_text_stays_text_in_every_format() {
     for file in
         ["report.html", "figures/speedup.svg"].map(|name| lab.read(&format!("{out}/{name}")))
     {
-        assert!(!file.contains("<script") && file.contains("=1+&lt;script&gt;&amp;_%$|.json"));
+        assert!(
+            !file.contains("<script") && file.contains(&spelt("&lt;script&gt;", "&amp;_%$", "|"))
+        );
     }
     assert!(lab.read(&format!("{out}/figures/speedup.csv")).contains(&format!("\"'{nasty}, GC\"")));
-    assert!(
-        lab.read(&format!("{out}/figures/traces.tex"))
-            .contains(r"=1+\textless{}script\textgreater{}\&\_\%\$")
-    );
+    let tag = r"\textless{}script\textgreater{}";
+    let in_latex = format!(r"=1+{}\&\_\%\$", if_unix(tag));
+    assert!(lab.read(&format!("{out}/figures/traces.tex")).contains(&in_latex));
     let summary = |format: &str| lab.call(&format!("summary {out} --format {format}")).exits(0);
-    summary("latex").says(r"=1+\textless{}script\textgreater{}\&\_\%\$\textbar{}.json");
-    summary("markdown").says(r"=1+&lt;script>\&\_%\$\|.json");
+    summary("latex").says(&spelt(tag, r"\&\_\%\$", r"\textbar{}"));
+    summary("markdown").says(&spelt("&lt;script>", r"\&\_%\$", r"\|"));
     summary("csv").says(&format!(",'{nasty},"));
     assert_eq!(summary("json").json()[0]["file"], nasty);
 }
