@@ -13,7 +13,7 @@ import pickle
 import sys
 import types
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -30,12 +30,12 @@ LAZY_ANNOTATIONS = {"__annotate_func__", "__annotations_cache__"}
 JAX_NOTES = "_jit_info"
 
 
-def is_importable(target: Any) -> bool:
+def is_importable(target: Any, named_by: str = "__qualname__") -> bool:
     module = getattr(target, "__module__", None)
     found: Any = sys.modules.get(module or "")
     if module == "__main__" or getattr(found, "__spec__", None) is None:
         return False
-    for name in getattr(target, "__qualname__", "").split("."):
+    for name in getattr(target, named_by, "").split("."):
         found = getattr(found, name, None)
     return found is target
 
@@ -122,6 +122,9 @@ class Fingerprint:
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames, handlers]
         if isinstance(value, functools.cached_property):
             return [value.func]
+        # The pickle of a type variable holds a random number, as that of a class does.
+        if isinstance(value, TypeVar) and not is_importable(value, "__name__"):
+            return [value.__name__]
         if is_annotator(value):
             return ["annotations"]
         if is_own_cache(value):

@@ -40,6 +40,8 @@ class Functions:
         except Misuse:
             raise GcsweepError(f"`x0` is {x0!r:.60}; give an array of real numbers") from None
         self.start = self.shape.start
+        if np.isnan(self.start).any():
+            raise GcsweepError("`x0` has an entry that is NaN or masked; give a number for each")
         self.args = args if isinstance(args, tuple) else (args,)
         self.calls = 0
 

@@ -15,7 +15,7 @@ import re
 import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, ForwardRef
+from typing import Any, ForwardRef, NewType
 
 import cloudpickle
 import tomli_w
@@ -68,6 +68,16 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(value),)
         if is_own_cache(value):
             return functools.lru_cache, (value.__wrapped__,)
+        # These pickle by names that a worker lacks, or with a bound that may be undefined.
+        if type(value).__module__ == "typing" and not is_importable(value, "__name__"):
+            match type(value).__name__:
+                case "NewType":
+                    return NewType, (value.__name__, value.__supertype__)
+                case "TypeVar" | "ParamSpec" | "TypeVarTuple":
+                    return type(value), (value.__name__,)
+                case "TypeAliasType":
+                    # Its value may be undefined, or hold the alias itself.
+                    return type(value), (value.__name__, Any)
         if sys.version_info >= (3, 14):
             return self.with_evaluated_annotations(value)
         return super().reducer_override(value)

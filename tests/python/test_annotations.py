@@ -93,12 +93,13 @@ class Row(typing.TypedDict):
 class Mode(enum.Enum):
     SOFT: <Unknown> = 1
 
-T = typing.TypeVar("T")
+T, P = typing.TypeVar("T"), typing.ParamSpec("P")
+Gain = typing.NewType("Gain", float)
 
 class Problem(typing.Protocol[T]):
     start: <NDArray>
 
-    def describe(self, x: T) -> <NDArray>: ...
+    def describe(self, x: typing.Callable[P, T], gain: Gain) -> <NDArray>: ...
 
 class Mine(Valley, Problem[float]):
     def __init__(self, rng, gain=1.0):
@@ -114,6 +115,21 @@ class Mine(Valley):
         self.c = self.c * (Mine.__annotations__["factor"](self.factor) * gain)
 """,
 }
+if sys.version_info >= (3, 12):
+    FORMS["parameters"] = """
+type Vector = NDArray
+type Nest[T] = T | list[Nest[T]]
+
+class Mine[T: Unknown](Valley):
+    rows: Nest[T]
+
+    def __init__(self, rng, gain=1.0):
+        super().__init__(rng)
+        self.c = self.c * (2 * gain)
+
+    def value(self, x: Vector) -> float:
+        return super().value(x)
+"""
 SCRIPT = """
 import gcsweep
 

@@ -78,16 +78,16 @@ class Noisy(Valley):
         return super().value(x) + 1e-9 * rng.normal()
 
 class Mine({base}):
-    def __init__(self, rng):
+    def __init__(self, rng, dimension=4):
         super().__init__(rng)
         {line}
 """
 
 
 @pytest.mark.parametrize("name", ["values", "model_value", "exact_gradient"])
-def test_a_method_that_only_the_constructor_adds_is_a_doubt(lab, valley, name):
-    outcome = run(lab, "Mine", with_member(f"self.{name} = lambda x: 1 / 0"))
-    assert outcome.counts == valley.counts and f"`{name}` is not used" in outcome.doubts
+def test_a_method_that_only_the_constructor_adds_is_a_doubt(lab, name):
+    outcome = run(lab, "Mine", with_member(f"self.{name} = lambda x: 1 / 0"), instances=2)
+    assert set(outcome.runs.status) == {"converged"} and f"`{name}` is not used" in outcome.doubts
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_a_method_that_only_the_constructor_adds_is_a_doubt(lab, valley, name):
     ],
 )
 def test_a_member_that_would_change_the_score_stops_the_sweep(lab, base, line, cause):
-    write(lab, "Mine", with_member(line, base))
+    write(lab, "Mine", with_member(line, base), instances=1)
     assert cause in lab.call(*RUN, status=3).stderr
 
 
