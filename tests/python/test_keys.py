@@ -3,7 +3,7 @@
 import pytest
 from ordinary import VALLEY_SPEEDUP, refusal, run
 
-# Each instance logs what it was given.
+# Each instance logs what it was given, in one write so that two workers cannot mix their lines.
 ECHO = """
 import dataclasses, enum, functools, pathlib, typing
 
@@ -14,7 +14,7 @@ class Mode(enum.Enum):
 class Echo(Valley):
     def __init__(self, rng, {parameter}):
         super().__init__(rng)
-        print("got", repr(key))
+        print("got %s\\n" % (repr(key),), end="")
 """
 
 
@@ -64,7 +64,7 @@ def test_args_sweeps_a_keyword_with_one_of_our_names(lab, name):
 
 
 def test_args_sweeps_a_solvers_keyword_too(lab):
-    code = "def idle(meter, rng, radius=0.1):\n    print('got', radius)"
+    code = "def idle(meter, rng, radius=0.1):\n    print(f'got {radius}\\n', end='')"
     solvers = [{"method": "model-free"}, {"method": "gc"}]
     solvers.append({"method": "faults.py:idle", "args": {"radius": [0.3, 0.4]}})
     outcome = run(lab, "Valley", code, instances=2, solver=solvers)
