@@ -41,6 +41,7 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
     let n = at.x.len();
     let (mut frame, mut survey) = Survey::first(f, &at)?;
     let mut slopes = survey.slopes.clone();
+    let first_stretches = survey.stretches.clone();
     if frame.is_dense()
         && let Some(hessian) = survey.model_hessian(f, &at, &frame)
     {
@@ -101,7 +102,7 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
     if survey.is_kinked(f, &at, &frame)? || at.cost - f.least.cost > wanted_bend(f, 0.0) {
         return Ok(Floor::Rough);
     }
-    if survey.has_level_axis(f, &frame) {
+    if survey.has_level_axis(f, &frame, &first_stretches) {
         f.suspicion = Suspicion::Trough;
     } else if !has_hessian {
         f.suspicion = Suspicion::Saddle;

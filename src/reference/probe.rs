@@ -177,10 +177,16 @@ impl Survey {
         Ok(false)
     }
 
-    /// Whether f hardly bends along some axis.
-    pub fn has_level_axis(&self, f: &Objective, frame: &Frame) -> bool {
+    /// Whether f hardly bends along some axis. An unknown that starts at 0 and stays near it has
+    /// no size but the move that would close the gap, going by its `first` stretch.
+    pub fn has_level_axis(&self, f: &Objective, frame: &Frame, first: &[f64]) -> bool {
+        let size = |((size, &start), stretch): ((f64, &f64), &f64)| {
+            if start == 0.0 { size.max((stretch * f.gap().sqrt()).min(1.0)) } else { size }
+        };
+        let sizes: Vec<f64> = f.sizes().zip(f.problem.start()).zip(first).map(size).collect();
         self.probes.iter().enumerate().any(|(i, probe)| {
-            let growth = f.reach(&frame.axis(i)) / probe.length;
+            let reaches = sizes.iter().zip(frame.axis(i)).map(|(size, entry)| size / entry.abs());
+            let growth = reaches.fold(f64::MAX, f64::min) / probe.length;
             (probe.bend() - f.noise()) * growth * growth <= LEVEL * f.gap()
         })
     }
