@@ -94,13 +94,15 @@ impl<'a> Objective<'a> {
         if self.first_cost.is_finite() { Ok(()) } else { Err(Abort::Unbounded) }
     }
 
-    /// Whether two unknowns that started alike are still alike, as when terms of a fit have merged.
+    /// Whether, of the unknowns that started alike, some still are and some are not. So it is when
+    /// two terms of a fit have merged, and share their height in any way.
     pub fn has_twins(&self) -> bool {
         let (start, x) = (self.problem.start(), &self.least.x);
-        let are_twins = |i: usize, j: usize| {
-            start[i].abs() == start[j].abs() && (x[i].abs() - x[j].abs()).abs() < ALIKE * x[i].abs()
-        };
-        (0..x.len()).any(|i| (0..i).any(|j| are_twins(i, j)))
+        let pairs = (0..x.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
+        let mut are_alike = pairs
+            .filter(|&(i, j)| start[i].abs() == start[j].abs())
+            .map(|(i, j)| (x[i].abs() - x[j].abs()).abs() < ALIKE * x[i].abs());
+        are_alike.clone().any(|alike| alike) && are_alike.any(|alike| !alike)
     }
 
     /// Calls f at the start, where a failure is the user's to hear of.
