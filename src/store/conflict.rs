@@ -1,6 +1,5 @@
 //! Changes to a sweep that make a folder's results void, rather than extend them.
 
-use super::manifest::Manifest;
 use crate::layout::{CODE_OF, Layout, ProblemCell, WITH_ERRORS};
 use crate::plan::Plan;
 use crate::rows::findings::{Findings, ProblemFindings};
@@ -8,10 +7,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 /// What changed, if the new sweep asks the old questions anew.
-pub(super) fn between(stored: &Manifest, plan: &Plan) -> Option<String> {
-    between_layouts(&stored.layout, &plan.layout)
-        .or_else(|| plan.code.edited(&stored.findings.files).map(edited))
-        .or_else(|| between_findings(&stored.findings, &plan.source.findings))
+pub(super) fn between(layout: &Layout, findings: &Findings, plan: &Plan) -> Option<String> {
+    between_layouts(layout, &plan.layout)
+        .or_else(|| plan.code.edited(&findings.files).map(edited))
+        .or_else(|| between_findings(findings, &plan.source.findings))
 }
 
 pub(super) fn edited(file: &Path) -> String {

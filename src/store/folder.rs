@@ -71,7 +71,7 @@ fn check(folder: &Path, plan: &Plan, warnings: &mut Vec<String>) -> Result<Optio
     let has_parts = parts::exist(folder)?;
     let has_table = folder.join(RUNS).exists();
     match found {
-        OnDisk::Sound(old) => match conflict::between(&old, plan) {
+        OnDisk::Sound(old) => match conflict::between(&old.layout, &old.findings, plan) {
             Some(reason) if has_parts || has_table => Err(refuse(reason)),
             _ => Ok(Some(*old)),
         },
