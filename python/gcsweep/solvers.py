@@ -197,7 +197,7 @@ class _Mirrors:
         return np.where(x > high - margin, high + margin - 2 * np.sqrt(margin * (high - x)), y)
 
 
-@ready("scipy", revision="3")
+@ready("scipy", revision="2")
 def powell(meter: Any, rng: Any, step: float = 0.1, xtol: float = 0.01) -> None:
     """Powell's method. `xtol` is the accuracy of a line search, as a fraction of its move."""
     search = _Search(meter, step)

@@ -49,6 +49,11 @@ impl Solver for ProgramSolver {
         self.program.about.has("draws")
     }
 
+    /// `powell` once searched bounds from end to end. Such rows are made again, in the same folder.
+    fn revision(&self) -> u32 {
+        (self.name() == "powell").into()
+    }
+
     fn code(&self) -> Option<u64> {
         Some(self.code)
     }

@@ -75,7 +75,7 @@ impl Fingerprints {
     fn of_method(&mut self, solver: &dyn Solver, keys: &[Key], settings: &Settings) -> String {
         if let Some(code) = solver.code() {
             self.named.insert(format!("{CODE_OF}{}", solver.name()), code);
-            return format!("{}|{code}", self.common);
+            return format!("{}|{}", self.common, code ^ u64::from(solver.revision()));
         }
         let is_mode = |name: &str| {
             keys.iter().any(|key| {
