@@ -93,12 +93,15 @@ pub(super) fn metadata(path: &Path, key: &str) -> Option<String> {
     metadata.key_value_metadata().iter().flatten().find(|entry| entry.key == key)?.value.clone()
 }
 
-/// Reads some rows, each with its `run_id` and its keys' values. Check the file's checksum first.
+/// A row with its `run_id` and its keys' values.
+pub(super) type KeyedRow = (String, Settings, Outcome);
+
+/// Reads some rows. Check the file's checksum first.
 pub(super) fn rows_with_keys(
     path: &Path,
     layout: &Layout,
     rows: Range<usize>,
-) -> PolarsResult<Vec<(String, Settings, Outcome)>> {
+) -> PolarsResult<Vec<KeyedRow>> {
     let frame = ParquetReader::new(File::open(path)?)
         .with_slice(Some((rows.start, rows.len())))
         .finish()?;

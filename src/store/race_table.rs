@@ -29,7 +29,7 @@ pub struct RaceTable<'a> {
     cut_short_mark: String,
     choices: &'a StoredChoices,
     /// The rows that follow the last race that was read, and the place of the first of them.
-    ahead: RefCell<(usize, VecDeque<(String, Settings, Outcome)>)>,
+    ahead: RefCell<(usize, VecDeque<parquet_read::KeyedRow>)>,
 }
 
 impl<'a> RaceTable<'a> {
