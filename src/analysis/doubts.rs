@@ -10,6 +10,7 @@ use crate::rows::findings::Doubt;
 
 const UNSETTLED: &str = "the reference search has not settled on some instances, so their f* may be too high, and their target too easy. Raise `reference_evaluations`, or give `optimal_cost`; if that changes nothing, f may be noisy or partly in single precision";
 const TOO_COARSE: &str = "the reference is not settled on some instances, as f's values are too coarse for this tolerance. Compute f in double precision, or raise `tolerance`";
+const TOO_ROUGH: &str = "the reference is not settled on some instances, as f is too rough for this tolerance. Tighten the tolerances of the simulator's own solver, or raise `tolerance`";
 const UNDERCUT: &str = "the reference is not the least cost: some runs ended below f* by more than the tolerance. Give a lower `optimal_cost`, or the right `optimum`; for a reference search, raise `reference_evaluations`";
 
 pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
@@ -31,9 +32,11 @@ pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
         undercuts += usize::from(is_far_below && !row.has_optimum_above_start());
     });
     doubts.extend(has_wrong_optimum.then(|| Doubt::suspicion(OPTIMUM_ABOVE_START)));
-    let is_coarse =
-        runs.findings.of(&runs.layout, cell).is_some_and(|found| found.precision.is_some());
-    let unsettled = if is_coarse { TOO_COARSE } else { UNSETTLED };
+    let unsettled = match runs.findings.of(&runs.layout, cell).and_then(|found| found.precision) {
+        Some(precision) if precision.is_rough => TOO_ROUGH,
+        Some(_) => TOO_COARSE,
+        None => UNSETTLED,
+    };
     doubts.extend(has_unsettled.then(|| Doubt::suspicion(unsettled)));
     if stop.target == Target::Cost && undercuts > 0 {
         let is_proof = undercuts as f64 >= MANY * runs.layout.instances as f64;

@@ -11,7 +11,7 @@ use crate::problem::bounds::Bounds;
 use crate::problem::model::Model;
 use crate::problem::precision::Precision;
 use crate::problem::shortcuts::Streams;
-use crate::problem::{Draw, Problem};
+use crate::problem::{Draw, Problem, Search};
 use crate::reference::{self, Reference};
 use serde_json::Value;
 use std::sync::atomic::Ordering::Relaxed;
@@ -186,15 +186,17 @@ impl Remote {
         }
     }
 
-    fn search_for_reference(&self, asked: &dyn Problem) -> Result<Reference, Failure> {
+    fn search_for_reference(&self, search: Search) -> Result<Reference, Failure> {
+        let Search { asked, rough_step, from } = search;
         self.program.reference_searches.fetch_add(1, Relaxed);
-        let precision =
-            Precision::measure(&self.declared.start, Bounds::of(self), |x| batch::value(asked, x));
-        let found = match precision {
+        let coarse =
+            Precision::of_steps(&self.declared.start, Bounds::of(self), |x| batch::value(asked, x));
+        let found = match coarse {
             Err(failure) if failure.is_outage() => Err(failure),
             _ => {
-                let rounding = precision.ok().flatten().map_or(0.0, |precision| precision.step);
-                reference::search(asked, self.allowances.reference_budget, rounding)
+                let step = rough_step.or(coarse.ok().flatten().map(|coarse| coarse.step));
+                let budget = self.allowances.reference_budget;
+                reference::search(asked, budget, step.unwrap_or(0.0), from)
             }
         };
         self.program.reference_searches.fetch_sub(1, Relaxed);
@@ -223,8 +225,11 @@ impl Problem for Remote {
         self.declared.optimal_cost
     }
 
-    fn try_least_cost(&self, asked: &dyn Problem) -> Result<Option<(f64, Option<f64>)>, Failure> {
-        let found = self.reference.get_or_init(|| self.search_for_reference(asked)).clone()?;
+    fn try_least_cost(&self, search: Search) -> Result<Option<(f64, Option<f64>)>, Failure> {
+        let found = match search.from {
+            None => self.reference.get_or_init(|| self.search_for_reference(search)).clone()?,
+            Some(_) => self.search_for_reference(search)?,
+        };
         Ok(Some((found.cost, Some(found.uncertainty))))
     }
 

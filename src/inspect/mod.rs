@@ -15,6 +15,7 @@ pub use rows_v2::Stale;
 use crate::failure::contain_panic;
 use crate::plan::Plan;
 use crate::problem::precision::Precision;
+use crate::problem::roughness;
 use crate::problem::supervisor::Supervisor;
 use crate::rows::Runs;
 use crate::rows::findings::{Doubt, Findings, ProblemFindings};
@@ -128,7 +129,8 @@ fn find(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
     } else {
         found.signature = Some(first.signature.clone());
         let (start, bounds) = (first.problem.start(), first.problem.bounds());
-        found.precision = Precision::measure(start, bounds, |x| first.value(x)).ok().flatten();
+        found.precision = roughness::precision_of(start, bounds, |x| first.value(x)).ok().flatten();
+        found.model_precision = first.problem.precision_of_model(plan.ensemble(problem).model);
         let step = found.precision.map_or(0.0, |precision| precision.step);
         if !plan.ensemble(problem).is_noisy {
             found.doubts.extend(repeats::of_batches(first));
@@ -136,7 +138,12 @@ fn find(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
             found.doubts.extend(contain_panic(of_optimum).ok().flatten());
         }
     }
-    found.doubts.extend(found.precision.map(|Precision { step, .. }| {
+    if let Some(rough) = found.precision.as_mut().filter(|precision| precision.is_rough) {
+        // Each run multiplies it by the scale that its own instance has drawn.
+        rough.step /= first.problem.scale.drawn;
+    }
+    let coarse = found.precision.filter(|precision| !precision.is_rough);
+    found.doubts.extend(coarse.map(|Precision { step, .. }| {
         Doubt::suspicion(format!(
             "f has little precision: it moves in steps of about {step:e}, as in single precision or with few digits printed. The default `radius` allows for that, but no smaller error can be seen; compute and return f in double precision"
         ))

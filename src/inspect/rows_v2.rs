@@ -44,7 +44,7 @@ pub(super) fn compare(
         let least = plan
             .instance_at(problem, index)
             .problem()
-            .and_then(|problem| problem.least_cost().ok()?);
+            .and_then(|problem| problem.least_cost(None).ok()?);
         least.is_some_and(|(least, _)| {
             row[Measure::OptimalCost] - least > old.stop.target_error(gap)
         })

@@ -15,6 +15,8 @@ pub const RADIUS_TOO_LARGE: &str = "the difference radius is too large for the s
 
 const COARSE_VALUES: &str = "the precision of f stops it, as its values move in coarse steps; compute f in double precision, or raise `tolerance`";
 
+const ROUGH_VALUES: &str = "the roughness of f stops it; tighten the tolerances of the simulator's own solver, use gradient = \"central\", or raise `tolerance`";
+
 /// What the meter saw last.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence<'a> {
@@ -47,10 +49,11 @@ pub(super) fn of_failure(outcome: &Outcome, evidence: Evidence) -> Option<&'stat
     }
 }
 
-/// Whether it came within a thousand steps of f's values, where a descent step gains less than one.
-fn is_down_to_precision(outcome: &Outcome, noise: &Noise) -> bool {
+/// The cause, if it came within a thousand steps of f's values, where a descent step gains less than one.
+fn down_to_precision(outcome: &Outcome, noise: &Noise) -> Option<&'static str> {
     let gap = outcome[Measure::FinalCost] - outcome[Measure::OptimalCost];
-    noise.precision.is_some_and(|precision| gap <= 1e3 * precision.step)
+    let precision = noise.precision.filter(|precision| gap <= 1e3 * precision.step)?;
+    Some(if precision.is_rough { ROUGH_VALUES } else { COARSE_VALUES })
 }
 
 /// It goes by where the run ended, since under noise a level run still finds a lucky low now and then.
@@ -64,8 +67,8 @@ fn has_stopped_falling(outcome: &Outcome, evidence: Evidence) -> bool {
 fn of_budget(outcome: &Outcome, evidence: Evidence) -> &'static str {
     let noise = evidence.noise;
     let steps = outcome[Count::StepsModelBased] + outcome[Count::StepsModelFree];
-    if is_down_to_precision(outcome, noise) {
-        COARSE_VALUES
+    if let Some(cause) = down_to_precision(outcome, noise) {
+        cause
     } else if has_stopped_falling(outcome, evidence) {
         match at_the_floor(outcome, noise) {
             Some(cause) => cause,
@@ -96,8 +99,8 @@ fn at_the_floor(outcome: &Outcome, noise: &Noise) -> Option<&'static str> {
         Some(
             "it reached another minimum, lower than the reference optimum; use target = \"cost\" to count that as solved",
         )
-    } else if is_down_to_precision(outcome, noise) {
-        Some(COARSE_VALUES)
+    } else if let Some(cause) = down_to_precision(outcome, noise) {
+        Some(cause)
     } else {
         (gap <= rounding)
             .then_some("what is left of the error is lost in the rounding of f; raise `tolerance`")

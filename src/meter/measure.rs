@@ -12,6 +12,9 @@ use crate::problem::evaluator::Evaluator;
 /// Calls at one point from which the size of a problem's own noise is estimated. Eight give it to
 /// about a quarter, and a radius depends only on its root.
 const CALLS_FOR_DEVIATION: usize = 8;
+/// After so many searches that found no new low, a run on a rough f has reached its floor. That is
+/// room for a few stays of GC.
+const MOST_TRIES_WITHOUT_GAIN: u32 = 10;
 const NO_EXACT_GRADIENT: &str = "the problem does not implement `exact_gradient`";
 
 impl Meter<'_> {
@@ -164,13 +167,14 @@ impl Meter<'_> {
     }
 
     /// The standard deviation of the last gradient's error along any one direction, as far as that
-    /// comes from noise and from random directions.
+    /// comes from noise, roughness and random directions.
     pub(crate) fn gradient_deviation(&mut self) -> Result<f64, Halt> {
         let mode = self.mode.mode;
         let d = self.x.len() as f64;
         let m = self.mode.direction_count(self.x.len()) as f64;
-        let of_slope = self.noise_in_differences()? / self.radius(mode)?
-            * if mode.is_two_sided() { 0.5 } else { 2.0f64 }.sqrt();
+        let of_value = self.noise_in_differences()? + self.roughness;
+        let of_slope =
+            of_value / self.radius(mode)? * if mode.is_two_sided() { 0.5 } else { 2.0f64 }.sqrt();
         let of_sampling =
             if mode.is_random() { self.free_norm(&self.gradient) / (d + m).sqrt() } else { 0.0 };
         Ok(libm::hypot(of_slope * (d / m).sqrt(), of_sampling))
@@ -183,6 +187,19 @@ impl Meter<'_> {
             return Ok(0.0);
         }
         Ok(self.relax * self.deviation()?)
+    }
+
+    /// The same for roughness. Asking f again would tell nothing new, so a run that it has stopped
+    /// gets no more allowance, and stalls rather than wander through its budget.
+    #[inline]
+    pub(crate) fn allowance_for_roughness(&mut self) -> f64 {
+        if self.roughness == 0.0 {
+            return 0.0;
+        }
+        let (least, tries) = &mut self.tries_since_least;
+        *tries = if self.seen_cost < *least { 0 } else { *tries + 1 };
+        *least = least.min(self.seen_cost);
+        if *tries < MOST_TRIES_WITHOUT_GAIN { self.relax * self.roughness } else { 0.0 }
     }
 
     pub(super) fn noise_in_differences(&mut self) -> Result<f64, Halt> {

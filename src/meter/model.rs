@@ -2,6 +2,7 @@
 //! on the model is undefined.
 
 use super::gradient::Mode;
+use super::noise::Noise;
 use super::outcome::Count;
 use super::state::Meter;
 use crate::failure::Failure;
@@ -52,15 +53,19 @@ impl Meter<'_> {
 
     /// The least move of an unknown at `x` over which the model's gradient shows its curvature.
     pub(crate) fn step_for_model_curvature(&self, x: f64) -> f64 {
-        match self.model {
-            Model::Values => 10.0 * self.model_radius(),
+        match (self.model, self.source.noise.model_precision) {
+            (Model::Values, _) => 10.0 * self.model_radius(),
+            (_, Some(precision)) => precision.forward_radius,
             _ => 1e-7 * x.abs().max(0.1),
         }
     }
 
-    /// The model is never noisy, and is taken to be as precise as f.
+    /// The model is never noisy. If f has few digits, the model is taken to have no more.
     fn model_radius(&self) -> f64 {
-        Mode::Central.quiet_radius(self.source.noise.precision)
+        let Noise { precision, model_precision, .. } = self.source.noise;
+        let coarse = precision.filter(|precision| !precision.is_rough);
+        let own = model_precision.filter(|_| self.model == Model::Values);
+        Mode::Central.quiet_radius(coarse.or(own))
     }
 
     #[inline(never)]

@@ -2,6 +2,7 @@
 
 use crate::problem::INITIAL_STATE;
 use crate::problem::precision::Precision;
+use crate::problem::roughness::LEVELS_IN_A_STEP;
 use crate::problem::shortcuts::Streams;
 use crate::settings::{Key, Settings, Value};
 use rand_distr::{Distribution, StandardNormal};
@@ -21,8 +22,9 @@ pub struct Noise {
     pub is_own: bool,
     /// Whether the calls of one difference share the draw of that noise.
     pub shares_draws: bool,
-    /// Where the problem's values are coarse.
+    /// Where the problem's values are coarse or rough, and where its model's are.
     pub precision: Option<Precision>,
+    pub model_precision: Option<Precision>,
 }
 
 /// Gaussian noise on top of a value, with its σ.
@@ -62,6 +64,12 @@ impl Noise {
 
     pub fn is_present(&self) -> bool {
         self.is_own || self.added != Added::None
+    }
+
+    /// The standard deviation of f's roughness, or 0 if it has none.
+    #[inline]
+    pub fn roughness(&self) -> f64 {
+        self.precision.filter(|it| it.is_rough).map_or(0.0, |it| it.step / LEVELS_IN_A_STEP)
     }
 
     /// Whether any of it is left in a difference of two values.

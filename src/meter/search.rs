@@ -8,6 +8,9 @@ use crate::problem::bounds::Bounds;
 use crate::problem::shortcuts::{Accepted, LOST_IN_ROUNDING, Line, Searched, Steps};
 use crate::settings::{Key, Settings};
 
+/// Only luck could accept a step whose predicted fall is below this share of f's roughness.
+const LOST_IN_ROUGHNESS: f64 = 0.1;
+
 /// Backtracking from `eta_max` by the factor `beta` until Armijo's test with `alpha` passes.
 /// It uses the problem's fast paths, and charges what the plain loop would. Under noise, the test is
 /// relaxed as the sweep's `relax` key says. Within bounds, it searches along the projection of its line.
@@ -153,7 +156,7 @@ impl LineSearch {
         direction: &[f64],
         regime: Regime,
     ) -> Result<Option<Stride>, Halt> {
-        let allowance = if IS_NOISY { meter.allowance()? } else { 0.0 };
+        let allowance = if IS_NOISY { meter.allowance()? } else { meter.allowance_for_roughness() };
         let seen_cost = meter.cost();
         let first_call = meter.account.next_call();
         let source = IS_NOISY.then_some(meter.source);
@@ -168,6 +171,7 @@ impl LineSearch {
         // A random direction may lead uphill, and then only rounding would accept a step.
         let mut least_fall = match meter.has_new_estimate && !IS_NOISY {
             true => LOST_IN_ROUNDING * seen_cost.abs(),
+            false if meter.roughness > 0.0 && !IS_NOISY => LOST_IN_ROUGHNESS * meter.roughness,
             false => f64::NEG_INFINITY,
         };
         if let Some(observer) = &meter.observer {

@@ -29,8 +29,14 @@ impl LeastCost {
             .then_some(Self { cost, is_settled: row.is_reference_settled })
     }
 
-    fn search(problem: &Posed, first_cost: f64, stop: &Stop) -> Result<Option<Self>, Failure> {
-        let Some((cost, uncertainty)) = problem.least_cost()? else { return Ok(None) };
+    /// The search goes on `from` a solver's point, if there is one.
+    pub fn search(
+        problem: &Posed,
+        first_cost: f64,
+        stop: &Stop,
+        from: Option<&[f64]>,
+    ) -> Result<Option<Self>, Failure> {
+        let Some((cost, uncertainty)) = problem.least_cost(from)? else { return Ok(None) };
         let allowed = SETTLED * stop.target_error(first_cost - cost);
         let is_settled = uncertainty.map(|uncertainty| uncertainty <= allowed);
         Ok(Some(Self { cost, is_settled }))
@@ -133,7 +139,7 @@ fn find_cost(
     let least = match fallback {
         Fallback::NoTarget => return Ok(true),
         Fallback::Stored(least) => Some(least),
-        Fallback::Search => LeastCost::search(problem, first_cost, stop)?,
+        Fallback::Search => LeastCost::search(problem, first_cost, stop, None)?,
     };
     let Some(least) = least.filter(|least| least.cost.is_finite() && least.cost < first_cost)
     else {

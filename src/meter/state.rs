@@ -102,6 +102,10 @@ pub struct Meter<'a> {
 
     pub(super) source: RunNoise,
     pub(super) relax: f64,
+    /// The standard deviation of f's roughness, at this instance's scale.
+    pub(super) roughness: f64,
+    /// On a rough f, the least cost so far and the searches that have been made since.
+    pub(super) tries_since_least: (f64, u32),
     pub(super) measured_deviation: Option<f64>,
     pub(super) derivatives: Option<Derivatives>,
 
@@ -149,6 +153,8 @@ impl<'a> Meter<'a> {
             faces: Faces::default(),
             source,
             relax,
+            roughness: noise.roughness() * problem.scale.drawn,
+            tries_since_least: (f64::INFINITY, 0),
             measured_deviation: None,
             derivatives: None,
             x,

@@ -38,15 +38,15 @@ impl ChosenSolver {
         let (place, axes) = solver_axes(&table, "method", &registry).map_err(misread)?;
         let solver = registry.solvers[place].clone();
         let name = solver.name();
+        let given = in_column_order(&axes.product()[0].applicable(&axes.keys), &registry.columns());
         if solver.needs_model_value() && !task.has_model_value {
             return Err(Error::Input(format!("{name} needs the model's value; give `model`")));
-        } else if solver.needs_model() && task.model() == Model::Absent {
+        } else if solver.needs_model(&given) && task.model() == Model::Absent {
             return Err(Error::Input(format!(
                 "{name} needs a model; give `model_gradient` or `model`"
             )));
         }
 
-        let given = in_column_order(&axes.product()[0].applicable(&axes.keys), &registry.columns());
         solver.check(&given).map_err(refuse)?;
         let is_measuring =
             |name: &str| axes.keys.iter().any(|key| key.name == name && key.is_measuring);

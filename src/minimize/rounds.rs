@@ -103,7 +103,10 @@ impl Rounds<'_> {
         let Some(problem) = instance.problem() else {
             return self.after(instance.first_row(), None);
         };
-        self.note_start();
+        if self.note_start() && self.run.solver.needs_model(self.run.settings) {
+            let model = self.run.measuring.model;
+            self.run.measuring.noise.model_precision = problem.precision_of_model(model);
+        }
         let first_cost = instance.first_row()[Measure::InitialCost];
         let mut rule = StoppingRule::begin(&function, problem, self.run.measuring, first_cost);
         let row = instance.solve(&self.run, Some(&mut rule));
@@ -137,11 +140,12 @@ impl Rounds<'_> {
         }
     }
 
-    fn note_start(&self) {
+    /// True in the first round.
+    fn note_start(&self) -> bool {
         let calls = &mut *self.function.calls();
-        if calls.history.is_empty() {
-            calls.history.push(calls.best.clone());
-        }
+        let is_first = calls.history.is_empty();
+        calls.history.extend(is_first.then(|| calls.best.clone()));
+        is_first
     }
 
     /// Gives the next round its start, and differences that suit this precision.

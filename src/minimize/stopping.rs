@@ -2,7 +2,7 @@
 //!
 //! A run is broken off once it is idle: it has made too many calls or gradients without progress, or
 //! its falls die away. It is a success if the slope has fallen to a thousandth of the first, or else
-//! if two more calls show a bowl. Where f proves coarse, it goes on with wider differences.
+//! if two more calls show a bowl. Where f proves coarse or rough, it goes on with wider differences.
 
 use super::function::Function;
 use super::reason::{Interruption, Reason};
@@ -14,6 +14,7 @@ use crate::numeric::vector::{add_scaled, distance, largest, norm};
 use crate::problem::Posed;
 use crate::problem::model::gradient_by_differences;
 use crate::problem::precision::Precision;
+use crate::problem::roughness;
 use std::ops::{Range, RangeInclusive};
 
 /// f is level once its slope has fallen to this share of the first. In a round bowl, that leaves a
@@ -33,8 +34,6 @@ const USUAL_SLOPES: RangeInclusive<f64> = 1e-2..=1e3;
 const JUDGED_OVER: f64 = 1e-3;
 /// Over that move from a smooth minimum, the slope explains no more than this share of f's rise.
 const SLOPES_SHARE: f64 = 0.1;
-/// For an f that is rough at the default radius, as where a part of it is in single precision.
-const ROUGH: Precision = Precision { step: 1e-7, forward_radius: 3e-4, central_radius: 1e-3 };
 /// The default radius blurs smaller unknowns, and is lost in the rounding of larger ones.
 const RESOLVED_SIZES: Range<f64> = 1e-5..1e7;
 /// A start below this is a zero that was rounded.
@@ -117,7 +116,6 @@ impl<'a> StoppingRule<'a> {
         let x = &self.here.x;
         let bounds = self.problem.bounds();
         let value = |x: &[f64]| self.problem.value(x);
-        let widen = |precision| Ruling::Widen { precision, start: self.problem.own_point(x) };
         let has_default_radius = self.function.task.keys.get("radius").is_none();
         let may_widen = has_default_radius && self.precision.is_none();
 
@@ -131,9 +129,9 @@ impl<'a> StoppingRule<'a> {
         let may_be_coarse = self.last_gradient.contains(&0.0);
         if (may_be_coarse || !looks_level)
             && may_widen
-            && let Some(coarse) = Precision::measure(x, bounds, value)?
+            && let Some(precision) = roughness::precision_of(x, bounds, value)?
         {
-            return Ok(widen(coarse));
+            return Ok(Ruling::Widen { precision, start: self.problem.own_point(x) });
         } else if looks_level {
             return Ok(Ruling::End(Reason::Level));
         }
@@ -147,7 +145,6 @@ impl<'a> StoppingRule<'a> {
         let shown = self.precision.map_or(0.0, |known| 10.0 * known.central_radius / size.max(1.0));
         Ok(match self.judge(&gradient, JUDGED_OVER.max(shown))? {
             Reason::Level if is_blurred => Ruling::End(Reason::Blurred),
-            Reason::NotLevel if may_widen => widen(ROUGH),
             reason => Ruling::End(reason),
         })
     }

@@ -287,7 +287,10 @@ impl Plan {
         let variants = variants::expand(file, registry, &self.layout.columns, &mut self.warnings)?;
         let fingerprints = Fingerprints::new(&*file.family, self.layout.stop.target);
         self.add_problems(file, &fingerprints.common)?;
-        if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model())
+        let needs_model = |variant: &&Variant| {
+            variant.candidates.iter().any(|settings| variant.solver.needs_model(settings))
+        };
+        if let Some(variant) = variants.iter().find(needs_model)
             && self.problems.iter().any(|problem| problem.ensemble.model == Model::Absent)
         {
             let method = variant.solver.name();
@@ -395,17 +398,17 @@ impl Plan {
                 Setup::new(settings, &given, &file.problem.matrices, &mut self.source.files);
             let prepared = contain_panic(|| {
                 let columns = &self.layout.columns;
-                let precision_of = |settings: &Settings| {
+                let precisions_of = |settings: &Settings| {
                     let problems = &self.source.findings.problems;
                     problems.first_key_value()?;
-                    problems.get(&problem_name(settings, columns))?.precision
+                    Some(problems.get(&problem_name(settings, columns))?.precisions())
                 };
                 Prepared::new(
                     &*file.family,
                     is_users_rust.then(|| (self.code.journal.clone(), fingerprint)),
                     &mut setup,
                     |key| is_measuring(columns, key),
-                    precision_of,
+                    precisions_of,
                 )
             });
             let prepared =

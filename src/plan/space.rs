@@ -10,6 +10,8 @@ const AROUND_DEFAULT: f64 = 100.0;
 /// The search for `radius` starts in these ranges, which span its defaults without noise and with it.
 const QUIET_RADII: (f64, f64) = (1e-8, 1e-2);
 const NOISY_RADII: (f64, f64) = (1e-3, 10.0);
+/// On a rough f, it starts this far beyond the radii that suit that.
+const AROUND_RADII: f64 = 10.0;
 /// Values have no more digits than a person would type, unless their range needs more.
 pub const USUAL_DIGITS: usize = 3;
 /// Rounding must leave a range about ten steps.
@@ -109,10 +111,13 @@ impl Setting<'_> {
         if !is_open || gradient.mode == Mode::Exact {
             return None;
         }
-        let (low, high) = if noise.blurs_differences() || noise.precision.is_some() {
-            NOISY_RADII
-        } else {
-            QUIET_RADII
+        let (low, high) = match noise.precision {
+            _ if noise.blurs_differences() => NOISY_RADII,
+            Some(rough) if rough.is_rough => {
+                (rough.forward_radius / AROUND_RADII, rough.central_radius * AROUND_RADII)
+            }
+            Some(_) => NOISY_RADII,
+            None => QUIET_RADII,
         };
         match key.name {
             "gradient" => Some(Domain::OneOf(vec!["central".into(), "forward".into()])),

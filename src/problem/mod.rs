@@ -12,6 +12,7 @@ pub(crate) mod neighbourhood;
 mod posed;
 pub(crate) mod precision;
 pub(crate) mod quadratic;
+pub(crate) mod roughness;
 pub(crate) mod scale;
 pub(crate) mod shortcuts;
 pub(crate) mod supervisor;
@@ -27,6 +28,17 @@ pub use posed::Posed;
 use crate::failure::Failure;
 use batch::{Answered, Batch, Query};
 use shortcuts::Shortcuts;
+
+/// What a problem's search for its least cost is given, in the problem's own units.
+#[derive(Clone, Copy)]
+pub struct Search<'a> {
+    /// The problem itself, with retries.
+    pub asked: &'a dyn Problem,
+    /// The [step](precision::Precision::step) of f's values, if they are rough.
+    pub rough_step: Option<f64>,
+    /// A point below the end of an earlier search, from which to go on.
+    pub from: Option<&'a [f64]>,
+}
 
 /// One instance: a black box f, and a model f̂ of it whose gradient is free.
 ///
@@ -126,9 +138,9 @@ pub trait Problem: Send + Sync {
     }
 
     /// [`Problem::least_cost`] by a search that can fail, with how far above the true one it may
-    /// be, if the search can say. The search calls `asked`, which is this problem with retries.
+    /// be, if the search can say.
     #[doc(hidden)]
-    fn try_least_cost(&self, _asked: &dyn Problem) -> Result<Option<(f64, Option<f64>)>, Failure> {
+    fn try_least_cost(&self, _search: Search) -> Result<Option<(f64, Option<f64>)>, Failure> {
         Ok(self.least_cost().map(|cost| (cost, None)))
     }
 

@@ -12,6 +12,7 @@ pub struct Neighbourhood<'a> {
     bounds: Bounds<'a>,
     centre: Vec<f64>,
     direction: Vec<f64>,
+    sizes: Vec<f64>,
     /// The size of the smallest unknown.
     pub least_size: f64,
 }
@@ -40,7 +41,28 @@ impl<'a> Neighbourhood<'a> {
             bounds,
             centre: start.iter().zip(random("centre")).enumerate().map(inward).collect(),
             direction: random("direction"),
-            least_size: sizes.into_iter().filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min),
+            least_size: sizes.iter().copied().filter(|&it| it > 0.0).fold(f64::INFINITY, f64::min),
+            sizes,
+        }
+    }
+
+    /// The root mean square of the unknowns' sizes.
+    pub fn typical_size(&self) -> f64 {
+        norm(&self.sizes) / (self.sizes.len() as f64).sqrt()
+    }
+
+    /// The points of a ray from the centre, which leads away from the nearer bounds. At a step of 1,
+    /// each unknown has changed by about the `length_of` its size.
+    pub fn ray(&self, length_of: fn(f64) -> f64) -> impl Fn(f64) -> Vec<f64> {
+        move |step| {
+            let moved = |(j, x): (usize, &f64)| {
+                let (low, high) = self.bounds.of_unknown(j);
+                let along = self.direction[j] / self.sizes[j] * length_of(self.sizes[j]);
+                let inward = (high - x) - (x - low);
+                let along = if inward.is_nan() { along } else { along.copysign(inward) };
+                (x + step * along).clamp(low, high)
+            };
+            self.centre.iter().enumerate().map(moved).collect()
         }
     }
 

@@ -5,9 +5,11 @@
 
 use super::batch::{Answered, Batch, Query};
 use super::bounds::{Bounds, NO_BOUND};
+use super::model::Model;
+use super::precision::Precision;
 use super::scale::Scale;
 use super::supervisor::Supervisor;
-use super::{Draw, Problem, domain};
+use super::{Draw, Problem, Search, domain, roughness};
 use crate::failure::{Failure, contain_panic};
 use crate::journal::Client;
 use rand::{RngExt, SeedableRng};
@@ -20,6 +22,8 @@ pub struct Posed {
     pub(super) unknowns: Option<Unknowns>,
     moved_start: Option<Vec<f64>>,
     pub(crate) scale: Scale,
+    /// Whether the checks have found its cell's f rough.
+    pub(crate) is_rough: bool,
     /// Built-in problems cannot fail, and have none.
     pub(crate) oversight: Option<Box<Oversight>>,
 }
@@ -82,7 +86,8 @@ impl Posed {
             domain::check(&*own).map_err(|fault| Failure::Unusable(fault.describe("`start`")))?;
             unknowns = Some(Unknowns::of(&*own));
         }
-        Ok(Self { own, unknowns, moved_start: None, scale: Scale::ONE, oversight: None })
+        let scale = Scale::ONE;
+        Ok(Self { own, unknowns, moved_start: None, scale, is_rough: false, oversight: None })
     }
 
     /// Starts each unknown anywhere that is within `spread` of its start, and within its bounds.
@@ -118,14 +123,53 @@ impl Posed {
     }
 
     /// The least cost and its uncertainty, as in [`Problem::try_least_cost`]. It may take long.
-    pub(crate) fn least_cost(&self) -> Result<Option<(f64, Option<f64>)>, Failure> {
+    /// It goes on `from` a solver's point, if one has been found below an earlier search's end.
+    pub(crate) fn least_cost(
+        &self,
+        from: Option<&[f64]>,
+    ) -> Result<Option<(f64, Option<f64>)>, Failure> {
         let scaled = |cost: f64| self.scale.apply(cost);
-        let search = || contain_panic(|| self.own.try_least_cost(&InOwnUnits(self)))?;
+        let rough_step = self.rough_step(from.unwrap_or(self.start()))?;
+        let from = from.map(|x| self.own_point(x));
+        let search = Search {
+            asked: &InOwnUnits(self),
+            rough_step: rough_step.map(|step| self.scale.undo(step)),
+            from: from.as_deref(),
+        };
+        let search = || contain_panic(|| self.own.try_least_cost(search))?;
         let least = match &self.oversight {
             Some(oversight) => oversight.supervisor.least_cost(&*self.own, search)?,
             None => search()?,
         };
         Ok(least.map(|(cost, uncertainty)| (scaled(cost), uncertainty.map(scaled))))
+    }
+
+    /// The step of f's values near `x`, if they are rough. Each instance has a level of its own.
+    pub(crate) fn rough_step(&self, x: &[f64]) -> Result<Option<f64>, Failure> {
+        if !self.is_rough {
+            return Ok(None);
+        }
+        match roughness::measure(x, self.bounds(), |x| self.value(x)) {
+            Err(failure) if failure.is_outage() => Err(failure),
+            found => Ok(found.ok().flatten().map(|precision| precision.step)),
+        }
+    }
+
+    /// The precision of the model's value near the start, or if it has a gradient, of that.
+    pub(crate) fn precision_of_model(&self, model: Model) -> Option<Precision> {
+        let answer = |x: &[f64]| {
+            let mut gradient = x.to_vec();
+            let number = match model {
+                Model::Absent => None,
+                Model::Values => self.model_value(x)?,
+                Model::Gradient => self.model_gradient(x, &mut gradient)?.then(|| {
+                    // The weights differ, so that the entries cannot cancel by symmetry.
+                    gradient.iter().zip(1..).map(|(entry, j)| entry * f64::from(j)).sum()
+                }),
+            };
+            number.ok_or_else(|| Failure::unusable("the model is undefined"))
+        };
+        roughness::precision_of(self.start(), self.bounds(), answer).ok()?
     }
 
     pub(crate) fn estimated_l_r(&self) -> Option<f64> {

@@ -1,4 +1,5 @@
-//! Values that come in coarse steps, as in single precision or when few digits are printed.
+//! Values that come in coarse steps, as in single precision or when few digits are printed, and
+//! the radii that suit those or rough ones.
 
 use super::bounds::Bounds;
 use super::neighbourhood::Neighbourhood;
@@ -12,20 +13,23 @@ const LONG_FLAT: f64 = 1e-7;
 /// A move that changes any value of full precision.
 const LEAST_MOVE: f64 = 1e-11;
 /// f's slope and bend are taken over this share of the unknowns, which even three digits can show.
-const REACH: f64 = 1e-2;
+pub(super) const REACH: f64 = 1e-2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Precision {
-    /// About the least change that a value can show.
+    /// About the least change that a value can show. For rough values, it is the step whose
+    /// rounding would be as rough.
     pub step: f64,
     /// The radii at which a difference is about as much off by rounding as by f's bending.
     pub forward_radius: f64,
     pub central_radius: f64,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_rough: bool,
 }
 
 impl Precision {
-    /// `None` if values have full precision, which takes three calls to see, or if f is too flat to tell.
-    pub fn measure(
+    /// `None` if values have full precision, which takes two calls to see, or if f is too flat to tell.
+    pub fn of_steps(
         start: &[f64],
         bounds: Bounds,
         value: impl Fn(&[f64]) -> Result<f64, Failure>,
@@ -51,12 +55,13 @@ impl Precision {
             step: round(step),
             forward_radius: round(2.0 * line.least_size * share.sqrt()),
             central_radius: round(line.least_size * libm::cbrt(share)),
+            is_rough: false,
         }))
     }
 }
 
 /// To 1 or 3 times a power of ten, so that a radius does not follow the last bits of f.
-fn round(number: f64) -> f64 {
+pub(super) fn round(number: f64) -> f64 {
     let half_decades = libm::round(2.0 * libm::log10(number)) as i32;
     let digit = if half_decades % 2 == 0 { 1 } else { 3 };
     format!("{digit}e{}", half_decades.div_euclid(2)).parse().unwrap_or(number)
@@ -71,7 +76,7 @@ mod tests {
     }
 
     fn measure(start: &[f64], f: impl Fn(&[f64]) -> f64) -> Option<Precision> {
-        Precision::measure(start, Bounds::default(), |x| Ok(f(x))).unwrap()
+        Precision::of_steps(start, Bounds::default(), |x| Ok(f(x))).unwrap()
     }
 
     #[test]

@@ -68,11 +68,16 @@ impl<'a> Folded<'a> {
             Fold { low, high, margin: MARGIN * (high - low).min(size.max(0.0)) }
         };
         let folds: Vec<Fold> = inner.start().iter().enumerate().map(fold).collect();
-        let start = folds.iter().zip(inner.start()).map(|(fold, &x)| fold.inverse(x)).collect();
-        Self { inner, folds, start }
+        let folded = Self { inner, folds, start: Vec::new() };
+        Self { start: folded.unfolded(inner.start()), ..folded }
     }
 
-    fn point(&self, u: &[f64]) -> Vec<f64> {
+    /// A point that is folded onto `x`.
+    pub fn unfolded(&self, x: &[f64]) -> Vec<f64> {
+        self.folds.iter().zip(x).map(|(fold, &x)| fold.inverse(x)).collect()
+    }
+
+    pub fn point(&self, u: &[f64]) -> Vec<f64> {
         let mut x: Vec<f64> = self.folds.iter().zip(u).map(|(fold, &u)| fold.at(u).0).collect();
         Bounds::of(self.inner).project(&mut x);
         x

@@ -43,14 +43,22 @@ pub struct Reference {
 }
 
 /// The least cost found in at most `budget` calls. `rounding` is the size of a step of f's values
-/// if they are known to be coarse, or else 0.
-pub fn search(problem: &dyn Problem, budget: u64, rounding: f64) -> Result<Reference, Failure> {
+/// if they are known to be coarse or rough, or else 0. The search begins `from` a low point, if
+/// one is known.
+pub fn search(
+    problem: &dyn Problem,
+    budget: u64,
+    rounding: f64,
+    from: Option<&[f64]>,
+) -> Result<Reference, Failure> {
     if problem.bounds().is_some() {
-        return search(&Folded::new(problem), budget, rounding);
+        let folded = Folded::new(problem);
+        return search(&folded, budget, rounding, from.map(|x| folded.unfolded(x)).as_deref());
     }
     let mut objective = Objective::new(problem, budget, rounding);
     let mut uncertainty = f64::INFINITY;
-    match objective.begin().and_then(|()| settle_and_restart(&mut objective, &mut uncertainty)) {
+    let begun = objective.begin(from);
+    match begun.and_then(|()| settle_and_restart(&mut objective, &mut uncertainty)) {
         Ok(()) | Err(Abort::Budget) => {}
         Err(Abort::Unbounded) => uncertainty = f64::INFINITY,
         Err(Abort::Failed(failure)) => return Err(failure),

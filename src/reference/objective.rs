@@ -105,12 +105,15 @@ impl<'a> Objective<'a> {
         are_alike.clone().any(|alike| alike) && are_alike.any(|alike| !alike)
     }
 
-    /// Calls f at the start, where a failure is the user's to hear of.
-    pub fn begin(&mut self) -> Result<(), Abort> {
+    /// Calls f at the start, where a failure is the user's to hear of, and then at a `low` point.
+    pub fn begin(&mut self, low: Option<&[f64]>) -> Result<(), Abort> {
         self.charge()?;
         self.first_cost = batch::value(self.problem, &self.least.x).map_err(Abort::Failed)?;
         self.least.cost = self.first_cost;
-        if self.first_cost.is_finite() { Ok(()) } else { Err(Abort::Unbounded) }
+        if !self.first_cost.is_finite() {
+            return Err(Abort::Unbounded);
+        }
+        low.map_or(Ok(()), |x| self.along(x, 0.0, x).map(drop))
     }
 
     fn charge(&mut self) -> Result<(), Abort> {

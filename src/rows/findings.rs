@@ -1,12 +1,15 @@
 //! What the checks of users' code have found. A folder keeps it for as long as it keeps its rows.
 
 use super::signature::Signature;
-use crate::external::WatchedFiles;
+use crate::external::{READY_SOLVERS, WatchedFiles};
 use crate::layout::{AxisColumn, CODE_OF, Layout, is_measuring};
 use crate::problem::precision::Precision;
 use crate::settings::Settings;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+
+/// A radius this many times below the one that suits f's roughness has as many times its error.
+const DROWNED: f64 = 20.0;
 
 /// A reason not to trust some results: its cause, and then its mend.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,12 +61,28 @@ pub struct ProblemFindings {
     /// The problem's answers, or `None` if no instance answered or they are far from repeating.
     pub signature: Option<Signature>,
     pub precision: Option<Precision>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub model_precision: Option<Precision>,
     pub doubts: Vec<Doubt>,
 }
 
 impl ProblemFindings {
     pub fn repeats_exactly(&self) -> bool {
         self.signature.as_ref().is_some_and(|signature| signature.leeway.is_none())
+    }
+
+    pub fn precisions(&self) -> [Option<Precision>; 2] {
+        [self.precision, self.model_precision]
+    }
+
+    /// The doubt about a cell whose sweep has given it too small a radius for f's roughness.
+    pub fn doubt_about_radius(&self, layout: &Layout, cell: usize) -> Option<Doubt> {
+        let suited = self.precision.filter(|precision| precision.is_rough)?.forward_radius;
+        let radius = layout.number(cell, "radius").filter(|radius| DROWNED * radius < suited)?;
+        let method = layout.cells[cell].solver.text("method");
+        (!READY_SOLVERS.contains(&method)).then(|| Doubt::suspicion(format!(
+            "the roughness of f drowns differences at `radius` = {radius:e}; leave it out, or raise it to about {suited:e}"
+        )))
     }
 }
 
@@ -110,14 +129,17 @@ impl Findings {
     }
 
     pub fn doubts_about(&self, layout: &Layout, cell: usize) -> Vec<Doubt> {
-        let of_problem = self.of(layout, cell).into_iter().flat_map(|found| &found.doubts);
+        let found = self.of(layout, cell);
+        let of_problem = found.into_iter().flat_map(|found| &found.doubts);
+        let of_radius = found.and_then(|found| found.doubt_about_radius(layout, cell));
         let of_solver = self.solvers.get(layout.cells[cell].solver.text("method"));
-        of_problem.chain(of_solver.into_iter().flatten()).cloned().collect()
+        of_problem.chain(of_solver.into_iter().flatten()).cloned().chain(of_radius).collect()
     }
 
-    pub fn precisions(&self) -> BTreeMap<String, Precision> {
-        let problems = self.problems.iter();
-        problems.filter_map(|(name, found)| Some((name.clone(), found.precision?))).collect()
+    /// Those of the problems whose f or model has one.
+    pub fn precisions(&self) -> BTreeMap<&str, [Option<Precision>; 2]> {
+        let all = self.problems.iter().map(|(name, found)| (&**name, found.precisions()));
+        all.filter(|(_, precisions)| *precisions != [None, None]).collect()
     }
 
     /// Adds newer findings. The older ones stay, as the rows that they are about are still there,
@@ -126,8 +148,11 @@ impl Findings {
         for (name, new) in other.problems {
             let known = self.problems.entry(name).or_default();
             known.workers = known.workers.max(new.workers);
-            known.signature = known.signature.take().or(new.signature);
-            known.precision = known.precision.or(new.precision);
+            // The first measurement stands, as stored rows have their radii from it.
+            if known.signature.is_none() {
+                [known.precision, known.model_precision] = new.precisions();
+                known.signature = new.signature;
+            }
             known.doubts.retain(|doubt| !doubt.is_passing);
             Doubt::merge(&mut known.doubts, new.doubts);
         }

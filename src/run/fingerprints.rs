@@ -61,8 +61,14 @@ impl Fingerprints {
         settings: &Settings,
         measuring: &Measuring,
     ) -> String {
-        let of_method = self.of_method(solver, keys, settings);
-        if !measuring.noise.is_present() && !measuring.gradient.mode.is_random() {
+        let mut of_method = self.of_method(solver, keys, settings);
+        let noise = measuring.noise;
+        if noise.roughness() > 0.0 || noise.model_precision.is_some() {
+            // These change a run even where the sweep gives its radius.
+            let of_model = noise.model_precision.map(|it| [it.forward_radius, it.central_radius]);
+            of_method += &format!("|{:e} {of_model:?}", noise.roughness());
+        }
+        if !noise.is_present() && !measuring.gradient.mode.is_random() {
             return of_method;
         }
         let of_chance = self

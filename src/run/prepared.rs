@@ -53,13 +53,14 @@ pub(crate) struct Prepared {
 
 impl Prepared {
     /// `is_measuring` tells the keys of the gradient from a user's of the same name. A `journal`
-    /// is for a user's family in Rust, and comes with that family's fingerprint.
+    /// is for a user's family in Rust, and comes with that family's fingerprint. `precisions_of`
+    /// gives what the checks have found of a cell's f and of its model.
     pub fn new(
         family: &dyn Family,
         journal: Option<(Arc<Journal>, &str)>,
         setup: &mut Setup,
         is_measuring: impl Fn(&str) -> bool,
-        precision_of: impl Fn(&Settings) -> Option<Precision>,
+        precisions_of: impl Fn(&Settings) -> Option<[Option<Precision>; 2]>,
     ) -> Result<Self, Invalid> {
         let own_keys = family.keys();
         let is_common = |name: &str| own_keys.iter().all(|own| own.name != name);
@@ -91,7 +92,8 @@ impl Prepared {
             }
         }
         setup.settings.set("dimension", ensemble.dimension);
-        noise.precision = precision_of(&setup.settings);
+        [noise.precision, noise.model_precision] =
+            precisions_of(&setup.settings).unwrap_or_default();
         let prepared = Self {
             ensemble,
             noise,
@@ -133,6 +135,7 @@ impl Prepared {
             let journal = self.journal.as_ref().filter(|(it, _)| it.is_open()).map(client);
             problem.oversight = Some(Oversight { supervisor, draw: draw.again(), journal }.into());
         }
+        problem.is_rough = self.noise.roughness() > 0.0;
         if self.start_spread != 0.0 {
             problem.move_start(self.start_spread, draw.seed("start_spread"));
         }
@@ -227,6 +230,6 @@ fn noise(settings: &Settings, ensemble: &Ensemble) -> Result<Noise, Invalid> {
         added: Added::new(kind, sigma),
         is_own: ensemble.is_noisy,
         shares_draws: ensemble.is_noisy && shares_draws(settings, ensemble),
-        precision: None,
+        ..Noise::default()
     })
 }

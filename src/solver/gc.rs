@@ -33,7 +33,7 @@ impl Solver for GradientCompensation {
         keys
     }
 
-    fn needs_model(&self) -> bool {
+    fn needs_model(&self, _settings: &Settings) -> bool {
         true
     }
 

@@ -26,7 +26,7 @@ impl Solver for GcSecant {
         keys
     }
 
-    fn needs_model(&self) -> bool {
+    fn needs_model(&self, _settings: &Settings) -> bool {
         true
     }
 

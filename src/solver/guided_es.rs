@@ -40,7 +40,7 @@ impl Solver for GuidedEs {
         searches::keys().into_iter().map(warm).chain(own_keys()).collect()
     }
 
-    fn needs_model(&self) -> bool {
+    fn needs_model(&self, _settings: &Settings) -> bool {
         true
     }
 

@@ -34,7 +34,7 @@ pub trait Solver: Send + Sync {
 
     /// Whether it is refused for a problem [without a model](crate::Ensemble::without_model).
     #[doc(hidden)]
-    fn needs_model(&self) -> bool {
+    fn needs_model(&self, _settings: &Settings) -> bool {
         false
     }
 

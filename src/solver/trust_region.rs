@@ -38,7 +38,7 @@ impl Solver for TrustRegion {
         vec![radius_key()]
     }
 
-    fn needs_model(&self) -> bool {
+    fn needs_model(&self, _settings: &Settings) -> bool {
         true
     }
 
@@ -68,7 +68,7 @@ impl Solver for TrustRegion {
                     radius = first_radius;
                     break;
                 }
-                let allowance = meter.allowance()?;
+                let allowance = meter.allowance()? + meter.allowance_for_roughness();
                 let trial = meter.evaluate(&point, Regime::ModelFree)?;
                 let ratio = (meter.cost() - trial.cost() + allowance)
                     / (meter.share_of_slope * predicted + allowance);
