@@ -84,6 +84,9 @@ columns! {
         ModelValueCalls = "model_value_calls",
         Settings = "settings",
         Provisional = "provisional",
+        UsedModel = "used_model",
+        ModelUnused = "model_unused",
+        ReferenceLowered = "reference_lowered",
     }
 }
 

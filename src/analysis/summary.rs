@@ -35,11 +35,15 @@ pub struct CellSummary {
     pub break_even_price: f64,
     /// Whether any run asked for the model's value, which is seldom free.
     pub has_model_values: bool,
+    /// The runs of a method that has a use for the model, in which that shaped no step.
+    pub model_unused: usize,
     pub win_rate: f64,
     /// Of the speed-up; for a baseline, or a cell with none, of the ERT.
     pub usage: Usage,
     /// Runs whose f* is only the least cost that a search reached.
     pub least_cost_references: usize,
+    /// Those of them whose f* was lowered after a run had ended below it.
+    pub lowered_references: usize,
     pub undercuts: Undercuts,
     pub doubts: Vec<Doubt>,
     /// How many runs failed, by status and message.
@@ -90,7 +94,9 @@ struct Counts {
     pairs: usize,
     wins: usize,
     has_model_values: bool,
+    model_unused: usize,
     least_cost_references: usize,
+    lowered_references: usize,
     undercuts: Undercuts,
     causes: BTreeMap<&'static str, BTreeMap<Box<str>, usize>>,
 }
@@ -101,6 +107,8 @@ impl Counts {
         self.totals.iter_mut().zip(run.counts).for_each(|(total, count)| *total += count as f64);
         self.spending.add(run);
         self.has_model_values |= run.model_value_calls > Some(0);
+        self.model_unused += usize::from(run.used_model == Some(false));
+        self.lowered_references += usize::from(run.is_reference_lowered);
         if !run.is_void() {
             self.needed.add(run.evaluations_needed());
         }
@@ -180,6 +188,8 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
         speedup,
         break_even_price: model_price::break_even(runs, cell, speedup.estimate),
         has_model_values: counts.has_model_values,
+        model_unused: counts.model_unused,
+        lowered_references: counts.lowered_references,
         usage: if has_rival { log_speedup.usage } else { log_ert.usage },
         least_cost_references,
         win_rate: wins as f64 / pairs as f64,
@@ -240,5 +250,6 @@ pub fn table<'a>(layout: &'a Layout, cells: &'a [CellSummary]) -> Table<'a> {
         let texts: Vec<&str> = cells[cell].doubts.iter().map(|doubt| &*doubt.text).collect();
         (!texts.is_empty()).then(|| texts.join("\n").into())
     });
+    table.integer(Later::ModelUnused, |cell| cells[cell].model_unused as u64);
     table
 }

@@ -185,6 +185,9 @@ impl Account {
             return *first_hit;
         }
         self.outcome.model_value_calls = Some(self.model_value_calls.get());
+        if self.outcome[Count::StepsModelBased] > 0 {
+            self.outcome.used_model = Some(true);
+        }
         self.close_stretch(Regime::ModelFree);
         let [model_based, model_free] = self.shrinkage.map(|factor| 0.0 - libm::log(factor));
         self.outcome[Measure::ProgressModelBased] = model_based;

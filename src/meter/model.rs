@@ -32,6 +32,11 @@ impl Meter<'_> {
         self.bounds.contain(point) && self.call_model_gradient(Some(point), out)
     }
 
+    /// Says whether the model has shaped the next step, for a solver with no model-based regime.
+    pub(crate) fn note_model_use(&mut self, is_used: bool) {
+        *self.account.outcome.used_model.get_or_insert(false) |= is_used;
+    }
+
     /// At `point`, or else at the current one.
     #[inline(always)]
     fn call_model_gradient(&mut self, point: Option<&[f64]>, out: &mut [f64]) -> bool {

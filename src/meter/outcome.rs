@@ -62,6 +62,10 @@ pub struct Outcome {
     pub is_cost_given: bool,
     /// Whether the search for f* had settled, where there was one that can say.
     pub is_reference_settled: Option<bool>,
+    /// Whether f* comes from a search that went on from where a run had ended below the first.
+    pub is_reference_lowered: bool,
+    /// Whether the model shaped any of its steps. `None` if its solver does not say.
+    pub used_model: Option<bool>,
     /// Whether it is a trial that its race gave less than the budget, and that ran out of that.
     pub is_cut_short: bool,
     /// Whether it rests on a failure that may pass. No verdict is drawn from it.
@@ -85,6 +89,8 @@ impl Outcome {
             error_at_budget: f64::NAN,
             is_cost_given: false,
             is_reference_settled: None,
+            is_reference_lowered: false,
+            used_model: None,
             is_cut_short: false,
             is_provisional: false,
             blames_solver: false,

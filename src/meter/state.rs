@@ -265,6 +265,7 @@ impl<'a> Meter<'a> {
             Exit::ErrorBound => Count::ExitsErrorBound,
             Exit::ModelUndefined => Count::ExitsModelUndefined,
         }] += 1;
+        self.account.outcome.used_model.get_or_insert(false);
         if let Some(observer) = &mut self.observer {
             observer.left_model(exit);
         }

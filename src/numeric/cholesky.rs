@@ -6,6 +6,8 @@ use super::vector::{add_scaled, dot};
 use ndarray::{Array2, s};
 
 const PANEL_ROWS: usize = 32;
+/// Second differences are seldom more exact than this.
+const LEAST_RAISE: f64 = 1e-6;
 
 /// The upper triangular U with UᵀU = A. What lies below the diagonal is never read.
 pub struct Cholesky(Array2<f64>);
@@ -43,6 +45,22 @@ impl Cholesky {
         let mut matrix = matrix.clone();
         matrix.diag_mut().mapv_inplace(|entry| entry + shift);
         Self::new(matrix)
+    }
+
+    /// For a matrix that is known only to the share `error`, and so may fall just short of positive
+    /// definite. Its diagonal is raised by at most about that share.
+    pub fn mending(matrix: &mut Array2<f64>, error: f64) -> Option<Self> {
+        let raised = |share: f64| {
+            let mut matrix = matrix.clone();
+            matrix.diag_mut().mapv_inplace(|entry| entry * (1.0 + share));
+            matrix
+        };
+        let shares = std::iter::successors(Some(LEAST_RAISE), |share| Some(2.0 * share));
+        let mut shares = [0.0].into_iter().chain(shares).take_while(|&share| share <= error);
+        let enough = shares.find(|&share| Self::new(raised(share)).is_some())?;
+        // With just enough, it would be all but singular.
+        *matrix = raised(2.0 * enough);
+        Self::new(matrix.clone())
     }
 
     /// xᵀAx

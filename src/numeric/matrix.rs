@@ -4,6 +4,7 @@ use super::product::product;
 use super::vector::{all_finite, norm};
 use nalgebra::DMatrix;
 use ndarray::{Array2, ArrayRef2};
+use std::borrow::Cow;
 
 pub type Matrix = Array2<f64>;
 
@@ -24,6 +25,19 @@ pub fn frobenius(matrix: &ArrayRef2<f64>) -> f64 {
 /// (A + Aᵀ) / 2, in standard layout.
 pub fn symmetrised(a: &ArrayRef2<f64>) -> Array2<f64> {
     Array2::from_shape_fn(a.dim(), |(i, j)| 0.5 * a[(i, j)] + 0.5 * a[(j, i)])
+}
+
+/// A Hessian with the unknowns that bounds hold cut off from the rest. A function need not be
+/// convex across a bound, even at its minimum.
+pub fn holding<'a>(hessian: &'a Array2<f64>, held: &[usize]) -> Cow<'a, Array2<f64>> {
+    let mut cut = Cow::Borrowed(hessian);
+    for &j in held {
+        let cut = cut.to_mut();
+        cut.row_mut(j).fill(0.0);
+        cut.column_mut(j).fill(0.0);
+        cut[(j, j)] = hessian.diag().fold(0.0, |most, entry| entry.abs().max(most));
+    }
+    cut
 }
 
 pub fn to_rows(matrix: &ArrayRef2<f64>) -> Vec<Vec<f64>> {

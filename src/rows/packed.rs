@@ -4,16 +4,19 @@
 use crate::meter::outcome::{COUNT_COLUMNS, MEASURE_COLUMNS, Outcome, Status};
 
 /// The bytes of a row's head: its place in its block, length, status, flags and number of decades.
-const HEAD: usize = 2 + 4 + 3;
+const HEAD: usize = 2 + 4 + 4;
 const FLOATS: usize = MEASURE_COLUMNS.len() + 1;
-const IS_WIDE: u8 = 1;
-const HAS_GIVEN_COST: u8 = 2;
-const HAS_MESSAGE: u8 = 4;
-const IS_SETTLED: u8 = 8;
-const IS_UNSETTLED: u8 = 16;
-const HAS_VALUE_CALLS: u8 = 32;
-const HAS_X: u8 = 64;
-const IS_PROVISIONAL: u8 = 128;
+const IS_WIDE: u16 = 1;
+const HAS_GIVEN_COST: u16 = 2;
+const HAS_MESSAGE: u16 = 4;
+const IS_SETTLED: u16 = 8;
+const IS_UNSETTLED: u16 = 16;
+const HAS_VALUE_CALLS: u16 = 32;
+const HAS_X: u16 = 64;
+const IS_PROVISIONAL: u16 = 128;
+const USED_MODEL: u16 = 256;
+const LEFT_MODEL_UNUSED: u16 = 512;
+const IS_LOWERED: u16 = 1024;
 /// A row holds the count columns, and then the calls for the model's value.
 const INTEGERS: usize = COUNT_COLUMNS.len() + 1;
 
@@ -38,15 +41,16 @@ pub fn write(bytes: &mut Vec<u8>, place: u16, row: &Outcome) {
         (row.model_value_calls.is_some(), HAS_VALUE_CALLS),
         (row.final_x.is_some(), HAS_X),
         (row.is_provisional, IS_PROVISIONAL),
+        (row.used_model == Some(true), USED_MODEL),
+        (row.used_model == Some(false), LEFT_MODEL_UNUSED),
+        (row.is_reference_lowered, IS_LOWERED),
     ];
+    let [low, high] =
+        flags.map(|(is, flag)| u16::from(is) * flag).iter().sum::<u16>().to_le_bytes();
     bytes.reserve(length);
     bytes.extend(place.to_le_bytes());
     bytes.extend((length as u32).to_le_bytes());
-    bytes.extend([
-        row.status as u8,
-        flags.map(|(is, flag)| u8::from(is) * flag).iter().sum(),
-        decades.len() as u8,
-    ]);
+    bytes.extend([row.status as u8, low, high, decades.len() as u8]);
     bytes.extend_from_slice(row.measures.map(f64::to_le_bytes).as_flattened());
     bytes.extend(row.error_at_budget.to_le_bytes());
     if let Some(x) = &row.final_x {
@@ -70,12 +74,15 @@ pub fn place_and_length(bytes: &[u8]) -> Option<(usize, usize)> {
 /// Unpacks one row into `row`. It allocates nothing if `row` last held a similar one.
 #[inline]
 pub fn read(bytes: &[u8], row: &mut Outcome) {
-    let status = bytes[HEAD - 3];
-    let flags = bytes[HEAD - 2];
+    let status = bytes[HEAD - 4];
+    let flags = u16::from_le_bytes([bytes[HEAD - 3], bytes[HEAD - 2]]);
     let decades = usize::from(bytes[HEAD - 1]);
     row.status = Status::ALL[usize::from(status)];
     row.is_cost_given = flags & HAS_GIVEN_COST != 0;
     row.is_provisional = flags & IS_PROVISIONAL != 0;
+    row.is_reference_lowered = flags & IS_LOWERED != 0;
+    row.used_model =
+        (flags & (USED_MODEL | LEFT_MODEL_UNUSED) != 0).then_some(flags & USED_MODEL != 0);
     row.is_reference_settled =
         (flags & (IS_SETTLED | IS_UNSETTLED) != 0).then_some(flags & IS_SETTLED != 0);
     let (floats, mut rest) = bytes[HEAD..].split_at(8 * FLOATS);
@@ -130,6 +137,8 @@ mod tests {
             error_at_budget: -0.5,
             is_cost_given: true,
             is_provisional: true,
+            is_reference_lowered: true,
+            used_model: Some(false),
             final_x: Some([0.5, -2.0].into()),
             model_value_calls: Some(9),
             is_reference_settled: Some(false),
@@ -142,7 +151,7 @@ mod tests {
             full.clone(),
             Outcome::error(""),
             Outcome::new(Status::Budget),
-            Outcome { decades: vec![7], model_value_calls: None, ..full },
+            Outcome { decades: vec![7], model_value_calls: None, used_model: Some(true), ..full },
         ] {
             let mut bytes = Vec::new();
             write(&mut bytes, 513, &original);

@@ -45,6 +45,7 @@ impl Solver for GcSecant {
             }
             let direction =
                 model.as_ref().and_then(|model| direction(meter, model, pairs, gradient));
+            meter.note_model_use(direction.is_some());
             direction.unwrap_or_else(|| pairs.scaled_direction(meter, gradient))
         })?;
         if settings.get("restart") == Some(&Value::Flag(false)) {

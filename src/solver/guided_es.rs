@@ -66,6 +66,7 @@ impl Solver for GuidedEs {
         loop {
             let basis = orthonormal(&guides);
             let isotropy = if basis.is_empty() { 1.0 } else { isotropy };
+            meter.note_model_use(isotropy < 1.0);
             for direction in directions.chunks_exact_mut(d) {
                 direction.fill_with(|| (isotropy / d as f64).sqrt() * normal());
                 for axis in &basis {

@@ -2,7 +2,7 @@
 
 use super::quasi_newton::difference;
 use crate::meter::Meter;
-use crate::numeric::matrix::{entries, symmetrised};
+use crate::numeric::matrix::{entries, holding, symmetrised};
 use crate::numeric::vector::{distance, dot, norm};
 use ndarray::Array2;
 use std::borrow::Cow;
@@ -55,17 +55,9 @@ impl Curvature {
         times(&self.hessian, vector)
     }
 
-    /// The Hessian with the unknowns that bounds hold cut off from the rest. The model need not be
-    /// convex across a bound, even at its minimum.
+    /// The Hessian with the unknowns that bounds hold cut off from the rest.
     pub fn holding(&self, held: &[usize]) -> Cow<'_, Array2<f64>> {
-        let mut hessian = Cow::Borrowed(&self.hessian);
-        for &j in held {
-            let hessian = hessian.to_mut();
-            hessian.row_mut(j).fill(0.0);
-            hessian.column_mut(j).fill(0.0);
-            hessian[(j, j)] = self.hessian.diag().fold(0.0, |most, entry| entry.abs().max(most));
-        }
-        hessian
+        holding(&self.hessian, held)
     }
 }
 

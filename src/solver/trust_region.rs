@@ -127,6 +127,7 @@ fn minimise_model(
         let Some(better) = better else { break };
         (point, fall) = better;
     }
+    meter.note_model_use(delta.is_some());
     delta.map(|_| (point, fall))
 }
 

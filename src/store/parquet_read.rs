@@ -74,7 +74,9 @@ pub fn fill(path: &Path, runs: &mut Runs) -> Result<(), TableError> {
 }
 
 /// The names of the later columns that the rows need. Older format versions lack some of them.
-fn later_columns(layout: &Layout) -> [Option<String>; 6] {
+type LaterColumns = [Option<String>; 8];
+
+fn later_columns(layout: &Layout) -> LaterColumns {
     let is_taken = |name: &str| layout.column(name).is_some();
     let later =
         |column: Later, is_needed: bool| is_needed.then(|| free_name(column.as_ref(), is_taken));
@@ -85,6 +87,8 @@ fn later_columns(layout: &Layout) -> [Option<String>; 6] {
         later(Later::ModelValueCalls, true),
         later(Later::FinalX, layout.keep_x != KeepX::Never),
         later(Later::Provisional, true),
+        later(Later::ReferenceLowered, layout.stop.target == Target::Cost),
+        later(Later::UsedModel, true),
     ]
 }
 
@@ -174,9 +178,11 @@ fn point_in(points: &ListArray<i64>, row: usize) -> Option<Box<[f64]>> {
 
 fn place(
     frame: &DataFrame,
-    [reference, error_at_budget, settled, value_calls, final_x, provisional]: &[Option<String>; 6],
+    later: &LaterColumns,
     mut receive: impl FnMut(&str, &Outcome),
 ) -> PolarsResult<()> {
+    let [reference, error_at_budget, settled, value_calls, final_x, provisional, lowered, used] =
+        later;
     let text = |name: &str| array::<Utf8ViewArray>(frame, name, DataType::String);
     let floats = |name: &str| array::<PrimitiveArray<f64>>(frame, name, DataType::Float64);
     let counts = |name: &str| {
@@ -193,8 +199,9 @@ fn place(
     let messages = text(RunColumn::Message.as_ref())?;
     let references = reference.as_deref().map(text).transpose()?;
     let errors = error_at_budget.as_deref().map(floats).transpose()?;
-    let settled = optional_array::<BooleanArray>(frame, settled, DataType::Boolean)?;
-    let provisional = optional_array::<BooleanArray>(frame, provisional, DataType::Boolean)?;
+    let flags = |name| optional_array::<BooleanArray>(frame, name, DataType::Boolean);
+    let (settled, provisional) = (flags(settled)?, flags(provisional)?);
+    let (lowered, used) = (flags(lowered)?, flags(used)?);
     let value_calls = optional_array::<PrimitiveArray<i64>>(frame, value_calls, DataType::Int64)?;
     let points = DataType::List(DataType::Float64.into());
     let points = optional_array::<ListArray<i64>>(frame, final_x, points)?;
@@ -218,9 +225,11 @@ fn place(
         outcome.error_at_budget = errors.as_ref().map_or(f64::NAN, float);
         outcome.is_cost_given =
             references.as_ref().is_some_and(|names| names.get(row) == Some(GIVEN_COST));
-        outcome.is_reference_settled = settled.as_ref().and_then(|flags| flags.get(row));
-        outcome.is_provisional =
-            provisional.as_ref().and_then(|flags| flags.get(row)) == Some(true);
+        let flag = |column: &Option<BooleanArray>| column.as_ref()?.get(row);
+        outcome.is_reference_settled = flag(&settled);
+        outcome.is_provisional = flag(&provisional) == Some(true);
+        outcome.is_reference_lowered = flag(&lowered) == Some(true);
+        outcome.used_model = flag(&used);
         outcome.final_x = points.as_ref().and_then(|points| point_in(points, row));
         outcome.message = messages.get(row).map(Box::from);
         outcome.decades.clear();

@@ -30,6 +30,8 @@ const MODEL_VALUE_CALLS: u8 = 10;
 const FINAL_X: u8 = 11;
 const IS_CUT_SHORT: u8 = 12;
 const IS_PROVISIONAL: u8 = 13;
+const USED_MODEL: u8 = 14;
+const IS_REFERENCE_LOWERED: u8 = 15;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -66,6 +68,10 @@ impl Encoder {
         }
         if outcome.is_provisional {
             self.field(bytes, IS_PROVISIONAL, &());
+        }
+        outcome.used_model.iter().for_each(|is_used| self.field(bytes, USED_MODEL, is_used));
+        if outcome.is_reference_lowered {
+            self.field(bytes, IS_REFERENCE_LOWERED, &());
         }
         bytes.push(END);
     }
@@ -107,6 +113,8 @@ pub fn decode(bytes: &mut &[u8]) -> Option<Row> {
             FINAL_X => outcome.final_x = Some(take(field)?),
             IS_CUT_SHORT => outcome.is_cut_short = true,
             IS_PROVISIONAL => outcome.is_provisional = true,
+            USED_MODEL => outcome.used_model = Some(take(field)?),
+            IS_REFERENCE_LOWERED => outcome.is_reference_lowered = true,
             _ => {}
         }
     }

@@ -122,11 +122,15 @@ impl<'a> Table<'a> {
         if layout.keep_x == KeepX::Never {
             table.constants.push(table.columns.len() - 1);
         }
-        let is_provisional = |row: usize| Some(rows[row].1.is_provisional);
-        table.push(Later::Provisional, Fields::Flag(Box::new(is_provisional)));
-        if !rows.iter().any(|(_, row)| row.is_provisional) {
-            table.constants.push(table.columns.len() - 1);
-        }
+        let mut rare_flag = |name: Later, flag: fn(&Outcome) -> bool| {
+            table.push(name, Fields::Flag(Box::new(move |row| Some(flag(&rows[row].1)))));
+            if !rows.iter().any(|(_, row)| flag(row)) {
+                table.constants.push(table.columns.len() - 1);
+            }
+        };
+        rare_flag(Later::Provisional, |row| row.is_provisional);
+        rare_flag(Later::ReferenceLowered, |row| row.is_reference_lowered);
+        table.push(Later::UsedModel, Fields::Flag(Box::new(|row| rows[row].1.used_model)));
         table
     }
 

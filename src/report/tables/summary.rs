@@ -134,6 +134,27 @@ fn commonest_cause(cells: &[CellSummary], status: Status) -> Option<String> {
     ))
 }
 
+/// A sentence for each method that got nothing from the model in a quarter of some cell's runs.
+fn unused_models(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
+    let mut methods = BTreeMap::<String, (usize, usize, usize)>::new();
+    for (cell, summary) in cells.iter().enumerate() {
+        if summary.model_unused > 0 && 4 * summary.model_unused >= summary.runs {
+            let (count, unused, runs) = methods.entry(layout.method_name(cell)).or_default();
+            *count += 1;
+            *unused += summary.model_unused;
+            *runs += summary.runs;
+        }
+    }
+    let sentence = |(method, (count, unused, runs)): (String, _)| {
+        format!(
+            "{} got nothing from the model in {unused} of the {runs} runs of {}: the model shaped none of their steps.",
+            printable(&method),
+            plural(count, "cell")
+        )
+    };
+    methods.into_iter().map(sentence).collect()
+}
+
 /// How to read the table.
 pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
     let mut notes =
@@ -169,11 +190,18 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
             .into_iter()
             .filter_map(|status| commonest_cause(cells, status)),
     );
+    notes.extend(unused_models(layout, cells));
     let rough: usize = cells.iter().map(|cell| cell.least_cost_references).sum();
     if rough > 0 {
         notes.push(format!(
             "{} had no known optimum, so f* is the least cost that the reference search reached.",
             plural(rough, "run")
+        ));
+    }
+    let lowered: usize = cells.iter().map(|cell| cell.lowered_references).sum();
+    if lowered > 0 {
+        notes.push(format!(
+            "For {lowered} of them, that search went on from where a run had ended below it, and the instance was scored again."
         ));
     }
     let Undercuts { runs, most } =
