@@ -2,14 +2,17 @@
 
 use super::curve;
 use super::group::{self, CellGroup};
-use super::quantity::{Quantity, Subject};
+use super::model_price::ModelPrice;
+use super::quantity::{Quantity, Subject, cells_involved};
 use super::range::Range;
 use crate::error::Result;
 use crate::input::document::{Mistake, Node};
 use crate::layout::Layout;
 use crate::layout::selector::{Selector, counterparts};
 use crate::read::{NO_FIXED_BUDGET, Source, choose};
-use crate::settings::{Key, format_number};
+use crate::settings::Key;
+
+const NO_TIMES: &str = "`model_price` = \"measured\" needs the timings of the calls, and there are none. Only your own problems have them, in a finished folder of format version 4 or later; give a number, or run the sweep into a new folder";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ClaimKind {
@@ -45,6 +48,29 @@ pub struct Claim {
     /// The claim in symbols, such as `speedup above 1`.
     pub statement: String,
     pub groups: Vec<CellGroup>,
+}
+
+impl Claim {
+    pub fn cells(&self) -> impl Iterator<Item = usize> {
+        self.groups.iter().flat_map(|group| cells_involved(self.quantity, &group.subjects))
+    }
+
+    pub fn has_measured_price(&self) -> bool {
+        self.groups[0].subjects[0].model_price == ModelPrice::Measured
+    }
+}
+
+/// Refuses a measured price, unless each cell that it is about `is_timed`.
+pub fn require_times(
+    source: &Source,
+    claims: &[Claim],
+    is_timed: impl Fn(usize) -> bool,
+) -> Result<()> {
+    let lacks_times = |claim: &Claim| claim.has_measured_price() && !claim.cells().all(&is_timed);
+    let Some(place) = claims.iter().position(lacks_times) else { return Ok(()) };
+    let root = source.parse().map_err(|mistake| source.error(mistake))?;
+    let table = &root.get("claim").map_or(&[][..], Node::items)[place];
+    Err(source.error(table.mistake_at("model_price", NO_TIMES)))
 }
 
 pub fn parse_claims(source: &Source, layout: &Layout) -> Result<Vec<Claim>> {
@@ -122,23 +148,21 @@ fn parse_claim(table: &Node, layout: &Layout) -> Result<Claim, Mistake> {
         groups = group::pooled(groups, &over, node)?;
         statement += &format!(" pooled over {}", over.join(" and "));
     }
-    if subjects[0].model_price > 0.0 {
-        statement += &format!(" at a model price of {}", format_number(subjects[0].model_price));
-    }
+    statement.extend(subjects[0].model_price.phrase().map(|price| format!(" {price}")));
     let statement = format!("{statement} {range}");
     let name = table.get("name").map_or(Ok(statement.clone()), |name| name.text("name"))?;
     Ok(Claim { name, kind, quantity, along: along.map(String::from), range, statement, groups })
 }
 
-fn model_price(table: &Node, quantity: Quantity) -> Result<f64, Mistake> {
-    let Some(node) = table.get("model_price") else { return Ok(0.0) };
+fn model_price(table: &Node, quantity: Quantity) -> Result<ModelPrice, Mistake> {
+    let Some(node) = table.get("model_price") else { return Ok(ModelPrice::FREE) };
     if !quantity.takes_a_model_price() {
         return Err(node.mistake(
             "`model_price` only applies to speed-ups, `evaluations` and `ert`; remove it",
         ));
     }
-    let price = node.value(&Key::number("model_price", 0.0).at_least(0.0).at_most(1e9))?;
-    Ok(price.as_number().unwrap_or_default())
+    let key = Key::number("model_price", 0.0).at_least(0.0).at_most(1e9).or_words(&["measured"]);
+    Ok(node.value(&key)?.as_number().map_or(ModelPrice::Measured, ModelPrice::Given))
 }
 
 fn parse_cap(node: &Node, quantity: Quantity) -> Result<u64, Mistake> {

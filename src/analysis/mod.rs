@@ -9,7 +9,7 @@ pub mod estimate;
 mod failure_bounds;
 pub mod group;
 pub mod interval;
-mod model_price;
+pub mod model_price;
 pub mod profile;
 pub mod quantity;
 pub mod range;

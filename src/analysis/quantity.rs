@@ -3,6 +3,7 @@
 use super::doubts;
 use super::estimate::{Estimate, Form, Sample, Terms};
 use super::failure_bounds::Bracket;
+use super::model_price::{CallPrices, ModelPrice};
 use super::usage::Dropped;
 use crate::meter::outcome::{COUNT_COLUMNS, Count, Measure, Outcome, Status};
 use crate::rows::Runs;
@@ -99,8 +100,7 @@ impl Quantity {
 pub struct Subject {
     pub cell: usize,
     pub baseline: Option<usize>,
-    /// The share of an evaluation that each call to the model costs.
-    pub model_price: f64,
+    pub model_price: ModelPrice,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -134,7 +134,11 @@ impl<'a> Estimator<'a> {
     }
 
     pub fn with_default_baseline(&self, cell: usize) -> Subject {
-        Subject { cell, baseline: self.runs.layout.cells[cell].baseline, model_price: 0.0 }
+        Subject {
+            cell,
+            baseline: self.runs.layout.cells[cell].baseline,
+            model_price: ModelPrice::FREE,
+        }
     }
 
     /// The logarithm of the quantity, from the runs on which it is defined.
@@ -202,7 +206,7 @@ impl<'a> Estimator<'a> {
             .map(|cell| self.runs.cursor(cell));
         let prices = Prices {
             budget: self.runs.layout.stop_of(subject.cell).max_evaluations,
-            of_model_call: subject.model_price,
+            of_model: subject.model_price.in_cell(self.runs, subject.cell),
         };
         let terms = |instance: usize| {
             let run = own.at(instance).ok_or(Dropped::Missing)?;
@@ -314,13 +318,13 @@ impl<'a> Estimator<'a> {
 #[derive(Clone, Copy)]
 struct Prices {
     budget: u64,
-    of_model_call: f64,
+    of_model: CallPrices,
 }
 
 impl Prices {
     /// What a run cost in evaluations, with its calls to the model priced in.
     fn spent(self, run: &Outcome) -> f64 {
-        run.evaluations() + self.of_model_call * run.model_calls()
+        run.evaluations() + self.of_model.of(run)
     }
 
     /// What a run is taken to have needed, or `None` if it is left out or began at the optimum.

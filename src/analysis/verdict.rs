@@ -5,7 +5,7 @@ use super::curve::{self, Fit, LocalSlope, Trend};
 use super::failure_bounds::{Bracket, Intervals};
 use super::group::CellGroup;
 use super::interval::Interval;
-use super::model_price;
+use super::model_price::{self, ModelPrice};
 use super::quantity::{Estimator, Quantity, cells_involved};
 use super::usage::Usage;
 use crate::rows::findings::Doubt;
@@ -79,6 +79,7 @@ impl Judgement<'_> {
         let some_group_needs =
             |remedy| self.groups.iter().any(|group| group.remedy == Some(remedy));
         self.verdict == Verdict::Inconclusive
+            && !self.claim.has_measured_price()
             && some_group_needs(Remedy::MoreInstances)
             && !some_group_needs(Remedy::Resume)
     }
@@ -103,6 +104,9 @@ pub fn judge<'a>(claim: &'a Claim, estimator: &Estimator) -> Judgement<'a> {
 }
 
 fn why_it_stopped(judgement: &Judgement) -> String {
+    if judgement.claim.has_measured_price() {
+        return "a measured price adds no instances, as the tables must not depend on times; write the price as a number".into();
+    }
     let remedies = || judgement.groups.iter().filter_map(|group| group.remedy);
     let first = remedies().find(|&remedy| remedy == Remedy::Resume).or(remedies().next());
     let advice = match first.filter(|_| !judgement.wants_more_instances()) {
@@ -128,10 +132,11 @@ fn why_it_stopped(judgement: &Judgement) -> String {
 
 fn notes(claim: &Claim, estimator: &Estimator) -> Vec<String> {
     let layout = &estimator.runs.layout;
-    let mut cells =
-        claim.groups.iter().flat_map(|group| cells_involved(claim.quantity, &group.subjects));
     let mut notes = Vec::new();
-    if cells.any(|cell| layout.tunings_of(cell).count() == 1) {
+    if claim.has_measured_price() {
+        notes.push(model_price::describe_measured(estimator.runs, claim.cells()));
+    }
+    if claim.cells().any(|cell| layout.tunings_of(cell).count() == 1) {
         notes.push("this holds for the chosen values only, as tuning was done once; set tuning_repeats = 5 to include its luck".into());
     }
     if let Some(before) = estimator.runs.extended_from {
@@ -214,7 +219,7 @@ fn judge_brackets(
         fit: (claim.kind == ClaimKind::Exponent)
             .then(|| curve::fit(&group.xs, &observed, comparisons)),
     };
-    let is_priced = group.subjects[0].model_price > 0.0;
+    let is_priced = group.subjects[0].model_price != ModelPrice::FREE;
     let decision = if is_priced
         && !cells.iter().all(|&cell| model_price::counts_every_call(estimator.runs, cell))
     {

@@ -2,7 +2,8 @@
 
 use super::arguments::{Audit, CheckFormat, Claims, Compare, Verify};
 use super::{Answer, announced, open, print_json};
-use crate::analysis::claim::{Claim, parse_claims};
+use crate::analysis::claim::{Claim, parse_claims, require_times};
+use crate::analysis::model_price::times_of;
 use crate::analysis::quantity::Estimator;
 use crate::analysis::verdict::{Judgement, Verdict, judge};
 use crate::error::{Error, Result};
@@ -29,7 +30,12 @@ pub(super) fn claims(arguments: &Claims, stored: &Stored) -> Result<Vec<Claim>> 
             source.label
         ));
     }
-    parse_claims(&source, &stored.runs.layout)
+    claims_about(&source, &stored.runs)
+}
+
+fn claims_about(source: &Source, runs: &Runs) -> Result<Vec<Claim>> {
+    let claims = parse_claims(source, &runs.layout)?;
+    require_times(source, &claims, |cell| times_of(runs, cell).is_some()).map(|()| claims)
 }
 
 /// The verdicts that end a summary. Claims that cannot be read are for `verify` to refuse, and only get a warning here.
@@ -39,7 +45,7 @@ pub(super) fn with_verdicts(
     show: impl FnOnce(&[Judgement]) -> String,
 ) -> String {
     let copy = folder.join(SWEEP_COPY);
-    let read = || parse_claims(&Source::read(&copy)?, &runs.layout);
+    let read = || claims_about(&Source::read(&copy)?, runs);
     let claims = copy
         .exists()
         .then(read)

@@ -10,9 +10,10 @@ use super::watch::Watch;
 use crate::console::Argument::Overwrite;
 use crate::console::Progress;
 use crate::error::{Error, Result};
+use crate::plan::Plan;
 use crate::store::held::Held;
 use crate::store::provenance::Provenance;
-use crate::store::timings::WorkDone;
+use crate::store::timings::{Timings, WorkDone};
 use std::time::{Duration, Instant};
 
 /// A signal is noticed within this time, which a person takes for at once.
@@ -22,6 +23,8 @@ const SHORTEST_SAVE_GAP: Duration = Duration::from_millis(250);
 const LONGEST_SAVE_GAP: Duration = Duration::from_secs(2);
 /// Calls are only appended, which costs little.
 const CALLS_SAVE_GAP: Duration = Duration::from_millis(100);
+/// The times of calls are saved rarely, as shards take turns at that.
+const TIMES_SAVE_GAP: Duration = Duration::from_secs(60);
 
 /// Takes the results of tasks to the disk.
 pub(super) trait Keeper<T> {
@@ -41,6 +44,14 @@ pub(super) struct Driver<'a> {
 }
 
 impl Driver<'_> {
+    fn save_times(&self, plan: &Plan) -> Result<()> {
+        let timings = Timings { calls: plan.take_times(), ..Timings::default() };
+        if timings.calls.is_empty() {
+            return Ok(());
+        }
+        WorkDone { threads: self.effort.threads, computed: 0, timings }.note(&self.folder.turn()?)
+    }
+
     pub fn drive<T: Tasks>(
         &mut self,
         mut completion: Completion,
@@ -56,6 +67,7 @@ impl Driver<'_> {
         let mut progress = Progress::new(options.quiet || runs == 0);
         let mut last_save = began;
         let mut last_calls_save = began;
+        let mut last_times_save = began;
         loop {
             let is_done = crew.wait(POLL);
             let is_interrupted = signals.received();
@@ -74,6 +86,10 @@ impl Driver<'_> {
             if saves_rows {
                 keeper.save(&watch.made_by)?;
                 last_save = Instant::now();
+            }
+            if ends || last_times_save.elapsed() >= TIMES_SAVE_GAP {
+                self.save_times(plan)?;
+                last_times_save = Instant::now();
             }
             self.effort.timings.parts_seconds += woken.elapsed().as_secs_f64();
 

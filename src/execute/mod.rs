@@ -19,7 +19,7 @@ mod work;
 
 pub use options::{Options, thread_pool};
 
-use crate::analysis::claim::parse_claims;
+use crate::analysis::claim::{parse_claims, require_times};
 use crate::analysis::summary;
 use crate::console;
 use crate::error::Result;
@@ -64,7 +64,9 @@ pub fn load(path: &Path, registry: &Registry) -> Result<Plan> {
         Source::read(path)?
     };
     let mut plan = Plan::new(source, registry)?;
-    if parse_claims(&plan.source, &plan.layout)?.is_empty() && plan.layout.ladder.is_some() {
+    let claims = parse_claims(&plan.source, &plan.layout)?;
+    require_times(&plan.source, &claims, |_| plan.has_own_family)?;
+    if claims.is_empty() && plan.layout.ladder.is_some() {
         plan.warnings.push(
             "`max_instances` has no effect, as there is no [[claim]] to decide; add one".into(),
         );
@@ -160,6 +162,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     plan.code.rest();
     plan.code.log_to(out);
     checks::open_journal(&plan, options)?;
+    let times_of_checks = plan.take_times();
     let effort = WorkDone { threads: pool.current_num_threads(), ..WorkDone::default() };
     let mut driver = Driver { options, folder: &held, pool: &pool, effort };
     let mut runs = driver.work(plan.clone())?;
@@ -191,6 +194,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     let mut manifest = Manifest::read(out)?;
     manifest.collect_efforts(&turn)?;
     manifest.add_effort(&driver.effort);
+    manifest.timings.fill_from(times_of_checks);
     allocator::reuse_large_blocks();
     let finished = pool.install(|| tables::write(&turn, manifest, runs))?;
     let doubts = summary::doubts(&finished.summary).into_iter();

@@ -113,7 +113,8 @@ pub fn copy_traces(source: &Path, manifest: &Manifest, folder: &Path) -> Result<
 }
 
 /// The manifest goes last, as it declares the tables whole.
-pub(super) fn write(turn: &Turn, mut manifest: Manifest, runs: Runs) -> Result<Finished> {
+pub(super) fn write(turn: &Turn, mut manifest: Manifest, mut runs: Runs) -> Result<Finished> {
+    runs.call_times = manifest.timings.calls.clone();
     let folder = turn.path;
     let start = Instant::now();
     let layout = &runs.layout;

@@ -1,6 +1,6 @@
 //! A program's problems, as a [`Family`].
 
-use super::problem::{Allowances, Remote};
+use super::problem::{Recipe, Remote};
 use super::program::Program;
 use crate::error::Invalid;
 use crate::failure::Failure;
@@ -44,18 +44,18 @@ impl Family for ProgramFamily {
     }
 
     fn prepare(&self, setup: &mut Setup) -> Result<Ensemble, Invalid> {
-        let program = self.program.clone();
-        let arguments = Arc::new(self.program.arguments(&setup.settings));
         let count =
             |key| setup.settings.get(key).and_then(Value::as_number).unwrap_or_default() as u64;
-        let allowances = Allowances {
+        let recipe = Arc::new(Recipe {
+            program: self.program.clone(),
+            code: self.code,
+            arguments: self.program.arguments(&setup.settings),
             reference_budget: count(REFERENCE_BUDGET),
             scoring_calls: self.is_scored_by_a_mean().then(|| count(SCORING_CALLS).max(1)),
-        };
-        let code = self.code;
-        let build = move |draw: &Draw, dimension| {
-            Remote::build(program.clone(), code, arguments.clone(), draw, allowances, dimension)
-        };
+            stopwatch: Arc::default(),
+        });
+        let stopwatch = recipe.stopwatch.clone();
+        let build = move |draw: &Draw, dimension| Remote::build(recipe.clone(), draw, dimension);
         let dimension_of = |index| Ok(build(&Draw::new(0, index), None)?.start().len());
         let dimension: Result<usize, Failure> = match setup.settings.get("dimension") {
             Some(Value::Count(dimension)) => Ok(*dimension as usize),
@@ -67,6 +67,7 @@ impl Family for ProgramFamily {
             build(draw, Some(dimension.clone()?)).map(Some)
         });
         ensemble.has_exact_gradient = self.program.about.has("exact_gradient");
+        ensemble.stopwatch = Some(stopwatch);
         ensemble.is_noisy = self.program.about.has("noise");
         ensemble.model = self.program.about.model();
         ensemble.has_model_value = Some(self.program.about.has("model_value"));

@@ -11,6 +11,7 @@ use crate::problem::bounds::Bounds;
 use crate::problem::model::Model;
 use crate::problem::precision::Precision;
 use crate::problem::shortcuts::Streams;
+use crate::problem::times::{Stopwatch, Work};
 use crate::problem::{Draw, Problem, Search};
 use crate::reference::{self, Reference};
 use serde_json::Value;
@@ -21,17 +22,36 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 const START_DIFFERS: &str =
     "gave another `start` for the same seed; take all random numbers from `rng`";
 
-/// What is spent on an instance off the meter.
-#[derive(Clone, Copy)]
-pub(super) struct Allowances {
+/// What the instances of one problem cell share.
+pub(super) struct Recipe {
+    pub program: Arc<Program>,
+    /// The fingerprint of the program.
+    pub code: u64,
+    pub arguments: Value,
     pub reference_budget: u64,
     /// The calls whose mean stands in for f, if the problem is noisy and has no true value.
     pub scoring_calls: Option<u64>,
+    pub stopwatch: Arc<Stopwatch>,
+}
+
+impl Recipe {
+    fn ask(&self, lease: &mut Lease, request: &Request) -> Result<Reply, Failure> {
+        let mut ask = || self.program.ask(&mut lease.worker, request);
+        let (work, count) = match request {
+            Request::Instance { .. } => (Work::Instance, 1),
+            Request::Value { .. } | Request::ValueOfBits { .. } => (Work::Value, 1),
+            Request::Values { points } => (Work::Value, points.len()),
+            Request::ExactGradient { .. } => (Work::ExactGradient, 1),
+            Request::ModelValue { .. } => (Work::ModelValue, 1),
+            Request::ModelGradient { .. } => (Work::ModelGradient, 1),
+            _ => return ask(),
+        };
+        self.stopwatch.time(work, count, ask)
+    }
 }
 
 pub(super) struct Remote {
-    program: Arc<Program>,
-    arguments: Arc<Value>,
+    recipe: Arc<Recipe>,
     seed: u64,
     tenant: Arc<Tenant>,
     /// The journal keeps apart the answers of these three requests.
@@ -39,27 +59,24 @@ pub(super) struct Remote {
     of_values: Client,
     of_true_value: Client,
     declared: Declared,
-    allowances: Allowances,
     reference: OnceLock<Result<Reference, Failure>>,
     doubt: OnceLock<String>,
 }
 
 impl Remote {
     pub fn build(
-        program: Arc<Program>,
-        code: u64,
-        arguments: Arc<Value>,
+        recipe: Arc<Recipe>,
         draw: &Draw,
-        allowances: Allowances,
         dimension: Option<usize>,
     ) -> Result<Self, Failure> {
+        let Recipe { program, code, arguments, .. } = &*recipe;
         let seed = protocol::seed(draw.seed("problem"));
         let tenant = Arc::new(Tenant { seat: draw.worker });
         let declared = program.with_worker(&tenant, |lease| {
-            let request = Request::Instance { seed, settings: &arguments };
-            let declared = Declared::read(program.ask(&mut lease.worker, &request)?);
+            let request = Request::Instance { seed, settings: arguments };
+            let declared = Declared::read(recipe.ask(lease, &request)?);
             lease.tenant = Arc::downgrade(&tenant);
-            let fault = declared.fault(dimension, allowances.scoring_calls.is_some());
+            let fault = declared.fault(dimension, recipe.scoring_calls.is_some());
             fault.map_or(Ok(declared), |fault| Err(program.misbehaved("instance", &fault)))
         })?;
         let identity = xxh3_64(format!("{code} {seed} {arguments}").as_bytes());
@@ -71,12 +88,10 @@ impl Remote {
             of_value: client("value"),
             of_values: client("values"),
             of_true_value: client("true_value"),
-            program,
-            arguments,
+            recipe,
             seed,
             tenant,
             declared,
-            allowances,
             reference: OnceLock::new(),
             doubt: OnceLock::new(),
         })
@@ -85,10 +100,10 @@ impl Remote {
     /// Builds the instance again in a worker that holds another.
     fn install(&self, lease: &mut Lease) -> Result<(), Failure> {
         if !lease.holds(&self.tenant) {
-            let request = Request::Instance { seed: self.seed, settings: &self.arguments };
-            let reply = self.program.ask(&mut lease.worker, &request)?;
+            let request = Request::Instance { seed: self.seed, settings: &self.recipe.arguments };
+            let reply = self.recipe.ask(lease, &request)?;
             if reply.start.map(floats).as_ref() != Some(&self.declared.start) {
-                return Err(self.program.misbehaved("instance", START_DIFFERS));
+                return Err(self.recipe.program.misbehaved("instance", START_DIFFERS));
             }
             lease.tenant = Arc::downgrade(&self.tenant);
         }
@@ -102,10 +117,10 @@ impl Remote {
         out: &mut [f64],
         read: impl FnOnce(Reply) -> Result<Option<Vec<Float>>, &'static str>,
     ) -> Answered {
-        let misbehaved = |what: &str| self.program.misbehaved(request.function(), what);
-        self.program.with_worker(&self.tenant, |lease| {
+        let misbehaved = |what: &str| self.recipe.program.misbehaved(request.function(), what);
+        self.recipe.program.with_worker(&self.tenant, |lease| {
             self.install(lease)?;
-            let mut reply = self.program.ask(&mut lease.worker, request)?;
+            let mut reply = self.recipe.ask(lease, request)?;
             if let Some(doubt) = reply.doubt.take() {
                 self.doubt.get_or_init(|| doubt);
             }
@@ -132,7 +147,7 @@ impl Remote {
     }
 
     fn ask_value(&self, x: &[f64], seed: Option<u64>, out: &mut [f64]) -> Result<(), Failure> {
-        let request = match self.program.about.has("bits") {
+        let request = match self.recipe.program.about.has("bits") {
             true => Request::ValueOfBits { bits: protocol::bits(x), seed },
             false => Request::Value { x: Floats(x), seed },
         };
@@ -141,7 +156,7 @@ impl Remote {
 
     /// f with no noise, or what stands in for it.
     fn true_value(&self, x: &[f64], out: &mut [f64]) -> Result<(), Failure> {
-        match self.allowances.scoring_calls {
+        match self.recipe.scoring_calls {
             // The same streams at every point, so that their mean is one smooth function.
             Some(calls) => {
                 let streams = Streams { seed: self.seed, first: 0 };
@@ -149,7 +164,7 @@ impl Remote {
                 out[0] = (0..calls).map(sample).sum::<Result<f64, _>>()? / calls as f64;
                 Ok(())
             }
-            None if self.program.about.has("noise") => {
+            None if self.recipe.program.about.has("noise") => {
                 let ask =
                     |out: &mut [f64]| self.ask_number(&Request::TrueValue { x: Floats(x) }, out);
                 self.of_true_value.answer(x, None, out, ask).map(drop)
@@ -159,7 +174,7 @@ impl Remote {
     }
 
     fn answer_one(&self, query: Query, x: &[f64], seed: Option<u64>, out: &mut [f64]) -> Answered {
-        let about = &self.program.about;
+        let about = &self.recipe.program.about;
         match query {
             Query::Value | Query::Probes if seed.is_some() => {
                 self.call(x, seed, out).map(|()| true)
@@ -188,18 +203,18 @@ impl Remote {
 
     fn search_for_reference(&self, search: Search) -> Result<Reference, Failure> {
         let Search { asked, rough_step, from } = search;
-        self.program.reference_searches.fetch_add(1, Relaxed);
+        self.recipe.program.reference_searches.fetch_add(1, Relaxed);
         let coarse =
             Precision::of_steps(&self.declared.start, Bounds::of(self), |x| batch::value(asked, x));
         let found = match coarse {
             Err(failure) if failure.is_outage() => Err(failure),
             _ => {
                 let step = rough_step.or(coarse.ok().flatten().map(|coarse| coarse.step));
-                let budget = self.allowances.reference_budget;
+                let budget = self.recipe.reference_budget;
                 reference::search(asked, budget, step.unwrap_or(0.0), from)
             }
         };
-        self.program.reference_searches.fetch_sub(1, Relaxed);
+        self.recipe.program.reference_searches.fetch_sub(1, Relaxed);
         found.map_err(|failure| Failure::InReference(failure.into()))
     }
 }
@@ -249,7 +264,7 @@ impl Problem for Remote {
     }
 
     fn takes_at_once(&self, query: Query) -> bool {
-        let about = &self.program.about;
+        let about = &self.recipe.program.about;
         query == Query::Probes && about.has("values") && !about.has("noise")
     }
 

@@ -21,6 +21,7 @@ use crate::meter::gradient::Mode;
 use crate::meter::start::{Fallback, LeastCost};
 use crate::problem::model::Model;
 use crate::problem::supervisor::Supervisor;
+use crate::problem::times::TimesOfProblems;
 use crate::problem::{Draw, Ensemble, Posed, Setup};
 use crate::read::own_code;
 use crate::read::{Source, SweepFile};
@@ -73,6 +74,8 @@ pub struct Plan {
     /// This and the next are what it takes to make a candidate later.
     problem_keys: Arc<[Key]>,
     fingerprints: Arc<Mutex<Fingerprints>>,
+    /// What was timed under the plan that this one has replaced.
+    earlier_times: Arc<Mutex<TimesOfProblems>>,
 }
 
 pub(crate) fn draw_seed(sweep_seed: u64, family: &str, sizes: &Settings) -> u64 {
@@ -112,6 +115,7 @@ impl Plan {
             spaces: HashMap::new(),
             problem_keys: file.problem.keys.clone(),
             fingerprints: Arc::default(),
+            earlier_times: Arc::default(),
             chosen_measurings: HashMap::new(),
         };
         plan.expand(&file, registry).map_err(|mistake| plan.source.error(mistake))?;
@@ -124,7 +128,23 @@ impl Plan {
         if before.precisions() == self.source.findings.precisions() {
             return Ok(self);
         }
-        Self::new(self.source, registry)
+        let earlier_times = self.take_times();
+        Ok(Self {
+            earlier_times: Arc::new(earlier_times.into()),
+            ..Self::new(self.source, registry)?
+        })
+    }
+
+    /// How long the calls to a user's problem have taken, since this was last asked.
+    pub(crate) fn take_times(&self) -> TimesOfProblems {
+        let mut times = std::mem::take(&mut *lock(&self.earlier_times));
+        for problem in 0..self.problems.len() {
+            let timed = self.supervisor(problem).map(|it| it.stopwatch.take());
+            if let Some(timed) = timed.filter(|timed| !timed.0.is_empty()) {
+                times.entry(self.layout.problem_name(problem)).or_default().add(&timed);
+            }
+        }
+        times
     }
 
     /// The plan of the [tuning trials](Layout::trials), if any solver is tuned.

@@ -1,6 +1,7 @@
 //! A call to a problem: one query at any number of points. Each point's answer may be a vector.
 
 use super::Problem;
+use super::times::Work;
 use crate::failure::Failure;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,6 +20,15 @@ pub enum Query {
 impl Query {
     pub fn is_value_of_f(self) -> bool {
         matches!(self, Self::Value | Self::Probes | Self::Control)
+    }
+
+    pub fn work(self) -> Work {
+        match self {
+            Self::Value | Self::Probes | Self::Control => Work::Value,
+            Self::ExactGradient => Work::ExactGradient,
+            Self::ModelValue => Work::ModelValue,
+            Self::ModelGradient => Work::ModelGradient,
+        }
     }
 
     /// Whether an answer has an entry for each unknown, and so changes with their units.

@@ -1,6 +1,7 @@
 //! How a family turns the keys of a `[problem]` table into instances.
 
 use super::model::Model;
+use super::times::Stopwatch;
 use super::{Draw, Problem};
 use crate::error::Invalid;
 use crate::failure::Failure;
@@ -170,6 +171,8 @@ pub struct Ensemble {
     pub(crate) why_unbuilt: &'static str,
     /// How many instances to look at before a sweep starts, for signs that it will fail.
     pub(crate) previewed: usize,
+    /// If its problems time themselves, as those must that answer from the journal.
+    pub(crate) stopwatch: Option<Arc<Stopwatch>>,
 }
 
 impl Ensemble {
@@ -204,6 +207,7 @@ impl Ensemble {
             shared_bytes: 0.0,
             why_unbuilt: "the family could not build this instance; check its keys",
             previewed: 0,
+            stopwatch: None,
         }
     }
 

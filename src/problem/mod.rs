@@ -16,6 +16,7 @@ pub(crate) mod roughness;
 pub(crate) mod scale;
 pub(crate) mod shortcuts;
 pub(crate) mod supervisor;
+pub(crate) mod times;
 pub(crate) mod two_fidelity;
 
 pub use draw::Draw;

@@ -2,6 +2,7 @@
 
 use super::batch::{Answered, Batch, Query};
 use super::family::{Build, Ensemble};
+use super::times::{Stopwatch, Work};
 use super::{Draw, Problem};
 use crate::failure::{Failure, contain_panic, lock};
 use crate::retries::{Lapse, Retries};
@@ -15,6 +16,8 @@ pub struct Supervisor {
     of_calls: [Retries; 4],
     /// The latest failure of a build or of f that may have been an outage.
     outage: Mutex<Option<Failure>>,
+    pub stopwatch: Arc<Stopwatch>,
+    problems_time_themselves: bool,
 }
 
 impl Supervisor {
@@ -24,7 +27,19 @@ impl Supervisor {
             of_builds: Retries::default(),
             of_calls: Default::default(),
             outage: Mutex::default(),
+            stopwatch: ensemble.stopwatch.clone().unwrap_or_default(),
+            problems_time_themselves: ensemble.stopwatch.is_some(),
         }
+    }
+
+    #[inline]
+    fn time<T>(
+        &self,
+        work: Work,
+        count: usize,
+        call: impl FnOnce() -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        if self.problems_time_themselves { call() } else { self.stopwatch.time(work, count, call) }
     }
 
     fn retries(&self, query: Query) -> &Retries {
@@ -60,7 +75,7 @@ impl Supervisor {
     }
 
     pub fn build(&self, draw: &Draw) -> Result<Option<Box<dyn Problem>>, Failure> {
-        let mut built = build_once(&*self.build, draw);
+        let mut built = self.time(Work::Instance, 1, || build_once(&*self.build, draw));
         let mut lapse = None;
         if built.is_err() {
             let succeeds = || {
@@ -91,7 +106,7 @@ impl Supervisor {
         ask: impl Fn(&mut [f64]) -> Answered,
     ) -> Answered {
         let ask = |answers: &mut [f64]| contain_panic(|| ask(answers)).flatten();
-        let first = ask(answers);
+        let first = self.time(batch.query.work(), batch.count, || ask(answers));
         if !is_sound(&first, answers) {
             return self.insist(own, batch, first, answers, ask);
         }

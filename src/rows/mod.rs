@@ -11,6 +11,7 @@ use crate::layout::{Layout, RunIndex, RunSet};
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
 use crate::meter::trace::TracePoint;
+use crate::problem::times::TimesOfProblems;
 use findings::Findings;
 use spool::{HELD_BYTES, Spool};
 use std::borrow::Cow;
@@ -25,6 +26,7 @@ pub struct Runs {
     /// The runs from which the tuned cells were chosen.
     pub trials: Option<Box<Runs>>,
     pub findings: Findings,
+    pub call_times: TimesOfProblems,
     /// The instances that its folder had when its user first added more.
     pub extended_from: Option<usize>,
     pub traces: BTreeMap<RunIndex, Box<[TracePoint]>>,
@@ -45,6 +47,7 @@ impl Runs {
             may_be_provisional: false,
             trials: None,
             findings: Findings::default(),
+            call_times: TimesOfProblems::new(),
             extended_from: None,
             layout,
         }

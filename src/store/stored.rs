@@ -28,6 +28,7 @@ pub(super) fn read_runs<E>(
     runs.trials = trials.map(Box::new);
     fill(RUNS, &mut runs)?;
     runs.findings = manifest.findings.clone();
+    runs.call_times = manifest.timings.calls.clone();
     runs.extended_from = manifest.extended_from;
     Ok(runs)
 }

@@ -4,6 +4,7 @@
 use super::held::Turn;
 use crate::atomic;
 use crate::error::{Error, Result};
+use crate::problem::times::TimesOfProblems;
 use serde::{Deserialize, Serialize};
 use std::io::Write;
 
@@ -17,12 +18,28 @@ pub struct Timings {
     pub parts_seconds: f64,
     /// Wall time of the latest summary and its tables.
     pub tables_seconds: f64,
+    /// The calls to a user's problem that were really made, in runs, references and tuning.
+    #[serde(default, skip_serializing_if = "TimesOfProblems::is_empty")]
+    pub calls: TimesOfProblems,
 }
 
 impl Timings {
     pub fn add(&mut self, more: &Self) {
         self.run_seconds += more.run_seconds;
         self.parts_seconds += more.parts_seconds;
+        for (problem, times) in &more.calls {
+            self.calls.entry(problem.clone()).or_default().add(times);
+        }
+    }
+
+    /// Takes from `times` only the kinds of call that it lacks. So the checks of a command that
+    /// computes nothing change no measured price.
+    pub fn fill_from(&mut self, times: TimesOfProblems) {
+        for (problem, mut times) in times {
+            let known = self.calls.entry(problem).or_default();
+            times.0.append(&mut known.0);
+            *known = times;
+        }
     }
 }
 

@@ -31,9 +31,7 @@ fn of_claim(context: &Context, place: usize, judgement: &Judgement) -> Vec<Figur
     let section = Section::Claim(place);
     let first = claim.groups[0].subjects[0];
     let mut title = names::quantity(context.layout, claim.quantity, first.baseline);
-    if first.model_price > 0.0 {
-        title += &format!(", at a model price of {}", names::value(&first.model_price.into()));
-    }
+    title.extend(first.model_price.phrase().map(|price| format!(", {price}")));
     if !claim.groups[0].members.is_empty() {
         return pools::draw(context, judgement, &name, section, &title);
     }
