@@ -15,6 +15,7 @@ use crate::report::{export::records, figures};
 use crate::run::registry::Registry;
 use crate::run::{Instance, Run};
 use crate::store::folder;
+use crate::store::lowered::Undercuts;
 use crate::store::stored::Stored;
 use crate::store::table::{Fields, Table};
 use crate::store::{parts, races};
@@ -82,11 +83,15 @@ fn stored_traces(
     let layout = &stored.runs.layout;
     let mut found = BTreeMap::new();
     let run_of = |cell: usize| RunIndex { cell, instance: index };
+    let mut undercuts = Undercuts::default();
     parts::scan(folder, layout, |run, outcome| {
         if run.instance == index && outcome.trace.is_some() {
+            undercuts.see(layout, run, &outcome);
             found.insert(run, outcome);
         }
     })?;
+    let has_trace = |_, row: &Outcome| row.trace.is_some();
+    undercuts.take_scored(folder, layout, has_trace, |run, row| _ = found.insert(run, row))?;
     let trace = |&cell: &usize| {
         Some(figures::TracedRun {
             run: run_of(cell),

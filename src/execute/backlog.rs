@@ -7,6 +7,7 @@ use crate::meter::outcome::{Outcome, Status};
 use crate::meter::start::LeastCost;
 use crate::rows::Runs;
 use crate::rows::findings::Findings;
+use crate::store::lowered::Undercuts;
 use crate::store::row::Row;
 use crate::store::{self, parts};
 use crate::tuning;
@@ -22,20 +23,30 @@ pub struct Duties {
 
 impl Duties {
     pub fn of(layout: &Layout, options: &Options) -> Self {
-        let scored = shard::owned(layout, options.shard);
-        let mut tunings = shard::tunings_needed(layout, &scored);
-        let trials = shard::trials_of(layout, &tunings);
-        tunings.retain(|tuning| layout.is_raced(tuning.cell));
-        if options.tuning_only {
-            let trials = layout.trials().map(|trials| shard::owned(&trials, options.shard));
-            return Self {
-                trials: trials.unwrap_or_default(),
-                races: tunings,
-                scored: layout.no_runs(),
-            };
+        let duties = Self::for_scoring(layout, shard::owned(layout, options.shard));
+        if !options.tuning_only {
+            return duties;
         }
-        Self { trials, races: tunings, scored }
+        let trials = layout.trials().map(|trials| shard::owned(&trials, options.shard));
+        Self { trials: trials.unwrap_or_default(), scored: layout.no_runs(), ..duties }
     }
+
+    /// These runs, and the tuning that they need.
+    pub fn for_scoring(layout: &Layout, scored: RunSet) -> Self {
+        let mut races = shard::tunings_needed(layout, &scored);
+        let trials = shard::trials_of(layout, &races);
+        races.retain(|tuning| layout.is_raced(tuning.cell));
+        Self { trials, races, scored }
+    }
+}
+
+/// Whether a stored row need not be computed again.
+pub(super) fn is_usable(layout: &Layout, run: RunIndex, row: &Outcome) -> bool {
+    // Format version 2 ran on such instances.
+    let is_wrong = row.has_optimum_above_start() && row.status != Status::NoReference;
+    let lacks_trace = run.instance < layout.traced_instances && row.trace.is_none();
+    let lacks_x = layout.keep_x == KeepX::Always && row.final_x.is_none() && !row.is_void();
+    !row.has_erred(&layout.stop) && !lacks_trace && !lacks_x && !is_wrong
 }
 
 pub(super) struct Missing {
@@ -70,12 +81,7 @@ pub(super) fn find_missing(
             let problem = layout.cells[run.cell].problem;
             least_costs.entry((problem, layout.instance_index(run))).or_insert(least);
         }
-        // Format version 2 ran on such instances.
-        let is_wrong = outcome.has_optimum_above_start() && outcome.status != Status::NoReference;
-        let lacks_trace = run.instance < layout.traced_instances && outcome.trace.is_none();
-        let lacks_x =
-            layout.keep_x == KeepX::Always && outcome.final_x.is_none() && !outcome.is_void();
-        if !outcome.has_erred(&layout.stop) && !lacks_trace && !lacks_x && !is_wrong {
+        if is_usable(layout, run, &outcome) {
             wanted.remove(run);
             keep(run, outcome);
         }
@@ -118,6 +124,11 @@ pub fn backlog(layout: &Layout, options: &Options) -> Result<(Layout, Duties)> {
     let choices = tuning::choices(layout, &raced, saved.as_ref());
     races.retain(|race| choices.get(race).is_none_or(|choice| choice.failed.is_some()));
     let layout = Layout { choices, ..layout.clone() };
-    let scored = find_missing(&layout, &findings, scored, options, |_, _| ())?.runs;
+    let mut undercuts = Undercuts::default();
+    let see = |run, row| _ = undercuts.see(&layout, run, &row);
+    let mut scored = find_missing(&layout, &findings, scored, options, see)?.runs;
+    let is_usable = |run, row: &Outcome| is_usable(&layout, run, row);
+    undercuts.take_scored(&options.out, &layout, is_usable, |_, _| ())?;
+    undercuts.0.values().for_each(|undercut| scored.insert(undercut.run));
     Ok((layout, Duties { trials, races, scored }))
 }

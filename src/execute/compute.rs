@@ -11,6 +11,7 @@ use crate::meter::outcome::Outcome;
 use crate::meter::trace::MAX_STORED_POINTS;
 use crate::plan::Plan;
 use crate::problem::Draw;
+use crate::run::Instance;
 use crate::store::parts::PartWriter;
 use crate::store::provenance::Provenance;
 use rayon::prelude::*;
@@ -29,10 +30,9 @@ pub(super) fn compute(
     let runs: Vec<usize> = (0..layout.cells.len()).map(|cell| wanted.count_in(cell)).collect();
     let early_stop = EarlyStop::new(layout, |cell| runs[cell], has_rows);
     let completion = Completion::new(plan, noun(layout), &runs, early_stop);
-    let writer = PartWriter::new(driver.folder.path, layout, driver.options.sole_owner(layout));
     let groups = groups(layout, driver.pool.current_num_threads());
     let tasks = RunTasks { plan: plan.clone(), wanted, groups };
-    driver.drive(completion, tasks, RowKeeper { layout, writer, keep })
+    driver.drive(completion, tasks, RowKeeper::new(driver, layout, keep))
 }
 
 pub(super) fn noun(layout: &Layout) -> &'static str {
@@ -104,20 +104,27 @@ impl RunTasks {
             return;
         }
         let instance = self.plan.instance(problem, draw);
-        let trace_limit = (index < layout.traced_instances).then_some(MAX_STORED_POINTS);
         for_each(layout.cells_of(problem), in_parallel, |cell| {
             if is_wanted(cell) {
-                let row = contain_panic(|| {
-                    let run = self.plan.run_at(run_of(cell), trace_limit);
-                    self.plan.insist(run_of(cell), &run, || match layout.keep_x {
-                        KeepX::Never => instance.solve(&run, None),
-                        KeepX::InNewRows | KeepX::Always => instance.solve_keeping_x(&run),
-                    })
-                });
-                outbox.hand_in((run_of(cell), row.unwrap_or_else(Outcome::error)));
+                let row = solve(&self.plan, &instance, run_of(cell), layout.keep_x);
+                outbox.hand_in((run_of(cell), row));
             }
         });
     }
+}
+
+/// The row of one run on its instance.
+#[inline]
+pub(super) fn solve(plan: &Plan, instance: &Instance, place: RunIndex, keep_x: KeepX) -> Outcome {
+    let trace_limit = (place.instance < plan.layout.traced_instances).then_some(MAX_STORED_POINTS);
+    let row = contain_panic(|| {
+        let run = plan.run_at(place, trace_limit);
+        plan.insist(place, &run, || match keep_x {
+            KeepX::Never => instance.solve(&run, None),
+            KeepX::InNewRows | KeepX::Always => instance.solve_keeping_x(&run),
+        })
+    });
+    row.unwrap_or_else(Outcome::error)
 }
 
 fn for_each(indices: Range<usize>, in_parallel: bool, work: impl Fn(usize) + Send + Sync) {
@@ -128,10 +135,17 @@ fn for_each(indices: Range<usize>, in_parallel: bool, work: impl Fn(usize) + Sen
     }
 }
 
-struct RowKeeper<'a, K> {
+pub(super) struct RowKeeper<'a, K> {
     layout: &'a Layout,
     writer: PartWriter,
     keep: K,
+}
+
+impl<'a, K> RowKeeper<'a, K> {
+    pub fn new(driver: &Driver, layout: &'a Layout, keep: K) -> Self {
+        let writer = PartWriter::new(driver.folder.path, layout, driver.options.sole_owner(layout));
+        Self { layout, writer, keep }
+    }
 }
 
 impl<K: FnMut(RunIndex, Outcome)> Keeper<(RunIndex, Outcome)> for RowKeeper<'_, K> {

@@ -28,6 +28,10 @@ impl EarlyStop {
         Self { needed, first_message: None }
     }
 
+    pub fn never() -> Self {
+        Self { needed: None, first_message: None }
+    }
+
     pub fn see(&mut self, cell: usize, outcome: &Outcome) {
         match &mut self.needed {
             Some(needed) if outcome.status == Status::Error => {

@@ -12,6 +12,7 @@ mod growth;
 pub mod memory;
 mod options;
 mod racing;
+mod rescoring;
 pub mod signals;
 pub mod tables;
 mod watch;

@@ -2,13 +2,15 @@
 
 use super::backlog::{self, Duties, Missing};
 use super::drive::Driver;
-use super::{compute, growth, racing};
+use super::{compute, growth, racing, rescoring};
 use crate::console;
 use crate::error::Result;
 use crate::layout::{Layout, RunIndex, RunSet, StoredChoices, TuningIndex};
 use crate::meter::outcome::Outcome;
 use crate::plan::Plan;
+use crate::report::format::plural;
 use crate::rows::Runs;
+use crate::store::lowered::Undercuts;
 use crate::store::manifest::Manifest;
 use crate::store::races::{self, Saved};
 use crate::tuning;
@@ -45,16 +47,51 @@ impl Driver<'_> {
         let trials = self.tune(plan, &duties)?;
         let mut runs = self.options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
         if !self.options.tuning_only {
+            let mut keep = |run, row: Outcome| runs.iter_mut().for_each(|it| it.insert(run, &row));
+            let mut undercuts = Undercuts::default();
             self.stage(plan.clone(), duties.scored, |run, row| {
-                if let Some(runs) = &mut runs {
-                    runs.insert(run, &row);
-                }
+                undercuts.see(&plan.layout, run, &row);
+                keep(run, row);
             })?;
+            if !undercuts.0.is_empty() {
+                self.score_again(plan, undercuts, keep)?;
+            }
         }
         if let Some(runs) = &mut runs {
             runs.trials = trials.map(Box::new);
         }
         Ok(runs)
+    }
+
+    /// Shows `keep` the rows of these instances against their lowered references.
+    fn score_again(
+        &mut self,
+        plan: &mut Plan,
+        mut undercuts: Undercuts,
+        mut keep: impl FnMut(RunIndex, Outcome),
+    ) -> Result<()> {
+        if self.options.shard.is_some() {
+            // Shards do not wait for each other, so this one makes all the runs of such an instance.
+            let mut runs = plan.layout.no_runs();
+            for &(problem, instance) in undercuts.0.keys() {
+                let cells = plan.layout.cells_of(problem);
+                cells.for_each(|cell| runs.insert(RunIndex { cell, instance }));
+            }
+            self.tune(plan, &Duties::for_scoring(&plan.layout, runs))?;
+        }
+        let layout = &plan.layout;
+        let is_usable = |run, row: &Outcome| backlog::is_usable(layout, run, row);
+        undercuts.take_scored(&self.options.out, layout, is_usable, &mut keep)?;
+        if undercuts.0.is_empty() {
+            return Ok(());
+        } else if !self.options.quiet {
+            let instances = plural(undercuts.0.len(), "instance");
+            console::note(&format!(
+                "{}: a run ended below the reference on {instances}, so the search goes on from there",
+                layout.name
+            ));
+        }
+        rescoring::score_again(self, &Arc::new(plan.clone()), undercuts, keep)
     }
 
     /// Gives the plan the choices that these duties decide. Returns the trials of its lists.

@@ -3,7 +3,8 @@
 
 use super::tuning::TuningIndex;
 use super::{Cell, Layout, RunIndex};
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use xxhash_rust::xxh3::xxh3_64;
 
 /// Finds the first run that has a given instance, and a given hash of the cell that is run.
 pub struct RunFinder<'a> {
@@ -70,6 +71,21 @@ impl Layout {
             }
         }
         sharing
+    }
+
+    /// The runs on one instance of a problem cell, without those that copy another.
+    pub fn distinct_runs(&self, problem: usize, instance: usize) -> Vec<RunIndex> {
+        let mut seen = HashSet::new();
+        let runs = self.cells_of(problem).map(|cell| RunIndex { cell, instance });
+        runs.filter(|&run| seen.insert(self.concrete(run).id)).collect()
+    }
+
+    /// The key of a row whose reference was lowered. That depends on all the runs of its instance.
+    pub fn lowered_key(&self, run: RunIndex) -> u64 {
+        let all = self.distinct_runs(self.cells[run.cell].problem, run.instance);
+        let mut keys: Vec<u64> = all.into_iter().map(|run| self.concrete(run).key).collect();
+        keys.sort_unstable();
+        xxh3_64(format!("{}|{keys:?}", self.concrete(run).key).as_bytes())
     }
 
     /// A function from a `run_id` to its run.

@@ -29,7 +29,7 @@ impl LeastCost {
             .then_some(Self { cost, is_settled: row.is_reference_settled })
     }
 
-    /// The search goes on `from` a solver's point, if there is one.
+    /// The search goes on `from` a point in the problem's own units, if there is one.
     pub fn search(
         problem: &Posed,
         first_cost: f64,

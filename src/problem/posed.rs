@@ -52,7 +52,6 @@ impl Unknowns {
             .filter(|&j| own_bounds.width(j) > 0.0)
             .map(|j| (j, own.x_scale().map_or(1.0, |scales| scales[j])))
             .collect();
-        let normalise = |x: &[f64]| places.iter().map(|&(j, scale)| x[j] / scale).collect();
         let normalise_bounds = |&(j, scale): &(usize, f64)| {
             let (low, high) = own_bounds.of_unknown(j);
             (low / scale, high / scale)
@@ -61,8 +60,13 @@ impl Unknowns {
         if bounds.iter().all(|&pair| pair == NO_BOUND) {
             bounds.clear();
         }
-        let start = normalise(own.start());
-        Self { start, optimum: own.optimum().map(normalise), bounds, places }
+        let unknowns = Self { places, bounds, start: Vec::new(), optimum: None };
+        let optimum = own.optimum().map(|x| unknowns.normalised(x));
+        Self { start: unknowns.normalised(own.start()), optimum, ..unknowns }
+    }
+
+    fn normalised(&self, own_point: &[f64]) -> Vec<f64> {
+        self.places.iter().map(|&(j, scale)| own_point[j] / scale).collect()
     }
 
     fn own_points(&self, own: &dyn Problem, batch: Batch) -> Vec<f64> {
@@ -123,18 +127,19 @@ impl Posed {
     }
 
     /// The least cost and its uncertainty, as in [`Problem::try_least_cost`]. It may take long.
-    /// It goes on `from` a solver's point, if one has been found below an earlier search's end.
+    /// It goes on `from` a point in the problem's own units, if one is below an earlier search's end.
     pub(crate) fn least_cost(
         &self,
         from: Option<&[f64]>,
     ) -> Result<Option<(f64, Option<f64>)>, Failure> {
         let scaled = |cost: f64| self.scale.apply(cost);
-        let rough_step = self.rough_step(from.unwrap_or(self.start()))?;
-        let from = from.map(|x| self.own_point(x));
+        let near = from.unwrap_or(self.own.start());
+        let near = self.unknowns.as_ref().map_or(near.into(), |unknowns| unknowns.normalised(near));
+        let rough_step = self.rough_step(&near)?;
         let search = Search {
             asked: &InOwnUnits(self),
             rough_step: rough_step.map(|step| self.scale.undo(step)),
-            from: from.as_deref(),
+            from,
         };
         let search = || contain_panic(|| self.own.try_least_cost(search))?;
         let least = match &self.oversight {

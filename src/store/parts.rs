@@ -81,6 +81,7 @@ impl PartWriter {
 
     pub fn push(&mut self, layout: &Layout, run: RunIndex, outcome: &Outcome) {
         let Cell { key, problem, .. } = *layout.concrete(run);
+        let key = if outcome.is_reference_lowered { layout.lowered_key(run) } else { key };
         self.problems.insert(problem);
         self.encoder.append(&mut self.bytes, key, layout.instance_index(run), outcome);
     }
@@ -252,8 +253,9 @@ pub fn scan_for(
             match finder.find(row.key, row.instance) {
                 Some(run) => receive(run, row.outcome),
                 None => {
+                    let is_of_its_kind = is_trial(row.instance) == is_trial(layout.first_instance);
                     scan.foreign_rows +=
-                        usize::from(is_trial(row.instance) == is_trial(layout.first_instance));
+                        usize::from(is_of_its_kind && !row.outcome.is_reference_lowered);
                     receive_foreign(row);
                 }
             }

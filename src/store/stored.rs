@@ -1,5 +1,6 @@
 //! Reading a folder's rows back.
 
+use super::lowered::Undercuts;
 use super::manifest::Manifest;
 use super::parquet_read::{TableError, TableFault};
 use super::{RUNS, TUNING, checksum, parquet_read, parts, provenance, races, tables_v1};
@@ -132,7 +133,12 @@ impl Stored {
             let layout = runs.layout.clone();
             // Where shards have overlapped, a later one may have failed at what an earlier one did.
             let mut sound = layout.no_runs();
+            let mut undercuts = Undercuts::default();
             let scan = parts::scan(folder, &layout, |run, outcome| {
+                // Such a run is missing until its instance has been scored again.
+                if undercuts.see(&layout, run, &outcome) && manifest.format_version >= 4 {
+                    return;
+                }
                 let has_erred = outcome.has_erred(&layout.stop);
                 if !has_erred {
                     sound.insert(run);
@@ -140,8 +146,9 @@ impl Stored {
                 if !has_erred || !sound.contains(run) {
                     runs.insert(run, &outcome);
                 }
-            });
-            scan.map(|scan| damaged.extend(scan.damaged))
+            })?;
+            damaged.extend(scan.damaged);
+            undercuts.take_scored(folder, &layout, |_, _| true, |run, row| runs.insert(run, &row))
         })?;
         let warning = |path: &std::path::PathBuf| {
             format!(
