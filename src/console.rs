@@ -87,6 +87,7 @@ pub enum Argument {
     Check,
     Out,
     Overwrite,
+    ReuseCalls,
     Threads,
     Where,
 }
@@ -97,6 +98,7 @@ impl fmt::Display for Argument {
             Self::Check => ("`gcsweep check`", "gcsweep.check"),
             Self::Out => ("--out", "`out`"),
             Self::Overwrite => ("--overwrite", "overwrite=True"),
+            Self::ReuseCalls => ("--reuse-calls", "`reuse_calls`"),
             Self::Threads => ("--threads", "`threads`"),
             Self::Where => ("--where", "the selection"),
         };

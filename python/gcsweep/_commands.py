@@ -42,18 +42,20 @@ def run(
     seed: int | None = None,
     threads: int | None = None,
     overwrite: bool = False,
+    reuse_calls: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Results:
     """Run or resume a sweep into the folder `out`, by default results/NAME.
 
     In a dictionary, a class can stand as a `family` and a function as a `method`. Ctrl-C saves
     the finished runs, and the same call resumes. `overwrite` deletes the folder's results first.
+    `reuse_calls` is another folder of the same code, whose calls to f are not made again.
     """
     given = Given(sweep)
     if difference := given.difference_in_workers():
         raise _binary.GcsweepError(difference)
-    folder = None if out is None else os.path.expanduser(out)
-    options = {"out": folder, "seed": seed, "threads": threads}
+    folder, other = (path and os.path.expanduser(path) for path in (out, reuse_calls))
+    options = {"out": folder, "seed": seed, "threads": threads, "reuse-calls": other}
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
     flags += ["--overwrite"] * overwrite
     reply = _binary.call("run", given.path, *flags, text=given.text, progress=progress)

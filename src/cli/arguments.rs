@@ -154,6 +154,9 @@ pub struct Run {
     /// Save and exit with status 3 after this long, such as 30s, 90m or 2h; the same command resumes
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub time_limit: Option<Duration>,
+    /// Make no call to f that this other result folder of the same code has the answer to
+    #[arg(long, value_name = "DIR")]
+    pub reuse_calls: Option<PathBuf>,
     /// Check the sweep and show its cells, runs and memory, without making runs or writing anything
     #[arg(long)]
     pub dry_run: bool,

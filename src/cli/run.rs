@@ -63,11 +63,12 @@ fn print_summary(folder: &Path, finished: Finished) -> Result<()> {
 }
 
 pub(super) fn run(arguments: Run, registry: &Registry) -> Result<()> {
-    let Run { target, threads, shard, tuning_only, time_limit, dry_run, quiet, overwrite } =
-        arguments;
+    let Run { target, reuse_calls, .. } = arguments;
+    let Run { threads, shard, tuning_only, time_limit, dry_run, quiet, overwrite, .. } = arguments;
     let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
     let (plan, options) = load(target, registry)?;
-    let options = Options { threads, shard, tuning_only, deadline, overwrite, quiet, ..options };
+    let options =
+        Options { threads, shard, tuning_only, deadline, overwrite, quiet, reuse_calls, ..options };
     // Thousands of shards need not all look for themselves.
     if shard.is_none() {
         execute::warn_of_failures(&plan, &options)?;

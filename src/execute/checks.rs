@@ -1,6 +1,7 @@
 //! The checks of users' code, made against what the folder holds and kept in it.
 
 use super::options::{Options, thread_count, thread_pool};
+use crate::console::Argument::ReuseCalls;
 use crate::console::{self, Progress};
 use crate::error::Result;
 use crate::inspect;
@@ -8,6 +9,7 @@ use crate::inspect::Earlier;
 use crate::plan::Plan;
 use crate::rows::findings::{Doubt, Findings};
 use crate::run::registry::Registry;
+use crate::store::lender::Lender;
 use crate::store::manifest::Manifest;
 use crate::store::stored::Stored;
 use crate::store::{OTHER_VALUES, folder, journals};
@@ -66,16 +68,37 @@ fn showing_calls<T>(plan: &Plan, options: &Options, work: impl FnOnce() -> T) ->
     })
 }
 
-/// Opens the folder's journal, if the checks have shown that f repeats itself in every cell.
-pub(super) fn open_journal(plan: &Plan, options: &Options) -> Result<()> {
+/// Whether the checks have shown that f repeats itself in every cell.
+fn may_have_journal(plan: &Plan) -> bool {
     let repeats = |problem: usize| {
         let found = plan.source.findings.problems.get(&plan.layout.problem_name(problem));
         found.is_some_and(|found| {
             found.repeats_exactly() && found.doubts.iter().all(|doubt| !doubt.is_proof)
         })
     };
-    let is_wanted = plan.has_own_family && !plan.code.journal.is_open();
-    if is_wanted && (0..plan.layout.problems.len()).all(repeats) {
+    plan.has_own_family && (0..plan.layout.problems.len()).all(repeats)
+}
+
+/// Lets the plan's journal answer from the lender's, if that agrees with what the checks found.
+pub(super) fn borrow_calls(plan: &mut Plan, lender: Lender) -> Result<()> {
+    let idle = |reason: &str| console::warn([format!("{ReuseCalls} has no effect, as {reason}")]);
+    if lender.seed != plan.layout.seed {
+        idle("that folder has another `seed`, and so other instances");
+    } else if !may_have_journal(plan) {
+        idle("the checks have not shown that f repeats itself");
+    } else {
+        console::warn(plan.code.journal.borrow(&lender.journals)?);
+        lender.compare(plan, || !inspect::answers_as_checked(plan))?;
+        // What is borrowed rests on all the files that its folder had come to load.
+        plan.source
+            .findings
+            .absorb(Findings { files: lender.findings.files, ..Default::default() });
+    }
+    Ok(())
+}
+
+pub(super) fn open_journal(plan: &Plan, options: &Options) -> Result<()> {
+    if !plan.code.journal.is_open() && may_have_journal(plan) {
         let Options { out, shard, tuning_only, .. } = options;
         console::warn(journals::open(&plan.code.journal, out, *shard, *tuning_only)?);
     }

@@ -31,6 +31,7 @@ use crate::read::Source;
 use crate::report::page;
 use crate::run::registry::Registry;
 use crate::store::held::Held;
+use crate::store::lender::Lender;
 use crate::store::manifest::Manifest;
 use crate::store::timings::WorkDone;
 use crate::store::{folder, journals, ownership};
@@ -147,8 +148,11 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     memory::check(&plan, options)?;
     let pool = thread_pool(options.threads)?;
     check_ownership(&plan, options)?;
+    let lender =
+        options.reuse_calls.as_ref().map(|other| Lender::open(other, &plan)).transpose()?;
     let held = Held::to_run(out, options.shard, options.tuning_only)?;
     let mut plan = checks::make(plan, registry, options)?;
+    lender.map_or(Ok(()), |lender| checks::borrow_calls(&mut plan, lender))?;
     let mut early_doubts = checks::doubts(&plan);
     early_doubts.retain(|doubt| !doubt.awaits_another_run());
     console::warn(early_doubts.iter().map(|doubt| &doubt.text));

@@ -18,6 +18,8 @@ pub struct Options {
     pub tuning_only: bool,
     pub deadline: Option<Instant>,
     pub overwrite: bool,
+    /// Another result folder, whose journal of calls is read.
+    pub reuse_calls: Option<PathBuf>,
     pub quiet: bool,
 }
 

@@ -37,6 +37,15 @@ pub fn applies(plan: &Plan) -> bool {
     plan.has_own_family || plan.layout.has_code() || !plan.own_methods.is_empty()
 }
 
+/// Whether each problem cell still answers as the plan's findings say that it did.
+pub fn answers_as_checked(plan: &Plan) -> bool {
+    (0..plan.layout.problems.len()).all(|problem| {
+        let found = plan.source.findings.problems.get(&plan.layout.problem_name(problem));
+        let signature = found.and_then(|found| found.signature.as_ref());
+        signature.is_none_or(|signature| answers::are_as_signed(plan, problem, signature))
+    })
+}
+
 /// Checks what `earlier` has not. It fails if the folder's rows are stale.
 pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Findings, Stale> {
     let mut findings = earlier.findings.clone();

@@ -43,6 +43,8 @@ type Exchange = (Question, f64);
 #[derive(Default)]
 pub struct Journal {
     memory: OnceLock<Mutex<Memory>>,
+    /// Another folder's answers. Each becomes its own when it is first used.
+    borrowed: OnceLock<Memory>,
     answered: Condvar,
     file: Mutex<Option<JournalFile>>,
     calls: AtomicU64,
@@ -58,6 +60,26 @@ struct Memory {
 }
 
 impl Memory {
+    /// With a warning for each file that is damaged.
+    fn read<'a>(paths: impl Iterator<Item = &'a Path>) -> Result<(Self, Vec<String>)> {
+        let mut memory = Self::default();
+        let mut warnings = Vec::new();
+        for path in paths {
+            let damaged = file::read(path, |entry| memory.insert(entry))?;
+            warnings.extend((damaged > 0).then(|| {
+                format!("{} is damaged; {damaged} of its calls are made again", path.display())
+            }));
+        }
+        Ok((memory, warnings))
+    }
+
+    /// Fills `answers`, and returns true, if it knows them all.
+    fn recall(&self, question: Question, answers: &mut [f64]) -> bool {
+        answers.iter_mut().enumerate().all(|(index, answer)| {
+            self.get(question.part(index)).map(|known| *answer = known).is_some()
+        })
+    }
+
     fn get(&self, question: Question) -> Option<f64> {
         self.recent.get(&question).or_else(|| self.older.get(&question)).copied()
     }
@@ -79,14 +101,7 @@ impl Journal {
     /// Learns what `others` and then `own` hold, and from now on adds to `own`. Returns a warning
     /// for each file that is damaged.
     pub fn open(&self, own: &Path, others: &[PathBuf]) -> Result<Vec<String>> {
-        let mut memory = Memory::default();
-        let mut warnings = Vec::new();
-        for path in others.iter().map(PathBuf::as_path).chain([own]) {
-            let damaged = file::read(path, |entry| memory.insert(entry))?;
-            warnings.extend((damaged > 0).then(|| {
-                format!("{} is damaged; {damaged} of its calls are made again", path.display())
-            }));
-        }
+        let (memory, warnings) = Memory::read(others.iter().map(PathBuf::as_path).chain([own]))?;
         *lock(&self.file) = Some(JournalFile::new(own, KEPT_CALLS, !warnings.is_empty()));
         let _ = self.memory.set(Mutex::new(memory));
         Ok(warnings)
@@ -96,6 +111,17 @@ impl Journal {
         self.memory.get().is_some()
     }
 
+    /// From now on it also answers from these files, which it never changes. Returns any warnings.
+    pub fn borrow(&self, paths: &[PathBuf]) -> Result<Vec<String>> {
+        let (memory, warnings) = Memory::read(paths.iter().map(PathBuf::as_path))?;
+        let _ = self.borrowed.set(memory);
+        Ok(warnings)
+    }
+
+    pub fn may_answer(&self) -> bool {
+        self.is_open() || self.borrowed.get().is_some()
+    }
+
     /// The number of calls that were really made.
     pub fn calls(&self) -> u64 {
         self.calls.load(Relaxed)
@@ -103,14 +129,22 @@ impl Journal {
 
     /// Fills `answers`, and returns true, if it knows them all.
     fn recall(&self, question: Question, answers: &mut [f64]) -> bool {
-        let Some(memory) = self.memory.get().map(lock) else { return false };
-        answers.iter_mut().enumerate().all(|(index, answer)| {
-            memory.get(question.part(index)).map(|known| *answer = known).is_some()
-        })
+        if self.memory.get().is_some_and(|memory| lock(memory).recall(question, answers)) {
+            return true;
+        }
+        let is_borrowed = self.borrowed.get().is_some_and(|other| other.recall(question, answers));
+        if is_borrowed {
+            self.keep(question, answers);
+        }
+        is_borrowed
     }
 
     fn note(&self, question: Question, answers: &[f64]) {
         self.calls.fetch_add(answers.len() as u64, Relaxed);
+        self.keep(question, answers);
+    }
+
+    fn keep(&self, question: Question, answers: &[f64]) {
         let Some(mut memory) = self.memory.get().map(lock) else { return };
         for (index, &answer) in answers.iter().enumerate().filter(|(_, answer)| !answer.is_nan()) {
             memory.insert((question.part(index), answer));

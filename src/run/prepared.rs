@@ -132,7 +132,7 @@ impl Prepared {
                 let function = xxh3_64_with_seed(identity.as_bytes(), draw.seed("journal"));
                 Client::in_process(journal.clone(), function)
             };
-            let journal = self.journal.as_ref().filter(|(it, _)| it.is_open()).map(client);
+            let journal = self.journal.as_ref().filter(|(it, _)| it.may_answer()).map(client);
             problem.oversight = Some(Oversight { supervisor, draw: draw.again(), journal }.into());
         }
         problem.is_rough = self.noise.roughness() > 0.0;

@@ -6,6 +6,7 @@ mod conflict;
 pub mod folder;
 pub mod held;
 pub mod journals;
+pub mod lender;
 pub mod lowered;
 pub mod manifest;
 pub mod ownership;
