@@ -70,6 +70,7 @@ mod run;
 mod settings;
 mod solver;
 mod stamp;
+mod stand_in;
 mod store;
 mod tuning;
 

@@ -7,7 +7,10 @@ use crate::meter::start::OPTIMUM_ABOVE_START;
 use crate::meter::stop::Target;
 use crate::rows::Runs;
 use crate::rows::findings::Doubt;
+use crate::tuning::history::{loss, trial_stop};
 
+/// Instances alone can differ by a factor of two from the few that a repeat has fitted.
+const FAR_WORSE: f64 = 3.0;
 const UNSETTLED: &str = "the reference search has not settled on some instances, so their f* may be too high, and their target too easy. Raise `reference_evaluations`, or give `optimal_cost`; if that changes nothing, f may be noisy or partly in single precision";
 const TOO_COARSE: &str = "the reference is not settled on some instances, as f's values are too coarse for this tolerance. Compute f in double precision, or raise `tolerance`";
 const TOO_ROUGH: &str = "the reference is not settled on some instances, as f is too rough for this tolerance. Tighten the tolerances of the simulator's own solver, or raise `tolerance`";
@@ -16,6 +19,7 @@ const UNDERCUT: &str = "the reference is not the least cost: some runs ended bel
 pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
     let mut doubts = runs.findings.doubts_about(&runs.layout, cell);
     doubts.extend(of_failures(runs, cell));
+    doubts.extend(of_stand_ins(runs, cell));
     if !runs.findings.concern(&runs.layout, cell) {
         return doubts;
     }
@@ -43,6 +47,27 @@ pub fn about(runs: &Runs, cell: usize) -> Vec<Doubt> {
         doubts.push(Doubt { is_proof, ..Doubt::suspicion(UNDERCUT) });
     }
     doubts
+}
+
+/// The doubt about a cell whose scored runs have fared far worse than its races foretold.
+fn of_stand_ins(runs: &Runs, cell: usize) -> Option<Doubt> {
+    let layout = &runs.layout;
+    (layout.tunes_on_stand_ins && layout.is_raced(cell)).then_some(())?;
+    let stop = trial_stop(layout, cell);
+    let mut cursor = runs.cursor(cell);
+    let excess = |instance: usize| {
+        let foretold = layout.choices.get(&layout.tuning_of(RunIndex { cell, instance }))?.score?;
+        Some(loss(cursor.at(instance)?, &stop, layout)? - libm::log(foretold))
+    };
+    let (sum, count) = (0..layout.instances)
+        .filter_map(excess)
+        .fold((0.0, 0.0), |(sum, count), excess| (sum + excess, count + 1.0));
+    // Errors differ by more than counts do.
+    let limit = if layout.tunes_error { FAR_WORSE * FAR_WORSE } else { FAR_WORSE };
+    (libm::exp(sum / count) > limit).then(|| Doubt::suspicion(format!(
+        "the scored runs of {} fared over {limit} times worse than its stand-ins foretold, as f is far from quadratic or they failed. Its settings may be poor for f; to be sure, remove `tune_on`",
+        layout.method_name(cell)
+    )))
 }
 
 /// The doubts about the failures that the cell's choices and rows rest on.

@@ -20,7 +20,6 @@ use crate::store::stored::Stored;
 use crate::store::table::{Fields, Table};
 use crate::store::{parts, races};
 use crate::tuning::history::trial_stop;
-use crate::tuning::schedule;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -127,7 +126,7 @@ fn find(folder: &Path, stored: &Stored, run_id: &str) -> Result<Located> {
     let layout = &stored.runs.layout;
     let mut found = None;
     races::each(folder, &stored.manifest, layout, |race, history| {
-        let first = schedule::first_instance(race.repeat);
+        let first = layout.first_raced_instance(race.repeat);
         let is_wanted = |run: &RunIndex| {
             split_run_id(run_id) == Some((history.candidates[run.cell].id, first + run.instance))
         };
@@ -172,6 +171,9 @@ pub(super) fn replay(arguments: &Replay, registry: &Registry) -> Result<Answer> 
     let plan =
         plan.trials().filter(|_| layout.first_instance > 0 && race.is_none()).unwrap_or(plan);
     let cell = run.cell;
+    if let Some(race) = race.filter(|_| layout.tunes_on_stand_ins) {
+        plan.fit_stand_ins(plan.layout.cells[race.cell].problem, race.repeat)?;
+    }
     let instance = plan.instance_at(
         layout.cells[cell].problem,
         layout.instance_index(run) - plan.layout.first_instance,

@@ -8,6 +8,7 @@ mod compute;
 mod crew;
 mod drive;
 mod early_stop;
+mod fitting;
 mod growth;
 pub mod memory;
 mod options;

@@ -113,7 +113,7 @@ impl Tasks for RaceTasks {
         };
         let mut races: Vec<Race> = team.iter().map(resume).collect();
         let problem_of = |race: &Race| plan.layout.cells[race.tuning.cell].problem;
-        let first = schedule::first_instance(team[0].repeat);
+        let first = plan.layout.first_raced_instance(team[0].repeat);
 
         for stage in schedule::stages(plan.layout.tuning_runs) {
             let draw = |index| plan.draw(problem_of(&races[0]), first + index);

@@ -2,7 +2,7 @@
 
 use super::backlog::{self, Duties, Missing};
 use super::drive::Driver;
-use super::{compute, growth, racing, rescoring};
+use super::{compute, fitting, growth, racing, rescoring};
 use crate::console;
 use crate::error::Result;
 use crate::layout::{Layout, RunIndex, RunSet, StoredChoices, TuningIndex};
@@ -123,13 +123,18 @@ impl Driver<'_> {
                 format!(", {} reused", choices.len())
             };
             let Layout { name, tuning_runs, .. } = layout;
+            let on = if layout.tunes_on_stand_ins { " on stand-ins" } else { "" };
             console::note(&format!(
-                "{name}: {} tunings of {tuning_runs} runs to compute{reused}",
+                "{name}: {} tunings of {tuning_runs} runs{on} to compute{reused}",
                 wanted.len()
             ));
         }
         if !wanted.is_empty() {
-            racing::race(self, &Arc::new(plan.clone()), &wanted, &mut choices)?;
+            let plan = Arc::new(plan.clone());
+            if layout.tunes_on_stand_ins {
+                fitting::fit(self, &plan, &wanted)?;
+            }
+            racing::race(self, &plan, &wanted, &mut choices)?;
         }
         Ok(choices)
     }

@@ -67,9 +67,6 @@ fn fails(text: impl Into<String>) -> Remark {
 
 pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
     let layout = &plan.layout;
-    let mut keys = layout.varying();
-    keys.retain(|key| layout.is_problem_key(key));
-    keys.push("family");
     let count = layout.problems.len();
     let mut findings = Vec::new();
     let mut note = |subject: &str, remark: Remark| {
@@ -82,7 +79,7 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
         (0..MOST_PROBLEMS).map(|pick| pick * (count - 1) / (MOST_PROBLEMS - 1)).collect();
     picks.dedup();
     for problem in picks {
-        let subject = layout.label(layout.cells_of(problem).start, &keys);
+        let subject = layout.problem_label(problem);
         let found = inspect_problem(plan, problem, pool);
         let mut note = |remark: Remark| note(&subject, remark);
         let repeats_exactly = found.repeats_exactly();

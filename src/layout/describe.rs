@@ -60,6 +60,14 @@ impl Layout {
         self.axes(cell).filtered(|key| keys.contains(&key)).label()
     }
 
+    /// The problem cell's family, with the values that tell it from the others.
+    pub fn problem_label(&self, problem: usize) -> String {
+        let mut keys = self.varying();
+        keys.retain(|key| self.is_problem_key(key));
+        keys.push("family");
+        self.label(self.cells_of(problem).start, &keys)
+    }
+
     /// The cell's method as people read it, such as `model-free` or `tuned model-free`.
     pub fn method_name(&self, cell: usize) -> String {
         let cell = &self.cells[cell];
@@ -83,6 +91,9 @@ impl Layout {
         }
         if self.races().next().is_some() {
             resolved["tuning_runs"] = self.tuning_runs.into();
+        }
+        if self.tunes_on_stand_ins {
+            resolved["tune_on"] = "stand-in".into();
         }
         if self.tuning_repeats > 1 {
             resolved["tuning_repeats"] = self.tuning_repeats.into();

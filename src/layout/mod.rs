@@ -15,7 +15,7 @@ pub use ladder::Ladder;
 pub use run_index::{RunIndex, RunSet};
 pub use tuning::{
     AUTO, Choice, Choices, Edge, FIRST_TRIAL_INSTANCE, FailedTrials, Scoring, StoredChoices, TUNE,
-    Tuning, TuningIndex,
+    Tuning, TuningIndex, among_stand_ins, first_tuning_instance,
 };
 
 use crate::meter::stop::Stop;
@@ -125,6 +125,9 @@ pub struct Layout {
     /// Whether tuning looks for the least error at the fixed budget, rather than the least ERT.
     #[serde(default)]
     pub tunes_error: bool,
+    /// Whether races run on quadratics that are fitted to the problem.
+    #[serde(default)]
+    pub tunes_on_stand_ins: bool,
     #[serde(default)]
     pub scoring: Scoring,
     pub stop: Stop,

@@ -16,6 +16,10 @@ pub const TUNE: &str = "tune";
 pub const AUTO: &str = "auto";
 /// Trials use the instances from this index on, which no sweep is large enough to score.
 pub const FIRST_TRIAL_INSTANCE: usize = 1_000_000_000;
+/// The races of repeat r use the instances from one of these indices, plus r times `PER_REPEAT`.
+const FIRST_RACED_INSTANCE: usize = 2_000_000_000;
+const FIRST_STAND_IN: usize = 3_000_000_000;
+const PER_REPEAT: usize = 1_000_000;
 const _: () = assert!(FIRST_TRIAL_INSTANCE >= MAX_RUNS);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -91,6 +95,16 @@ impl FailedTrials {
     }
 }
 
+/// The first instance of the problem itself that is kept for a repeat's races.
+pub fn first_tuning_instance(repeat: usize) -> usize {
+    FIRST_RACED_INSTANCE + repeat * PER_REPEAT
+}
+
+/// For the index of a trial on stand-ins, its repeat and its place among that repeat's instances.
+pub fn among_stand_ins(index: usize) -> Option<(usize, usize)> {
+    index.checked_sub(FIRST_STAND_IN).map(|place| (place / PER_REPEAT, place % PER_REPEAT))
+}
+
 /// The choice of each tuning that has finished.
 pub type Choices = BTreeMap<TuningIndex, Choice>;
 /// Choices by their [`Layout::tuning_key`], which stays the same when the sweep is extended.
@@ -99,6 +113,14 @@ pub type StoredChoices = BTreeMap<u64, Choice>;
 impl Layout {
     pub fn is_tuned(&self) -> bool {
         self.cells.iter().any(|cell| cell.tuning.is_some())
+    }
+
+    /// The index of the first instance that the races of a repeat run on.
+    pub fn first_raced_instance(&self, repeat: usize) -> usize {
+        match self.tunes_on_stand_ins {
+            true => FIRST_STAND_IN + repeat * PER_REPEAT,
+            false => first_tuning_instance(repeat),
+        }
     }
 
     pub fn tuned_keys(&self, cell: usize) -> &[String] {
@@ -152,6 +174,12 @@ impl Layout {
 
     pub fn trial_runs(&self) -> usize {
         self.tunings().map(|tuning| self.runs_of_a_tuning(tuning.cell)).sum()
+    }
+
+    /// Those of them that call f.
+    pub fn trial_runs_on_f(&self) -> usize {
+        let on_stand_ins = if self.tunes_on_stand_ins { self.races().count() } else { 0 };
+        self.trial_runs() - on_stand_ins * self.tuning_runs
     }
 
     /// A hash of all that the choice depends on.

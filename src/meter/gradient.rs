@@ -1,6 +1,7 @@
 //! The ways to measure a gradient, their keys and their prices.
 
 use super::noise::Noise;
+use super::stop::{Stop, Target};
 use crate::error::Invalid;
 use crate::problem::model::Model;
 use crate::problem::precision::Precision;
@@ -10,6 +11,8 @@ use crate::settings::{Key, Settings, Value};
 pub const MODE_NAMES: [&str; 6] =
     ["exact", "forward", "central", "one-point", "random-two-point", "random-one-point"];
 pub const CENTRAL_RADIUS: f64 = 1e-5;
+/// This is generous, as a run that stalls costs far more than one with central differences.
+const ROOM_FOR_BIAS: f64 = 300.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mode {
@@ -47,6 +50,16 @@ impl Mode {
             (_, None) => CENTRAL_RADIUS,
         }
     }
+}
+
+/// Whether forward differences, at half the price of central ones, are exact enough for the
+/// tolerance. Their bias moves the optimum by about their radius, times a share of the condition.
+pub fn forward_differences_serve(noise: &Noise, stop: &Stop) -> bool {
+    let accuracy = if stop.target == Target::Cost { stop.tolerance.sqrt() } else { stop.tolerance };
+    let has_known_scale = stop.relative || noise.precision.is_none();
+    !noise.is_present()
+        && has_known_scale
+        && ROOM_FOR_BIAS * Mode::Forward.quiet_radius(noise.precision) <= accuracy
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

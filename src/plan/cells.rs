@@ -6,8 +6,10 @@ use crate::error::Invalid;
 use crate::external::READY_SOLVERS;
 use crate::layout::{AUTO, Cell, Edge, Layout, TUNE, Tuning, is_measuring};
 use crate::meter::Measuring;
+use crate::meter::gradient::{Mode, forward_differences_serve};
 use crate::meter::noise::Noise;
 use crate::meter::stop::Target;
+use crate::read::ranges::RANGES;
 use crate::run::fingerprints::is_random;
 use crate::run::prepared::Prepared;
 use crate::settings::{Key, Settings, Value};
@@ -61,6 +63,7 @@ impl Site<'_> {
         is_fixed: &dyn Fn() -> bool,
         mut numerics: impl FnMut(&Settings, &Measuring) -> String,
     ) -> Result<Built, Invalid> {
+        let variant = &self.with_gradient_for_stand_ins(variant)?;
         let concrete = |settings| self.concrete(settings, &variant.table.keys, &mut numerics);
         let mut candidates =
             variant.candidates.iter().map(concrete).collect::<Result<Vec<_>, _>>()?;
@@ -95,6 +98,35 @@ impl Site<'_> {
         Ok(Built { cell: (self.tuned(variant, &cells), gradient), candidates, space: None })
     }
 
+    /// A quadratic cannot judge a way of taking differences, so a race on stand-ins is given one.
+    fn with_gradient_for_stand_ins<'v>(
+        &self,
+        variant: &Variant<'v>,
+    ) -> Result<Variant<'v>, Invalid> {
+        let mut variant = variant.clone();
+        let ranges = variant.table.ranges.as_ref().filter(|_| self.layout.tunes_on_stand_ins);
+        let Some(ranges) = ranges else { return Ok(variant) };
+        if let Some((key, _)) = ranges.iter().find(|(key, _)| ["gradient", "radius"].contains(key))
+        {
+            let message = format!(
+                "a stand-in cannot judge `{key}`; take it out of `ranges`, or remove `tune_on`"
+            );
+            return Err(Invalid::new(RANGES, message));
+        }
+        let (how, _) = measuring(self.prepared, self.layout, &variant.base, &variant.table.keys)?;
+        let is_given =
+            variant.base.get("gradient").or(self.prepared.given.get("gradient")).is_some();
+        if !is_given
+            && !READY_SOLVERS.contains(&variant.solver.name())
+            && how.gradient.mode == Mode::Central
+            && forward_differences_serve(&how.noise, &self.layout.stop)
+        {
+            variant.base.set("gradient", "forward");
+            variant.candidates[0].set("gradient", "forward");
+        }
+        Ok(variant)
+    }
+
     /// `None` unless the solver is raced, and has some key left to search.
     fn space(&self, variant: &Variant, measuring: Measuring) -> Option<Space> {
         let table = variant.table;
@@ -103,6 +135,7 @@ impl Site<'_> {
             measuring,
             of_problem: &self.prepared.given,
             measures_gradients: !READY_SOLVERS.contains(&variant.solver.name()),
+            judges_differences: !self.layout.tunes_on_stand_ins,
         };
         let given = table.given();
         let open = table.keys.iter().filter(|key| !given.contains(&key.name));
@@ -134,6 +167,9 @@ impl Site<'_> {
             if let Ok((cell, _)) = self.concrete(&mode.applicable(keys), keys, numerics) {
                 key = hash(format!("{key}|{}", cell.key));
             }
+        }
+        if self.layout.tunes_on_stand_ins {
+            key = hash(format!("{key}|on stand-ins"));
         }
         // Races that rounded a narrow range to the usual digits never searched it.
         for digits in space.dimensions.iter().map(Dimension::digits).filter(|&n| n > USUAL_DIGITS) {

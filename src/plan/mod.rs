@@ -3,6 +3,7 @@
 mod attempts;
 mod cells;
 pub mod space;
+mod stand_ins;
 mod variants;
 
 pub use cells::Space;
@@ -330,6 +331,10 @@ impl Plan {
             );
             return Err(variant.table.locate(Invalid::new("method", message)));
         }
+        if self.layout.tunes_on_stand_ins && self.problems.iter().any(|it| it.noise.is_own) {
+            let message = "`tune_on` = \"stand-in\" cannot serve a problem that is noisy by itself, as a quadratic lacks that noise; remove it, to tune on the problem itself";
+            return Err(file.root.mistake_at("tune_on", message));
+        }
         self.add_cells(file, &variants, fingerprints)?;
         if self.layout.cells.iter().chain(&self.layout.candidates).any(|cell| cell.l_r_is_default) {
             let refuse = |failure: Failure| Invalid::new("family", failure.to_string());
@@ -375,8 +380,13 @@ impl Plan {
         if has_races {
             layout.tuning_runs = file.layout.tuning_runs;
         }
+        layout.tunes_on_stand_ins &= has_races;
+        if has_lists && layout.tunes_on_stand_ins {
+            self.warnings.push("`tune_on` applies to tune = \"auto\" only, so lists are still tried on the problem itself".into());
+        }
         for (key, applies, needs) in [
             ("tuning_runs", has_races, "has tune = \"auto\""),
+            ("tune_on", has_races, "has tune = \"auto\""),
             ("tuning_instances", has_lists, "is tuned over lists"),
             ("tuning_repeats", layout.is_tuned(), "is tuned"),
         ] {

@@ -79,6 +79,8 @@ pub struct Setting<'a> {
     /// The keys of the gradient that `[problem]` sets.
     pub of_problem: &'a Settings,
     pub measures_gradients: bool,
+    /// Whether trials can tell a good `gradient` or `radius` from a bad one.
+    pub judges_differences: bool,
 }
 
 impl Setting<'_> {
@@ -120,6 +122,7 @@ impl Setting<'_> {
             None => QUIET_RADII,
         };
         match key.name {
+            "gradient" | "radius" if !self.judges_differences => None,
             "gradient" => Some(Domain::OneOf(vec!["central".into(), "forward".into()])),
             "radius" => Some(Domain::Numbers { low, high }),
             _ => own_domain(key).filter(|_| gradient.mode.is_random()),

@@ -9,6 +9,7 @@ use crate::settings::Settings;
 use crate::solver::Solver;
 use std::sync::Arc;
 
+#[derive(Clone)]
 pub(crate) struct Variant<'a> {
     pub solver: Arc<dyn Solver>,
     pub table: &'a Axes,

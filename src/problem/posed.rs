@@ -135,7 +135,7 @@ impl Posed {
         let scaled = |cost: f64| self.scale.apply(cost);
         let near = from.unwrap_or(self.own.start());
         let near = self.unknowns.as_ref().map_or(near.into(), |unknowns| unknowns.normalised(near));
-        let rough_step = self.rough_step(&near)?;
+        let rough_step = self.rough_step(&near, |x| self.value(x))?;
         let search = Search {
             asked: &InOwnUnits(self),
             rough_step: rough_step.map(|step| self.scale.undo(step)),
@@ -149,12 +149,16 @@ impl Posed {
         Ok(least.map(|(cost, uncertainty)| (scaled(cost), uncertainty.map(scaled))))
     }
 
-    /// The step of f's values near `x`, if they are rough. Each instance has a level of its own.
-    pub(crate) fn rough_step(&self, x: &[f64]) -> Result<Option<f64>, Failure> {
+    /// The step of the values of its `f` near `x`, if they are rough. Each instance has a level of its own.
+    pub(crate) fn rough_step(
+        &self,
+        x: &[f64],
+        f: impl Fn(&[f64]) -> Result<f64, Failure>,
+    ) -> Result<Option<f64>, Failure> {
         if !self.is_rough {
             return Ok(None);
         }
-        match roughness::measure(x, self.bounds(), |x| self.value(x)) {
+        match roughness::measure(x, self.bounds(), f) {
             Err(failure) if failure.is_outage() => Err(failure),
             found => Ok(found.ok().flatten().map(|precision| precision.step)),
         }

@@ -21,7 +21,7 @@ use axes::Axes;
 use std::path::Path;
 use std::sync::Arc;
 
-const TOP_LEVEL_KEYS: [&str; 18] = [
+const TOP_LEVEL_KEYS: [&str; 19] = [
     "name",
     "seed",
     "instances",
@@ -30,6 +30,7 @@ const TOP_LEVEL_KEYS: [&str; 18] = [
     "tuning_repeats",
     "tuning_runs",
     "tune_for",
+    "tune_on",
     "baseline",
     "traces",
     "keep_x",
@@ -153,6 +154,7 @@ impl SweepFile {
             return Err(root.get("tune_for").unwrap_or(&root).mistake(NO_FIXED_BUDGET));
         }
         let has_races = solvers.iter().any(|(_, axes)| axes.ranges.is_some());
+        let tune_on = value(&root, &Key::choice("tune_on", &["problem", "stand-in"]))?;
         let runs = Key::count("tuning_runs", 2000).at_least(20.0).at_most(MAX_TUNING_RUNS as f64);
         let keep_x = match value(&root, &Key::flag("keep_x", false).with_default(None))? {
             Some(Value::Flag(true)) => KeepX::Always,
@@ -174,6 +176,7 @@ impl SweepFile {
             tuning_instances: count("tuning_instances", 20)? as usize,
             traced_instances: traced.min(instances),
             tunes_error,
+            tunes_on_stand_ins: has_races && tune_on != Some("problem".into()),
             scoring: Scoring::default(),
             stop,
             numerics: Default::default(),

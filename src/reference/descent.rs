@@ -56,6 +56,9 @@ pub fn descend(f: &mut Objective, costs: &mut Vec<f64>) -> Result<Floor, Abort> 
         let (length, cost) = line_search(f, &at, &frame.combine(&step), dot(&step, &slopes))?;
         let gain = at.cost - f.least.cost;
         costs.push(f.least.cost);
+        if f.near_enough.is_some_and(|share| gain <= stall(f).max(share * f.gap())) {
+            return Ok(Floor::Bowl);
+        }
         stalls = if gain > stall(f) { 0 } else { stalls + 1 };
         if stalls == MOST_STALLS || (stalls > 0 && is_confirmed) {
             break;

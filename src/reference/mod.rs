@@ -31,6 +31,9 @@ const CAUTION: f64 = 10.0;
 const LATE_CAUTION: f64 = 1e4;
 /// Fewer steps than this show no trend.
 const FEWEST_STEPS: usize = 6;
+/// An approach ends once a step gains less than this share of the gap, which is a hundredth of the
+/// default tolerance.
+const NEAR_ENOUGH: f64 = 1e-5;
 /// A restart that has found nothing lower in this many calls, about twenty steps, has had its chance.
 const RESTART_CALLS_PER_UNKNOWN: u64 = 50;
 
@@ -66,6 +69,26 @@ pub fn search(
     let cost = objective.least.cost;
     let resolution = rounding.max(f64::EPSILON * cost.abs()).max(descent::STALL * objective.gap());
     Ok(Reference { cost, uncertainty: uncertainty.max(resolution) })
+}
+
+/// A point near the minimum that descent leads to, for far fewer calls than a [`search`] makes.
+/// `None` if the descent meets a kink, runs away or uses up its `budget`.
+pub fn approach(
+    problem: &dyn Problem,
+    budget: u64,
+    rounding: f64,
+) -> Result<Option<Vec<f64>>, Failure> {
+    if problem.bounds().is_some() {
+        let folded = Folded::new(problem);
+        return Ok(approach(&folded, budget, rounding)?.map(|u| folded.point(&u)));
+    }
+    let mut objective = Objective::new(problem, budget, rounding);
+    objective.near_enough = Some(NEAR_ENOUGH);
+    match objective.begin(None).and_then(|()| descent::descend(&mut objective, &mut Vec::new())) {
+        Ok(Floor::Bowl | Floor::Dimple) => Ok(Some(objective.least.x)),
+        Ok(Floor::Rough) | Err(Abort::Budget | Abort::Unbounded) => Ok(None),
+        Err(Abort::Failed(failure)) => Err(failure),
+    }
 }
 
 /// Descends from displaced starts until the end is beyond suspicion, or enough have found no lower

@@ -56,6 +56,8 @@ pub struct Objective<'a> {
     /// A size for each unknown that is never 0.
     pub units: Vec<f64>,
     pub rounding: f64,
+    /// A descent ends at the first step that gains less than this share of the gap, if it is set.
+    pub near_enough: Option<f64>,
     /// The number of calls that failed.
     pub failures: u32,
     pub suspicion: Suspicion,
@@ -73,6 +75,7 @@ impl<'a> Objective<'a> {
             units: start.iter().map(|&x| if x == 0.0 { 1.0 } else { x.abs() }).collect(),
             first_cost: f64::INFINITY,
             rounding,
+            near_enough: None,
             failures: 0,
             suspicion: Suspicion::None,
             is_restart: false,

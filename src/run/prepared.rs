@@ -1,8 +1,9 @@
 //! One problem cell made ready: the family's own part, then the keys that all families have.
 
 use crate::error::Invalid;
-use crate::failure::{Failure, contain_panic};
+use crate::failure::{Failure, contain_panic, lock};
 use crate::journal::{Client, Journal};
+use crate::layout::among_stand_ins;
 use crate::meter::Measuring;
 use crate::meter::gradient::Gradient;
 use crate::meter::noise::{Added, DEFAULT_RELAX, Noise};
@@ -15,7 +16,9 @@ use crate::problem::{
     Draw, Ensemble, Family, INITIAL_STATE, Oversight, Posed, Problem, Setup, domain,
 };
 use crate::settings::{Key, Settings, Value};
-use std::sync::Arc;
+use crate::stand_in::StandIn;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// So many equal instances in a row show that a problem draws nothing.
@@ -49,6 +52,8 @@ pub(crate) struct Prepared {
     scale_spread: f64,
     /// The keys of the gradient that the sweep gives. The default radius follows the mode.
     pub given: Settings,
+    /// Those of each repeat, once they are fitted.
+    pub stand_ins: Mutex<BTreeMap<usize, Vec<Arc<StandIn>>>>,
 }
 
 impl Prepared {
@@ -104,6 +109,7 @@ impl Prepared {
             cost_scale,
             scale_spread,
             given: setup.settings.filtered(&is_measuring),
+            stand_ins: Mutex::default(),
         };
         let (_, measuring) = prepared.measuring(&Settings::default(), DEFAULT_RELAX)?;
         let is_kept = |key: &str| key == "gradient" || !is_measuring(key);
@@ -125,6 +131,9 @@ impl Prepared {
 
     /// The instance of this draw, as its solvers see it. `None` if the family has none.
     pub fn pose(&self, draw: &Draw) -> Result<Option<Posed>, Failure> {
+        if let Some((repeat, place)) = among_stand_ins(draw.instance) {
+            return self.pose_stand_in(repeat, place, draw);
+        }
         let Some(own) = self.build(draw)? else { return Ok(None) };
         let mut problem = contain_panic(|| Posed::new(own))??;
         if let Some(supervisor) = self.supervisor.clone() {
@@ -140,6 +149,20 @@ impl Prepared {
             problem.move_start(self.start_spread, draw.seed("start_spread"));
         }
         problem.scale = Scale { given: self.cost_scale, drawn: self.drawn_scale(draw) };
+        Ok(Some(problem))
+    }
+
+    /// A repeat's stand-ins take turns.
+    fn pose_stand_in(
+        &self,
+        repeat: usize,
+        place: usize,
+        draw: &Draw,
+    ) -> Result<Option<Posed>, Failure> {
+        let stand_in = lock(&self.stand_ins).get(&repeat).map(|all| all[place % all.len()].clone());
+        let Some((own, factor)) = stand_in.map(|it| it.trial(draw)) else { return Ok(None) };
+        let mut problem = Posed::new(own)?;
+        problem.scale = Scale { given: factor * self.cost_scale, drawn: self.drawn_scale(draw) };
         Ok(Some(problem))
     }
 

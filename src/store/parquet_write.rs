@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::layout::{Layout, RunIndex};
 use crate::meter::outcome::Outcome;
 use crate::rows::Runs;
-use crate::tuning::{history, schedule};
+use crate::tuning::history;
 use polars::error::{PolarsError, PolarsResult};
 use polars_arrow::datatypes::{ArrowSchema, Field};
 use polars_parquet::write::{
@@ -59,7 +59,7 @@ pub fn write_trials(path: &Path, runs: &Runs, folder: &Path, manifest: &Manifest
             past.trials.sort_by_key(|(run, _)| *run);
             for (run, _) in &mut past.trials {
                 run.cell += of_races.cells.len();
-                run.instance += schedule::first_instance(race.repeat);
+                run.instance += layout.first_raced_instance(race.repeat);
             }
             // The earlier rows go in front of these, so that a long race is never copied.
             past.trials.splice(..0, std::mem::take(&mut rows));

@@ -7,7 +7,6 @@ use crate::layout::{Cell, Layout, RunIndex, StoredChoices, TuningIndex, is_measu
 use crate::meter::outcome::{Outcome, Status};
 use crate::settings::Settings;
 use crate::tuning::history::History;
-use crate::tuning::schedule;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
@@ -72,7 +71,7 @@ impl<'a> RaceTable<'a> {
             if history.candidates.last().is_none_or(|last| last.id != id) {
                 history.candidates.push(candidate(layout, race, id, &keys));
             }
-            let instance = index.checked_sub(schedule::first_instance(race.repeat))?;
+            let instance = index.checked_sub(layout.first_raced_instance(race.repeat))?;
             history.trials.push((RunIndex { cell: history.candidates.len() - 1, instance }, row));
         }
         Some(history)

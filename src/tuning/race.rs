@@ -8,7 +8,7 @@
 
 use super::history::{CUT_SHORT, History, loss, trial_stop};
 use super::sampling::Sampler;
-use super::schedule::{self, MOST_FINALISTS, Stage, StageKind};
+use super::schedule::{MOST_FINALISTS, Stage, StageKind};
 use crate::failure::contain_panic;
 use crate::layout::{Cell, Choice, FailedTrials, RunIndex, TuningIndex};
 use crate::meter::Measuring;
@@ -284,7 +284,7 @@ impl<'a> Race<'a> {
             if saved.iter().any(Option::is_none) {
                 track.instance(instance);
             }
-            let first = schedule::first_instance(self.tuning.repeat);
+            let first = self.plan.layout.first_raced_instance(self.tuning.repeat);
             let place = RunIndex { cell: self.tuning.cell, instance: first + instance };
             let trial = |(entry, saved): (&&mut Entry, Option<Outcome>)| match saved {
                 Some(row) if !row.has_erred(&self.stop) => {

@@ -3,9 +3,6 @@
 
 use std::ops::Range;
 
-/// The races of repeat r use the instances from this index plus r times [`PER_REPEAT`].
-const FIRST_INSTANCE: usize = 2_000_000_000;
-const PER_REPEAT: usize = 1_000_000;
 /// The instances of each round of the search, for this many runs.
 const ROUNDS: [f64; 4] = [4.0, 6.0, 10.0, 18.0];
 const USUAL_RUNS: f64 = 2000.0;
@@ -26,10 +23,6 @@ pub enum StageKind {
     Search { round: usize, until: usize },
     /// The best so far are run on every instance.
     Final { finalists: usize },
-}
-
-pub fn first_instance(repeat: usize) -> usize {
-    FIRST_INSTANCE + repeat * PER_REPEAT
 }
 
 /// A fifth of the runs go to each round, and to the final.

@@ -5,6 +5,7 @@ mod random;
 mod shortcuts;
 
 pub use family::Quadratics;
+pub use shortcuts::{Parabolas, Paraboloid};
 
 use super::Problem;
 use super::shortcuts::Shortcuts;
@@ -53,8 +54,14 @@ impl Quadratic {
         let optimum = optimum.filter(|optimum| all_finite(optimum));
         Self { model, m, centre, hessian, start, optimum, l_r }
     }
+}
 
-    /// f(x) and ∇f(x), straight from the definition. `scratch` is twice as long as `x`.
+impl Paraboloid for Quadratic {
+    #[inline(always)]
+    fn hessian(&self) -> &Symmetric {
+        &self.hessian
+    }
+
     fn evaluate(&self, x: &[f64], gradient: &mut [f64], scratch: &mut [f64]) -> f64 {
         let (offset, pull) = scratch.split_at_mut(x.len());
         crate::numeric::vector::subtract(offset, x, &self.centre);
@@ -115,7 +122,7 @@ impl Problem for Quadratic {
     }
 
     fn shortcuts(&self) -> Option<Box<dyn Shortcuts + '_>> {
-        Some(Box::new(shortcuts::Parabolas::new(self)))
+        Some(Box::new(Parabolas::new(self)))
     }
 
     fn curvatures(&self) -> Option<[(f64, f64); 2]> {

@@ -1,9 +1,10 @@
 //! Along any line a quadratic is a parabola, so one matrix-vector product serves a whole search.
 
-use super::Quadratic;
 use crate::numeric::dispatch::dispatch;
 use crate::numeric::lanes::{Kernel, Register};
+use crate::numeric::symmetric::Symmetric;
 use crate::numeric::vector::{SHORT, add_scaled, copy, distance, dot, step, zeros};
+use crate::problem::Problem;
 use crate::problem::shortcuts::{Accepted, LOST_IN_ROUNDING, Line, Searched, Shortcuts, Steps};
 
 /// Steps between evaluations from the definition, which keep rounding from building up.
@@ -11,8 +12,16 @@ const STEPS_BETWEEN_REFRESHES: u32 = 128;
 /// A longer search is left to the meter, which stops it at the budget or once steps vanish.
 const MOST_TRIALS_IN_ONE_PIECE: u64 = 1024;
 
-pub(super) struct Parabolas<'a> {
-    problem: &'a Quadratic,
+/// A problem whose f is a quadratic.
+pub trait Paraboloid: Problem {
+    fn hessian(&self) -> &Symmetric;
+
+    /// f(x) and ∇f(x), straight from the definition. `scratch` is twice as long as `x`.
+    fn evaluate(&self, x: &[f64], gradient: &mut [f64], scratch: &mut [f64]) -> f64;
+}
+
+pub struct Parabolas<'a, P> {
+    problem: &'a P,
     /// ∇f at the current point.
     gradient: Vec<f64>,
     /// The Hessian times the direction.
@@ -23,9 +32,9 @@ pub(super) struct Parabolas<'a> {
     steps_until_refresh: u32,
 }
 
-impl<'a> Parabolas<'a> {
-    pub(super) fn new(problem: &'a Quadratic) -> Self {
-        let n = problem.centre.len();
+impl<'a, P: Paraboloid> Parabolas<'a, P> {
+    pub fn new(problem: &'a P) -> Self {
+        let n = problem.start().len();
         Self {
             problem,
             gradient: zeros(n),
@@ -85,7 +94,7 @@ impl<'a> Parabolas<'a> {
             Some(scale) => scale.revised(cost, |cost| self.accept(next, eta, cost)),
         };
         let length = distance(next, x);
-        let distance = match &self.problem.optimum {
+        let distance = match self.problem.optimum() {
             Some(optimum) => distance(next, optimum),
             None => f64::NAN,
         };
@@ -112,11 +121,11 @@ impl<'a> Parabolas<'a> {
         self.steps_until_refresh = 0;
         let mut point = line.x.to_vec();
         step(&mut point, line.x, eta, line.direction);
-        crate::Problem::value(self.problem, &point)
+        self.problem.value(&point)
     }
 }
 
-impl Shortcuts for Parabolas<'_> {
+impl<P: Paraboloid> Shortcuts for Parabolas<'_, P> {
     fn jump(&mut self, x: &[f64]) {
         self.refresh(x);
     }
@@ -131,7 +140,7 @@ impl Shortcuts for Parabolas<'_> {
             for (j, value) in values.iter_mut().enumerate() {
                 // The offset that survives rounding is the one that a plain evaluation would see.
                 let h = (x[j] + offset) - x[j];
-                *value = cost + h * (self.gradient[j] + 0.5 * h * self.problem.hessian.get(j, j));
+                *value = cost + h * (self.gradient[j] + 0.5 * h * self.problem.hessian().get(j, j));
             }
         }
         true
@@ -152,14 +161,14 @@ impl Shortcuts for Parabolas<'_> {
         let n = next.len();
         if n == SHORT && line.scale.is_none() {
             // Wide loads of what the solver has just stored in narrow pieces would wait for those.
-            self.problem.hessian.multiply(line.direction, &mut self.bent);
+            self.problem.hessian().multiply(line.direction, &mut self.bent);
             return self.along_parabola(SHORT, line, steps, next);
         }
         dispatch(&mut WholeSearch { parabolas: self, line, steps, next })
     }
 
     fn begin_line(&mut self, line: &Line) {
-        self.problem.hessian.multiply(line.direction, &mut self.bent);
+        self.problem.hessian().multiply(line.direction, &mut self.bent);
         self.fit_parabola(line.direction);
     }
 
@@ -179,20 +188,20 @@ impl Shortcuts for Parabolas<'_> {
 }
 
 /// [`Shortcuts::search`], compiled as one function for the CPU's vectors.
-struct WholeSearch<'a, 'problem> {
-    parabolas: &'a mut Parabolas<'problem>,
+struct WholeSearch<'a, 'problem, P> {
+    parabolas: &'a mut Parabolas<'problem, P>,
     line: &'a Line<'a>,
     steps: Steps,
     next: &'a mut [f64],
 }
 
-impl Kernel for &mut WholeSearch<'_, '_> {
+impl<P: Paraboloid> Kernel for &mut WholeSearch<'_, '_, P> {
     type Output = Option<Searched>;
 
     #[inline(always)]
     fn run<V: Register>(self, zero: V) -> Option<Searched> {
         let WholeSearch { parabolas, line, steps, next } = self;
-        parabolas.problem.hessian.times(line.direction, &mut parabolas.bent).run(zero);
+        parabolas.problem.hessian().times(line.direction, &mut parabolas.bent).run(zero);
         parabolas.along_parabola(next.len(), line, *steps, next)
     }
 }

@@ -169,8 +169,10 @@ pub fn notes(layout: &Layout, cells: &[CellSummary]) -> Vec<String> {
     }
     if layout.races().next().is_some() {
         let runs = plural(layout.tuning_runs, "run");
+        let on =
+            if layout.tunes_on_stand_ins { ", on stand-ins that were fitted to f" } else { "" };
         notes.push(format!(
-            "Every solver with tune = \"auto\" had {runs} for each tuning of each cell."
+            "Every solver with tune = \"auto\" had {runs} for each tuning of each cell{on}."
         ));
     }
     if layout.ladder.is_some() {
