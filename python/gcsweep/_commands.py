@@ -63,12 +63,16 @@ def run(
     return Results(reply.folder)
 
 
-def check(sweep: Sweep) -> bool:
-    """Try a sweep's problems and solvers with a few calls, and print what is found."""
+def check(sweep: Sweep, *, threads: int | None = None, pilot: bool = False) -> bool:
+    """Try a sweep's problems and solvers with a few calls, and print what is found.
+
+    `pilot` also runs a little of everything, and foretells how long the whole sweep takes.
+    """
     given = Given(sweep)
     if difference := given.difference_in_workers():
         print(f"FAIL  {difference}")
         return False
-    reply = _binary.call("check", given.path, text=given.text)
+    flags = [f"--threads={threads}"] * (threads is not None) + ["--pilot"] * pilot
+    reply = _binary.call("check", given.path, *flags, text=given.text, progress=pilot)
     print(reply.output, end="")
     return reply.passed

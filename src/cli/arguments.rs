@@ -41,11 +41,10 @@ pub enum Command {
     )]
     Run(Run),
     /// Try a sweep's problems and solvers with a few calls; exit 1 if something is wrong
-    #[command(after_help = "Example:\n  gcsweep check valley.toml")]
-    Check {
-        /// A sweep file, or - for the standard input
-        sweep: PathBuf,
-    },
+    #[command(
+        after_help = "Examples:\n  gcsweep check valley.toml\n  gcsweep check battery.toml --pilot --threads 8"
+    )]
+    Check(Check),
     /// Make a few calls to a sweep's code, and print each request and reply as JSON
     #[command(hide = true)]
     Rehearse { sweep: PathBuf },
@@ -166,6 +165,18 @@ pub struct Run {
     /// Delete the results in the folder and start again
     #[arg(long, visible_alias = "force", conflicts_with = "shard")]
     pub overwrite: bool,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// A sweep file, or - for the standard input
+    pub sweep: PathBuf,
+    /// Threads to check with, and to estimate for [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = from_one_to(MAX_THREADS))]
+    pub threads: Option<usize>,
+    /// Also run a little of everything, and foretell how long the whole sweep takes
+    #[arg(long)]
+    pub pilot: bool,
 }
 
 #[derive(Args)]

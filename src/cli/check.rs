@@ -1,6 +1,6 @@
 //! `check`, `verify`, `compare` and `audit`: the commands that answer yes or no.
 
-use super::arguments::{Audit, CheckFormat, Claims, Compare, Verify};
+use super::arguments::{Audit, Check, CheckFormat, Claims, Compare, Verify};
 use super::{Answer, announced, open, print_json};
 use crate::analysis::claim::{Claim, parse_claims, require_times};
 use crate::analysis::model_price::times_of;
@@ -56,12 +56,30 @@ pub(super) fn with_verdicts(
     show(&claims.iter().map(|claim| judge(claim, &estimator)).collect::<Vec<_>>())
 }
 
-pub(super) fn check(sweep: &Path, registry: &Registry) -> Result<Answer> {
-    let plan = execute::load(sweep, registry)?;
+pub(super) fn check(arguments: &Check, registry: &Registry) -> Result<Answer> {
+    let mut impatient = registry.clone();
+    impatient.stops_at_first_failure = true;
+    let mut plan = execute::load(&arguments.sweep, &impatient)?;
     console::warn(&plan.warnings);
-    let pool = execute::thread_pool(None)?;
-    let checkup = inspect::check::checkup(&plan, &pool);
-    console::print(&tables::check::terminal(&plan.layout, &checkup, rayon::current_num_threads()))?;
+    let pool = execute::thread_pool(arguments.threads)?;
+    let threads = pool.current_num_threads();
+    let mut checkup = inspect::check::checkup(&plan, &pool);
+    console::print(&tables::check::findings(&checkup))?;
+    if arguments.pilot && checkup.passes() {
+        plan = plan.with_findings(std::mem::take(&mut checkup.found), registry)?;
+        plan.code.journal.open_in_memory();
+        let picks = inspect::check::picks(&plan.layout);
+        let pilot = || pool.install(|| inspect::pilot::forecast(&plan, &picks));
+        let forecast = execute::checks::showing_calls(&plan, "the pilot is running", false, pilot);
+        if let Some(cause) = forecast.unfit.as_ref().filter(|_| plan.layout.tunes_on_stand_ins) {
+            console::print(&format!("\nFAIL  {}\n", console::printable(cause)))?;
+            return Ok(Answer::No);
+        }
+        console::print(&tables::check::pilot(&plan.layout, &forecast, threads))?;
+    } else {
+        console::print(&tables::check::estimate(&plan.layout, &checkup, threads))?;
+    }
+    console::print(&tables::check::conclusion(&plan.layout, &checkup))?;
     Ok(checkup.passes().into())
 }
 

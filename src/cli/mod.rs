@@ -71,7 +71,7 @@ fn execute(command: Command, registry: &Registry) -> Result<Answer> {
         allocator::reuse_large_blocks();
     }
     match command {
-        Command::Check { sweep } => return check::check(&sweep, registry),
+        Command::Check(arguments) => return check::check(&arguments, registry),
         Command::Verify(arguments) => return check::verify(&arguments),
         Command::Compare(arguments) => return check::compare(&arguments),
         Command::Audit(arguments) => return check::audit(&arguments, registry),

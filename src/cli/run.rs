@@ -126,7 +126,8 @@ fn preview(plan: &Plan, options: &Options) -> Result<()> {
         options.out.display(),
         (bytes / 1e6).ceil()
     ))?;
-    let runs = trial_runs + backlog.scored.len();
+    let on_f = if layout.tunes_on_stand_ins { backlog.trials.len() } else { trial_runs };
+    let runs = on_f + backlog.scored.len();
     if let Some(further) = cost::further_runs(layout) {
         console::print(&format!("{further}\n"))?;
     }

@@ -37,7 +37,9 @@ pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result
     // Shards run beside each other, even if each has one thread.
     let workers = thread_count(options.threads).max(if options.shard.is_some() { 2 } else { 1 });
     let pool = thread_pool(Some(workers))?;
-    let findings = showing_calls(&plan, options, || inspect::inspect(&plan, &earlier, &pool));
+    let findings = showing_calls(&plan, "checking its code", options.quiet, || {
+        inspect::inspect(&plan, &earlier, &pool)
+    });
     let findings = findings.map_err(|inspect::Stale| {
         let family = plan.layout.problems[0].settings.text("family");
         folder::stale(&options.out, &format!("{family} {OTHER_VALUES}"))
@@ -53,15 +55,15 @@ fn stored_findings(plan: &Plan, manifest: Option<Manifest>, options: &Options) -
 }
 
 /// Shows the number of calls during `work`, since on a slow simulator even a few take long.
-fn showing_calls<T>(plan: &Plan, options: &Options, work: impl FnOnce() -> T) -> T {
+pub fn showing_calls<T>(plan: &Plan, doing: &str, quiet: bool, work: impl FnOnce() -> T) -> T {
     let journal = &*plan.code.journal;
-    let mut progress = Progress::new(options.quiet);
+    let mut progress = Progress::new(quiet);
     std::thread::scope(move |scope| {
         // Nothing is ever sent; the channel closes when the work is done.
         let (_working, done) = channel::<()>();
         scope.spawn(move || {
             while done.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                progress.show(0.0, format!("checking its code, {} calls to f", journal.calls()));
+                progress.show(0.0, format!("{doing}, {} calls to f", journal.calls()));
             }
         });
         work()

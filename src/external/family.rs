@@ -56,7 +56,10 @@ impl Family for ProgramFamily {
         });
         let stopwatch = recipe.stopwatch.clone();
         let build = move |draw: &Draw, dimension| Remote::build(recipe.clone(), draw, dimension);
-        let dimension_of = |index| Ok(build(&Draw::new(0, index), None)?.start().len());
+        let dimension_of = |index| {
+            let build = || Ok(build(&Draw::new(0, index), None)?.start().len());
+            setup.first_failure.as_ref().map_or_else(build, |first| first.guard(build))
+        };
         let dimension: Result<usize, Failure> = match setup.settings.get("dimension") {
             Some(Value::Count(dimension)) => Ok(*dimension as usize),
             _ => (1..TRIES)

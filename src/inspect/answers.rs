@@ -6,7 +6,6 @@ use crate::problem::Posed;
 use crate::problem::model::Model;
 use crate::problem::neighbourhood::Neighbourhood;
 use crate::rows::signature::Signature;
-use rayon::ThreadPool;
 
 /// So many instances are tried, as a constructor may fail on some.
 const MOST_TRIED: usize = 8;
@@ -24,7 +23,7 @@ pub(super) struct Witness {
 
 impl Witness {
     /// Code in other processes gets the worker with that number, and keeps to it.
-    pub fn build(
+    fn build(
         plan: &Plan,
         problem: usize,
         (instance, reach): (usize, f64),
@@ -53,18 +52,19 @@ impl Witness {
         Some(Self { signature: witness.sign().ok()?, ..witness })
     }
 
-    /// The first two that work.
-    pub fn find(plan: &Plan, problem: usize, pool: &ThreadPool) -> Vec<Self> {
-        // Workers are slow to start, so they all do that at once.
-        pool.broadcast(|thread| {
-            let worker = thread.index();
-            let witness = Self::build(plan, problem, (worker % 2, REACHES[0]), worker)?;
-            witness.value(witness.problem.start()).ok()
-        });
+    /// The same instance with the same signature, built anew.
+    pub fn rebuilt(&self, plan: &Plan, problem: usize, worker: usize) -> Option<Self> {
+        let Signature { instance, reach, .. } = self.signature;
+        let witness = Self::build(plan, problem, (instance, reach), worker)?;
+        Some(Self { signature: self.signature.clone(), ..witness })
+    }
+
+    /// The first that works, and a second if several `workers` are to be told apart.
+    pub fn find(plan: &Plan, problem: usize, workers: usize) -> Vec<Self> {
         let instances = plan.layout.instances.min(MOST_TRIED);
         let at_reach = |reach: f64| -> Vec<Self> {
             let witness = |instance| Self::signed(plan, problem, instance, reach);
-            (0..instances).filter_map(witness).take(2).collect()
+            (0..instances).filter_map(witness).take(workers.min(2)).collect()
         };
         REACHES.into_iter().map(at_reach).find(|found| !found.is_empty()).unwrap_or_default()
     }
@@ -118,5 +118,5 @@ pub fn rehearse(plan: &Plan) {
         let witness = |instance| Witness::signed(plan, problem, instance, REACHES[0]);
         (0..plan.layout.instances.min(MOST_TRIED)).find_map(witness);
     }
-    super::try_solvers(plan, |method| plan.own_methods.contains(&method));
+    super::try_solvers(plan, None, |method| plan.own_methods.contains(&method));
 }

@@ -1,28 +1,20 @@
 //! `check`: a few calls that tell an author what is wrong before a night is spent on it.
 
+pub use super::specimen::Grade;
+
 use super::inspect_problem;
 use super::solvers::{Tryout, try_solvers};
-use crate::failure::{Failure, contain_panic};
-use crate::meter::gradient::CENTRAL_RADIUS;
-use crate::meter::stop::Target;
-use crate::numeric::vector::{add_scaled, distance, dot, norm};
+use super::specimen::{Remark, Specimen, fails, holds};
+use crate::layout::Layout;
 use crate::plan::Plan;
-use crate::problem::Posed;
-use crate::problem::evaluator::Evaluator;
-use crate::problem::model::{Model, gradient_by_differences};
-use crate::rows::findings::Doubt;
+use crate::problem::precision::Precision;
+use crate::problem::times::CallTimes;
+use crate::rows::findings::{Doubt, Findings, ProblemFindings};
+use crate::run::Instance;
 use rayon::ThreadPool;
-use std::time::Instant;
 
 /// Of a sweep with more problem cells, this many are tried, evenly spaced.
 const MOST_PROBLEMS: usize = 4;
-/// The mean of so many noisy values is within a quarter of their deviation, or about that.
-const NOISY_CALLS: u64 = 16;
-/// How far a slope may be from a difference of values, as a share of the gradient's size.
-const SLOPE_TOLERANCE: f64 = 1e-3;
-/// The longest move from the point near the start, as a share of the problem's scale.
-const LONGEST_MOVE: f64 = 1e-3;
-const OTHER_START: &str = "the start is not the model's optimum, so methods that use the model are credited with work that it can do for free. If that is not meant, minimise the model first";
 
 pub struct Finding {
     pub subject: String,
@@ -31,19 +23,15 @@ pub struct Finding {
     pub text: String,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Grade {
-    Holds,
-    /// No fault, but it bears on what the results mean.
-    Noted,
-    Doubtful,
-    Fails,
-}
-
+#[derive(Default)]
 pub struct Checkup {
     pub findings: Vec<Finding>,
-    /// The mean over the cells tried; NaN if no call worked.
-    pub seconds_per_call: f64,
+    /// What a sweep's own checks would have found of the cells tried.
+    pub found: Findings,
+    /// For each cell tried in which a call worked.
+    pub seconds_per_call: Vec<f64>,
+    /// Over all the cells tried.
+    pub times: CallTimes,
     /// Whether any cell tried gives neither an optimum nor its cost.
     pub needs_references: bool,
 }
@@ -52,73 +40,38 @@ impl Checkup {
     pub fn passes(&self) -> bool {
         self.findings.iter().all(|finding| finding.grade != Grade::Fails)
     }
+
+    fn note(&mut self, subject: &str, remark: Remark) {
+        let said = remark.unwrap_or_else(|failure| Some((Grade::Fails, failure.to_string())));
+        let finding = |(grade, text)| Finding { subject: subject.into(), grade, text };
+        self.findings.extend(said.map(finding));
+    }
 }
 
-/// What one check found, if it has anything to say and its calls did not fail.
-type Remark = Result<Option<(Grade, String)>, Failure>;
-
-fn holds(text: impl Into<String>) -> Remark {
-    Ok(Some((Grade::Holds, text.into())))
-}
-
-fn fails(text: impl Into<String>) -> Remark {
-    Ok(Some((Grade::Fails, text.into())))
+/// The problem cells that stand for all.
+pub fn picks(layout: &Layout) -> Vec<usize> {
+    let last = layout.problems.len() - 1;
+    let mut picks: Vec<usize> =
+        (0..MOST_PROBLEMS).map(|pick| pick * last / (MOST_PROBLEMS - 1)).collect();
+    picks.dedup();
+    picks
 }
 
 pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
-    let layout = &plan.layout;
-    let count = layout.problems.len();
-    let mut findings = Vec::new();
-    let mut note = |subject: &str, remark: Remark| {
-        let said = remark.unwrap_or_else(|failure| Some((Grade::Fails, failure.to_string())));
-        findings.extend(said.map(|(grade, text)| Finding { subject: subject.into(), grade, text }));
-    };
-    let mut times = Vec::new();
-    let mut needs_references = false;
-    let mut picks: Vec<usize> =
-        (0..MOST_PROBLEMS).map(|pick| pick * (count - 1) / (MOST_PROBLEMS - 1)).collect();
-    picks.dedup();
-    for problem in picks {
-        let subject = layout.problem_label(problem);
-        let found = inspect_problem(plan, problem, pool);
-        let mut note = |remark: Remark| note(&subject, remark);
-        let repeats_exactly = found.repeats_exactly();
-        // The checks below say what fails.
-        let doubts = found.doubts.into_iter().filter(|doubt| !doubt.awaits_another_run());
-        for Doubt { text, is_proof, .. } in doubts {
-            note(Ok(Some((if is_proof { Grade::Fails } else { Grade::Doubtful }, text))));
-        }
-        if repeats_exactly {
-            note(holds("value is repeatable"));
-        }
-        let instance = plan.instance_at(problem, 0);
-        let Some(built) = instance.problem() else {
-            note(fails(format!(
-                "instance 0 cannot be built: {}",
-                instance.first_row().message.as_deref().unwrap_or_default()
-            )));
-            continue;
-        };
-        needs_references |= built.optimum().is_none() && built.optimal_cost().is_none();
-        let specimen = Specimen::new(
-            built,
-            plan.ensemble(problem).model,
-            plan.draw(problem, 0).normals("check"),
-        );
-        let is_noisy = plan.ensemble(problem).is_noisy;
-        let checks: [&dyn Fn() -> Remark; 7] = [
-            &|| specimen.begins(),
-            &|| if is_noisy { specimen.noise_is_unbiased() } else { Ok(None) },
-            &|| specimen.batches_agree(),
-            &|| specimen.model_gradient_is_of_its_value(),
-            &|| specimen.starts_at_the_models_optimum(),
-            &|| specimen.exact_gradient_is_of_the_value(),
-            &|| specimen.has_a_reference(layout.stop.target),
-        ];
-        checks.into_iter().for_each(|check| note(contain_panic(check).flatten()));
-        times.extend(specimen.seconds_per_call(is_noisy));
+    let mut checkup = Checkup::default();
+    if let Some(failure) = plan.first_failure.as_ref().and_then(|first| first.get()) {
+        let family = plan.layout.problems[0].settings.text("family");
+        checkup.note(family, fails(format!("the first instance cannot be built: {failure}")));
+        return checkup;
     }
-    for (method, tryout) in try_solvers(plan, |_| true) {
+    let mut tryouts = Vec::new();
+    for problem in picks(&plan.layout) {
+        let instance = check_problem(plan, problem, pool, &mut checkup);
+        if problem == 0 {
+            tryouts = try_solvers(plan, Some(instance), |_| true);
+        }
+    }
+    for (method, tryout) in tryouts {
         let remark = match tryout {
             Tryout::Repeats { evaluations } => {
                 holds(format!("runs, and repeats itself, for {evaluations} evaluations"))
@@ -126,214 +79,71 @@ pub fn checkup(plan: &Plan, pool: &ThreadPool) -> Checkup {
             Tryout::Differs(doubt) => fails(doubt.text),
             Tryout::Erred(message) => fails(message),
         };
-        note(method, remark);
+        checkup.note(method, remark);
     }
-    findings.dedup_by(|a, b| a.grade != Grade::Holds && a.text == b.text);
-    Checkup {
-        findings,
-        seconds_per_call: times.iter().sum::<f64>() / times.len() as f64,
-        needs_references,
-    }
+    checkup.findings.dedup_by(|a, b| a.grade != Grade::Holds && a.text == b.text);
+    plan.take_times().values().for_each(|times| checkup.times.add(times));
+    checkup
 }
 
-/// A problem, with a point near its start and a direction there.
-struct Specimen<'a> {
-    problem: &'a Posed,
-    model: Model,
-    near: Vec<f64>,
-    direction: Vec<f64>,
-    /// The length of a change that is large for this problem.
-    scale: f64,
+/// Returns the cell's first instance, which need not be built again.
+fn check_problem(
+    plan: &Plan,
+    problem: usize,
+    pool: &ThreadPool,
+    checkup: &mut Checkup,
+) -> Instance {
+    let layout = &plan.layout;
+    let subject = layout.problem_label(problem);
+    let (found, witness) = inspect_problem(plan, problem, pool);
+    let mut doubts = found.doubts.clone();
+    // The checks below say what fails.
+    doubts.retain(|doubt| !doubt.awaits_another_run());
+    let is_given = |&cell: &usize| plan.gives_radius(cell);
+    let given = layout.cells_of(problem).filter(is_given);
+    Doubt::merge(&mut doubts, given.filter_map(|cell| found.doubt_about_radius(layout, cell)));
+    for Doubt { text, is_proof, .. } in doubts {
+        let grade = if is_proof { Grade::Fails } else { Grade::Doubtful };
+        checkup.note(&subject, Ok(Some((grade, text))));
+    }
+    if found.repeats_exactly() {
+        checkup.note(&subject, holds("value is repeatable"));
+    }
+    for text in roughness(&found) {
+        checkup.note(&subject, Ok(Some((Grade::Noted, text))));
+    }
+
+    let draw = plan.draw(problem, 0);
+    let instance = match witness.filter(|witness| witness.signature.instance == 0) {
+        Some(witness) => Instance::new(Ok(Some(witness.problem)), "").seeded(&draw),
+        None => plan.instance(problem, &draw),
+    };
+    if let Some(built) = instance.problem() {
+        let ensemble = plan.ensemble(problem);
+        let specimen = Specimen::new(built, ensemble.model, &found, draw.normals("check"));
+        for remark in specimen.remarks(ensemble.is_noisy, layout.stop.target) {
+            checkup.note(&subject, remark);
+        }
+        checkup.seconds_per_call.extend(specimen.seconds_per_call(ensemble.is_noisy));
+        checkup.needs_references |= built.optimum().is_none() && built.optimal_cost().is_none();
+    } else {
+        let cause = instance.first_row().message.as_deref().unwrap_or_default();
+        checkup.note(&subject, fails(format!("instance 0 cannot be built: {cause}")));
+    }
+    checkup.found.problems.insert(layout.problem_name(problem), found);
+    instance
 }
 
-impl<'a> Specimen<'a> {
-    fn new(problem: &'a Posed, model: Model, mut normals: impl Iterator<Item = f64>) -> Self {
-        let start = problem.start();
-        let bounds = problem.bounds();
-        let size = Some(norm(start)).filter(|&size| size > 0.0).unwrap_or(1.0);
-        let scale = (0..start.len()).map(|j| bounds.width(j)).fold(size, f64::min);
-        let [offset, direction] = [(); 2].map(|()| {
-            let vector: Vec<f64> = normals.by_ref().take(start.len()).collect();
-            vector.iter().map(|entry| entry / norm(&vector)).collect::<Vec<f64>>()
-        });
-        let mut near = moved(start, 1e-2 * scale, &offset);
-        let room = 2.0 * LONGEST_MOVE * scale;
-        for (x, (low, high)) in near.iter_mut().zip(bounds.0) {
-            *x = x.max(low + room).min(high - room);
-        }
-        Self { problem, model, near, direction, scale }
-    }
-
-    fn begins(&self) -> Remark {
-        let start = self.problem.start();
-        self.problem.value(&self.near)?;
-        match self.problem.value(start)? {
-            first if first.is_finite() => {
-                holds(format!("value works, in {} unknowns", start.len()))
-            }
-            first => fails(format!(
-                "value is {first} at the start, so no run can begin; start from a point that works"
-            )),
-        }
-    }
-
-    fn noise_is_unbiased(&self) -> Remark {
-        let call = |seed: u64| self.problem.sample(&self.near, Some(seed << 32));
-        let values: Vec<f64> = (0..NOISY_CALLS).map(call).collect::<Result<_, _>>()?;
-        let count = values.len() as f64;
-        let truth = self.problem.value(&self.near)?;
-        let mean = values.iter().sum::<f64>() / count;
-        let deviation =
-            (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-        // That is far more than chance, even where f is itself a mean of a few calls.
-        if (mean - truth).abs() > 4.0 * deviation + 1e-9 * truth.abs() {
-            return fails(format!(
-                "noisy values have a mean of {mean:.6e}, but runs are scored on {truth:.6e}; make `true_value` their mean"
-            ));
-        }
-        holds(format!(
-            "its noise is repeatable, with a standard deviation of about {deviation:.1e}"
-        ))
-    }
-
-    fn batches_agree(&self) -> Remark {
-        let offset = LONGEST_MOVE * self.scale;
-        let mut values = self.near.clone();
-        let mut point = self.near.clone();
-        let cost = self.problem.value(&self.near)?;
-        Evaluator::at(self.problem, &self.near).probe(&self.near, cost, &[offset], &mut values)?;
-        point[0] += offset;
-        let alone = self.problem.value(&point)?;
-        let in_batch = values[0];
-        // A value that is not repeatable is reported as that.
-        if (alone - in_batch).abs() > 1e-9 * alone.abs() && alone == self.problem.value(&point)? {
-            return fails(format!(
-                "values gives {in_batch} where value gives {alone}; make them agree"
-            ));
-        }
-        Ok(None)
-    }
-
-    fn model_gradient(&self, x: &[f64]) -> Result<Option<Vec<f64>>, Failure> {
-        let mut gradient = x.to_vec();
-        if self.model != Model::Values {
-            return Ok(self.problem.model_gradient(x, &mut gradient)?.then_some(gradient));
-        }
-        // An error with no failure stands for a value that is undefined.
-        let value = |x: &[f64]| self.problem.model_value(x)?.ok_or(None);
-        match gradient_by_differences(
-            value,
-            self.problem.bounds(),
-            x,
-            CENTRAL_RADIUS,
-            &mut gradient,
-        ) {
-            Ok(()) => Ok(Some(gradient)),
-            Err(failure) => failure.map_or(Ok(None), Err),
-        }
-    }
-
-    fn model_gradient_is_of_its_value(&self) -> Remark {
-        if self.model != Model::Gradient {
-            return Ok(None);
-        }
-        let Some(gradient) = self.model_gradient(&self.near)? else { return Ok(None) };
-        let value = |x: &[f64]| self.problem.model_value(x);
-        self.is_gradient_of(&gradient, value, ["model_gradient", "model_value"])
-    }
-
-    fn exact_gradient_is_of_the_value(&self) -> Remark {
-        let mut gradient = self.near.clone();
-        if !self.problem.exact_gradient(&self.near, &mut gradient)? {
-            return Ok(None);
-        }
-        let value = |x: &[f64]| self.problem.value(x).map(Some);
-        self.is_gradient_of(&gradient, value, ["exact_gradient", "value"])
-    }
-
-    /// It looks along the gradient itself, which shows a wrong size, and at random, which shows a
-    /// wrong entry. Any one of three steps may agree, as f's precision is not known.
-    fn is_gradient_of(
-        &self,
-        gradient: &[f64],
-        value: impl Fn(&[f64]) -> Result<Option<f64>, Failure>,
-        [name, of]: [&str; 2],
-    ) -> Remark {
-        let own: Vec<f64> =
-            gradient.iter().map(|entry| entry / norm(gradient).max(f64::MIN_POSITIVE)).collect();
-        'directions: for direction in [&own, &self.direction] {
-            let slope = dot(gradient, direction);
-            let mut first = None;
-            for step in [1e-6, 1e-4, 1e-8] {
-                let value_at = |step: f64| value(&moved(&self.near, step * self.scale, direction));
-                let Some((ahead, behind)) = value_at(step)?.zip(value_at(-step)?) else { continue };
-                let difference = (ahead - behind) / (2.0 * step * self.scale);
-                if (difference - slope).abs() <= SLOPE_TOLERANCE * norm(gradient) {
-                    continue 'directions;
-                }
-                first.get_or_insert(difference);
-            }
-            let Some(first) = first else { return Ok(None) };
-            return fails(format!(
-                "{name} disagrees with {of}: near the start it gives a slope of {slope:.6e}, and differences give {first:.6e}; check its signs and factors"
-            ));
-        }
-        holds(format!("{name} agrees with {of}"))
-    }
-
-    fn starts_at_the_models_optimum(&self) -> Remark {
-        if self.model == Model::Absent {
-            return holds("it has no model, so only methods that need none can run");
-        }
-        let start = self.problem.start();
-        let Some(at_start) =
-            self.model_gradient(start)?.filter(|gradient| norm(gradient).is_finite())
-        else {
-            return fails(
-                "model_gradient is undefined at the start, so GC has no model there; start at the model's optimum",
-            );
-        };
-        let here = self.problem.bounds().free_norm(start, &at_start);
-        match self.model_gradient(&self.near)? {
-            Some(nearby) if here > 0.1 * distance(&nearby, &at_start) => {
-                Ok(Some((Grade::Noted, OTHER_START.into())))
-            }
-            _ => holds("the start is the model's optimum"),
-        }
-    }
-
-    fn has_a_reference(&self, target: Target) -> Remark {
-        let problem = self.problem;
-        let first = problem.value(problem.start())?;
-        let at_optimum = || problem.optimum().map(|optimum| problem.value(optimum));
-        match problem.optimal_cost().map(Ok).or_else(at_optimum).transpose()? {
-            _ if problem.optimum().is_none() && target == Target::Distance => {
-                fails(problem.why_no_optimum())
-            }
-            Some(least) if least > first + 1e-9 * first.abs() => {
-                fails(format!("the optimum costs {least}, more than the start's {first}; check it"))
-            }
-            Some(_) => Ok(None),
-            None => holds("no optimum is given, so each instance gets a reference search"),
-        }
-    }
-
-    /// The mean of as many calls as fit in a tenth of a second, after one that may have to build
-    /// the instance.
-    fn seconds_per_call(&self, is_noisy: bool) -> Result<f64, Failure> {
-        self.problem.value(&self.near)?;
-        let start = Instant::now();
-        let mut calls = 0.0;
-        while calls == 0.0 || (calls < 20.0 && start.elapsed().as_secs_f64() < 0.1) {
-            self.problem.sample(&self.near, is_noisy.then_some(0))?;
-            calls += 1.0;
-        }
-        Ok(start.elapsed().as_secs_f64() / calls)
-    }
-}
-
-fn moved(point: &[f64], step: f64, direction: &[f64]) -> Vec<f64> {
-    let mut point = point.to_vec();
-    add_scaled(&mut point, step, direction);
-    point
+/// What the roughness of f and of the model leads to.
+fn roughness(found: &ProblemFindings) -> impl Iterator<Item = String> {
+    let of_f = found.precision.filter(|precision| precision.is_rough).map(|rough| {
+        let Precision { step, forward_radius, central_radius, .. } = rough;
+        format!(
+            "f is rough, by about {step:.0e}, so the default `radius` is {forward_radius:e} for forward differences and {central_radius:e} for central ones"
+        )
+    });
+    let of_model = found.model_precision.map(|Precision { step, .. }| {
+        format!("the model is rough, by about {step:e}, so its differences are widened")
+    });
+    of_f.into_iter().chain(of_model)
 }

@@ -4,10 +4,12 @@ mod answers;
 pub mod audit;
 pub mod check;
 mod optimum;
+pub mod pilot;
 pub mod preview;
 mod repeats;
 mod rows_v2;
 mod solvers;
+mod specimen;
 
 pub use answers::rehearse;
 pub use rows_v2::Stale;
@@ -66,7 +68,7 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
         if known.is_some_and(|known| is_whole(known) && is_as_before(known)) {
             continue;
         }
-        let mut found = inspect_problem(plan, problem, pool);
+        let (mut found, _) = inspect_problem(plan, problem, pool);
         let was_checked = known.is_some_and(|known| known.signature.is_some());
         if was_checked && found.doubts.iter().any(Doubt::awaits_another_run) {
             continue;
@@ -94,7 +96,7 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
     // On a problem that does not repeat itself, no solver does.
     let first = findings.problems.get(&plan.layout.problem_name(0));
     if first.is_none_or(ProblemFindings::repeats_exactly) {
-        for (method, tryout) in try_solvers(plan, is_new) {
+        for (method, tryout) in try_solvers(plan, None, is_new) {
             let doubts = match tryout {
                 Tryout::Repeats { .. } => Vec::new(),
                 Tryout::Differs(doubt) => vec![doubt],
@@ -108,28 +110,39 @@ pub fn inspect(plan: &Plan, earlier: &Earlier, pool: &ThreadPool) -> Result<Find
 }
 
 /// Checks that met an outage show nothing. They are made once more, as the failure may be that of a
-/// first instance, which a later one has since shown to be its own.
-fn inspect_problem(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
+/// first instance, which a later one has since shown to be its own. The instance that was
+/// checked comes back too, if there is one.
+fn inspect_problem(
+    plan: &Plan,
+    problem: usize,
+    pool: &ThreadPool,
+) -> (ProblemFindings, Option<Witness>) {
     let take_outage = || plan.supervisor(problem).and_then(Supervisor::take_outage);
     let attempt = || {
         take_outage();
-        let found = find(plan, problem, pool);
-        take_outage().map_or(Ok(found), Err)
+        let mut witnesses = Witness::find(plan, problem, pool.current_num_threads());
+        let found = find(plan, problem, &mut witnesses, pool);
+        take_outage().map_or(Ok((found, witnesses.into_iter().next())), Err)
     };
-    attempt().or_else(|_| attempt()).unwrap_or_else(|failure| ProblemFindings {
-        doubts: vec![Doubt::of_outage("the checks of the code", &failure.to_string())],
-        ..ProblemFindings::default()
+    attempt().or_else(|_| attempt()).unwrap_or_else(|failure| {
+        let doubts = vec![Doubt::of_outage("the checks of the code", &failure.to_string())];
+        (ProblemFindings { doubts, ..ProblemFindings::default() }, None)
     })
 }
 
 /// A problem's own errors are no doubts: they will show in the rows.
-fn find(plan: &Plan, problem: usize, pool: &ThreadPool) -> ProblemFindings {
+fn find(
+    plan: &Plan,
+    problem: usize,
+    witnesses: &mut [Witness],
+    pool: &ThreadPool,
+) -> ProblemFindings {
     let mut found = ProblemFindings { workers: pool.current_num_threads(), ..Default::default() };
-    let witnesses = Witness::find(plan, problem, pool);
     let Some(first) = witnesses.first() else { return found };
     found.doubts.extend(first.problem.doubts().into_iter().map(Doubt::suspicion));
 
-    let of_repeats = repeats::doubt(plan, problem, &witnesses, pool);
+    let of_repeats = repeats::doubt(plan, problem, witnesses, pool);
+    let first = &witnesses[0];
     let wavers = of_repeats.clone().filter(|doubt| !doubt.is_passing);
     found.doubts.extend(of_repeats);
     if let Some(doubt) = wavers {

@@ -35,13 +35,15 @@ const BATCHES: &str = "`values` disagrees with `value` at the same points, as wh
 const AT_ONCE: &str = "value is not repeatable when workers run at once, as when they have shared files. Keep each worker's files in the folder that the variable GCSWEEP_SCRATCH names, or use one thread; then overwrite these results";
 const ERRS_AT_ONCE: &str = "value is not repeatable when workers run at once: it raised errors that it does not raise alone, as with shared files. Unless they come by chance, keep each worker's files in the folder that the variable GCSWEEP_SCRATCH names, or use one thread";
 
+/// Building may be slow, so the first witness is rebuilt only once, and that takes its place.
 pub(super) fn doubt(
     plan: &Plan,
     problem: usize,
-    witnesses: &[Witness],
+    witnesses: &mut [Witness],
     pool: &ThreadPool,
 ) -> Option<Doubt> {
-    let alone = alone(plan, problem, &witnesses[0]);
+    let rebuilt = witnesses[0].rebuilt(plan, problem, 0)?;
+    let alone = alone(&std::mem::replace(&mut witnesses[0], rebuilt), &witnesses[0]);
     if alone.as_ref().is_some_and(|doubt| doubt.is_proof) || pool.current_num_threads() == 1 {
         return alone;
     }
@@ -87,14 +89,13 @@ fn in_turn(plan: &Plan, problem: usize, first: &Witness, pool: &ThreadPool) -> O
     let turn = std::sync::Mutex::new(());
     let doubts = pool.broadcast(|thread| {
         let _turn = turn.lock();
-        let signature = rebuild(plan, problem, first, thread.index())?.sign().ok()?;
+        let signature = first.rebuilt(plan, problem, thread.index())?.sign().ok()?;
         of_values(&first.signature, &signature.values, WORKERS)
     });
     doubts.into_iter().flatten().find(|doubt| doubt.is_proof)
 }
 
-fn alone(plan: &Plan, problem: usize, first: &Witness) -> Option<Doubt> {
-    let rebuilt = rebuild(plan, problem, first, 0)?;
+fn alone(first: &Witness, rebuilt: &Witness) -> Option<Doubt> {
     let once = rebuilt.sign().ok()?;
     let twice = rebuilt.sign().ok()?;
     let of_model = |a: &Signature, b: &Signature, text: &str| {
@@ -125,9 +126,10 @@ fn at_once(
     let failures_before = chance_failures();
     let doubts = pool.broadcast(|thread| {
         let original = &witnesses[thread.index() % witnesses.len()];
-        let witness = rebuild(plan, problem, original, thread.index());
+        // The first worker holds its instance already.
+        let rebuilt = (thread.index() > 0).then(|| original.rebuilt(plan, problem, thread.index()));
         all_built.wait();
-        let witness = witness?;
+        let witness = rebuilt.as_ref().map_or(Some(original), Option::as_ref)?;
         let points = witness.points();
         let began = Instant::now();
         let mut errors = 0;
@@ -154,10 +156,6 @@ fn at_once(
         errs.then(|| Doubt { is_passing: true, ..Doubt::suspicion(ERRS_AT_ONCE) })
     });
     doubts.into_iter().flatten().max_by_key(|doubt| doubt.is_proof)
-}
-
-fn rebuild(plan: &Plan, problem: usize, witness: &Witness, worker: usize) -> Option<Witness> {
-    Witness::build(plan, problem, (witness.signature.instance, witness.signature.reach), worker)
 }
 
 fn of_values(first: &Signature, again: &[Option<f64>], text: &str) -> Option<Doubt> {

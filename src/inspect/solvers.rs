@@ -5,6 +5,7 @@ use crate::meter::start::Fallback;
 use crate::meter::stop::Target;
 use crate::plan::Plan;
 use crate::rows::findings::Doubt;
+use crate::run::Instance;
 
 /// What two short runs of a solver showed.
 pub enum Tryout {
@@ -17,10 +18,15 @@ pub enum Tryout {
 }
 
 /// Runs each wanted method twice, on the first instance, with a budget of about two gradients.
-pub fn try_solvers(plan: &Plan, is_wanted: impl Fn(&str) -> bool) -> Vec<(&'static str, Tryout)> {
+/// That instance is built, unless it is given as `first`.
+pub fn try_solvers(
+    plan: &Plan,
+    first: Option<Instance>,
+    is_wanted: impl Fn(&str) -> bool,
+) -> Vec<(&'static str, Tryout)> {
     let mut results: Vec<(&'static str, Tryout)> = Vec::new();
     let instance = std::cell::LazyCell::new(|| {
-        let mut instance = plan.instance_at(0, 0);
+        let mut instance = first.unwrap_or_else(|| plan.instance_at(0, 0));
         instance.fallback = Fallback::NoTarget;
         instance
     });

@@ -107,6 +107,11 @@ impl Journal {
         Ok(warnings)
     }
 
+    /// From now on it remembers answers, but saves none.
+    pub fn open_in_memory(&self) {
+        let _ = self.memory.set(Mutex::default());
+    }
+
     pub fn is_open(&self) -> bool {
         self.memory.get().is_some()
     }

@@ -15,7 +15,7 @@ pub use ladder::Ladder;
 pub use run_index::{RunIndex, RunSet};
 pub use tuning::{
     AUTO, Choice, Choices, Edge, FIRST_TRIAL_INSTANCE, FailedTrials, Scoring, StoredChoices, TUNE,
-    Tuning, TuningIndex, among_stand_ins, first_tuning_instance,
+    Tuning, TuningIndex, among_stand_ins, first_stand_in, first_tuning_instance,
 };
 
 use crate::meter::stop::Stop;

@@ -100,6 +100,11 @@ pub fn first_tuning_instance(repeat: usize) -> usize {
     FIRST_RACED_INSTANCE + repeat * PER_REPEAT
 }
 
+/// The index of a repeat's first trial on stand-ins.
+pub fn first_stand_in(repeat: usize) -> usize {
+    FIRST_STAND_IN + repeat * PER_REPEAT
+}
+
 /// For the index of a trial on stand-ins, its repeat and its place among that repeat's instances.
 pub fn among_stand_ins(index: usize) -> Option<(usize, usize)> {
     index.checked_sub(FIRST_STAND_IN).map(|place| (place / PER_REPEAT, place % PER_REPEAT))
@@ -118,7 +123,7 @@ impl Layout {
     /// The index of the first instance that the races of a repeat run on.
     pub fn first_raced_instance(&self, repeat: usize) -> usize {
         match self.tunes_on_stand_ins {
-            true => FIRST_STAND_IN + repeat * PER_REPEAT,
+            true => first_stand_in(repeat),
             false => first_tuning_instance(repeat),
         }
     }

@@ -10,7 +10,7 @@ use crate::settings::{Key, Settings, Value};
 /// In the order of [`Mode`]. The first four are those of the first release.
 pub const MODE_NAMES: [&str; 6] =
     ["exact", "forward", "central", "one-point", "random-two-point", "random-one-point"];
-pub const CENTRAL_RADIUS: f64 = 1e-5;
+const CENTRAL_RADIUS: f64 = 1e-5;
 /// This is generous, as a run that stalls costs far more than one with central differences.
 const ROOM_FOR_BIAS: f64 = 300.0;
 

@@ -56,11 +56,11 @@ pub struct Space {
 
 impl Site<'_> {
     /// `numerics` gives the fingerprints that rows with some solver settings depend on.
-    /// `is_fixed` tells whether every index gives the same instance, which may take calls.
+    /// `is_fixed` tells whether every index gives the same instance.
     pub fn build(
         &self,
         variant: &Variant,
-        is_fixed: &dyn Fn() -> bool,
+        is_fixed: bool,
         mut numerics: impl FnMut(&Settings, &Measuring) -> String,
     ) -> Result<Built, Invalid> {
         let variant = &self.with_gradient_for_stand_ins(variant)?;
@@ -80,7 +80,7 @@ impl Site<'_> {
         let is_random = |(cell, measuring): &(Cell, Measuring)| {
             measuring.gradient.mode.is_random() || is_random(&*variant.solver, &cell.solver)
         };
-        if is_fixed() && !candidates.iter().any(is_random) {
+        if is_fixed && !candidates.iter().any(is_random) {
             return Err(Invalid::new(
                 TUNE,
                 "`tune` needs instances apart from those it is scored on, but nothing in this problem is drawn; remove `tune` to run every value, or draw a part of the problem, such as its start with `start_spread`",

@@ -20,6 +20,7 @@ use crate::layout::{
 use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
 use crate::meter::start::{Fallback, LeastCost};
+use crate::problem::first_failure::FirstFailure;
 use crate::problem::model::Model;
 use crate::problem::supervisor::Supervisor;
 use crate::problem::times::TimesOfProblems;
@@ -35,7 +36,6 @@ use crate::run::{Instance, Run};
 use crate::settings::{Key, Settings};
 use crate::solver::Solver;
 use cells::{Built, Site, hash};
-use std::cell::LazyCell;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 use variants::Variant;
@@ -64,6 +64,8 @@ pub struct Plan {
     /// Whether the family is users' own, and the methods that are.
     pub(crate) has_own_family: bool,
     pub(crate) own_methods: Vec<&'static str>,
+    /// Only for `check`.
+    pub(crate) first_failure: Option<Arc<FirstFailure>>,
     /// For each problem cell.
     problems: Vec<Arc<Prepared>>,
     /// For each cell, and for each candidate.
@@ -110,6 +112,7 @@ impl Plan {
                 .map(|(index, _)| registry.solvers[*index].name())
                 .filter(|name| !registry.is_gcsweeps(name))
                 .collect(),
+            first_failure: registry.stops_at_first_failure.then(Arc::default),
             problems: Vec::new(),
             methods: Vec::new(),
             candidate_methods: Vec::new(),
@@ -177,6 +180,12 @@ impl Plan {
     /// Whether a problem of users' has bounds or scales, which format versions before 3 ignored.
     pub(crate) fn declares_domain(&self) -> bool {
         self.problems.iter().any(|problem| problem.declares_domain)
+    }
+
+    /// Whether the cell's radius is the sweep's own, and so does not follow the checks.
+    pub(crate) fn gives_radius(&self, cell: usize) -> bool {
+        let cell = &self.layout.cells[cell];
+        cell.solver.get("radius").or(self.problems[cell.problem].given.get("radius")).is_some()
     }
 
     pub(crate) fn ensemble(&self, problem: usize) -> &Ensemble {
@@ -421,11 +430,15 @@ impl Plan {
         let solvers_set_gradient =
             file.solvers.iter().any(|(_, table)| table.given().contains(&"gradient"));
         let is_users_rust = self.has_own_family && file.family.code().is_none();
+        let is_tuned =
+            file.solvers.iter().any(|(_, table)| table.ranges.is_some() || !table.tuned.is_empty());
         let mut problems = Vec::new();
         let mut reported = HashSet::new();
         for settings in file.problem.product() {
             let mut setup =
                 Setup::new(settings, &given, &file.problem.matrices, &mut self.source.files);
+            setup.first_failure =
+                self.first_failure.as_ref().map(|it| it.for_another_cell().into());
             let prepared = contain_panic(|| {
                 let columns = &self.layout.columns;
                 let precisions_of = |settings: &Settings| {
@@ -466,7 +479,7 @@ impl Plan {
             if self.has_own_family {
                 prepared.supervise();
                 let checked =
-                    prepared.check_domain(file.family.name(), &Draw::new(cell.draw_seed, 0));
+                    prepared.look_at_instances(file.family.name(), cell.draw_seed, is_tuned);
                 checked.map_err(|invalid| file.problem.locate(invalid))?;
             }
             let budget = file.layout.stop.in_dimension(prepared.ensemble.dimension).max_evaluations;
@@ -495,10 +508,8 @@ impl Plan {
         for problem in 0..self.layout.problems.len() {
             let mut ids = HashSet::new();
             let mut tuned = HashSet::new();
-            let prepared = self.problems[problem].clone();
-            let says_so = self.layout.problems[problem].is_fixed;
-            let may_show = self.has_own_family;
-            let is_fixed = LazyCell::new(|| says_so || (may_show && prepared.shows_no_draws()));
+            let is_fixed =
+                self.layout.problems[problem].is_fixed || self.problems[problem].shows_no_draws;
             for variant in variants {
                 let site = Site {
                     layout: &self.layout,
@@ -506,7 +517,7 @@ impl Plan {
                     prepared: &self.problems[problem],
                     keys: &file.problem.keys,
                 };
-                let built = site.build(variant, &|| *is_fixed, |settings, measuring| {
+                let built = site.build(variant, is_fixed, |settings, measuring| {
                     fingerprints.of(&*variant.solver, &variant.table.keys, settings, measuring)
                 });
                 let mut built = built.map_err(|invalid| variant.table.locate(invalid))?;

@@ -1,5 +1,6 @@
 //! How a family turns the keys of a `[problem]` table into instances.
 
+use super::first_failure::FirstFailure;
 use super::model::Model;
 use super::times::Stopwatch;
 use super::{Draw, Problem};
@@ -52,6 +53,7 @@ pub struct Setup<'a> {
     pub(crate) log: ReadLog,
     /// A hash of the data that was read; 0 if there was none.
     pub(crate) digest: u64,
+    pub(crate) first_failure: Option<Arc<FirstFailure>>,
 }
 
 impl<'a> Setup<'a> {
@@ -61,7 +63,8 @@ impl<'a> Setup<'a> {
         inline: &'a [(&'static str, Node)],
         files: &'a mut Files,
     ) -> Self {
-        Self { settings, given, inline, files, log: ReadLog::default(), digest: 0 }
+        let log = ReadLog::default();
+        Self { settings, given, inline, files, log, digest: 0, first_failure: None }
     }
 
     /// The value of each key in this cell.

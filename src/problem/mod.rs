@@ -6,6 +6,7 @@ pub(crate) mod domain;
 mod draw;
 pub(crate) mod evaluator;
 mod family;
+pub(crate) mod first_failure;
 pub(crate) mod lqr;
 pub(crate) mod model;
 pub(crate) mod neighbourhood;

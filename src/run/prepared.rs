@@ -41,8 +41,10 @@ pub(crate) fn common_solver_keys() -> Vec<Key> {
 pub(crate) struct Prepared {
     pub ensemble: Ensemble,
     pub noise: Noise,
-    /// Whether [`Prepared::check_domain`] found bounds or scales.
+    /// Whether [`Prepared::look_at_instances`] found bounds or scales.
     pub declares_domain: bool,
+    /// Whether it found that a user's problem draws nothing.
+    pub shows_no_draws: bool,
     /// For a family of users'.
     pub supervisor: Option<Arc<Supervisor>>,
     /// For a user's family in Rust: the journal, and all that its instances depend on beside their draws.
@@ -78,6 +80,10 @@ impl Prepared {
             setup.settings.set("noise", 1.0);
         }
         let mut ensemble = family.prepare(setup)?;
+        if let Some(first) = setup.first_failure.clone() {
+            let build = ensemble.build;
+            ensemble.build = Arc::new(move |draw| first.guard(|| build(draw)));
+        }
         let journal = journal.map(|(journal, fingerprint)| {
             let settings = setup.settings.filtered(|key| !is_measuring(key)).canonical();
             (journal, format!("{fingerprint} {} {settings}", setup.digest))
@@ -103,6 +109,7 @@ impl Prepared {
             ensemble,
             noise,
             declares_domain: false,
+            shows_no_draws: false,
             supervisor: None,
             journal,
             start_spread,
@@ -134,7 +141,10 @@ impl Prepared {
         if let Some((repeat, place)) = among_stand_ins(draw.instance) {
             return self.pose_stand_in(repeat, place, draw);
         }
-        let Some(own) = self.build(draw)? else { return Ok(None) };
+        self.build(draw)?.map(|own| self.pose_built(own, draw)).transpose()
+    }
+
+    fn pose_built(&self, own: Box<dyn Problem>, draw: &Draw) -> Result<Posed, Failure> {
         let mut problem = contain_panic(|| Posed::new(own))??;
         if let Some(supervisor) = self.supervisor.clone() {
             let client = |(journal, identity): &(Arc<Journal>, String)| {
@@ -149,7 +159,7 @@ impl Prepared {
             problem.move_start(self.start_spread, draw.seed("start_spread"));
         }
         problem.scale = Scale { given: self.cost_scale, drawn: self.drawn_scale(draw) };
-        Ok(Some(problem))
+        Ok(problem)
     }
 
     /// A repeat's stand-ins take turns.
@@ -176,19 +186,32 @@ impl Prepared {
     }
 
     /// Refuses the bounds or scales of the first instance, if they make no sense. Faults of later
-    /// instances, and errors in building any, show in their rows.
-    pub fn check_domain(&mut self, family: &str, first: &Draw) -> Result<(), Invalid> {
-        let check = || {
-            let problem = self.build(first).ok()??;
-            domain::is_declared(&*problem).then(|| domain::check(&*problem))
-        };
-        let Ok(Some(result)) = contain_panic(check) else { return Ok(()) };
-        self.declares_domain = true;
-        // Releases that ignored both may have stored rows for the very same code.
-        self.ensemble.revision += 1;
-        result.map_err(|fault| {
-            Invalid::new("family", format!("{family}: {}", fault.describe("`start`")))
-        })
+    /// instances, and errors in building any, show in their rows. For a sweep that `is_tuned`, it
+    /// also finds whether the instances differ.
+    pub fn look_at_instances(
+        &mut self,
+        family: &str,
+        draw_seed: u64,
+        is_tuned: bool,
+    ) -> Result<(), Invalid> {
+        let draw = |index| Draw::new(draw_seed, index);
+        let Ok(Some(first)) = self.build(&draw(0)) else { return Ok(()) };
+        let check = || domain::is_declared(&*first).then(|| domain::check(&*first));
+        if let Ok(Some(result)) = contain_panic(check) {
+            self.declares_domain = true;
+            // Releases that ignored both may have stored rows for the very same code.
+            self.ensemble.revision += 1;
+            result.map_err(|fault| {
+                Invalid::new("family", format!("{family}: {}", fault.describe("`start`")))
+            })?;
+        }
+        if is_tuned && !self.noise.is_present() {
+            let first = self.pose_built(first, &draw(0)).ok().and_then(|it| self.answers_of(&it));
+            let later = |index| self.answers_of(&self.pose(&draw(index)).ok()??);
+            self.shows_no_draws =
+                first.is_some() && (1..EQUAL_INSTANCES).all(|index| later(index) == first);
+        }
+        Ok(())
     }
 
     /// Unless the family says, the first of a few instances that can be built shows it.
@@ -200,24 +223,17 @@ impl Prepared {
         self.ensemble.has_model_value.or_else(|| (0..3).find_map(has_one)).unwrap_or(true)
     }
 
-    /// Users' problems do not say whether they draw anything, but their instances show it.
-    pub fn shows_no_draws(&self) -> bool {
-        let answers = |index: usize| {
-            let problem = self.pose(&Draw::new(0, index)).ok()??;
-            let near = Neighbourhood::of(problem.start(), problem.bounds(), 1e-2).point(0.0);
-            let mut gradient = near.clone();
-            problem.model_gradient(&near, &mut gradient).ok()?;
-            let optimum = problem.optimum().unwrap_or_default();
-            let is_by_values = self.ensemble.model == Model::Values;
-            let model_value = if is_by_values { problem.model_value(&near).ok()? } else { None };
-            let values = [problem.value(&near).ok()?, model_value.unwrap_or_default()];
-            let all = [problem.start(), optimum, &gradient, &values].concat();
-            Some(all.into_iter().map(f64::to_bits).collect::<Vec<_>>())
-        };
-        !self.noise.is_present()
-            && answers(0).is_some_and(|first| {
-                (1..EQUAL_INSTANCES).all(|index| answers(index).as_ref() == Some(&first))
-            })
+    /// Users' problems do not say whether they draw anything, but these bits show it.
+    fn answers_of(&self, problem: &Posed) -> Option<Vec<u64>> {
+        let near = Neighbourhood::of(problem.start(), problem.bounds(), 1e-2).point(0.0);
+        let mut gradient = near.clone();
+        problem.model_gradient(&near, &mut gradient).ok()?;
+        let optimum = problem.optimum().unwrap_or_default();
+        let is_by_values = self.ensemble.model == Model::Values;
+        let model_value = if is_by_values { problem.model_value(&near).ok()? } else { None };
+        let values = [problem.value(&near).ok()?, model_value.unwrap_or_default()];
+        let all = [problem.start(), optimum, &gradient, &values].concat();
+        Some(all.into_iter().map(f64::to_bits).collect())
     }
 
     /// What solvers with a gradient of their own take from the problem.

@@ -20,6 +20,8 @@ pub struct Registry {
     built_in: Vec<&'static str>,
     /// Whether a sweep may bring code of its own.
     pub(crate) runs_code: bool,
+    /// Whether planning builds no more instances after a first that fails.
+    pub(crate) stops_at_first_failure: bool,
 }
 
 impl Default for Registry {
@@ -36,7 +38,7 @@ impl Default for Registry {
         ];
         let of_families = families.iter().map(|family| family.name());
         let built_in = of_families.chain(solvers.iter().map(|solver| solver.name())).collect();
-        Self { families, solvers, built_in, runs_code: true }
+        Self { families, solvers, built_in, runs_code: true, stops_at_first_failure: false }
     }
 }
 

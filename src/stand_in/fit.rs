@@ -19,7 +19,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// A repeat gets up to this many stand-ins, as long as they take no more calls to f than this
 /// together. The first may take more.
 const MOST_STAND_INS: usize = 5;
-const CALLS_OF_A_REPEAT: u64 = 900;
+pub const CALLS_OF_A_REPEAT: u64 = 900;
 /// So many instances in a row that allow no stand-in show that the problem does not.
 const MOST_UNFIT: usize = 6;
 /// A first probe moves each unknown by this share of its way from the start.

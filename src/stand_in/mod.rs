@@ -7,5 +7,5 @@ mod bowl;
 mod fit;
 mod trial;
 
-pub use fit::{Unfit, fit_several};
+pub use fit::{CALLS_OF_A_REPEAT, Unfit, fit_several};
 pub use trial::StandIn;

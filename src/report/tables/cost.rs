@@ -3,6 +3,7 @@
 use crate::layout::Layout;
 use crate::meter::stop::Target;
 use crate::report::format::plural;
+use crate::stand_in::CALLS_OF_A_REPEAT;
 use crate::tuning::schedule;
 
 /// The most calls that reference searches can make. They are needed only where no optimum is given.
@@ -12,14 +13,24 @@ pub fn reference_calls(layout: &Layout) -> f64 {
         let cells = || layout.cells_of(problem);
         let repeats = cells().map(|cell| layout.tunings_of(cell).count()).max()?;
         let has_race = cells().any(|cell| layout.is_raced(cell));
-        let raced = if has_race { schedule::instances(layout.tuning_runs) } else { 0 };
+        let raced = if has_race && !layout.tunes_on_stand_ins {
+            schedule::instances(layout.tuning_runs)
+        } else {
+            0
+        };
         Some(budget * (layout.instances + repeats * (raced + layout.tuning_instances)) as f64)
     };
     let problems = (0..layout.problems.len()).filter(|_| layout.stop.target == Target::Cost);
     problems.filter_map(of_problem).sum()
 }
 
-/// Says how many calls to f this many `runs` make, which include the runs for tuning.
+/// About the calls that fit the stand-ins, if the sweep has any.
+pub fn stand_in_calls(layout: &Layout) -> f64 {
+    let sets = layout.problems.len() * layout.tuning_repeats.min(layout.instances);
+    if layout.tunes_on_stand_ins { sets as f64 * CALLS_OF_A_REPEAT as f64 } else { 0.0 }
+}
+
+/// Says how many calls to f this many `runs` make, which include any on f for tuning.
 pub fn calls(layout: &Layout, runs: usize) -> String {
     let budget = layout.greatest_budget();
     let mut text = format!(
@@ -33,6 +44,9 @@ pub fn calls(layout: &Layout, runs: usize) -> String {
         text += &format!(
             " If the problem gives no optimum, reference searches add at most {references:.0}."
         );
+    }
+    if layout.tunes_on_stand_ins {
+        text += &format!(" Stand-ins add about {:.0}.", stand_in_calls(layout));
     }
     text
 }
