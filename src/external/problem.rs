@@ -202,16 +202,15 @@ impl Remote {
     }
 
     fn search_for_reference(&self, search: Search) -> Result<Reference, Failure> {
-        let Search { asked, rough_step, from } = search;
+        let asked = search.asked;
         self.recipe.program.reference_searches.fetch_add(1, Relaxed);
         let coarse =
             Precision::of_steps(&self.declared.start, Bounds::of(self), |x| batch::value(asked, x));
         let found = match coarse {
             Err(failure) if failure.is_outage() => Err(failure),
             _ => {
-                let step = rough_step.or(coarse.ok().flatten().map(|coarse| coarse.step));
-                let budget = self.recipe.reference_budget;
-                reference::search(asked, budget, step.unwrap_or(0.0), from)
+                let step = coarse.ok().flatten().map_or(0.0, |coarse| coarse.step);
+                reference::search(search, self.recipe.reference_budget, step)
             }
         };
         self.recipe.program.reference_searches.fetch_sub(1, Relaxed);

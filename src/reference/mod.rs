@@ -16,7 +16,7 @@ mod probe;
 mod tests;
 
 use crate::failure::Failure;
-use crate::problem::Problem;
+use crate::problem::{Problem, Search};
 use descent::Floor;
 use folded::Folded;
 use objective::{Abort, Objective, Suspicion};
@@ -46,19 +46,16 @@ pub struct Reference {
 }
 
 /// The least cost found in at most `budget` calls. `rounding` is the size of a step of f's values
-/// if they are known to be coarse or rough, or else 0. The search begins `from` a low point, if
-/// one is known.
-pub fn search(
-    problem: &dyn Problem,
-    budget: u64,
-    rounding: f64,
-    from: Option<&[f64]>,
-) -> Result<Reference, Failure> {
-    if problem.bounds().is_some() {
-        let folded = Folded::new(problem);
-        return search(&folded, budget, rounding, from.map(|x| folded.unfolded(x)).as_deref());
+/// if they are known to be coarse, or else 0.
+pub fn search(given: Search, budget: u64, rounding: f64) -> Result<Reference, Failure> {
+    let Search { asked, rough_step, from } = given;
+    if asked.bounds().is_some() {
+        let folded = Folded::new(asked);
+        let from = from.map(|x| folded.unfolded(x));
+        return search(Search { asked: &folded, rough_step, from: from.as_deref() }, budget, rounding);
     }
-    let mut objective = Objective::new(problem, budget, rounding);
+    let mut objective = Objective::new(asked, budget, rough_step.unwrap_or(rounding));
+    objective.is_rough = rough_step.is_some();
     let mut uncertainty = f64::INFINITY;
     let begun = objective.begin(from);
     match begun.and_then(|()| settle_and_restart(&mut objective, &mut uncertainty)) {
@@ -67,7 +64,7 @@ pub fn search(
         Err(Abort::Failed(failure)) => return Err(failure),
     }
     let cost = objective.least.cost;
-    let resolution = rounding.max(f64::EPSILON * cost.abs()).max(descent::STALL * objective.gap());
+    let resolution = objective.rounding.max(f64::EPSILON * cost.abs()).max(descent::STALL * objective.gap());
     Ok(Reference { cost, uncertainty: uncertainty.max(resolution) })
 }
 
@@ -138,7 +135,9 @@ fn settle(objective: &mut Objective, uncertainty: &mut f64) -> Result<(), Abort>
             Err(_) => left_to_gain(&costs),
         };
         let floor = floor?;
-        if floor == Floor::Bowl {
+        if objective.proves_smoother()? {
+            continue;
+        } else if floor == Floor::Bowl {
             return Ok(());
         }
         let before = objective.least.cost;

@@ -2,7 +2,9 @@
 
 use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, all_finite};
-use crate::problem::Problem;
+use crate::problem::bounds::Bounds;
+use crate::problem::{Problem, roughness};
+use std::cell::Cell;
 use crate::problem::batch::{self, Batch, Query};
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
@@ -56,6 +58,7 @@ pub struct Objective<'a> {
     /// A size for each unknown that is never 0.
     pub units: Vec<f64>,
     pub rounding: f64,
+    pub is_rough: bool,
     /// A descent ends at the first step that gains less than this share of the gap, if it is set.
     pub near_enough: Option<f64>,
     /// The number of calls that failed.
@@ -75,6 +78,7 @@ impl<'a> Objective<'a> {
             units: start.iter().map(|&x| if x == 0.0 { 1.0 } else { x.abs() }).collect(),
             first_cost: f64::INFINITY,
             rounding,
+            is_rough: false,
             near_enough: None,
             failures: 0,
             suspicion: Suspicion::None,
@@ -152,6 +156,26 @@ impl<'a> Objective<'a> {
             self.least = Point { x, cost };
         }
         Ok(if cost.is_nan() { f64::INFINITY } else { cost })
+    }
+
+    /// Measures a rough f again at the least point, and takes that level if it is clearly lower. A
+    /// sum of squares is far less rough at its optimum than at its start.
+    pub fn proves_smoother(&mut self) -> Result<bool, Abort> {
+        if !self.is_rough {
+            return Ok(false);
+        }
+        let calls_left = Cell::new(self.calls_left);
+        let value = |x: &[f64]| {
+            calls_left.set(calls_left.get().checked_sub(1).ok_or(Failure::Stopped)?);
+            batch::value(self.problem, x)
+        };
+        let found = roughness::measure(&self.least.x, Bounds::default(), value);
+        self.calls_left = calls_left.get();
+        let step = match found {
+            Err(failure) if failure.is_outage() => return Err(Abort::Failed(failure)),
+            found => found.ok().flatten().map(|precision| precision.step),
+        };
+        Ok(step.filter(|&step| step < self.rounding).map(|step| self.rounding = step).is_some())
     }
 
     /// ∇f for one call, if the problem has it.

@@ -39,7 +39,7 @@ impl<'a> Case<'a> {
 
     fn search(&self, budget: u64, rounding: f64) -> Reference {
         self.calls.store(0, Relaxed);
-        let found = search(self, budget, rounding, None).unwrap();
+        let found = search(Search { asked: self, rough_step: None, from: None }, budget, rounding).unwrap();
         assert!(self.calls.load(Relaxed) <= budget);
         found
     }
@@ -317,7 +317,8 @@ fn a_few_failures_are_borne_and_many_are_passed_on() {
     let sound_below =
         |fails_above| Case { fails_above, ..Case::new(&[1.0], |x| square(x[0] - 2.0)) };
     assert!(sound_below(2.1).settles_at(0.0, 1e-10) < 200);
-    assert_eq!(search(&sound_below(1.5), BUDGET, 0.0, None).err(), Some(Failure::Stopped));
+    let given = Search { asked: &sound_below(1.5), rough_step: None, from: None };
+    assert_eq!(search(given, BUDGET, 0.0).err(), Some(Failure::Stopped));
 }
 
 #[test]
