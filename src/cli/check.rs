@@ -75,7 +75,7 @@ pub(super) fn check(arguments: &Check, registry: &Registry) -> Result<Answer> {
             console::print(&format!("\nFAIL  {}\n", console::printable(cause)))?;
             return Ok(Answer::No);
         }
-        console::print(&tables::check::pilot(&plan.layout, &forecast, threads))?;
+        console::print(&tables::check::pilot(&plan.layout, &checkup, &forecast, threads))?;
     } else {
         console::print(&tables::check::estimate(&plan.layout, &checkup, threads))?;
     }

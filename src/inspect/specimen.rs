@@ -211,7 +211,9 @@ impl<'a> Specimen<'a> {
                 "model_gradient is undefined at the start, so GC has no model there; start at the model's optimum",
             );
         };
-        let here = self.problem.bounds().free_norm(start, &at_start);
+        // An interior method leaves an optimum a little short of the bound that holds it.
+        let pushed = moved(start, -LONGEST_MOVE * self.scale / norm(&at_start), &at_start);
+        let here = self.problem.bounds().free_norm(&pushed, &at_start);
         match self.model_gradient(&self.near)? {
             Some(nearby) if here > 0.1 * distance(&nearby, &at_start) => {
                 Ok(Some((Grade::Noted, OTHER_START.into())))

@@ -52,7 +52,11 @@ pub fn search(given: Search, budget: u64, rounding: f64) -> Result<Reference, Fa
     if asked.bounds().is_some() {
         let folded = Folded::new(asked);
         let from = from.map(|x| folded.unfolded(x));
-        return search(Search { asked: &folded, rough_step, from: from.as_deref() }, budget, rounding);
+        return search(
+            Search { asked: &folded, rough_step, from: from.as_deref() },
+            budget,
+            rounding,
+        );
     }
     let mut objective = Objective::new(asked, budget, rough_step.unwrap_or(rounding));
     objective.is_rough = rough_step.is_some();
@@ -64,7 +68,8 @@ pub fn search(given: Search, budget: u64, rounding: f64) -> Result<Reference, Fa
         Err(Abort::Failed(failure)) => return Err(failure),
     }
     let cost = objective.least.cost;
-    let resolution = objective.rounding.max(f64::EPSILON * cost.abs()).max(descent::STALL * objective.gap());
+    let resolution =
+        objective.rounding.max(f64::EPSILON * cost.abs()).max(descent::STALL * objective.gap());
     Ok(Reference { cost, uncertainty: uncertainty.max(resolution) })
 }
 

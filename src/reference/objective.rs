@@ -2,12 +2,12 @@
 
 use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, all_finite};
+use crate::problem::batch::{self, Batch, Query};
 use crate::problem::bounds::Bounds;
 use crate::problem::{Problem, roughness};
-use std::cell::Cell;
-use crate::problem::batch::{self, Batch, Query};
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
+use std::cell::Cell;
 
 /// So many calls may fail, and count as infinite. Each costs a restart of the user's process.
 const MOST_FAILURES: u32 = 8;

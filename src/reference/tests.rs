@@ -1,8 +1,8 @@
 use super::{Reference, search};
 use crate::failure::Failure;
 use crate::numeric::vector::{add_scaled, dot};
-use crate::problem::Problem;
 use crate::problem::bounds::Bounds;
+use crate::problem::{Problem, Search};
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -39,7 +39,8 @@ impl<'a> Case<'a> {
 
     fn search(&self, budget: u64, rounding: f64) -> Reference {
         self.calls.store(0, Relaxed);
-        let found = search(Search { asked: self, rough_step: None, from: None }, budget, rounding).unwrap();
+        let found =
+            search(Search { asked: self, rough_step: None, from: None }, budget, rounding).unwrap();
         assert!(self.calls.load(Relaxed) <= budget);
         found
     }

@@ -81,7 +81,7 @@ pub fn estimate(layout: &Layout, checkup: &Checkup, threads: usize) -> String {
     text
 }
 
-pub fn pilot(layout: &Layout, forecast: &Forecast, threads: usize) -> String {
+pub fn pilot(layout: &Layout, checkup: &Checkup, forecast: &Forecast, threads: usize) -> String {
     let time = |seconds: f64| duration(seconds / threads as f64);
     let mut text = format!(
         "\n{}\nBy the pilot, the sweep takes about {} on {}:\n",
@@ -99,6 +99,14 @@ pub fn pilot(layout: &Layout, forecast: &Forecast, threads: usize) -> String {
     ];
     for (name, seconds) in parts.into_iter().filter(|(_, seconds)| *seconds > 0.0) {
         text += &format!("  {name:26}{}\n", time(seconds));
+    }
+    let slowest_call = checkup.seconds_per_call.iter().copied().fold(0.0, f64::max);
+    let longest_references = slowest_call * cost::reference_calls(layout);
+    if checkup.needs_references && longest_references > forecast.total() {
+        text += &format!(
+            "A few hard instances can make references far dearer, up to {} in all; lower `reference_evaluations` to bound that.\n",
+            time(longest_references)
+        );
     }
     if forecast.overrun > 0.0 {
         text += &format!(
