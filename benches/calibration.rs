@@ -51,18 +51,35 @@ const PLANT_CLAIMS: [(&str, &str); 7] = [
     ),
 ];
 
+const STAND_IN: &str = "tune_on = 'stand-in'";
+
+/// Unlike quadratics, plants differ so much that a repeat's luck depends on which few it fits.
+fn raced_plants(repeats: usize, runs: usize) -> String {
+    format!(
+        "seed = 77\ninstances = {}\ntuning_repeats = {repeats}\ntuning_runs = {runs}
+        stop = {{ target = 'cost', tolerance = 1e-2, relative = true, max_evaluations = 40000 }}
+        problem = {{ family = 'lqr', states = 2, inputs = 2 }}
+        solver = [{{ method = 'model-free', tune = 'auto' }}, {{ method = 'gc', tune = 'auto' }}]",
+        100 * repeats
+    )
+}
+
 fn main() {
     let filter = std::env::args().skip(1).find(|word| !word.starts_with('-'));
-    if filter.as_deref() != Some("tuned") {
-        untuned();
-    }
-    if filter.as_deref() != Some("untuned") {
-        tuned();
+    match filter.as_deref() {
+        Some("untuned") => untuned(),
+        Some("tuned") => tuned(""),
+        Some(name) => tuned(name),
+        None => {
+            untuned();
+            tuned("");
+        }
     }
 }
 
-/// Small sweeps draw their tunings, as well as their instances, from a large one.
-fn tuned() {
+/// Small sweeps draw their tunings, as well as their instances, from a large one. It runs the
+/// studies whose names hold `filter`.
+fn tuned(filter: &str) {
     let (repeats, runs, seeds) =
         if support::is_smoke_test() { (5, 20, 10) } else { (100, 2000, 2000) };
     let lists = include_str!("../tests/data/sweeps/luck-of-tuning.toml").replace(
@@ -80,6 +97,8 @@ fn tuned() {
             ),
         ),
         ("lists, noisy", lists),
+        ("stand-ins, quadratics", format!("{STAND_IN}\n{}", raced(repeats, runs, ""))),
+        ("stand-ins, plants", format!("{STAND_IN}\n{}", raced_plants(repeats, runs))),
     ];
     let designs = [
         Small { instances: 100, max_instances: 100, repeats: 1 },
@@ -87,7 +106,7 @@ fn tuned() {
         Small { instances: 25, max_instances: 800, repeats: 5 },
     ];
     println!("| tuning | truth | repeats | instances | covered | refuted | high / low |");
-    for (name, sweep) in studies {
+    for (name, sweep) in studies.into_iter().filter(|(name, _)| name.contains(filter)) {
         let large = large_sweep(&sweep);
         for small in designs {
             let Small { instances, max_instances, repeats } = small;
