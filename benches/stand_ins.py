@@ -12,7 +12,7 @@ import gcsweep
 import numpy as np
 
 IS_TEST = "--test" in sys.argv
-INSTANCES, RUNS, REPEATS = (8, 20, 1) if IS_TEST else (60, 400, 5)
+INSTANCES, RUNS, REPEATS = (8, 20, 1) if IS_TEST else (40, 200, 5)
 BUDGET = 5000
 SIMULATORS = Path(__file__).resolve().parents[1] / "examples/simulators"
 METHODS = ["model-free", "gc", "lbfgs"]

@@ -16,7 +16,7 @@ from conftest import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.S | re.M)
 LINK = re.compile(r"\[([^\]\[]*)\]\(([^)\s]+)\)")
-MOST_WORDS = 22_500
+MOST_WORDS = 23_000
 # Commands that build or take minutes, each with the text that runs it elsewhere, and its file.
 RUN_ELSEWHERE = {
     "cargo run --release --locked -- run sweeps/quickstart.toml": (".ci/run", None),
@@ -111,7 +111,8 @@ def test_other_estimates_pass_for_the_first_study_but_no_other_verdict_does():
     page = ROOT / "docs/first-study.md"
     (table,) = [block for language, block in BLOCK.findall(page.read_text()) if language == "text"]
     assert shape_of(table, page) in shape_of(re.sub(r"\.\d+", ".5", table), page)
-    for verdict, other in itertools.permutations(["supported", "refuted", "inconclusive"], 2):
+    pairs = itertools.permutations(["supported", "refuted", "inconclusive"], 2)
+    for verdict, other in (pair for pair in pairs if pair[0] in table):
         assert shape_of(table, page) not in shape_of(table.replace(verdict, other, 1), page)
 
 

@@ -90,7 +90,7 @@ def test_tables_open_alike_in_pandas_polars_and_duckdb(lab, name):
     ]
     assert pd.read_parquet(path).shape == (len(expected), len(expected[0]))
     metadata = pq.read_metadata(path).metadata
-    assert metadata[b"gcsweep.format_version"] == b"3"
+    assert metadata[b"gcsweep.format_version"] == b"4"
     assert json.loads(metadata[b"gcsweep.sweep"])["solvers"][1]["gamma"] == 0.6
 
 
