@@ -63,6 +63,17 @@ pub fn eigenvalue_range(matrix: &ArrayRef2<f64>) -> (f64, f64) {
     (values.min(), values.max())
 }
 
+/// A matrix S with SᵀS equal to a positive semidefinite one. That is first scaled to a unit
+/// diagonal, so that its small entries keep their digits.
+pub fn square_root(matrix: &Array2<f64>) -> Array2<f64> {
+    let sizes = matrix.diag().mapv(|entry| if entry > 0.0 { entry.sqrt() } else { 1.0 });
+    let scaled = Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] / sizes[i] / sizes[j]);
+    let eigen = to_nalgebra(&scaled).symmetric_eigen();
+    Array2::from_shape_fn(matrix.dim(), |(i, j)| {
+        eigen.eigenvalues[i].max(0.0).sqrt() * eigen.eigenvectors[(j, i)] * sizes[j]
+    })
+}
+
 /// By Gelfand's formula on repeated squares, which, unlike the QR iteration, always ends.
 pub fn spectral_radius(matrix: &Array2<f64>) -> f64 {
     let mut power = matrix.clone();

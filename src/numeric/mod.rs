@@ -10,6 +10,7 @@ pub mod dispatch;
 pub mod dynamics;
 pub mod lanes;
 pub mod large_rollout;
+pub mod linear_fit;
 pub mod lyapunov;
 pub mod matrix;
 mod panels;
