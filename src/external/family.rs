@@ -4,6 +4,7 @@ use super::problem::{Recipe, Remote};
 use super::program::Program;
 use crate::error::Invalid;
 use crate::failure::Failure;
+use crate::problem::batch::Query;
 use crate::problem::{Draw, Ensemble, Family, Problem, Setup};
 use crate::settings::{Key, Value};
 use std::sync::Arc;
@@ -73,7 +74,10 @@ impl Family for ProgramFamily {
         ensemble.stopwatch = Some(stopwatch);
         ensemble.is_noisy = self.program.about.has("noise");
         ensemble.model = self.program.about.model();
-        ensemble.has_model_value = Some(self.program.about.has("model_value"));
+        let about = &self.program.about;
+        let gives = |query: &Query| about.has(query.member()) || about.models_residuals();
+        let optional = [Query::ModelValue, Query::Residuals, Query::ModelResiduals];
+        ensemble.gives = Some(optional.into_iter().filter(gives).collect());
         Ok(ensemble.assumed_l_r(self.program.about.assumed_l_r.unwrap_or(1.0)))
     }
 

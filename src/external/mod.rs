@@ -20,7 +20,7 @@ mod worker;
 #[cfg(windows)]
 pub use group::bind_all_children;
 pub use keys::Mention;
-pub use python::READY_SOLVERS;
+pub use python::{READY_SOLVERS, takes_differences};
 pub use sources::WatchedFiles;
 
 use crate::failure::{Failure, lock};

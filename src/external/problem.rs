@@ -5,11 +5,12 @@ use super::pool::{Lease, Tenant};
 use super::program::Program;
 use super::protocol::{self, Float, Floats, Reply, Request, floats};
 use crate::failure::Failure;
-use crate::journal::Client;
+use crate::journal::{Client, Origin};
 use crate::problem::batch::{self, Answered, Batch, Query};
 use crate::problem::bounds::Bounds;
 use crate::problem::model::Model;
 use crate::problem::precision::Precision;
+use crate::problem::residuals::{self, Vector, sum_of_squares};
 use crate::problem::shortcuts::Streams;
 use crate::problem::times::{Stopwatch, Work};
 use crate::problem::{Draw, Problem, Search};
@@ -21,6 +22,9 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 const START_DIFFERS: &str =
     "gave another `start` for the same seed; take all random numbers from `rng`";
+const NO_LIST: &str = "gave no list of numbers";
+const NO_ROWS: &str =
+    "has the wrong shape; give a row for each residual, with an entry for each unknown";
 
 /// What the instances of one problem cell share.
 pub(super) struct Recipe {
@@ -40,10 +44,13 @@ impl Recipe {
         let (work, count) = match request {
             Request::Instance { .. } => (Work::Instance, 1),
             Request::Value { .. } | Request::ValueOfBits { .. } => (Work::Value, 1),
+            Request::Residuals { .. } => (Work::Value, 1),
             Request::Values { points } => (Work::Value, points.len()),
             Request::ExactGradient { .. } => (Work::ExactGradient, 1),
-            Request::ModelValue { .. } => (Work::ModelValue, 1),
-            Request::ModelGradient { .. } => (Work::ModelGradient, 1),
+            Request::ModelValue { .. } | Request::ModelResiduals { .. } => (Work::ModelValue, 1),
+            Request::ModelGradient { .. } | Request::ModelJacobian { .. } => {
+                (Work::ModelGradient, 1)
+            }
             _ => return ask(),
         };
         self.stopwatch.time(work, count, ask)
@@ -61,6 +68,7 @@ pub(super) struct Remote {
     declared: Declared,
     reference: OnceLock<Result<Reference, Failure>>,
     doubt: OnceLock<String>,
+    residual_count: OnceLock<usize>,
 }
 
 impl Remote {
@@ -94,6 +102,7 @@ impl Remote {
             declared,
             reference: OnceLock::new(),
             doubt: OnceLock::new(),
+            residual_count: OnceLock::new(),
         })
     }
 
@@ -110,6 +119,22 @@ impl Remote {
         Ok(())
     }
 
+    /// What `read` makes of the reply. Its error says what is wrong with that.
+    fn exchange<T>(
+        &self,
+        request: &Request,
+        read: impl FnOnce(Reply) -> Result<T, String>,
+    ) -> Result<T, Failure> {
+        self.recipe.program.with_worker(&self.tenant, |lease| {
+            self.install(lease)?;
+            let mut reply = self.recipe.ask(lease, request)?;
+            if let Some(doubt) = reply.doubt.take() {
+                self.doubt.get_or_init(|| doubt);
+            }
+            read(reply).map_err(|what| self.recipe.program.misbehaved(request.function(), &what))
+        })
+    }
+
     /// Writes the numbers that `read` finds in the reply. If it finds none, they are undefined.
     fn ask(
         &self,
@@ -117,18 +142,11 @@ impl Remote {
         out: &mut [f64],
         read: impl FnOnce(Reply) -> Result<Option<Vec<Float>>, &'static str>,
     ) -> Answered {
-        let misbehaved = |what: &str| self.recipe.program.misbehaved(request.function(), what);
-        self.recipe.program.with_worker(&self.tenant, |lease| {
-            self.install(lease)?;
-            let mut reply = self.recipe.ask(lease, request)?;
-            if let Some(doubt) = reply.doubt.take() {
-                self.doubt.get_or_init(|| doubt);
-            }
-            let Some(numbers) = read(reply).map_err(misbehaved)? else { return Ok(false) };
+        self.exchange(request, |reply| {
+            let Some(numbers) = read(reply)? else { return Ok(false) };
             let (given, wanted) = (numbers.len(), out.len());
             if given != wanted {
-                let what = format!("has the wrong shape: it gave {given} numbers, not {wanted}");
-                return Err(misbehaved(&what));
+                return Err(format!("has the wrong shape: it gave {given} numbers, not {wanted}"));
             }
             out.copy_from_slice(&floats(numbers));
             Ok(true)
@@ -146,8 +164,47 @@ impl Remote {
         self.of_value.answer(x, seed, out, |out| self.ask_value(x, seed, out)).map(drop)
     }
 
+    /// One call for the residuals of f or of the model, or for the model's Jacobian.
+    fn ask_vector(&self, query: Query, x: &[f64]) -> Vector {
+        let (request, width) = match query {
+            Query::ModelResiduals => (Request::ModelResiduals { x: Floats(x) }, 1),
+            Query::ModelJacobian => (Request::ModelJacobian { x: Floats(x) }, x.len()),
+            _ => (Request::Residuals { x: Floats(x) }, 1),
+        };
+        let is_of_f = query.work() == Work::Value;
+        self.exchange(&request, |reply| {
+            let given =
+                if query == Query::ModelJacobian { reply.jacobian } else { reply.residuals };
+            if given.is_null() && !is_of_f {
+                return Ok(None);
+            }
+            let numbers = protocol::rows(&given, width).filter(|numbers| !numbers.is_empty());
+            let numbers = numbers.ok_or(if width == 1 { NO_LIST } else { NO_ROWS })?;
+            if is_of_f && (numbers.len() > 1 || numbers[0].is_finite()) {
+                self.residual_count.get_or_init(|| numbers.len());
+            }
+            let wanted = self.residual_count.get().map_or(numbers.len(), |count| count * width);
+            batch::misfit(query, &numbers, wanted).map_or(Ok(Some(numbers)), Err)
+        })
+    }
+
+    /// The residuals of f, unless the journal has them.
+    fn recall_residuals(&self, x: &[f64]) -> Vector {
+        let ask = || Ok(self.ask_vector(Query::Residuals, x)?.unwrap_or_default());
+        let (residuals, origin) = self.of_value.answer_vector(x, ask)?;
+        if origin == Origin::Call && self.recipe.program.about.lacks("value") {
+            self.of_value.remember(x, sum_of_squares(&residuals));
+        }
+        Ok(Some(residuals))
+    }
+
     fn ask_value(&self, x: &[f64], seed: Option<u64>, out: &mut [f64]) -> Result<(), Failure> {
-        let request = match self.recipe.program.about.has("bits") {
+        let about = &self.recipe.program.about;
+        if about.lacks("value") && about.has("residuals") {
+            out[0] = sum_of_squares(&self.ask_vector(Query::Residuals, x)?.unwrap_or_default());
+            return Ok(());
+        }
+        let request = match about.has("bits") {
             true => Request::ValueOfBits { bits: protocol::bits(x), seed },
             false => Request::Value { x: Floats(x), seed },
         };
@@ -190,14 +247,30 @@ impl Remote {
             Query::ExactGradient if about.has("exact_gradient") => {
                 self.ask(&Request::ExactGradient { x: Floats(x) }, out, |reply| Ok(reply.gradient))
             }
-            Query::ModelGradient if about.model() == Model::Gradient => {
+            Query::ModelGradient if !about.lacks("model_gradient") => {
                 self.ask(&Request::ModelGradient { x: Floats(x) }, out, |reply| Ok(reply.gradient))
             }
             Query::ModelValue if about.has("model_value") => {
                 let read = |reply: Reply| Ok(reply.value.map(|value| vec![value]));
                 self.ask(&Request::ModelValue { x: Floats(x) }, out, read)
             }
-            _ => Ok(false),
+            Query::ModelGradient if about.model() != Model::Gradient => Ok(false),
+            Query::ModelValue | Query::ModelGradient if about.models_residuals() => {
+                let ask = |part| self.ask_vector(part, x);
+                // The time of the residuals is part of a gradient's.
+                let timed = |part| match (query, part) {
+                    (Query::ModelGradient, Query::ModelResiduals) => {
+                        self.recipe.stopwatch.time(Work::ModelGradient, 0, || ask(part))
+                    }
+                    _ => ask(part),
+                };
+                residuals::of_model(query, timed, out)
+            }
+            _ if !about.has(query.member()) => Ok(false),
+            Query::ResidualCount | Query::Residuals => {
+                batch::write(query, self.recall_residuals(x)?, out)
+            }
+            _ => batch::write(query, self.ask_vector(query, x)?, out),
         }
     }
 

@@ -84,6 +84,15 @@ pub(super) enum Request<'a> {
     ExactGradient {
         x: Floats<'a>,
     },
+    Residuals {
+        x: Floats<'a>,
+    },
+    ModelResiduals {
+        x: Floats<'a>,
+    },
+    ModelJacobian {
+        x: Floats<'a>,
+    },
     Solve {
         seed: u64,
         settings: &'a Value,
@@ -113,6 +122,9 @@ impl Request<'_> {
             Self::ModelGradient { .. } => "model_gradient",
             Self::ModelValue { .. } => "model_value",
             Self::ExactGradient { .. } => "exact_gradient",
+            Self::Residuals { .. } => "residuals",
+            Self::ModelResiduals { .. } => "model_residuals",
+            Self::ModelJacobian { .. } => "model_jacobian",
             _ => "solve",
         }
     }
@@ -127,6 +139,9 @@ pub(super) struct Reply {
     pub value: Option<Float>,
     pub values: Option<Vec<Float>>,
     pub gradient: Option<Vec<Float>>,
+    /// These two are read by [`rows`].
+    pub residuals: Value,
+    pub jacobian: Value,
     pub start: Option<Vec<Float>>,
     pub optimum: Option<Vec<Float>>,
     pub optimal_cost: Option<Float>,
@@ -152,6 +167,10 @@ pub(super) enum Call {
     Gradient,
     ModelGradient,
     ModelValue,
+    Residuals,
+    Jacobian,
+    ModelResiduals,
+    ModelJacobian,
 }
 
 /// What the code expects of a key's values.
@@ -196,10 +215,21 @@ impl About {
         self.has.iter().any(|name| name == request)
     }
 
+    pub fn lacks(&self, request: &str) -> bool {
+        self.lacks.iter().any(|name| name == request)
+    }
+
+    /// Whether it has the model's residuals beside those of f.
+    pub fn models_residuals(&self) -> bool {
+        self.has("residuals") && self.has("model_residuals")
+    }
+
     pub fn model(&self) -> Model {
-        match self.lacks.iter().any(|name| name == "model_gradient") {
+        match self.lacks("model_gradient") {
             false => Model::Gradient,
             true if self.has("model_value") => Model::Values,
+            true if self.models_residuals() && self.has("model_jacobian") => Model::Gradient,
+            true if self.models_residuals() => Model::Values,
             true => Model::Absent,
         }
     }
@@ -210,6 +240,20 @@ pub(super) fn bits(point: &[f64]) -> String {
     let digits = |bits: u64| (0..16).rev().map(move |place| (bits >> (4 * place)) as usize & 15);
     let digits = point.iter().flat_map(|entry| digits(entry.to_bits()));
     digits.map(|digit| char::from(b"0123456789abcdef"[digit])).collect()
+}
+
+/// The numbers of a list, or of a list of rows of this `width`, or of their [`bits`]. A number may
+/// stand alone, as MATLAB cannot write it otherwise. `None` for anything else.
+pub(super) fn rows(value: &Value, width: usize) -> Option<Vec<f64>> {
+    if let Some(digits) = value.as_str().filter(|text| text.len() % 16 == 0) {
+        let number = |digits| u64::from_str_radix(str::from_utf8(digits).ok()?, 16).ok();
+        return digits.as_bytes().chunks(16).map(|it| number(it).map(f64::from_bits)).collect();
+    } else if !value.is_array() {
+        return Some(vec![Float::deserialize(value).ok()?.0]);
+    }
+    let of_rows = Vec::<Vec<Float>>::deserialize(value).ok();
+    let of_rows = of_rows.filter(|rows| rows.iter().all(|row| row.len() == width));
+    of_rows.map(|rows| rows.concat()).or_else(|| Vec::deserialize(value).ok()).map(floats)
 }
 
 pub(super) fn floats(values: Vec<Float>) -> Vec<f64> {

@@ -3,8 +3,9 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-/// Methods that need SciPy or `cma`, each a function of `solvers.py`.
-pub const READY_SOLVERS: [&str; 4] = ["cobyqa", "nelder-mead", "powell", "cma"];
+/// Methods that need a Python library, each a function of `solvers.py`.
+pub const READY_SOLVERS: [&str; 8] =
+    ["cobyqa", "nelder-mead", "powell", "cma", "dfo-ls", "least-squares", "l-bfgs-b", "slsqp"];
 pub(super) const READY_FILE: &str = "<gcsweep solvers>";
 pub(super) const READY_SOURCE: &str = include_str!("../../python/gcsweep/solvers.py");
 
@@ -42,6 +43,11 @@ const USUAL_INTERPRETER: &str = if cfg!(windows) { "python" } else { "python3" }
 
 /// A script of the wheel, in whose first line the installer names its own interpreter.
 const INTERPRETER_NOTE: &str = "gcsweep-python";
+
+/// Whether `gradient` and `radius` may matter to a method.
+pub fn takes_differences(method: &str) -> bool {
+    !["cobyqa", "nelder-mead", "powell", "cma", "dfo-ls"].contains(&method)
+}
 
 pub(super) fn words() -> Vec<OsString> {
     let start =

@@ -11,6 +11,9 @@ const QUICK_CALL: Duration = Duration::from_micros(20);
 /// After a quick call so many go untimed, since reading the clock could cost more than they do.
 const UNTIMED_CALLS: u32 = 63;
 
+/// A longer vector would soon push all else out of the journal.
+pub const LONGEST_VECTOR: usize = 4096;
+
 pub struct Client {
     journal: Arc<Journal>,
     /// Tells the function from all others in the journal.
@@ -66,6 +69,37 @@ impl Client {
             _ => self.journal.note(question, answers),
         }
         Ok(Origin::Call)
+    }
+
+    /// The same for one call whose answer is a vector of any length. That length is kept first.
+    pub fn answer_vector(
+        &self,
+        x: &[f64],
+        ask: impl FnOnce() -> Result<Vec<f64>, Failure>,
+    ) -> Result<(Vec<f64>, Origin), Failure> {
+        let question = Question::new(!self.function, x, None);
+        let _turn = self.untimed_calls.is_none().then(|| self.journal.wait_to_ask(question));
+        let mut length = [0.0];
+        if self.journal.recall(question, &mut length) {
+            let mut vector = vec![0.0; length[0] as usize];
+            if self.journal.recall(question.part(1), &mut vector) {
+                return Ok((vector, Origin::Journal));
+            }
+        }
+        let began = Instant::now();
+        let vector = ask()?;
+        if self.untimed_calls.is_none() || began.elapsed() > QUICK_CALL {
+            self.journal.note(question, &[vector.len() as f64]);
+            if vector.len() <= LONGEST_VECTOR {
+                self.journal.keep(question.part(1), &vector);
+            }
+        }
+        Ok((vector, Origin::Call))
+    }
+
+    /// Keeps an answer that has followed from another call.
+    pub fn remember(&self, x: &[f64], answer: f64) {
+        self.journal.keep(Question::new(self.function, x, None), &[answer]);
     }
 }
 

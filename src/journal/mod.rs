@@ -3,7 +3,7 @@
 mod client;
 mod file;
 
-pub use client::{Client, Origin};
+pub use client::{Client, LONGEST_VECTOR, Origin};
 pub use file::{MARK, is_missing_or_ours, refusal};
 
 use crate::error::Result;
@@ -17,7 +17,7 @@ use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 /// The latest so many calls are always remembered, and never more than twice as many. That keeps
 /// a file within 32 MB.
-const KEPT_CALLS: usize = 1 << 19;
+pub const KEPT_CALLS: usize = 1 << 19;
 
 /// A hash of a function and of all that it is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

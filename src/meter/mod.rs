@@ -10,6 +10,7 @@ pub(crate) mod outcome;
 mod probes;
 mod radius;
 mod regime;
+pub(crate) mod residuals;
 mod search;
 pub(crate) mod start;
 mod state;

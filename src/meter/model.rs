@@ -8,17 +8,20 @@ use super::state::Meter;
 use crate::failure::Failure;
 use crate::numeric::vector::all_finite;
 use crate::problem::model::{Model, gradient_by_differences};
+use crate::problem::precision::Precision;
 
 impl Meter<'_> {
     /// f̂ at any point, for free. `None` where it is undefined, outside the bounds, or if the problem
     /// does not give it.
     pub fn model_value_at(&self, point: &[f64]) -> Option<f64> {
-        if self.model == Model::Absent || !self.bounds.contain(point) || self.has_failed() {
-            return None;
-        }
+        self.may_ask_model(point).then_some(())?;
         self.account.model_value_calls.update(|calls| calls + 1);
         let value = self.problem.model_value(point).map_err(|failure| self.lose_model(failure));
         value.ok()?.filter(|value| !value.is_nan())
+    }
+
+    pub(super) fn may_ask_model(&self, point: &[f64]) -> bool {
+        self.model != Model::Absent && self.bounds.contain(point) && !self.has_failed()
     }
 
     /// Writes ∇f̂ at the current point, for free. False where the model is undefined.
@@ -49,7 +52,7 @@ impl Meter<'_> {
 
     /// A NaN leaves the model undefined at that point only. If that may pass, so may the row.
     #[cold]
-    fn lose_model(&self, failure: Failure) {
+    pub(super) fn lose_model(&self, failure: Failure) {
         match failure.is_outage_of_nans() {
             true => self.met_outage.set(true),
             false => _ = self.halt_at(failure),
@@ -65,12 +68,16 @@ impl Meter<'_> {
         }
     }
 
-    /// The model is never noisy. If f has few digits, the model is taken to have no more.
     fn model_radius(&self) -> f64 {
+        Mode::Central.quiet_radius(self.model_precision())
+    }
+
+    /// That of its values, which are never noisy. If f has few digits, they are taken to have no more.
+    pub(super) fn model_precision(&self) -> Option<Precision> {
         let Noise { precision, model_precision, .. } = self.source.noise;
         let coarse = precision.filter(|precision| !precision.is_rough);
         let own = model_precision.filter(|_| self.model == Model::Values);
-        Mode::Central.quiet_radius(coarse.or(own))
+        coarse.or(own)
     }
 
     #[inline(never)]

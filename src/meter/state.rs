@@ -53,6 +53,10 @@ pub struct Trial {
 }
 
 impl Trial {
+    pub(super) fn exact(point: &[f64], cost: f64, regime: Regime) -> Self {
+        Self { point: point.to_vec(), reading: Reading { seen: cost, truth: Some(cost) }, regime }
+    }
+
     /// f at the point, with the sweep's noise.
     pub fn cost(&self) -> f64 {
         self.reading.seen
@@ -99,6 +103,8 @@ pub struct Meter<'a> {
     pub(super) probes: Vec<f64>,
     pub(super) directions: Option<Pcg64Mcg>,
     pub(super) faces: Faces,
+    /// Once the solver has asked for residuals.
+    pub(super) residual_count: Option<usize>,
 
     pub(super) source: RunNoise,
     pub(super) relax: f64,
@@ -151,6 +157,7 @@ impl<'a> Meter<'a> {
             probes: Vec::new(),
             directions: None,
             faces: Faces::default(),
+            residual_count: None,
             source,
             relax,
             roughness: noise.roughness() * problem.scale.drawn,

@@ -52,6 +52,7 @@ impl Problem for Function {
                 Query::Value | Query::Probes | Query::Control => vec![calls.value(x)?],
                 Query::ModelValue => calls.ask(Errand::ModelValue(x.into()))?,
                 Query::ModelGradient => calls.ask(Errand::ModelGradient(x.into()))?,
+                _ => return Ok(false),
             };
             out.copy_from_slice(&numbers);
             Ok(true)

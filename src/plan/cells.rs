@@ -3,7 +3,7 @@
 use super::space::{Dimension, Domain, Setting, USUAL_DIGITS};
 use super::variants::Variant;
 use crate::error::Invalid;
-use crate::external::READY_SOLVERS;
+use crate::external::takes_differences;
 use crate::layout::{AUTO, Cell, Edge, Layout, TUNE, Tuning, is_measuring};
 use crate::meter::Measuring;
 use crate::meter::gradient::{Mode, forward_differences_serve};
@@ -15,6 +15,8 @@ use crate::run::prepared::Prepared;
 use crate::settings::{Key, Settings, Value};
 use std::collections::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
+
+const JACOBIAN_BY_DIFFERENCES: &str = "a Jacobian is measured by differences; use \"forward\" or \"central\" as this solver's `gradient`";
 
 pub(crate) fn hash(text: String) -> u64 {
     xxh3_64(text.as_bytes())
@@ -63,7 +65,10 @@ impl Site<'_> {
         is_fixed: bool,
         mut numerics: impl FnMut(&Settings, &Measuring) -> String,
     ) -> Result<Built, Invalid> {
-        let variant = &self.with_gradient_for_stand_ins(variant)?;
+        let mut variant = variant.clone();
+        self.set_differences_for_residuals(&mut variant)?;
+        self.set_gradient_for_stand_ins(&mut variant)?;
+        let variant = &variant;
         let concrete = |settings| self.concrete(settings, &variant.table.keys, &mut numerics);
         let mut candidates =
             variant.candidates.iter().map(concrete).collect::<Result<Vec<_>, _>>()?;
@@ -98,14 +103,32 @@ impl Site<'_> {
         Ok(Built { cell: (self.tuned(variant, &cells), gradient), candidates, space: None })
     }
 
+    /// Residuals bend far less than their squares do. So their default is forward differences, and
+    /// where f is rough, the wider of its two radii.
+    fn set_differences_for_residuals(&self, variant: &mut Variant) -> Result<(), Invalid> {
+        if !variant.solver.needs_residuals() {
+            return Ok(());
+        }
+        let given = &self.prepared.given;
+        let precision = self.prepared.noise.precision.filter(|_| given.get("radius").is_none());
+        for settings in variant.candidates.iter_mut().chain([&mut variant.base]) {
+            match settings.get("gradient").and_then(Value::as_text) {
+                None if given.get("gradient") == Some(&"central".into()) => {}
+                None => settings.set("gradient", "forward"),
+                Some("forward" | "central") => {}
+                Some(_) => return Err(Invalid::new("gradient", JACOBIAN_BY_DIFFERENCES)),
+            }
+            if let Some(precision) = precision.filter(|_| settings.get("radius").is_none()) {
+                settings.set("radius", precision.central_radius);
+            }
+        }
+        Ok(())
+    }
+
     /// A quadratic cannot judge a way of taking differences, so a race on stand-ins is given one.
-    fn with_gradient_for_stand_ins<'v>(
-        &self,
-        variant: &Variant<'v>,
-    ) -> Result<Variant<'v>, Invalid> {
-        let mut variant = variant.clone();
+    fn set_gradient_for_stand_ins(&self, variant: &mut Variant) -> Result<(), Invalid> {
         let ranges = variant.table.ranges.as_ref().filter(|_| self.layout.tunes_on_stand_ins);
-        let Some(ranges) = ranges else { return Ok(variant) };
+        let Some(ranges) = ranges else { return Ok(()) };
         if let Some((key, _)) = ranges.iter().find(|(key, _)| ["gradient", "radius"].contains(key))
         {
             let message = format!(
@@ -117,14 +140,14 @@ impl Site<'_> {
         let is_given =
             variant.base.get("gradient").or(self.prepared.given.get("gradient")).is_some();
         if !is_given
-            && !READY_SOLVERS.contains(&variant.solver.name())
+            && takes_differences(variant.solver.name())
             && how.gradient.mode == Mode::Central
             && forward_differences_serve(&how.noise, &self.layout.stop)
         {
             variant.base.set("gradient", "forward");
             variant.candidates[0].set("gradient", "forward");
         }
-        Ok(variant)
+        Ok(())
     }
 
     /// `None` unless the solver is raced, and has some key left to search.
@@ -134,7 +157,7 @@ impl Site<'_> {
             ranges: table.ranges.as_ref()?,
             measuring,
             of_problem: &self.prepared.given,
-            measures_gradients: !READY_SOLVERS.contains(&variant.solver.name()),
+            measures_gradients: takes_differences(variant.solver.name()),
             judges_differences: !self.layout.tunes_on_stand_ins,
         };
         let given = table.given();

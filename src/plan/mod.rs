@@ -21,7 +21,6 @@ use crate::meter::Measuring;
 use crate::meter::gradient::Mode;
 use crate::meter::start::{Fallback, LeastCost};
 use crate::problem::first_failure::FirstFailure;
-use crate::problem::model::Model;
 use crate::problem::supervisor::Supervisor;
 use crate::problem::times::TimesOfProblems;
 use crate::problem::{Draw, Ensemble, Posed, Setup};
@@ -317,28 +316,9 @@ impl Plan {
         let variants = variants::expand(file, registry, &self.layout.columns, &mut self.warnings)?;
         let fingerprints = Fingerprints::new(&*file.family, self.layout.stop.target);
         self.add_problems(file, &fingerprints.common)?;
-        let needs_model = |variant: &&Variant| {
-            variant.candidates.iter().any(|settings| variant.solver.needs_model(settings))
-        };
-        if let Some(variant) = variants.iter().find(needs_model)
-            && self.problems.iter().any(|problem| problem.ensemble.model == Model::Absent)
-        {
-            let method = variant.solver.name();
-            let family = file.family.name();
-            let message = format!(
-                "{method} needs a model, which {family} does not have; add `model_gradient` or `model_value` to the problem, or remove this [[solver]]"
-            );
-            return Err(variant.table.locate(Invalid::new("method", message)));
-        }
-        if let Some(variant) = variants.iter().find(|variant| variant.solver.needs_model_value())
-            && !self.problems[0].has_model_value()
-        {
-            let method = variant.solver.name();
-            let family = file.family.name();
-            let message = format!(
-                "{method} needs the model's value, which {family} does not give; add `model_value` to the problem, or remove this [[solver]]"
-            );
-            return Err(variant.table.locate(Invalid::new("method", message)));
+        for variant in &variants {
+            let refuse = |message| variant.table.locate(Invalid::new("method", message));
+            variant.suits(file.family.name(), &self.problems).map_err(refuse)?;
         }
         if self.layout.tunes_on_stand_ins && self.problems.iter().any(|it| it.noise.is_own) {
             let message = "`tune_on` = \"stand-in\" cannot serve a problem that is noisy by itself, as a quadratic lacks that noise; remove it, to tune on the problem itself";

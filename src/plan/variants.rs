@@ -2,8 +2,12 @@
 
 use crate::input::document::Mistake;
 use crate::layout::{AxisColumn, in_column_order, order};
+use crate::meter::residuals::NOISY_RESIDUALS;
+use crate::problem::batch::Query;
+use crate::problem::model::Model;
 use crate::read::SweepFile;
 use crate::read::axes::Axes;
+use crate::run::prepared::Prepared;
 use crate::run::registry::Registry;
 use crate::settings::Settings;
 use crate::solver::Solver;
@@ -19,6 +23,32 @@ pub(crate) struct Variant<'a> {
     pub base: Settings,
     /// One, unless its table tunes over lists.
     pub candidates: Vec<Settings>,
+}
+
+impl Variant<'_> {
+    /// Refuses a solver that needs what the `problems` of this `family` lack.
+    pub fn suits(&self, family: &str, problems: &[Arc<Prepared>]) -> Result<(), String> {
+        let solver = &self.solver;
+        let method = solver.name();
+        let needs_model = self.candidates.iter().any(|settings| solver.needs_model(settings));
+        let lacks = |query| problems.iter().any(|problem| !problem.gives(query));
+        let (need, members) = if solver.needs_residuals() && lacks(Query::Residuals) {
+            ("residuals", "`residuals`")
+        } else if solver.needs_residuals() && problems.iter().any(|it| it.noise.is_present()) {
+            return Err(format!("{method} cannot run, as {NOISY_RESIDUALS}"));
+        } else if solver.needs_residuals() && needs_model && lacks(Query::ModelResiduals) {
+            ("the model's residuals", "`model_residuals`")
+        } else if needs_model && problems.iter().any(|it| it.ensemble.model == Model::Absent) {
+            ("a model", "`model_gradient` or `model_value`")
+        } else if solver.needs_model_value() && !problems[0].gives(Query::ModelValue) {
+            ("the model's value", "`model_value`")
+        } else {
+            return Ok(());
+        };
+        Err(format!(
+            "{method} needs {need}, which {family} does not give; add {members} to the problem, or remove this [[solver]]"
+        ))
+    }
 }
 
 /// In an order that does not depend on the order of the file.

@@ -15,6 +15,12 @@ pub enum Query {
     ExactGradient,
     ModelValue,
     ModelGradient,
+    /// The number of residuals at a point, which is the width of the next two.
+    ResidualCount,
+    Residuals,
+    ModelResiduals,
+    /// A row for each residual.
+    ModelJacobian,
 }
 
 impl Query {
@@ -22,18 +28,32 @@ impl Query {
         matches!(self, Self::Value | Self::Probes | Self::Control)
     }
 
-    pub fn work(self) -> Work {
+    /// What a problem calls the function that answers it.
+    pub fn member(self) -> &'static str {
         match self {
-            Self::Value | Self::Probes | Self::Control => Work::Value,
-            Self::ExactGradient => Work::ExactGradient,
-            Self::ModelValue => Work::ModelValue,
-            Self::ModelGradient => Work::ModelGradient,
+            Self::Value | Self::Probes | Self::Control => "value",
+            Self::ExactGradient => "exact_gradient",
+            Self::ModelValue => "model_value",
+            Self::ModelGradient => "model_gradient",
+            Self::ResidualCount | Self::Residuals => "residuals",
+            Self::ModelResiduals => "model_residuals",
+            Self::ModelJacobian => "model_jacobian",
         }
     }
 
-    /// Whether an answer has an entry for each unknown, and so changes with their units.
+    pub fn work(self) -> Work {
+        match self {
+            Self::Value | Self::Probes | Self::Control => Work::Value,
+            Self::ResidualCount | Self::Residuals => Work::Value,
+            Self::ExactGradient => Work::ExactGradient,
+            Self::ModelValue | Self::ModelResiduals => Work::ModelValue,
+            Self::ModelGradient | Self::ModelJacobian => Work::ModelGradient,
+        }
+    }
+
+    /// Whether an answer's rows have an entry for each unknown, and so change with their units.
     pub fn is_gradient(self) -> bool {
-        matches!(self, Self::ExactGradient | Self::ModelGradient)
+        matches!(self, Self::ExactGradient | Self::ModelGradient | Self::ModelJacobian)
     }
 }
 
@@ -92,13 +112,56 @@ pub(super) fn point_by_point(
             Query::ModelValue => problem.model_value(x),
             Query::ExactGradient => return Ok(problem.exact_gradient(x, out)),
             Query::ModelGradient => return Ok(problem.model_gradient(x, out)),
+            query => return write(query, vector(problem, query, x), out),
         };
         Ok(number.map(|number| out[0] = number).is_some())
     })
+}
+
+pub(super) fn vector(
+    problem: &(impl Problem + ?Sized),
+    query: Query,
+    x: &[f64],
+) -> Option<Vec<f64>> {
+    match query {
+        Query::ModelResiduals => problem.model_residuals(x),
+        Query::ModelJacobian => problem.model_jacobian(x),
+        _ => problem.residuals(x),
+    }
 }
 
 /// f at one point, in the problem's own units.
 pub fn value(problem: &dyn Problem, x: &[f64]) -> Result<f64, Failure> {
     let mut value = [f64::NAN];
     problem.answer(Batch::one(Query::Value, x), &mut value).map(|_| value[0])
+}
+
+/// What is wrong with `numbers` as the answer to a query, where `wanted` are expected. One number
+/// that is not finite stands for any length, as that is how code marks a point that it cannot do.
+pub fn misfit(query: Query, numbers: &[f64], wanted: usize) -> Option<String> {
+    let given = numbers.len();
+    (given != wanted && (given != 1 || numbers[0].is_finite())).then(|| match query {
+        Query::ModelJacobian => format!(
+            "has the wrong shape: it gave {given} numbers, not {wanted}; give a row for each residual, and a column for each unknown"
+        ),
+        Query::ModelResiduals => {
+            format!("gave {given} numbers, but f has {wanted} residuals; give one for each of those")
+        }
+        _ => format!("changed its length from {wanted} to {given}; give the same ones at every point"),
+    })
+}
+
+/// Writes a problem's `vector` as the answer to `query`.
+pub fn write(query: Query, vector: Option<Vec<f64>>, out: &mut [f64]) -> Answered {
+    let Some(numbers) = vector else { return Ok(false) };
+    match (query, misfit(query, &numbers, out.len())) {
+        (Query::ResidualCount, _) if matches!(numbers[..], [only] if only.is_nan()) => {
+            out[0] = f64::NAN
+        }
+        (Query::ResidualCount, _) => out[0] = numbers.len() as f64,
+        (_, Some(what)) => return Err(Failure::Unusable(format!("`{}` {what}", query.member()))),
+        _ if numbers.len() == 1 => out.fill(numbers[0]),
+        _ => out.copy_from_slice(&numbers),
+    }
+    Ok(true)
 }

@@ -1,5 +1,6 @@
 //! How a family turns the keys of a `[problem]` table into instances.
 
+use super::batch::Query;
 use super::first_failure::FirstFailure;
 use super::model::Model;
 use super::times::Stopwatch;
@@ -154,8 +155,9 @@ pub struct Ensemble {
     pub(crate) has_exact_gradient: bool,
     pub(crate) default_gradient: &'static str,
     pub(crate) model: Model,
-    /// Whether its problems give [`Problem::model_value`]; `None` if only building one can tell.
-    pub(crate) has_model_value: Option<bool>,
+    /// Which of the model's value, residuals and the model's residuals its problems give. `None` if
+    /// only building one can tell.
+    pub(crate) gives: Option<Vec<Query>>,
     /// Whether solvers see [`Problem::noisy_value`].
     pub(crate) is_noisy: bool,
     /// Whether it makes the noise of `noise_kind = "initial-state"`.
@@ -200,7 +202,7 @@ impl Ensemble {
             has_exact_gradient: false,
             default_gradient: "central",
             model: Model::Gradient,
-            has_model_value: None,
+            gives: None,
             is_noisy: false,
             redraws_states: false,
             revision: 0,

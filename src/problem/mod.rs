@@ -13,6 +13,7 @@ pub(crate) mod neighbourhood;
 mod posed;
 pub(crate) mod precision;
 pub(crate) mod quadratic;
+pub(crate) mod residuals;
 pub(crate) mod roughness;
 pub(crate) mod scale;
 pub(crate) mod shortcuts;
@@ -83,9 +84,26 @@ pub trait Problem: Send + Sync {
     }
 
     /// f(x): the expensive evaluation. Runs are scored on it. If it can fail, implement
-    /// [`Problem::try_value`] in its place.
-    fn value(&self, _x: &[f64]) -> f64 {
-        unimplemented!("the problem needs `value` or `try_value`")
+    /// [`Problem::try_value`] in its place. It follows from [`Problem::residuals`], if there are any.
+    fn value(&self, x: &[f64]) -> f64 {
+        let residuals = self.residuals(x);
+        residuals::sum_of_squares(&residuals.expect("it needs `value`, `try_value` or `residuals`"))
+    }
+
+    /// A vector of fixed length whose sum of squares is f, with no factor ½.
+    fn residuals(&self, _x: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The same of the model, or `None` where it is undefined. The model's value follows from it.
+    fn model_residuals(&self, _x: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The Jacobian of [`Problem::model_residuals`], with the row of each residual in turn. The
+    /// model's gradient follows from it. Without either, declare [`Ensemble::model_by_values`].
+    fn model_jacobian(&self, _x: &[f64]) -> Option<Vec<f64>> {
+        None
     }
 
     /// What solvers see in place of f(x), for families that declare [`Ensemble::noisy`]. Each call
@@ -102,13 +120,15 @@ pub trait Problem: Send + Sync {
 
     /// Writes ∇f̂(x), or returns false where the model is undefined. Leave it out if the family
     /// declares [`Ensemble::model_by_values`] or [`Ensemble::without_model`].
-    fn model_gradient(&self, _x: &[f64], _gradient: &mut [f64]) -> bool {
-        false
+    fn model_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
+        let ask = |query| Ok(batch::vector(self, query, x));
+        let answered = residuals::of_model(Query::ModelGradient, ask, gradient);
+        answered.unwrap_or_else(|failure| panic!("{failure}"))
     }
 
     /// f̂(x), which is free; `None` where it is undefined, or if the problem does not give it.
-    fn model_value(&self, _x: &[f64]) -> Option<f64> {
-        None
+    fn model_value(&self, x: &[f64]) -> Option<f64> {
+        Some(residuals::sum_of_squares(&self.model_residuals(x)?))
     }
 
     /// Writes ∇f(x) and returns true, for families that declare [`Ensemble::exact_gradient`].

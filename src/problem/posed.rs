@@ -3,10 +3,11 @@
 //!
 //! It is no [`Problem`] itself, so a method that it lacks cannot fall back on a default unnoticed.
 
-use super::batch::{Answered, Batch, Query};
+use super::batch::{Answered, Batch, Query, write};
 use super::bounds::{Bounds, NO_BOUND};
 use super::model::Model;
 use super::precision::Precision;
+use super::residuals::Vector;
 use super::scale::Scale;
 use super::supervisor::Supervisor;
 use super::{Draw, Problem, Search, domain, roughness};
@@ -14,13 +15,14 @@ use crate::failure::{Failure, contain_panic};
 use crate::journal::Client;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub struct Posed {
     /// The problem in the units that it was written in.
     pub(super) own: Box<dyn Problem>,
     pub(super) unknowns: Option<Unknowns>,
     moved_start: Option<Vec<f64>>,
+    residual_count: OnceLock<usize>,
     pub(crate) scale: Scale,
     /// Whether the checks have found its cell's f rough.
     pub(crate) is_rough: bool,
@@ -90,8 +92,15 @@ impl Posed {
             domain::check(&*own).map_err(|fault| Failure::Unusable(fault.describe("`start`")))?;
             unknowns = Some(Unknowns::of(&*own));
         }
-        let scale = Scale::ONE;
-        Ok(Self { own, unknowns, moved_start: None, scale, is_rough: false, oversight: None })
+        Ok(Self {
+            own,
+            unknowns,
+            moved_start: None,
+            residual_count: OnceLock::new(),
+            scale: Scale::ONE,
+            is_rough: false,
+            oversight: None,
+        })
     }
 
     /// Starts each unknown anywhere that is within `spread` of its start, and within its bounds.
@@ -233,13 +242,36 @@ impl Posed {
         self.answer(Batch::one(Query::ExactGradient, x), gradient)
     }
 
+    /// The residuals of f or of the model, or the model's Jacobian. `None` if f has no residuals.
+    pub(crate) fn vector(&self, query: Query, x: &[f64]) -> Vector {
+        let count = self.residual_count()?;
+        let mut answers = vec![0.0; count * if query.is_gradient() { x.len() } else { 1 }];
+        Ok((count > 0 && self.answer(Batch::one(query, x), &mut answers)?).then_some(answers))
+    }
+
+    fn residual_count(&self) -> Result<usize, Failure> {
+        if let Some(&known) = self.residual_count.get() {
+            return Ok(known);
+        }
+        let mut count = [0.0];
+        self.answer(Batch::one(Query::ResidualCount, self.start()), &mut count)?;
+        Ok(*self.residual_count.get_or_init(|| count[0] as usize))
+    }
+
     /// The one way to the problem's code, but for the shortcuts of the built-in families.
     pub(crate) fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
         let are_defined = contain_panic(|| match &self.unknowns {
             None => self.ask(batch, answers),
             Some(unknowns) => self.ask_in_own_unknowns(unknowns, batch, answers),
         })??;
-        self.scale.apply_to_all(answers);
+        match batch.query {
+            Query::ResidualCount => {}
+            Query::Residuals | Query::ModelResiduals | Query::ModelJacobian => {
+                let factor = self.scale.apply(1.0).sqrt();
+                answers.iter_mut().for_each(|answer| *answer *= factor);
+            }
+            _ => self.scale.apply_to_all(answers),
+        }
         Ok(are_defined)
     }
 
@@ -254,9 +286,10 @@ impl Posed {
         if !batch.query.is_gradient() {
             return self.ask(batch, answers);
         }
-        let mut own_gradients = vec![0.0; points.len()];
+        let own_dimension = self.own.start().len();
+        let mut own_gradients = vec![0.0; answers.len() / unknowns.places.len() * own_dimension];
         let are_defined = self.ask(batch, &mut own_gradients)?;
-        let own_gradients = own_gradients.chunks(points.len() / batch.count);
+        let own_gradients = own_gradients.chunks(own_dimension);
         for (gradient, own) in answers.chunks_mut(unknowns.places.len()).zip(own_gradients) {
             for (entry, &(j, scale)) in gradient.iter_mut().zip(&unknowns.places) {
                 *entry = scale * own[j];
@@ -284,10 +317,16 @@ impl Oversight {
         if own.takes_at_once(batch.query) {
             return supervised(batch, answers);
         }
-        let journal = self.journal.as_ref().filter(|_| batch.query.is_value_of_f());
+        let is_kept = batch.query.is_value_of_f() || batch.query == Query::Residuals;
+        let journal = self.journal.as_ref().filter(|_| is_kept);
         batch.each(answers, |x, seed, out| {
             let alone = Batch { points: x, count: 1, seeds: seed.as_slice(), ..batch };
             let Some(journal) = journal else { return supervised(alone, out) };
+            if batch.query == Query::Residuals {
+                let ask = || supervised(alone, out).map(|_| out.to_vec());
+                let (residuals, _) = journal.answer_vector(x, ask)?;
+                return write(batch.query, Some(residuals), out);
+            }
             journal.answer(x, seed, out, |out| supervised(alone, out).map(drop)).map(|_| true)
         })
     }

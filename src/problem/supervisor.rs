@@ -43,12 +43,7 @@ impl Supervisor {
     }
 
     fn retries(&self, query: Query) -> &Retries {
-        &self.of_calls[match query {
-            Query::Value | Query::Probes | Query::Control => 0,
-            Query::ExactGradient => 1,
-            Query::ModelValue => 2,
-            Query::ModelGradient => 3,
-        }]
+        &self.of_calls[query.work() as usize - Work::Value as usize]
     }
 
     /// Whether any instance has yet answered such a query.
@@ -145,7 +140,7 @@ impl Supervisor {
             return result;
         }
         let failure = result.clone().err().unwrap_or(Failure::NotANumber);
-        if batch.query.is_value_of_f() {
+        if batch.query.work() == Work::Value {
             Err(self.note_outage(failure))
         } else if result.is_ok() && batch.query == Query::ExactGradient && !retries.has_worked() {
             // It may be undefined at every start, and then no run can use it.
@@ -202,8 +197,11 @@ struct Control {
 
 impl Control {
     fn like(batch: Batch, answers: usize) -> Self {
-        let query = if batch.query.is_value_of_f() { Query::Control } else { batch.query };
-        Self { query, seed: batch.seeds.first().copied(), width: answers / batch.count }
+        let seed = batch.seeds.first().copied();
+        match batch.query.work() {
+            Work::Value => Self { query: Query::Control, seed, width: 1 },
+            _ => Self { query: batch.query, seed, width: answers / batch.count },
+        }
     }
 
     fn works(self, problem: &dyn Problem, x: &[f64]) -> bool {

@@ -38,6 +38,7 @@ pub const PRESETS: &[Preset] = presets![
     "random-directions",
     "relatives-quadratic",
     "relatives-lqr",
+    "residuals-lqr",
     "nonlinearities",
     "plants",
     "two-fidelity",

@@ -1,7 +1,7 @@
 //! What the checks of users' code have found. A folder keeps it for as long as it keeps its rows.
 
 use super::signature::Signature;
-use crate::external::{READY_SOLVERS, WatchedFiles};
+use crate::external::{WatchedFiles, takes_differences};
 use crate::layout::{AxisColumn, CODE_OF, Layout, is_measuring};
 use crate::problem::precision::Precision;
 use crate::settings::Settings;
@@ -80,7 +80,7 @@ impl ProblemFindings {
         let suited = self.precision.filter(|precision| precision.is_rough)?.forward_radius;
         let radius = layout.number(cell, "radius").filter(|radius| DROWNED * radius < suited)?;
         let method = layout.cells[cell].solver.text("method");
-        (!READY_SOLVERS.contains(&method)).then(|| Doubt::suspicion(format!(
+        takes_differences(method).then(|| Doubt::suspicion(format!(
             "the roughness of f drowns differences at `radius` = {radius:e}; leave it out, or raise it to about {suited:e}"
         )))
     }

@@ -125,13 +125,15 @@ fn of_family(family: &dyn Family) -> Fingerprint {
 
 /// Probes the solver with its defaults, but for `mode`.
 fn of_solver(solver: &dyn Solver, mode: &Settings) -> Fingerprint {
-    let on = |family, changes: &[_]| probe(family, changes, solver, mode, stop(400), None);
-    let probes = [
-        on(&Quadratics as &dyn Family, &[]),
-        on(&Quadratics, &[("dimension", 12.into()), ("l_r", 0.1.into())]),
-        on(&Regulators, &[("states", 2.into()), ("inputs", 2.into())]),
+    let cases = [
+        (&Quadratics as &dyn Family, &[][..]),
+        (&Quadratics, &[("dimension", 12.into()), ("l_r", 0.1.into())]),
+        (&Regulators, &[("states", 2.into()), ("inputs", 2.into())]),
     ];
-    combine(solver.revision(), probes)
+    // Quadratics have no residuals.
+    let cases = &cases[if solver.needs_residuals() { 2 } else { 0 }..];
+    let on = |&(family, changes): &(_, _)| probe(family, changes, solver, mode, stop(400), None);
+    combine(solver.revision(), cases.iter().map(on))
 }
 
 /// Whether a solver's runs differ on copies of one instance. Those in Rust do not say.
@@ -139,8 +141,9 @@ pub(crate) fn is_random(solver: &dyn Solver, settings: &Settings) -> bool {
     if solver.is_random() || solver.code().is_some() {
         return solver.is_random();
     }
+    let family = if solver.needs_residuals() { &Regulators as &dyn Family } else { &Quadratics };
     let with = |seed| {
-        bytes_of(&probe(&Quadratics, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)))?)
+        bytes_of(&probe(family, &[], solver, settings, stop(2000), Some(Draw::new(seed, 0)))?)
     };
     with(0) != with(1)
 }

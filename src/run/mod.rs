@@ -119,6 +119,9 @@ impl Instance {
         {
             meter.fail(&panic.to_string());
         }
+        if let Err(failure) = meter.confirm_residuals() {
+            meter.halt_at(failure);
+        }
         meter.finish()
     }
 }

@@ -7,6 +7,7 @@ use crate::layout::among_stand_ins;
 use crate::meter::Measuring;
 use crate::meter::gradient::Gradient;
 use crate::meter::noise::{Added, DEFAULT_RELAX, Noise};
+use crate::problem::batch::Query;
 use crate::problem::model::Model;
 use crate::problem::neighbourhood::Neighbourhood;
 use crate::problem::precision::Precision;
@@ -214,13 +215,18 @@ impl Prepared {
         Ok(())
     }
 
-    /// Unless the family says, the first of a few instances that can be built shows it.
-    pub fn has_model_value(&self) -> bool {
-        let has_one = |index: usize| {
+    /// Whether its problems answer a query that is optional. Unless the family says, the first of
+    /// a few instances that can be built shows it.
+    pub fn gives(&self, query: Query) -> bool {
+        let by_instance = |index: usize| {
             let problem = self.pose(&Draw::new(0, index)).ok()??;
-            Some(problem.model_value(problem.start()).ok()?.is_some())
+            match query {
+                Query::ModelValue => Some(problem.model_value(problem.start()).ok()?.is_some()),
+                _ => Some(problem.vector(query, problem.start()).ok()?.is_some()),
+            }
         };
-        self.ensemble.has_model_value.or_else(|| (0..3).find_map(has_one)).unwrap_or(true)
+        let declared = self.ensemble.gives.as_ref().map(|gives| gives.contains(&query));
+        declared.or_else(|| (0..3).find_map(by_instance)).unwrap_or(true)
     }
 
     /// Users' problems do not say whether they draw anything, but these bits show it.

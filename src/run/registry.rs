@@ -8,6 +8,7 @@ use crate::problem::lqr::Regulators;
 use crate::problem::quadratic::Quadratics;
 use crate::problem::two_fidelity::TwoFidelity;
 use crate::settings::{Key, Kind};
+use crate::solver::residual::ResidualMethod;
 use crate::solver::{Solver, gc, gc_secant, guided_es, lbfgs, model_free, trust_region};
 use std::sync::Arc;
 
@@ -35,6 +36,8 @@ impl Default for Registry {
             Arc::new(gc_secant::GcSecant),
             Arc::new(trust_region::TrustRegion),
             Arc::new(guided_es::GuidedEs),
+            Arc::new(ResidualMethod { has_model: true }),
+            Arc::new(ResidualMethod { has_model: false }),
         ];
         let of_families = families.iter().map(|family| family.name());
         let built_in = of_families.chain(solvers.iter().map(|solver| solver.name())).collect();

@@ -159,6 +159,10 @@ impl Solver for Renamed<dyn Solver> {
         self.inner.solve(&self.under_own_names(settings), meter)
     }
 
+    fn needs_residuals(&self) -> bool {
+        self.inner.needs_residuals()
+    }
+
     fn is_random(&self) -> bool {
         self.inner.is_random()
     }

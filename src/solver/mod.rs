@@ -8,6 +8,7 @@ pub(crate) mod lbfgs;
 mod model_curvature;
 pub(crate) mod model_free;
 mod quasi_newton;
+pub(crate) mod residual;
 pub(crate) mod searches;
 pub(crate) mod trust_region;
 
@@ -41,6 +42,12 @@ pub trait Solver: Send + Sync {
     /// Whether it is refused for a problem that has no [model value](crate::Problem::model_value).
     #[doc(hidden)]
     fn needs_model_value(&self) -> bool {
+        false
+    }
+
+    /// Whether it calls [`Meter::residuals`]. It is then refused for a problem that has none, or
+    /// that has noise.
+    fn needs_residuals(&self) -> bool {
         false
     }
 

@@ -35,6 +35,18 @@ def as_numbers(value: Any, what: str) -> Any:
     return array
 
 
+def as_rows(value: Any, width: int, what: str) -> Any:
+    """A Jacobian, dense or sparse, which must have a column for each of `width` unknowns."""
+    array = as_numbers(value.toarray() if hasattr(value, "toarray") else value, what)
+    is_line = array.ndim < 2 and (width == 1 or array.size == width)
+    if not is_line and (array.ndim < 2 or array[0].size != width):
+        raise Misuse(
+            f"{what} has the wrong shape: it is an array of shape {array.shape}, "
+            f"but must have a row for each residual, and {width} columns"
+        )
+    return array.ravel()
+
+
 def as_flat(value: Any, shape: tuple[int, ...], what: str) -> Any:
     """Flattens `value`, which must have this shape or be one row or column of the same size."""
     array = as_numbers(value, what)

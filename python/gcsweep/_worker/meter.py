@@ -53,6 +53,24 @@ class Meter:
         value = self._call("model_value", x)
         return None if value is None else float(value)
 
+    def residuals(self, x: Any) -> Any:
+        """The vector whose sum of squares is f(x). It is the same call as `value(x)`."""
+        return np.array(self._call("residuals", x), float)
+
+    def jacobian(self, x: Any) -> Any:
+        """Their measured Jacobian, with a row for each, at the price of a gradient."""
+        return np.array(self._call("jacobian", x), float).reshape(-1, self.dimension)
+
+    def model_residuals(self, x: Any) -> Any:
+        """Free; None where the model is undefined, or if the problem does not give them."""
+        residuals = self._call("model_residuals", x)
+        return None if residuals is None else np.array(residuals, float)
+
+    def model_jacobian(self, x: Any) -> Any:
+        """Free; it comes from differences if the problem does not give it."""
+        entries = self._call("model_jacobian", x)
+        return None if entries is None else np.array(entries, float).reshape(-1, self.dimension)
+
     def _call(self, name: str, x: Any) -> Any:
         if not self._calls_after_halt:
             point = as_flat(x, (self.dimension,), f"the point given to meter.{name}")
@@ -84,10 +102,15 @@ class Solvers:
         self.channel = channel
 
     def about(self) -> Message:
+        target = self.keywords.target
+        traits = {
+            "draws": may_draw(target),
+            "needs_residuals": getattr(target, "needs_residuals", 0),
+        }
         return {
             **self.keywords.about(),
-            "has": ["draws"] if may_draw(self.keywords.target) else [],
-            "lines": {"solve": place_of(self.keywords.target)},
+            "has": [name for name, holds in traits.items() if holds],
+            "lines": {"solve": place_of(target)},
         }
 
     def answer(self, request: Message) -> Message:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import as_flat
+from .arrays import as_flat, as_numbers, as_rows
 from .channel import Message, portable, portables
 from .domain import OTHER, Domain, member
 from .errors import Misuse, place_of, without_partial
@@ -18,6 +18,8 @@ from .shapes import Shape
 
 USUAL = ("value", "model_gradient")
 OPTIONAL = ("values", "true_value", "model_value", "exact_gradient")
+# Older classes may mean something else by these, so they are called only for a method that asks.
+VECTORS = ("residuals", "model_residuals", "model_jacobian")
 USAGE = "def __init__(self, rng, dimension=4)"
 MEND = "define it as a method of the class"
 BIG_ENDIAN = ">f8"
@@ -26,9 +28,10 @@ BIG_ENDIAN = ">f8"
 SEEDS_TRIED = 16
 
 
-def takes_rng(function: Any) -> bool:
+def is_noisy(problem: Any) -> bool:
+    value = getattr(problem, "value", None)
     try:
-        return any(parameter.name == "rng" for parameter in parameters_of(function))
+        return callable(value) and any(each.name == "rng" for each in parameters_of(value))
     except ValueError:
         return False
 
@@ -51,19 +54,19 @@ class Problems:
         has_methods = all(callable(getattr(maker, name, None)) for name in USUAL)
         self.example = maker if has_methods else self.any_instance(maker)
         self.lines = {"instance": place_of(maker)}
-        for name in (*USUAL, *OPTIONAL):
-            if callable(method := getattr(self.example, name, None)):
+        for name in (*USUAL, *OPTIONAL, *VECTORS):
+            if callable(method := member(self.example, name)):
                 self.lines[name] = place_of(method)
-            elif name == "value":
-                raise Misuse(f"it has no method `{name}`; add def {name}(self, x)")
-        self.is_noisy = takes_rng(self.example.value)
+        if not {"value", "residuals"} & set(self.lines):
+            raise Misuse("it has no method `value`; add def value(self, x), or residuals(self, x)")
+        self.is_noisy = is_noisy(self.example)
 
     def any_instance(self, maker: Any) -> Any:
         for seed in range(1, SEEDS_TRIED):
             with contextlib.suppress(Exception):
                 return self.keywords.call(seed=seed, settings={})
         # The constructor may fail without the sweep's keys. The class itself then serves.
-        if callable(getattr(maker, "value", None)):
+        if any(callable(getattr(maker, name, None)) for name in ("value", "residuals")):
             return maker
         return self.keywords.call(seed=0, settings={})
 
@@ -71,7 +74,7 @@ class Problems:
         l_r = assumed_l_r(self.example)
         if l_r == OTHER:
             raise Misuse("its `assumed_l_r` is not a finite number from 0; give one, or remove it")
-        has = ["bits", *(name for name in OPTIONAL if name in self.lines)]
+        has = ["bits", *(name for name in (*OPTIONAL, *VECTORS) if name in self.lines)]
         return {
             **self.keywords.about(),
             "has": [*has, "noise"] if self.is_noisy else has,
@@ -97,7 +100,7 @@ class Problems:
         unknown = [name for name in (*USUAL, *OPTIONAL) if name not in self.lines]
         extra = [name for name in unknown if callable(member(problem, name))]
         # These two decide what a run is scored on, so they cannot be passed over.
-        if takes_rng(problem.value) != self.is_noisy:
+        if is_noisy(problem) != self.is_noisy:
             raise Misuse(f"{place}: `value` must take `rng` in every instance or in none; {MEND}")
         if self.is_noisy and "true_value" in extra:
             raise Misuse(f"{place}: only an instance has `true_value`; {MEND}")
@@ -148,6 +151,9 @@ class Instance:
             reply = {}
         elif op == "values":
             reply = {"values": portables(self.flat(op, result, (len(x),)))}
+        elif op in VECTORS:
+            bits = self.flat(op, result).astype(BIG_ENDIAN).tobytes().hex()
+            reply = {op.removeprefix("model_"): bits}
         elif op.endswith("gradient"):
             reply = {"gradient": portables(self.flat(op, result))}
         else:
@@ -162,8 +168,12 @@ class Instance:
         return self.problem.value(x, rng=np.random.default_rng(seed))
 
     def flat(self, op: str, result: Any, shape: tuple[int, ...] = ()) -> Any:
-        shape = self.shape.start.shape if op.endswith("gradient") else shape
-        return as_flat(result, shape, f"{self.lines[op] or 'the problem'}: the result of {op}")
+        what = f"{self.lines[op] or 'the problem'}: the result of {op}"
+        if op == "model_jacobian":
+            return as_rows(result, self.shape.start.size, what)
+        if op in VECTORS:
+            return as_numbers(result, what).ravel()
+        return as_flat(result, self.shape.start.shape if op.endswith("gradient") else shape, what)
 
     def is_shaped_for(self, op: str, seed: int | None) -> bool:
         name = "value" if op == "values" else op

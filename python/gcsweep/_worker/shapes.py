@@ -49,6 +49,8 @@ class Shape:
         shaped_spreads = spreads(function, x.reshape(self.start.shape).copy())
         if flat_spreads != shaped_spreads:
             return flat_spreads
+        if of_flat.size != of_shaped.size:
+            return of_shaped.size < of_flat.size
         # The tolerance allows for sums that NumPy rounds differently in the two shapes.
         if not np.allclose(of_flat, of_shaped, rtol=1e-9, atol=0, equal_nan=True):
             self.doubt = AMBIGUOUS_START.format(name)

@@ -43,7 +43,8 @@ def version_of(target: Any, name: str, module: types.ModuleType, source: str | N
     is_ready = str(vars(module).get("__file__")).startswith("<gcsweep")
     versions = [target.revision if is_ready else hashlib.sha256(content).hexdigest()]
     for package in getattr(target, "requires", ()):
-        importlib.import_module(package)
+        # DFO-LS is imported as dfols.
+        importlib.import_module(package.replace("-", ""))
         versions.append(importlib.metadata.version(package))
     return " ".join(versions)
 

@@ -19,6 +19,7 @@ pub(super) fn why_no_optimum(problem: &Regulator) -> &'static str {
         redrawn: 0.0,
         reference: Default::default(),
         least_cost: Default::default(),
+        root_of_weights: Default::default(),
         why_no_optimum: Default::default(),
     };
     match problem.dynamics.term {

@@ -8,6 +8,7 @@ use crate::input::matrices::Matrices;
 use crate::input::shape::Shape;
 use crate::numeric::dynamics::{Dynamics, Term};
 use crate::numeric::large_rollout::LargePlant;
+use crate::problem::batch::Query;
 use crate::problem::{Draw, Ensemble, Family, Setup};
 use crate::settings::{Key, Value};
 use ndarray::Array2;
@@ -84,10 +85,14 @@ impl Family for Regulators {
         let given_states = initial_states.as_ref().map_or(0, Array2::len) as f64;
         let given_bytes = 8.0 * given_states
             + if recipe.given.plant.is_some() { 64.0 * (n * n + d) } else { 0.0 };
+        let mut gives = vec![Query::ModelValue];
+        if recipe.given.plant.as_ref().is_none_or(|plant| plant.negative_weight.is_none()) {
+            gives.extend([Query::Residuals, Query::ModelResiduals]);
+        }
         let seconds_per_evaluation = 4e-11 * steps * n * n * (n + 4.0);
         Ok(Ensemble {
             has_exact_gradient: true,
-            has_model_value: Some(true),
+            gives: Some(gives),
             is_noisy: recipe.redrawn > 0.0,
             redraws_states: true,
             revision: Dynamics::is_large(recipe.states, recipe.inputs).into(),
@@ -229,6 +234,7 @@ impl Recipe {
             redrawn: self.redrawn,
             reference: Default::default(),
             least_cost: Default::default(),
+            root_of_weights: Default::default(),
             why_no_optimum: Default::default(),
         };
         problem.large = LargePlant::of(&problem.dynamics);

@@ -10,6 +10,7 @@ mod reference;
 mod shortcuts;
 #[cfg(test)]
 mod tests;
+mod trajectory;
 
 pub use family::Regulators;
 
@@ -17,7 +18,7 @@ use super::Problem;
 use super::shortcuts::{Shortcuts, Streams};
 use crate::numeric::adjoint::AdjointGradients;
 use crate::numeric::dispatch::dispatch;
-use crate::numeric::dynamics::Dynamics;
+use crate::numeric::dynamics::{Dynamics, Term};
 use crate::numeric::lanes::{LANES, Lanes};
 use crate::numeric::large_rollout::{LargePlant, LargeRollout};
 use crate::numeric::matrix::{entries, to_rows};
@@ -43,6 +44,7 @@ struct Regulator {
     /// Only a cost target asks for it.
     least_cost: OnceLock<f64>,
     why_no_optimum: OnceLock<&'static str>,
+    root_of_weights: OnceLock<ndarray::Array2<f64>>,
 }
 
 impl Regulator {
@@ -142,6 +144,15 @@ impl Problem for Regulator {
 
     fn noisy_value(&self, gain: &[f64], seed: u64) -> f64 {
         self.sample(gain, Some(seed), f64::INFINITY)
+    }
+
+    fn residuals(&self, gain: &[f64]) -> Option<Vec<f64>> {
+        let Dynamics { a, b, term, .. } = &self.dynamics;
+        self.trajectory([a, b], *term, gain)
+    }
+
+    fn model_residuals(&self, gain: &[f64]) -> Option<Vec<f64>> {
+        self.trajectory([&self.plant.a, &self.plant.b], Term::None, gain)
     }
 
     fn model_gradient(&self, gain: &[f64], gradient: &mut [f64]) -> bool {

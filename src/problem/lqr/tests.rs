@@ -45,6 +45,16 @@ fn larger_regulators() -> impl Iterator<Item = Regulator> {
     (0..32).map(build)
 }
 
+#[test]
+fn the_squares_of_the_trajectory_sum_to_the_cost() {
+    for problem in regulators() {
+        let gain = problem.start();
+        let sum = norm(&problem.residuals(gain).unwrap()).powi(2);
+        let cost = textbook_cost(&problem.dynamics, gain);
+        assert!((sum / cost - 1.0).abs() < 1e-9 || !cost.is_finite(), "{sum} {cost}");
+    }
+}
+
 /// The cost as the method states it, with the platform's sine.
 fn textbook_cost(dynamics: &Dynamics, gain: &[f64]) -> f64 {
     let Dynamics { a, b, q, r, ell, .. } = dynamics;

@@ -7,6 +7,7 @@ use crate::input::shape::{Shape, symmetric};
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::matrix::eigenvalue_range;
 use crate::numeric::symmetric::Symmetric;
+use crate::problem::batch::Query;
 use crate::problem::{Ensemble, Family, Setup};
 use crate::settings::Key;
 use ndarray::Array2;
@@ -44,7 +45,7 @@ impl Family for Quadratics {
         let is_geometric = setup.settings.get("condition").is_some();
         let steps = if is_geometric { 400.0 } else { (30.0 * n).min(1e6 / n) };
         let ensemble = ensemble.exact_gradient().seconds_per_run(steps * (4e-8 + 5e-11 * n * n));
-        Ok(Ensemble { bytes: 40.0 * n * n, has_model_value: Some(true), ..ensemble })
+        Ok(Ensemble { bytes: 40.0 * n * n, gives: Some(vec![Query::ModelValue]), ..ensemble })
     }
 }
 
