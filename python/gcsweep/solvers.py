@@ -1,4 +1,4 @@
-"""Ready solvers that use no model: `method = "cobyqa"`, `"nelder-mead"`, `"powell"` or `"cma"`.
+"""Ready solvers that use no model, such as `method = "cobyqa"` or `"least-squares"`.
 
 The libraries' own stopping rules are turned off, so only the meter ends a run that could still
 progress. `step` is the size of their first moves, and NaN counts as infinity. The binary carries
@@ -31,7 +31,7 @@ SETTLED_WIDTH = 1e-6
 GREATEST_WIDTH = 1e150
 
 
-def ready(package: str, revision: str) -> Callable[[Solver], Solver]:
+def ready(package: str, revision: str, needs_residuals: bool = False) -> Callable[[Solver], Solver]:
     """Marks a solver that needs `package`. A sweep that uses it is refused if that is missing.
 
     Stored rows go stale when the package's version or `revision` changes. So raise `revision`
@@ -41,6 +41,7 @@ def ready(package: str, revision: str) -> Callable[[Solver], Solver]:
     def mark(solver: Solver) -> Solver:
         solver.requires = [package]  # type: ignore[attr-defined]
         solver.revision = revision  # type: ignore[attr-defined]
+        solver.needs_residuals = needs_residuals  # type: ignore[attr-defined]
         return solver
 
     return mark
@@ -49,7 +50,7 @@ def ready(package: str, revision: str) -> Callable[[Solver], Solver]:
 class _Search:
     """Evaluates points on the meter for a library's method, and remembers the lowest."""
 
-    def __init__(self, meter: Any, step: float) -> None:
+    def __init__(self, meter: Any, step: float = 1.0) -> None:
         if not 0 < step < math.inf:
             raise ValueError(f"`step` is {step}, but must be positive")
         self.meter = meter
@@ -58,18 +59,42 @@ class _Search:
         self.step = step
         self.lowest_point = meter.start
         self.lowest_cost = math.inf
+        self.lowest_residuals: Any = None
         self.is_first_attempt = True
 
     def cost(self, x: Any) -> float:
-        if self.bounds is not None:
-            # Rounding in the libraries can put a point just outside the bounds.
-            x = np.clip(x, *self.bounds.T)
+        x = self.within(x)
         cost: float = self.meter.value(x)
         if cost < self.lowest_cost:
             self.lowest_point = np.array(x)
             self.lowest_cost = cost
         # The libraries compare costs, and every comparison with NaN is false.
         return math.inf if math.isnan(cost) else cost
+
+    def within(self, x: Any) -> Any:
+        """Rounding in the libraries can put a point just outside the bounds."""
+        return x if self.bounds is None else np.clip(x, *self.bounds.T)
+
+    def is_at_lowest(self, x: Any) -> bool:
+        return self.lowest_cost < math.inf and np.array_equal(x, self.lowest_point)
+
+    def residuals(self, x: Any) -> Any:
+        """A restart does not pay again for the lowest point."""
+        if self.is_at_lowest(x := self.within(x)):
+            return self.lowest_residuals.copy()
+        residuals = self.meter.residuals(x)
+        if (cost := residuals @ residuals) < self.lowest_cost:
+            self.lowest_point, self.lowest_cost = np.array(x), cost
+            self.lowest_residuals = residuals.copy()
+        return residuals
+
+    def limits(self) -> Any:
+        """The lower bounds and the upper ones."""
+        return (
+            np.full((2, self.meter.dimension), [[-np.inf], [np.inf]])
+            if self.bounds is None
+            else self.bounds.T
+        )
 
     def attempts(self) -> Iterator[Any]:
         """Yields the start of each attempt, until a restart finds nothing lower."""
@@ -263,3 +288,95 @@ def cma(meter: Any, rng: Any, step: float = 0.1, population: int = 0) -> None:
             is_settled = np.ptp(costs) == 0 and width < SETTLED_WIDTH * step
             settled_generations = settled_generations + 1 if is_settled else 0
             strategy.tell(points, np.nan_to_num(costs, posinf=1e300).tolist())
+
+
+def _descend(meter: Any, method: str, **options: Any) -> None:
+    """Runs one of SciPy's methods that take the meter's measured gradients."""
+    from scipy.optimize import minimize
+
+    search = _Search(meter)
+    scale = 1.0
+    # The last point, and its cost as the library saw it.
+    last = (meter.start, 0.0)
+
+    def cost(x: Any) -> float:
+        nonlocal last
+        value = search.lowest_cost if search.is_at_lowest(x) else search.cost(x)
+        last = (np.array(x), value)
+        return scale * value
+
+    def gradient(x: Any) -> Any:
+        # L-BFGS-B asks for one at every trial. Where f is infinite it would be paid for in vain.
+        if last[1] == math.inf and np.array_equal(x, last[0]):
+            return np.zeros(len(x))
+        return scale * meter.gradient(search.within(x))
+
+    for start in search.attempts():
+        with _quiet():
+            minimize(
+                cost, start, jac=gradient, method=method, bounds=search.bounds, options=options
+            )
+        # Their first step can be as long as the gradient, so a restart tries other units.
+        scale = math.ldexp(1, -math.frexp(search.lowest_cost)[1])
+
+
+@ready("scipy", revision="1")
+def l_bfgs_b(meter: Any, rng: Any, memory: int = 10) -> None:
+    limits = {"maxfun": NO_LIMIT, "maxiter": NO_LIMIT}
+    _descend(meter, "L-BFGS-B", maxcor=max(memory, 1), ftol=0, gtol=0, **limits)
+
+
+@ready("scipy", revision="1")
+def slsqp(meter: Any, rng: Any) -> None:
+    # Its limit on iterations must fit in 32 bits.
+    _descend(meter, "SLSQP", ftol=0, maxiter=2**31 - 1)
+
+
+@ready("scipy", revision="1", needs_residuals=True)
+def least_squares(meter: Any, rng: Any, scaled: bool = False) -> None:
+    """SciPy's trust-region reflective method. `scaled` is its x_scale="jac"."""
+    import scipy.optimize
+
+    search = _Search(meter)
+    for start in search.attempts():
+        with _quiet():
+            scipy.optimize.least_squares(
+                search.residuals,
+                start,
+                lambda x: meter.jacobian(search.within(x)),
+                search.limits(),
+                x_scale="jac" if scaled else 1.0,
+                # One rule must stay on. This one ends only steps that are lost in rounding.
+                xtol=np.finfo(float).eps,
+                ftol=None,
+                gtol=None,
+                max_nfev=NO_LIMIT,
+            )
+
+
+@ready("dfo-ls", revision="1", needs_residuals=True)
+def dfo_ls(meter: Any, rng: Any, step: float = 0.1) -> None:
+    """DFO-LS, which interpolates the residuals linearly in a trust region."""
+    import dfols
+
+    search = _Search(meter, step)
+    # It takes 1e20 for no bound, and refuses a first radius that does not fit between the bounds.
+    low, high = np.clip(search.limits(), -1e20, 1e20)
+    radius = min(step, (high - low).min() / 2)
+    never_stop = {"model.abs_tol": 0.0, "model.rel_tol": 0.0, "slow.max_slow_iters": NO_LIMIT}
+    # It would otherwise make a list as long as `maxfun`, for restarts of its own that are off.
+    never_stop["restarts.soft.max_fake_successful_steps"] = 1
+    # It draws from NumPy's global generator when its points need mending.
+    np.random.seed(rng.integers(2**32))
+    for start in search.attempts():
+        with _quiet(), contextlib.suppress(np.linalg.LinAlgError):
+            dfols.solve(
+                search.residuals,
+                start.copy(),
+                bounds=(low, high),
+                rhobeg=radius,
+                rhoend=min(search.resolution(), FIRST_RESOLUTION * radius),
+                maxfun=NO_LIMIT,
+                user_params=never_stop,
+                do_logging=False,
+            )
