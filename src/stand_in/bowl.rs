@@ -1,6 +1,7 @@
 //! A quadratic function, and how one is measured around a point.
 
 use crate::failure::Failure;
+use crate::numeric::linear_fit::LinearFit;
 use crate::numeric::matrix::symmetrised;
 use crate::numeric::symmetric::Symmetric;
 use crate::numeric::vector::{add_scaled, all_finite, dot, subtract};
@@ -28,6 +29,17 @@ pub struct Stencil<'a> {
 }
 
 impl Bowl {
+    /// The sum of the squares of linear residuals.
+    pub fn of_squares(centre: &[f64], fit: &LinearFit) -> Self {
+        let (matrix, slopes) = fit.normal_equations(&vec![1.0; centre.len()]);
+        Self {
+            centre: centre.into(),
+            value: dot(&fit.residuals, &fit.residuals),
+            gradient: slopes.iter().map(|slope| 2.0 * slope).collect(),
+            hessian: Symmetric::from_fn(centre.len(), |i, j| 2.0 * matrix[(i, j)]),
+        }
+    }
+
     /// Its value and gradient at `x`. `scratch` is at least as long.
     pub fn evaluate(&self, x: &[f64], gradient: &mut [f64], scratch: &mut [f64]) -> f64 {
         let offset = &mut scratch[..x.len()];

@@ -5,11 +5,13 @@ use super::trial::StandIn;
 use crate::failure::Failure;
 use crate::numeric::box_quadratic::least_in_box;
 use crate::numeric::cholesky::Cholesky;
+use crate::numeric::linear_fit::LinearFit;
 use crate::numeric::matrix::holding;
 use crate::numeric::vector::add_scaled;
 use crate::problem::batch::{self, Answered, Batch, Query};
 use crate::problem::model::Model;
 use crate::problem::precision::Precision;
+use crate::problem::residuals::{AGREEMENT, jacobian_by_differences, sum_of_squares};
 use crate::problem::scale::Scale;
 use crate::problem::{Posed, Problem};
 use crate::reference;
@@ -24,6 +26,8 @@ pub const CALLS_OF_A_REPEAT: u64 = 900;
 const MOST_UNFIT: usize = 6;
 /// A first probe moves each unknown by this share of its way from the start.
 const PROBE: f64 = 1e-3;
+/// That of differences of smooth residuals, as a share of the unknown.
+const RADIUS: f64 = 1e-7;
 /// A second difference needs this share of the gap or of f, to keep five digits from rounding.
 const BEND_OF_SMOOTH_VALUES: f64 = 1e-10;
 /// Of coarse or rough values it needs this many steps, as more would not be local.
@@ -71,11 +75,12 @@ pub fn fit_several(
         let found = pose(index).map_err(Unfit::from).and_then(|posed| {
             let mut posed = posed.ok_or(Unfit::NoInstance)?;
             // The steps were measured at the sweep's scale, which each trial gets anew.
-            let steps = precisions.map(|it| it.map_or(0.0, |it| it.step / posed.scale.given));
+            let unscaled = |it: Precision| Precision { step: it.step / posed.scale.given, ..it };
+            let precisions = precisions.map(|precision| precision.map(unscaled));
             posed.scale = Scale::ONE;
             let for_search = left.saturating_sub(Stencil::calls(posed.start().len()));
             let budget = if fitted.is_empty() { first_budget } else { for_search };
-            Counted { posed, model, calls: &calls }.fit(steps, budget)
+            Counted { posed, model, calls: &calls }.fit(precisions, budget)
         });
         match found {
             Ok(stand_in) => {
@@ -128,8 +133,8 @@ impl Counted<'_> {
         batch::value(self, x)
     }
 
-    /// `steps` are those of the values of f and of the model, or 0 for full precision.
-    fn fit(&self, [step, model_step]: [f64; 2], budget: u64) -> Result<StandIn, Unfit> {
+    fn fit(&self, precisions: [Option<Precision>; 2], budget: u64) -> Result<StandIn, Unfit> {
+        let [step, model_step] = precisions.map(|it| it.map_or(0.0, |precision| precision.step));
         let (start, bounds) = (self.start(), self.posed.bounds());
         let centre = match self.optimum() {
             Some(optimum) => optimum.to_vec(),
@@ -150,7 +155,17 @@ impl Counted<'_> {
             Stencil { centre: &centre, bounds, lengths: way.iter().map(length).collect() };
         let least_bend =
             |step: f64| (BEND_OF_SMOOTH_VALUES * gap.max(least.abs())).max(BEND_IN_STEPS * step);
-        let measured = stencil.of_values(|x| self.f(x), least_bend(step))?;
+        let of_f = self.fit_residuals(Query::Residuals, &centre, precisions[0])?;
+        let is_sum =
+            |it: &LinearFit| (sum_of_squares(&it.residuals) - least).abs() <= AGREEMENT * least;
+        let of_f = of_f.filter(is_sum);
+        let (measured, of_model) = match &of_f {
+            Some(fit) => (
+                Some(Bowl::of_squares(&centre, fit)),
+                self.fit_residuals(Query::ModelResiduals, &centre, precisions[1])?,
+            ),
+            None => (stencil.of_values(|x| self.f(x), least_bend(step))?, None),
+        };
         let mut f = measured.ok_or(Unfit::NoSmoothOptimum)?;
         let optimum = self.make_convex(&mut f).ok_or(Unfit::NoSmoothOptimum)?;
 
@@ -166,13 +181,43 @@ impl Counted<'_> {
             return Err(Unfit::NoSmoothOptimum);
         }
         Ok(StandIn {
-            model: self.fit_model(&stencil, least_bend(model_step))?,
+            model: match &of_model {
+                Some(fit) => Some(Bowl::of_squares(&centre, fit)),
+                None => self.fit_model(&stencil, least_bend(model_step))?,
+            },
+            fits: [of_f, of_model],
             estimated_l_r: self.posed.estimated_l_r(),
             start: start.into(),
             bounds: bounds.0.into(),
             f,
             optimum,
         })
+    }
+
+    /// `None` if it has no such residuals, or something else by their name.
+    fn fit_residuals(
+        &self,
+        query: Query,
+        centre: &[f64],
+        precision: Option<Precision>,
+    ) -> Result<Option<LinearFit>, Failure> {
+        let residuals = |x: &[f64]| -> Result<Vec<f64>, Failure> {
+            let found = self.posed.vector(query, x)?.ok_or(Failure::Stopped)?;
+            self.calls.fetch_add(u64::from(query == Query::Residuals), Relaxed);
+            Ok(found)
+        };
+        let radius = |x: f64| precision.map_or(RADIUS * x.abs().max(1.0), |it| it.central_radius);
+        let fitted = residuals(centre).and_then(|here| {
+            let jacobian = jacobian_by_differences(
+                residuals,
+                self.posed.bounds(),
+                (centre, &here),
+                radius,
+                false,
+            )?;
+            Ok(Some(LinearFit { residuals: here, jacobian }))
+        });
+        fitted.or_else(|failure| if failure.is_outage() { Err(failure) } else { Ok(None) })
     }
 
     /// Mends what the errors of its differences can explain, and returns its least point.

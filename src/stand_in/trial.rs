@@ -1,6 +1,8 @@
 //! A stand-in, and the problems that trials make of it.
 
 use super::bowl::Bowl;
+use crate::numeric::linear_fit::LinearFit;
+use crate::numeric::matrix::entries;
 use crate::numeric::symmetric::Symmetric;
 use crate::numeric::vector::{add_scaled, dot, zeros};
 use crate::problem::bounds::Bounds;
@@ -18,6 +20,8 @@ pub struct StandIn {
     pub(super) f: Bowl,
     /// `None` if there is no model, or it is undefined at the optimum.
     pub(super) model: Option<Bowl>,
+    /// The residuals of f and of the model around the centre of `f`, if it has them.
+    pub(super) fits: [Option<LinearFit>; 2],
     pub(super) start: Vec<f64>,
     pub(super) optimum: Vec<f64>,
     pub(super) bounds: Vec<(f64, f64)>,
@@ -25,6 +29,14 @@ pub struct StandIn {
 }
 
 impl StandIn {
+    fn residuals(&self, fit: &LinearFit, x: &[f64]) -> Vec<f64> {
+        let mut step = x.to_vec();
+        add_scaled(&mut step, -1.0, &self.f.centre);
+        let mut residuals = fit.change(&step);
+        add_scaled(&mut residuals, 1.0, &fit.residuals);
+        residuals
+    }
+
     /// A problem with a start of its own, and a factor for its f. With neither, a race would tune
     /// to the lucky steps of a few quadratics.
     pub fn trial(self: &Arc<Self>, draw: &Draw) -> (Box<dyn Problem>, f64) {
@@ -74,6 +86,18 @@ impl Problem for TrialProblem {
 
     fn value(&self, x: &[f64]) -> f64 {
         self.fitted.f.at(x)
+    }
+
+    fn residuals(&self, x: &[f64]) -> Option<Vec<f64>> {
+        Some(self.fitted.residuals(self.fitted.fits[0].as_ref()?, x))
+    }
+
+    fn model_residuals(&self, x: &[f64]) -> Option<Vec<f64>> {
+        Some(self.fitted.residuals(self.fitted.fits[1].as_ref()?, x))
+    }
+
+    fn model_jacobian(&self, _x: &[f64]) -> Option<Vec<f64>> {
+        Some(entries(&self.fitted.fits[1].as_ref()?.jacobian).to_vec())
     }
 
     fn exact_gradient(&self, x: &[f64], gradient: &mut [f64]) -> bool {
