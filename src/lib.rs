@@ -3,7 +3,7 @@
 //! Most users need only the `gcsweep` binary. This library adds problems and solvers of your own:
 //! implement [`Family`] and [`Problem`], or [`Solver`], add them to a [`Registry`], and hand that
 //! to [`main`]. Sweeps, resuming, claims, reports and the command line then work with them.
-//! [`minimize()`] uses one of the solvers on a function of yours, with no sweep.
+//! [`minimize()`] and [`least_squares`] use one of the solvers on a function of yours, with no sweep.
 //!
 //! ```
 //! use gcsweep::{Halt, Key, LineSearch, Meter, Regime, Registry, Settings, Solver};
@@ -80,7 +80,7 @@ pub use cli::main;
 pub use error::{Error, Invalid};
 pub use failure::Failure;
 pub use meter::{Exit, Halt, LineSearch, Meter, Regime, Trial};
-pub use minimize::{MinimizeOptions, Minimum, Reason, Step, minimize};
+pub use minimize::{MinimizeOptions, Minimum, Reason, Step, least_squares, minimize};
 pub use problem::{Draw, Ensemble, Family, Problem, Setup};
 pub use settings::{Key, Settings, Value};
 pub use solver::Solver;

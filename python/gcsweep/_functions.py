@@ -9,7 +9,7 @@ import numpy as np
 
 from ._binary import GcsweepError
 from ._minimum import Minimum
-from ._worker.arrays import as_flat
+from ._worker.arrays import as_flat, as_numbers, as_rows
 from ._worker.errors import Misuse
 from ._worker.hints import parameters_of
 from ._worker.shapes import Shape
@@ -29,7 +29,10 @@ class Functions:
         model: Callable[..., Any] | None,
         callback: Callable[..., Any] | None,
         args: Any,
+        has_residuals: bool = False,
     ) -> None:
+        """With `has_residuals`, `fun` and `model` give those, and `model_gradient` a Jacobian."""
+        self.has_residuals = has_residuals
         given = {"fun": fun, "model_gradient": model_gradient, "model": model, "callback": callback}
         self.named = {name: function for name, function in given.items() if function is not None}
         for name, function in (self.named | {"fun": fun}).items():
@@ -60,8 +63,12 @@ class Functions:
         value = self.named[name](self.point(request["x"]), *self.args)
         shape = self.start.shape if name == "model_gradient" else ()
         if value is None and name != "fun":
-            return np.full(shape, np.nan)
+            return [np.nan]
         try:
+            if self.has_residuals and name == "model_gradient":
+                return as_rows(value, self.start.size, "what `model_jacobian` returned")
+            if self.has_residuals:
+                return as_numbers(value, f"what `{name}` returned")
             return as_flat(value, shape, f"what `{name}` returned")
         except Misuse as misuse:
             raise GcsweepError(str(misuse)) from None

@@ -1,4 +1,4 @@
-"""`minimize`. The solver runs in the gcsweep program, and asks this process for every value."""
+"""`minimize` and `least_squares`. The solver runs in the gcsweep program, and asks for values."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ import tempfile
 from collections.abc import Callable
 from typing import IO, Any
 
+import numpy as np
+
 from . import _binary
 from ._functions import Functions, texts
 from ._minimum import Minimum
-from ._task import describe_task
+from ._task import describe_task, pairs_for_least_squares
 
 
 def minimize(
@@ -46,6 +48,39 @@ def minimize(
     model = keys.pop("model_value", model)
     functions = Functions(fun, x0, model_gradient, model, callback, keys.pop("args", ()))
     task = describe_task(functions, method, bounds, x_scale, max_evaluations, journal, keys)
+    return solve(task, functions)
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: Any,
+    model: Callable[..., Any] | None = None,
+    *,
+    model_jacobian: Callable[..., Any] | None = None,
+    method: str = "gc-residual",
+    bounds: Any = None,
+    x_scale: Any = None,
+    max_evaluations: int | None = None,
+    callback: Callable[..., Any] | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    **keys: Any,
+) -> Minimum:
+    """As `minimize`, for the sum of the squares of the residuals that `fun` returns.
+
+    `model` returns those of a cheap model, and `model_jacobian` may give their Jacobian. With no
+    model, the default method is `gauss-newton`. `bounds` are pairs, or a tuple (lower, upper).
+
+    As in SciPy, the result's `fun` is the residuals, `jac` is their Jacobian, and `cost` is half
+    the sum of their squares.
+    """
+    model = keys.pop("model_residuals", model)
+    functions = Functions(fun, x0, model_jacobian, model, callback, keys.pop("args", ()), True)
+    pairs = pairs_for_least_squares(bounds, functions.start)
+    task = describe_task(functions, method, pairs, x_scale, max_evaluations, journal, keys)
+    return solve(task, functions)
+
+
+def solve(task: dict[str, Any], functions: Functions) -> Minimum:
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as messages:
         solver = subprocess.Popen(
             [_binary.program(), "minimize"],
@@ -104,7 +139,8 @@ def result_in(lines: list[str], functions: Functions) -> Minimum | None:
         history = [functions.step(step) for step in found["history"]]
     except (IndexError, KeyError, ValueError):
         return None
-    return Minimum(
+    residuals, jacobian = (np.array(found.pop(name), float) for name in ("residuals", "jacobian"))
+    result = Minimum(
         found,
         x=functions.point(found["x"]),
         fun=float(found["fun"]),
@@ -113,6 +149,11 @@ def result_in(lines: list[str], functions: Functions) -> Minimum | None:
         nit=max(len(history) - 1, 0),
         history=history,
     )
+    if functions.has_residuals:
+        jac = jacobian.reshape(len(residuals), -1) if jacobian.size else None
+        grad = None if jac is None else jac.T @ residuals
+        result.update(cost=result.fun / 2, fun=residuals, jac=jac, grad=grad)
+    return result
 
 
 def attach(error: BaseException, result: Minimum | None) -> None:
@@ -126,5 +167,6 @@ def attach(error: BaseException, result: Minimum | None) -> None:
         if not hasattr(error, "result"):
             error.result = result  # type: ignore[attr-defined]
     with contextlib.suppress(Exception):
-        note = f"The best point so far is this exception's `result`: f = {result.fun} at x = "
+        cost = 2 * result.cost if "cost" in result else result.fun
+        note = f"The best point so far is this exception's `result`: f = {cost} at x = "
         getattr(error, "add_note", print)(note + str(result.x.tolist()))

@@ -1,8 +1,10 @@
-"""The result of `minimize`."""
+"""The result of `minimize` and `least_squares`."""
 
 from __future__ import annotations
 
 from typing import Any
+
+SHOWN = ("message", "success", "cost", "fun", "x", "nfev", "nit")
 
 
 class Minimum(dict[str, Any]):
@@ -30,7 +32,7 @@ class Minimum(dict[str, Any]):
         return list(self)
 
     def __repr__(self) -> str:
-        names = [name for name in ("message", "success", "fun", "x", "nfev", "nit") if name in self]
+        names = [name for name in SHOWN if name in self]
         if "message" not in self:
             return "Minimum(" + ", ".join(f"{name}={self[name]!r}" for name in names) + ")"
         lines = [f"{name:>7}: {self[name]}".replace("\n", "\n" + " " * 9) for name in names]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
+import types
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ def describe_task(
         raise GcsweepError("`bounds` are not pairs; give (low, high) for each unknown")
     return {
         "start": texts(functions.start),
+        "has_residuals": functions.has_residuals,
         "has_model_value": "model" in functions.named,
         "has_model_gradient": "model_gradient" in functions.named,
         "method": str(method),
@@ -54,6 +56,20 @@ def describe_task(
         "tol": tol,
         "journal": None if journal is None else os.path.abspath(os.path.expanduser(journal)),
     }
+
+
+def pairs_for_least_squares(bounds: Any, start: Any) -> Any:
+    """SciPy's least_squares takes (lower, upper), where its minimize takes a pair for each unknown.
+
+    In two unknowns the two can look alike, so a list, which is usual for pairs, is refused there.
+    """
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        return bounds
+    if start.size == 2 and isinstance(bounds, list) and all(np.size(end) == 2 for end in bounds):
+        raise GcsweepError(
+            "in two unknowns, a list of `bounds` could mean two things; give a tuple (lower, upper)"
+        )
+    return types.SimpleNamespace(lb=bounds[0], ub=bounds[1])
 
 
 def plain(name: str, value: Any) -> Any:

@@ -26,6 +26,7 @@ impl TryFrom<Vec<String>> for Numbers {
 #[derive(Deserialize)]
 struct Given {
     start: Numbers,
+    has_residuals: bool,
     has_model_value: bool,
     has_model_gradient: bool,
     method: String,
@@ -43,6 +44,7 @@ pub(super) fn minimize() -> Result<()> {
     let pairs = |ends: Numbers| ends.0.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
     let task = Task {
         start: given.start.0,
+        has_residuals: given.has_residuals,
         has_model_value: given.has_model_value,
         has_model_gradient: given.has_model_gradient,
         method: Some(given.method),
@@ -66,6 +68,8 @@ pub(super) fn minimize() -> Result<()> {
     let result = json!({
         "x": texts(&found.x),
         "fun": format!("{:e}", found.cost),
+        "residuals": texts(&found.residuals),
+        "jacobian": texts(&found.jacobian.concat()),
         "success": found.success,
         "message": found.message,
         "history": found.history.iter().map(describe).collect::<Value>(),

@@ -4,7 +4,9 @@ use super::reason::{Interruption, Reason};
 use super::task::Task;
 use crate::error::{Error, Result};
 use crate::failure::Failure;
-use crate::journal::{Client, Journal, Origin, Question};
+use crate::journal::{Client, Journal, KEPT_CALLS, LONGEST_VECTOR, Origin, Question};
+use crate::problem::batch::{Query, misfit};
+use crate::problem::residuals::sum_of_squares;
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -26,6 +28,7 @@ pub struct Step {
 }
 
 /// What the solver's thread asks of the caller's. NaN answers that the model is undefined.
+/// For a task with residuals, values are those, and the model's gradient is its Jacobian.
 pub(crate) enum Errand {
     Value(Vec<f64>),
     ModelValue(Vec<f64>),
@@ -36,7 +39,9 @@ pub(crate) enum Errand {
 pub(super) struct Calls {
     errands: Sender<Errand>,
     answers: Receiver<Option<Vec<f64>>>,
+    has_residuals: bool,
     budget: u64,
+    charged: u64,
     /// The values that this search has had, whether f or the journal gave them.
     values: HashMap<Question, f64>,
     /// How many of them the journal gave.
@@ -47,6 +52,8 @@ pub(super) struct Calls {
     best_is_recalled: bool,
     pub made: u64,
     pub best: Step,
+    /// f's value or residuals there.
+    pub best_answer: Vec<f64>,
     pub history: Vec<Step>,
     /// The values that may still be asked for before the search counts as idle.
     pub patience: u64,
@@ -67,7 +74,9 @@ impl Calls {
         Ok(Self {
             errands,
             answers,
+            has_residuals: task.has_residuals,
             budget: task.budget(),
+            charged: 0,
             values: HashMap::new(),
             journal,
             journal_path: task.journal.clone().unwrap_or_default(),
@@ -75,6 +84,7 @@ impl Calls {
             best_is_recalled: false,
             made: 0,
             best: Step { x: task.start.clone(), cost: f64::NAN, evaluations: 0 },
+            best_answer: Vec::new(),
             history: Vec::new(),
             patience: u64::MAX,
             interruption: None,
@@ -99,36 +109,93 @@ impl Calls {
         answer.ok_or_else(|| self.interrupt(Interruption::End(Reason::Stopped)))
     }
 
-    /// What the journal answers counts against the budget, so that a search that was cut off and
-    /// resumed ends where it would have.
     pub fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
+        self.use_patience()?;
+        match self.values.get(&Question::new(0, x, None)) {
+            Some(&value) => Ok(value),
+            None => self.evaluate(x).map(|answer| self.cost_of(&answer)),
+        }
+    }
+
+    /// Only those of the best point are kept, as they may be long. Solvers ask for no others twice.
+    pub fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
+        self.use_patience()?;
+        if self.charged > 0 && x == self.best.x {
+            Ok(self.best_answer.clone())
+        } else {
+            self.evaluate(x)
+        }
+    }
+
+    fn use_patience(&mut self) -> Result<(), Failure> {
         let patience = self.patience.checked_sub(1);
-        self.patience = patience.ok_or_else(|| self.interrupt(Interruption::Idle))?;
-        let question = Question::new(0, x, None);
-        if let Some(&value) = self.values.get(&question) {
-            return Ok(value);
-        } else if self.values.len() as u64 >= self.budget {
+        patience.map(|left| self.patience = left).ok_or_else(|| self.interrupt(Interruption::Idle))
+    }
+
+    fn cost_of(&self, answer: &[f64]) -> f64 {
+        if self.has_residuals { sum_of_squares(answer) } else { answer[0] }
+    }
+
+    /// f's value or residuals. What the journal answers counts against the budget, so that a search
+    /// that was cut off and resumed ends where it would have.
+    fn evaluate(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
+        if self.charged >= self.budget {
             return Err(self.interrupt(Interruption::End(Reason::Budget)));
         }
-        let mut answer = [f64::NAN];
-        let origin =
-            Client::new(self.journal.clone(), 0).answer(x, None, &mut answer, |answer| {
+        let client = Client::new(self.journal.clone(), 0);
+        let (answer, origin) = if self.has_residuals {
+            client.answer_vector(x, || self.confirm_best().and_then(|()| self.call(x)))?
+        } else {
+            let mut answer = vec![f64::NAN];
+            let origin = client.answer(x, None, &mut answer, |answer| {
                 self.confirm_best()?;
-                self.call(x).map(|value| answer[0] = value)
+                self.call(x).map(|given| answer[0] = given[0])
             })?;
-        let [value] = answer;
+            (answer, origin)
+        };
+        let value = self.cost_of(&answer);
         let is_on_trust = origin == Origin::Journal && self.recalled > 0;
         self.recalled += u64::from(origin == Origin::Journal);
         if origin == Origin::Journal && !is_on_trust {
             self.confirm(x, value)?;
         }
-        if self.values.is_empty() || (value < self.best.cost && value.is_finite()) {
+        if self.charged == 0 || (value < self.best.cost && value.is_finite()) {
             self.best = Step { x: x.into(), cost: value, evaluations: self.made };
+            self.best_answer.clone_from(&answer);
             self.best_is_recalled = is_on_trust;
         }
-        self.values.insert(question, value);
+        self.charged += 1;
+        self.values.insert(Question::new(0, x, None), value);
+        self.warn_of_a_full_journal(answer.len());
         let saved = self.journal.save_after(|| Ok(&[]));
-        saved.map(|()| value).map_err(|error| self.interrupt(Interruption::Failed(error)))
+        saved.map(|()| answer).map_err(|error| self.interrupt(Interruption::Failed(error)))
+    }
+
+    fn warn_of_a_full_journal(&self, length: usize) {
+        let room = if length > LONGEST_VECTOR { 0 } else { KEPT_CALLS / (length + 1) };
+        if self.has_residuals && self.journal.is_open() && self.charged == room as u64 + 1 {
+            crate::console::warn([format!(
+                "the journal {} holds at most {room} calls with {length} residuals, so this search cannot be resumed; give fewer residuals",
+                self.journal_path.display()
+            )]);
+        }
+    }
+
+    /// The caller's answer, which must have `wanted` numbers. Its function has this `name`.
+    pub fn ask_for_vector(
+        &mut self,
+        errand: Errand,
+        (query, name): (Query, &str),
+        wanted: usize,
+    ) -> Result<Vec<f64>, Failure> {
+        let mut numbers = self.ask(errand)?;
+        let wanted = if wanted == 0 { numbers.len().max(1) } else { wanted };
+        if let Some(what) = misfit(query, &numbers, wanted) {
+            let error = Error::Input(format!("`{name}` {what}"));
+            return Err(self.interrupt(Interruption::Failed(error)));
+        }
+        numbers.resize(wanted, numbers[0]);
+        Ok(numbers)
     }
 
     /// If the callback says stop, the solver hears of it at its next call.
@@ -147,8 +214,13 @@ impl Calls {
         Ok(())
     }
 
+    /// Whether another call at the best point gives the same.
+    pub fn repeats_itself(&mut self) -> Result<bool, Failure> {
+        Ok(self.call(&self.best.x.clone())? == self.best_answer)
+    }
+
     fn confirm(&mut self, x: &[f64], recalled: f64) -> Result<(), Failure> {
-        let value = self.call(x)?;
+        let value = self.call(x).map(|answer| self.cost_of(&answer))?;
         let is_close = (value - recalled).abs() < CONFIRMS_WITHIN * recalled.abs();
         if is_close || value == recalled {
             return Ok(());
@@ -160,9 +232,9 @@ impl Calls {
     }
 
     /// A NaN may be a passing failure, so f is asked once more. The budget pays for one call.
-    fn call(&mut self, x: &[f64]) -> Result<f64, Failure> {
-        let value = self.call_once(x)?;
-        if value.is_nan() { self.call_once(x) } else { Ok(value) }
+    fn call(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
+        let answer = self.call_once(x)?;
+        if self.cost_of(&answer).is_nan() { self.call_once(x) } else { Ok(answer) }
     }
 
     /// A sentence for the result's message, if it rests on values that f has not confirmed.
@@ -175,9 +247,12 @@ impl Calls {
         })
     }
 
-    fn call_once(&mut self, x: &[f64]) -> Result<f64, Failure> {
+    fn call_once(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
         self.made += 1;
-        let answer = self.ask(Errand::Value(x.into()))?.first().copied();
-        answer.ok_or_else(|| self.interrupt(Interruption::End(Reason::Stopped)))
+        self.ask_for_vector(
+            Errand::Value(x.into()),
+            (Query::Residuals, "fun"),
+            self.best_answer.len(),
+        )
     }
 }

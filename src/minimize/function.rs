@@ -4,7 +4,8 @@ use super::calls::{Calls, Errand};
 use super::task::Task;
 use crate::failure::{Failure, lock};
 use crate::problem::Problem;
-use crate::problem::batch::{Answered, Batch, Query};
+use crate::problem::batch::{Answered, Batch, Query, write};
+use crate::problem::residuals::{self, Vector};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 #[derive(Clone)]
@@ -21,6 +22,23 @@ impl Function {
 
     pub fn calls(&self) -> MutexGuard<'_, Calls> {
         lock(&self.calls)
+    }
+
+    fn ask_model(&self, query: Query, x: &[f64]) -> Vector {
+        let mut calls = self.calls();
+        let rows = calls.best_answer.len();
+        let answer = match query.is_gradient() {
+            true if self.task.has_model_gradient => calls.ask_for_vector(
+                Errand::ModelGradient(x.into()),
+                (query, query.member()),
+                rows * x.len(),
+            ),
+            false if self.task.has_model_value => {
+                calls.ask_for_vector(Errand::ModelValue(x.into()), (query, "model"), rows)
+            }
+            _ => return Ok(None),
+        };
+        answer.map(Some)
     }
 }
 
@@ -42,20 +60,22 @@ impl Problem for Function {
     }
 
     fn answer(&self, batch: Batch, answers: &mut [f64]) -> Answered {
-        let mut calls = self.calls();
-        batch.each(answers, |x, _seed, out| {
-            let numbers = match batch.query {
-                Query::ExactGradient => return Ok(false),
-                Query::ModelValue if !self.task.has_model_value => return Ok(false),
-                Query::ModelGradient if !self.task.has_model_gradient => return Ok(false),
-                _ if calls.interruption.is_some() => return Err(Failure::Stopped),
-                Query::Value | Query::Probes | Query::Control => vec![calls.value(x)?],
-                Query::ModelValue => calls.ask(Errand::ModelValue(x.into()))?,
-                Query::ModelGradient => calls.ask(Errand::ModelGradient(x.into()))?,
-                _ => return Ok(false),
-            };
-            out.copy_from_slice(&numbers);
-            Ok(true)
+        let (query, has_residuals) = (batch.query, self.task.has_residuals);
+        batch.each(answers, |x, _seed, out| match query {
+            Query::ExactGradient => Ok(false),
+            _ if self.calls().interruption.is_some() => Err(Failure::Stopped),
+            _ if query.is_value_of_f() => write(query, Some(vec![self.calls().value(x)?]), out),
+            Query::ModelValue | Query::ModelGradient if has_residuals => {
+                residuals::of_model(query, |part| self.ask_model(part, x), out)
+            }
+            Query::ModelValue | Query::ModelGradient => {
+                write(query, self.ask_model(query, x)?, out)
+            }
+            _ if !has_residuals => Ok(false),
+            Query::ResidualCount | Query::Residuals => {
+                write(query, Some(self.calls().residuals(x)?), out)
+            }
+            _ => write(query, self.ask_model(query, x)?, out),
         })
     }
 }

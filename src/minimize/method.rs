@@ -18,6 +18,7 @@ use crate::solver::Solver;
 use std::sync::Arc;
 
 const DEFAULT_METHOD: &str = "gc-secant";
+const METHOD_FOR_RESIDUALS: &str = "gc-residual";
 
 pub(super) struct ChosenSolver {
     solver: Arc<dyn Solver>,
@@ -39,7 +40,9 @@ impl ChosenSolver {
         let solver = registry.solvers[place].clone();
         let name = solver.name();
         let given = in_column_order(&axes.product()[0].applicable(&axes.keys), &registry.columns());
-        if solver.needs_model_value() && !task.has_model_value {
+        if solver.needs_residuals() && !task.has_residuals {
+            return Err(Error::Input(format!("{name} needs residuals; call `least_squares`")));
+        } else if solver.needs_model_value() && !task.has_model_value {
             return Err(Error::Input(format!("{name} needs the model's value; give `model`")));
         } else if solver.needs_model(&given) && task.model() == Model::Absent {
             return Err(Error::Input(format!(
@@ -86,7 +89,8 @@ impl ChosenSolver {
 
 /// The task's keys, with the defaults in which `minimize` differs from a sweep.
 fn keys_of(task: &Task) -> Settings {
-    let asked = task.method.as_deref().unwrap_or(DEFAULT_METHOD);
+    let default = if task.has_residuals { METHOD_FOR_RESIDUALS } else { DEFAULT_METHOD };
+    let asked = task.method.as_deref().unwrap_or(default);
     let mut keys = Settings::default();
     keys.set("method", asked);
     keys.set("gradient", "forward");
@@ -94,6 +98,10 @@ fn keys_of(task: &Task) -> Settings {
     if plain_name(asked) == DEFAULT_METHOD && task.model() == Model::Absent {
         keys.set("method", "lbfgs");
         keys.remove("restart");
+    } else if plain_name(asked) == plain_name(METHOD_FOR_RESIDUALS) && task.model() == Model::Absent
+    {
+        keys.set("method", "gauss-newton");
+        keys.remove("model_drift");
     } else if plain_name(asked) == DEFAULT_METHOD && keys.get("restart").is_none() {
         // With no target to meet, every run ends as a stall does, and would be made twice.
         keys.set("restart", false);

@@ -4,6 +4,7 @@
 //! caller's thread, so the caller's functions need not be able to cross threads.
 
 mod calls;
+mod fit;
 mod function;
 mod method;
 mod options;
@@ -51,7 +52,25 @@ pub fn minimize(
     mut options: MinimizeOptions,
 ) -> Result<Minimum> {
     let task = options.task_from(start);
-    serve(&task, |errand| options.answer(errand, &mut f))
+    serve(&task, |errand| options.answer(errand, &mut |x| vec![f(x)]))
+}
+
+/// As [`minimize()`], for the sum of the squares of these `residuals`. That needs far fewer calls.
+///
+/// ```
+/// let decay = |x: &[f64]| [0.0, 1.0, 2.0].map(|t| x[0] * x[1].powf(t) - 4.0 * 0.5f64.powf(t)).into();
+/// let found = gcsweep::least_squares(decay, &[1.0, 1.0], Default::default())?;
+/// assert!(found.success && (found.x[1] - 0.5).abs() < 1e-9, "{}", found.message);
+/// assert!((found.jacobian[2][0] - 0.25).abs() < 1e-9);
+/// # Ok::<(), gcsweep::Error>(())
+/// ```
+pub fn least_squares(
+    mut residuals: impl FnMut(&[f64]) -> Vec<f64>,
+    start: &[f64],
+    mut options: MinimizeOptions,
+) -> Result<Minimum> {
+    let task = Task { has_residuals: true, ..options.task_from(start) };
+    serve(&task, |errand| options.answer(errand, &mut residuals))
 }
 
 /// `answer` gives the numbers that an errand asks for, or `None` to stop.

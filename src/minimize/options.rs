@@ -6,33 +6,52 @@ use crate::settings::Value;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-type ModelValue<'a> = Box<dyn FnMut(&[f64]) -> f64 + 'a>;
-type ModelGradient<'a> = Box<dyn FnMut(&[f64], &mut [f64]) -> bool + 'a>;
+type Model<'a> = Box<dyn FnMut(&[f64]) -> Vec<f64> + 'a>;
 type Callback<'a> = Box<dyn FnMut(&Step) -> ControlFlow<()> + 'a>;
 
 /// The model, the method and the limits of [`minimize()`](crate::minimize()). All are optional.
 #[derive(Default)]
 pub struct MinimizeOptions<'a> {
     task: Task,
-    model: Option<ModelValue<'a>>,
-    model_gradient: Option<ModelGradient<'a>>,
+    model: Option<Model<'a>>,
+    model_gradient: Option<Model<'a>>,
     callback: Option<Callback<'a>>,
 }
 
 impl<'a> MinimizeOptions<'a> {
     /// Writes the gradient of a cheap model of f, or returns false where that is undefined.
-    pub fn model_gradient(mut self, gradient: impl FnMut(&[f64], &mut [f64]) -> bool + 'a) -> Self {
-        self.model_gradient = Some(Box::new(gradient));
-        self
+    pub fn model_gradient(self, mut gradient: impl FnMut(&[f64], &mut [f64]) -> bool + 'a) -> Self {
+        self.model_jacobian(move |x| {
+            let mut written = vec![0.0; x.len()];
+            gradient(x, &mut written).then_some(written)
+        })
     }
 
     /// The model's value, or NaN where it is undefined. Its differences stand in for a gradient.
-    pub fn model(mut self, value: impl FnMut(&[f64]) -> f64 + 'a) -> Self {
-        self.model = Some(Box::new(value));
+    pub fn model(self, mut value: impl FnMut(&[f64]) -> f64 + 'a) -> Self {
+        self.model_residuals(move |x| Some(vec![value(x)]))
+    }
+
+    /// For `least_squares`, as [`Problem::model_residuals`](crate::Problem::model_residuals).
+    pub fn model_residuals(
+        mut self,
+        mut residuals: impl FnMut(&[f64]) -> Option<Vec<f64>> + 'a,
+    ) -> Self {
+        self.model = Some(Box::new(move |x| residuals(x).unwrap_or(vec![f64::NAN])));
         self
     }
 
-    /// As in a sweep. The default is `gc-secant`, which with no model is `lbfgs`.
+    /// For `least_squares`, as [`Problem::model_jacobian`](crate::Problem::model_jacobian).
+    pub fn model_jacobian(
+        mut self,
+        mut jacobian: impl FnMut(&[f64]) -> Option<Vec<f64>> + 'a,
+    ) -> Self {
+        self.model_gradient = Some(Box::new(move |x| jacobian(x).unwrap_or(vec![f64::NAN])));
+        self
+    }
+
+    /// As in a sweep. The default is `gc-secant`, or for residuals `gc-residual`. With no model,
+    /// those are `lbfgs` and `gauss-newton`.
     pub fn method(mut self, method: &str) -> Self {
         self.task.method = Some(method.into());
         self
@@ -93,18 +112,12 @@ impl<'a> MinimizeOptions<'a> {
     pub(super) fn answer(
         &mut self,
         errand: Errand,
-        f: &mut impl FnMut(&[f64]) -> f64,
+        f: &mut impl FnMut(&[f64]) -> Vec<f64>,
     ) -> Option<Vec<f64>> {
         match errand {
-            Errand::Value(x) => Some(vec![f(&x)]),
-            Errand::ModelValue(x) => Some(vec![self.model.as_mut()?(&x)]),
-            Errand::ModelGradient(x) => {
-                let mut gradient = vec![0.0; x.len()];
-                if !self.model_gradient.as_mut()?(&x, &mut gradient) {
-                    gradient.fill(f64::NAN);
-                }
-                Some(gradient)
-            }
+            Errand::Value(x) => Some(f(&x)),
+            Errand::ModelValue(x) => Some(self.model.as_mut()?(&x)),
+            Errand::ModelGradient(x) => Some(self.model_gradient.as_mut()?(&x)),
             Errand::Stepped(step) => {
                 let stops = self.callback.as_mut().is_some_and(|call| call(&step).is_break());
                 (!stops).then(Vec::new)

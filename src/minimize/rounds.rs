@@ -2,21 +2,29 @@
 //! needs other units or a wider radius.
 
 use super::calls::{Calls, Errand, Step};
+use super::fit::FitTest;
 use super::function::Function;
 use super::method::ChosenSolver;
 use super::reason::{Interruption, Reason};
 use super::stopping::{Ruling, StoppingRule};
 use super::task::Task;
 use crate::error::{Error, Result};
+use crate::failure::Failure;
 use crate::meter::gradient::Mode;
 use crate::meter::outcome::{Measure, Outcome, Status};
 use crate::meter::start::Fallback;
+use crate::numeric::matrix::to_rows;
 use crate::plan::draw_seed;
+use crate::problem::bounds::Bounds;
 use crate::problem::precision::Precision;
+use crate::problem::residuals::sum_of_squares;
 use crate::problem::{Draw, Posed, domain};
 use crate::run::{Instance, Run};
 use crate::settings::Settings;
 use std::sync::mpsc::{Receiver, Sender};
+
+/// A round that leaves more than this share of f has gained nothing.
+const PROGRESS: f64 = 1.0 - 1e-7;
 
 /// What [`minimize()`](crate::minimize()) found.
 #[derive(Clone, Debug)]
@@ -26,6 +34,10 @@ pub struct Minimum {
     pub x: Vec<f64>,
     /// f there.
     pub cost: f64,
+    /// Its residuals there, from `least_squares`.
+    pub residuals: Vec<f64>,
+    /// Their Jacobian, with a row for each. It is empty if the search was cut off.
+    pub jacobian: Vec<Vec<f64>>,
     /// The calls to f.
     pub evaluations: u64,
     /// Whether progress ended at a point where f is level, within the bounds.
@@ -53,7 +65,7 @@ pub(super) fn solve(
     if domain::is_declared(&function) {
         domain::check(&function).map_err(|fault| Error::Input(fault.describe("the start")))?;
     }
-    let mut rounds = Rounds { function, run: method.run(), cost_scale: 1.0 };
+    let mut rounds = Rounds { function, run: method.run(), cost_scale: 1.0, last_test: None };
     let ending = loop {
         if let Some(ending) = rounds.next() {
             break ending;
@@ -67,11 +79,15 @@ pub(super) fn solve(
             _ => reason = Reason::Stopped,
         }
     }
+    let was_cut_off = matches!(reason, Reason::Budget | Reason::Stopped);
+    let final_test = rounds.last_test.as_ref().filter(|_| !was_cut_off);
     let success = reason == Reason::Level;
     let on_journal = calls.word_on_journal(success).map(|words| format!(". {words}"));
     Ok(Minimum {
         x: calls.best.x.clone(),
         cost: calls.best.cost,
+        residuals: if task.has_residuals { calls.best_answer.clone() } else { Vec::new() },
+        jacobian: final_test.map_or(Vec::new(), |test| to_rows(&test.fit.jacobian)),
         evaluations: calls.made,
         success,
         reason,
@@ -86,6 +102,7 @@ struct Rounds<'a> {
     function: Function,
     run: Run<'a>,
     cost_scale: f64,
+    last_test: Option<FitTest>,
 }
 
 impl Rounds<'_> {
@@ -127,6 +144,9 @@ impl Rounds<'_> {
             (None, Status::Error) => {
                 Some(Err(Error::Work(row.message.clone().unwrap_or_default().into())))
             }
+            (Some(Interruption::Idle) | None, _) if self.function.task.has_residuals => {
+                self.test_fit().unwrap_or_else(|failure| self.after(&Outcome::error(failure), None))
+            }
             (Some(Interruption::Idle) | None, _) => {
                 match rule.expect("only a run falls idle").conclude() {
                     Ok(Ruling::End(reason)) => Some(Ok(reason)),
@@ -138,6 +158,24 @@ impl Rounds<'_> {
                 }
             }
         }
+    }
+
+    /// If the test finds a way down, the next round has its sizes, and central differences.
+    fn test_fit(&mut self) -> Result<Option<Result<Reason>>, Failure> {
+        let function = self.function.clone();
+        let calls = &mut *function.calls();
+        let test = FitTest::make(calls, Bounds::of(&function))?;
+        let cost = |test: &FitTest| sum_of_squares(&test.fit.residuals);
+        let progressed =
+            self.last_test.as_ref().is_none_or(|last| cost(&test) < PROGRESS * cost(last));
+        let task = &mut self.function.task;
+        task.start.clone_from(&calls.best.x);
+        if ["gradient", "radius"].iter().all(|key| task.keys.get(key).is_none()) {
+            task.x_scale = Some(test.sizes.clone());
+            self.run.measuring.gradient.mode = Mode::Central;
+            self.run.measuring.gradient.radius = Some(Mode::Central.quiet_radius(None));
+        }
+        Ok(self.last_test.insert(test).ending(progressed).map(Ok))
     }
 
     /// True in the first round.

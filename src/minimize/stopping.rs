@@ -40,6 +40,9 @@ const RESOLVED_SIZES: Range<f64> = 1e-5..1e7;
 const ZERO_START: f64 = 1e-14;
 /// An end below this is a zero that the bias of forward differences has moved.
 const ZERO_END: f64 = 1e-7;
+/// For an f that is smooth between its kinks or jumps, as where a part of it is in single precision.
+const WIDE: Precision =
+    Precision { step: 1e-7, forward_radius: 3e-4, central_radius: 1e-3, is_rough: false };
 
 /// What is to become of a search whose run is idle.
 pub(super) enum Ruling {
@@ -118,6 +121,7 @@ impl<'a> StoppingRule<'a> {
         let value = |x: &[f64]| self.problem.value(x);
         let has_default_radius = self.function.task.keys.get("radius").is_none();
         let may_widen = has_default_radius && self.precision.is_none();
+        let widen = |precision| Ruling::Widen { precision, start: self.problem.own_point(x) };
 
         let first_size = largest(self.problem.start());
         let is_zero = first_size < ZERO_START && largest(x) < ZERO_END;
@@ -129,9 +133,9 @@ impl<'a> StoppingRule<'a> {
         let may_be_coarse = self.last_gradient.contains(&0.0);
         if (may_be_coarse || !looks_level)
             && may_widen
-            && let Some(precision) = roughness::precision_of(x, bounds, value)?
+            && let Some(coarse) = Precision::of_steps(x, bounds, value)?
         {
-            return Ok(Ruling::Widen { precision, start: self.problem.own_point(x) });
+            return Ok(widen(coarse));
         } else if looks_level {
             return Ok(Ruling::End(Reason::Level));
         }
@@ -145,6 +149,12 @@ impl<'a> StoppingRule<'a> {
         let shown = self.precision.map_or(0.0, |known| 10.0 * known.central_radius / size.max(1.0));
         Ok(match self.judge(&gradient, JUDGED_OVER.max(shown))? {
             Reason::Level if is_blurred => Ruling::End(Reason::Blurred),
+            Reason::NotLevel if may_widen => {
+                // Noise would pass for roughness, and its floor for a minimum.
+                let repeats = self.function.calls().repeats_itself()?;
+                let rough = if repeats { roughness::measure(x, bounds, value)? } else { None };
+                widen(rough.unwrap_or(WIDE))
+            }
             reason => Ruling::End(reason),
         })
     }

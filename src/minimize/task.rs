@@ -16,6 +16,8 @@ const KEYS_IN_UNITS_OF_F: [&str; 3] = ["eta_max", "eta_min", "assumed_l_r"];
 #[derive(Clone, Default)]
 pub(crate) struct Task {
     pub start: Vec<f64>,
+    /// Whether f and the model give residuals, as for `least_squares`.
+    pub has_residuals: bool,
     pub has_model_value: bool,
     pub has_model_gradient: bool,
     pub method: Option<String>,
@@ -51,6 +53,8 @@ impl Task {
     pub(super) fn check(&self) -> Result<()> {
         let fault = if self.start.is_empty() || !self.start.iter().all(|entry| entry.is_finite()) {
             "the start is empty or not finite; give a number for each unknown".into()
+        } else if self.has_residuals && self.has_model_gradient && !self.has_model_value {
+            "`model_jacobian` needs the model's residuals too; give `model`".into()
         } else if self.budget() == 0 {
             "`max_evaluations` is 0; give 1 or more".into()
         } else if !(0.0..1.0).contains(&self.tolerance()) {

@@ -257,6 +257,18 @@ def test_after_a_signal_the_journal_goes_on_where_it_was(lab, sent):
     assert (rest.x == whole.x).all() and made + rest.nfev <= whole.nfev + 3
 
 
+def test_a_journal_of_its_first_format_resumes(lab):
+    def bowl(x):
+        return (x[0] - 1) * (x[0] - 1) + 4 * (x[1] - x[0]) * (x[1] - x[0])
+
+    path = lab.folder / "journal"
+    path.write_bytes((ROOT / "tests/data/minimize-journal-1").read_bytes())
+    whole = gcsweep.minimize(bowl, [0.0, 0.5])
+    rest = gcsweep.minimize(bowl, [0.0, 0.5], journal=path)
+    # It holds twelve values, of which the first and the lowest are confirmed.
+    assert (rest.x == whole.x).all() and rest.nfev == whole.nfev - 12 + 2
+
+
 def test_a_journal_of_another_f_and_a_file_that_is_none_are_refused(lab):
     valley = Valley()
     path = lab.folder / "journal"
