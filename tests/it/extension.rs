@@ -150,6 +150,22 @@ fn another_seed_from_the_command_line_is_that_seed_in_the_file() {
 }
 
 #[test]
+fn a_folder_of_format_4_opens_whole_from_its_tables_and_from_its_parts() {
+    let lab = Lab::new();
+    lab.copy_in(&in_repository("tests/data/format-4"), "old");
+    let outcomes = lab.outcomes("old");
+    let found: Vec<_> = outcomes.iter().map(|row| (row.counts[0], row.used_model)).collect();
+    assert_eq!(found, [(81, None), (429, None), (4, Some(true)), (10, Some(true))]);
+    let (rows, cells) = (lab.rows("old"), lab.summary("old"));
+    for table in ["runs", "tuning", "choices"] {
+        std::fs::remove_file(lab.path(&format!("old/{table}.parquet"))).unwrap();
+    }
+    lab.call("merge old").exits(0);
+    assert_eq!((lab.rows("old"), lab.summary("old")), (rows, cells));
+    lab.call("summary old").exits(0).says("on stand-ins");
+}
+
+#[test]
 fn a_folder_of_format_3_opens_whole_from_its_tables_and_from_its_parts() {
     let lab = Lab::new();
     lab.copy_in(&in_repository("tests/data/format-3"), "old");
