@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 
 class Squares:
-    """What follows from `residuals` and `model_residuals`."""
+    """f and the model's value follow from `residuals` and `model_residuals`."""
 
     bounds: list[tuple[float, float]] | None = None
 
@@ -20,12 +20,6 @@ class Squares:
 
     def model_residuals(self, x: np.ndarray) -> np.ndarray:
         raise NotImplementedError
-
-    def value(self, x: np.ndarray) -> float:
-        return float(np.sum(self.residuals(x) ** 2))
-
-    def model_value(self, x: np.ndarray) -> float:
-        return float(np.sum(self.model_residuals(x) ** 2))
 
     def start_at_models_optimum(self, guess: np.ndarray) -> None:
         limits = (-np.inf, np.inf) if self.bounds is None else tuple(np.array(self.bounds).T)
@@ -147,3 +141,11 @@ class Reactions(Squares):
 
     def model_residuals(self, x: np.ndarray) -> np.ndarray:
         return np.r_[self.concentrations(x, 20) - self.data, 0.02 * x]
+
+
+SIMULATORS = {each.__name__: each for each in (Plate, Tracking, Transformer, Reactions)}
+
+
+def fit(rng: Generator, simulator: str = "Reactions") -> Squares:
+    """All four as one family, for fits.toml."""
+    return SIMULATORS[simulator](rng)

@@ -41,6 +41,7 @@ mod plants;
 mod pools;
 mod races;
 mod resampled;
+mod residuals;
 mod scale;
 mod shards;
 mod spilling;
