@@ -81,13 +81,24 @@ def is_near(count: int, counts: list[int]) -> bool:
     return low - margin <= count <= high + margin
 
 
+def is_rare_jump(peer: str, name: str, file: Path, method: str, counts: list[int]) -> bool:
+    """Whether no nudge moves our count, and the peer gives exactly that on most nudged copies.
+
+    Our counts then show no range, while the peer's rounding, which depends on the CPU, can jump.
+    """
+    if len(set(counts)) > 1:
+        return False
+    nearby = peer_counts(peer, name, nudged_copies(file)[1:4])
+    return sum(results[method == "gc"] == [1, counts[0]] for results in nearby) >= 2
+
+
 def disagreement(peer: str, name: str, file: Path, method: str, theirs: list[int]) -> str | None:
     """Returns why rounding cannot explain the peer's result, or None if it can."""
     workload = WORKLOADS[name]
     converged, count = theirs
     rows = [row for row in nudged_rows(workload, file) if row["method"] == method]
     counts = [row["evaluations"] for row in rows]
-    if not is_near(count, counts):
+    if not is_near(count, counts) and not is_rare_jump(peer, name, file, method, counts):
         return f"our nudged counts run from {min(counts)} to {max(counts)}"
     if converged not in {row["status"] == "converged" for row in rows}:
         if converged:

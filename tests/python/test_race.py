@@ -36,3 +36,12 @@ def test_a_count_that_no_nudge_moves_must_be_met_exactly(plant, monkeypatch):
     file, count = plant(0)
     monkeypatch.setattr("race.peer_counts", lambda *_: [[[1, count + 1]] * 2])
     assert "no nudge moves our count" in objection(file, 1, count + 1)
+
+
+def test_a_far_count_passes_only_if_the_peer_meets_ours_on_most_nudged_copies(plant, monkeypatch):
+    file, count = plant(0)
+    same, far = [[1, count]] * 2, [[1, 2 * count]] * 2
+    monkeypatch.setattr("race.peer_counts", lambda *_: [same, same, far])
+    assert objection(file, 1, 2 * count) is None
+    monkeypatch.setattr("race.peer_counts", lambda *_: [same, far, far])
+    assert "nudged counts run from" in objection(file, 1, 2 * count)
