@@ -79,10 +79,13 @@ def test_a_sweep_in_which_every_run_errs_stops_early(lab):
 
 def test_no_worker_or_child_of_one_outlives_a_kill(lab):
     hang = "os.fork(); open(f'{os.getpid()}.pid', 'w'); time.sleep(600)"
-    write_bowl(lab, BOWL.replace("pass", hang))
+    # The checks begin with one worker. The manifest is written once they are done.
+    write_bowl(lab, BOWL.replace("pass", f"if os.path.exists('out/manifest.json'): {hang}"))
     with subprocess.Popen([GCSWEEP, *RUN, "--threads=2"], cwd=lab.folder) as process:
-        wait_until(lambda: len(list(lab.folder.glob("*.pid"))) == 4)
-        process.kill()
+        try:
+            wait_until(lambda: len(list(lab.folder.glob("*.pid"))) == 4)
+        finally:
+            process.kill()
 
     def is_alive(pid):
         try:
