@@ -194,10 +194,9 @@ def test_max_parallel_holds_over_all_arrays_and_submissions(lab):
     slurm("scontrol", "release", ",".join(jobs + later))
     running = []
     wait_until(lambda: running.append(queue("%T,%j")) or not running[-1])
-    assert (
-        max(sum(task.startswith("RUNNING,on-slurm.shards") for task in look) for look in running)
-        == 1
-    )
+    # These tasks are so short that every look may miss them.
+    for look in running:
+        assert sum(task.startswith("RUNNING,on-slurm.shards") for task in look) <= 1
     assert is_complete(lab.folder / "out")
 
 
