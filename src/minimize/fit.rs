@@ -7,7 +7,7 @@ use super::reason::Reason;
 use crate::failure::Failure;
 use crate::numeric::linear_fit::LinearFit;
 use crate::numeric::matrix::Matrix;
-use crate::numeric::vector::norm;
+use crate::numeric::vector::{largest, norm};
 use crate::problem::bounds::Bounds;
 
 /// A probe is this share of an unknown's size, as the radius of central differences is.
@@ -58,16 +58,24 @@ impl FitTest {
                 .zip(probe.slopes)
                 .for_each(|(it, slope)| *it = slope);
         }
-        let step = fit.step(&fit.column_norms(), f64::MAX, &bounds.limits_of_descent(&x));
-        let has_vanished = cost <= f64::EPSILON * f64::EPSILON * calls.history[0].cost;
-        let is_still =
-            |step: &[f64]| step.iter().zip(&sizes).all(|(it, size)| it.abs() <= NO_MOVE * size);
-        let gain = match step {
-            Some(taken) if has_vanished || is_still(&taken.step) => 0.0,
-            Some(taken) => taken.fall / cost,
-            None => f64::INFINITY,
+        let Some(taken) = fit.step(&fit.column_norms(), f64::MAX, &bounds.limits_of_descent(&x))
+        else {
+            return Ok(Self { fit, sizes, gain: f64::INFINITY, has_flat_unknown });
         };
-        Ok(Self { fit, sizes, gain, has_flat_unknown: has_flat_unknown && !has_vanished })
+        let is_still = |least_size: f64| {
+            taken
+                .step
+                .iter()
+                .zip(&sizes)
+                .all(|(it, size)| it.abs() <= NO_MOVE * size.max(least_size))
+        };
+        // Unknowns that tend to 0 have no size but the start's. A fall from a wild start proves
+        // nothing by itself, so both must hold.
+        let start = &calls.history[0];
+        let has_vanished =
+            cost <= f64::EPSILON * f64::EPSILON * start.cost && is_still(largest(&start.x));
+        let gain = if has_vanished || is_still(0.0) { 0.0 } else { taken.fall / cost };
+        Ok(Self { fit, sizes, gain, has_flat_unknown: has_flat_unknown && cost > 0.0 })
     }
 
     /// `None` if the search is to go on, as it may if it has `progressed` since the last test.

@@ -90,6 +90,15 @@ def test_residuals_that_vanish_are_a_success_and_a_plateau_or_a_kink_is_not():
     assert not gcsweep.least_squares(lambda x: [1 + abs(x[0] - x[1]), 0.1 * x[0]], [2, 3]).success
 
 
+@pytest.mark.parametrize("rate", [5, 10, 20, 40, 80])
+def test_a_fall_from_a_wild_start_is_no_proof_of_success(rate):
+    with np.errstate(all="ignore"):
+        found = gcsweep.least_squares(
+            lambda x: x[0] * np.exp(x[1] * TIMES) - np.exp(TIMES / 4), [1, rate]
+        )
+    assert found.success == (found.cost < 1e-12), found
+
+
 def test_a_journal_resumes_a_search_that_was_cut_off(tmp_path):
     whole = gcsweep.least_squares(decay, START)
     journal = tmp_path / "calls"
