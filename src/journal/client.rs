@@ -79,22 +79,37 @@ impl Client {
     ) -> Result<(Vec<f64>, Origin), Failure> {
         let question = Question::new(!self.function, x, None);
         let _turn = self.untimed_calls.is_none().then(|| self.journal.wait_to_ask(question));
-        let mut length = [0.0];
-        if self.journal.recall(question, &mut length) {
-            let mut vector = vec![0.0; length[0] as usize];
-            if self.journal.recall(question.part(1), &mut vector) {
-                return Ok((vector, Origin::Journal));
-            }
+        if let Some(vector) = self.recall_vector(x) {
+            return Ok((vector, Origin::Journal));
         }
         let began = Instant::now();
         let vector = ask()?;
         if self.untimed_calls.is_none() || began.elapsed() > QUICK_CALL {
-            self.journal.note(question, &[vector.len() as f64]);
-            if vector.len() <= LONGEST_VECTOR {
-                self.journal.keep(question.part(1), &vector);
-            }
+            self.remember_vector(x, &vector);
         }
         Ok((vector, Origin::Call))
+    }
+
+    pub fn recall_vector(&self, x: &[f64]) -> Option<Vec<f64>> {
+        let question = Question::new(!self.function, x, None);
+        let mut length = [0.0];
+        self.journal.recall(question, &mut length).then_some(())?;
+        let mut vector = vec![0.0; length[0] as usize];
+        self.journal.recall(question.part(1), &mut vector).then_some(vector)
+    }
+
+    /// It counts as one call.
+    pub fn remember_vector(&self, x: &[f64], vector: &[f64]) {
+        let question = Question::new(!self.function, x, None);
+        self.journal.note(question, &[vector.len() as f64]);
+        if vector.len() <= LONGEST_VECTOR {
+            self.journal.keep(question.part(1), vector);
+        }
+    }
+
+    pub fn recall(&self, x: &[f64]) -> Option<f64> {
+        let mut answer = [0.0];
+        self.journal.recall(Question::new(self.function, x, None), &mut answer).then_some(answer[0])
     }
 
     /// Keeps an answer that has followed from another call.
