@@ -34,6 +34,8 @@ const FEWEST_STEPS: usize = 6;
 /// An approach ends once a step gains less than this share of the gap, which is a hundredth of the
 /// default tolerance.
 const NEAR_ENOUGH: f64 = 1e-5;
+/// An unknown below this share of its known size is near 0.
+const NEAR_ZERO: f64 = 1e-3;
 /// A restart that has found nothing lower in this many calls, about twenty steps, has had its chance.
 const RESTART_CALLS_PER_UNKNOWN: u64 = 50;
 
@@ -89,6 +91,40 @@ pub fn approach(
     match objective.begin(None).and_then(|()| descent::descend(&mut objective, &mut Vec::new())) {
         Ok(Floor::Bowl | Floor::Dimple) => Ok(Some(objective.least.x)),
         Ok(Floor::Rough) | Err(Abort::Budget | Abort::Unbounded) => Ok(None),
+        Err(Abort::Failed(failure)) => Err(failure),
+    }
+}
+
+/// For a problem that limits its own calls: whether a descent from its start ends on smooth ground.
+pub fn descend_to_floor(problem: &dyn Problem, rounding: f64) -> Result<bool, Failure> {
+    let floor = unlimited(problem, rounding, |f| descent::descend(f, &mut Vec::new()))?;
+    Ok(floor.is_some_and(|floor| floor != Floor::Rough))
+}
+
+/// The same for one run of the evolution strategy. An unknown that is far below its entry in `sizes`
+/// is taken to be near 0, and gets that size.
+pub fn evolve_once(problem: &dyn Problem, sizes: &[f64], rounding: f64) -> Result<(), Failure> {
+    let evolve = |f: &mut Objective| {
+        let near_zero =
+            f.units.iter_mut().zip(sizes).filter(|(unit, size)| **unit < NEAR_ZERO * **size);
+        near_zero.for_each(|(unit, size)| *unit = *size);
+        evolution::evolve(f, &mut Pcg64Mcg::new(SEED), &mut Vec::new())
+    };
+    unlimited(problem, rounding, evolve).map(drop)
+}
+
+/// `None` if the search runs away.
+fn unlimited<T>(
+    problem: &dyn Problem,
+    rounding: f64,
+    search: impl FnOnce(&mut Objective) -> Result<T, Abort>,
+) -> Result<Option<T>, Failure> {
+    let folded = problem.bounds().map(|_| Folded::new(problem));
+    let problem = folded.as_ref().map_or(problem, |folded| folded);
+    let mut objective = Objective::new(problem, u64::MAX, rounding);
+    match objective.begin(None).and_then(|()| search(&mut objective)) {
+        Ok(found) => Ok(Some(found)),
+        Err(Abort::Budget | Abort::Unbounded) => Ok(None),
         Err(Abort::Failed(failure)) => Err(failure),
     }
 }
