@@ -40,6 +40,16 @@ impl Meter<'_> {
         *self.account.outcome.used_model.get_or_insert(false) |= is_used;
     }
 
+    /// False while `minimize` is sparing a model that is slow or useless.
+    pub(crate) fn may_consult_model(&mut self) -> bool {
+        self.observer.as_mut().is_none_or(|observer| observer.may_consult_model())
+    }
+
+    /// Says whether the model explained the last step better than no model would have.
+    pub(crate) fn note_model_help(&mut self, has_helped: bool) {
+        self.observer.iter_mut().for_each(|observer| observer.model_helped(has_helped));
+    }
+
     /// At `point`, or else at the current one.
     #[inline(always)]
     fn call_model_gradient(&mut self, point: Option<&[f64]>, out: &mut [f64]) -> bool {

@@ -93,6 +93,15 @@ impl Meter<'_> {
         let is_central = mode == Mode::Central;
         let mut prepaid = point.len() * if is_central { 2 } else { 1 };
         self.charge(prepaid, Count::EvaluationsGradient)?;
+        if let Some(observer) = &mut self.observer {
+            let mut points = Vec::new();
+            let note = |probe: &[f64]| {
+                points.push(probe.to_vec());
+                Ok::<_, Halt>(Vec::new())
+            };
+            jacobian_by_differences(note, bounds, (point, &[]), &radius, is_central)?;
+            observer.will_probe(&points);
+        }
         let probe = |probe: &[f64]| {
             match prepaid.checked_sub(1) {
                 Some(left) => prepaid = left,

@@ -73,6 +73,13 @@ pub trait Observer {
     /// Before and after a gradient at the current point is paid for.
     fn will_measure(&mut self) {}
     fn measured(&mut self, _gradient: &[f64]) {}
+    /// Before the residuals at these points are asked for, one by one.
+    fn will_probe(&mut self, _points: &[Vec<f64>]) {}
+    /// Before a step for which the solver could also do with what it has of the model.
+    fn may_consult_model(&mut self) -> bool {
+        true
+    }
+    fn model_helped(&mut self, _has_helped: bool) {}
     /// A search gives up once it predicts a fall below this. f falls by `steepness` for each unit
     /// of length along it.
     fn least_fall(&self, _steepness: f64) -> f64 {

@@ -38,15 +38,18 @@ impl Solver for GcSecant {
         let start = meter.point().to_vec();
         let mut model = None;
         quasi_newton::descend(settings, meter, |meter, pairs, gradient| {
-            let point = meter.point().to_vec();
-            model = Curvature::at(meter, point, model.take()).map(|(_, curvature)| curvature);
+            if meter.may_consult_model() {
+                let point = meter.point().to_vec();
+                model = Curvature::at(meter, point, model.take()).map(|(_, curvature)| curvature);
+            }
             if model.is_none() {
                 meter.leave_model(Exit::ModelUndefined);
             }
             let direction =
                 model.as_ref().and_then(|model| direction(meter, model, pairs, gradient));
             meter.note_model_use(direction.is_some());
-            direction.unwrap_or_else(|| pairs.scaled_direction(meter, gradient))
+            meter.note_model_help(direction.as_ref().is_some_and(|(_, has_helped)| *has_helped));
+            direction.map_or_else(|| pairs.scaled_direction(meter, gradient), |(it, _)| it)
         })?;
         if settings.get("restart") == Some(&Value::Flag(false)) {
             return Ok(());
@@ -60,26 +63,26 @@ impl Solver for GcSecant {
     }
 }
 
-/// `None` if the model is of no use here, and plain L-BFGS should take the step.
+/// With whether the model beats the identity. `None` if it is far worse, and plain L-BFGS should
+/// take the step.
 fn direction(
     meter: &Meter,
     model: &Curvature,
     pairs: &CurvaturePairs,
     gradient: &[f64],
-) -> Option<Vec<f64>> {
+) -> Option<(Vec<f64>, bool)> {
     let residual_curvature =
         |pair: &Secant| (pair.sy - dot(&pair.s, &model.times(&pair.s))) / dot(&pair.s, &pair.s);
     let hessian = model.holding(&meter.bounds.held(meter.point(), gradient));
     let factor =
         Cholesky::shifted(&hessian, pairs.latest().map_or(0.0, residual_curvature).max(0.0))?;
-    if pairs.latest().is_some_and(|pair| !explains(&factor, pair)) {
-        return None;
-    }
-    Some(pairs.direction(meter, gradient, |rest| factor.solve(rest)))
+    let misfit = pairs.latest().map_or(0.0, |pair| misfit(&factor, pair));
+    let plain = pairs.latest().map_or(1.0, |Secant { s, y, .. }| dot(s, s) * dot(y, y));
+    (misfit <= 2.0 * plain)
+        .then(|| (pairs.direction(meter, gradient, |rest| factor.solve(rest)), misfit < plain))
 }
 
-/// Whether the matrix fits the last step at least as well as a multiple of the identity does.
-/// The measure, (sᵀBs)(yᵀB⁻¹y), is least when Bs is parallel to y.
-fn explains(matrix: &Cholesky, Secant { s, y, .. }: &Secant) -> bool {
-    matrix.energy(s) * dot(y, &matrix.solve(y)) <= 2.0 * dot(s, s) * dot(y, y)
+/// How badly the matrix fits a step. This measure, (sᵀBs)(yᵀB⁻¹y), is least when Bs is parallel to y.
+fn misfit(matrix: &Cholesky, Secant { s, y, .. }: &Secant) -> f64 {
+    matrix.energy(s) * dot(y, &matrix.solve(y))
 }

@@ -112,7 +112,7 @@ impl Solver for ResidualMethod {
 
 impl ResidualMethod {
     fn model_here(&self, meter: &mut Meter) -> Option<LinearFit> {
-        self.has_model.then_some(())?;
+        (self.has_model && meter.may_consult_model()).then_some(())?;
         let point = meter.point().to_vec();
         let model = meter.model_residuals_at(&point).and_then(|it| meter.model_fit(&point, it));
         match model {
@@ -138,7 +138,7 @@ fn follow(
     surprise: &mut [f64],
     drift: f64,
 ) -> Option<Matrix> {
-    let before = model.take()?;
+    let before = model.take().filter(|_| meter.may_consult_model())?;
     let residuals = meter.model_residuals_at(point)?;
     let step = difference(point, meter.point());
     let bend = before.surprise(&step, &residuals);
