@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
-import subprocess
-import tempfile
 from collections.abc import Callable
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from . import _binary
-from ._functions import Functions, texts
+from . import _pool
+from ._binary import GcsweepError
+from ._functions import Functions, require_function
 from ._minimum import Minimum
-from ._task import describe_task, pairs_for_least_squares
+from ._session import Session
+from ._task import BUDGETS, describe_task, pairs_for_least_squares, plain
+
+# A user's solver that has a key of one of these names gets it, and `minimize` does not.
+YIELDING = (*BUDGETS, "maxiter", "disp", "spare_model", "workers")
 
 
 def minimize(
@@ -30,15 +32,18 @@ def minimize(
     max_evaluations: int | None = None,
     callback: Callable[..., Any] | None = None,
     journal: str | os.PathLike[str] | None = None,
+    workers: Any = None,
     **keys: Any,
 ) -> Minimum:
     """Minimise the expensive `fun` from `x0`, with one of the solvers that sweeps measure.
 
     `model_gradient` is the gradient of a cheap model of `fun`, and `model` is its value. Either
     will do; with neither, the default method is L-BFGS. All get x in the shape of `x0`, and
-    then any `args`. `keys` are those of the method's [[solver]] table, and `tol`.
+    then any `args`. `keys` are those of the method's [[solver]] table, `tol` and `spare_model`,
+    and SciPy's `maxiter`, `maxfev`, `maxfun` and `disp`.
 
     `callback` is called after each step as SciPy calls it, and may raise StopIteration.
+    `workers` is a number of processes or a `map`, through which a gradient's probes go at once.
     `journal` names a file that keeps every value, so that the same call resumes.
     An exception, or Ctrl-C, comes through as itself, with the best point so far as its `result`.
 
@@ -46,9 +51,14 @@ def minimize(
     """
     # A problem class calls this function `model_value`, so that name is accepted too.
     model = keys.pop("model_value", model)
-    functions = Functions(fun, x0, model_gradient, model, callback, keys.pop("args", ()))
-    task = describe_task(functions, method, bounds, x_scale, max_evaluations, journal, keys)
-    return solve(task, functions)
+    keys |= {} if workers is None else {"workers": workers}
+    own = {name: keys.pop(name) for name in YIELDING if name in keys and has_key(method, name)}
+    workers = keys.pop("workers", None)
+    functions = Functions(x0, model_gradient, model, callback, keys)
+    given = (method, bounds, x_scale, max_evaluations, journal, keys)
+    task = describe_task(functions, *given, clips=True)
+    task["keys"] |= {name: plain(name, value) for name, value in own.items() if value is not None}
+    return solve(task, functions, fun, workers)
 
 
 def least_squares(
@@ -63,6 +73,7 @@ def least_squares(
     max_evaluations: int | None = None,
     callback: Callable[..., Any] | None = None,
     journal: str | os.PathLike[str] | None = None,
+    workers: Any = None,
     **keys: Any,
 ) -> Minimum:
     """As `minimize`, for the sum of the squares of the residuals that `fun` returns.
@@ -74,86 +85,58 @@ def least_squares(
     the sum of their squares.
     """
     model = keys.pop("model_residuals", model)
-    functions = Functions(fun, x0, model_jacobian, model, callback, keys.pop("args", ()), True)
+    functions = Functions(x0, model_jacobian, model, callback, keys).anew(has_residuals=True)
     pairs = pairs_for_least_squares(bounds, functions.start)
     task = describe_task(functions, method, pairs, x_scale, max_evaluations, journal, keys)
-    return solve(task, functions)
+    return solve(task, functions, fun, workers)
 
 
-def solve(task: dict[str, Any], functions: Functions) -> Minimum:
-    with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as messages:
-        solver = subprocess.Popen(
-            [_binary.program(), "minimize"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=messages,
-            env=_binary.environment(),
-            encoding="utf-8",
-            # Ctrl-C is for this process, which then asks the solver for its best point.
-            start_new_session=True,
-            creationflags=_binary.OWN_GROUP,
-        )
-        with solver:
-            assert solver.stdin and solver.stdout
-            try:
-                last_line = converse(solver.stdin, solver.stdout, task, functions)
-            except BaseException as error:
-                # None tells the solver to stop. Closing the pipe is not enough, because a child
-                # that `fun` has forked may still hold it open.
-                send(solver.stdin, None)
-                close(solver.stdin)
-                attach(error, result_in(solver.stdout.readlines(), functions))
-                raise
-            close(solver.stdin)
-        messages.seek(0)
-        said = _binary.relay(messages, progress=False)
-    if result := result_in([last_line], functions):
-        return result
-    message = _binary.error_in(said) or f"gcsweep ended with status {solver.returncode}"
-    raise _binary.GcsweepError(message, solver.returncode)
-
-
-def converse(answers: IO[str], requests: IO[str], task: Any, functions: Functions) -> str:
-    """Sends the task, answers each request, and returns the line that follows the last one."""
-    send(answers, task)
-    while (line := requests.readline()).startswith('{"ask"'):
-        numbers = functions.answer(json.loads(line))
-        send(answers, None if numbers is None else texts(numbers))
-    return line
-
-
-def send(pipe: IO[str], message: Any) -> None:
-    # The write fails if the solver has exited. `minimize` then raises the solver's own message.
-    with contextlib.suppress(OSError):
-        print(json.dumps(message), file=pipe, flush=True)
-
-
-def close(pipe: IO[str]) -> None:
-    with contextlib.suppress(OSError):
-        pipe.close()
-
-
-def result_in(lines: list[str], functions: Functions) -> Minimum | None:
+def has_key(method: str, name: str) -> bool:
+    """Only the program can read a user's solver, so it is asked whether it refuses the key."""
+    if ":" not in str(method):
+        return False
+    functions = Functions(0.0, None, None, None, {})
+    task = describe_task(functions, method, None, None, None, None, {})
+    session = Session(task | {"keys": {name: 1}}, functions)
     try:
-        found = json.loads(lines[-1])
-        history = [functions.step(step) for step in found["history"]]
-    except (IndexError, KeyError, ValueError):
-        return None
-    residuals, jacobian = (np.array(found.pop(name), float) for name in ("residuals", "jacobian"))
-    result = Minimum(
-        found,
-        x=functions.point(found["x"]),
-        fun=float(found["fun"]),
-        status=int(not found["success"]),
-        nfev=functions.calls,
-        nit=max(len(history) - 1, 0),
-        history=history,
-    )
-    if functions.has_residuals:
-        jac = jacobian.reshape(len(residuals), -1) if jacobian.size else None
-        grad = None if jac is None else jac.T @ residuals
-        result.update(cost=result.fun / 2, fun=residuals, jac=jac, grad=grad)
+        session.next_points()
+    except GcsweepError as refusal:
+        return f"unknown key `{name}`" not in str(refusal)
+    finally:
+        session.stop()
+    return True
+
+
+def solve(
+    task: dict[str, Any], functions: Functions, fun: Callable[..., Any], workers: Any
+) -> Minimum:
+    require_function("fun", fun)
+    task["takes_batches"] = _pool.is_parallel(workers)
+    with _pool.caller(fun, functions.args, workers) as call:
+        session = Session(task, functions)
+        try:
+            while (points := session.next_points()) is not None:
+                answer(session, call(points))
+        except BaseException as error:
+            session.stop()
+            attach(error, session.result)
+            raise
+    result = session.result
+    assert result is not None
+    if functions.displays:
+        print(result)
     return result
+
+
+def answer(session: Session, calls: list[_pool.Call]) -> None:
+    """Of a batch in which a call has raised, the other values still reach the journal."""
+    errors = [call.error for call in calls if call.error is not None]
+    if len(errors) < len(calls):
+        numbers = session.functions.numbers
+        rows = [numbers("fun", np.nan if call.error is not None else call.value) for call in calls]
+        session.answer(rows, sum(call.seconds for call in calls))
+    if errors:
+        raise errors[0]
 
 
 def attach(error: BaseException, result: Minimum | None) -> None:

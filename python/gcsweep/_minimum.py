@@ -4,19 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
-SHOWN = ("message", "success", "cost", "fun", "x", "nfev", "nit")
+try:
+    from scipy.optimize import OptimizeResult as Entries
+    from scipy.optimize import OptimizeWarning as START_WARNING
+except ImportError:
+    Entries = dict
+    START_WARNING = UserWarning
+
+SHOWN = ("message", "success", "reason", "cost", "fun", "x", "nfev", "nit")
 
 
-class Minimum(dict[str, Any]):
-    """A dictionary whose entries are also attributes, as SciPy's results are.
+class Minimum(Entries):
+    """A dictionary whose entries are also attributes. With SciPy, it is an `OptimizeResult`.
 
-    x, fun     the lowest point that was evaluated, in the shape of x0, and its value
-    success    whether progress ended where f is level; `status` is then 0, and otherwise 1
-    message    why it stopped
-    nfev, nit  the calls to fun, and the steps
-    history    the start and each step, with its own x, fun and nfev
-    settings   the method and its keys, as a sweep's [[solver]] takes them
-    cost_scale the power of two by which the solver saw f multiplied
+    x, fun          the lowest point that was evaluated, in the shape of x0, and its value
+    success         whether a test found no way down; `status` is then 0, and otherwise 1
+    reason, message why it stopped, as a name and in words
+    nfev, seconds   the calls to fun, and the time spent in them
+    model_calls, model_seconds  the same for the model
+    nit, history    the number of steps; the start and each step, with its own x, fun and nfev
+    settings        the method and its keys in its last run, as a sweep's [[solver]] takes them
+    cost_scale, x_scale  the units of f and of the unknowns in that run
     """
 
     def __getattr__(self, name: str) -> Any:

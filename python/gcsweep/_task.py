@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-import numbers
 import os
 import types
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ._binary import GcsweepError
-from ._functions import Functions, texts
+from ._functions import Functions, count, texts
+from ._minimum import START_WARNING
 from ._worker.arrays import real_array
 from ._worker.domain import pairs_of
 
+# These are SciPy's names for `max_evaluations`.
+BUDGETS = ("maxfev", "maxfun", "max_nfev")
 # SciPy passes these arguments to every custom method. Each is refused with this advice if set.
 UNUSED = {
     "jac": "f's own gradient is measured; give a model's as `model_gradient`",
@@ -26,36 +31,69 @@ UNUSED = {
 
 def describe_task(
     functions: Functions,
-    method: str,
+    method: str | None,
     bounds: Any,
     x_scale: Any,
     max_evaluations: int | None,
     journal: str | os.PathLike[str] | None,
     keys: dict[str, Any],
+    clips: bool = False,
 ) -> dict[str, Any]:
+    """With `clips`, a start outside the bounds is moved onto them."""
     for name, mend in UNUSED.items():
         if keys.pop(name, None):
             raise GcsweepError(f"`{name}` cannot be used: {mend}")
+    budgets = {name: keys.pop(name, None) for name in BUDGETS}
+    budgets = {"max_evaluations": max_evaluations} | budgets
+    limits = [count(name, it) for name, it in budgets.items() if it not in (None, math.inf)]
     keys = {name: plain(name, value) for name, value in keys.items() if value is not None}
     tol = keys.pop("tol", None)
     if isinstance(tol, str | bool):
         raise GcsweepError(f"`tol` is {tol!r}; give a number")
-    pairs = None if bounds is None else pairs_of(bounds, functions.start)
-    if bounds is not None and pairs is None:
-        raise GcsweepError("`bounds` are not pairs; give (low, high) for each unknown")
+    spare_model = keys.pop("spare_model", True)
+    if not isinstance(spare_model, bool):
+        raise GcsweepError(f"`spare_model` is {spare_model!r}; give True or False")
+    pairs = None if bounds is None else pairs_for(bounds, functions.start)
+    start = clipped(functions.start, pairs) if clips and pairs is not None else functions.start
     return {
-        "start": texts(functions.start),
+        "start": texts(start),
         "has_residuals": functions.has_residuals,
         "has_model_value": "model" in functions.named,
         "has_model_gradient": "model_gradient" in functions.named,
-        "method": str(method),
+        "method": None if method is None else str(method),
         "keys": keys,
         "bounds": None if pairs is None else texts(pairs),
         "x_scale": None if x_scale is None else texts(scales(x_scale, pairs, functions.start)),
-        "max_evaluations": None if max_evaluations is None else count(max_evaluations),
+        "max_evaluations": 1 if functions.most_steps == 0 else min(limits, default=None),
         "tol": tol,
         "journal": None if journal is None else os.path.abspath(os.path.expanduser(journal)),
+        "spare_model": spare_model,
+        "takes_batches": False,
+        "is_by_hand": False,
     }
+
+
+def pairs_for(bounds: Any, start: Any) -> Any:
+    """As in L-BFGS-B, they may come from an iterator or as arrays of one, and one may serve all."""
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+    pairs = pairs_of(bounds, start)
+    if pairs is None or pairs.ndim > 2:
+        with contextlib.suppress(TypeError, ValueError):
+            pairs = pairs_of([[np.asarray(end).item() for end in pair] for pair in bounds], start)
+    if pairs is None:
+        raise GcsweepError("`bounds` are not pairs; give (low, high) for each unknown")
+    return pairs.repeat(start.size, axis=0) if len(pairs) == 1 else pairs
+
+
+def clipped(start: Any, pairs: Any) -> Any:
+    """Bounds that make no sense are left for the program to refuse."""
+    if len(pairs) != start.size or not (pairs[:, 0] <= pairs[:, 1]).all():
+        return start
+    within = np.clip(np.ravel(start), *pairs.T)
+    if (within != np.ravel(start)).any():
+        warning = "`x0` is outside the `bounds`, so the search starts from the nearest point within"
+        warnings.warn(warning, START_WARNING, stacklevel=4)
+    return within
 
 
 def pairs_for_least_squares(bounds: Any, start: Any) -> Any:
@@ -77,13 +115,6 @@ def plain(name: str, value: Any) -> Any:
     if isinstance(value, str) or (isinstance(value, int | float) and math.isfinite(value)):
         return value
     raise GcsweepError(f"`{name}` is {value!r:.60}; give one finite number, text or flag")
-
-
-def count(budget: Any) -> int:
-    # The program takes no budget above 1e15, which is its GREATEST_BUDGET.
-    if isinstance(budget, numbers.Real) and 1 <= float(budget) <= 1e15 and budget % 1 == 0:
-        return int(float(budget))
-    raise GcsweepError(f"`max_evaluations` is {budget!r:.60}; give a whole number from 1")
 
 
 def scales(x_scale: Any, pairs: Any, start: Any) -> Any:

@@ -3,7 +3,7 @@
 
 use crate::console;
 use crate::error::{Error, Result};
-use crate::minimize::{Errand, Step, Task, serve};
+use crate::minimize::{Answer, Errand, Minimum, Step, Task, serve};
 use crate::settings::Settings;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -29,7 +29,7 @@ struct Given {
     has_residuals: bool,
     has_model_value: bool,
     has_model_gradient: bool,
-    method: String,
+    method: Option<String>,
     keys: Settings,
     /// Low, high, low, high and so on.
     bounds: Option<Numbers>,
@@ -37,6 +37,9 @@ struct Given {
     max_evaluations: Option<u64>,
     tol: Option<f64>,
     journal: Option<PathBuf>,
+    spare_model: Option<bool>,
+    takes_batches: bool,
+    is_by_hand: bool,
 }
 
 pub(super) fn minimize() -> Result<()> {
@@ -47,36 +50,52 @@ pub(super) fn minimize() -> Result<()> {
         has_residuals: given.has_residuals,
         has_model_value: given.has_model_value,
         has_model_gradient: given.has_model_gradient,
-        method: Some(given.method),
+        method: given.method,
         keys: given.keys,
         bounds: given.bounds.map(pairs),
         x_scale: given.x_scale.map(|scales| scales.0),
         max_evaluations: given.max_evaluations,
         tol: given.tol,
         journal: given.journal,
+        spare_model: given.spare_model,
+        takes_batches: given.takes_batches,
+        is_by_hand: given.is_by_hand,
     };
     let found = serve(&task, |errand| {
         let line = match errand {
-            Errand::Value(x) => json!({"ask": "fun", "x": texts(&x)}),
+            Errand::Values(points) => {
+                json!({"ask": "fun", "points": Vec::from_iter(points.iter().map(|x| texts(x)))})
+            }
+            Errand::SoFar(found) => json!({"ask": "so_far", "result": result(&found)}),
             Errand::ModelValue(x) => json!({"ask": "model", "x": texts(&x)}),
             Errand::ModelGradient(x) => json!({"ask": "model_gradient", "x": texts(&x)}),
             Errand::Stepped(step) => json!({"ask": "callback", "step": describe(&step)}),
         };
         console::print(&format!("{line}\n")).ok()?;
-        read_line().ok().map(|Numbers(answer)| answer)
+        let (rows, seconds): (Vec<Numbers>, f64) = read_line().ok()?;
+        Some(Answer { rows: rows.into_iter().map(|row| row.0).collect(), seconds })
     })?;
-    let result = json!({
+    console::print(&format!("{}\n", result(&found)))
+}
+
+fn result(found: &Minimum) -> Value {
+    json!({
         "x": texts(&found.x),
         "fun": format!("{:e}", found.cost),
         "residuals": texts(&found.residuals),
         "jacobian": texts(&found.jacobian.concat()),
+        "nfev": found.evaluations,
+        "seconds": found.seconds,
+        "model_calls": found.model_calls,
+        "model_seconds": found.model_seconds,
         "success": found.success,
+        "reason": found.reason,
         "message": found.message,
         "history": found.history.iter().map(describe).collect::<Value>(),
         "settings": found.settings,
         "cost_scale": found.cost_scale,
-    });
-    console::print(&format!("{result}\n"))
+        "x_scale": texts(&found.x_scale),
+    })
 }
 
 fn read_line<T: DeserializeOwned>() -> Result<T> {

@@ -1,91 +1,80 @@
 //! The calls to the caller's functions: counted, limited, and never made twice.
 
+use super::minimum::{Minimum, Step};
 use super::reason::{Interruption, Reason};
+use super::record::{Entry, Record};
 use super::task::Task;
 use crate::error::{Error, Result};
 use crate::failure::Failure;
-use crate::journal::{Client, Journal, KEPT_CALLS, LONGEST_VECTOR, Origin, Question};
+use crate::journal::Question;
 use crate::problem::batch::{Query, misfit};
 use crate::problem::residuals::sum_of_squares;
-use std::collections::HashMap;
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::collections::{HashMap, HashSet};
 use std::sync::mpsc::{Receiver, Sender};
 
-/// f confirms a value of the journal to within this share, since threads may reorder its sums.
-const CONFIRMS_WITHIN: f64 = 1e-12;
-
-/// A point that the solver has moved to.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Step {
-    /// The point, in the caller's own units.
-    pub x: Vec<f64>,
-    /// f there.
-    pub cost: f64,
-    /// The calls to f until then.
-    pub evaluations: u64,
-}
+/// A NaN may be a passing failure, so f is asked this often. The budget pays for one call.
+const TRIES: f64 = 2.0;
 
 /// What the solver's thread asks of the caller's. NaN answers that the model is undefined.
 /// For a task with residuals, values are those, and the model's gradient is its Jacobian.
 pub(crate) enum Errand {
-    Value(Vec<f64>),
+    Values(Vec<Vec<f64>>),
     ModelValue(Vec<f64>),
     ModelGradient(Vec<f64>),
     Stepped(Step),
+    /// It comes before each request for measurements by hand.
+    SoFar(Box<Minimum>),
+}
+
+#[derive(Default)]
+pub(crate) struct Answer {
+    /// A row for each point.
+    pub rows: Vec<Vec<f64>>,
+    pub seconds: f64,
 }
 
 pub(super) struct Calls {
     errands: Sender<Errand>,
-    answers: Receiver<Option<Vec<f64>>>,
-    has_residuals: bool,
-    budget: u64,
-    charged: u64,
-    /// The values that this search has had, whether f or the journal gave them.
-    values: HashMap<Question, f64>,
-    /// How many of them the journal gave.
-    recalled: u64,
-    journal: Arc<Journal>,
-    journal_path: PathBuf,
-    /// Whether the best value has only the journal's word for it.
+    answers: Receiver<Option<Answer>>,
+    task: Task,
+    pub record: Record,
+    /// The points that f or the journal has answered. The journal's count against the budget too,
+    /// so that a search that was cut off and resumed ends where it would have.
+    pub charged: u64,
+    costs: HashMap<Question, f64>,
+    /// Only these residuals are kept beside those of the best point, as they may be long.
+    last_batch: HashMap<Question, Vec<f64>>,
+    /// Whether the best value, and the last, have only the journal's word for them.
     best_is_recalled: bool,
-    pub made: u64,
-    pub best: Step,
-    /// f's value or residuals there.
-    pub best_answer: Vec<f64>,
-    pub history: Vec<Step>,
+    pub last_is_recalled: bool,
+    pub best: Minimum,
     /// The values that may still be asked for before the search counts as idle.
     pub patience: u64,
     /// While it is set, every call fails, which ends the solver's run.
     pub interruption: Option<Interruption>,
 }
 
+fn question(x: &[f64]) -> Question {
+    Question::new(0, x, None)
+}
+
 impl Calls {
     pub fn new(
         task: &Task,
         errands: Sender<Errand>,
-        answers: Receiver<Option<Vec<f64>>>,
+        answers: Receiver<Option<Answer>>,
     ) -> Result<Self> {
-        let journal = Arc::new(Journal::default());
-        if let Some(path) = &task.journal {
-            crate::console::warn(journal.open(path, &[])?);
-        }
         Ok(Self {
             errands,
             answers,
-            has_residuals: task.has_residuals,
-            budget: task.budget(),
+            task: task.clone(),
+            record: Record::open(task)?,
             charged: 0,
-            values: HashMap::new(),
-            journal,
-            journal_path: task.journal.clone().unwrap_or_default(),
-            recalled: 0,
+            costs: HashMap::new(),
+            last_batch: HashMap::new(),
             best_is_recalled: false,
-            made: 0,
-            best: Step { x: task.start.clone(), cost: f64::NAN, evaluations: 0 },
-            best_answer: Vec::new(),
-            history: Vec::new(),
+            last_is_recalled: false,
+            best: Minimum::at(&task.start),
             patience: u64::MAX,
             interruption: None,
         })
@@ -97,34 +86,70 @@ impl Calls {
         Failure::Stopped
     }
 
+    fn fail(&mut self, error: Error) -> Failure {
+        self.interrupt(Interruption::Failed(error))
+    }
+
     /// Lets calls through again, and returns what had stopped them.
     pub fn resume(&mut self) -> Option<Interruption> {
         self.patience = u64::MAX;
         self.interruption.take()
     }
 
-    pub fn ask(&mut self, errand: Errand) -> Result<Vec<f64>, Failure> {
+    fn ask(&mut self, errand: Errand) -> Result<Answer, Failure> {
         let _ = self.errands.send(errand);
         let answer = self.answers.recv().ok().flatten();
         answer.ok_or_else(|| self.interrupt(Interruption::End(Reason::Stopped)))
     }
 
-    pub fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
-        self.use_patience()?;
-        match self.values.get(&Question::new(0, x, None)) {
-            Some(&value) => Ok(value),
-            None => self.evaluate(x).map(|answer| self.cost_of(&answer)),
-        }
+    /// If the callback says stop, the search hears of it at its next call.
+    pub fn step_to(&mut self, x: Vec<f64>, cost: f64) {
+        let step = Step { x, cost, evaluations: self.best.evaluations };
+        self.best.history.push(step.clone());
+        let _ = self.ask(Errand::Stepped(step));
     }
 
-    /// Only those of the best point are kept, as they may be long. Solvers ask for no others twice.
+    /// The model's answer, which must have `wanted` numbers. Its function has this `name`.
+    pub fn ask_model(
+        &mut self,
+        errand: Errand,
+        (query, name): (Query, &str),
+        wanted: usize,
+    ) -> Result<Vec<f64>, Failure> {
+        self.best.model_calls += 1;
+        let Answer { rows, seconds } = self.ask(errand)?;
+        self.best.model_seconds += seconds;
+        self.fitted(rows.concat(), (query, name), wanted)
+    }
+
+    fn fitted(
+        &mut self,
+        mut numbers: Vec<f64>,
+        (query, name): (Query, &str),
+        wanted: usize,
+    ) -> Result<Vec<f64>, Failure> {
+        let wanted = if wanted == 0 { numbers.len().max(1) } else { wanted };
+        if let Some(what) = misfit(query, &numbers, wanted) {
+            return Err(self.fail(Error::Input(format!("`{name}` {what}"))));
+        }
+        numbers.resize(wanted, numbers[0]);
+        Ok(numbers)
+    }
+
+    pub fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
+        self.use_patience()?;
+        if !self.costs.contains_key(&question(x)) {
+            self.foresee(&[x.into()])?;
+        }
+        Ok(self.costs[&question(x)])
+    }
+
     pub fn residuals(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
         self.use_patience()?;
-        if self.charged > 0 && x == self.best.x {
-            Ok(self.best_answer.clone())
-        } else {
-            self.evaluate(x)
+        if !self.last_batch.contains_key(&question(x)) {
+            self.foresee(&[x.into()])?;
         }
+        Ok(self.last_batch[&question(x)].clone())
     }
 
     fn use_patience(&mut self) -> Result<(), Failure> {
@@ -133,76 +158,143 @@ impl Calls {
     }
 
     fn cost_of(&self, answer: &[f64]) -> f64 {
-        if self.has_residuals { sum_of_squares(answer) } else { answer[0] }
+        if self.task.has_residuals { sum_of_squares(answer) } else { answer[0] }
     }
 
-    /// f's value or residuals. What the journal answers counts against the budget, so that a search
-    /// that was cut off and resumed ends where it would have.
-    fn evaluate(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
-        if self.charged >= self.budget {
-            return Err(self.interrupt(Interruption::End(Reason::Budget)));
+    /// Evaluates these points, which are about to be asked for, at once if the caller can do that.
+    pub fn foresee(&mut self, points: &[Vec<f64>]) -> Result<(), Failure> {
+        if self.interruption.is_some() {
+            return Err(Failure::Stopped);
         }
-        let client = Client::new(self.journal.clone(), 0);
-        let (answer, origin) = if self.has_residuals {
-            client.answer_vector(x, || self.confirm_best().and_then(|()| self.call(x)))?
-        } else {
-            let mut answer = vec![f64::NAN];
-            let origin = client.answer(x, None, &mut answer, |answer| {
-                self.confirm_best()?;
-                self.call(x).map(|given| answer[0] = given[0])
-            })?;
-            (answer, origin)
+        let mut earlier = std::mem::take(&mut self.last_batch);
+        if self.task.has_residuals && self.charged > 0 {
+            earlier.insert(question(&self.best.x), self.best.residuals.clone());
+        }
+        let kept = points.iter().filter_map(|x| earlier.remove_entry(&question(x)));
+        self.last_batch.extend(kept);
+        let mut seen = HashSet::new();
+        let is_new = |x: &&[f64]| match self.task.has_residuals {
+            true => !self.last_batch.contains_key(&question(x)),
+            false => !self.costs.contains_key(&question(x)),
         };
-        let value = self.cost_of(&answer);
-        let is_on_trust = origin == Origin::Journal && self.recalled > 0;
-        self.recalled += u64::from(origin == Origin::Journal);
-        if origin == Origin::Journal && !is_on_trust {
-            self.confirm(x, value)?;
+        let new = points.iter().map(Vec::as_slice).filter(is_new);
+        let new: Vec<&[f64]> = new.filter(|x| seen.insert(question(x))).collect();
+        let affordable = &new[..(self.task.budget() - self.charged).min(new.len() as u64) as usize];
+        for batch in affordable.chunks(if self.task.takes_batches { usize::MAX } else { 1 }) {
+            self.evaluate(batch)?;
         }
-        if self.charged == 0 || (value < self.best.cost && value.is_finite()) {
-            self.best = Step { x: x.into(), cost: value, evaluations: self.made };
-            self.best_answer.clone_from(&answer);
-            self.best_is_recalled = is_on_trust;
+        match affordable.len() < new.len() {
+            true => Err(self.interrupt(Interruption::End(Reason::Budget))),
+            false => Ok(()),
+        }
+    }
+
+    /// If the caller stops it halfway, the answers so far still count.
+    fn evaluate(&mut self, points: &[&[f64]]) -> Result<(), Failure> {
+        let mut answers: Vec<_> = points.iter().map(|x| self.record.answer(x)).collect();
+        let are_recalled: Vec<bool> = answers.iter().map(Option::is_some).collect();
+        if self.task.is_by_hand {
+            self.best.evaluations += answers.iter().flatten().count() as u64;
+        }
+        if are_recalled.contains(&false) {
+            self.confirm_best()?;
+        }
+        let called = self.call(points, &mut answers, true);
+        for ((x, answer), is_recalled) in points.iter().zip(answers).zip(are_recalled) {
+            answer.map_or(Ok(()), |answer| self.note(x, answer, is_recalled))?;
+        }
+        called
+    }
+
+    fn note(&mut self, x: &[f64], answer: Vec<f64>, is_recalled: bool) -> Result<(), Failure> {
+        let cost = self.cost_of(&answer);
+        // A measurement by hand is never made again to confirm it.
+        let is_on_trust = is_recalled && !self.task.is_by_hand;
+        self.record.recalled += u64::from(is_on_trust);
+        self.last_is_recalled = is_recalled;
+        if is_on_trust && self.record.recalled == 1 {
+            self.confirm(x, cost)?;
+        }
+        if self.charged == 0 || (cost < self.best.cost && cost.is_finite()) {
+            self.best.x = x.into();
+            self.best.cost = cost;
+            self.best.residuals = if self.task.has_residuals { answer.clone() } else { Vec::new() };
+            self.best_is_recalled = is_on_trust && self.record.recalled > 1;
         }
         self.charged += 1;
-        self.values.insert(Question::new(0, x, None), value);
-        self.warn_of_a_full_journal(answer.len());
-        let saved = self.journal.save_after(|| Ok(&[]));
-        saved.map(|()| answer).map_err(|error| self.interrupt(Interruption::Failed(error)))
-    }
-
-    fn warn_of_a_full_journal(&self, length: usize) {
-        let room = if length > LONGEST_VECTOR { 0 } else { KEPT_CALLS / (length + 1) };
-        if self.has_residuals && self.journal.is_open() && self.charged == room as u64 + 1 {
-            crate::console::warn([format!(
-                "the journal {} holds at most {room} calls with {length} residuals, so this search cannot be resumed; give fewer residuals",
-                self.journal_path.display()
-            )]);
+        self.costs.insert(question(x), cost);
+        if self.task.has_residuals {
+            self.last_batch.insert(question(x), answer);
         }
+        Ok(())
     }
 
-    /// The caller's answer, which must have `wanted` numbers. Its function has this `name`.
-    pub fn ask_for_vector(
+    /// Fills in the `answers` that are missing, and with `keeps` gives them to the journal.
+    fn call(
         &mut self,
-        errand: Errand,
-        (query, name): (Query, &str),
-        wanted: usize,
-    ) -> Result<Vec<f64>, Failure> {
-        let mut numbers = self.ask(errand)?;
-        let wanted = if wanted == 0 { numbers.len().max(1) } else { wanted };
-        if let Some(what) = misfit(query, &numbers, wanted) {
-            let error = Error::Input(format!("`{name}` {what}"));
-            return Err(self.interrupt(Interruption::Failed(error)));
+        points: &[&[f64]],
+        answers: &mut [Option<Vec<f64>>],
+        keeps: bool,
+    ) -> Result<(), Failure> {
+        // Each process of an experiment may ask only once, so its failures are in the journal.
+        let remembers = self.task.is_by_hand && keeps;
+        let failures_at = |x: &&[f64]| self.record.number(Entry::Failures, x).filter(|_| remembers);
+        let mut failures = Vec::from_iter(points.iter().map(|x| failures_at(x).unwrap_or(0.0)));
+        self.best.evaluations += failures.iter().sum::<f64>() as u64;
+        loop {
+            let mut wanted = Vec::from_iter((0..points.len()).filter(|&i| answers[i].is_none()));
+            for i in wanted.extract_if(.., |i| failures[*i] >= TRIES) {
+                answers[i] = Some(vec![f64::NAN; self.best.residuals.len().max(1)]);
+            }
+            if wanted.is_empty() {
+                return Ok(());
+            }
+            let rows = self.ask_for_values(wanted.iter().map(|&i| points[i].into()).collect())?;
+            for (place, (&i, row)) in wanted.iter().zip(rows).enumerate() {
+                let row = self.fitted(row, (Query::Residuals, "fun"), self.best.residuals.len())?;
+                if self.cost_of(&row).is_nan() {
+                    failures[i] += 1.0;
+                    if remembers {
+                        self.record.keep_number(Entry::Failures, points[i], failures[i]);
+                    }
+                    continue;
+                } else if keeps {
+                    self.record.keep_answer(points[i], &row, self.charged + place as u64);
+                }
+                answers[i] = Some(row);
+            }
+            self.record.save().map_err(|error| self.fail(error))?;
         }
-        numbers.resize(wanted, numbers[0]);
-        Ok(numbers)
     }
 
-    /// If the callback says stop, the solver hears of it at its next call.
-    pub fn step_to(&mut self, x: Vec<f64>, cost: f64) {
-        let step = Step { x, cost, evaluations: self.made };
-        self.history.push(step.clone());
-        let _ = self.ask(Errand::Stepped(step));
+    fn ask_for_values(&mut self, points: Vec<Vec<f64>>) -> Result<Vec<Vec<f64>>, Failure> {
+        if self.task.is_by_hand {
+            self.ask(Errand::SoFar(self.best.clone().into()))?;
+        }
+        self.best.evaluations += points.len() as u64;
+        let Answer { rows, seconds } = self.ask(Errand::Values(points))?;
+        self.best.seconds += seconds;
+        Ok(rows)
+    }
+
+    /// f from a call that neither the budget nor the journal hears of.
+    fn call_again(&mut self, x: &[f64]) -> Result<f64, Failure> {
+        let mut answer = [None];
+        self.call(&[x], &mut answer, false)?;
+        Ok(answer[0].as_ref().map_or(f64::NAN, |answer| self.cost_of(answer)))
+    }
+
+    /// f at the best point, from a second call. If that fails, the first stands.
+    pub fn repeat_best(&mut self) -> Result<f64, Failure> {
+        let x = self.best.x.clone();
+        if let Some(recalled) = self.record.number(Entry::Repeat, &x) {
+            self.best.evaluations += u64::from(self.task.is_by_hand);
+            return Ok(recalled);
+        }
+        let cost = self.call_again(&x)?;
+        let cost = if cost.is_nan() { self.best.cost } else { cost };
+        self.record.keep_number(Entry::Repeat, &x, cost);
+        self.record.save().map(|()| cost).map_err(|error| self.fail(error))
     }
 
     /// A closure has no code to fingerprint, so f must confirm the first value that the journal
@@ -214,45 +306,8 @@ impl Calls {
         Ok(())
     }
 
-    /// Whether another call at the best point gives the same.
-    pub fn repeats_itself(&mut self) -> Result<bool, Failure> {
-        Ok(self.call(&self.best.x.clone())? == self.best_answer)
-    }
-
     fn confirm(&mut self, x: &[f64], recalled: f64) -> Result<(), Failure> {
-        let value = self.call(x).map(|answer| self.cost_of(&answer))?;
-        let is_close = (value - recalled).abs() < CONFIRMS_WITHIN * recalled.abs();
-        if is_close || value == recalled {
-            return Ok(());
-        }
-        Err(self.interrupt(Interruption::Failed(Error::Input(format!(
-            "the journal {} is stale: it holds {recalled} for a point at which f now gives {value}. Delete it or name another; a noisy f can have none",
-            self.journal_path.display()
-        )))))
-    }
-
-    /// A NaN may be a passing failure, so f is asked once more. The budget pays for one call.
-    fn call(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
-        let answer = self.call_once(x)?;
-        if self.cost_of(&answer).is_nan() { self.call_once(x) } else { Ok(answer) }
-    }
-
-    /// A sentence for the result's message, if it rests on values that f has not confirmed.
-    pub fn word_on_journal(&self, is_success: bool) -> Option<String> {
-        let (count, path) = (self.recalled, self.journal_path.display());
-        let rests = format!("{count} of its values are from the journal {path}");
-        (count > 0).then(|| match is_success {
-            true => rests,
-            false => format!("{rests}; if f has changed since, delete that first"),
-        })
-    }
-
-    fn call_once(&mut self, x: &[f64]) -> Result<Vec<f64>, Failure> {
-        self.made += 1;
-        self.ask_for_vector(
-            Errand::Value(x.into()),
-            (Query::Residuals, "fun"),
-            self.best_answer.len(),
-        )
+        let value = self.call_again(x)?;
+        self.record.compare(recalled, value).map_err(|error| self.fail(error))
     }
 }

@@ -7,6 +7,7 @@ use crate::input::document::{Data, Mistake, Node};
 use crate::input::files::Files;
 use crate::layout::in_column_order;
 use crate::meter::Measuring;
+use crate::meter::gradient::Mode;
 use crate::meter::noise::Noise;
 use crate::meter::stop::{GREATEST_BUDGET, Stop, Target};
 use crate::problem::model::Model;
@@ -15,6 +16,7 @@ use crate::run::Run;
 use crate::run::registry::Registry;
 use crate::settings::{Settings, Value, plain_name};
 use crate::solver::Solver;
+use std::path::Path;
 use std::sync::Arc;
 
 const DEFAULT_METHOD: &str = "gc-secant";
@@ -33,8 +35,9 @@ impl ChosenSolver {
         let misread = |mistake: Mistake| Error::Input(mistake.message);
         let table = table_of(&keys_of(task));
         let root = Node { line: 0, data: Data::Table(vec![("solver".into(), table.clone())]) };
+        let mut files = Files::beside(Path::new(""));
         let (registry, code) =
-            own_code::load(&root, &mut Files::default(), Registry::default()).map_err(misread)?;
+            own_code::load(&root, &mut files, Registry::default()).map_err(misread)?;
         let registry = registry.with_distinct_keys();
         let (place, axes) = solver_axes(&table, "method", &registry).map_err(misread)?;
         let solver = registry.solvers[place].clone();
@@ -72,6 +75,17 @@ impl ChosenSolver {
             idle.map(|key| format!("`{key}` has no effect with the other keys of {name}")),
         );
         Ok(Self { solver, settings, measuring })
+    }
+
+    /// Unless the task has chosen a gradient.
+    pub fn use_central_differences(&mut self, task: &Task) {
+        if task.keys.get("gradient").is_none() {
+            let radius = Mode::Central.quiet_radius(None);
+            self.measuring.gradient.mode = Mode::Central;
+            self.measuring.gradient.radius = Some(radius);
+            self.settings.set("gradient", "central");
+            self.settings.set("radius", radius);
+        }
     }
 
     /// It has no target, and the calls are limited where they are counted.

@@ -4,20 +4,25 @@
 //! caller's thread, so the caller's functions need not be able to cross threads.
 
 mod calls;
-mod fit;
+mod examination;
 mod function;
+mod idleness;
 mod method;
+mod minimum;
+mod newton;
 mod options;
+mod probe;
 mod reason;
+mod record;
 mod rounds;
-mod stopping;
+mod survey;
 mod task;
+mod thrift;
 
-pub(crate) use calls::Errand;
-pub use calls::Step;
+pub(crate) use calls::{Answer, Errand};
+pub use minimum::{Minimum, Step};
 pub use options::MinimizeOptions;
 pub use reason::Reason;
-pub use rounds::Minimum;
 pub(crate) use task::Task;
 
 use crate::error::Result;
@@ -25,7 +30,7 @@ use std::sync::mpsc::channel;
 
 /// Minimises `f` from `start`, with one of the solvers that sweeps measure.
 ///
-/// It stops by itself when progress ends. `f` and the closures of `options` are called on this
+/// It stops by itself, once a test finds no way down. `f` and the closures of `options` are called on this
 /// thread, and their panics come through. An error means bad options or a bad journal.
 ///
 /// ```
@@ -76,7 +81,7 @@ pub fn least_squares(
 /// `answer` gives the numbers that an errand asks for, or `None` to stop.
 pub(crate) fn serve(
     task: &Task,
-    mut answer: impl FnMut(Errand) -> Option<Vec<f64>>,
+    mut answer: impl FnMut(Errand) -> Option<Answer>,
 ) -> Result<Minimum> {
     std::thread::scope(|scope| {
         // If `answer` panics, our ends close, and that stops the solver.

@@ -1,10 +1,12 @@
 //! All that Rust's `minimize` takes beside f and the start.
 
-use super::calls::{Errand, Step};
+use super::calls::{Answer, Errand};
+use super::minimum::Step;
 use super::task::Task;
 use crate::settings::Value;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use std::time::Instant;
 
 type Model<'a> = Box<dyn FnMut(&[f64]) -> Vec<f64> + 'a>;
 type Callback<'a> = Box<dyn FnMut(&Step) -> ControlFlow<()> + 'a>;
@@ -88,6 +90,12 @@ impl<'a> MinimizeOptions<'a> {
         self
     }
 
+    /// Whether a model that proves slow or useless is consulted less, as it is by default.
+    pub fn spare_model(mut self, spare_model: bool) -> Self {
+        self.task.spare_model = Some(spare_model);
+        self
+    }
+
     /// Called after each step. It stops the search by returning `Break`.
     pub fn callback(mut self, callback: impl FnMut(&Step) -> ControlFlow<()> + 'a) -> Self {
         self.callback = Some(Box::new(callback));
@@ -113,15 +121,18 @@ impl<'a> MinimizeOptions<'a> {
         &mut self,
         errand: Errand,
         f: &mut impl FnMut(&[f64]) -> Vec<f64>,
-    ) -> Option<Vec<f64>> {
-        match errand {
-            Errand::Value(x) => Some(f(&x)),
-            Errand::ModelValue(x) => Some(self.model.as_mut()?(&x)),
-            Errand::ModelGradient(x) => Some(self.model_gradient.as_mut()?(&x)),
+    ) -> Option<Answer> {
+        let began = Instant::now();
+        let rows = match errand {
+            Errand::Values(points) => points.iter().map(|x| f(x)).collect(),
+            Errand::ModelValue(x) => vec![self.model.as_mut()?(&x)],
+            Errand::ModelGradient(x) => vec![self.model_gradient.as_mut()?(&x)],
             Errand::Stepped(step) => {
                 let stops = self.callback.as_mut().is_some_and(|call| call(&step).is_break());
-                (!stops).then(Vec::new)
+                (!stops).then(Vec::new)?
             }
-        }
+            Errand::SoFar(_) => Vec::new(),
+        };
+        Some(Answer { rows, seconds: began.elapsed().as_secs_f64() })
     }
 }

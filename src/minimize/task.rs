@@ -8,6 +8,8 @@ use std::path::PathBuf;
 
 /// It is some thousands of times f's rounding, so that only a real fall counts as progress.
 const DEFAULT_TOL: f64 = 1e-12;
+/// A point passes its test if a step would gain under this share of f, or under `tol` if that is more.
+const LEAST_GAIN: f64 = 1e-8;
 /// The default budget pays for this many forward differences of the gradient.
 const CALLS_PER_UNKNOWN: u64 = 1000;
 /// Whoever sets one of these has chosen it for f as it is.
@@ -27,6 +29,12 @@ pub(crate) struct Task {
     pub max_evaluations: Option<u64>,
     pub tol: Option<f64>,
     pub journal: Option<PathBuf>,
+    pub spare_model: Option<bool>,
+    /// Whether f is asked for several points in one errand.
+    pub takes_batches: bool,
+    /// Whether its values are measurements, which may come in many processes and are never repeated
+    /// to confirm a journal.
+    pub is_by_hand: bool,
 }
 
 impl Task {
@@ -44,6 +52,19 @@ impl Task {
 
     pub(super) fn tolerance(&self) -> f64 {
         self.tol.unwrap_or(DEFAULT_TOL)
+    }
+
+    pub(super) fn least_gain(&self) -> f64 {
+        self.tolerance().max(LEAST_GAIN)
+    }
+
+    pub(super) fn spares_model(&self) -> bool {
+        self.spare_model.unwrap_or(true)
+    }
+
+    /// A `radius` has been chosen for the unknowns as they are.
+    pub(super) fn may_change_units(&self) -> bool {
+        self.may_rescale() && self.keys.get("radius").is_none()
     }
 
     pub(super) fn may_rescale(&self) -> bool {

@@ -80,14 +80,20 @@ def test_success_means_the_optimum_in_any_units():
         assert found.cost == pytest.approx(scale**2 * least, rel=1e-5, abs=0)
 
 
-def test_residuals_that_vanish_are_a_success_and_a_plateau_or_a_kink_is_not():
+def test_residuals_that_vanish_are_a_success_and_a_plateau_is_not():
     def singular(x):
         return [x[0] + 10 * x[1], x[2] - x[3], (x[1] - 2 * x[2]) ** 2, (x[0] - x[3]) ** 2]
 
     assert gcsweep.least_squares(singular, [3, -1, 0, 1]).success
     assert gcsweep.least_squares(lambda x: [x[0] + x[1] - 1, x[0] + x[1]], [3, 1]).success
     assert not gcsweep.least_squares(decay, [1, 1e4, 0]).success
-    assert not gcsweep.least_squares(lambda x: [1 + abs(x[0] - x[1]), 0.1 * x[0]], [2, 3]).success
+
+
+def test_it_goes_on_from_a_kink_and_accepts_a_minimum_whose_jacobian_is_singular():
+    kinked = gcsweep.least_squares(lambda x: [1 + abs(x[0] - x[1]), 0.1 * x[0]], [2, 3])
+    assert kinked.cost == pytest.approx(0.5)
+    rootless = gcsweep.least_squares(lambda x: [(x[0] - 2) ** 2 + 1, x[1] - 1], [5, 3])
+    assert rootless.success and rootless.x == pytest.approx([2, 1], abs=1e-3)
 
 
 @pytest.mark.parametrize("rate", [5, 10, 20, 40, 80])
