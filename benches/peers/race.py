@@ -23,6 +23,8 @@ from workload import PLANTS, THREADS, WORKLOADS, Workload, read_instance
 HERE = Path(__file__).resolve().parent
 GCSWEEP = os.environ.get("GCSWEEP", str(HERE.parents[1] / "target/release/gcsweep"))
 SHARED_INSTANCES = {"lqr": 10, "wishart": 6, "paper": 40}
+# NumPy takes long on each plant, so a check with no race after it has fewer.
+CHECKED_INSTANCES = {"lqr": 3, "wishart": 3, "paper": 20}
 # Our counts on this many nudged copies of an instance show how far rounding can move a count.
 NUDGES = 24
 # Rounding moves counts in jumps, and a rare jump may not show in the copies. So a count may always
@@ -117,9 +119,8 @@ def disagreement(peer: str, name: str, file: Path, method: str, theirs: list[int
     return None
 
 
-def check_counts(name: str, scratch: Path) -> None:
+def check_counts(name: str, instances: int, scratch: Path) -> None:
     """Each peer must give our result, or one that differs only as much as rounding explains."""
-    instances = SHARED_INSTANCES[name]
     out, _ = run_gcsweep(WORKLOADS[name].sweep(instances), THREADS, scratch)
     rows = pq.read_table(out / "runs.parquet").to_pylist()
     files = [out / f"{index}.json" for index in range(instances)]
@@ -216,7 +217,8 @@ def main() -> None:
                 if not arguments.check_only:
                     race_plants(name, arguments.repeats, Path(scratch))
                 continue
-            check_counts(name, Path(scratch))
+            counts = CHECKED_INSTANCES if arguments.check_only else SHARED_INSTANCES
+            check_counts(name, counts[name], Path(scratch))
             if not arguments.check_only:
                 # Fills Numba's cache, so that no timed process compiles.
                 call(sys.executable, HERE / "numba_peer.py", "sweep", name, 2, f"{scratch}/warm")
