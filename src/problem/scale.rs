@@ -22,7 +22,8 @@ impl Scale {
 
     #[inline(always)]
     pub fn undo(self, cost: f64) -> f64 {
-        cost / self.drawn / self.given
+        // A division takes as long as a whole trial, and `given` is nearly always 1.
+        if self.given == 1.0 { cost / self.drawn } else { cost / self.drawn / self.given }
     }
 
     #[inline]

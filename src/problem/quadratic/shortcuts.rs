@@ -89,7 +89,8 @@ impl<'a, P: Paraboloid> Parabolas<'a, P> {
             return None;
         }
         let Some(cost) = cost else { return Some(Searched { trials, step: None }) };
-        let cost = match line.scale {
+        // Between refreshes the cost stays as it is, so it need not be unscaled.
+        let cost = match line.scale.filter(|_| self.steps_until_refresh == 0) {
             None => self.accept(next, eta, cost),
             Some(scale) => scale.revised(cost, |cost| self.accept(next, eta, cost)),
         };
@@ -159,7 +160,7 @@ impl<P: Paraboloid> Shortcuts for Parabolas<'_, P> {
 
     fn search(&mut self, line: &Line, steps: Steps, next: &mut [f64]) -> Option<Searched> {
         let n = next.len();
-        if n == SHORT && line.scale.is_none() {
+        if n == SHORT {
             // Wide loads of what the solver has just stored in narrow pieces would wait for those.
             self.problem.hessian().multiply(line.direction, &mut self.bent);
             return self.along_parabola(SHORT, line, steps, next);
