@@ -2,7 +2,7 @@
 
 use super::interval::Interval;
 use super::model_price;
-use super::quantity::{Estimator, Quantity};
+use super::quantity::{Estimator, Quantity, Subject};
 use super::tally::ValueTally;
 use super::usage::{Dropped, Usage};
 use crate::columns::{Later, SummaryColumn as Column, VerdictField};
@@ -133,12 +133,10 @@ impl Counts {
     }
 }
 
-fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
-    let runs = estimator.runs;
-    let subject = estimator.with_default_baseline(cell);
+fn count(runs: &Runs, subject: Subject) -> Counts {
     let mut counts = Counts::default();
-    let mut own = runs.cursor(cell);
-    let mut baseline = runs.layout.rival(cell).map(|cell| runs.cursor(cell));
+    let mut own = runs.cursor(subject.cell);
+    let mut baseline = runs.layout.rival(subject.cell).map(|cell| runs.cursor(cell));
     for instance in 0..runs.layout.instances {
         let Some(run) = own.at(instance) else { continue };
         counts.add(
@@ -148,6 +146,18 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
                 .map_or(subject.baseline.map(|_| run), |baseline| baseline.at(instance)),
         );
     }
+    counts
+}
+
+fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
+    let runs = estimator.runs;
+    let subject = estimator.with_default_baseline(cell);
+    // A sum must keep its order, so only whole passes over the rows go to other threads.
+    let observe = |quantity| estimator.observe(quantity, subject);
+    let ((counts, doubts), (log_ert, log_speedup)) = rayon::join(
+        || rayon::join(|| count(runs, subject), || estimator.doubts(&[cell])),
+        || rayon::join(|| observe(Quantity::Ert), || observe(Quantity::Speedup)),
+    );
     let Counts { statuses, totals, pairs, wins, least_cost_references, undercuts, .. } = counts;
     let finished = statuses.iter().sum::<usize>();
     let causes = counts.causes.into_iter().flat_map(|(status, causes)| {
@@ -155,8 +165,6 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
     });
     // The quotient itself, since a logarithm and back would cost its last digit.
     let ert = counts.spending.ert();
-    let [log_ert, log_speedup] =
-        [Quantity::Ert, Quantity::Speedup].map(|quantity| estimator.observe(quantity, subject));
     let bounds = log_ert.interval(1).exp();
     let mut speedup = log_speedup.interval(1).exp();
     let has_rival = runs.layout.rival(cell).is_some();
@@ -170,7 +178,7 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
     CellSummary {
         runs: finished,
         undercuts,
-        doubts: estimator.doubts(&[cell]),
+        doubts,
         causes: causes.collect(),
         missing: runs.layout.instances - finished,
         statuses,
@@ -181,9 +189,11 @@ fn summarise_cell(estimator: &Estimator, cell: usize) -> CellSummary {
             low: keep_order(bounds.low, f64::min),
             high: keep_order(bounds.high, f64::max),
         },
-        error_at_budget: runs.layout.stop.error_at.map_or(Interval::UNKNOWN, |_| {
-            estimator.observe(Quantity::ErrorAtBudget, subject).interval(1).exp()
-        }),
+        error_at_budget: runs
+            .layout
+            .stop
+            .error_at
+            .map_or(Interval::UNKNOWN, |_| observe(Quantity::ErrorAtBudget).interval(1).exp()),
         pairs,
         speedup,
         break_even_price: model_price::break_even(runs, cell, speedup.estimate),

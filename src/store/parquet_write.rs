@@ -1,4 +1,4 @@
-//! Tables to Parquet, one row group at a time, so that memory does not grow with the table.
+//! Tables to Parquet, a few row groups at a time, so that memory does not grow with the table.
 //!
 //! This uses polars' Parquet writer below the level of data frames. The data-frame path searches
 //! every column for a dictionary, which took longer than a sweep of small problems does.
@@ -21,11 +21,17 @@ use polars_parquet::write::{
 use rayon::prelude::*;
 use std::fs::File;
 use std::io::{BufWriter, Write};
+use std::ops::Range;
 use std::path::Path;
 
 const ROWS_PER_GROUP: usize = 1 << 15;
 /// Past this many row groups they grow instead, as the footer of the file is held in memory.
 const MOST_GROUPS: usize = 640;
+
+/// The columns of one row group keep about eight threads busy, and each group takes some memory.
+pub fn groups_at_once(threads: usize) -> usize {
+    (threads / 8).clamp(1, 4)
+}
 
 pub fn write(path: &Path, table: &Table, layout: &Layout) -> Result<()> {
     write_file(path, layout, |writer| writer.push(table, ROWS_PER_GROUP))
@@ -111,7 +117,8 @@ fn write_file(
 struct Writer<W: Write> {
     file: Option<W>,
     writer: Option<FileWriter<W>>,
-    chunks: Vec<Chunk>,
+    /// The columns of each row group that is encoded at once.
+    groups: Vec<Vec<Chunk>>,
     has_statistics: bool,
     /// The file's metadata other than the format version and the sweep.
     metadata: Vec<(&'static str, String)>,
@@ -122,7 +129,7 @@ impl<W: Write> Writer<W> {
         Self {
             file: Some(file),
             writer: None,
-            chunks: Vec::new(),
+            groups: Vec::new(),
             has_statistics: true,
             metadata: Vec::new(),
         }
@@ -130,7 +137,8 @@ impl<W: Write> Writer<W> {
 
     fn push_runs(&mut self, runs: &Runs) -> PolarsResult<()> {
         let size = ROWS_PER_GROUP.max(runs.distinct().div_ceil(MOST_GROUPS));
-        runs.in_batches(size, |rows| self.push(&Table::of_runs(&runs.layout, rows), size))
+        let batch = size * groups_at_once(rayon::current_num_threads());
+        runs.in_batches(batch, |rows| self.push(&Table::of_runs(&runs.layout, rows), size))
     }
 
     fn push(&mut self, table: &Table, rows_per_group: usize) -> PolarsResult<()> {
@@ -143,14 +151,13 @@ impl<W: Write> Writer<W> {
                 table.columns.iter().map(field).collect::<ArrowSchema>(),
                 plain_options(),
             )?);
-            self.chunks.resize_with(table.columns.len(), Chunk::default);
+            let chunks = || table.columns.iter().map(|_| Chunk::default()).collect();
+            self.groups.resize_with(groups_at_once(rayon::current_num_threads()), chunks);
         }
         let Some(writer) = &mut self.writer else { return Ok(()) };
         let types = writer.parquet_schema().fields().to_vec();
-        for first in (0..table.rows).step_by(rows_per_group) {
-            let rows = first..table.rows.min(first + rows_per_group);
-            let chunks = self.chunks.par_iter_mut().enumerate().with_max_len(1);
-            chunks.try_for_each(|(index, chunk)| {
+        let encode = |(rows, chunks): (&Range<usize>, &mut Vec<Chunk>)| {
+            chunks.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(index, chunk)| {
                 let column = Column {
                     fields: &table.columns[index].1,
                     kind: &types[index],
@@ -158,13 +165,21 @@ impl<W: Write> Writer<W> {
                     has_statistics: self.has_statistics,
                 };
                 column.encode(rows.clone(), chunk)
-            })?;
-            let streams = self.chunks.iter().map(|Chunk { pages, .. }| {
-                Ok(DynStreamingIterator::new(fallible_streaming_iterator::convert(
-                    pages.iter().map(Ok::<_, PolarsError>),
-                )))
-            });
-            writer.write(rows.len() as u64, DynIter::new(streams))?;
+            })
+        };
+        let firsts = (0..table.rows).step_by(rows_per_group);
+        let all: Vec<_> =
+            firsts.map(|first| first..table.rows.min(first + rows_per_group)).collect();
+        for wave in all.chunks(self.groups.len()) {
+            wave.par_iter().zip(&mut self.groups).try_for_each(encode)?;
+            for (rows, chunks) in wave.iter().zip(&self.groups) {
+                let streams = chunks.iter().map(|Chunk { pages, .. }| {
+                    Ok(DynStreamingIterator::new(fallible_streaming_iterator::convert(
+                        pages.iter().map(Ok::<_, PolarsError>),
+                    )))
+                });
+                writer.write(rows.len() as u64, DynIter::new(streams))?;
+            }
         }
         Ok(())
     }
