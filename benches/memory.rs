@@ -48,6 +48,7 @@ fn cases() -> Vec<(&'static str, String, &'static str)> {
         ("gc-secant, n = 1,024", secant.into(), ""),
         ("LQR, 32 × 8", plants, ""),
         ("a million runs", quadratics("instances = 500000", ""), ""),
+        ("them on 64 threads", quadratics("instances = 500000", ""), "--threads 64"),
         ("a shard of them", quadratics("instances = 500000", ""), "--shard 0/2"),
         (
             "stalled runs",

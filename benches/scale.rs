@@ -39,6 +39,7 @@ fn commands(runs: usize) {
     print!("{runs:>8} runs:");
     for arguments in [
         "run sweep.toml --out out",
+        "run sweep.toml --out out --overwrite --threads 64",
         "merge out",
         "verify out",
         "report out",

@@ -17,20 +17,33 @@ const TEMPORARY_SUFFIX: &str = ".gcsweep-tmp";
 /// No live writer leaves its file alone for this long.
 const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
 
-/// Writes a file whole or not at all. Each writer has a temporary name of its own, so that two of
-/// one path cannot mix their bytes even where locks fail to keep them apart.
+/// Writes a file whole or not at all.
 pub fn write_with(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
 ) -> Result<()> {
-    static TIDIED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
-    let folder = folder_of(path);
     let attempt = || {
         // Renaming would replace a link or a device, such as /dev/stdout, rather than write to it.
         if fs::symlink_metadata(path).is_ok_and(|existing| !existing.is_file()) {
             let mut file = BufWriter::new(File::create(path)?);
             return fill(&mut file).and_then(|()| file.flush());
         }
+        Draft::new(folder_of(path), fill)?.publish(path)
+    };
+    attempt().map_err(|cause| Error::writing(path, cause))
+}
+
+/// A file that is written, but has yet to reach the disk and get its name. Dropping it deletes it.
+pub struct Draft(tempfile::NamedTempFile);
+
+impl Draft {
+    /// Each has a temporary name of its own, so that two writers of one path cannot mix their bytes
+    /// even where locks fail to keep them apart.
+    pub fn new(
+        folder: &Path,
+        fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> io::Result<Self> {
+        static TIDIED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
         create_folder(folder)?;
         if lock(&TIDIED).insert(folder.into()) {
             remove_leftovers(folder, ABANDONED_AFTER);
@@ -38,16 +51,20 @@ pub fn write_with(
         let mut names = tempfile::Builder::new();
         names.prefix(".").rand_bytes(12).suffix(TEMPORARY_SUFFIX);
         // Made here, it has the usual permissions rather than private ones.
-        let (file, mut temporary) =
-            names.make_in(folder, |path| File::create_new(path))?.into_parts();
+        let (file, temporary) = names.make_in(folder, |path| File::create_new(path))?.into_parts();
         let mut file = BufWriter::new(file);
         fill(&mut file)?;
-        unless_unsupported(file.into_inner()?.sync_data())?;
+        Ok(Self(tempfile::NamedTempFile::from_parts(file.into_inner()?, temporary)))
+    }
+
+    /// `path` must be in the draft's folder.
+    pub fn publish(self, path: &Path) -> io::Result<()> {
+        unless_unsupported(self.0.as_file().sync_data())?;
+        let mut temporary = self.0.into_temp_path();
         patiently(|| fs::rename(&temporary, path))?;
         temporary.disable_cleanup(true);
-        sync_folder(folder)
-    };
-    attempt().map_err(|cause| Error::writing(path, cause))
+        sync_folder(folder_of(path))
+    }
 }
 
 /// Deletes the temporary files that killed writers have left, if they are at least this old.

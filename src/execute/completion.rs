@@ -2,10 +2,33 @@
 
 use super::early_stop::EarlyStop;
 use crate::console::time_left;
-use crate::meter::outcome::Outcome;
+use crate::layout::Layout;
+use crate::meter::outcome::{Outcome, Status};
 use crate::plan::Plan;
 use crate::report::tables::cost;
 use std::time::Instant;
+
+/// What one thread has finished since it was last asked.
+#[derive(Default)]
+pub(super) struct Tally {
+    finished: usize,
+    computed: usize,
+    seconds: f64,
+    /// The cell and the message of each run that ended in an error.
+    errors: Vec<(usize, Option<Box<str>>)>,
+}
+
+impl Tally {
+    #[inline]
+    pub fn add(&mut self, layout: &Layout, cell: usize, row: &Outcome, is_computed: bool) {
+        self.finished += 1;
+        self.computed += usize::from(is_computed);
+        self.seconds += layout.problem_of(cell).seconds_per_run;
+        if row.status == Status::Error {
+            self.errors.push((cell, row.message.clone()));
+        }
+    }
+}
 
 pub(super) struct Completion<'a> {
     pub plan: &'a Plan,
@@ -41,11 +64,14 @@ impl<'a> Completion<'a> {
         }
     }
 
-    pub fn add(&mut self, cell: usize, row: &Outcome, is_computed: bool) {
-        self.finished += 1;
-        self.computed += usize::from(is_computed);
-        self.finished_seconds += self.plan.layout.problem_of(cell).seconds_per_run;
-        self.early_stop.see(cell, row);
+    pub fn add(&mut self, tally: Tally) {
+        self.finished += tally.finished;
+        self.computed += tally.computed;
+        self.finished_seconds += tally.seconds;
+        if tally.errors.len() < tally.finished {
+            self.early_stop = EarlyStop::never();
+        }
+        tally.errors.into_iter().for_each(|(cell, message)| self.early_stop.see(cell, message));
     }
 
     /// The share of the expected time, so that the time left holds when cells differ in size.

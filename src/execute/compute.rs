@@ -1,9 +1,10 @@
-//! The runs of a plan as tasks, and their rows on the way to the disk.
+//! The runs of a plan as tasks.
 
 use super::completion::Completion;
 use super::crew::{GRAIN_SECONDS, Outbox, Tasks};
-use super::drive::{Driver, Keeper};
+use super::drive::Driver;
 use super::early_stop::EarlyStop;
+use super::keeping::RowTray;
 use crate::error::Result;
 use crate::failure::contain_panic;
 use crate::layout::{KeepX, Layout, RunIndex, RunSet};
@@ -11,28 +12,39 @@ use crate::meter::outcome::Outcome;
 use crate::meter::trace::MAX_STORED_POINTS;
 use crate::plan::Plan;
 use crate::problem::Draw;
+use crate::rows::Runs;
 use crate::run::Instance;
-use crate::store::parts::PartWriter;
-use crate::store::provenance::Provenance;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// Runs what is `wanted`, saves each row and hands it to `keep`.
+/// Runs what is `wanted`, saves each row and adds it to `kept`. `see` is shown at least those that
+/// end below their reference.
 pub(super) fn compute(
     driver: &mut Driver,
     plan: &Arc<Plan>,
     wanted: RunSet,
     has_rows: bool,
-    keep: impl FnMut(RunIndex, Outcome),
+    mut kept: Option<&mut Runs>,
+    mut see: impl FnMut(RunIndex, &Outcome),
 ) -> Result<()> {
     let layout = &plan.layout;
     let runs: Vec<usize> = (0..layout.cells.len()).map(|cell| wanted.count_in(cell)).collect();
     let early_stop = EarlyStop::new(layout, |cell| runs[cell], has_rows);
     let completion = Completion::new(plan, noun(layout), &runs, early_stop);
-    let groups = groups(layout, driver.pool.current_num_threads());
-    let tasks = RunTasks { plan: plan.clone(), wanted, groups };
-    driver.drive(completion, tasks, RowKeeper::new(driver, layout, keep))
+    let threads = driver.pool.current_num_threads();
+    let tasks =
+        RunTasks { plan: plan.clone(), wanted: wanted.clone(), groups: groups(layout, threads) };
+    let shelf = kept.as_ref().map(|runs| runs.shelf_for_one_of(threads));
+    let keep = |run, row: Outcome| {
+        see(run, &row);
+        kept.iter_mut().for_each(|runs| runs.insert(run, &row));
+    };
+    let shelves = driver.drive_rows(plan, completion, tasks, shelf, keep)?;
+    if let Some(runs) = kept {
+        runs.take_in(shelves, &wanted);
+    }
+    Ok(())
 }
 
 pub(super) fn noun(layout: &Layout) -> &'static str {
@@ -69,13 +81,13 @@ struct RunTasks {
 }
 
 impl Tasks for RunTasks {
-    type Output = (RunIndex, Outcome);
+    type Tray = RowTray;
 
     fn count(&self) -> usize {
         self.groups.last().map_or(0, |group| group.tasks.end)
     }
 
-    fn run(&self, task: usize, outbox: &Outbox<Self::Output>) {
+    fn run(&self, task: usize, outbox: &Outbox<RowTray>) {
         let group = &self.groups[self.groups.partition_point(|group| group.tasks.end <= task)];
         let first = (task - group.tasks.start) * group.batch;
         for index in first..self.plan.layout.instances.min(first + group.batch) {
@@ -95,7 +107,7 @@ impl RunTasks {
         index: usize,
         draw: &Draw,
         in_parallel: bool,
-        outbox: &Outbox<(RunIndex, Outcome)>,
+        outbox: &Outbox<RowTray>,
     ) {
         let layout = &self.plan.layout;
         let run_of = |cell: usize| RunIndex { cell, instance: index };
@@ -107,7 +119,7 @@ impl RunTasks {
         for_each(layout.cells_of(problem), in_parallel, |cell| {
             if is_wanted(cell) {
                 let row = solve(&self.plan, &instance, run_of(cell), layout.keep_x);
-                outbox.hand_in((run_of(cell), row));
+                outbox.hand_in(|tray| tray.add(run_of(cell), row));
             }
         });
     }
@@ -132,34 +144,5 @@ fn for_each(indices: Range<usize>, in_parallel: bool, work: impl Fn(usize) + Sen
         indices.into_par_iter().with_max_len(1).for_each(work);
     } else {
         indices.for_each(work);
-    }
-}
-
-pub(super) struct RowKeeper<'a, K> {
-    layout: &'a Layout,
-    writer: PartWriter,
-    keep: K,
-}
-
-impl<'a, K> RowKeeper<'a, K> {
-    pub fn new(driver: &Driver, layout: &'a Layout, keep: K) -> Self {
-        let writer = PartWriter::new(driver.folder.path, layout, driver.options.sole_owner(layout));
-        Self { layout, writer, keep }
-    }
-}
-
-impl<K: FnMut(RunIndex, Outcome)> Keeper<(RunIndex, Outcome)> for RowKeeper<'_, K> {
-    fn receive(&mut self, (run, row): (RunIndex, Outcome), completion: &mut Completion) {
-        self.writer.push(self.layout, run, &row);
-        completion.add(run.cell, &row, true);
-        (self.keep)(run, row);
-    }
-
-    fn is_full(&self) -> bool {
-        self.writer.is_large()
-    }
-
-    fn save(&mut self, made_by: &Provenance) -> Result<()> {
-        self.writer.save(self.layout, made_by)
     }
 }

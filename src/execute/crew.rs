@@ -11,56 +11,63 @@ use std::time::Duration;
 /// Work expected to take longer than this is split between threads; less is batched up to it.
 pub const GRAIN_SECONDS: f64 = 5e-4;
 
-/// A thread waits while this many of its results have not been collected, so that they cannot pile up.
-pub const MOST_UNCOLLECTED: usize = 1 << 14;
+/// Where a thread puts its results, made as ready for the disk as they can be.
+pub trait Tray: Send + 'static {
+    type Load;
+
+    /// Its thread waits for as long as it is full, so that results cannot pile up.
+    fn is_full(&self) -> bool;
+    /// Gives up all that it holds if that `is_due` to be saved, and else at least enough to make room.
+    fn unload(&mut self, is_due: bool) -> Self::Load;
+}
 
 /// Each thread has one, on a cache line of its own. All the results of a task go to the same, and
 /// so are collected in their order.
 #[repr(align(128))]
 pub struct Outbox<T> {
-    results: Mutex<Vec<T>>,
-    capacity: usize,
+    tray: Mutex<T>,
     is_closed: AtomicBool,
 }
 
-impl<T> Outbox<T> {
+impl<T: Tray> Outbox<T> {
     /// Whether results are still wanted.
     pub fn is_open(&self) -> bool {
         !self.is_closed.load(Relaxed)
     }
 
-    pub fn hand_in(&self, result: T) {
-        let mut results = lock(&self.results);
-        while results.len() >= self.capacity && self.is_open() {
-            drop(results);
+    #[inline]
+    pub fn hand_in(&self, put: impl FnOnce(&mut T)) {
+        let mut tray = lock(&self.tray);
+        while tray.is_full() && self.is_open() {
+            drop(tray);
             std::thread::sleep(Duration::from_millis(1));
-            results = lock(&self.results);
+            tray = lock(&self.tray);
         }
-        results.push(result);
+        // A closed one is never emptied again, and the process may be about to end.
+        if self.is_open() {
+            put(&mut tray);
+        }
     }
 }
 
 /// Numbered tasks, which threads take in order.
 pub trait Tasks: Send + Sync + 'static {
-    type Output: Send + 'static;
-    const MOST_UNCOLLECTED: usize = MOST_UNCOLLECTED;
+    type Tray: Tray;
 
     fn count(&self) -> usize;
-    fn run(&self, task: usize, outbox: &Outbox<Self::Output>);
+    fn run(&self, task: usize, outbox: &Outbox<Self::Tray>);
 }
 
 /// Dropping it lets the runs in flight end and starts no more.
-pub struct Crew<T> {
+pub struct Crew<T: Tray> {
     outboxes: Arc<[Outbox<T>]>,
     /// Nothing is ever sent; the channel closes when the last thread is done.
     threads: Receiver<()>,
-    spare: Vec<T>,
 }
 
-impl<T: Send + 'static> Crew<T> {
-    pub fn start<W: Tasks<Output = T>>(tasks: W, pool: &ThreadPool) -> Self {
-        let capacity = W::MOST_UNCOLLECTED;
-        let outbox = |_| Outbox { results: Mutex::default(), capacity, is_closed: false.into() };
+impl<T: Tray> Crew<T> {
+    pub fn start(tasks: impl Tasks<Tray = T>, pool: &ThreadPool, tray: impl Fn() -> T) -> Self {
+        let outbox = |_| Outbox { tray: tray().into(), is_closed: false.into() };
         let outboxes: Arc<[Outbox<T>]> = (0..pool.current_num_threads()).map(outbox).collect();
         let (alive, threads) = channel();
         let theirs = outboxes.clone();
@@ -74,7 +81,7 @@ impl<T: Send + 'static> Crew<T> {
                 .take_while(|&task| task < tasks.count() && outbox.is_open())
                 .for_each(|task| tasks.run(task, outbox));
         });
-        Self { outboxes, threads, spare: Vec::new() }
+        Self { outboxes, threads }
     }
 
     /// Waits up to `patience`. True once every task has finished.
@@ -82,17 +89,16 @@ impl<T: Send + 'static> Crew<T> {
         self.threads.recv_timeout(patience) == Err(RecvTimeoutError::Disconnected)
     }
 
-    /// Hands over the results that have come since the last call.
-    pub fn collect(&mut self, mut receive: impl FnMut(T)) {
-        for outbox in self.outboxes.iter() {
-            std::mem::swap(&mut *lock(&outbox.results), &mut self.spare);
-            self.spare.drain(..).for_each(&mut receive);
-        }
+    /// Each tray is locked only while `take` has it.
+    pub fn collect<L>(&self, take: impl Fn(&mut T) -> L) -> impl Iterator<Item = L> {
+        self.outboxes.iter().map(move |outbox| take(&mut lock(&outbox.tray)))
     }
 }
 
-impl<T> Drop for Crew<T> {
+impl<T: Tray> Drop for Crew<T> {
+    /// What is left is dropped here, as its threads may not live to delete their drafts.
     fn drop(&mut self) {
         self.outboxes.iter().for_each(|outbox| outbox.is_closed.store(true, Relaxed));
+        self.collect(|tray| tray.unload(false)).for_each(drop);
     }
 }

@@ -2,7 +2,7 @@
 //! moment, however long the runs in flight are.
 
 use super::completion::Completion;
-use super::crew::{Crew, Tasks};
+use super::crew::{Crew, Tasks, Tray};
 use super::early_stop::mend;
 use super::options::Options;
 use super::signals::SaveFirst;
@@ -27,8 +27,9 @@ const CALLS_SAVE_GAP: Duration = Duration::from_millis(100);
 const TIMES_SAVE_GAP: Duration = Duration::from_secs(60);
 
 /// Takes the results of tasks to the disk.
-pub(super) trait Keeper<T> {
-    fn receive(&mut self, result: T, completion: &mut Completion);
+pub(super) trait Keeper<T: Tray> {
+    fn new_tray(&self) -> T;
+    fn receive(&mut self, load: T::Load, completion: &mut Completion) -> Result<()>;
     /// Whether it holds so much that it should not wait for the next save.
     fn is_full(&self) -> bool;
     fn save(&mut self, made_by: &Provenance) -> Result<()>;
@@ -52,18 +53,19 @@ impl Driver<'_> {
         WorkDone { threads: self.effort.threads, computed: 0, timings }.note(&self.folder.turn()?)
     }
 
+    /// Returns the crew, for what its trays keep beyond the disk.
     pub fn drive<T: Tasks>(
         &mut self,
         mut completion: Completion,
         tasks: T,
-        mut keeper: impl Keeper<T::Output>,
-    ) -> Result<()> {
+        mut keeper: impl Keeper<T::Tray>,
+    ) -> Result<Crew<T::Tray>> {
         let options = self.options;
         let Completion { plan, noun, runs, began, .. } = completion;
         let mut watch = Watch::of(plan);
         // The work begins only once a signal can no longer lose any of it.
         let signals = SaveFirst::begin();
-        let mut crew = Crew::start(tasks, self.pool);
+        let crew = Crew::start(tasks, self.pool, || keeper.new_tray());
         let mut progress = Progress::new(options.quiet || runs == 0);
         let mut last_save = began;
         let mut last_calls_save = began;
@@ -73,12 +75,14 @@ impl Driver<'_> {
             let is_interrupted = signals.received();
             let woken = Instant::now();
             let is_late = options.deadline.is_some_and(|deadline| woken >= deadline);
-            crew.collect(|result| keeper.receive(result, &mut completion));
 
             let gap = (began.elapsed() / 4).clamp(SHORTEST_SAVE_GAP, LONGEST_SAVE_GAP);
-            let hopeless_cause = completion.early_stop.cause();
-            let ends = is_done || is_interrupted || is_late || hopeless_cause.is_some();
+            let seems_hopeless = completion.early_stop.cause().is_some();
+            let ends = is_done || is_interrupted || is_late || seems_hopeless;
             let saves_rows = ends || keeper.is_full() || last_save.elapsed() >= gap;
+            for load in crew.collect(|tray| tray.unload(saves_rows)) {
+                keeper.receive(load, &mut completion)?;
+            }
             if saves_rows || last_calls_save.elapsed() >= CALLS_SAVE_GAP {
                 plan.code.journal.save_after(|| watch.check(plan, self.folder))?;
                 last_calls_save = Instant::now();
@@ -106,12 +110,14 @@ impl Driver<'_> {
             if is_done {
                 self.effort.timings.run_seconds += began.elapsed().as_secs_f64();
                 self.effort.computed += completion.computed;
-                return Ok(());
+                return Ok(crew);
             } else if is_interrupted {
                 return Err(Error::Interrupted(format!("interrupted: {}", saved())));
             } else if is_late && is_unfinished {
                 return Err(Error::Work(format!("the time limit is reached: {}", saved())));
-            } else if let Some(cause) = hopeless_cause.filter(|_| is_unfinished) {
+            } else if let Some(cause) =
+                completion.early_stop.cause().filter(|_| seems_hopeless && is_unfinished)
+            {
                 return Err(Error::Work(format!(
                     "stopped early, as every one of the first {} runs ended in an error. The first says: {cause}. {}",
                     completion.finished,

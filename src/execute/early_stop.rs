@@ -2,7 +2,6 @@
 
 use crate::console::Argument::{Check, Overwrite};
 use crate::layout::Layout;
-use crate::meter::outcome::{Outcome, Status};
 
 pub(super) fn mend() -> String {
     format!(
@@ -32,13 +31,11 @@ impl EarlyStop {
         Self { needed: None, first_message: None }
     }
 
-    pub fn see(&mut self, cell: usize, outcome: &Outcome) {
-        match &mut self.needed {
-            Some(needed) if outcome.status == Status::Error => {
-                needed[cell] = needed[cell].saturating_sub(1);
-                self.first_message = self.first_message.take().or(outcome.message.clone());
-            }
-            needed => *needed = None,
+    /// Takes note of a run that ended in an error.
+    pub fn see(&mut self, cell: usize, message: Option<Box<str>>) {
+        if let Some(needed) = &mut self.needed {
+            needed[cell] = needed[cell].saturating_sub(1);
+            self.first_message = self.first_message.take().or(message);
         }
     }
 

@@ -1,8 +1,8 @@
 //! Stand-ins as tasks. All are fitted before any race, so that a problem that allows none is
 //! refused at once. Only their calls are saved, in the journal, from which they are fitted again.
 
-use super::completion::Completion;
-use super::crew::{Outbox, Tasks};
+use super::completion::{Completion, Tally};
+use super::crew::{Outbox, Tasks, Tray};
 use super::drive::{Driver, Keeper};
 use super::early_stop::EarlyStop;
 use crate::error::{Error, Result};
@@ -22,7 +22,7 @@ pub(super) fn fit(driver: &mut Driver, plan: &Arc<Plan>, races: &[TuningIndex]) 
     sets.iter().for_each(|&(problem, _)| counts[layout.cells_of(problem).start] += 1);
     let completion = Completion::new(plan, "sets of stand-ins", &counts, EarlyStop::never());
     let tasks = Fitting { plan: plan.clone(), sets: sets.into_iter().collect() };
-    driver.drive(completion, tasks, FirstError(None))
+    driver.drive(completion, tasks, FirstError(None)).map(drop)
 }
 
 struct Fitting {
@@ -31,31 +31,55 @@ struct Fitting {
     sets: Vec<(usize, usize)>,
 }
 
+/// For each set that has been tried, its problem cell or its refusal.
+type Fitted = Vec<Result<usize>>;
+
+impl Tray for Fitted {
+    type Load = Self;
+
+    fn is_full(&self) -> bool {
+        false
+    }
+
+    fn unload(&mut self, _is_due: bool) -> Self {
+        std::mem::take(self)
+    }
+}
+
 impl Tasks for Fitting {
-    /// The problem cell that has got a set.
-    type Output = Result<usize>;
+    type Tray = Fitted;
 
     fn count(&self) -> usize {
         self.sets.len()
     }
 
-    fn run(&self, task: usize, outbox: &Outbox<Self::Output>) {
+    fn run(&self, task: usize, outbox: &Outbox<Fitted>) {
         let (problem, repeat) = self.sets[task];
-        outbox.hand_in(self.plan.fit_stand_ins(problem, repeat).map(|()| problem));
+        let fitted = self.plan.fit_stand_ins(problem, repeat).map(|()| problem);
+        outbox.hand_in(|tray| tray.push(fitted));
     }
 }
 
+/// It waits for a save, so that the calls that led to it are kept.
 struct FirstError(Option<Error>);
 
-impl Keeper<Result<usize>> for FirstError {
-    fn receive(&mut self, result: Result<usize>, completion: &mut Completion) {
-        match result {
-            Ok(problem) => {
-                let cell = completion.plan.layout.cells_of(problem).start;
-                completion.add(cell, &Outcome::new(Status::Converged), false);
+impl Keeper<Fitted> for FirstError {
+    fn new_tray(&self) -> Fitted {
+        Vec::new()
+    }
+
+    fn receive(&mut self, fitted: Fitted, completion: &mut Completion) -> Result<()> {
+        let layout = &completion.plan.layout;
+        let mut tally = Tally::default();
+        let success = Outcome::new(Status::Converged);
+        for result in fitted {
+            match result {
+                Ok(problem) => tally.add(layout, layout.cells_of(problem).start, &success, false),
+                Err(error) => _ = self.0.get_or_insert(error),
             }
-            Err(error) => _ = self.0.get_or_insert(error),
         }
+        completion.add(tally);
+        Ok(())
     }
 
     fn is_full(&self) -> bool {

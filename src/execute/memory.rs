@@ -1,6 +1,6 @@
 //! How much memory a command needs, and how much it may have.
 
-use super::crew::MOST_UNCOLLECTED;
+use super::keeping::MOST_RARE_ROWS;
 use super::options::{Options, thread_count};
 use super::racing::PROBLEMS_IN_A_TEAM;
 use crate::console::Argument::Threads;
@@ -14,6 +14,8 @@ use crate::meter::trace::{MAX_STORED_POINTS, TracePoint};
 use crate::plan::Plan;
 use crate::report::tables::cost;
 use crate::rows::spool::HELD_BYTES;
+use crate::store::parquet_write::groups_at_once;
+use crate::store::parts::FULL_BYTES;
 use crate::store::race_table::TRIALS_AT_ONCE;
 use crate::tuning::schedule;
 use std::collections::HashSet;
@@ -38,8 +40,8 @@ const PER_TUNING: f64 = 12e3;
 const PER_RUN: f64 = 4.0;
 /// A trial of a race under way, with its share of the candidates.
 const PER_RACED_RUN: f64 = 2e3;
-/// Rows in full on their way to or from a file.
-const IN_TRANSIT: f64 = 90_000.0;
+/// Rows in full on their way to or from one row group of a table.
+const IN_TRANSIT: usize = 90_000;
 /// Slurm counts its own `slurmstepd` against a job.
 const SCHEDULER: f64 = 20e6;
 /// A call in the journal's table, and in its file while that is rewritten.
@@ -57,9 +59,12 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
     let runs = layout.runs() as f64;
     let trials = layout.trials().map_or(0, |trials| trials.runs()) as f64;
     let kept = [trials, if options.shard.is_some() { 0.0 } else { runs }];
+    // Rows that are reused have as much room as those that are computed.
     let packed: f64 =
-        kept.iter().map(|rows| (rows * PER_PACKED_ROW).min(1.5 * HELD_BYTES as f64)).sum();
-    let rows = (IN_TRANSIT + (threads * MOST_UNCOLLECTED) as f64).min(2.0 * (runs + trials));
+        kept.iter().map(|rows| (rows * PER_PACKED_ROW).min(2.5 * HELD_BYTES as f64)).sum();
+    let in_parts = ((runs + trials) * PER_PACKED_ROW).min((2 * threads * FULL_BYTES) as f64);
+    let in_transit = IN_TRANSIT * groups_at_once(threads) + threads * MOST_RARE_ROWS;
+    let rows = (in_transit as f64).min(2.0 * (runs + trials));
     let points = (MAX_STORED_POINTS as f64).min(layout.greatest_budget() as f64);
     let traces = (layout.cells.len() * layout.traced_instances) as f64
         * points
@@ -78,6 +83,7 @@ fn needed(plan: &Plan, options: &Options) -> f64 {
         .max(TRIALS_AT_ONCE.min(races * layout.tuning_runs));
     BASE + threads as f64 * PER_THREAD
         + packed
+        + in_parts
         + rows * (PER_ROW + points_in_rows)
         + runs * PER_RUN
         + traces

@@ -10,6 +10,7 @@ mod drive;
 mod early_stop;
 mod fitting;
 mod growth;
+mod keeping;
 pub mod memory;
 mod options;
 mod racing;

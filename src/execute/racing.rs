@@ -3,18 +3,17 @@
 //! The races of one repeat on problems that share their draws go through their stages together,
 //! so that each instance is drawn once for all of them.
 
-use super::completion::Completion;
-use super::crew::{GRAIN_SECONDS, Outbox, Tasks};
+use super::completion::{Completion, Tally};
+use super::crew::{GRAIN_SECONDS, Outbox, Tasks, Tray};
 use super::drive::{Driver, Keeper};
 use super::early_stop::EarlyStop;
 use crate::error::{Error, Result};
-use crate::layout::{Choice, Layout, StoredChoices, TuningIndex};
+use crate::layout::{Layout, StoredChoices, TuningIndex};
 use crate::plan::Plan;
 use crate::problem::Draw;
 use crate::run::Instance;
 use crate::store::provenance::Provenance;
-use crate::store::races;
-use crate::tuning::history::History;
+use crate::store::races::{self, Encoded};
 use crate::tuning::race::{Race, Track, TrialReport};
 use crate::tuning::schedule;
 use rayon::prelude::*;
@@ -26,10 +25,29 @@ use std::sync::{Arc, OnceLock};
 /// All the races of a team are in memory until the last has ended.
 pub(super) const PROBLEMS_IN_A_TEAM: usize = 32;
 
-enum Event {
-    Trial(TuningIndex, Box<TrialReport>),
-    /// There is no choice if the solver refused every candidate.
-    Finished(TuningIndex, Option<Box<Choice>>),
+/// A thread waits while this many bytes of its trials have not been collected.
+const MOST_UNCOLLECTED: usize = 1 << 20;
+
+/// What the races of one thread have added to their histories.
+#[derive(Default)]
+struct RaceTray {
+    tally: Tally,
+    additions: BTreeMap<TuningIndex, Encoded>,
+    bytes: usize,
+    /// While a race is being replayed, its saved history is the longer one, so it is not among these.
+    unsaved: BTreeSet<TuningIndex>,
+}
+
+impl Tray for RaceTray {
+    type Load = Self;
+
+    fn is_full(&self) -> bool {
+        self.bytes >= MOST_UNCOLLECTED
+    }
+
+    fn unload(&mut self, _is_due: bool) -> Self {
+        std::mem::take(self)
+    }
 }
 
 /// Runs the races that are `wanted`, from where their histories end, and adds their choices.
@@ -96,15 +114,13 @@ struct RaceTasks {
 }
 
 impl Tasks for RaceTasks {
-    type Output = Event;
-    /// Most trials bring a candidate, and saving many short races is slow.
-    const MOST_UNCOLLECTED: usize = 1 << 11;
+    type Tray = RaceTray;
 
     fn count(&self) -> usize {
         self.teams.len()
     }
 
-    fn run(&self, task: usize, outbox: &Outbox<Event>) {
+    fn run(&self, task: usize, outbox: &Outbox<RaceTray>) {
         let plan = &*self.plan;
         let team = &self.teams[task];
         let resume = |&race: &TuningIndex| {
@@ -118,7 +134,7 @@ impl Tasks for RaceTasks {
         for stage in schedule::stages(plan.layout.tuning_runs) {
             let draw = |index| plan.draw(problem_of(&races[0]), first + index);
             let draws: Vec<Draw> = stage.instances.clone().map(draw).collect();
-            for races in races.chunk_by_mut(|a, b| problem_of(a) == problem_of(b)) {
+            let run_on_one_problem = |races: &mut [Race]| {
                 let track = Instances {
                     plan,
                     problem: problem_of(&races[0]),
@@ -127,18 +143,21 @@ impl Tasks for RaceTasks {
                     built: draws.iter().map(|_| OnceLock::new()).collect(),
                     outbox,
                 };
-                let run = |race: &mut Race| race.run(&stage, &track);
-                let flow = match track.is_parallel() {
-                    true => races.par_iter_mut().with_max_len(1).try_for_each(run),
-                    false => races.iter_mut().try_for_each(run),
-                };
-                if flow.is_break() {
-                    return;
-                }
+                races.par_iter_mut().with_max_len(1).try_for_each(|race| race.run(&stage, &track))
+            };
+            let problems = races.chunk_by_mut(|a, b| problem_of(a) == problem_of(b));
+            let problems: Vec<&mut [Race]> = problems.collect();
+            if problems.into_par_iter().with_max_len(1).try_for_each(run_on_one_problem).is_break()
+            {
+                return;
             }
         }
         for race in races {
-            outbox.hand_in(Event::Finished(race.tuning, race.choice().map(Box::new)));
+            outbox.hand_in(|tray| {
+                // There is no choice if the solver refused every candidate.
+                tray.additions.entry(race.tuning).or_default().choice = race.choice();
+                tray.unsaved.insert(race.tuning);
+            });
         }
     }
 }
@@ -150,7 +169,7 @@ struct Instances<'a> {
     first: usize,
     draws: &'a [Draw],
     built: Vec<OnceLock<Instance>>,
-    outbox: &'a Outbox<Event>,
+    outbox: &'a Outbox<RaceTray>,
 }
 
 impl Track for Instances<'_> {
@@ -169,7 +188,15 @@ impl Track for Instances<'_> {
     }
 
     fn report(&self, tuning: TuningIndex, trial: TrialReport) -> ControlFlow<()> {
-        self.outbox.hand_in(Event::Trial(tuning, Box::new(trial)));
+        self.outbox.hand_in(|tray| {
+            tray.tally.add(&self.plan.layout, tuning.cell, trial.row, !trial.is_replayed);
+            tray.unsaved.extend((!trial.is_replayed).then_some(tuning));
+            let history = tray.additions.entry(tuning).or_default();
+            let before = history.len();
+            trial.new_candidate.into_iter().for_each(|cell| history.add_candidate(cell));
+            history.add_trial(trial.run, trial.row);
+            tray.bytes += history.len() - before;
+        });
         if self.outbox.is_open() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }
@@ -178,27 +205,23 @@ struct RaceKeeper<'a> {
     layout: &'a Layout,
     folder: &'a Path,
     /// The history of each race that is under way.
-    histories: BTreeMap<TuningIndex, History>,
+    histories: BTreeMap<TuningIndex, Encoded>,
     unsaved: BTreeSet<TuningIndex>,
     choices: &'a mut StoredChoices,
 }
 
-impl Keeper<Event> for RaceKeeper<'_> {
-    fn receive(&mut self, event: Event, completion: &mut Completion) {
-        match event {
-            Event::Trial(race, trial) => {
-                completion.add(race.cell, &trial.row, !trial.is_replayed);
-                // While a race is being replayed, its saved history is the longer one.
-                self.unsaved.extend((!trial.is_replayed).then_some(race));
-                let history = self.histories.entry(race).or_default();
-                history.candidates.extend(trial.new_candidate);
-                history.trials.push((trial.run, trial.row));
-            }
-            Event::Finished(race, choice) => {
-                self.histories.entry(race).or_default().choice = choice.map(|choice| *choice);
-                self.unsaved.insert(race);
-            }
+impl Keeper<RaceTray> for RaceKeeper<'_> {
+    fn new_tray(&self) -> RaceTray {
+        RaceTray::default()
+    }
+
+    fn receive(&mut self, load: RaceTray, completion: &mut Completion) -> Result<()> {
+        completion.add(load.tally);
+        self.unsaved.extend(load.unsaved);
+        for (race, addition) in load.additions {
+            self.histories.entry(race).or_default().extend(addition);
         }
+        Ok(())
     }
 
     fn is_full(&self) -> bool {
@@ -208,7 +231,7 @@ impl Keeper<Event> for RaceKeeper<'_> {
     fn save(&mut self, made_by: &Provenance) -> Result<()> {
         while let Some(race) = self.unsaved.pop_first() {
             let key = self.layout.tuning_key(race);
-            races::write(self.folder, (self.layout, race), &self.histories[&race], made_by)?;
+            self.histories[&race].write(self.folder, (self.layout, race), made_by)?;
             if let Some(choice) = self.histories[&race].choice.clone() {
                 self.choices.insert(key, choice);
                 self.histories.remove(&race);

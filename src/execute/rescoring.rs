@@ -5,10 +5,11 @@
 //! rows depend on the sweep's solvers, but not on which command made which run.
 
 use super::completion::Completion;
-use super::compute::{RowKeeper, solve};
+use super::compute::solve;
 use super::crew::{Outbox, Tasks};
 use super::drive::Driver;
 use super::early_stop::EarlyStop;
+use super::keeping::RowTray;
 use crate::error::Result;
 use crate::layout::{KeepX, RunIndex};
 use crate::meter::outcome::{Measure, Outcome};
@@ -38,7 +39,7 @@ pub(super) fn score_again(
     }
     let completion = Completion::new(plan, "runs scored again", &counts, EarlyStop::never());
     let tasks = Rescoring { plan: plan.clone(), instances };
-    driver.drive(completion, tasks, RowKeeper::new(driver, layout, keep))
+    driver.drive_rows(plan, completion, tasks, None, keep).map(drop)
 }
 
 struct Rescoring {
@@ -48,20 +49,21 @@ struct Rescoring {
 }
 
 impl Tasks for Rescoring {
-    type Output = (RunIndex, Outcome);
+    type Tray = RowTray;
 
     fn count(&self) -> usize {
         self.instances.len()
     }
 
-    fn run(&self, task: usize, outbox: &Outbox<Self::Output>) {
+    fn run(&self, task: usize, outbox: &Outbox<RowTray>) {
         let (runs, first) = &self.instances[task];
         let rows = final_rows(&self.plan, runs, *first).unwrap_or_else(|cause| {
             vec![Outcome { is_provisional: true, ..Outcome::error(cause) }; runs.len()]
         });
         for (&run, row) in runs.iter().zip(rows) {
             let final_x = row.final_x.filter(|_| self.plan.layout.keep_x != KeepX::Never);
-            outbox.hand_in((run, Outcome { is_reference_lowered: true, final_x, ..row }));
+            let row = Outcome { is_reference_lowered: true, final_x, ..row };
+            outbox.hand_in(|tray| tray.add(run, row));
         }
     }
 }

@@ -47,13 +47,11 @@ impl Driver<'_> {
         let trials = self.tune(plan, &duties)?;
         let mut runs = self.options.shard.is_none().then(|| Runs::empty(plan.layout.clone()));
         if !self.options.tuning_only {
-            let mut keep = |run, row: Outcome| runs.iter_mut().for_each(|it| it.insert(run, &row));
             let mut undercuts = Undercuts::default();
-            self.stage(plan.clone(), duties.scored, |run, row| {
-                undercuts.see(&plan.layout, run, &row);
-                keep(run, row);
-            })?;
+            let see = |run, row: &Outcome| _ = undercuts.see(&plan.layout, run, row);
+            self.stage(plan.clone(), duties.scored, runs.as_mut(), see)?;
             if !undercuts.0.is_empty() {
+                let keep = |run, row: Outcome| runs.iter_mut().for_each(|it| it.insert(run, &row));
                 self.score_again(plan, undercuts, keep)?;
             }
         }
@@ -99,7 +97,7 @@ impl Driver<'_> {
         let mut trials = None;
         if let Some(trial_plan) = plan.trials() {
             let runs = trials.insert(Runs::empty(trial_plan.layout.clone()));
-            self.stage(trial_plan, duties.trials.clone(), |run, row| runs.insert(run, &row))?;
+            self.stage(trial_plan, duties.trials.clone(), Some(runs), |_, _| ())?;
         }
         let raced = self.race(plan, &duties.races)?;
         plan.set_choices(tuning::choices(&plan.layout, &raced, trials.as_ref()));
@@ -139,12 +137,14 @@ impl Driver<'_> {
         Ok(choices)
     }
 
-    /// Computes those of its `duties` that are missing, and shows `keep` every row, old or new.
+    /// Computes those of its `duties` that are missing, and adds every row, old or new, to `kept`.
+    /// `see` is shown at least those that end below their reference.
     fn stage(
         &mut self,
         mut plan: Plan,
         duties: RunSet,
-        mut keep: impl FnMut(RunIndex, Outcome),
+        mut kept: Option<&mut Runs>,
+        mut see: impl FnMut(RunIndex, &Outcome),
     ) -> Result<()> {
         let layout = &plan.layout;
         let noun = compute::noun(layout);
@@ -152,7 +152,8 @@ impl Driver<'_> {
         let reuse = |run, outcome| {
             plan.vouch(run, || plan.run_at(run, None), &outcome);
             reused.insert(run);
-            keep(run, outcome);
+            see(run, &outcome);
+            kept.iter_mut().for_each(|runs| runs.insert(run, &outcome));
         };
         let Missing { runs: wanted, least_costs, scan } =
             backlog::find_missing(layout, &plan.source.findings, duties, self.options, reuse)?;
@@ -178,7 +179,7 @@ impl Driver<'_> {
                 ));
             }
         }
-        compute::compute(self, &Arc::new(plan), wanted, reused > 0, keep)
+        compute::compute(self, &Arc::new(plan), wanted, reused > 0, kept, see)
     }
 }
 

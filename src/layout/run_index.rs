@@ -51,6 +51,16 @@ impl RunSet {
         self.bits.insert_range(self.bits_of(cell));
     }
 
+    pub fn insert_all(&mut self, runs: &Self) {
+        self.bits.union_with(&runs.bits);
+    }
+
+    /// In order.
+    pub fn iter(&self) -> impl Iterator<Item = RunIndex> {
+        let run = |bit| RunIndex { cell: bit / self.instances, instance: bit % self.instances };
+        self.bits.ones().map(run)
+    }
+
     pub fn len(&self) -> usize {
         self.bits.count_ones(..)
     }

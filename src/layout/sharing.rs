@@ -50,6 +50,14 @@ impl Sharing {
     pub fn original(&self, layout: &Layout, run: RunIndex) -> RunIndex {
         self.originals.get(&layout.tuning_of(run)).map_or(run, |&cell| RunIndex { cell, ..run })
     }
+
+    /// The run in every cell that has it.
+    #[inline]
+    pub fn alike(&self, layout: &Layout, run: RunIndex) -> impl Iterator<Item = RunIndex> {
+        let run = self.original(layout, run);
+        let copies = self.copies.get(&layout.tuning_of(run)).into_iter().flatten();
+        std::iter::once(run).chain(copies.map(move |&cell| RunIndex { cell, ..run }))
+    }
 }
 
 impl Layout {

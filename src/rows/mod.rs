@@ -13,10 +13,11 @@ use crate::meter::start::LeastCost;
 use crate::meter::trace::TracePoint;
 use crate::problem::times::TimesOfProblems;
 use findings::Findings;
-use spool::{HELD_BYTES, Spool};
-use std::borrow::Cow;
+use rayon::prelude::*;
+use spool::{HELD_BYTES, Name, Spool};
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// This many instances of one cell are stored together. A place among them must fit in 16 bits.
 const BLOCK: usize = 1 << 12;
@@ -32,17 +33,45 @@ pub struct Runs {
     pub traces: BTreeMap<RunIndex, Box<[TracePoint]>>,
     /// False only if no row is provisional.
     pub may_be_provisional: bool,
-    spool: Spool,
+    /// Where two have a row for one run, that of the later counts. There is at least one.
+    shelves: Vec<Shelf>,
     filled: RunSet,
-    sharing: Sharing,
+    sharing: Arc<Sharing>,
+}
+
+/// Some of the rows. Each thread that computes fills one of its own.
+pub struct Shelf {
+    spool: Spool,
+    sharing: Arc<Sharing>,
+}
+
+impl Shelf {
+    /// An empty one for the same runs.
+    pub fn another(&self) -> Self {
+        Self { spool: Spool::new(self.spool.limit), sharing: self.sharing.clone() }
+    }
+
+    /// Stores a run's row in every cell that shares the run.
+    #[inline]
+    pub fn insert(&mut self, layout: &Layout, run: RunIndex, outcome: &Outcome) {
+        let place = (run.instance % BLOCK) as u16;
+        for run in self.sharing.alike(layout, run) {
+            self.spool.append(block_of(run), |bytes| packed::write(bytes, place, outcome));
+        }
+    }
+}
+
+fn block_of(run: RunIndex) -> Name {
+    (run.cell, run.instance / BLOCK)
 }
 
 impl Runs {
     pub fn empty(layout: Layout) -> Self {
+        let sharing = Arc::new(layout.sharing());
         Self {
-            spool: Spool::new(layout.cells.len() * layout.instances.div_ceil(BLOCK), HELD_BYTES),
+            shelves: vec![Shelf { spool: Spool::new(HELD_BYTES), sharing: sharing.clone() }],
             filled: layout.no_runs(),
-            sharing: layout.sharing(),
+            sharing,
             traces: BTreeMap::new(),
             may_be_provisional: false,
             trials: None,
@@ -56,24 +85,32 @@ impl Runs {
     /// Stores a run's row in every cell that shares the run, in place of any row that it had.
     pub fn insert(&mut self, run: RunIndex, outcome: &Outcome) {
         let run = self.sharing.original(&self.layout, run);
-        let copies = self.sharing.copies.get(&self.layout.tuning_of(run));
-        let place = (run.instance % BLOCK) as u16;
-        for &cell in std::iter::once(&run.cell).chain(copies.into_iter().flatten()) {
-            let block = self.block_of(cell, run.instance);
-            self.spool.append(block, |bytes| packed::write(bytes, place, outcome));
-            self.filled.insert(RunIndex { cell, ..run });
-        }
+        let last = self.shelves.len() - 1;
+        self.shelves[last].insert(&self.layout, run, outcome);
+        self.sharing.alike(&self.layout, run).for_each(|run| self.filled.insert(run));
         self.may_be_provisional |= outcome.is_provisional;
         self.traces.extend(outcome.trace.clone().map(|trace| (run, trace)));
+    }
+
+    /// An empty shelf with that share of the memory, for rows that are not provisional and have no trace.
+    pub fn shelf_for_one_of(&self, threads: usize) -> Shelf {
+        Shelf { spool: Spool::new(HELD_BYTES / threads), sharing: self.sharing.clone() }
+    }
+
+    /// Takes in shelves that have a row for each of these `runs` that it lacks.
+    pub fn take_in(&mut self, shelves: Vec<Shelf>, runs: &RunSet) {
+        self.shelves.extend(shelves);
+        self.filled.insert_all(runs);
+        for (&copy, &cell) in &self.sharing.originals {
+            let copies = self.layout.runs_scored_with(copy);
+            let filled = copies.filter(|&run| runs.contains(RunIndex { cell, ..run }));
+            filled.for_each(|run| self.filled.insert(run));
+        }
     }
 
     /// Forgets every row.
     pub fn clear(&mut self) {
         *self = Self { trials: self.trials.take(), ..Self::empty(self.layout.clone()) };
-    }
-
-    fn block_of(&self, cell: usize, instance: usize) -> usize {
-        cell * self.layout.instances.div_ceil(BLOCK) + instance / BLOCK
     }
 
     pub fn has(&self, run: RunIndex) -> bool {
@@ -105,7 +142,7 @@ impl Runs {
             runs: self,
             cell,
             block: usize::MAX,
-            bytes: Cow::default(),
+            bytes: Vec::new(),
             places: Vec::new(),
             row: Outcome::new(Status::Error),
             has_row: false,
@@ -138,27 +175,24 @@ impl Runs {
         size: usize,
         mut receive: impl FnMut(&[(RunIndex, Outcome)]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let runs_of =
-            |cell| (0..self.layout.instances).map(move |instance| RunIndex { cell, instance });
-        let mut runs = (0..self.layout.cells.len())
-            .flat_map(runs_of)
-            .filter(|&run| self.has(run) && self.original(run) == run);
-        let mut cursor = self.cursor(0);
+        let mut runs = self.filled.iter().filter(|&run| self.original(run) == run);
         let mut fill = |batch: &mut Vec<(RunIndex, Outcome)>| {
             let mut filled = 0;
             for run in runs.by_ref().take(size) {
-                if cursor.cell != run.cell {
-                    cursor = self.cursor(run.cell);
-                }
-                let Some(bytes) = cursor.bytes_of(run.instance) else { continue };
                 if filled == batch.len() {
                     batch.push((run, Outcome::new(Status::Error)));
                 }
                 batch[filled].0 = run;
-                packed::read(bytes, &mut batch[filled].1);
                 filled += 1;
             }
             batch.truncate(filled);
+            let pieces = batch.par_chunk_by_mut(|a, b| block_of(a.0) == block_of(b.0));
+            pieces.for_each(|piece| {
+                let mut cursor = self.cursor(piece[0].0.cell);
+                for (run, row) in piece {
+                    cursor.bytes_of(run.instance).into_iter().for_each(|it| packed::read(it, row));
+                }
+            });
         };
         let mut batch = Vec::new();
         let mut next = Vec::new();
@@ -221,7 +255,7 @@ pub struct Cursor<'a> {
     runs: &'a Runs,
     cell: usize,
     block: usize,
-    bytes: Cow<'a, [u8]>,
+    bytes: Vec<u8>,
     /// Where each instance's row lies in `bytes`. The range is empty if it has no row.
     places: Vec<Range<usize>>,
     row: Outcome,
@@ -257,8 +291,9 @@ impl Cursor<'_> {
 
     fn load(&mut self, instance: usize) {
         let runs = self.runs;
-        self.bytes =
-            runs.spool.read(runs.block_of(self.cell, instance), std::mem::take(&mut self.bytes));
+        let block = block_of(RunIndex { cell: self.cell, instance });
+        self.bytes.clear();
+        runs.shelves.iter().for_each(|shelf| shelf.spool.read(block, &mut self.bytes));
         self.block = instance / BLOCK;
         self.places.clear();
         self.places.resize(BLOCK.min(runs.layout.instances), 0..0);

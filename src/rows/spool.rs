@@ -3,7 +3,7 @@
 use crate::atomic::TEMPORARY_FOLDER;
 use crate::console;
 use crate::failure::lock;
-use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
@@ -22,16 +22,18 @@ struct Link {
     length: u64,
 }
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 struct Block {
     held: Vec<u8>,
     last: Link,
 }
 
+pub type Name = (usize, usize);
+
 pub struct Spool {
-    blocks: Vec<Block>,
+    blocks: BTreeMap<Name, Block>,
     held: usize,
-    limit: usize,
+    pub limit: usize,
     /// The file has no name, so it vanishes with the process, however that ends.
     file: Option<Mutex<File>>,
 }
@@ -44,13 +46,13 @@ fn folder() -> PathBuf {
 }
 
 impl Spool {
-    pub fn new(blocks: usize, limit: usize) -> Self {
-        Self { blocks: vec![Block::default(); blocks], held: 0, limit, file: None }
+    pub fn new(limit: usize) -> Self {
+        Self { blocks: BTreeMap::new(), held: 0, limit, file: None }
     }
 
     #[inline]
-    pub fn append(&mut self, block: usize, write: impl FnOnce(&mut Vec<u8>)) {
-        let bytes = &mut self.blocks[block].held;
+    pub fn append(&mut self, block: Name, write: impl FnOnce(&mut Vec<u8>)) {
+        let bytes = &mut self.blocks.entry(block).or_default().held;
         let before = bytes.capacity();
         write(bytes);
         self.held += bytes.capacity() - before;
@@ -78,12 +80,12 @@ impl Spool {
             file.get_mut().unwrap_or_else(PoisonError::into_inner),
         );
         let mut offset = file.seek(SeekFrom::End(0))?;
-        for Block { held, last } in self.blocks.iter().filter(|block| !block.held.is_empty()) {
+        for Block { held, last } in self.blocks.values().filter(|block| !block.held.is_empty()) {
             file.write_all(held)?;
             file.write_all([last.offset, last.length].map(u64::to_le_bytes).as_flattened())?;
         }
         file.flush()?;
-        for block in self.blocks.iter_mut().filter(|block| !block.held.is_empty()) {
+        for block in self.blocks.values_mut().filter(|block| !block.held.is_empty()) {
             let length = block.held.len() as u64;
             *block = Block { held: Vec::new(), last: Link { offset, length } };
             offset += length + LINK_BYTES as u64;
@@ -92,44 +94,38 @@ impl Spool {
         Ok(())
     }
 
-    /// Reads a whole block, in the order in which it was written. `spare` is memory to use again.
-    pub fn read(&self, block: usize, spare: Cow<[u8]>) -> Cow<'_, [u8]> {
-        let held = &self.blocks[block].held;
-        let mut link = self.blocks[block].last;
-        let Some(file) = self.file.as_ref().filter(|_| link.length > 0) else { return held.into() };
-        let mut bytes = if let Cow::Owned(bytes) = spare { bytes } else { Vec::new() };
-        let mut file = lock(file);
-        let mut ends = vec![0];
-        bytes.clear();
-        while link.length > 0 {
-            bytes.reserve(link.length as usize + LINK_BYTES);
-            let mut read = || {
-                file.seek(SeekFrom::Start(link.offset))?;
-                (&mut *file).take(link.length + LINK_BYTES as u64).read_to_end(&mut bytes)
-            };
-            read().unwrap_or_else(|cause| {
+    /// Adds a whole block to `bytes`, in the order in which it was written.
+    pub fn read(&self, block: Name, bytes: &mut Vec<u8>) {
+        let Some(Block { held, last }) = self.blocks.get(&block) else { return };
+        if let Some(file) = self.file.as_ref().filter(|_| last.length > 0) {
+            read_pieces(&mut lock(file), *last, bytes).unwrap_or_else(|cause| {
                 panic!("cannot read rows back from {}: {cause}", folder().display())
             });
-            let end = ends[ends.len() - 1] + link.length as usize;
-            let numbers = bytes[end..].as_chunks().0;
-            link = Link {
-                offset: u64::from_le_bytes(numbers[0]),
-                length: u64::from_le_bytes(numbers[1]),
-            };
-            bytes.truncate(end);
-            ends.push(end);
-        }
-        if ends.len() > 2 {
-            bytes = ends
-                .windows(2)
-                .rev()
-                .map(|piece| &bytes[piece[0]..piece[1]])
-                .collect::<Vec<_>>()
-                .concat();
         }
         bytes.extend_from_slice(held);
-        bytes.into()
     }
+}
+
+/// Adds the piece at `link`, and those before it, to `bytes`.
+fn read_pieces(file: &mut File, mut link: Link, bytes: &mut Vec<u8>) -> io::Result<()> {
+    let mut ends = vec![bytes.len()];
+    while link.length > 0 {
+        let end = bytes.len() + link.length as usize;
+        bytes.reserve(link.length as usize + LINK_BYTES);
+        file.seek(SeekFrom::Start(link.offset))?;
+        file.take(link.length + LINK_BYTES as u64).read_to_end(bytes)?;
+        let numbers = bytes[end..].as_chunks().0;
+        link =
+            Link { offset: u64::from_le_bytes(numbers[0]), length: u64::from_le_bytes(numbers[1]) };
+        bytes.truncate(end);
+        ends.push(end);
+    }
+    if ends.len() > 2 {
+        let pieces = ends.windows(2).rev().map(|piece| &bytes[piece[0]..piece[1]]);
+        let in_order = pieces.collect::<Vec<_>>().concat();
+        bytes[ends[0]..].copy_from_slice(&in_order);
+    }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -139,15 +135,19 @@ mod tests {
     #[test]
     fn blocks_read_back_in_order_however_often_they_were_spilled() {
         for limit in [0, 100, 5000, usize::MAX] {
-            let mut spool = Spool::new(8, limit);
+            let mut spool = Spool::new(limit);
             let mut expected = vec![Vec::new(); 8];
             for i in 0..3000usize {
                 let block = i * i % 7;
                 let bytes = &i.to_le_bytes()[..i % 5];
-                spool.append(block, |held| held.extend_from_slice(bytes));
+                spool.append((0, block), |held| held.extend_from_slice(bytes));
                 expected[block].extend_from_slice(bytes);
             }
-            assert!((0..8).all(|block| spool.read(block, vec![1, 2].into()) == expected[block]));
+            for (block, expected) in expected.iter().enumerate() {
+                let mut bytes = vec![1, 2];
+                spool.read((0, block), &mut bytes);
+                assert_eq!(bytes, [&[1, 2], &expected[..]].concat());
+            }
             assert!(spool.held <= limit && spool.file.is_some() == (limit < usize::MAX));
         }
     }

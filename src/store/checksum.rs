@@ -29,6 +29,16 @@ impl io::Write for Summer {
     }
 }
 
+/// Writes the sections of a file, and then their checksum.
+pub fn write_after(sections: &[&[u8]], file: &mut impl io::Write) -> io::Result<()> {
+    let mut checksum = Xxh3::new();
+    for section in sections {
+        checksum.update(section);
+        file.write_all(section)?;
+    }
+    file.write_all(&checksum.digest().to_le_bytes())
+}
+
 pub fn of_file(path: &Path) -> io::Result<String> {
     atomic::patiently(|| {
         let mut file = io::BufReader::with_capacity(1 << 17, File::open(path)?);

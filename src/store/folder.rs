@@ -199,14 +199,14 @@ fn restore_parts(folder: &Path, old: &Manifest) -> Result<()> {
         }
         let mut writer = PartWriter::new(folder, &runs.layout, None);
         runs.in_batches(1 << 15, |rows| {
-            rows.iter().for_each(|(run, outcome)| writer.push(&runs.layout, *run, outcome));
+            rows.iter().for_each(|(run, outcome)| writer.rows.push(&runs.layout, *run, outcome));
             writer.save(&runs.layout, &made_by)
         })
     };
     read_runs(old, &old.choices, restore)?;
     races::each(folder, old, &old.layout, |race, history| {
         let history = races::with_failed_trials(history, &old.layout, race);
-        races::write(folder, (&old.layout, race), &history, &made_by)
+        races::Encoded::of(history).write(folder, (&old.layout, race), &made_by)
     })
 }
 

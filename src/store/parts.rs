@@ -4,9 +4,9 @@
 //! row carries its cell's key, so a row can only ever be served to the run that made it.
 
 use super::provenance::Provenance;
-use super::row::{self, Encoder, Row};
-use super::row_v1;
-use crate::atomic;
+use super::row::{self, Row};
+use super::{checksum, row_v1};
+use crate::atomic::{self, Draft};
 use crate::error::{Error, Result};
 use crate::journal;
 use crate::layout::FIRST_TRIAL_INSTANCE;
@@ -19,17 +19,16 @@ use crate::meter::outcome::Outcome;
 use crate::stamp;
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
-use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+use xxhash_rust::xxh3::xxh3_64;
 
 pub const FOLDER: &str = "parts";
 const HEADER: &[u8] = b"gcsweep part 3\n";
 const HEADER_V2: &[u8] = b"gcsweep part 2\n";
 const HEADER_V1: &[u8] = b"gcsweep part 1\n";
 /// A part is rewritten with its new rows until it is this large, which keeps the files few.
-const FULL_BYTES: usize = 1 << 20;
+pub const FULL_BYTES: usize = 2 << 20;
 
 /// 0 where it is not known, as in format version 1.
 fn platform(layout: &Layout) -> u64 {
@@ -46,16 +45,56 @@ fn division_mark(layout: &Layout, shard: Shard) -> String {
     format!("-of-{:016x}", shard::division(layout, shard.count))
 }
 
+/// Rows on their way into a part.
+#[derive(Default)]
+pub struct EncodedRows {
+    bytes: Vec<u8>,
+    /// Their problem cells.
+    problems: BTreeSet<usize>,
+}
+
+impl EncodedRows {
+    pub fn push(&mut self, layout: &Layout, run: RunIndex, outcome: &Outcome) {
+        let Cell { key, problem, .. } = *layout.concrete(run);
+        let key = if outcome.is_reference_lowered { layout.lowered_key(run) } else { key };
+        self.problems.insert(problem);
+        row::append(&mut self.bytes, key, layout.instance_index(run), outcome);
+    }
+
+    pub fn fill_a_part(&self) -> bool {
+        self.bytes.len() >= FULL_BYTES
+    }
+
+    /// Moves the rows of `other` here, and leaves it its memory.
+    pub fn append(&mut self, other: &mut Self) {
+        self.bytes.append(&mut other.bytes);
+        self.problems.append(&mut other.problems);
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.problems.clear();
+    }
+
+    /// Writes them as a part of the result folder, for a [`PartWriter`] to name.
+    pub fn draft(&self, folder: &Path, layout: &Layout, made_by: &Provenance) -> Result<Draft> {
+        let stamp = made_by.stamp_for(layout, self.problems.iter().copied());
+        let sections = [HEADER, &stamp, &platform(layout).to_le_bytes(), &self.bytes];
+        let folder = folder.join(FOLDER);
+        let draft = Draft::new(&folder, |file| checksum::write_after(&sections, file));
+        draft.map_err(|cause| Error::writing(&folder, cause))
+    }
+}
+
 pub struct PartWriter {
     folder: PathBuf,
     /// Unique to this writer, even among the machines of a cluster.
     stem: String,
-    sequence: usize,
-    encoder: Encoder,
-    /// The rows of the part under way, and their problem cells.
-    bytes: Vec<u8>,
-    problems: BTreeSet<usize>,
+    /// The rows of the part under way, its number, and how many of its bytes are saved.
+    pub rows: EncodedRows,
+    number: usize,
     saved_bytes: usize,
+    last_number: usize,
 }
 
 impl PartWriter {
@@ -68,48 +107,33 @@ impl PartWriter {
             std::process::id(),
             kind_mark(layout.first_instance > 0)
         );
-        Self {
-            folder: folder.join(FOLDER),
-            stem,
-            sequence: 0,
-            encoder: Encoder::default(),
-            bytes: Vec::new(),
-            problems: BTreeSet::new(),
-            saved_bytes: 0,
-        }
-    }
-
-    pub fn push(&mut self, layout: &Layout, run: RunIndex, outcome: &Outcome) {
-        let Cell { key, problem, .. } = *layout.concrete(run);
-        let key = if outcome.is_reference_lowered { layout.lowered_key(run) } else { key };
-        self.problems.insert(problem);
-        self.encoder.append(&mut self.bytes, key, layout.instance_index(run), outcome);
-    }
-
-    pub fn is_large(&self) -> bool {
-        self.bytes.len() >= 8 * FULL_BYTES
+        let rows = EncodedRows::default();
+        Self { folder: folder.into(), stem, rows, number: 0, saved_bytes: 0, last_number: 0 }
     }
 
     pub fn save(&mut self, layout: &Layout, made_by: &Provenance) -> Result<()> {
-        if self.bytes.len() == self.saved_bytes {
+        if self.rows.bytes.len() == self.saved_bytes {
             return Ok(());
         }
-        let path = self.folder.join(format!("{}-{:05}.part", self.stem, self.sequence));
-        let stamp = made_by.stamp_for(layout, self.problems.iter().copied());
-        let sections = [HEADER, &stamp, &platform(layout).to_le_bytes(), &self.bytes];
-        let mut checksum = Xxh3::new();
-        sections.iter().for_each(|section| checksum.update(section));
-        atomic::write_with(&path, |file| {
-            sections.iter().try_for_each(|section| file.write_all(section))?;
-            file.write_all(&checksum.digest().to_le_bytes())
-        })?;
-        if self.bytes.len() >= FULL_BYTES {
-            self.bytes.clear();
-            self.problems.clear();
-            self.sequence += 1;
+        self.publish(self.rows.draft(&self.folder, layout, made_by)?, self.number)?;
+        if self.rows.fill_a_part() {
+            self.rows.clear();
+            self.last_number += 1;
+            self.number = self.last_number;
         }
-        self.saved_bytes = self.bytes.len();
+        self.saved_bytes = self.rows.bytes.len();
         Ok(())
+    }
+
+    /// Adds a part that another thread has filled.
+    pub fn add(&mut self, part: Draft) -> Result<()> {
+        self.last_number += 1;
+        self.publish(part, self.last_number)
+    }
+
+    fn publish(&self, part: Draft, number: usize) -> Result<()> {
+        let path = self.folder.join(FOLDER).join(format!("{}-{number:05}.part", self.stem));
+        part.publish(&path).map_err(|cause| Error::writing(&path, cause))
     }
 }
 

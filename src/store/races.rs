@@ -6,12 +6,14 @@
 use super::manifest::Manifest;
 use super::provenance::Provenance;
 use super::race_table::{RELEASED_MARK, RaceTable, is_marked};
-use super::row::{self, Encoder};
-use super::{TUNING, parts};
+use super::row;
+use super::{TUNING, checksum, parts};
 use crate::error::{Error, Result};
-use crate::layout::{Choice, FailedTrials, Layout, RunIndex, StoredChoices, TuningIndex};
+use crate::layout::{Cell, Choice, FailedTrials, Layout, RunIndex, StoredChoices, TuningIndex};
+use crate::meter::outcome::Outcome;
 use crate::tuning::history::{History, trial_stop};
 use crate::{atomic, stamp};
+use rayon::prelude::*;
 use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_64;
@@ -20,29 +22,63 @@ const HEADER: &[u8] = b"gcsweep race 2\n";
 /// These have no stamp and no key, and their choice says nothing of failed trials.
 const HEADER_V1: &[u8] = b"gcsweep race 1\n";
 
+/// Races are read side by side, unless they are so long that this would take much memory.
+const TRIALS_READ_AT_ONCE: usize = 1 << 16;
+
 fn path(folder: &Path, key: u64) -> PathBuf {
     folder.join(parts::FOLDER).join(format!("{key:016x}.race"))
 }
 
-pub fn write(
-    folder: &Path,
-    (layout, race): (&Layout, TuningIndex),
-    history: &History,
-    made_by: &Provenance,
-) -> Result<()> {
-    let key = layout.tuning_key(race);
-    let stamp = made_by.stamp_for(layout, [layout.cells[race.cell].problem]);
-    let mut bytes = [HEADER, &stamp, format!("{key}\n").as_bytes()].concat();
-    serde_json::to_writer(&mut bytes, &history.choice).expect("a choice is plain data");
-    bytes.push(b'\n');
-    serde_json::to_writer(&mut bytes, &history.candidates).expect("cells are plain data");
-    bytes.push(b'\n');
-    let mut encoder = Encoder::default();
-    for (run, outcome) in &history.trials {
-        encoder.append(&mut bytes, run.cell as u64, run.instance, outcome);
+/// A history as its file holds it. It grows trial by trial, so that nothing is encoded twice.
+#[derive(Default)]
+pub struct Encoded {
+    pub choice: Option<Choice>,
+    /// The JSON of each, with a comma after it.
+    candidates: Vec<u8>,
+    rows: Vec<u8>,
+}
+
+impl Encoded {
+    pub fn of(history: History) -> Self {
+        let mut encoded = Self { choice: history.choice, ..Self::default() };
+        history.candidates.iter().for_each(|candidate| encoded.add_candidate(candidate));
+        history.trials.iter().for_each(|(run, row)| encoded.add_trial(*run, row));
+        encoded
     }
-    bytes.extend(xxh3_64(&bytes).to_le_bytes());
-    atomic::write(&path(folder, key), bytes)
+
+    pub fn add_candidate(&mut self, candidate: &Cell) {
+        serde_json::to_writer(&mut self.candidates, candidate).expect("a cell is plain data");
+        self.candidates.push(b',');
+    }
+
+    pub fn add_trial(&mut self, run: RunIndex, outcome: &Outcome) {
+        row::append(&mut self.rows, run.cell as u64, run.instance, outcome);
+    }
+
+    pub fn len(&self) -> usize {
+        self.candidates.len() + self.rows.len()
+    }
+
+    pub fn extend(&mut self, later: Self) {
+        self.choice = later.choice;
+        self.candidates.extend(later.candidates);
+        self.rows.extend(later.rows);
+    }
+
+    pub fn write(
+        &self,
+        folder: &Path,
+        (layout, race): (&Layout, TuningIndex),
+        made_by: &Provenance,
+    ) -> Result<()> {
+        let key = layout.tuning_key(race);
+        let stamp = made_by.stamp_for(layout, [layout.cells[race.cell].problem]);
+        let choice = serde_json::to_string(&self.choice).expect("a choice is plain data");
+        let head = format!("{key}\n{choice}\n[");
+        let candidates = self.candidates.strip_suffix(b",").unwrap_or_default();
+        let sections = [HEADER, &stamp, head.as_bytes(), candidates, b"]\n", &self.rows];
+        atomic::write_with(&path(folder, key), |file| checksum::write_after(&sections, file))
+    }
 }
 
 /// The choice, the candidates and the rows, still encoded. `None` if it is damaged, or another race's.
@@ -158,10 +194,14 @@ pub fn each(
     mut visit: impl FnMut(TuningIndex, History) -> Result<()>,
 ) -> Result<()> {
     let table = LazyCell::new(|| RaceTable::open(folder, manifest));
-    for race in layout.races() {
-        let key = layout.tuning_key(race);
-        let in_file =
-            read(folder, key).filter(|history| agrees(history, layout.choices.get(&race)));
+    let read = |&race: &TuningIndex| {
+        let history = read(folder, layout.tuning_key(race));
+        (race, history.filter(|history| agrees(history, layout.choices.get(&race))))
+    };
+    let races: Vec<TuningIndex> = layout.races().collect();
+    let at_once = (TRIALS_READ_AT_ONCE / layout.tuning_runs.max(1)).max(1);
+    let waves = races.chunks(at_once.min(2 * rayon::current_num_threads()));
+    for (race, in_file) in waves.flat_map(|wave| wave.par_iter().map(read).collect::<Vec<_>>()) {
         if let Some(mut history) = in_file.or_else(|| table.as_ref()?.read(layout, race)) {
             // An extension of the sweep may have moved its problem.
             for candidate in &mut history.candidates {

@@ -33,57 +33,57 @@ const IS_PROVISIONAL: u8 = 13;
 const USED_MODEL: u8 = 14;
 const IS_REFERENCE_LOWERED: u8 = 15;
 
-#[derive(Default)]
-pub struct Encoder {
-    field: Vec<u8>,
+pub fn append(bytes: &mut Vec<u8>, key: u64, instance: usize, outcome: &Outcome) {
+    put(bytes, &(key.to_le_bytes(), instance));
+    field(bytes, STATUS, &outcome.status);
+    field(bytes, COUNTS, &outcome.counts[..]);
+    field(bytes, MEASURES, &outcome.measures[..]);
+    field(bytes, DECADES, &outcome.decades);
+    outcome.message.iter().for_each(|message| field(bytes, MESSAGE, message));
+    outcome.trace.iter().for_each(|trace| field(bytes, TRACE, trace));
+    if outcome.is_cost_given {
+        field(bytes, IS_COST_GIVEN, &());
+    }
+    if !outcome.error_at_budget.is_nan() {
+        field(bytes, ERROR_AT_BUDGET, &outcome.error_at_budget);
+    }
+    if let Some(is_settled) = outcome.is_reference_settled {
+        field(bytes, IS_REFERENCE_SETTLED, &is_settled);
+    }
+    outcome.model_value_calls.iter().for_each(|calls| field(bytes, MODEL_VALUE_CALLS, calls));
+    if let Some(x) = &outcome.final_x {
+        field(bytes, FINAL_X, x);
+    }
+    if outcome.is_cut_short {
+        field(bytes, IS_CUT_SHORT, &());
+    }
+    if outcome.is_provisional {
+        field(bytes, IS_PROVISIONAL, &());
+    }
+    outcome.used_model.iter().for_each(|is_used| field(bytes, USED_MODEL, is_used));
+    if outcome.is_reference_lowered {
+        field(bytes, IS_REFERENCE_LOWERED, &());
+    }
+    bytes.push(END);
 }
 
-impl Encoder {
-    pub fn append(&mut self, bytes: &mut Vec<u8>, key: u64, instance: usize, outcome: &Outcome) {
-        put(bytes, &(key.to_le_bytes(), instance));
-        self.field(bytes, STATUS, &outcome.status);
-        self.field(bytes, COUNTS, &outcome.counts[..]);
-        self.field(bytes, MEASURES, &outcome.measures[..]);
-        self.field(bytes, DECADES, &outcome.decades);
-        outcome.message.iter().for_each(|message| self.field(bytes, MESSAGE, message));
-        outcome.trace.iter().for_each(|trace| self.field(bytes, TRACE, trace));
-        if outcome.is_cost_given {
-            self.field(bytes, IS_COST_GIVEN, &());
-        }
-        if !outcome.error_at_budget.is_nan() {
-            self.field(bytes, ERROR_AT_BUDGET, &outcome.error_at_budget);
-        }
-        if let Some(is_settled) = outcome.is_reference_settled {
-            self.field(bytes, IS_REFERENCE_SETTLED, &is_settled);
-        }
-        outcome
-            .model_value_calls
-            .iter()
-            .for_each(|calls| self.field(bytes, MODEL_VALUE_CALLS, calls));
-        if let Some(x) = &outcome.final_x {
-            self.field(bytes, FINAL_X, x);
-        }
-        if outcome.is_cut_short {
-            self.field(bytes, IS_CUT_SHORT, &());
-        }
-        if outcome.is_provisional {
-            self.field(bytes, IS_PROVISIONAL, &());
-        }
-        outcome.used_model.iter().for_each(|is_used| self.field(bytes, USED_MODEL, is_used));
-        if outcome.is_reference_lowered {
-            self.field(bytes, IS_REFERENCE_LOWERED, &());
-        }
-        bytes.push(END);
-    }
-
-    fn field(&mut self, bytes: &mut Vec<u8>, tag: u8, value: &(impl Serialize + ?Sized)) {
-        self.field.clear();
-        put(&mut self.field, value);
-        put(bytes, &(tag, self.field.len()));
-        bytes.extend_from_slice(&self.field);
+/// It leaves one byte for the length, which nearly always is enough.
+#[inline]
+fn field(bytes: &mut Vec<u8>, tag: u8, value: &(impl Serialize + ?Sized)) {
+    bytes.extend([tag, 0]);
+    let start = bytes.len();
+    put(bytes, value);
+    let length = bytes.len() - start;
+    if length < 0x80 {
+        bytes[start - 1] = length as u8;
+    } else {
+        let mut longer = Vec::new();
+        put(&mut longer, &length);
+        bytes.splice(start - 1..start, longer);
     }
 }
 
+#[inline]
 fn put(bytes: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
     postcard::to_io(value, bytes).expect("writing to memory cannot fail");
 }
@@ -137,16 +137,15 @@ mod tests {
 
     #[test]
     fn rows_with_more_or_fewer_fields_than_this_build_knows_are_read() {
-        let mut encoder = Encoder::default();
         let mut bytes = Vec::new();
         put(&mut bytes, &(7u64.to_le_bytes(), 3usize));
-        encoder.field(&mut bytes, 200, "a field of a later build");
-        encoder.field(&mut bytes, STATUS, &Status::Budget);
-        encoder.field(&mut bytes, COUNTS, &vec![5u64; 40]);
-        encoder.field(&mut bytes, MEASURES, &vec![0.5f64]);
+        field(&mut bytes, 200, "a field of a later build");
+        field(&mut bytes, STATUS, &Status::Budget);
+        field(&mut bytes, COUNTS, &vec![5u64; 40]);
+        field(&mut bytes, MEASURES, &vec![0.5f64]);
         bytes.push(END);
-        let whole = Outcome { decades: vec![4, 900], ..Outcome::error("no") };
-        encoder.append(&mut bytes, 8, 1 << 40, &whole);
+        let whole = Outcome { decades: vec![4, 900], ..Outcome::error("long ".repeat(40)) };
+        append(&mut bytes, 8, 1 << 40, &whole);
 
         let mut rest = &bytes[..];
         let Row { key, instance, outcome } = decode(&mut rest).unwrap();

@@ -47,10 +47,10 @@ pub trait Track: Sync {
     fn report(&self, tuning: TuningIndex, trial: TrialReport) -> ControlFlow<()>;
 }
 
-pub struct TrialReport {
+pub struct TrialReport<'a> {
     pub run: RunIndex,
-    pub row: Outcome,
-    pub new_candidate: Option<Cell>,
+    pub row: &'a Outcome,
+    pub new_candidate: Option<&'a Cell>,
     pub is_replayed: bool,
 }
 
@@ -308,9 +308,12 @@ impl<'a> Race<'a> {
                     self.saved.clear();
                 }
                 self.count(entry, &row);
-                let (cell, new_candidate) = self.place_of(entry.candidate);
-                let run = RunIndex { cell, instance };
-                track.report(self.tuning, TrialReport { run, row, new_candidate, is_replayed })?;
+                let candidate = &mut self.candidates[entry.candidate];
+                let new_candidate = candidate.place.is_none().then_some(&candidate.cell);
+                let run = RunIndex { cell: *candidate.place.get_or_insert(self.tried), instance };
+                self.tried += usize::from(new_candidate.is_some());
+                let trial = TrialReport { run, row: &row, new_candidate, is_replayed };
+                track.report(self.tuning, trial)?;
             }
         }
         self.standings.append(&mut entries);
@@ -366,15 +369,5 @@ impl<'a> Race<'a> {
         entry.has_succeeded |= row.converged();
         self.runs += 1;
         FailedTrials::note(&mut self.failed, row, &self.stop);
-    }
-
-    /// A candidate's place in the history, and its cell if it is new there.
-    fn place_of(&mut self, candidate: usize) -> (usize, Option<Cell>) {
-        let candidate = &mut self.candidates[candidate];
-        if let Some(place) = candidate.place {
-            return (place, None);
-        }
-        self.tried += 1;
-        (*candidate.place.insert(self.tried - 1), Some(candidate.cell.clone()))
     }
 }

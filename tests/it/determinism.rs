@@ -31,6 +31,18 @@ fn tables_are_bit_identical_on_any_threads_and_kernel() {
 }
 
 #[test]
+fn tuned_tables_are_bit_identical_on_64_threads() {
+    let lab = Lab::new();
+    let text = "instances = 20\ntuning_runs = 80\ntuning_repeats = 2\nstop = { relative = true }
+        problem = { family = 'quadratic', spectrum = 'geometric', dimension = [3, 200], l_r = [0.1, 1] }
+        solver = [{ method = 'model-free', tune = 'auto' }, { method = 'gc', tune = 'auto' }]";
+    lab.run(text, "one --threads 1").exits(0);
+    lab.run(text, "many --threads 64").exits(0);
+    lab.assert_same_tables("one", "many");
+    assert!(lab.bytes("one/tuning.parquet") == lab.bytes("many/tuning.parquet"));
+}
+
+#[test]
 fn more_axis_values_change_no_other_row_and_order_changes_nothing() {
     let lab = Lab::new();
     let sweep = |instances, problem: &str, solvers: &str| {
