@@ -172,7 +172,8 @@ fn submit_plan(
         })
     };
     execute::check_ownership(&plan, options)?;
-    let plan = recall(plan, registry, options)?;
+    let mut plan = recall(plan, registry, options)?;
+    execute::run_times::request(&mut plan, options)?;
     execute::warn_of_failures(&plan, options)?;
     // Also refuses bad options before the folder is touched.
     let scripts = submission(&plan)?.preview()?;

@@ -19,7 +19,7 @@ use std::time::Duration;
 const TICK: Duration = Duration::from_millis(250);
 
 /// The plan with its findings. Changes nothing in the folder.
-pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
+pub(super) fn make(mut plan: Plan, registry: &Registry, options: &Options) -> Result<Plan> {
     if !inspect::applies(&plan) {
         return Ok(plan);
     }
@@ -44,6 +44,7 @@ pub(super) fn make(plan: Plan, registry: &Registry, options: &Options) -> Result
         let family = plan.layout.problems[0].settings.text("family");
         folder::stale(&options.out, &format!("{family} {OTHER_VALUES}"))
     })?;
+    plan.checks_times = Some(plan.take_times());
     plan.with_findings(findings, registry)
 }
 

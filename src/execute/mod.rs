@@ -15,6 +15,7 @@ pub mod memory;
 mod options;
 mod racing;
 mod rescoring;
+pub mod run_times;
 pub mod signals;
 pub mod tables;
 mod watch;
@@ -104,6 +105,8 @@ pub fn adopt(
             follow_folder(&mut plan, options)?;
         }
     }
+    // Another shard may have measured the times while this one waited for its turn.
+    run_times::follow(&mut plan, options)?;
     let findings = folder::adopt(&turn, &plan, shards)?;
     if plan.has_own_family {
         plan.source.findings = findings;
@@ -112,8 +115,9 @@ pub fn adopt(
 }
 
 /// Takes from the folder what the sweep file does not say: the rule by which it chooses from lists,
-/// and how far it has doubled its instances.
+/// how far it has doubled its instances, and the times by which it is divided.
 pub fn follow_folder(plan: &mut Plan, options: &Options) -> Result<()> {
+    run_times::follow(plan, options)?;
     if plan.layout.candidates.is_empty() && plan.layout.ladder.is_none() {
         return Ok(());
     }
@@ -169,7 +173,7 @@ pub fn run(plan: Plan, registry: &Registry, options: &Options) -> Result<Option<
     plan.code.rest();
     plan.code.log_to(out);
     checks::open_journal(&plan, options)?;
-    let times_of_checks = plan.take_times();
+    let times_of_checks = plan.checks_times.clone().unwrap_or_default();
     let effort = WorkDone { threads: pool.current_num_threads(), ..WorkDone::default() };
     let mut driver = Driver { options, folder: &held, pool: &pool, effort };
     let mut runs = driver.work(plan.clone())?;

@@ -130,6 +130,8 @@ pub struct Layout {
     pub tunes_on_stand_ins: bool,
     #[serde(default)]
     pub scoring: Scoring,
+    #[serde(default)]
+    pub run_times: shard::RunTimes,
     pub stop: Stop,
     /// A fingerprint of each family and method in use.
     pub numerics: BTreeMap<String, u64>,

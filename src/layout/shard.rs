@@ -3,6 +3,7 @@
 use super::limits::MAX_SHARDS;
 use super::{Layout, RunIndex, RunSet, TuningIndex};
 use fixedbitset::FixedBitSet;
+use serde::{Deserialize, Serialize};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use xxhash_rust::xxh3::Xxh3;
@@ -37,6 +38,17 @@ impl std::fmt::Display for Shard {
     }
 }
 
+/// Where each problem cell's `seconds_per_run` comes from. All shards must use the same, and those
+/// in separate folders cannot agree on a measurement. So only `submit` asks for one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum RunTimes {
+    #[default]
+    Estimated,
+    /// The first command that checks the code will write its times into the folder.
+    Awaited,
+    Measured,
+}
+
 /// The expected nanoseconds of work that each shard has so far, least first.
 struct Loads(BinaryHeap<Reverse<(u128, u32)>>);
 
@@ -58,7 +70,7 @@ impl Loads {
     }
 }
 
-/// Tells `assign` the shard of each run. That depends on the sweep alone, so shards need not talk to each other.
+/// Tells `assign` the shard of each run. That depends on the layout alone, so shards need not talk to each other.
 ///
 /// The most costly work goes first, each piece to the shard with the least so far. A piece is an
 /// instance with all its runs, so that it is built once, unless that would be too coarse. Whoever
@@ -67,7 +79,10 @@ impl Loads {
 pub fn divide(layout: &Layout, count: usize, mut assign: impl FnMut(RunIndex, usize)) {
     let instances = layout.instances;
     let per_run = |cell| layout.problem_of(cell).seconds_per_run;
-    let trial_seconds = |cell: usize| per_run(cell) * layout.runs_of_a_tuning(cell) as f64;
+    let trial_seconds = |cell: usize| match layout.tunes_on_stand_ins && layout.is_raced(cell) {
+        true => 0.0,
+        false => per_run(cell) * layout.runs_of_a_tuning(cell) as f64,
+    };
     let seconds = |cell: usize| {
         trial_seconds(cell) * layout.tunings_of(cell).count() as f64
             + per_run(cell) * instances as f64
@@ -152,6 +167,10 @@ pub fn unfinished(
             shards.insert(shard);
         }
     });
+    // Until the times are measured, any shard may come to own such a run.
+    if layout.run_times == RunTimes::Awaited && !shards.is_clear() {
+        shards.insert_range(..);
+    }
     shards.ones().collect()
 }
 

@@ -76,8 +76,8 @@ pub struct Plan {
     /// This and the next are what it takes to make a candidate later.
     problem_keys: Arc<[Key]>,
     fingerprints: Arc<Mutex<Fingerprints>>,
-    /// What was timed under the plan that this one has replaced.
-    earlier_times: Arc<Mutex<TimesOfProblems>>,
+    /// What the checks of users' code have timed, once they are made.
+    pub(crate) checks_times: Option<TimesOfProblems>,
 }
 
 pub(crate) fn draw_seed(sweep_seed: u64, family: &str, sizes: &Settings) -> u64 {
@@ -118,7 +118,7 @@ impl Plan {
             spaces: HashMap::new(),
             problem_keys: file.problem.keys.clone(),
             fingerprints: Arc::default(),
-            earlier_times: Arc::default(),
+            checks_times: None,
             chosen_measurings: HashMap::new(),
         };
         plan.expand(&file, registry).map_err(|mistake| plan.source.error(mistake))?;
@@ -131,16 +131,12 @@ impl Plan {
         if before.precisions() == self.source.findings.precisions() {
             return Ok(self);
         }
-        let earlier_times = self.take_times();
-        Ok(Self {
-            earlier_times: Arc::new(earlier_times.into()),
-            ..Self::new(self.source, registry)?
-        })
+        Ok(Self { checks_times: self.checks_times, ..Self::new(self.source, registry)? })
     }
 
     /// How long the calls to a user's problem have taken, since this was last asked.
     pub(crate) fn take_times(&self) -> TimesOfProblems {
-        let mut times = std::mem::take(&mut *lock(&self.earlier_times));
+        let mut times = TimesOfProblems::new();
         for problem in 0..self.problems.len() {
             let timed = self.supervisor(problem).map(|it| it.stopwatch.take());
             if let Some(timed) = timed.filter(|timed| !timed.0.is_empty()) {

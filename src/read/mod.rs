@@ -178,6 +178,7 @@ impl SweepFile {
             tunes_error,
             tunes_on_stand_ins: has_races && tune_on != Some("problem".into()),
             scoring: Scoring::default(),
+            run_times: Default::default(),
             stop,
             numerics: Default::default(),
             columns: registry.columns(),

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from conftest import BOWL_SWEEP, GCSWEEP, Lab, run_bowl, wait_until
+from conftest import BOWL, BOWL_SWEEP, GCSWEEP, Lab, run_bowl, wait_until
 
 SWEEP = """
 name = "on slurm"
@@ -138,6 +138,32 @@ def test_a_python_sweep_gives_the_plain_tables(lab):
     lab.call("submit", "sweep.toml", "--shards", "2", "--out", "out", "--wait")
     plain, out = (lab.folder / name / "runs.parquet" for name in ("plain", "out"))
     assert out.read_bytes() == plain.read_bytes()
+
+
+def test_shards_of_own_code_are_divided_by_the_times_that_the_checks_measure(lab):
+    code = BOWL.replace("self.is_odd = self.pull[0] > 0", "self.is_slow = ell == 0.3")
+    code = code.replace("        pass\n", "        time.sleep(0.05 * self.is_slow)\n")
+    sweep = """
+        instances = 1
+        problem = { family = "bowl.py:Bowl", ell = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6] }
+        stop = { relative = true, max_evaluations = 20 }
+        solver = [{ method = "model-free" }]
+    """
+    assert len(run_bowl(lab, code, sweep, out="plain")) == 6
+    lab.call("submit", "sweep.toml", "--shards", "2", "--out", "out", "--wait")
+    plain, out = (lab.folder / name / "runs.parquet" for name in ("plain", "out"))
+    assert out.read_bytes() == plain.read_bytes()
+
+    def runs_of_shards(*options):
+        command = ["run", "sweep.toml", "--dry-run", *options, "--shard"]
+        replies = (lab.call(*command, shard).stdout for shard in ("0/2", "1/2"))
+        return sorted(int(re.search(r"(\d+) runs to compute into", it)[1]) for it in replies)
+
+    shutil.rmtree(lab.folder / "out/parts")
+    out.unlink()
+    assert runs_of_shards("--out", "out") == [1, 5]
+    # Shards that are run by hand may each have a folder, and so could not agree on any times.
+    assert runs_of_shards("--out", "by-hand") == [3, 3]
 
 
 SMALL = SWEEP.replace("1500", "8")
