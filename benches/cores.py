@@ -1,0 +1,149 @@
+"""How far a sweep would scale: the share of its CPU time that is serial, and what that implies.
+
+Usage: python benches/cores.py [--against PATH] [--rounds N] [--test] [NAME ...]
+
+It reads the times of threads from /proc, so it needs Linux.
+"""
+
+import argparse
+import os
+import re
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+GCSWEEP = ROOT / "target/release/gcsweep"
+CORES = [8, 32, 64]
+# Between two looks, each of 64 threads that share two cores gets several turns.
+LOOK_SECONDS = 0.5
+
+
+def quadratics(instances: int, problem: str, stop: str = "", gc: str = "") -> str:
+    return f"""
+        instances = {instances}
+        problem = {{ family = "quadratic", {problem} }}
+        stop = {{ {stop} }}
+        solver = [{{ method = "model-free" }}, {{ method = "gc", {gc} }}]
+    """
+
+
+SWEEPS = {
+    "million": quadratics(500_000, "dimension = 4", gc="assumed_l_r = 0.1"),
+    "scaled": quadratics(
+        4000,
+        'spectrum = "geometric", dimension = [4, 8, 16, 32, 64], l_r = 0.1, scale_spread = 10',
+        "relative = true",
+    ),
+    "wishart": quadratics(8000, "dimension = 64", "relative = true", "assumed_l_r = 1"),
+    "tuned-dimension": (ROOT / "sweeps/tuned-dimension.toml").read_text(),
+}
+
+
+def shrunk(sweep: str) -> str:
+    effort = "tuning_runs = 20\n" if "auto" in sweep else ""
+    return effort + re.sub(r"instances = \d+", "instances = 5", sweep).replace(", 256]", "]")
+
+
+@contextmanager
+def running(binary: Path, sweep: str, *flags: str) -> Iterator[int]:
+    """Starts a sweep, and gives its process's number."""
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "sweep.toml").write_text(sweep)
+        command = [str(binary.resolve()), "run", "sweep.toml", "--quiet", *flags]
+        output = subprocess.DEVNULL
+        with subprocess.Popen(command, cwd=scratch, stdout=output, stderr=output) as process:
+            yield process.pid
+        if process.returncode != 0:
+            raise subprocess.CalledProcessError(process.returncode, command)
+
+
+def has_ended(pid: int, flags: int = 0) -> bool:
+    """It is not reaped, so its times can still be read."""
+    return os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT | flags) is not None
+
+
+def seconds_of_threads(pid: int) -> dict[int, float]:
+    seconds = {}
+    for task in Path(f"/proc/{pid}/task").iterdir():
+        with suppress(OSError):
+            seconds[int(task.name)] = int((task / "schedstat").read_text().split()[0]) / 1e9
+    return seconds
+
+
+def seconds_of_process(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+@dataclass
+class Timing:
+    wall: float
+    # The main thread's share of the CPU time. It is the only busy one outside the pool.
+    serial: float
+
+
+def timed(binary: Path, sweep: str) -> Timing:
+    with running(binary, sweep) as pid:
+        start = time.perf_counter()
+        has_ended(pid)
+        wall = time.perf_counter() - start
+        main = seconds_of_threads(pid)[pid]
+        return Timing(wall, main / max(main, seconds_of_process(pid)))
+
+
+def busiest_threads_limit(binary: Path, sweep: str) -> float:
+    """The most that 64 threads could gain, as no stretch can be shorter than its busiest thread.
+
+    Unlike the serial share, this also sees threads that have nothing to do.
+    """
+    before: dict[int, float] = {}
+    total = span = 0.0
+    with running(binary, sweep, "--threads", str(CORES[-1])) as pid:
+        is_over = False
+        while not is_over:
+            time.sleep(LOOK_SECONDS)
+            is_over = has_ended(pid, os.WNOHANG)
+            now = seconds_of_threads(pid)
+            spent = [seconds - before.get(thread, 0.0) for thread, seconds in now.items()]
+            total, span, before = total + sum(spent), span + max(spent), now
+    return total / span
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(SWEEPS)}")
+    parser.add_argument("--against", type=Path, help="another release")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--test", action="store_true", help="small sweeps, to show that it works")
+    arguments = parser.parse_args()
+    binaries = {"this": GCSWEEP} | ({"other": arguments.against} if arguments.against else {})
+    for name in arguments.names or SWEEPS:
+        sweep = shrunk(SWEEPS[name]) if arguments.test else SWEEPS[name]
+        rounds = [
+            {label: timed(binary, sweep) for label, binary in binaries.items()}
+            for _ in range(arguments.rounds)
+        ]
+        print(name)
+        for label, binary in binaries.items():
+            wall = statistics.median(timings[label].wall for timings in rounds)
+            serial = statistics.median(timings[label].serial for timings in rounds)
+            implied = (f"{1 / (serial + (1 - serial) / n):.1f} on {n}" for n in CORES)
+            print(
+                f"  {label:5} {wall:7.2f} s, {serial:5.1%} serial, which implies "
+                f"{', '.join(implied)} cores; by its busiest threads, "
+                f"at most {busiest_threads_limit(binary, sweep):.0f} on {CORES[-1]}"
+            )
+        if arguments.against:
+            ratios = sorted(timings["other"].wall / timings["this"].wall for timings in rounds)
+            median = statistics.median(ratios)
+            print(f"  this is {median:.2f} times as fast ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+
+
+if __name__ == "__main__":
+    main()
