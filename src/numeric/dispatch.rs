@@ -1,7 +1,10 @@
 //! Run-time choice of the instruction set.
 
+#[cfg(target_arch = "x86_64")]
+use super::avx512::Avx512;
 use super::lanes::{Kernel, LANES, Portable};
 use super::registers;
+use super::vector::SHORT;
 use crate::error::Error;
 use fearless_simd::Level;
 use std::sync::LazyLock;
@@ -12,20 +15,24 @@ pub enum InstructionSet {
     #[cfg(target_arch = "x86_64")]
     Avx2(fearless_simd::Avx2),
     #[cfg(target_arch = "x86_64")]
-    Avx512(fearless_simd::Avx512),
+    Avx512(Avx512),
     #[cfg(target_arch = "aarch64")]
     Neon(fearless_simd::Neon),
 }
 
 static CHOSEN: LazyLock<InstructionSet> =
     LazyLock::new(|| InstructionSet::from_environment().unwrap_or(InstructionSet::Scalar));
+static FOR_SHORT: LazyLock<InstructionSet> = LazyLock::new(|| match *CHOSEN {
+    #[cfg(target_arch = "x86_64")]
+    InstructionSet::Avx512(_) => Level::new().as_avx2().map_or(*CHOSEN, InstructionSet::Avx2),
+    chosen => chosen,
+});
 
 impl InstructionSet {
     /// What this CPU can run, slowest first.
     pub fn available() -> Vec<Self> {
         #[cfg(target_arch = "x86_64")]
-        let vector =
-            [Level::new().as_avx2().map(Self::Avx2), Level::new().as_avx512().map(Self::Avx512)];
+        let vector = [Level::new().as_avx2().map(Self::Avx2), Avx512::detect().map(Self::Avx512)];
         #[cfg(target_arch = "aarch64")]
         let vector = [Level::new().as_neon().map(Self::Neon)];
         #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
@@ -80,11 +87,11 @@ impl InstructionSet {
         match self {
             Self::Scalar => run_portable(kernel),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(simd) => registers::run::<_, _, false>(simd, kernel),
+            Self::Avx2(simd) => registers::run(simd, kernel),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512(simd) => registers::run::<_, _, true>(simd, kernel),
+            Self::Avx512(simd) => simd.run(kernel),
             #[cfg(target_arch = "aarch64")]
-            Self::Neon(simd) => registers::run::<_, _, false>(simd, kernel),
+            Self::Neon(simd) => registers::run(simd, kernel),
         }
     }
 }
@@ -92,6 +99,13 @@ impl InstructionSet {
 #[inline]
 pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     InstructionSet::chosen().run(kernel)
+}
+
+/// For a kernel on vectors of this `length`. Short ones gain nothing from AVX-512, for which an older
+/// Xeon lowers its clock.
+#[inline]
+pub fn dispatch_for<K: Kernel>(length: usize, kernel: K) -> K::Output {
+    if length <= SHORT { *FOR_SHORT } else { *CHOSEN }.run(kernel)
 }
 
 #[inline(never)]

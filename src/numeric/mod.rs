@@ -4,6 +4,8 @@
 //! are explicit, and neither the platform's `sin` nor ndarray's `dot` is called.
 
 pub mod adjoint;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 pub mod box_quadratic;
 pub mod cholesky;
 pub mod dispatch;

@@ -1,6 +1,6 @@
 //! Matrix products in which every entry is one chain of fused multiply-adds, in index order.
 
-use super::dispatch::dispatch;
+use super::dispatch::dispatch_for;
 use super::lanes::{Kernel, LANES, Register};
 use super::vector::zeros;
 use ndarray::{Array2, ArrayRef2, Zip, s};
@@ -11,7 +11,7 @@ const SMALL_PRODUCT: usize = 256;
 
 pub fn product(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Array2<f64> {
     assert_eq!(a.ncols(), b.nrows(), "shapes of a matrix product");
-    dispatch(Product { a, b })
+    dispatch_for(b.ncols(), Product { a, b })
 }
 
 /// AᵀXA

@@ -1,4 +1,4 @@
-//! The registers of real instruction sets.
+//! The registers of AVX2 and NEON.
 
 #![cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(dead_code))]
 
@@ -6,10 +6,10 @@ use super::lanes::{Kernel, LANES, Lanes, Register, Vector};
 use fearless_simd::{f64x4, f64x8, prelude::*, u64x4, u64x8};
 
 #[inline]
-pub fn run<S: Simd, K: Kernel, const ROOMY: bool>(simd: S, kernel: K) -> K::Output {
+pub fn run<S: Simd, K: Kernel>(simd: S, kernel: K) -> K::Output {
     simd.vectorize(
         #[inline(always)]
-        || kernel.run(Eight::<S, ROOMY>(f64x8::splat(simd, 0.0))),
+        || kernel.run(Eight(f64x8::splat(simd, 0.0))),
     )
 }
 
@@ -22,7 +22,7 @@ fn run_in_fours<S: Simd, K: Kernel>(simd: S, kernel: K) -> K::Output {
 }
 
 #[derive(Clone, Copy)]
-struct Eight<S: Simd, const ROOMY: bool>(f64x8<S>);
+struct Eight<S: Simd>(f64x8<S>);
 
 #[derive(Clone, Copy)]
 struct Four<S: Simd>(f64x4<S>);
@@ -73,7 +73,7 @@ macro_rules! arithmetic {
     };
 }
 
-impl<S: Simd, const ROOMY: bool> Vector for Eight<S, ROOMY> {
+impl<S: Simd> Vector for Eight<S> {
     arithmetic!(f64x8, u64x8);
 }
 
@@ -81,18 +81,17 @@ impl<S: Simd> Vector for Four<S> {
     arithmetic!(f64x4, u64x4);
 }
 
-impl<S: Simd, const ROOMY: bool> Register for Eight<S, ROOMY> {
-    const HAS_ROOM_FOR_TILES: bool = ROOMY;
+impl<S: Simd> Register for Eight<S> {
     const IS_NATIVE: bool = true;
 
     #[inline(never)]
     fn run_apart<K: Kernel>(self, kernel: K) -> K::Output {
-        run::<S, K, ROOMY>(self.0.token(), kernel)
+        run(self.0.token(), kernel)
     }
 
     #[inline(always)]
     fn run_narrow<K: Kernel>(self, kernel: K) -> K::Output {
-        if const { cfg!(target_arch = "x86_64") && !ROOMY } {
+        if const { cfg!(target_arch = "x86_64") } {
             run_in_fours(self.0.token(), kernel)
         } else {
             self.run_apart(kernel)

@@ -3,7 +3,7 @@
 //! A product with a vector reads each stored entry once and uses it twice, which halves the
 //! memory traffic of the quadratic solves.
 
-use super::dispatch::dispatch;
+use super::dispatch::dispatch_for;
 use super::lanes::{Kernel, LANES, Lanes, Register};
 use super::vector::{add_scaled, dot, zeros};
 use ndarray::Array2;
@@ -111,7 +111,7 @@ impl Symmetric {
     /// `out = A x`, with the leading block of A if the vectors are shorter than its size.
     #[inline]
     pub fn multiply(&self, x: &[f64], out: &mut [f64]) {
-        dispatch(&mut self.times(x, out));
+        dispatch_for(x.len(), &mut self.times(x, out));
     }
 
     /// The product with `x` as a kernel, so that another kernel can run it.
@@ -128,7 +128,7 @@ impl Symmetric {
         let along = -0.5 * tau * dot(v, scratch);
         add_scaled(scratch, along, v);
         scratch.iter_mut().for_each(|entry| *entry *= tau);
-        dispatch(SubtractRankTwo { halves: self.halves_mut(), v, w: scratch });
+        dispatch_for(v.len(), SubtractRankTwo { halves: self.halves_mut(), v, w: scratch });
     }
 }
 

@@ -1,6 +1,6 @@
 //! Along any line a quadratic is a parabola, so one matrix-vector product serves a whole search.
 
-use crate::numeric::dispatch::dispatch;
+use crate::numeric::dispatch::dispatch_for;
 use crate::numeric::lanes::{Kernel, Register};
 use crate::numeric::symmetric::Symmetric;
 use crate::numeric::vector::{SHORT, add_scaled, copy, distance, dot, step, zeros};
@@ -165,7 +165,7 @@ impl<P: Paraboloid> Shortcuts for Parabolas<'_, P> {
             self.problem.hessian().multiply(line.direction, &mut self.bent);
             return self.along_parabola(SHORT, line, steps, next);
         }
-        dispatch(&mut WholeSearch { parabolas: self, line, steps, next })
+        dispatch_for(n, &mut WholeSearch { parabolas: self, line, steps, next })
     }
 
     fn begin_line(&mut self, line: &Line) {
