@@ -1,6 +1,8 @@
 """Checks that the peers give gcsweep's counts, then times all three side by side.
 
 Usage: python benches/peers/race.py [--check-only] [--repeats N] [WORKLOAD ...]
+
+Its packages are in requirements.txt, beside it.
 """
 
 import argparse
