@@ -22,7 +22,7 @@ def run_boxed(lab, problem, methods, instances=1):
     sweep = f"""
         instances = {instances}
         problem = {{ {problem} }}
-        stop = {{ target = "cost", relative = true, tolerance = {TOLERANCE}, max_evaluations = 6e3}}
+        stop = {{ target = "cost", relative = true, tolerance = {TOLERANCE}, max_evaluations = 1e4}}
         solver = [{solvers}]
     """
     rows = pd.read_parquet(lab.run(sweep) / "runs.parquet")

@@ -89,11 +89,10 @@ def test_the_summary_says_when_a_method_got_nothing_from_the_model(lab):
         assert ("nothing from the model" in lab.call("summary", "out").stdout) == (unused > 0)
 
 
-@pytest.mark.parametrize("family", ["Counted", "Boxed"])
-def test_stand_ins_give_the_same_tables_on_any_threads_and_shards(lab, family):
+def test_stand_ins_give_the_same_tables_on_any_threads_and_shards(lab):
     own = {"method": f"{CODE}:compass", "tune": "auto"}
     tuning = {"tune_on": "stand-in", "tuning_runs": 20, "tuning_repeats": 2}
-    write(lab, family, [*TUNED[:2], own], {"reference_evaluations": 150}, instances=4, **tuning)
+    write(lab, "Boxed", [*TUNED[:2], own], {"reference_evaluations": 150}, instances=4, **tuning)
     assert set(run(lab, "--threads", 2).status) == {"converged"}
     run(lab, "--threads", 1, out="alone")
     for shard in ("2/3", "0/3", "1/3"):

@@ -102,7 +102,7 @@ def test_a_cancelled_task_is_submitted_again_and_the_tables_are_the_plain_ones(l
 
 
 def test_a_task_cancelled_while_it_runs_keeps_what_it_finished(lab):
-    plain, out = lab.run(SWEEP.replace("1500", "6000"), "plain"), lab.folder / "out"
+    plain, out = lab.run(SWEEP.replace("1500", "3000"), "plain"), lab.folder / "out"
     submit = ["submit", "sweep.toml", "--shards", "1", "--out", out]
     array = re.search(r"array (\d+)", lab.call(*submit).stdout)[1]
     wait_until(lambda: any(out.glob("parts/*.part")))
@@ -141,7 +141,7 @@ def test_a_python_sweep_gives_the_plain_tables(lab):
 
 
 def test_shards_of_own_code_are_divided_by_the_times_that_the_checks_measure(lab):
-    code = BOWL.replace("self.is_odd = self.pull[0] > 0", "self.is_slow = ell == 0.3")
+    code = BOWL.replace("self.is_odd = self.pull[0] > 0", "self.is_slow = ell == 0.1")
     code = code.replace("        pass\n", "        time.sleep(0.05 * self.is_slow)\n")
     sweep = """
         instances = 1
