@@ -97,10 +97,11 @@ def timed(binary: Path, sweep: str) -> Timing:
         return Timing(wall, main / max(main, seconds_of_process(pid)))
 
 
-def busiest_threads_limit(binary: Path, sweep: str) -> float:
-    """The most that 64 threads could gain, as no stretch can be shorter than its busiest thread.
+def gain_with_idling(binary: Path, sweep: str) -> float:
+    """What 64 threads would gain if each stretch took as long as its busiest thread.
 
-    Unlike the serial share, this also sees threads that have nothing to do.
+    Unlike the serial share, this sees threads that have nothing to do. It is rough: a short wait
+    is missed, and a scheduler that favours one thread makes the others look idle.
     """
     before: dict[int, float] = {}
     total = span = 0.0
@@ -137,7 +138,7 @@ def main() -> None:
             print(
                 f"  {label:5} {wall:7.2f} s, {serial:5.1%} serial, which implies "
                 f"{', '.join(implied)} cores; by its busiest threads, "
-                f"at most {busiest_threads_limit(binary, sweep):.0f} on {CORES[-1]}"
+                f"about {gain_with_idling(binary, sweep):.0f} on {CORES[-1]}"
             )
         if arguments.against:
             ratios = sorted(timings["other"].wall / timings["this"].wall for timings in rounds)
