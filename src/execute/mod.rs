@@ -114,15 +114,15 @@ pub fn adopt(
     Ok(plan)
 }
 
-/// Takes from the folder what the sweep file does not say: the rule by which it chooses from lists,
+/// Takes from the folder what the sweep file does not say: the rules by which it tunes,
 /// how far it has doubled its instances, and the times by which it is divided.
 pub fn follow_folder(plan: &mut Plan, options: &Options) -> Result<()> {
     run_times::follow(plan, options)?;
-    if plan.layout.candidates.is_empty() && plan.layout.ladder.is_none() {
+    if !plan.layout.is_tuned() && plan.layout.ladder.is_none() {
         return Ok(());
     }
     let Some(old) = folder::earlier(&options.out, plan, options.overwrite)? else { return Ok(()) };
-    if !old.layout.candidates.is_empty() {
+    if old.layout.is_tuned() && plan.layout.is_tuned() {
         plan.layout.scoring = old.layout.scoring;
     }
     plan.layout.climb_to(&old.layout);

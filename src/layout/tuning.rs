@@ -44,7 +44,7 @@ pub struct Edge {
     pub is_upper: bool,
 }
 
-/// The rule by which the trials of lists decide a choice. A folder keeps the one that it began with.
+/// The rules by which trials lead to a choice. A folder keeps those that it began with.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum Scoring {
     /// A failed trial costs what it spent. An instance that cannot be built counts against every
@@ -52,6 +52,8 @@ pub enum Scoring {
     #[default]
     Version2,
     Version3,
+    /// Races drop candidates sooner, and spend what that saves on smaller values.
+    Version4,
 }
 
 /// One tuning of one cell.

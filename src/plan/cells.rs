@@ -324,7 +324,7 @@ impl Site<'_> {
 /// `base` with each other word or flag of each key in turn.
 fn modes(base: &Settings, dimensions: &[Dimension]) -> Vec<Settings> {
     let mut modes = vec![base.clone()];
-    for Dimension { key, domain } in dimensions {
+    for Dimension { key, domain, .. } in dimensions {
         let Domain::OneOf(values) = domain else { continue };
         for value in values {
             let mut mode = base.clone();

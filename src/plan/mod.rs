@@ -356,7 +356,7 @@ impl Plan {
         let has_lists = !layout.candidates.is_empty();
         if layout.is_tuned() {
             layout.tuning_repeats = file.layout.tuning_repeats;
-            layout.scoring = Scoring::Version3;
+            layout.scoring = Scoring::Version4;
         }
         if has_lists {
             layout.tuning_instances = file.layout.tuning_instances;

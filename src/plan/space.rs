@@ -21,6 +21,8 @@ const FEWEST_STEPS: f64 = 9.5;
 pub struct Dimension {
     pub key: Key,
     pub domain: Domain,
+    /// Whether the domain is from the sweep's `ranges`.
+    pub is_given: bool,
 }
 
 impl Dimension {
@@ -86,7 +88,8 @@ pub struct Setting<'a> {
 impl Setting<'_> {
     /// `None` if the key does not matter here, or has no range. The `[[solver]]` does not set it.
     pub fn dimension(&self, key: &Key) -> Option<Dimension> {
-        let domain = match self.ranges.iter().find(|(name, _)| *name == key.name) {
+        let given = self.ranges.iter().find(|(name, _)| *name == key.name);
+        let domain = match given {
             Some((_, values)) => {
                 match values.iter().map(Value::as_number).collect::<Vec<_>>()[..] {
                     [Some(low), Some(high)] => Domain::Numbers { low, high },
@@ -96,7 +99,7 @@ impl Setting<'_> {
             None if key.is_measuring => self.of_gradient(key)?,
             None => own_domain(key).filter(|_| self.matters(key))?,
         };
-        Some(Dimension { key: key.clone(), domain })
+        Some(Dimension { key: key.clone(), domain, is_given: given.is_some() })
     }
 
     fn matters(&self, key: &Key) -> bool {

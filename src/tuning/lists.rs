@@ -68,7 +68,7 @@ fn mean_error(layout: &Layout, rows: &[Outcome], rule: Scoring) -> f64 {
     let log = |row: &Outcome| {
         let has_erred = match rule {
             Scoring::Version2 => row.status == Status::Error,
-            Scoring::Version3 => row.lacks_error_at_budget(),
+            Scoring::Version3 | Scoring::Version4 => row.lacks_error_at_budget(),
         };
         row.log_error_at_budget(&layout.stop).or(has_erred.then_some(f64::INFINITY))
     };

@@ -10,7 +10,7 @@ use super::history::{CUT_SHORT, History, loss, trial_stop};
 use super::sampling::Sampler;
 use super::schedule::{MOST_FINALISTS, Stage, StageKind};
 use crate::failure::contain_panic;
-use crate::layout::{Cell, Choice, FailedTrials, RunIndex, TuningIndex};
+use crate::layout::{Cell, Choice, FailedTrials, Layout, RunIndex, Scoring, TuningIndex};
 use crate::meter::Measuring;
 use crate::meter::outcome::{Outcome, Status};
 use crate::meter::stop::Stop;
@@ -29,13 +29,23 @@ const MOST_ELITES: usize = 5;
 /// For each round but the first, the usual step, as a share of a key's starting range.
 const STEPS: [f64; 3] = [0.16, 0.1, 0.06];
 /// After n instances, a candidate may have lost this times √n more than its rival. So its first
-/// trial gets three times the rival's evaluations.
-const SLACK: f64 = 1.1;
+/// trial gets 16% more evaluations than the rival's, and most candidates cost a single run.
+const SLACK: f64 = 0.15;
+/// The slack of a race that is not [brisk](is_brisk): three times the rival's evaluations.
+const WIDE_SLACK: f64 = 1.1;
+/// The best of a mode stays an elite while it loses less than this to the leader on each instance.
+const CLOSE: f64 = 1.1;
 /// The first candidate with some choice of words and flags gets more slack, since no numbers have
 /// been tuned for that choice yet.
 const SLACK_OF_A_PIONEER: f64 = 2.0;
 /// Draws in a row that may be refused or known before a small space counts as exhausted.
 const MOST_FRUITLESS_DRAWS: usize = 200;
+
+/// Whether a race drops candidates early and draws them widely. Errors at a fixed budget are too
+/// erratic for one trial to tell much, and an older folder keeps the race that it began with.
+fn is_brisk(layout: &Layout) -> bool {
+    layout.scoring == Scoring::Version4 && !layout.tunes_error
+}
 
 /// What a race needs from whoever runs it.
 pub trait Track: Sync {
@@ -121,7 +131,7 @@ impl<'a> Race<'a> {
             plan,
             tuning,
             stop: trial_stop(layout, tuning.cell),
-            sampler: Sampler::new(&plan.spaces[&tuning.cell], seed),
+            sampler: Sampler::new(&plan.spaces[&tuning.cell], seed, is_brisk(layout)),
             candidates: Vec::new(),
             by_id: HashMap::new(),
             standings: Vec::new(),
@@ -205,7 +215,7 @@ impl<'a> Race<'a> {
     fn elites(&self, count: usize) -> Vec<usize> {
         let Some(leader) = self.standings.first() else { return Vec::new() };
         let is_close =
-            |entry: &&Entry| entry.total() - leader.total() < SLACK * leader.losses.len() as f64;
+            |entry: &&Entry| entry.total() - leader.total() < CLOSE * leader.losses.len() as f64;
         let mut modes = HashSet::new();
         let is_new_mode = |entry: &&Entry| modes.insert(&self.candidates[entry.candidate].mode);
         let pioneers =
@@ -228,7 +238,8 @@ impl<'a> Race<'a> {
         let scale = if self.plan.layout.tunes_error { 2.0 } else { 1.0 };
         let (rival, slack) =
             match self.finishers().find(|entry| self.candidates[entry.candidate].mode == *mode) {
-                Some(of_its_mode) => (of_its_mode, SLACK),
+                Some(of_its_mode) if is_brisk(&self.plan.layout) => (of_its_mode, SLACK),
+                Some(of_its_mode) => (of_its_mode, WIDE_SLACK),
                 None => (self.finishers().next()?, SLACK_OF_A_PIONEER),
             };
         Some((rival.losses.clone(), scale * slack))

@@ -16,6 +16,11 @@ const MOVES_WORD: f64 = 0.15;
 const STEP_VARIETY: f64 = 3.0;
 /// The chance that a key with no default is left unset, for gcsweep or the solver to work out.
 const STAYS_UNSET: f64 = 0.3;
+/// How far below its starting range a number may be drawn, in widths of that range. A search that
+/// shrinks its step a hundredfold at once can be far better than any gentler one, and small steps
+/// from those never lead to it.
+const REACH_OF_A_SHARE: f64 = 0.7;
+const REACH_OF_A_SIZE: f64 = 0.25;
 
 /// The scale on which equal steps matter about equally.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,11 +62,12 @@ impl Spacing {
 pub struct Sampler<'a> {
     space: &'a Space,
     generator: Pcg64Mcg,
+    reaches_below: bool,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(space: &'a Space, seed: u128) -> Self {
-        Self { space, generator: Pcg64Mcg::new(seed) }
+    pub fn new(space: &'a Space, seed: u128, reaches_below: bool) -> Self {
+        Self { space, generator: Pcg64Mcg::new(seed), reaches_below }
     }
 
     /// Every key at its default, unless the sweep's `ranges` leave that out.
@@ -119,9 +125,20 @@ impl<'a> Sampler<'a> {
             _ if dimension.key.default.is_none() && self.happens(STAYS_UNSET) => None,
             &Domain::Numbers { low, high } => {
                 let scale = Spacing::of(dimension, low);
-                let place = self.between(scale.place(low), scale.place(high));
+                let (low, high) = (scale.place(low), scale.place(high));
+                let place = self.between(low - self.reach(dimension, scale) * (high - low), high);
                 accepted(dimension, scale.value(place, dimension.digits()))
             }
+        }
+    }
+
+    fn reach(&self, dimension: &Dimension, scale: Spacing) -> f64 {
+        let stays = dimension.is_given || dimension.key.takes_only_whole_numbers();
+        match scale {
+            _ if stays || !self.reaches_below => 0.0,
+            Spacing::Linear => 0.0,
+            Spacing::Log => REACH_OF_A_SIZE,
+            Spacing::Logit => REACH_OF_A_SHARE,
         }
     }
 

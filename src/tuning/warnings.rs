@@ -69,7 +69,7 @@ fn troubles(runs: &Runs, cell: usize, concern: Concern) -> Vec<(String, String)>
         let today = runs
             .trials
             .as_ref()
-            .and_then(|trials| lists::choose(layout, tuning, trials, Scoring::Version3));
+            .and_then(|trials| lists::choose(layout, tuning, trials, Scoring::Version4));
         today.is_some_and(|today| today.cell.id != layout.chosen(tuning).id)
     };
     if layout.scoring == Scoring::Version2 && layout.tunings_of(cell).any(is_outdated) {
