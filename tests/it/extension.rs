@@ -185,6 +185,22 @@ fn a_folder_of_format_3_opens_whole_from_its_tables_and_from_its_parts() {
 }
 
 #[test]
+fn a_folder_of_format_3_keeps_its_race_until_it_is_overwritten() {
+    let lab = Lab::new();
+    lab.copy_in(&in_repository("tests/data/format-3"), "old");
+    let longer = lab.read("old/sweep.toml").replace("tuning_runs = 20", "tuning_runs = 400");
+    let run_ids = |folder| lab.rows(folder).into_keys().collect::<Vec<_>>();
+    lab.run(&longer, "old").exits(0);
+    // The program chose these before its race was changed.
+    assert_eq!(run_ids("old")[..2], ["471c3dd72efe48aa-0", "7b448ae05f3debcc-1"]);
+
+    lab.run(&longer, "new").exits(0);
+    assert_ne!(run_ids("old"), run_ids("new"));
+    lab.call("run sweep.toml --out old --overwrite").exits(0);
+    assert_eq!(run_ids("old"), run_ids("new"));
+}
+
+#[test]
 fn a_folder_of_format_2_opens_whole_from_its_tables_and_from_its_parts() {
     let lab = Lab::new();
     lab.copy_in(&in_repository("tests/data/format-2"), "old");

@@ -41,6 +41,23 @@ fn a_narrow_range_is_searched_and_a_wide_one_keeps_three_digits() {
 }
 
 #[test]
+fn the_first_round_draws_below_a_usual_range_but_not_below_a_given_one() {
+    let least_of_first_draws = |ranges: &str| {
+        let lab = Lab::new();
+        let sweep = format!(
+            "instances = 2\ntuning_repeats = 1
+            problem = {{ family = 'quadratic' }}
+            stop = {{ relative = true, max_evaluations = 400 }}
+            solver = [{{ method = 'model-free', search = 'restart', tune = 'auto'{ranges} }}]"
+        );
+        lab.run(&sweep, "out").exits(0);
+        tried(&lab, "beta")[..200].iter().copied().fold(1.0, f64::min)
+    };
+    assert!(least_of_first_draws("") < 0.01);
+    assert!((0.05..0.1).contains(&least_of_first_draws(", ranges = { beta = [0.05, 0.9] }")));
+}
+
+#[test]
 fn short_races_share_row_groups_and_come_back_from_an_archive() {
     use polars::prelude::{ParquetReader, SerReader};
     let lab = Lab::new();

@@ -55,6 +55,20 @@ fn it_comes_within_a_quarter_of_an_independent_search() {
 }
 
 #[test]
+fn it_finds_a_short_backtrack_that_no_small_step_leads_to() {
+    // A long search finds 1,770 evaluations with a `beta` near 0.008. Above 0.05, the best is 3,100.
+    let lab = Lab::new();
+    let text = "seed = 1\ninstances = 100\nclaim = [{ kind = 'value', below = 2600 }]
+        problem = { family = 'two-fidelity', function = 'rosenbrock-medium', dimension = 4, start_spread = 0.05, gradient = 'forward' }
+        stop = { target = 'cost', relative = true, max_evaluations_per_dimension = 20_000 }
+        solver = [{ method = 'model-free', tune = 'auto' }]";
+    lab.run(text, "out").exits(0);
+    let group = lab.call("verify out --format json").json()[0]["groups"][0].clone();
+    assert!(group["estimate"].as_f64().unwrap() <= 2600.0, "{group}");
+    assert_eq!(group["failed_runs"], 0);
+}
+
+#[test]
 fn every_solver_gets_the_same_runs_and_each_instance_its_repeats_choice() {
     let lab = Lab::new();
     lab.write("sweep.toml", small("dimension = 6"));
