@@ -1,6 +1,6 @@
 """`tune = "auto"` beside Optuna's TPE, with the same number of runs.
 
-TPE searches the ranges at which `auto` starts, and scores each candidate on the same ten instances.
+TPE searches the usual ranges of `auto`, and scores each candidate on the same ten instances.
 The choices of both are then run on other instances. It needs `pip install . optuna`, and prints a
 Markdown table of the geometric mean of evaluations, and of the seconds that one tuning takes.
 """
