@@ -57,6 +57,11 @@ impl Failure {
             _ => matches!(self, Self::Outage(_)),
         }
     }
+
+    /// For an answer that we can do without: any failure but an outage counts as none.
+    pub(crate) fn into_no_answer<T>(self) -> Result<Option<T>, Self> {
+        if self.is_outage() { Err(self) } else { Ok(None) }
+    }
 }
 
 thread_local!(static CONTAINING: Cell<bool> = const { Cell::new(false) });

@@ -10,6 +10,7 @@ pub(crate) mod first_failure;
 pub(crate) mod lqr;
 pub(crate) mod model;
 pub(crate) mod neighbourhood;
+mod oversight;
 mod posed;
 pub(crate) mod precision;
 pub(crate) mod quadratic;
@@ -20,12 +21,13 @@ pub(crate) mod shortcuts;
 pub(crate) mod supervisor;
 pub(crate) mod times;
 pub(crate) mod two_fidelity;
+mod unknowns;
 
 pub use draw::Draw;
 pub(crate) use draw::platform_fingerprint;
 pub(crate) use family::INITIAL_STATE;
 pub use family::{Ensemble, Family, Setup};
-pub(crate) use posed::Oversight;
+pub(crate) use oversight::Oversight;
 pub use posed::Posed;
 
 use crate::failure::Failure;

@@ -3,19 +3,19 @@
 //!
 //! It is no [`Problem`] itself, so a method that it lacks cannot fall back on a default unnoticed.
 
-use super::batch::{Answered, Batch, Query, write};
-use super::bounds::{Bounds, NO_BOUND};
+use super::batch::{Answered, Batch, Query};
+use super::bounds::Bounds;
 use super::model::Model;
+use super::oversight::Oversight;
 use super::precision::Precision;
 use super::residuals::Vector;
 use super::scale::Scale;
-use super::supervisor::Supervisor;
-use super::{Draw, Problem, Search, domain, roughness};
+use super::unknowns::Unknowns;
+use super::{Problem, Search, domain, roughness};
 use crate::failure::{Failure, contain_panic};
-use crate::journal::Client;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 pub struct Posed {
     /// The problem in the units that it was written in.
@@ -28,58 +28,6 @@ pub struct Posed {
     pub(crate) is_rough: bool,
     /// Built-in problems cannot fail, and have none.
     pub(crate) oversight: Option<Box<Oversight>>,
-}
-
-/// What the calls to an instance of a user's problem go through.
-pub(crate) struct Oversight {
-    pub supervisor: Arc<Supervisor>,
-    pub draw: Draw,
-    /// For a problem in Rust. One in another process uses the journal by itself.
-    pub journal: Option<Client>,
-}
-
-/// The unknowns that solvers see: each divided by its `x_scale`, and none that equal bounds fix.
-pub(super) struct Unknowns {
-    /// For each, its place among the problem's own and its scale.
-    places: Vec<(usize, f64)>,
-    start: Vec<f64>,
-    optimum: Option<Vec<f64>>,
-    bounds: Vec<(f64, f64)>,
-}
-
-impl Unknowns {
-    fn of(own: &dyn Problem) -> Self {
-        let own_bounds = Bounds::of(own);
-        let places: Vec<(usize, f64)> = (0..own.start().len())
-            .filter(|&j| own_bounds.width(j) > 0.0)
-            .map(|j| (j, own.x_scale().map_or(1.0, |scales| scales[j])))
-            .collect();
-        let normalise_bounds = |&(j, scale): &(usize, f64)| {
-            let (low, high) = own_bounds.of_unknown(j);
-            (low / scale, high / scale)
-        };
-        let mut bounds: Vec<(f64, f64)> = places.iter().map(normalise_bounds).collect();
-        if bounds.iter().all(|&pair| pair == NO_BOUND) {
-            bounds.clear();
-        }
-        let unknowns = Self { places, bounds, start: Vec::new(), optimum: None };
-        let optimum = own.optimum().map(|x| unknowns.normalised(x));
-        Self { start: unknowns.normalised(own.start()), optimum, ..unknowns }
-    }
-
-    fn normalised(&self, own_point: &[f64]) -> Vec<f64> {
-        self.places.iter().map(|&(j, scale)| own_point[j] / scale).collect()
-    }
-
-    fn own_points(&self, own: &dyn Problem, batch: Batch) -> Vec<f64> {
-        let mut points = own.start().repeat(batch.count);
-        for (point, x) in points.chunks_mut(own.start().len()).zip(batch.rows()) {
-            self.places.iter().zip(x).for_each(|(&(j, scale), x)| point[j] = scale * x);
-            // A point on a bound may have been rounded across it.
-            Bounds::of(own).project(point);
-        }
-        points
-    }
 }
 
 impl Posed {
@@ -167,10 +115,8 @@ impl Posed {
         if !self.is_rough {
             return Ok(None);
         }
-        match roughness::measure(x, self.bounds(), f) {
-            Err(failure) if failure.is_outage() => Err(failure),
-            found => Ok(found.ok().flatten().map(|precision| precision.step)),
-        }
+        let found = roughness::measure(x, self.bounds(), f).or_else(Failure::into_no_answer)?;
+        Ok(found.map(|precision| precision.step))
     }
 
     /// The precision of the model's value near the start, or if it has a gradient, of that.
@@ -304,31 +250,6 @@ impl Posed {
             None => self.own.answer(batch, answers),
             Some(oversight) => oversight.ask(&*self.own, batch, answers),
         }
-    }
-}
-
-impl Oversight {
-    /// The points go one by one, so that a failure or a kill loses only the call under way.
-    fn ask(&self, own: &dyn Problem, batch: Batch, answers: &mut [f64]) -> Answered {
-        let supervised = |batch: Batch, answers: &mut [f64]| {
-            let ask = |answers: &mut [f64]| own.answer(batch, answers);
-            self.supervisor.answer((own, &self.draw), batch, answers, ask)
-        };
-        if own.takes_at_once(batch.query) {
-            return supervised(batch, answers);
-        }
-        let is_kept = batch.query.is_value_of_f() || batch.query == Query::Residuals;
-        let journal = self.journal.as_ref().filter(|_| is_kept);
-        batch.each(answers, |x, seed, out| {
-            let alone = Batch { points: x, count: 1, seeds: seed.as_slice(), ..batch };
-            let Some(journal) = journal else { return supervised(alone, out) };
-            if batch.query == Query::Residuals {
-                let ask = || supervised(alone, out).map(|_| out.to_vec());
-                let (residuals, _) = journal.answer_vector(x, ask)?;
-                return write(batch.query, Some(residuals), out);
-            }
-            journal.answer(x, seed, out, |out| supervised(alone, out).map(drop)).map(|_| true)
-        })
     }
 }
 

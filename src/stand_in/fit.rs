@@ -217,7 +217,7 @@ impl Counted<'_> {
             )?;
             Ok(Some(LinearFit { residuals: here, jacobian }))
         });
-        fitted.or_else(|failure| if failure.is_outage() { Err(failure) } else { Ok(None) })
+        fitted.or_else(Failure::into_no_answer)
     }
 
     /// Mends what the errors of its differences can explain, and returns its least point.
@@ -255,6 +255,6 @@ impl Counted<'_> {
             // Only differences of the model's values matter, so any will do at the centre.
             Model::Gradient => at.of_gradients(0.0, gradient),
         };
-        fitted.or_else(|failure| if failure.is_outage() { Err(failure) } else { Ok(None) })
+        fitted.or_else(Failure::into_no_answer)
     }
 }

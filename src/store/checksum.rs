@@ -39,6 +39,12 @@ pub fn write_after(sections: &[&[u8]], file: &mut impl io::Write) -> io::Result<
     file.write_all(&checksum.digest().to_le_bytes())
 }
 
+/// What [`write_after`] was given, unless the bytes are damaged.
+pub fn verified(bytes: &[u8]) -> Option<&[u8]> {
+    let (content, checksum) = bytes.split_last_chunk::<8>()?;
+    (xxh3_64(content).to_le_bytes() == *checksum).then_some(content)
+}
+
 pub fn of_file(path: &Path) -> io::Result<String> {
     atomic::patiently(|| {
         let mut file = io::BufReader::with_capacity(1 << 17, File::open(path)?);

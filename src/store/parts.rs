@@ -21,7 +21,6 @@ use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
-use xxhash_rust::xxh3::xxh3_64;
 
 pub const FOLDER: &str = "parts";
 const HEADER: &[u8] = b"gcsweep part 3\n";
@@ -308,10 +307,8 @@ fn read_ahead(
 }
 
 fn decode(bytes: &[u8]) -> Decoded {
-    let (content, checksum) = bytes.split_last_chunk::<8>()?;
-    let (header, mut rest) = content.split_at_checked(HEADER.len())?;
+    let (header, mut rest) = checksum::verified(bytes)?.split_at_checked(HEADER.len())?;
     let decode_row = match header {
-        _ if xxh3_64(content).to_le_bytes() != *checksum => return None,
         HEADER | HEADER_V2 => row::decode,
         HEADER_V1 => row_v1::decode,
         _ => return None,

@@ -16,7 +16,6 @@ use crate::{atomic, stamp};
 use rayon::prelude::*;
 use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
-use xxhash_rust::xxh3::xxh3_64;
 
 const HEADER: &[u8] = b"gcsweep race 2\n";
 /// These have no stamp and no key, and their choice says nothing of failed trials.
@@ -83,8 +82,7 @@ impl Encoded {
 
 /// The choice, the candidates and the rows, still encoded. `None` if it is damaged, or another race's.
 fn sections(bytes: &[u8], key: u64) -> Option<[&[u8]; 3]> {
-    let (content, checksum) = bytes.split_last_chunk::<8>()?;
-    (xxh3_64(content).to_le_bytes() == *checksum).then_some(())?;
+    let content = checksum::verified(bytes)?;
     let body = match content.strip_prefix(HEADER) {
         Some(rest) => stamp::split(rest)?.1.strip_prefix(format!("{key}\n").as_bytes())?,
         None => content.strip_prefix(HEADER_V1)?,
