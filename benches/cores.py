@@ -1,11 +1,13 @@
 """How far a sweep would scale: the share of its CPU time that is serial, and what that implies.
 
-Usage: python benches/cores.py [--against PATH] [--rounds N] [--test] [NAME ...]
+Usage: python benches/cores.py [--against PATH] [--rounds N] [--tasks] [--test] [NAME ...]
 
 It reads the times of threads from /proc, so it needs Linux.
 """
 
 import argparse
+import itertools
+import json
 import os
 import re
 import statistics
@@ -16,6 +18,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import tomli_w
+import tomllib
 
 ROOT = Path(__file__).resolve().parents[1]
 GCSWEEP = ROOT / "target/release/gcsweep"
@@ -116,11 +122,50 @@ def gain_with_idling(binary: Path, sweep: str) -> float:
     return total / span
 
 
+def on_one_thread(sweep: dict[str, Any]) -> tuple[float, float, float]:
+    """The seconds of a sweep's runs, of its final tables, and of its summary alone."""
+    with tempfile.TemporaryDirectory() as out:
+        run = [str(GCSWEEP), "run", "-", "--quiet", "--threads=1", f"--out={out}"]
+        subprocess.run(run, input=tomli_w.dumps(sweep), text=True, check=True, capture_output=True)
+        timings = json.loads(Path(out, "manifest.json").read_text())["timings"]
+        one_thread = os.environ | {"RAYON_NUM_THREADS": "1"}
+        start = time.perf_counter()
+        subprocess.run([GCSWEEP, "summary", out], env=one_thread, check=True, capture_output=True)
+        return timings["run_seconds"], timings["tables_seconds"], time.perf_counter() - start
+
+
+def single_cells(sweep: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    axes = {key: it if isinstance(it, list) else [it] for key, it in sweep["problem"].items()}
+    for solver, *values in itertools.product(sweep["solver"], *axes.values()):
+        problem = dict(zip(axes, values, strict=True))
+        yield sweep | {"problem": problem, "solver": [solver], "claim": []}
+
+
+def print_tasks(sweep: dict[str, Any]) -> None:
+    """Times each task that other threads may have to wait for, as a share of the whole sweep."""
+    runs, tables, summary = on_one_thread(sweep)
+    cells = list(single_cells(sweep))
+    tasks = {"a cell's summary": summary / len(cells), "the final tables": tables}
+
+    def untuned(cell: dict[str, Any]) -> dict[str, Any]:
+        solver = {key: value for key, value in cell["solver"][0].items() if key != "tune"}
+        rest = {key: value for key, value in cell.items() if key != "tuning_runs"}
+        return rest | {"instances": 1, "solver": [solver]}
+
+    tasks["the largest instance"] = max(on_one_thread(untuned(cell))[0] for cell in cells)
+    if raced := [cell for cell in cells if "tune" in cell["solver"][0]]:
+        one_race = {"instances": 1, "tuning_repeats": 1}
+        tasks["the longest race"] = max(on_one_thread(cell | one_race)[0] for cell in raced)
+    for task, seconds in tasks.items():
+        print(f"  {task:22} {seconds:7.3f} s, {seconds / (runs + tables):7.2%} of the whole")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(SWEEPS)}")
     parser.add_argument("--against", type=Path, help="another release")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--tasks", action="store_true", help="also time the longest tasks")
     parser.add_argument("--test", action="store_true", help="small sweeps, to show that it works")
     arguments = parser.parse_args()
     binaries = {"this": GCSWEEP} | ({"other": arguments.against} if arguments.against else {})
@@ -144,6 +189,8 @@ def main() -> None:
             ratios = sorted(timings["other"].wall / timings["this"].wall for timings in rounds)
             median = statistics.median(ratios)
             print(f"  this is {median:.2f} times as fast ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+        if arguments.tasks or arguments.test:
+            print_tasks(tomllib.loads(sweep))
 
 
 if __name__ == "__main__":
