@@ -40,11 +40,15 @@ const CLOSE: f64 = 1.1;
 const SLACK_OF_A_PIONEER: f64 = 2.0;
 /// Draws in a row that may be refused or known before a small space counts as exhausted.
 const MOST_FRUITLESS_DRAWS: usize = 200;
+/// A shorter race has too few draws to spare any for unlikely values.
+const FEWEST_RUNS_TO_BE_BRISK: usize = 100;
 
 /// Whether a race drops candidates early and draws them widely. Errors at a fixed budget are too
 /// erratic for one trial to tell much, and an older folder keeps the race that it began with.
 fn is_brisk(layout: &Layout) -> bool {
-    layout.scoring == Scoring::Version4 && !layout.tunes_error
+    layout.scoring == Scoring::Version4
+        && !layout.tunes_error
+        && layout.tuning_runs >= FEWEST_RUNS_TO_BE_BRISK
 }
 
 /// What a race needs from whoever runs it.

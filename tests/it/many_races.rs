@@ -58,6 +58,17 @@ fn the_first_round_draws_below_a_usual_range_but_not_below_a_given_one() {
 }
 
 #[test]
+fn a_short_race_is_the_one_that_a_folder_of_format_3_runs() {
+    let lab = Lab::new();
+    lab.copy_in(&in_repository("tests/data/format-3"), "old");
+    let sweep = lab.read("old/sweep.toml").replace("tuning_runs = 20", "tuning_runs = 99");
+    for folder in ["old", "new"] {
+        lab.run(&sweep, folder).exits(0);
+    }
+    assert!(lab.rows("old").into_keys().eq(lab.rows("new").into_keys()));
+}
+
+#[test]
 fn short_races_share_row_groups_and_come_back_from_an_archive() {
     use polars::prelude::{ParquetReader, SerReader};
     let lab = Lab::new();
@@ -87,5 +98,5 @@ fn a_long_race_makes_the_choice_that_it_made_with_all_its_standings() {
         solver = [{ method = 'gc', tune = 'auto' }]";
     lab.run(sweep, "out").exits(0);
     let run_ids: Vec<String> = lab.rows("out").into_keys().collect();
-    assert_eq!(run_ids[0], "71df68e3476221a4-0");
+    assert_eq!(run_ids[0], "7a997bc9fd1d87f4-0");
 }
