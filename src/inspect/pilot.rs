@@ -1,6 +1,6 @@
 //! `check --pilot`: a little of everything that a sweep does, timed, and scaled up to the whole.
 
-use crate::layout::{Choice, TuningIndex, first_stand_in};
+use crate::layout::{Choice, Layout, TuningIndex, first_stand_in};
 use crate::meter::outcome::Status;
 use crate::meter::start::{Fallback, LeastCost};
 use crate::plan::Plan;
@@ -13,7 +13,8 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-/// It tries an eighth of a cell's instances, within these limits.
+/// It tries a quarter of a cell's instances, within these limits. Fewer often miss the hard ones,
+/// which take most of the time.
 const INSTANCES: (usize, usize) = (2, 8);
 /// Of a problem cell with more solvers, it tries about this many, evenly spaced.
 const MOST_CELLS: usize = 8;
@@ -35,6 +36,8 @@ pub struct Forecast {
     pub runs: f64,
     /// The part of `runs` that goes to the model.
     pub model: f64,
+    /// The searches and runs that are made anew where a run ends below its reference.
+    pub rescoring: f64,
     /// What runs like those that were cut off would add, if they used their whole budgets.
     pub overrun: f64,
     /// What races on the problem take with their instances, and what they would on stand-ins.
@@ -46,7 +49,8 @@ pub struct Forecast {
 
 impl Forecast {
     pub fn total(&self) -> f64 {
-        self.constructors + self.references + self.stand_ins + self.tuning + self.runs
+        let preparing = self.constructors + self.references + self.stand_ins + self.tuning;
+        preparing + self.runs + self.rescoring
     }
 }
 
@@ -63,83 +67,113 @@ pub fn forecast(plan: &Plan, picks: &[usize]) -> Forecast {
         let nearest = |problem: usize| picks.iter().min_by_key(|pick| pick.abs_diff(problem));
         let like_it = (0..problems.len()).filter(|&problem| nearest(problem) == Some(&pick));
         let sizes: f64 = like_it.map(|problem| problems[problem].seconds_per_run).sum();
-        add_problem(plan, pick, sizes / problems[pick].seconds_per_run, &mut forecast);
+        let weight = sizes / problems[pick].seconds_per_run;
+        Measured::on(plan, pick).add_to(&mut forecast, &plan.layout, weight);
     }
     forecast
 }
 
-/// Adds the problem cell `weight` times over.
-fn add_problem(plan: &Plan, problem: usize, weight: f64, forecast: &mut Forecast) {
-    let layout = &plan.layout;
-    let all_cells = layout.cells_of(problem);
-    let cells: Vec<usize> =
-        all_cells.clone().step_by(all_cells.len().div_ceil(MOST_CELLS)).collect();
-    let has_races = all_cells.clone().any(|cell| layout.is_raced(cell));
-    let count = (layout.instances / 8).clamp(INSTANCES.0, INSTANCES.1).min(layout.instances);
-    // Whether or not the sweep tunes on them, stand-ins show cheaply what a tuned solver costs.
-    let ((fitted, fit_seconds), samples) = rayon::join(
-        || timed(|| has_races.then(|| plan.fit_stand_ins(problem, 0))),
-        || (0..count).into_par_iter().map(|index| Sample::new(plan, problem, index)).collect(),
-    );
-    let samples: Vec<Sample> = samples;
-    let has_stand_ins = matches!(fitted, Some(Ok(())));
-    forecast.unfit =
-        forecast.unfit.take().or(fitted.and_then(Result::err).map(|it| it.to_string()));
-    let short_race = |&cell: &usize| {
-        (has_stand_ins && layout.is_raced(cell)).then(|| ShortRace::run(plan, cell))
-    };
-    let races: Vec<Option<ShortRace>> = cells.par_iter().map(short_race).collect();
-    plan.take_times();
-    let runs_on = |sample: &Sample| {
-        let choices = races.iter().map(|race| race.as_ref()?.choice.as_ref());
-        cells.iter().zip(choices).map(|(&cell, choice)| sample.run(plan, cell, choice)).collect()
-    };
-    let runs: Vec<Vec<TimedRun>> = samples.par_iter().with_max_len(1).map(runs_on).collect();
+/// What the pilot has timed on one problem cell.
+struct Measured {
+    problem: usize,
+    /// The cells that it tried, with the race of each.
+    cells: Vec<(usize, Option<ShortRace>)>,
+    samples: Vec<Sample>,
+    /// Those of each sample, by cell.
+    runs: Vec<Vec<TimedRun>>,
+    /// The part of all those runs that went to the model.
+    model_seconds: f64,
+    fit_seconds: f64,
+    unfit: Option<String>,
+}
 
-    let mean =
-        |each: &dyn Fn(usize) -> f64| weight * (0..count).map(each).sum::<f64>() / count as f64;
-    let build = mean(&|sample| samples[sample].build_seconds);
-    let reference = mean(&|sample| samples[sample].reference_seconds);
-    let repeats = layout.tuning_repeats.min(layout.instances) as f64;
-    let untuned = layout.instances as f64 + repeats * layout.tuning_instances as f64;
-    forecast.constructors += untuned * build;
-    forecast.references += untuned * reference;
-    let cells_of_each = all_cells.len() as f64 / cells.len() as f64;
-    let scored = cells_of_each * layout.instances as f64;
-    let of_model =
-        plan.take_times().into_values().flat_map(|times| times.0).map(|(work, timed)| {
-            let is_model = matches!(work, Work::ModelValue | Work::ModelGradient);
-            if is_model { timed.calls as f64 * timed.mean_seconds } else { 0.0 }
+impl Measured {
+    fn on(plan: &Plan, problem: usize) -> Self {
+        let layout = &plan.layout;
+        let all_cells = layout.cells_of(problem);
+        let has_races = all_cells.clone().any(|cell| layout.is_raced(cell));
+        let count = (layout.instances / 4).clamp(INSTANCES.0, INSTANCES.1).min(layout.instances);
+        // Whether or not the sweep tunes on them, stand-ins show cheaply what a tuned solver costs.
+        let ((fitted, fit_seconds), samples): (_, Vec<Sample>) = rayon::join(
+            || timed(|| has_races.then(|| plan.fit_stand_ins(problem, 0))),
+            || (0..count).into_par_iter().map(|index| Sample::new(plan, problem, index)).collect(),
+        );
+        let has_stand_ins = matches!(fitted, Some(Ok(())));
+        let with_race = |cell: usize| {
+            (cell, (has_stand_ins && layout.is_raced(cell)).then(|| ShortRace::run(plan, cell)))
+        };
+        let stride = all_cells.len().div_ceil(MOST_CELLS);
+        let cells: Vec<_> = all_cells.into_par_iter().step_by(stride).map(with_race).collect();
+
+        plan.take_times();
+        let runs_on = |sample: &Sample| {
+            let run = |(cell, race): &(usize, Option<ShortRace>)| {
+                sample.run(plan, *cell, race.as_ref().and_then(|race| race.choice.as_ref()))
+            };
+            cells.iter().map(run).collect()
+        };
+        let runs = samples.par_iter().with_max_len(1).map(runs_on).collect();
+        let calls = plan.take_times().into_values().flat_map(|times| times.0);
+        let model_seconds = calls
+            .filter(|(work, _)| matches!(work, Work::ModelValue | Work::ModelGradient))
+            .map(|(_, timed)| timed.calls as f64 * timed.mean_seconds)
+            .sum();
+        let unfit = fitted.and_then(Result::err).map(|it| it.to_string());
+        Self { problem, cells, samples, runs, model_seconds, fit_seconds, unfit }
+    }
+
+    fn mean(&self, each: impl Fn(&Sample, &[TimedRun]) -> f64) -> f64 {
+        let all = self.samples.iter().zip(&self.runs).map(|(sample, runs)| each(sample, runs));
+        all.sum::<f64>() / self.samples.len() as f64
+    }
+
+    /// Adds the problem cell `weight` times over.
+    fn add_to(self, forecast: &mut Forecast, layout: &Layout, weight: f64) {
+        let build = self.mean(|sample, _| sample.build_seconds);
+        let reference = self.mean(|sample, _| sample.reference_seconds);
+        let instances = weight * layout.instances as f64;
+        let repeats = weight * layout.tuning_repeats.min(layout.instances) as f64;
+        let with_those_of_lists = instances + repeats * layout.tuning_instances as f64;
+        forecast.constructors += with_those_of_lists * build;
+        forecast.references += with_those_of_lists * reference;
+        let cells_of_each = layout.cells_of(self.problem).len() as f64 / self.cells.len() as f64;
+        let scored = cells_of_each * instances;
+        forecast.model += scored * self.model_seconds / self.samples.len() as f64;
+        let again = self.mean(|sample, runs| {
+            let of_runs: f64 = runs.iter().map(|run| run.seconds).sum();
+            let whole = sample.build_seconds + sample.reference_seconds + cells_of_each * of_runs;
+            if runs.iter().any(|run| run.lowers_reference) { whole } else { 0.0 }
         });
-    forecast.model += weight * scored * of_model.sum::<f64>() / count as f64;
+        forecast.rescoring += instances * again;
 
-    let raced_instances = schedule::instances(layout.tuning_runs) as f64;
-    let [mut on_f, mut on_stand_ins] = [0.0; 2];
-    for (place, &cell) in cells.iter().enumerate() {
-        let seconds = mean(&|sample| runs[sample][place].seconds);
-        let evaluations = mean(&|sample| runs[sample][place].evaluations) / weight;
-        forecast.runs += scored * seconds;
-        forecast.overrun += scored * mean(&|sample| runs[sample][place].overrun);
-        let trials = cells_of_each * repeats * layout.runs_of_a_tuning(cell) as f64;
-        if !layout.is_raced(cell) {
-            forecast.tuning += trials * seconds;
-            continue;
+        let [mut on_f, mut on_stand_ins] = [0.0; 2];
+        for (place, (cell, race)) in self.cells.iter().enumerate() {
+            let seconds = self.mean(|_, runs| runs[place].seconds);
+            let evaluations = self.mean(|_, runs| runs[place].evaluations);
+            forecast.runs += scored * seconds;
+            forecast.overrun += scored * self.mean(|_, runs| runs[place].overrun);
+            let trials = cells_of_each * repeats * layout.runs_of_a_tuning(*cell) as f64;
+            if !layout.is_raced(*cell) {
+                forecast.tuning += trials * seconds;
+                continue;
+            }
+            let share = race.as_ref().map_or(1.0, |race| race.evaluations / evaluations.max(1.0));
+            on_f += trials * (share * seconds + build / TRIALS_OF_A_BUILD);
+            on_stand_ins += trials * race.as_ref().map_or(0.0, |race| race.seconds);
         }
-        let race = races[place].as_ref();
-        let share = race.map_or(1.0, |race| race.evaluations / evaluations.max(1.0));
-        on_f += trials * (share * seconds + build / TRIALS_OF_A_BUILD);
-        on_stand_ins += trials * weight * race.map_or(0.0, |race| race.seconds);
-    }
-    if has_races {
-        on_f += repeats * raced_instances * (build + reference);
-        forecast.races_on_f += on_f;
-        forecast.races_on_stand_ins += repeats * weight * fit_seconds + on_stand_ins;
-    }
-    if layout.tunes_on_stand_ins {
-        forecast.stand_ins += repeats * weight * fit_seconds;
-        forecast.tuning += on_stand_ins;
-    } else {
-        forecast.tuning += on_f;
+        let fitting = repeats * self.fit_seconds;
+        if layout.cells_of(self.problem).any(|cell| layout.is_raced(cell)) {
+            on_f += repeats * schedule::instances(layout.tuning_runs) as f64 * (build + reference);
+            forecast.races_on_f += on_f;
+            forecast.races_on_stand_ins += fitting + on_stand_ins;
+        }
+        if layout.tunes_on_stand_ins {
+            forecast.stand_ins += fitting;
+            forecast.tuning += on_stand_ins;
+        } else {
+            forecast.tuning += on_f;
+        }
+        forecast.unfit = forecast.unfit.take().or(self.unfit);
     }
 }
 
@@ -155,6 +189,7 @@ struct TimedRun {
     seconds: f64,
     evaluations: f64,
     overrun: f64,
+    lowers_reference: bool,
 }
 
 impl Sample {
@@ -192,7 +227,8 @@ impl Sample {
         let (row, seconds) = timed(|| self.instance.solve(&run, None));
         let budgets = budget as f64 / run.stop.max_evaluations as f64;
         let overrun = if row.status == Status::Budget { seconds * (budgets - 1.0) } else { 0.0 };
-        TimedRun { seconds, evaluations: row.evaluations(), overrun }
+        let lowers_reference = row.is_reference_settled.is_some() && row.undercut().is_some();
+        TimedRun { seconds, evaluations: row.evaluations(), overrun, lowers_reference }
     }
 }
 

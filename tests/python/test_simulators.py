@@ -196,6 +196,14 @@ def test_check_builds_few_instances_and_stops_at_a_constructors_first_failure(la
     assert take_calls(lab, "instance") == 1
 
 
+def test_the_pilot_counts_what_is_made_anew_after_a_run_below_the_reference(lab):
+    solvers = [{"method": "lbfgs"}, {"method": f"{CODE}:leap"}]
+    for count in (1, 2):
+        write(lab, "TwoHollows", solvers[:count], baseline="lbfgs", instances=32)
+        said = lab.call("check", "sweep.toml", "--pilot").stdout
+        assert ("  lowering references" in said) == (count == 2), said
+
+
 def test_the_pilot_counts_every_part_and_suggests_stand_ins_for_a_long_tuning(lab):
     write(lab, "Priced", TUNED, tuning_runs=200_000)
     said = lab.call("check", "sweep.toml", "--pilot").stdout

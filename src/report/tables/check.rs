@@ -96,6 +96,7 @@ pub fn pilot(layout: &Layout, checkup: &Checkup, forecast: &Forecast, threads: u
         ("tuning", forecast.tuning),
         ("runs, without the model", (forecast.runs - forecast.model).max(0.0)),
         ("the model's calls in runs", forecast.model),
+        ("lowering references", forecast.rescoring),
     ];
     for (name, seconds) in parts.into_iter().filter(|(_, seconds)| *seconds > 0.0) {
         text += &format!("  {name:26}{}\n", time(seconds));
