@@ -31,11 +31,12 @@ LOOK_SECONDS = 0.5
 
 
 def quadratics(instances: int, problem: str, stop: str = "", gc: str = "") -> str:
+    gc = ", ".join(filter(None, ['method = "gc"', gc]))
     return f"""
         instances = {instances}
         problem = {{ family = "quadratic", {problem} }}
         stop = {{ {stop} }}
-        solver = [{{ method = "model-free" }}, {{ method = "gc", {gc} }}]
+        solver = [{{ method = "model-free" }}, {{ {gc} }}]
     """
 
 
